@@ -1,0 +1,17 @@
+"""Robust log-contrast regression on microbiome compositions."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+__all__ = ["RobustLogContrast", "RobustLogContrastCV", "assess"]
+
+if TYPE_CHECKING:
+    from q2_robregcc.estimators import RobustLogContrast, RobustLogContrastCV, assess
+
+
+def __getattr__(name: str) -> Any:
+    # Every `qiime` command imports this package, so numba and scikit-learn load on first use only.
+    if name in __all__:
+        return getattr(import_module("q2_robregcc.estimators"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
