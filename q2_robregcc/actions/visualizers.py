@@ -1,0 +1,42 @@
+"""The four visualizers.
+
+Each imports the plots when it is called, so that loading the plugin imports neither Altair nor Jinja.
+"""
+
+import qiime2
+
+from q2_robregcc.model import Assessment, Model
+
+
+def solution_path(output_dir: str, model: Model) -> None:
+    """Show the coefficients and the mean shifts along the penalty path."""
+    from q2_robregcc.plots import write_solution_path
+
+    write_solution_path(output_dir, model)
+
+
+def cv_curve(output_dir: str, model: Model) -> None:
+    """Show the robust cross-validation curve, and the penalty that each rule picks."""
+    from q2_robregcc.plots import write_cv_curve
+
+    write_cv_curve(output_dir, model)
+
+
+def residual_plot(output_dir: str, model: Model) -> None:
+    """Show the residuals, with the outliers marked and named."""
+    from q2_robregcc.plots import write_residual_plot
+
+    write_residual_plot(output_dir, model)
+
+
+def report(
+    output_dir: str,
+    model: Model,
+    # QIIME 2 compares annotations with the registered view types, so these can't be written as Optional.
+    assessment: Assessment = None,  # type: ignore[assignment]
+    metadata: qiime2.Metadata = None,
+) -> None:
+    """Explain the model in sentences, charts and tables."""
+    from q2_robregcc.plots import write_report
+
+    write_report(output_dir, model, assessment, None if metadata is None else metadata.to_dataframe())
