@@ -1,0 +1,182 @@
+"""Pairing the table's samples with their outcomes, covariates and subjects."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .tables import CheckedTable, index_ids, repeated
+from .wording import EXAMPLES, count, listing, quoted
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One value per sample, as typed. ``categorical`` says that the caller declared it so."""
+
+    name: str
+    values: np.ndarray
+    categorical: bool = False
+
+    def take(self, positions: np.ndarray) -> Column:
+        return Column(self.name, self.values[positions], self.categorical)
+
+
+@dataclass(frozen=True, eq=False)
+class SampleData:
+    """The columns of one argument. ``role`` names it in messages; ``ids`` is None without real IDs."""
+
+    role: str
+    columns: tuple[Column, ...]
+    ids: tuple[str, ...] | None
+    length: int
+    named: bool
+
+
+def sample_data(argument: Any, role: str) -> SampleData:
+    """Unnamed columns are called after their role: 'outcome', or 'covariate 1', 'covariate 2', …"""
+    if isinstance(argument, pd.Series):
+        named = argument.name is not None
+        name = str(argument.name) if named else _default_name(role, 0)
+        return SampleData(role, (_column(name, argument),), index_ids(argument.index), len(argument), named)
+    if isinstance(argument, pd.DataFrame):
+        names = index_ids(argument.columns)
+        columns = tuple(
+            _column(names[position] if names else _default_name(role, position), argument.iloc[:, position])
+            for position in range(argument.shape[1])
+        )
+        return SampleData(role, columns, index_ids(argument.index), len(argument), bool(names))
+    if isinstance(argument, pd.Categorical):
+        return sample_data(pd.Series(argument), role)
+    if np.ma.isMaskedArray(argument):
+        argument = np.where(np.ma.getmaskarray(argument), np.nan, argument.data.astype(object))
+    values = np.asarray(argument)
+    if values.dtype.kind in "US":
+        # Built again as objects, or the numbers in a mixed list would turn into text.
+        values = np.asarray(argument, dtype=object) if values.dtype.kind == "U" else values.astype(str)
+    if values.ndim not in (1, 2):
+        raise ValueError(f"The {role} must have a row per sample, but got {type(argument).__name__}.")
+    by_column = values[None, :] if values.ndim == 1 else values.T
+    columns = tuple(Column(_default_name(role, place), column) for place, column in enumerate(by_column))
+    return SampleData(role, columns, None, len(values), False)
+
+
+def _default_name(role: str, position: int) -> str:
+    return f"covariate {position + 1}" if role == "covariates" else role
+
+
+def _column(name: str, series: pd.Series) -> Column:
+    if isinstance(series.dtype, np.dtype):
+        return Column(name, series.to_numpy())
+    return Column(name, series.astype(object).to_numpy(), isinstance(series.dtype, pd.CategoricalDtype))
+
+
+def locate(table: CheckedTable, data: SampleData) -> np.ndarray:
+    """For each sample of the table, its row in ``data``, or −1."""
+    samples = len(table.sample_ids)
+    if data.ids is None or not table.has_sample_ids or data.ids == table.sample_ids:
+        if data.length != samples:
+            raise ValueError(
+                f"Found inconsistent numbers of samples: {samples} in the table and {data.length} in the "
+                f"{data.role}. Give samples as rows in one order, or give both sides sample IDs."
+            )
+        return np.arange(samples)
+    if twice := repeated(data.ids):
+        raise ValueError(
+            f"Sample IDs are repeated in the {data.role}: {quoted(twice, EXAMPLES)}. Give each sample one "
+            "row."
+        )
+    rows = {sample: row for row, sample in enumerate(data.ids)}
+    found = np.array([rows.get(sample, -1) for sample in table.sample_ids])
+    if found.max() < 0:
+        hint = near_matches(table.sample_ids, data.ids)
+        if not rows.keys().isdisjoint(table.feature_ids):
+            hint = "The table's feature IDs match instead, so it is transposed: swap its rows and columns."
+        raise ValueError(
+            f"The table and the metadata share no sample ID. The table has "
+            f"{quoted(table.sample_ids, EXAMPLES)}; the metadata has {quoted(data.ids, EXAMPLES)}. "
+            + (hint or "Check that both files belong to the same study.")
+        )
+    return found
+
+
+def _check_order(table: CheckedTable, arguments: Sequence[SampleData]) -> None:
+    """Catch labels that contradict pairing by position."""
+    labelled = [data for data in arguments if data.ids is not None]
+    if not table.has_sample_ids and any(data.ids != labelled[0].ids for data in labelled):
+        raise ValueError(
+            f"The {' and the '.join(data.role for data in labelled)} list their samples differently, and the "
+            "table has no sample IDs to settle it. Pass the table as a DataFrame indexed by sample ID."
+        )
+
+
+def align(
+    table: CheckedTable, arguments: Sequence[SampleData]
+) -> tuple[np.ndarray, list[list[Column]], list[str]]:
+    """The table's rows that every argument covers, each argument's columns in that order, and notices."""
+    _check_order(table, arguments)
+    places = [locate(table, data) for data in arguments]
+    covered = np.logical_and.reduce([place >= 0 for place in places])
+    rows = np.flatnonzero(covered)
+    columns = [
+        [column.take(place[rows]) for column in data.columns]
+        for data, place in zip(arguments, places, strict=True)
+    ]
+    unmatched = [table.sample_ids[row] for row in np.flatnonzero(~covered)]
+    spare: dict[str, None] = {}
+    if table.has_sample_ids:
+        known = set(table.sample_ids)
+        spare = {sample: None for data in arguments for sample in data.ids or () if sample not in known}
+    notices = []
+    if unmatched:
+        notices.append(
+            f"Left out {count(len(unmatched), 'sample')} of the table with no row in the metadata: "
+            f"{listing(unmatched)}. {near_matches(unmatched, list(spare))}".rstrip()
+        )
+    if spare:
+        notices.append(
+            f"Left out {count(len(spare), 'sample')} of the metadata not found in the table: "
+            f"{listing(spare)}."
+        )
+    return rows, columns, notices
+
+
+def _as_number(name: str) -> str:
+    try:
+        return repr(float(name))
+    except ValueError:
+        return name
+
+
+_SLIPS: tuple[tuple[str, Callable[[str], str]], ...] = (
+    ("upper and lower case", str.casefold),
+    ("punctuation, such as '_' for '.'", lambda name: re.sub(r"[\W_]+", ".", name.strip())),
+    ("a Qiita study prefix", lambda name: re.sub(r"^\d+\.(?=.)", "", name)),
+    ("leading zeros", lambda name: re.sub(r"(?<!\d)0+(?=\d)", "", name)),
+    ("having been read as numbers", _as_number),
+    ("the 'X' that R puts before a digit", lambda name: re.sub(r"^X(?=\d)", "", name)),
+    ("case, punctuation or a prefix", lambda name: re.sub(r"^\d+\.(?=.)|[\W_]", "", name.casefold())),
+)
+
+
+def near_matches(ours: Sequence[str], theirs: Sequence[str]) -> str:
+    """A sentence on the commonest slip that keeps two lists of IDs apart, or ''.
+
+    Near matches are never paired for the user: '1.10' and '1.1' may well be two samples.
+    """
+    best: list[tuple[str, str]] = []
+    cause = ""
+    for slip, mend in _SLIPS:
+        lookup = {key: name for name in theirs for key in (mend(name), name)}
+        pairs = [(name, match) for name in ours if (match := lookup.get(name) or lookup.get(mend(name)))]
+        # Stripping a prefix from both sides can send many IDs to one; count each partner once.
+        if len({match for _, match in pairs}) > len({match for _, match in best}):
+            best, cause = pairs, slip
+    if not best:
+        return ""
+    examples = listing((f"{name!r} and {match!r}" for name, match in best[:2]), 2)
+    return f"Some IDs differ only by {cause} ({examples}): if they mean the same, spell them alike."

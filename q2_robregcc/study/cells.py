@@ -1,0 +1,70 @@
+"""Single metadata cells: is it missing, and which number or label does it spell?"""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_MISSING = re.compile(
+    r"|na|n/a|n\.a\.?|nan|<na>|#n/a|#na|null|missing( ?:.*| data| value)?|restricted access|no data"
+    r"|not (applicable|available|collected|provided|recorded|measured|reported)"
+)
+# These can name a real category ('none' for antibiotics, '-' for a test), but never a number.
+_NO_NUMBER = re.compile(r"none|unknown|unspecified|[-.?—]+")
+
+_SIGNS = str.maketrans(dict.fromkeys("−‐‑‒–﹣－", "-") | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff"))
+
+
+def tidy(text: str) -> str:
+    """One spelling for what looks the same: accents, minus signs, and every kind of space."""
+    return " ".join(unicodedata.normalize("NFC", text).translate(_SIGNS).split())
+
+
+def is_blank(value: Any) -> bool:
+    return not tidy(value) if isinstance(value, str) else bool(pd.isna(value))
+
+
+def is_missing(value: Any, *, numeric: bool = False) -> bool:
+    if not isinstance(value, str):
+        return bool(pd.isna(value))
+    word = tidy(value.replace("_", " ")).casefold()
+    return bool(_MISSING.fullmatch(word) or (numeric and _NO_NUMBER.fullmatch(word)))
+
+
+def label(value: Any) -> str:
+    """A category's name. 2 and 2.0 are one label, since a single blank turns integers into floats."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return tidy(str(value))
+
+
+def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{thousands} '’])\d{{3}}(?:(?P=mark)\d{{3}})*"
+    mantissa = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    return re.compile(rf"[+-]?(?:{mantissa})(?:[eE][+-]?\d+)?", re.ASCII)
+
+
+_CONVENTIONS = ((".", _number_pattern(".", ",")), (",", _number_pattern(",", ".")))
+
+
+def readings(text: str) -> dict[str, float]:
+    """The number that the text spells, under each decimal mark with which it spells one."""
+    text = tidy(text)
+    if text.casefold().lstrip("+-") in ("inf", "infinity"):
+        return dict.fromkeys(".,", -np.inf if text[0] == "-" else np.inf)
+    found = {}
+    for decimal, pattern in _CONVENTIONS:
+        if match := pattern.fullmatch(text):
+            digits = text.replace(match["mark"], "") if match["mark"] else text
+            found[decimal] = float(digits.replace(",", "."))
+    return found
+
+
+def is_censored(text: str) -> bool:
+    """'<0.5' and its like: a limit of detection, not a measurement."""
+    text = tidy(text)
+    return text.startswith(("<", ">", "≤", "≥")) and bool(readings(text.lstrip("<>≤≥= ")))

@@ -1,0 +1,224 @@
+"""Applying fitted coefficients to a new table, each sample on its own."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .abundances import (
+    COUNTS,
+    RELATIVE,
+    ROUNDING,
+    TableCoding,
+    log_proportions,
+    positive_values,
+    richness,
+    sample_totals,
+)
+from .alignment import locate, near_matches, sample_data
+from .covariates import CovariateCoding
+from .depth import depth_limit
+from .tables import CheckedTable, Matrix, position_ids, read_table
+from .wording import EXAMPLES, count, listing, quoted
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """A value per row of the table: NaN, with a notice, for an empty sample or a missing covariate."""
+
+    values: np.ndarray
+    sample_ids: tuple[str, ...]
+    notices: tuple[str, ...]
+
+
+def predict_from(
+    X: Any,
+    covariates: Any,
+    *,
+    table_coding: TableCoding,
+    covariate_coding: CovariateCoding,
+    feature_ids: Sequence[str] | None,
+    coefficients: Any,
+    covariate_coefficients: Any,
+    intercept: float,
+) -> Prediction:
+    """There is a coefficient per training feature, and a covariate coefficient per coded column."""
+    table = read_table(X)
+    coefficients = np.asarray(coefficients, dtype=np.float64)
+    matrix, notices = _training_layout(table, feature_ids, coefficients)
+    totals = sample_totals(matrix)
+    notices += _check_units(table, matrix, totals, table_coding, coefficients)
+
+    selected = np.flatnonzero(coefficients)
+    values = intercept + log_proportions(matrix, table_coding, selected) @ coefficients[selected]
+    if empty := _named(table, totals == 0):
+        values[totals == 0] = np.nan
+        notices.append(
+            f"No prediction for {count(len(empty), 'sample')} with no reads of the model's features: "
+            f"{listing(empty)}."
+        )
+    if covariate_coding.columns:
+        coded, said = _code_covariates(table, covariates, covariate_coding)
+        values += coded @ np.asarray(covariate_coefficients, dtype=np.float64)
+        values[np.isnan(coded).any(axis=1)] = np.nan
+        notices += said
+    elif covariates is not None and sample_data(covariates, "covariates").columns:
+        notices.append("The model has no covariates, so those given were not used.")
+    return Prediction(values, table.sample_ids, tuple(notices))
+
+
+def _named(table: CheckedTable, chosen: np.ndarray) -> list[str]:
+    return [table.sample_ids[row] for row in np.flatnonzero(chosen)]
+
+
+def _training_layout(
+    table: CheckedTable, feature_ids: Sequence[str] | None, coefficients: np.ndarray
+) -> tuple[Matrix, list[str]]:
+    """The table with the training table's columns: extra ones dropped, missing ones zero."""
+    width = len(coefficients)
+    if feature_ids is None and table.has_feature_ids and set(table.feature_ids) == set(position_ids(width)):
+        # A frame with pandas' default column numbers, reordered since training.
+        feature_ids = position_ids(width)
+    if feature_ids is None or not table.has_feature_ids:
+        if table.matrix.shape[1] != width:
+            raise ValueError(
+                f"X has {table.matrix.shape[1]} features, but the model is expecting {width} features as "
+                "input. Give the training table's columns in their order, or use feature IDs on both sides."
+            )
+        return table.matrix, []
+    known = tuple(feature_ids)
+    if known == table.feature_ids:
+        return table.matrix, []
+
+    places = {feature: place for place, feature in enumerate(table.feature_ids)}
+    source = np.array([places.get(feature, -1) for feature in known])
+    present = np.flatnonzero(source >= 0)
+    notices = _missing_feature_notices(table, known, source < 0, np.abs(coefficients))
+    if len(present) < len(places):
+        extra = sorted(places.keys() - set(known))
+        notices.append(
+            f"Ignored {count(len(extra), 'feature')} that the model never saw: {listing(extra, 10)}."
+        )
+    if len(present) == width and not sparse.issparse(table.matrix):
+        return table.matrix.take(source, axis=1), notices
+    # Sparse even for dense input: the training table may be far wider than this one.
+    shared = sparse.csr_matrix(table.matrix[:, source[present]])
+    matrix = sparse.csr_matrix(
+        (shared.data, present[shared.indices], shared.indptr), (shared.shape[0], width)
+    )
+    matrix.sort_indices()
+    return matrix, notices
+
+
+def _missing_feature_notices(
+    table: CheckedTable, known: Sequence[str], missing: np.ndarray, weights: np.ndarray
+) -> list[str]:
+    if not missing.any():
+        return []
+    names = [known[place] for place in np.flatnonzero(missing)]
+    used = [
+        known[place] for place in np.argsort(-weights, kind="stable") if missing[place] and weights[place]
+    ]
+    share = weights[missing].sum() / weights.sum() if used else 0.0
+    if missing.all() or share > 0.5:
+        hint = near_matches(names, sorted(set(table.feature_ids) - set(known)))
+        if missing.all() and not set(known).isdisjoint(table.sample_ids):
+            hint = "The table's sample IDs match instead, so it is transposed: swap its rows and columns."
+        problem = "all of the model's features" if missing.all() else f"{share:.0%} of the model's weight"
+        raise ValueError(
+            f"The table is missing {problem}: {quoted(used or names, EXAMPLES)}. It has "
+            f"{quoted(table.feature_ids, EXAMPLES)}. "
+            + (hint or "Make it as the training table was made: same region, trimming, database and rank.")
+        )
+    effect = (
+        f"They carry {share:.0%} of the model's weight: {listing(used)}." if used else "None is selected."
+    )
+    return [
+        f"The table is missing {count(len(names), 'feature')} of the training table, treated as unseen "
+        f"(zero): {listing(names, 10)}. {effect}"
+    ]
+
+
+def _check_units(
+    table: CheckedTable, matrix: Matrix, totals: np.ndarray, coding: TableCoding, coefficients: np.ndarray
+) -> list[str]:
+    """A sample's units matter only through what replaces its zeros."""
+    if coding.kind == RELATIVE:
+        if rescaled := _named(table, (totals > 0) & (np.abs(totals / coding.total - 1) > ROUNDING)):
+            return [
+                f"The model was trained on relative abundances, so {count(len(rescaled), 'sample')} had to "
+                f"be scaled to a total of {coding.total:g}: {listing(rescaled, 10)}."
+            ]
+        return []
+
+    # Where the coefficients sum to zero, the total cancels and only the selected features' zeros count.
+    balanced = abs(coefficients.sum()) <= 1e-8 * np.abs(coefficients).sum()
+    relevant = matrix[:, np.flatnonzero(coefficients)] if balanced else matrix
+    exposed = (richness(relevant) < relevant.shape[1]) & (totals > 0)
+    given = totals if matrix is table.matrix else sample_totals(table.matrix)
+    suspects = exposed & ((totals <= 100 * (1 + ROUNDING)) | (np.abs(given / 1e6 - 1) < 1e-5))
+    relative = [
+        table.sample_ids[row]
+        for row in np.flatnonzero(suspects)
+        if _is_relative(positive_values(matrix, row), given[row], coding)
+    ]
+    if relative:
+        raise ValueError(
+            f"The model was trained on counts, but the table holds relative abundances in "
+            f"{count(len(relative), 'sample')} ({listing(relative, EXAMPLES)}). Without the depth, their "
+            "zeros cannot be replaced as in training. Give counts, or train the model on relative abundances."
+        )
+    notices = []
+    if shallow := _named(table, exposed & (totals < depth_limit(coding.total))):
+        notices.append(
+            f"Don't rely on the prediction for {count(len(shallow), 'very shallow sample')} (the median "
+            f"depth in training was {coding.total:,.6g}): {listing(shallow)}."
+        )
+    if deep := _named(table, exposed & (totals > 20 * coding.total)):
+        notices.append(
+            f"Zeros weigh more than in training for {count(len(deep), 'sample')} with over 20 times its "
+            f"median depth of {coding.total:,.6g}: {listing(deep)}. Check that both tables are in the same "
+            "units."
+        )
+    return notices
+
+
+def _is_relative(values: np.ndarray, total: float, coding: TableCoding) -> bool:
+    if (values == np.rint(values)).all():
+        return False
+    if coding.kind == COUNTS:
+        return True
+    # Fractional counts can have any total, so it must also be unlike those seen in training.
+    closed = any(abs(total / whole - 1) < 1e-5 for whole in (1, 100, 1e6))
+    if closed:
+        return not 0.5 < total / coding.total < 2
+    return coding.total > 200 or (coding.total > 20 and total <= 1 + ROUNDING)
+
+
+def _code_covariates(
+    table: CheckedTable, covariates: Any, coding: CovariateCoding
+) -> tuple[np.ndarray, list[str]]:
+    if covariates is None:
+        raise ValueError(
+            f"The model was fitted with covariates ({quoted(coding.columns)}), so it needs them to predict. "
+            "Give them with --m-metadata-file (covariates=)."
+        )
+    data = sample_data(covariates, "covariates")
+    places = locate(table, data)
+    found = places >= 0
+    columns = [column.take(places[found]) for column in coding.select(data)]
+    coded = np.full((len(places), len(coding.names)), np.nan)
+    coded[found], notices = coding.code_columns(columns, _named(table, found))
+    reasons = [("with no row in the metadata", ~found)]
+    for name in coding.columns:
+        reasons.append(
+            (f"with no value for {name!r}", found & np.isnan(coded[:, coding.sources.index(name)]))
+        )
+    for reason, lacking in reasons:
+        if names := _named(table, lacking):
+            notices.append(f"No prediction for {count(len(names), 'sample')} {reason}: {listing(names)}.")
+    return coded, notices

@@ -1,0 +1,198 @@
+"""A table and its sample data → the study that every fit starts from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .abundances import sample_totals
+from .alignment import Column, SampleData, align, sample_data
+from .collinearity import check_independent
+from .columns import absent, read_labels
+from .covariates import CovariateCoding, code_covariates, read_covariates
+from .depth import shallow_samples
+from .outcome import finish_outcome, read_outcome
+from .subcompositions import read_subcompositions
+from .tables import CheckedTable, Matrix, read_table
+from .wording import count, listing, quoted
+
+_FEWEST_SAMPLES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The samples that can be fitted.
+
+    table
+        Used samples × all features, an ndarray or CSR matrix. It may be the caller's own: never write to it.
+    outcome, covariates
+        Logged if that was asked for; coded as ``covariate_coding`` says.
+    subjects
+        A code per sample, in order of first appearance.
+    subcompositions
+        A label per feature, None for an unconstrained one; None for one zero sum over all.
+    rows
+        Where the used samples are in the table that was given, whose IDs are ``all_sample_ids``.
+    has_feature_ids
+        False when ``feature_ids`` are only the positions as text.
+    """
+
+    table: Matrix
+    outcome: np.ndarray
+    covariates: np.ndarray
+    subjects: np.ndarray | None
+    subcompositions: np.ndarray | None
+    rows: np.ndarray
+    all_sample_ids: tuple[str, ...]
+    sample_ids: tuple[str, ...]
+    feature_ids: tuple[str, ...]
+    has_feature_ids: bool
+    outcome_name: str
+    subject_name: str | None
+    covariate_coding: CovariateCoding
+    notices: tuple[str, ...]
+
+    def subset(self, positions: Any) -> Study:
+        """Some samples, for a fold or a resample. The coding stays, so a covariate may become constant."""
+        positions = np.arange(len(self.outcome))[positions]
+        return replace(
+            self,
+            table=self.table[positions],
+            outcome=self.outcome[positions],
+            covariates=self.covariates[positions],
+            subjects=None if self.subjects is None else self.subjects[positions],
+            rows=self.rows[positions],
+            sample_ids=_pick(self.sample_ids, positions),
+        )
+
+
+def read_study(
+    X: Any,
+    y: Any,
+    covariates: Any = None,
+    subjects: Any = None,
+    *,
+    subcompositions: Any = None,
+    log_outcome: bool = False,
+    reference_levels: Mapping[str, Any] | None = None,
+) -> Study:
+    """Align, parse and check a study. Whatever is left out or converted is named in ``notices``."""
+    if y is None:
+        raise ValueError("The fit requires y to be passed, but the target y is None. Give the outcome.")
+    table = read_table(X)
+    if table.matrix.shape[1] < 2:
+        raise ValueError("The table has 1 feature(s), but a log-contrast needs at least 2.")
+    arguments = [_one_column(y, "outcome")]
+    if covariates is not None:
+        arguments.append(sample_data(covariates, "covariates"))
+    if subjects is not None:
+        arguments.append(_one_column(subjects, "subject"))
+    rows, columns, notices = align(table, arguments)
+    ids = _pick(table.sample_ids, rows)
+
+    outcome_name = columns[0][0].name
+    covariate_columns = columns[1] if covariates is not None else []
+    covariate_names = [column.name for column in covariate_columns]
+    if outcome_name in covariate_names:
+        raise ValueError(f"The outcome {outcome_name!r} is also among the covariates. Remove it from them.")
+    references = {str(name): level for name, level in (reference_levels or {}).items()}
+
+    outcome, said = read_outcome(columns[0][0], ids)
+    notices += said
+    parsed, said = read_covariates(covariate_columns, ids, references)
+    notices += said
+    needed = [(outcome_name, outcome), *zip(covariate_names, parsed, strict=True)]
+    subject_name = None
+    if subjects is not None:
+        subject_name = columns[-1][0].name
+        needed.append((subject_name, _read_subjects(columns[-1][0], notices)))
+
+    kept, matrix = _usable_samples(table, rows, needed, notices)
+    ids = _pick(ids, kept)
+    modelled, said = finish_outcome(outcome[kept], outcome_name, ids, log_outcome)
+    notices += said
+    coding, coded, said = code_covariates(
+        covariate_names, [values[kept] for values in parsed], ids, references
+    )
+    notices += said
+    check_independent(coded, coding.sources, [outcome[kept], modelled], outcome_name)
+    return Study(
+        table=matrix,
+        outcome=modelled,
+        covariates=coded,
+        subjects=None if subjects is None else pd.factorize(needed[-1][1][kept])[0].astype(np.int64),
+        subcompositions=read_subcompositions(subcompositions, table),
+        rows=rows[kept],
+        all_sample_ids=table.sample_ids,
+        sample_ids=ids,
+        feature_ids=table.feature_ids,
+        has_feature_ids=table.has_feature_ids,
+        outcome_name=outcome_name,
+        subject_name=subject_name,
+        covariate_coding=coding,
+        notices=tuple(dict.fromkeys(notices)),
+    )
+
+
+def _pick(ids: Sequence[str], positions: np.ndarray) -> tuple[str, ...]:
+    return tuple([ids[position] for position in positions.tolist()])
+
+
+def _one_column(argument: Any, role: str) -> SampleData:
+    data = sample_data(argument, role)
+    if len(data.columns) != 1:
+        raise ValueError(
+            f"The {role} should be a 1d array or one column, but has {len(data.columns)} columns."
+        )
+    return data
+
+
+def _read_subjects(column: Column, notices: list[str]) -> np.ndarray:
+    labels, said = read_labels(column)
+    notices += said
+    spellings: dict[str, list[str]] = {}
+    for subject in sorted(set(labels) - {None}):
+        spellings.setdefault(subject.casefold(), []).append(subject)
+    if alike := [subject for group in spellings.values() if len(group) > 1 for subject in group]:
+        notices.append(
+            f"Column {column.name!r} has subjects that differ only by case: {quoted(alike)}. They were kept "
+            "apart. If they are one subject, spell them alike, or held-out errors will be too low."
+        )
+    return labels
+
+
+def _usable_samples(
+    table: CheckedTable, rows: np.ndarray, needed: Sequence[tuple[str, np.ndarray]], notices: list[str]
+) -> tuple[np.ndarray, Matrix]:
+    """Which of ``rows`` have every needed value and enough reads, and their part of the table."""
+    usable = np.ones(len(rows), dtype=bool)
+    totals = sample_totals(table.matrix)[rows]
+    reasons = [(f"with no value for {name!r}", absent(values)) for name, values in needed]
+    for reason, lacking in [*reasons, ("with no reads (empty)", totals == 0)]:
+        if lacking.any():
+            names = _pick(table.sample_ids, rows[lacking])
+            notices.append(f"Left out {count(len(names), 'sample')} {reason}: {listing(names)}.")
+            usable &= ~lacking
+    kept = np.flatnonzero(usable)
+    _check_enough(len(kept), notices)
+    matrix = table.matrix if len(kept) == len(table.sample_ids) else table.matrix[rows[kept]]
+    if shallow := shallow_samples(matrix, totals[kept]):
+        named = [f"{table.sample_ids[rows[kept[row]]]} (depth {depth:.6g})" for row, depth in shallow.items()]
+        notices.append(
+            f"Left out {count(len(named), 'very shallow sample')}, with too few reads to show a composition: "
+            f"{listing(named)}."
+        )
+        deep = np.delete(np.arange(len(kept)), list(shallow))
+        kept, matrix = kept[deep], matrix[deep]
+        _check_enough(len(kept), notices)
+    return kept, matrix
+
+
+def _check_enough(samples: int, notices: Sequence[str]) -> None:
+    if samples < _FEWEST_SAMPLES:
+        problem = f"Only {count(samples, 'sample')} can be used, and a fit needs at least {_FEWEST_SAMPLES}."
+        raise ValueError(" ".join([problem, *notices]))

@@ -1,0 +1,47 @@
+"""Set-up for every test: the shared studies, and whichever framework is installed."""
+
+import importlib
+import importlib.abc
+import importlib.util
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+
+class RachisAsQiime2(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """Supplies the ``qiime2`` import name, which conda's rachis has and PyPI's lacks."""
+
+    def find_spec(self, name, path=None, target=None):
+        if name.partition(".")[0] == "qiime2":
+            return importlib.util.spec_from_loader(name, self)
+        return None
+
+    def exec_module(self, module):
+        # The very same module under both names, or there would be two of every class.
+        sys.modules[module.__name__] = importlib.import_module("rachis" + module.__name__[len("qiime2") :])
+
+
+collect_ignore = []
+if importlib.util.find_spec("qiime2") is None:
+    if importlib.util.find_spec("rachis") is None:
+        collect_ignore = ["actions", "artifacts"]
+    else:
+        sys.meta_path.insert(0, RachisAsQiime2())
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "cli: runs the real qiime command line")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The public studies, which are not part of the repository."""
+    folder = Path(os.environ.get("ROBREGCC_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
+    if not folder.is_dir():
+        reason = f"The public studies are not in {folder}. Point ROBREGCC_DATA at them."
+        if os.environ.get("CI"):
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return folder
