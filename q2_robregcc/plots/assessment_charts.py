@@ -1,0 +1,59 @@
+"""The held-out predictions and the permutation test."""
+
+from __future__ import annotations
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from q2_robregcc.model import Assessment, Model
+from q2_robregcc.plots import style
+from q2_robregcc.plots.sample_charts import against_observed, sample_points
+
+
+def held_out_chart(model: Model, assessment: Assessment) -> alt.LayerChart:
+    """Each sample's outcome against its prediction from a fit that never saw it."""
+    samples = sample_points(model)[["id", "position", "verdict", "observed"]]
+    samples = samples.assign(predicted=assessment.samples["prediction"].reindex(samples.index))
+    return against_observed(model, "held_out", samples, "predicted", "Held-out prediction of")
+
+
+def permutation_chart(assessment: Assessment) -> alt.LayerChart:
+    """The error relative to the baseline's: this study's, among those of the permutations."""
+    ratio = error_ratio(assessment)
+    null = np.array(assessment.null_ratios)
+    null = null[np.isfinite(null)]
+    low, high = min([*null, ratio, 1.0]), max([*null, ratio, 1.0])
+    width = max(high - low, 0.02) / 24
+    # The study's ratio is an edge, so that no bar mixes permutations that beat it with ones that don't.
+    bins, counts = np.unique(np.ceil((null - ratio) / width), return_counts=True)
+    histogram = pd.DataFrame(
+        {"start": ratio + (bins - 1) * width, "end": ratio + bins * width, "count": counts}
+    )
+    x = alt.X(
+        "start:Q",
+        axis=alt.Axis(title="Held-out error ÷ baseline error (lower is better)", grid=False),
+        scale=alt.Scale(zero=False, nice=False, padding=36),
+    )
+    y = alt.Y("count:Q", axis=alt.Axis(title="Permutations", tickMinStep=1, format="d"))
+    tooltip = [
+        alt.Tooltip("count:Q", title="Permutations"),
+        alt.Tooltip("start:Q", title="From", format=".3f"),
+        alt.Tooltip("end:Q", title="To", format=".3f"),
+    ]
+    bars = style.source("permutations").mark_rect(color=style.FAINT, stroke="white", strokeWidth=0.5)
+    label = alt.Chart(alt.InlineData(values=[{}])).mark_text(
+        y=-6, baseline="bottom", color=style.HIGHER, fontWeight="bold", text="This study"
+    )
+    layers = [
+        bars.encode(x=x, x2="end:Q", y=y, y2=alt.datum(0), tooltip=tooltip),
+        style.guide(strokeDash=[5, 4]).encode(x=alt.datum(1)),
+        style.guide(color=style.HIGHER, strokeWidth=2).encode(x=alt.datum(ratio)),
+        label.encode(x=alt.datum(ratio)),
+    ]
+    return style.finish(layers, 300, permutations=histogram)
+
+
+def error_ratio(assessment: Assessment) -> float:
+    """Below 1 when the microbiome helps. A baseline without error cannot be beaten."""
+    return float(assessment.error / assessment.baseline_error) if assessment.baseline_error > 0 else 1.0

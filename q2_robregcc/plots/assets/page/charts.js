@@ -1,0 +1,157 @@
+// Draws the Vega-Lite specs, with tooltips, colouring by metadata, and saving.
+"use strict";
+
+// SVG prints sharply, but a browser labours under many thousands of its elements.
+const MOST_SVG_POINTS = 1500;
+
+class Chart {
+  constructor(figure) {
+    this.name = figure.dataset.chart;
+    this.plot = figure.querySelector(".plot");
+    this.source = data.charts[this.name];
+    this.colouring = null;
+    this.signals = {};
+    this.view = null;
+    for (const button of figure.querySelectorAll("[data-save]")) {
+      button.addEventListener("click", () => this.save(button.dataset.save));
+    }
+  }
+
+  // The layer with a point per sample, if there is one.
+  static points(spec) {
+    return spec.layer.find((layer) => layer.encoding?.color?.field === "verdict");
+  }
+
+  // Fresh rows each time, since Vega marks the ones that it is given.
+  static rows(columns) {
+    const fields = Object.keys(columns);
+    return (columns[fields[0]] ?? []).map((_, index) => {
+      const row = {};
+      for (const field of fields) row[field] = columns[field][index];
+      return row;
+    });
+  }
+
+  get isStale() {
+    return this.width !== this.plot.clientWidth || this.drawnColouring !== this.colouring;
+  }
+
+  async draw() {
+    this.width = this.plot.clientWidth;
+    this.drawnColouring = this.colouring;
+    const spec = structuredClone(this.source.spec);
+    spec.width = Math.max(this.width, 320);
+    spec.autosize = { type: "fit-x", contains: "padding" };
+    if (this.colouring) this.colour(Chart.points(spec).encoding, spec.width);
+
+    const tables = this.source.tables.map((name) => [name, Chart.rows(data.datasets[name])]);
+    const crowded = tables.some(([, rows]) => rows.length > MOST_SVG_POINTS);
+    const view = new vega.View(vega.parse(vegaLite.compile(spec).spec), {
+      renderer: crowded ? "canvas" : "svg",
+      tooltip: (_, event, item, fields) => this.showTooltip(event, item, fields),
+    });
+    for (const [name, rows] of tables) {
+      if (this.colouring) {
+        for (const row of rows) if (row.position) row.colour = this.colouring.legend[this.classOf(row)];
+      }
+      view.data(name, rows);
+    }
+    for (const [name, value] of Object.entries(this.signals)) view.signal(name, value);
+
+    // Holding the height keeps the page from jumping while the plot is empty.
+    this.plot.style.minHeight = `${this.plot.offsetHeight}px`;
+    this.view?.finalize();
+    this.view = view.initialize(this.plot);
+    await view.runAsync();
+    this.plot.style.minHeight = "";
+  }
+
+  classOf(row) {
+    return Number(this.colouring.codes[row.position - 1]);
+  }
+
+  colour(encoding, width) {
+    const { name, legend, colours } = this.colouring;
+    const entryWidth = 30 + 5.6 * Math.max(...legend.map((label) => label.length));
+    const columns = Math.max(1, Math.floor((width - 70) / entryWidth));
+    encoding.color = {
+      field: "colour",
+      type: "nominal",
+      scale: { domain: legend, range: colours },
+      legend: { title: name, orient: "bottom", columns },
+    };
+    if (encoding.shape.legend) encoding.shape.legend.symbolFillColor = "#5B6775";
+  }
+
+  signal(name, value) {
+    this.signals[name] = value;
+    return this.view?.signal(name, value).runAsync();
+  }
+
+  showTooltip(event, item, fields) {
+    const tooltip = document.getElementById("tooltip");
+    tooltip.hidden = !fields;
+    if (!fields) return;
+    const entries = Object.entries(fields).filter(([, value]) => value !== "");
+    if (this.colouring && item.datum.position) {
+      entries.push([this.colouring.name, this.colouring.classes[this.classOf(item.datum)]]);
+    }
+    const list = element("dl");
+    for (const [title, value] of entries) list.append(element("dt", title), element("dd", value));
+    tooltip.replaceChildren(list);
+    const { clientWidth, clientHeight } = document.documentElement;
+    const place = (at, size, room) => Math.max(0, at + 14 + size > room ? at - 14 - size : at + 14);
+    tooltip.style.left = `${place(event.clientX, tooltip.offsetWidth, clientWidth)}px`;
+    tooltip.style.top = `${place(event.clientY, tooltip.offsetHeight, clientHeight)}px`;
+  }
+
+  async save(format) {
+    await refreshCharts();
+    if (format === "svg") {
+      download(new Blob([await this.view.toSVG()], { type: "image/svg+xml" }), `${this.name}.svg`);
+    } else {
+      // Three times the screen's size is about 300 dpi.
+      const canvas = await this.view.toCanvas(3);
+      canvas.toBlob((blob) => download(blob, `${this.name}.png`));
+    }
+  }
+}
+
+const charts = [...document.querySelectorAll("[data-chart]")].map((figure) => new Chart(figure));
+let drawing = Promise.resolve();
+
+// Draws what is out of date, nearest to the reader first, and lets the browser respond in between.
+function refreshCharts() {
+  const distance = (chart) => Math.abs(chart.plot.getBoundingClientRect().top - innerHeight / 3);
+  document.body.setAttribute("aria-busy", "true");
+  const turn = drawing.then(async () => {
+    for (const chart of [...charts].sort((a, b) => distance(a) - distance(b))) {
+      if (!chart.isStale) continue;
+      await chart.draw().catch((error) => {
+        chart.plot.replaceChildren(element("p", `This chart could not be drawn: ${error.message}`, "alert"));
+        console.error(error);
+      });
+      await new Promise((resume) => setTimeout(resume));
+    }
+    if (drawing === turn) document.body.setAttribute("aria-busy", "false");
+  });
+  drawing = turn;
+  return turn;
+}
+
+function setUpCharts() {
+  document.getElementById("colour")?.addEventListener("change", (event) => {
+    for (const chart of charts) {
+      if (Chart.points(chart.source.spec)) chart.colouring = data.colourings[event.target.value] ?? null;
+    }
+    refreshCharts();
+  });
+  // This also catches a page that loads in a hidden frame, and so with no width.
+  let timer;
+  new ResizeObserver(() => {
+    clearTimeout(timer);
+    timer = setTimeout(() => charts.some((chart) => chart.isStale) && refreshCharts(), 150);
+  }).observe(document.querySelector("main"));
+  addEventListener("scroll", () => (document.getElementById("tooltip").hidden = true));
+  return refreshCharts();
+}

@@ -1,0 +1,48 @@
+// Moving along λ, with the slider or by pointing at a path, lists what is active there.
+"use strict";
+
+function listActive(panel, { names, details, active, counts }, step) {
+  const count = counts[step];
+  panel.querySelector("h3 span").textContent = `${grouped(count)} ${panel.dataset[count === 1 ? "one" : "many"]}`;
+  const items = active[step].map(([index, value]) => {
+    const name = element("span", names[index]);
+    if (details) name.title = details[index];
+    const item = element("li");
+    item.append(name, element("span", value));
+    return item;
+  });
+  if (count > items.length) items.push(element("li", `and ${grouped(count - items.length)} smaller`, "more"));
+  panel.querySelector("ul").replaceChildren(...items);
+}
+
+function setUpPath() {
+  const slider = document.getElementById("step");
+  if (!slider) return;
+  const { chosen, strengths, labels, converged, features, samples } = data.path;
+  const paths = charts.filter((chart) => chart.name.endsWith("-path"));
+  let current = null;
+
+  function move(step) {
+    if (step === current) return;
+    current = slider.value = step;
+    const notes = (step === chosen ? " (chosen)" : "") + (converged[step] ? "" : ", not converged");
+    document.getElementById("step-label").textContent = `λ/λmax = ${labels[step]}${notes}`;
+    document.getElementById("step-reset").disabled = step === chosen;
+    listActive(document.getElementById("active-features"), features, step);
+    listActive(document.getElementById("active-samples"), samples, step);
+    for (const chart of paths) chart.signal("cursor", step);
+  }
+
+  function follow({ view, plot }, event) {
+    if (!view) return;
+    const x = event.clientX - plot.getBoundingClientRect().left - view.origin()[0] - view.padding().left;
+    if (x < 0 || x > view.width()) return;
+    const distances = strengths.map((strength) => Math.abs(view.scale("x")(strength) - x));
+    move(distances.indexOf(Math.min(...distances)));
+  }
+
+  slider.addEventListener("input", () => move(Number(slider.value)));
+  document.getElementById("step-reset").addEventListener("click", () => move(chosen));
+  for (const chart of paths) chart.plot.addEventListener("pointermove", (event) => follow(chart, event));
+  move(chosen);
+}

@@ -1,0 +1,5 @@
+"use strict";
+
+setUpTables();
+setUpPath();
+setUpCharts();

@@ -1,0 +1,219 @@
+"""The answers in plain sentences. Each claims no more than the numbers show."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import pandas as pd
+
+from q2_robregcc.model import Assessment, Model
+from q2_robregcc.plots import frames
+from q2_robregcc.plots.assessment_charts import error_ratio
+from q2_robregcc.plots.wording import (
+    count,
+    effect,
+    is_robust,
+    listing,
+    nouns,
+    number,
+    percent,
+    probability,
+    shorten,
+    units,
+)
+
+LEVEL = 0.05
+_SLIGHT_GAIN = 0.05
+_MOST_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Finding:
+    """An answer and its grounds. The tone is ``supported``, ``doubtful`` or ``neutral``."""
+
+    headline: str
+    sentences: tuple[str, ...]
+    tone: str = "neutral"
+
+
+@dataclass(frozen=True)
+class Side:
+    """The features with effects of one sign: the largest as (label, lineage, effect), and how many more."""
+
+    direction: str
+    named: tuple[tuple[str, str, str], ...]
+    more: int
+
+
+def predicts(assessment: Assessment | None) -> bool:
+    """It takes both: beating the permutations, and beating the baseline."""
+    if assessment is None:
+        return False
+    return assessment.p_value <= LEVEL and assessment.error < assessment.baseline_error
+
+
+def _is_tested(assessment: Assessment | None) -> bool:
+    """Whether enough permutations were allowed for p to reach the level at all."""
+    if assessment is None or math.isnan(assessment.p_value):
+        return False
+    return 1 / (assessment.settings["permutations"] + 1) <= LEVEL
+
+
+def baseline_name(assessment: Assessment) -> str:
+    return "the covariates alone" if assessment.covariates else "always guessing the median"
+
+
+def prediction_finding(model: Model, assessment: Assessment | None) -> Finding:
+    if assessment is None:
+        advice = (
+            "The fit can select features and look good even when the outcome is shuffled. To find out "
+            "whether it predicts, run “qiime robregcc assess” and give the result to this report."
+        )
+        return Finding("Prediction was not tested.", (advice,))
+    gain = 1 - error_ratio(assessment)
+    change = f"{percent(abs(gain))} {'less' if gain > 0 else 'more'} error" if gain else "the same error"
+    unit = "subjects" if assessment.subject else "samples"
+    errors = (
+        f"On held-out {unit}, predictions of {units(model)} were off "
+        f"by {number(assessment.error)} on average, against {number(assessment.baseline_error)} for "
+        f"{baseline_name(assessment)}: {change}."
+    )
+    sentences = (errors, _permutation_sentence(assessment))
+    target = model.outcome + (" beyond the covariates" if assessment.covariates else "")
+    if predicts(assessment):
+        if gain < _SLIGHT_GAIN:
+            return Finding(f"The microbiome predicts {target}, but only slightly.", sentences)
+        return Finding(f"The microbiome predicts {target}.", sentences, "supported")
+    if gain > 0 and not _is_tested(assessment):
+        return Finding("The error is below the baseline’s, but chance has not been ruled out.", sentences)
+    caveat = "A weak association may still exist."
+    return Finding(f"No evidence of predictive power for {target}.", (*sentences, caveat), "doubtful")
+
+
+def _permutation_sentence(assessment: Assessment) -> str:
+    if math.isnan(assessment.p_value):
+        return "No permutation test was run."
+    runs = len(assessment.null_ratios)
+    test = f"p = {probability(assessment.p_value)}".replace("= <", "<")
+    if not _is_tested(assessment):
+        return (
+            f"With {count(runs, 'permutation')} ({test}) the test cannot reach p ≤ {LEVEL}; use 99 or more."
+        )
+    if assessment.p_value > LEVEL:
+        return f"Chance alone could give such a result ({test}, {count(runs, 'permutation')})."
+    if math.isclose(assessment.p_value, 1 / (runs + 1)):
+        test += f", the smallest that {runs:,} permutations can give"
+    else:
+        test += f", {runs:,} permutations"
+    if predicts(assessment):
+        return f"Chance alone rarely does as well ({test})."
+    return f"That is better than most permutations ({test}), but no gain over the baseline."
+
+
+def feature_finding(model: Model, assessment: Assessment | None) -> Finding:
+    one, many = nouns(model)
+    selected = frames.selected_features(model, assessment)
+    total = count(int(model.features["modelled"].sum()), one, many)
+    if selected.empty:
+        rest = "the covariates" if model.covariate_coefficients else "a constant"
+        return Finding(
+            f"No {one} was selected.",
+            (f"Of {total}, the final model keeps none, and describes {model.outcome} by {rest} alone.",
+             _first_entries(model)),
+        )  # fmt: skip
+    share = f"{len(selected):,} of {total} {'was' if len(selected) == 1 else 'were'} selected"
+    sentences = []
+    if model.final_fit == "dense":
+        sentences.append(
+            f"The model spreads its weight over these {many} with shrunken coefficients, so don’t read much "
+            "into any single one."
+        )
+    if frames.has_resamples(assessment):
+        stable = int((selected["frequency"] >= frames.STABLE).sum())
+        sentences.append(
+            f"{f'{stable:,}' if stable else 'None'} of them {'were' if stable > 1 else 'was'} selected again "
+            "in at least half of the resamples."
+        )
+    if predicts(assessment):
+        return Finding(f"{share}.", tuple(sentences))
+    if assessment is not None and (_is_tested(assessment) or error_ratio(assessment) >= 1):
+        sentences += ["Treat them as leads for another study, not as findings.", _first_entries(model)]
+        return Finding(f"{share}, but the selection may be chance.", tuple(sentences), "doubtful")
+    return Finding(f"{share}.", (*sentences, "They are candidates until prediction has been tested."))
+
+
+def _first_entries(model: Model) -> str:
+    first = frames.first_to_enter(model)[:_MOST_NAMED]
+    if not first:
+        return f"No {nouns(model)[0]} entered the path, even at its weakest penalty."
+    return f"First to enter the path as the penalty weakens: {listing(first)}."
+
+
+def sides(model: Model) -> list[Side]:
+    selected = frames.selected_features(model)
+    both = (("higher", selected[selected["effect"] > 0]), ("lower", selected[selected["effect"] < 0]))
+    return [_side(model, direction, features) for direction, features in both if len(features)]
+
+
+def _side(model: Model, direction: str, features: pd.DataFrame) -> Side:
+    named = tuple(
+        (shorten(row.label, 60), row.lineage, effect(model, row.effect))
+        for row in features.head(_MOST_NAMED).itertuples()
+    )
+    return Side(direction, named, len(features) - len(named))
+
+
+def effect_meaning(model: Model) -> str:
+    """How to read an effect per doubling."""
+    one, many = nouns(model)
+    groups = set(frames.selected_features(model)["group"])
+    reference = f"the other {many}"
+    if frames.has_subcompositions(model):
+        reference += " of its subcomposition"
+        if "" in groups:
+            reference += " (or, if it is unconstrained, in its share of the sample)"
+    held = ", with the covariates held fixed" if model.covariate_coefficients else ""
+    return (
+        f"Each number is the change in {model.outcome} that goes with a doubling of the {one} relative to "
+        f"{reference}{held}. These are associations, not causes."
+    )
+
+
+def outlier_finding(model: Model) -> Finding:
+    if not is_robust(model):
+        reason = "The non-robust penalty trusts every sample, so a wrong value can pull the whole fit."
+        return Finding("Outliers were not looked for.", (reason,))
+    flagged, total = frames.flagged_samples(model), len(model.samples)
+    if flagged.empty:
+        return Finding(f"None of the {total:,} samples was flagged as an outlier.", (_outlier_rule(model),))
+    names = [shorten(str(sample), 40) for sample in flagged.index]
+    sentences = [f"{'Furthest from the fit first: ' if len(names) > 1 else 'It is '}{listing(names)}."]
+    swaps = {
+        frozenset((sample, other)): f"{shorten(str(sample), 40)} with {shorten(other, 40)}"
+        for sample, other in flagged["possible_swap"].iloc[::-1].items()
+        if other
+    }
+    if swaps:
+        sentences.append(f"Outcomes that would fit if swapped: {listing(list(swaps.values())[::-1], 3)}.")
+    sentences.append(_outlier_rule(model))
+    if len(flagged) > 0.2 * total:
+        sentences.append("So many outliers may also mean that the model does not suit this outcome.")
+    elif len(flagged) >= 3 and (flagged["residual"] > 0).all():
+        sentences.append("All lie above the fit, which a skewed outcome can also cause.")
+    verb = "does" if len(flagged) == 1 else "do"
+    return Finding(f"{len(flagged):,} of {total:,} samples {verb} not fit the model.", tuple(sentences))
+
+
+def _outlier_rule(model: Model) -> str:
+    if model.settings["refit"] == "calibrated":
+        return (
+            "The cut-off is set so that a study with normal noise and no outlier has about a "
+            f"{percent(model.settings['outlier_level'])} chance of any flag."
+        )
+    if model.cutoff is None:
+        return "A sample is flagged when the penalised fit shifts it, a rule that also flags sound samples."
+    return (
+        f"A sample is flagged beyond {model.cutoff:.3g} noise SDs, a rule that does not allow for the number "
+        "of samples and so also flags sound ones."
+    )

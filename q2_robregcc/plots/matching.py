@@ -1,0 +1,60 @@
+"""The check that an assessment speaks of the model that it is shown beside."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from q2_robregcc.model import Assessment, Model
+from q2_robregcc.plots.wording import count, listing
+
+
+def check_assessment(model: Model, assessment: Assessment) -> None:
+    """Raise a ValueError that names the difference, if the assessment is of another analysis."""
+    difference = _other_request(model, assessment) or _other_data(model, assessment)
+    if difference:
+        raise ValueError(
+            f"The assessment is not of this model: {difference}. Run `assess` with the same inputs and "
+            "parameters as the fit, or run `regress`, which makes both."
+        )
+
+
+def _other_request(model: Model, assessment: Assessment) -> str | None:
+    if ("folds" in model.settings) != ("folds" in assessment.settings):
+        which = "model" if "folds" in model.settings else "assessment"
+        return f"only the {which} chose its penalty by cross-validation, as `robust-cv` does"
+    pairs = {
+        "outcome": (model.outcome, assessment.outcome),
+        "covariates": (sorted(model.covariate_coding.columns), sorted(assessment.covariates)),
+        **{name: (value, assessment.settings.get(name)) for name, value in model.settings.items()},
+    }
+    # Without cross-validation the fit itself has no use for subjects, though its assessment has.
+    if "folds" in model.settings:
+        pairs["subject"] = (model.subject, assessment.subject)
+    differences = [
+        f"{name} is {ours!r} in the model and {theirs!r} in the assessment"
+        for name, (ours, theirs) in pairs.items()
+        if ours != theirs
+    ]
+    return "; ".join(differences) or None
+
+
+def _other_data(model: Model, assessment: Assessment) -> str | None:
+    observed = assessment.samples["observed"].dropna()
+    for noun, ours, theirs in (
+        ("sample", model.samples.index, observed.index),
+        ("feature", model.features.index, assessment.features.index),
+    ):
+        unshared = sorted(map(repr, set(ours) ^ set(theirs)))
+        if unshared:
+            return f"only one of them has {count(len(unshared), noun)} ({listing(unshared, 3)})"
+    if not _agree(model.samples["observed"].to_numpy(), observed[model.samples.index].to_numpy(), 1e-9):
+        return f"they hold different values of {model.outcome!r}"
+    # The settings record neither the counts nor the subcompositions, but the coefficients depend on both.
+    coefficients = assessment.features.loc[model.features.index, "coefficient"].fillna(0)
+    if not _agree(model.features["coefficient"].to_numpy(), coefficients.to_numpy(), 1e-3):
+        return "their coefficients differ, so the table, the covariates or the subcompositions did"
+    return None
+
+
+def _agree(ours: np.ndarray, theirs: np.ndarray, tolerance: float) -> bool:
+    return bool(np.abs(ours - theirs).max() <= tolerance * np.abs(ours).max())

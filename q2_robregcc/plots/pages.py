@@ -1,0 +1,151 @@
+"""The four pages. Each is a folder that holds all that it needs, and asks the network for nothing."""
+
+from __future__ import annotations
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+import altair as alt
+import jinja2
+import pandas as pd
+
+from q2_robregcc.model import Assessment, Model
+from q2_robregcc.plots import findings, frames, methods, path_charts, sample_charts, tables, wording
+from q2_robregcc.plots.assessment_charts import held_out_chart, permutation_chart
+from q2_robregcc.plots.coefficient_chart import MOST_FEATURES, coefficient_chart
+from q2_robregcc.plots.colouring import colourings
+from q2_robregcc.plots.matching import check_assessment
+
+_HERE = Path(__file__).parent
+
+Charts = dict[str, alt.LayerChart]
+
+
+def write_report(
+    output_dir: str | Path,
+    model: Model,
+    assessment: Assessment | None = None,
+    metadata: pd.DataFrame | None = None,
+) -> None:
+    """Write the whole report. ``metadata``, indexed by sample ID, offers columns to colour samples by."""
+    if assessment is not None:
+        check_assessment(model, assessment)
+    colours, colour_notices = colourings(model, metadata)
+    charts = {**_residual_charts(model), **_path_charts(model), **_cv_charts(model)}
+    if (model.features["coefficient"] != 0).any():
+        charts["coefficients"] = coefficient_chart(model, assessment)
+    if model.samples["balance"].notna().any():
+        charts["balance"] = sample_charts.balance_chart(model)
+    if assessment is not None:
+        charts["held-out"] = held_out_chart(model, assessment)
+        if assessment.null_ratios:
+            charts["permutations"] = permutation_chart(assessment)
+    data = {
+        "colourings": colours,
+        "path": path_charts.active_sets(model),
+        "tables": {
+            "coefficients": tables.coefficient_table(model, assessment),
+            "outliers": tables.outlier_table(model, assessment),
+        },
+    }
+    _write(output_dir, "report.html", model, charts, data, assessment, colour_notices)
+
+
+def write_solution_path(output_dir: str | Path, model: Model) -> None:
+    _write(
+        output_dir, "solution_path.html", model, _path_charts(model), {"path": path_charts.active_sets(model)}
+    )
+
+
+def write_cv_curve(output_dir: str | Path, model: Model) -> None:
+    _write(output_dir, "cv_curve.html", model, _cv_charts(model), {})
+
+
+def write_residual_plot(output_dir: str | Path, model: Model) -> None:
+    data = {"tables": {"outliers": tables.outlier_table(model, None)}}
+    _write(output_dir, "residual_plot.html", model, _residual_charts(model), data)
+
+
+def _residual_charts(model: Model) -> Charts:
+    return {
+        "residuals": sample_charts.residual_chart(model),
+        "fitted": sample_charts.fitted_chart(model),
+        "qq": sample_charts.qq_chart(model),
+    }
+
+
+def _path_charts(model: Model) -> Charts:
+    charts = {}
+    if len(model.path.coefficients):
+        charts["coefficient-path"] = path_charts.coefficient_path_chart(model)
+    if len(model.path.shifts):
+        charts["shift-path"] = path_charts.shift_path_chart(model)
+    return charts
+
+
+def _cv_charts(model: Model) -> Charts:
+    return {} if model.path.minimum is None else {"cv-curve": path_charts.cv_chart(model)}
+
+
+def _write(
+    output_dir: str | Path,
+    template: str,
+    model: Model,
+    charts: Charts,
+    data: dict[str, Any],
+    assessment: Assessment | None = None,
+    page_notices: list[str] | None = None,
+) -> None:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_HERE / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {
+        "separators": (",", ":"),
+        "allow_nan": False,
+        "ensure_ascii": False,
+    }
+    environment.filters.update(number=wording.number, counted=wording.count)
+    notices = [*model.notices, *(assessment.notices if assessment else ()), *(page_notices or ())]
+    # Templates and their macros see the same modules as the charts do, so that both use the same words.
+    environment.globals.update(
+        model=model,
+        assessment=assessment,
+        charts=list(charts),
+        notices=list(dict.fromkeys(notices)),
+        data={**data, **_specs(charts)},
+        findings=findings,
+        frames=frames,
+        methods=methods,
+        wording=wording,
+        limits={"features": MOST_FEATURES, "lines": path_charts.MOST_LINES},
+    )
+    page = environment.get_template(template).render()
+    _copy_assets(Path(output_dir) / "assets", with_vega=bool(charts))
+    (Path(output_dir) / "index.html").write_text(page, encoding="utf-8")
+
+
+def _specs(charts: Charts) -> dict[str, Any]:
+    """The specs, and apart from them their tables: once each, and by column, which is far smaller."""
+    specs, datasets = {}, {}
+    for name, chart in charts.items():
+        for table, rows in chart.datasets.items():
+            datasets[table] = {field: [row[field] for row in rows] for field in (rows[0] if rows else ())}
+        bare = chart.copy(deep=False)
+        bare.datasets = alt.Undefined
+        specs[name] = {"spec": bare.to_dict(), "tables": list(chart.datasets)}
+    return {"charts": specs, "datasets": datasets}
+
+
+def _copy_assets(target: Path, with_vega: bool) -> None:
+    builds = sorted((_HERE / "assets").glob("vega-*"))
+    # An Altair newer than all of our builds gets the newest; these charts use only long-standing features.
+    wanted = f"vega-{alt.VEGALITE_VERSION.split('.')[0]}"
+    build = next((folder for folder in builds if folder.name == wanted), builds[-1])
+    target.mkdir(parents=True, exist_ok=True)
+    for file in [*(_HERE / "assets" / "page").iterdir(), *(build.iterdir() if with_vega else ())]:
+        shutil.copyfile(file, target / file.name)

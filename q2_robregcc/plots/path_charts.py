@@ -1,0 +1,212 @@
+"""The charts along λ: both solution paths, and the robust cross-validation curve."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from q2_robregcc.model import Model
+from q2_robregcc.plots import frames, style, wording
+
+MOST_LINES = 150
+MOST_LISTED = 100
+
+
+def coefficient_path_chart(model: Model) -> alt.LayerChart:
+    """A line per feature: its penalised coefficient as the penalty weakens."""
+    lines = _lines(model, model.path.coefficients, frames.selected_features(model).index)
+    features = model.features.loc[lines.index]
+    roles = {"Positive in final model": style.HIGHER, "Negative": style.LOWER, "Not in it": style.FAINT}
+    positive, negative, absent = roles
+    role = np.select([features["coefficient"] > 0, features["coefficient"] < 0], [positive, negative], absent)
+    lines = lines.assign(label=features["label"], lineage=features["lineage"], role=role)
+    tooltip = [
+        alt.Tooltip("label:N", title="Name"),
+        alt.Tooltip("lineage:N", title="Lineage"),
+        alt.Tooltip("id:N", title="Feature ID"),
+    ]
+    title = f"Coefficient ({wording.axis_units(model)} per ln unit)"
+    return _path_chart(model, "coefficient_path", lines, roles, title, tooltip)
+
+
+def shift_path_chart(model: Model) -> alt.LayerChart:
+    """A line per sample: the mean shift that the penalised fit gives it as the penalty weakens."""
+    lines = _lines(model, model.path.shifts, frames.flagged_samples(model).index)
+    roles = {"Flagged as outlier": style.FLAGGED, "Not flagged": style.FAINT}
+    lines["role"] = np.where(model.samples.loc[lines.index, "outlier"], *roles)
+    title = f"Mean shift ({wording.axis_units(model)})"
+    return _path_chart(model, "shift_path", lines, roles, title, [alt.Tooltip("id:N", title="Sample")])
+
+
+def cv_chart(model: Model) -> alt.LayerChart:
+    """The R-CV statistic ± one standard error, and the λ that each rule picks."""
+    path = model.path
+    if path.minimum is None or path.one_se is None:
+        raise ValueError("This model was fitted without cross-validation; `robust-cv` makes the curve.")
+    steps = _steps(model)
+    curve = steps.assign(
+        error=path.steps["cv_error"],
+        se=path.steps["cv_se"],
+        low=(path.steps["cv_error"] - path.steps["cv_se"]).clip(lower=0),
+        high=path.steps["cv_error"] + path.steps["cv_se"],
+    )
+    tooltip = [
+        alt.Tooltip("strength:Q", title="λ/λmax", format=".3~r"),
+        alt.Tooltip("error:Q", title="R-CV statistic", format=".3~r"),
+        alt.Tooltip("se:Q", title="Standard error", format=".3~r"),
+        alt.Tooltip("features:Q", title="Features", format=",d"),
+        alt.Tooltip("samples:Q", title="Shifted samples", format=",d"),
+    ]
+    # An overfitted end can be a hundred times the minimum, which a linear axis would flatten to nothing.
+    steep = curve["high"].max() > 12 * curve["error"].min()
+    y = alt.Y(
+        "error:Q",
+        axis=alt.Axis(title="R-CV statistic" + (" (square-root scale)" if steep else "")),
+        scale=alt.Scale(type="sqrt" if steep else "linear"),
+    )
+    base = style.source("curve").encode(x=_strength_axis(model), tooltip=tooltip)
+    layers = [
+        base.mark_rule(color=style.FAINT, strokeWidth=1.5).encode(y="low:Q", y2="high:Q"),
+        base.mark_line(color=style.LOWER, strokeWidth=1).encode(y=y),
+        base.mark_point(color=style.LOWER, filled=True, opacity=1, size=36).encode(y=y),
+    ]
+    used = model.settings["rule"]
+    for rule, name, step, lift in (
+        ("min", "Minimum", path.minimum, 0),
+        ("1se", "1-SE rule", path.one_se, 15),
+    ):
+        layers += _marker(model, step, f"{name} (used)" if rule == used else name, rule == used, lift)
+    return style.finish(layers, 280, curve=curve)
+
+
+def active_sets(model: Model) -> dict[str, Any]:
+    """For the page's slider: at each step, how many features and samples are active, and the largest."""
+    steps = _steps(model)
+    features = _largest(model.path.coefficients, len(steps))
+    samples = _largest(model.path.shifts, len(steps))
+    named = model.features.loc[features["names"]]
+    features.update(
+        names=list(named["label"]), details=list(named["lineage"]), counts=steps["features"].tolist()
+    )
+    samples.update(names=[str(name) for name in samples["names"]], counts=steps["samples"].tolist())
+    return {
+        "chosen": int(model.path.chosen),
+        "strengths": style.plain(steps["strength"].tolist()),
+        "labels": [wording.number(strength) for strength in steps["strength"]],
+        "converged": model.path.steps["converged"].tolist(),
+        "features": features,
+        "samples": samples,
+    }
+
+
+def _largest(entries: pd.DataFrame, steps: int) -> dict[str, Any]:
+    ordered = entries.iloc[np.argsort(-entries["value"].abs().to_numpy(), kind="stable")]
+    kept = ordered.groupby("step").head(MOST_LISTED)
+    codes, names = pd.factorize(kept["id"])
+    active: list[list[tuple[int, str]]] = [[] for _ in range(steps)]
+    for step, code, value in zip(kept["step"], codes.tolist(), kept["value"], strict=True):
+        active[step].append((code, wording.number(value, signed=True)))
+    return {"names": list(names), "active": active}
+
+
+def _steps(model: Model) -> pd.DataFrame:
+    path = model.path
+    steps = path.steps[["strength"]].assign(step=path.steps.index)
+    for name, entries in (("features", path.coefficients), ("samples", path.shifts)):
+        steps[name] = np.bincount(entries["step"].to_numpy(dtype=int), minlength=len(steps))
+    return steps
+
+
+def _lines(model: Model, entries: pd.DataFrame, findings: pd.Index) -> pd.DataFrame:
+    """A row of values per line, in drawing order: the findings on top of the earliest others to enter."""
+    by_entry = entries.assign(size=-entries["value"].abs()).sort_values(["step", "size"])["id"].unique()
+    on_path = set(by_entry)
+    ids = list(dict.fromkeys([*(name for name in findings if name in on_path), *by_entry]))[:MOST_LINES][::-1]
+    drawn = entries[entries["id"].isin(ids)]
+    values = np.zeros((len(ids), len(model.path.steps)))
+    values[pd.Index(ids).get_indexer(drawn["id"]), drawn["step"].to_numpy(dtype=int)] = drawn["value"]
+    columns = {
+        "line": range(len(ids)),
+        "id": [str(name) for name in ids],
+        "strength": [model.path.steps["strength"].tolist()] * len(ids),
+        "value": values.tolist(),
+    }
+    return pd.DataFrame(columns, index=ids)
+
+
+def _path_chart(
+    model: Model,
+    name: str,
+    lines: pd.DataFrame,
+    roles: dict[str, str],
+    title: str,
+    tooltip: list[alt.Tooltip],
+) -> alt.LayerChart:
+    x = _strength_axis(model)
+    faint = f"datum.role == '{list(roles)[-1]}'"
+    encoded = (
+        style.source(name)
+        .transform_flatten(["strength", "value"])
+        .encode(
+            x=x,
+            y=alt.Y("value:Q", axis=alt.Axis(title=title)),
+            detail="line:N",
+            color=alt.Color(
+                "role:N",
+                legend=alt.Legend(title=None, offset=24),
+                scale=alt.Scale(domain=[*roles], range=[*roles.values()]),
+            ),
+            tooltip=tooltip,
+        )
+    )
+    if len(model.path.steps) > 1:
+        drawn = encoded.mark_line(strokeWidth=alt.ExprRef(expr=f"{faint} ? 1 : 1.8"))
+    else:
+        drawn = encoded.mark_point(filled=True)
+    # The page moves this rule with its slider. It is under the lines, so that they keep their tooltips.
+    cursor = (
+        style.source("steps")
+        .mark_rule(color=style.INK, opacity=0.15, strokeWidth=6)
+        .encode(x=x)
+        .transform_filter(f"datum.step == cursor && cursor != {model.path.chosen}")
+    )
+    layers = [cursor, *_marker(model, model.path.chosen, "Chosen λ", True, 0), drawn]
+    chart = style.finish(layers, 280, steps=_steps(model), **{name: lines})
+    chart.params = [alt.VariableParameter(name="cursor", value=int(model.path.chosen))]
+    return chart
+
+
+def _strength_axis(model: Model) -> alt.X:
+    strengths = model.path.steps["strength"]
+    low, high = float(strengths.min()), float(strengths.max())
+    leading = (1,) if high > 1500 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
+    ticks = [digit * 10.0**power for power in range(-12, 2) for digit in leading]
+    return alt.X(
+        "strength:Q",
+        axis=alt.Axis(
+            title="Penalty, λ/λmax (weaker to the right)",
+            values=[tick for tick in ticks if low <= tick <= high * 1.001] or [high],
+            labelExpr="format(datum.value, '.2~g')",
+        ),
+        scale=alt.Scale(type="log", reverse=True, nice=False, domain=[low / 1.04, high * 1.04]),
+    )
+
+
+def _marker(model: Model, step: int, text: str, used: bool, lift: int) -> list[Any]:
+    """A labelled rule at a step. The label leans towards the middle, so that it stays above the plot."""
+    steps = model.path.steps
+    at = alt.datum(float(steps["strength"].iloc[step]))
+    colour = style.INK if used else style.MUTED
+    label = alt.Chart(alt.InlineData(values=[{}])).mark_text(
+        y=-4 - lift,
+        baseline="bottom",
+        align="left" if step < 0.1 * len(steps) else "right" if step > 0.9 * len(steps) else "center",
+        color=colour,
+        fontSize=11,
+        fontWeight="bold" if used else "normal",
+        text=text,
+    )
+    return [style.guide(color=colour, strokeDash=[5, 4] if used else [2, 3]).encode(x=at), label.encode(x=at)]
