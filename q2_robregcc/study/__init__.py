@@ -7,6 +7,7 @@ from .prediction import Prediction, predict_from
 from .reading import Study, read_study
 from .subcompositions import POOLED_GROUP
 from .tables import Table
+from .taxonomy import feature_labels, find_lineages, groups_at_rank, groups_from_labels
 
 __all__ = [
     "POOLED_GROUP",
@@ -17,6 +18,10 @@ __all__ = [
     "Table",
     "TableCoding",
     "build_design",
+    "feature_labels",
+    "find_lineages",
+    "groups_at_rank",
+    "groups_from_labels",
     "log_proportions",
     "predict_from",
     "read_study",

@@ -1,0 +1,104 @@
+"""Usage examples, which `--help` shows and the tests run."""
+
+from functools import cache
+from typing import Any
+
+import qiime2
+
+_FIT = ("model", "coefficients", "residuals")
+
+
+def _action(name: str) -> Any:
+    return qiime2.sdk.PluginManager().get_plugin(id="robregcc").actions[name]
+
+
+@cache
+def _simulated() -> Any:
+    return _action("simulate")(samples=60, features=25, outliers=3)
+
+
+@cache
+def _fitted() -> Any:
+    return _action("robust_cv")(table=_simulated().table, metadata=_metadata(), outcome="outcome")
+
+
+def _metadata() -> qiime2.Metadata:
+    """The simulated outcome, with two unrelated columns to show covariates and subjects on."""
+    frame = _simulated().metadata.view(qiime2.Metadata).to_dataframe()[["outcome"]]
+    frame["diet"] = [("omnivore", "vegan")[row % 2] for row in range(len(frame))]
+    frame["host"] = [f"host{row // 2 + 1}" for row in range(len(frame))]
+    return qiime2.Metadata(frame.astype({"diet": object, "host": object}))
+
+
+def _run(use: Any, action: str, outputs: tuple[str, ...], **inputs: Any) -> Any:
+    return use.action(
+        use.UsageAction("robregcc", action),
+        use.UsageInputs(**inputs),
+        use.UsageOutputNames(**{name: name for name in outputs}),
+    )
+
+
+def _table(use: Any) -> Any:
+    return use.init_artifact("table", lambda: _simulated().table)
+
+
+def _model(use: Any) -> Any:
+    return use.init_artifact("model", lambda: _fitted().model)
+
+
+def _study(use: Any) -> dict[str, Any]:
+    return {"table": _table(use), "metadata": use.init_metadata("metadata", _metadata), "outcome": "outcome"}
+
+
+def regress(use: Any) -> None:
+    results = _run(
+        use, "regress", (*_FIT, "assessment", "report"), **_study(use), permutations=19, resamples=10
+    )
+    results.report.assert_output_type("Visualization")
+
+
+def fixed_strength(use: Any) -> None:
+    _run(use, "robust_fit", _FIT, **_study(use), strength=0.1).model.assert_output_type("RobRegCCModel")
+
+
+def one_zero_sum(use: Any) -> None:
+    residuals = _run(use, "robust_cv", _FIT, **_study(use)).residuals
+    residuals.assert_has_line_matching("residuals.tsv", r"sample01\t.*\tyes\t.*")
+
+
+def orders_covariates_and_subjects(use: Any) -> None:
+    results = _run(
+        use,
+        "robust_cv",
+        _FIT,
+        **_study(use),
+        taxonomy=use.init_artifact("taxonomy", lambda: _simulated().taxonomy),
+        constraint_rank="order",
+        covariates=["diet"],
+        reference_levels=["diet::vegan"],
+        subject="host",
+    )
+    results.model.assert_has_line_matching("model.json", r'.*"diet: omnivore vs vegan".*')
+
+
+def assess(use: Any) -> None:
+    (assessment,) = _run(use, "assess", ("assessment",), **_study(use), permutations=19, resamples=10)
+    assessment.assert_output_type("RobRegCCAssessment")
+
+
+def predict(use: Any) -> None:
+    (predictions,) = _run(use, "predict", ("predictions",), model=_model(use), table=_table(use))
+    predictions.assert_output_type("SampleData[RobustPredictions]")
+
+
+def simulate(use: Any) -> None:
+    results = _run(use, "simulate", ("table", "taxonomy", "metadata"), outliers=20, leveraged=True)
+    results.metadata.assert_has_line_matching("metadata.tsv", r"sample001\t.*\tyes\tyes")
+
+
+def visualize(action: str) -> Any:
+    def example(use: Any) -> None:
+        (visualization,) = _run(use, action, ("visualization",), model=_model(use))
+        visualization.assert_output_type("Visualization")
+
+    return example

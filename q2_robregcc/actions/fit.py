@@ -1,0 +1,71 @@
+"""The actions that fit a model: `robust-fit` and `robust-cv`."""
+
+# QIIME 2 takes each annotation as the class to view an input as, so none can be written as Optional.
+# mypy: implicit-optional
+# ruff: noqa: RUF013
+
+import biom
+import pandas as pd
+import qiime2
+from q2_types.feature_data import TSVTaxonomyFormat
+
+from q2_robregcc.model import Model
+
+from .fitting import fit_study
+
+
+def robust_fit(
+    table: biom.Table,
+    metadata: qiime2.Metadata,
+    outcome: str,
+    taxonomy: TSVTaxonomyFormat = None,
+    covariates: list = None,
+    reference_levels: list = None,
+    log_outcome: bool = False,
+    constraint_rank: str = None,
+    subcompositions: qiime2.MetadataColumn = None,
+    penalty: str = "adaptive",
+    mixing: float = 0.95,
+    refit: str = "calibrated",
+    outlier_level: float = 0.05,
+    pseudocount: float = None,
+    min_prevalence: float = 0.1,
+    strength: float = None,
+) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
+    arguments = dict(locals())
+    from q2_robregcc.estimators import RobustLogContrast
+
+    return fit_study(RobustLogContrast, arguments)
+
+
+def robust_cv(
+    table: biom.Table,
+    metadata: qiime2.Metadata,
+    outcome: str,
+    taxonomy: TSVTaxonomyFormat = None,
+    covariates: list = None,
+    reference_levels: list = None,
+    log_outcome: bool = False,
+    constraint_rank: str = None,
+    subcompositions: qiime2.MetadataColumn = None,
+    penalty: str = "adaptive",
+    mixing: float = 0.95,
+    refit: str = "calibrated",
+    outlier_level: float = 0.05,
+    pseudocount: float = None,
+    min_prevalence: float = 0.1,
+    folds: int = 10,
+    rule: str = "min",
+    subject: str = None,
+    random_state: int = 0,
+    n_jobs: int = 1,
+) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
+    arguments = dict(locals())
+    from q2_robregcc.estimators import RobustLogContrastCV
+
+    return fit_study(RobustLogContrastCV, arguments)
+
+
+# The framework reads several outputs from a plain tuple of classes, which is not a valid type hint.
+for _action in (robust_fit, robust_cv):
+    _action.__annotations__["return"] = (Model, pd.DataFrame, pd.DataFrame)

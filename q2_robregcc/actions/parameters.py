@@ -1,0 +1,203 @@
+"""Every input, parameter and output, declared once with its type and its help."""
+
+from typing import Any
+
+from q2_types.feature_data import Differential, FeatureData, Taxonomy
+from q2_types.feature_table import FeatureTable, Frequency, RelativeFrequency
+from q2_types.sample_data import SampleData
+from qiime2.plugin import (
+    Bool,
+    Categorical,
+    Choices,
+    Float,
+    Int,
+    List,
+    Metadata,
+    MetadataColumn,
+    Numeric,
+    Range,
+    Str,
+    Visualization,
+)
+
+from q2_robregcc.artifacts.types import (
+    RobRegCCAssessment,
+    RobRegCCModel,
+    RobustPredictions,
+    RobustResiduals,
+    RobustSimulation,
+)
+
+# Name → (QIIME 2 type, help).
+Declared = dict[str, tuple[Any, str]]
+
+_TABLE = FeatureTable[Frequency | RelativeFrequency]
+_SEED = Int % Range(0, 2**32)
+
+STUDY_INPUTS: Declared = {
+    "table": (_TABLE, "Counts or relative abundances. Don't rarefy, add a pseudocount or take logs first."),
+    "taxonomy": (
+        FeatureData[Taxonomy],
+        "Lineages, for naming the features and for the constraint rank. Not needed for a collapsed table.",
+    ),
+}
+
+STUDY: Declared = {
+    "metadata": (Metadata, "Sample metadata. The samples that are in both it and the table are used."),
+    "outcome": (Str, "The numeric metadata column to explain, such as a marker's concentration, BMI or pH."),
+    "covariates": (
+        List[Str],
+        "Metadata columns to adjust for, numeric or categorical, such as age and sex. They always stay in "
+        "the model.",
+    ),
+    "reference_levels": (
+        List[Str],
+        "The level that a categorical covariate's other levels are compared with, as column::level. The "
+        "default is the first in alphabetical order. Naming a level also marks a column of number codes as "
+        "categorical.",
+    ),
+    "log_outcome": (
+        Bool,
+        "Model the natural log of the outcome; suits a positive, skewed one. Coefficients and residuals are "
+        "then on the log scale, while `predict` answers in the original units.",
+    ),
+    "constraint_rank": (
+        Str % Choices("phylum", "class", "order", "family", "genus"),
+        "Compare features only with their relatives: the coefficients sum to zero within each taxon at this "
+        "rank. Features with no such taxon, or alone in theirs, form one further group. By default they sum "
+        "to zero over all features.",
+    ),
+    "subcompositions": (
+        MetadataColumn[Categorical | Numeric],
+        "Your own groups of features, instead of a constraint rank: a column of a file with a row per "
+        "feature. Features with no group form one further group.",
+    ),
+    "penalty": (
+        Str % Choices("adaptive", "hard-ridge", "elastic-net", "non-robust"),
+        "How features and outlying samples are selected. 'adaptive' suits most studies. 'hard-ridge' keeps "
+        "or drops each outright. 'elastic-net' is the simplest, but outliers with extreme compositions can "
+        "mislead it. 'non-robust' allows for no outliers, and serves as a comparison.",
+    ),
+    "mixing": (
+        Float % Range(0, 1, inclusive_start=False, inclusive_end=True),
+        "The share of the penalty that selects (the paper's alpha); the rest only shrinks. Lower values keep "
+        "correlated features together.",
+    ),
+    "refit": (
+        Str % Choices("calibrated", "two-stage", "none"),
+        "How the final coefficients and outliers are found. 'calibrated' tests each sample at the outlier "
+        "level. 'two-stage' is the paper's refit, which flags more samples. 'none' keeps the penalised "
+        "solution.",
+    ),
+    "outlier_level": (
+        Float % Range(0, 1, inclusive_start=False),
+        "For the calibrated refit: the chance of flagging any sample in a study that has no outlier.",
+    ),
+    "pseudocount": (
+        Float % Range(0, None, inclusive_start=False),
+        "What replaces a zero before logs are taken, in the table's units. The default is half the table's "
+        "smallest positive value, which is 0.5 for most counts.",
+    ),
+    "min_prevalence": (
+        Float % Range(0, 1, inclusive_end=True),
+        "Leave out the features that are seen in a smaller share of the samples.",
+    ),
+}
+
+STRENGTH: Declared = {
+    "strength": (
+        Float % Range(0, 1, inclusive_start=False, inclusive_end=True),
+        "The penalty as a share of the one that selects nothing: lower values select more features and shift "
+        "more samples. By default an information criterion chooses it.",
+    ),
+}
+
+CROSS_VALIDATION: Declared = {
+    "folds": (Int % Range(2, None), "How many parts the samples are split into to choose the penalty."),
+    "rule": (
+        Str % Choices("min", "1se"),
+        "'min' takes the penalty with the lowest cross-validation error; '1se' takes the strongest within "
+        "one standard error of it, which selects fewer features.",
+    ),
+    "subject": (
+        Str,
+        "The metadata column that says which person, animal or plot a sample is from. Give it whenever "
+        "subjects were sampled more than once: their samples then stay together, and the model is not "
+        "rewarded for recognising them.",
+    ),
+    "random_state": (_SEED, "The seed of all random choices. The same seed gives the same answer."),
+    "n_jobs": (Int % Range(1, None), "How many processor cores to use. It does not change the answer."),
+}
+
+ASSESSMENT: Declared = {
+    "permutations": (
+        Int % Range(0, None),
+        "The most shuffles of the outcome to test against; the smallest possible p-value is 1 / (this + 1). "
+        "The test stops early once chance is a plain explanation. 0 skips it.",
+    ),
+    "resamples": (
+        Int % Range(0, None),
+        "How many resamples of the study to refit, to see which findings are stable. 0 skips them.",
+    ),
+    "outer_folds": (Int % Range(2, None), "How many parts the samples are split into to measure prediction."),
+}
+
+SIMULATION: Declared = {
+    "samples": (Int % Range(10, None), "How many samples."),
+    "features": (Int % Range(23, None), "How many features. Seven of them explain the outcome."),
+    "outliers": (Int % Range(0, None), "How many samples get a shifted outcome."),
+    "shift": (
+        Float % Range(0, None),
+        "How far the outliers are shifted, in standard deviations of the noise.",
+    ),
+    "leveraged": (
+        Bool,
+        "Give half of the outliers an extreme composition too, which makes them harder to find.",
+    ),
+    "random_state": (_SEED, "The seed. The same seed gives the same study."),
+}
+
+MODEL_INPUT: Declared = {"model": (RobRegCCModel, "A model from `regress`, `robust-cv` or `robust-fit`.")}
+
+PREDICT_INPUTS: Declared = {
+    **MODEL_INPUT,
+    "table": (_TABLE, "The new samples, with feature IDs made in the same way as the training table's."),
+}
+PREDICT: Declared = {"metadata": (Metadata, "The new samples' covariates, if the model has any.")}
+
+REPORT_INPUTS: Declared = {
+    **MODEL_INPUT,
+    "assessment": (RobRegCCAssessment, "From `assess` on the same study; adds whether to believe the model."),
+}
+REPORT: Declared = {"metadata": (Metadata, "Sample metadata, to show what the outliers have in common.")}
+
+FIT_OUTPUTS: Declared = {
+    "model": (RobRegCCModel, "The fitted model, for the visualizers and for `predict`."),
+    "coefficients": (
+        FeatureData[Differential],
+        "Per modelled feature, the change in the outcome per natural-log unit of abundance: final "
+        "('coefficient') and before the refit ('penalized').",
+    ),
+    "residuals": (
+        SampleData[RobustResiduals],
+        "Per sample, the observed and fitted outcome and whether it is an outlier. Usable as metadata.",
+    ),
+}
+ASSESSMENT_OUTPUT: Declared = {
+    "assessment": (RobRegCCAssessment, "Held-out error, permutation test and stability. `report` shows it."),
+}
+REPORT_OUTPUT: Declared = {"report": (Visualization, "The findings in sentences, charts and tables.")}
+PREDICT_OUTPUT: Declared = {
+    "predictions": (
+        SampleData[RobustPredictions],
+        "The predicted outcome per sample; empty for one with no reads or no covariate. Usable as metadata.",
+    ),
+}
+SIMULATION_OUTPUTS: Declared = {
+    "table": (FeatureTable[Frequency], "Simulated abundances: positive, and not whole numbers."),
+    "taxonomy": (FeatureData[Taxonomy], "Lineages whose orders are the simulation's groups of features."),
+    "metadata": (
+        SampleData[RobustSimulation],
+        "The column 'outcome', and the truth about each sample. Usable as metadata.",
+    ),
+}

@@ -1,0 +1,38 @@
+"""The `regress` pipeline."""
+
+from .parameters import ASSESSMENT
+
+
+# No annotations: 2022.11 refuses them on a pipeline, whose inputs are artifacts rather than views.
+def regress(  # type: ignore[no-untyped-def]
+    ctx,
+    table,
+    metadata,
+    outcome,
+    taxonomy=None,
+    covariates=None,
+    reference_levels=None,
+    log_outcome=False,
+    constraint_rank=None,
+    subcompositions=None,
+    penalty="adaptive",
+    mixing=0.95,
+    refit="calibrated",
+    outlier_level=0.05,
+    pseudocount=None,
+    min_prevalence=0.1,
+    folds=10,
+    rule="min",
+    subject=None,
+    random_state=0,
+    n_jobs=1,
+    permutations=99,
+    resamples=50,
+    outer_folds=5,
+):
+    arguments = {name: value for name, value in locals().items() if name != "ctx"}
+    fit_arguments = {name: value for name, value in arguments.items() if name not in ASSESSMENT}
+    model, coefficients, residuals = ctx.get_action("robregcc", "robust_cv")(**fit_arguments)
+    (assessment,) = ctx.get_action("robregcc", "assess")(**arguments)
+    (report,) = ctx.get_action("robregcc", "report")(model=model, assessment=assessment, metadata=metadata)
+    return model, coefficients, residuals, assessment, report

@@ -1,0 +1,23 @@
+"""The `simulate` action."""
+
+import biom
+import pandas as pd
+
+
+def simulate(
+    samples: int = 200,
+    features: int = 100,
+    outliers: int = 10,
+    shift: float = 8.0,
+    leveraged: bool = False,
+    random_state: int = 0,
+) -> tuple[biom.Table, pd.DataFrame, pd.DataFrame]:
+    from q2_robregcc.simulate import simulate_study
+
+    study = simulate_study(samples, features, outliers, shift, leveraged, random_state)
+    table = biom.Table(study.table.to_numpy().T, list(study.table.columns), list(study.table.index))
+    return table, study.lineages.rename_axis("Feature ID").to_frame("Taxon"), study.truth
+
+
+# The framework reads several outputs from a plain tuple of classes, which is not a valid type hint.
+simulate.__annotations__["return"] = (biom.Table, pd.DataFrame, pd.DataFrame)

@@ -1,0 +1,1 @@
+"""Semantic types, their file formats, and the transformers between formats and objects."""

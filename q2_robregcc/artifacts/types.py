@@ -1,0 +1,10 @@
+"""The semantic types."""
+
+from q2_types.sample_data import SampleData
+from qiime2.plugin import SemanticType
+
+RobRegCCModel = SemanticType("RobRegCCModel")
+RobRegCCAssessment = SemanticType("RobRegCCAssessment")
+RobustResiduals = SemanticType("RobustResiduals", variant_of=SampleData.field["type"])
+RobustPredictions = SemanticType("RobustPredictions", variant_of=SampleData.field["type"])
+RobustSimulation = SemanticType("RobustSimulation", variant_of=SampleData.field["type"])

@@ -1,0 +1,201 @@
+"""Registration alone. Every `qiime` command loads this, so it imports no solver and no plotting library."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from q2_types.sample_data import SampleData
+from qiime2.plugin import Citations, Plugin
+
+from q2_robregcc import __version__
+from q2_robregcc.actions import examples, visualizers
+from q2_robregcc.actions import parameters as declared
+from q2_robregcc.actions.assess import assess
+from q2_robregcc.actions.fit import robust_cv, robust_fit
+from q2_robregcc.actions.predict import predict
+from q2_robregcc.actions.regress import regress
+from q2_robregcc.actions.simulate import simulate
+from q2_robregcc.artifacts import formats, types
+from q2_robregcc.artifacts.estimator_views import register_estimator_views
+from q2_robregcc.artifacts.transformers import TRANSFORMERS
+
+paper = Citations.load(str(Path(__file__).with_name("citations.bib")))["mishra2022robust"]
+
+plugin = Plugin(
+    name="robregcc",
+    version=__version__,
+    website="https://arxiv.org/abs/1909.04990",
+    package="q2_robregcc",
+    short_description="Robust regression of a numeric outcome on microbiome composition.",
+    description=(
+        "Finds the few taxa that explain a numeric outcome, and the samples that don't fit, by robust "
+        "log-contrast regression. Start with `regress`."
+    ),
+    citations=[paper],
+)
+
+plugin.register_formats(
+    formats.RobRegCCTextFormat,
+    formats.RobRegCCModelDirFmt,
+    formats.RobRegCCAssessmentDirFmt,
+    formats.RobustResidualsFormat,
+    formats.RobustResidualsDirFmt,
+    formats.RobustPredictionsFormat,
+    formats.RobustPredictionsDirFmt,
+    formats.RobustSimulationFormat,
+    formats.RobustSimulationDirFmt,
+)
+plugin.register_semantic_types(
+    types.RobRegCCModel,
+    types.RobRegCCAssessment,
+    types.RobustResiduals,
+    types.RobustPredictions,
+    types.RobustSimulation,
+)
+for semantic_type, directory_format, description in (
+    (types.RobRegCCModel, formats.RobRegCCModelDirFmt, "A fitted robust log-contrast model."),
+    (
+        types.RobRegCCAssessment,
+        formats.RobRegCCAssessmentDirFmt,
+        "Held-out error, significance and stability.",
+    ),
+    (SampleData[types.RobustResiduals], formats.RobustResidualsDirFmt, "Residuals and outliers of a fit."),
+    (SampleData[types.RobustPredictions], formats.RobustPredictionsDirFmt, "Predicted outcomes."),
+    (
+        SampleData[types.RobustSimulation],
+        formats.RobustSimulationDirFmt,
+        "A simulated outcome and its truth.",
+    ),
+):
+    plugin.register_artifact_class(semantic_type, directory_format, description=description)
+
+for transformer in TRANSFORMERS:
+    plugin.register_transformer(transformer)
+register_estimator_views(plugin)
+
+
+def _register(registry: Any, function: Callable[..., Any], **details: Any) -> None:
+    """Split each declaration into the types and the descriptions that the framework takes apart."""
+    details = {"inputs": {}, "parameters": {}, **details}
+    for section in {"inputs", "parameters", "outputs"} & details.keys():
+        entries = details[section]
+        kinds = [(name, kind) for name, (kind, _) in entries.items()]
+        details[section] = kinds if section == "outputs" else dict(kinds)
+        details[f"{section[:-1]}_descriptions"] = {name: text for name, (_, text) in entries.items()}
+    registry.register_function(function=function, citations=[paper], **details)
+
+
+_register(
+    plugin.pipelines,
+    regress,
+    name="Fit, assess and report in one step.",
+    description=(
+        "The place to start. Finds the taxa that explain a numeric outcome and the samples that don't fit "
+        "(`robust-cv`), checks whether to believe the result (`assess`), and explains it (`report`)."
+    ),
+    inputs=declared.STUDY_INPUTS,
+    parameters=declared.STUDY | declared.CROSS_VALIDATION | declared.ASSESSMENT,
+    outputs=declared.FIT_OUTPUTS | declared.ASSESSMENT_OUTPUT | declared.REPORT_OUTPUT,
+    examples={"quick_analysis": examples.regress},
+)
+_register(
+    plugin.methods,
+    robust_cv,
+    name="Fit a robust model, tuned by cross-validation.",
+    description=(
+        "Explains a numeric outcome by log-ratios of a few features, while samples that don't fit are "
+        "flagged instead of bending the model. Robust cross-validation chooses the penalty. A fit can select "
+        "features even when the outcome is noise, so run `assess` before drawing conclusions."
+    ),
+    inputs=declared.STUDY_INPUTS,
+    parameters=declared.STUDY | declared.CROSS_VALIDATION,
+    outputs=declared.FIT_OUTPUTS,
+    examples={
+        "one_zero_sum": examples.one_zero_sum,
+        "orders_covariates_and_subjects": examples.orders_covariates_and_subjects,
+    },
+)
+_register(
+    plugin.methods,
+    robust_fit,
+    name="Fit a robust model without cross-validation.",
+    description=(
+        "The same model as `robust-cv`, at a penalty that you give or that an information criterion chooses. "
+        "It is quicker, and involves no random split of the samples."
+    ),
+    inputs=declared.STUDY_INPUTS,
+    parameters=declared.STUDY | declared.STRENGTH,
+    outputs=declared.FIT_OUTPUTS,
+    examples={"fixed_strength": examples.fixed_strength},
+)
+_register(
+    plugin.methods,
+    assess,
+    name="Check whether to believe a model.",
+    description=(
+        "Repeats the whole of `robust-cv` to answer three questions. Does the microbiome predict the outcome "
+        "of samples that the fit never saw? Is that more than chance? Which features and outliers come up "
+        "again in resamples of the study? Give it the same study and settings as the fit."
+    ),
+    inputs=declared.STUDY_INPUTS,
+    parameters=declared.STUDY | declared.CROSS_VALIDATION | declared.ASSESSMENT,
+    outputs=declared.ASSESSMENT_OUTPUT,
+    examples={"quick_assessment": examples.assess},
+)
+_register(
+    plugin.methods,
+    predict,
+    name="Predict the outcome of new samples.",
+    description=(
+        "Applies a model to another table. Features are matched by ID: extra ones are ignored, and missing "
+        "ones count as unseen. Each sample is predicted on its own."
+    ),
+    inputs=declared.PREDICT_INPUTS,
+    parameters=declared.PREDICT,
+    outputs=declared.PREDICT_OUTPUT,
+    examples={"new_table": examples.predict},
+)
+_register(
+    plugin.methods,
+    simulate,
+    name="Simulate a study with known outliers.",
+    description="Makes a study by the paper's simulation design, to try the other actions on.",
+    parameters=declared.SIMULATION,
+    outputs=declared.SIMULATION_OUTPUTS,
+    examples={"leveraged_outliers": examples.simulate},
+)
+_register(
+    plugin.visualizers,
+    visualizers.report,
+    name="Explain a model.",
+    description="The selected taxa, the outlying samples and, with an assessment, whether to believe them.",
+    inputs=declared.REPORT_INPUTS,
+    parameters=declared.REPORT,
+    examples={"model_alone": examples.visualize("report")},
+)
+for visualizer, name, description in (
+    (
+        visualizers.solution_path,
+        "Plot the coefficients and mean shifts along the penalty path.",
+        "Shows in which order features enter the model, and samples are set aside, as the penalty weakens.",
+    ),
+    (
+        visualizers.cv_curve,
+        "Plot the cross-validation curve.",
+        "Shows the robust cross-validation error at each penalty, with standard errors and both rules' "
+        "choices.",
+    ),
+    (
+        visualizers.residual_plot,
+        "Plot the residuals and name the outliers.",
+        "Shows how far each sample's outcome is from the model's fit.",
+    ),
+):
+    _register(
+        plugin.visualizers,
+        visualizer,
+        name=name,
+        description=description,
+        inputs=declared.MODEL_INPUT,
+        examples={"plot": examples.visualize(visualizer.__name__)},
+    )
