@@ -83,9 +83,7 @@ class _SampleTableFormat(model.TextFileFormat):
         frame = read_indexed(Path(str(self)), {"sample-id": TEXT, **self.columns})
         for name in self._flags():
             frame[name] = np.where(frame[name], "yes", "no")
-        # Metadata refuses the string type that pandas 3 would infer.
-        frame.index = frame.index.astype(object)
-        return frame.astype(dict.fromkeys(self._flags(), object))
+        return frame
 
     @classmethod
     def write(cls, frame: pd.DataFrame) -> Any:

@@ -1,0 +1,174 @@
+import json
+import tempfile
+import uuid
+import zipfile
+from dataclasses import fields, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import qiime2
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+from qiime2.plugin import ValidationError
+
+from q2_robregcc.artifacts import formats, storage
+from q2_robregcc.artifacts.sealing import CHECKSUMS, seal
+from q2_robregcc.model import Assessment, Model, SolutionPath
+from q2_robregcc.study import Prediction
+
+ODD_IDS = ["001", "1.10", "33001E607", "NA", "nan", 'say "hi"', '"', "a\tb", "é 細菌", "True"]
+
+
+def assert_same(ours, theirs):
+    for field in fields(ours):
+        left, right = getattr(ours, field.name), getattr(theirs, field.name)
+        if isinstance(left, pd.DataFrame):
+            pd.testing.assert_frame_equal(left, right, check_exact=True, check_dtype=len(left) > 0)
+        elif isinstance(left, SolutionPath):
+            assert_same(left, right)
+        else:
+            # repr tells 1 from 1.0 and a list from a tuple, and takes NaN as equal to itself.
+            assert repr(left) == repr(right), field.name
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=60)
+@given(
+    ids=st.lists(
+        st.text(st.characters(codec="utf-8", exclude_characters="\0")), min_size=1, max_size=4, unique=True
+    ),
+    number=st.floats(),
+)
+@example(ids=[*ODD_IDS, "a\rb", "a\r\nb", "", " x ", "#x"], number=5e-324)
+def test_round_trip_is_exact(make_model, make_assessment, ids, number):
+    for record, write, read in (
+        (make_model(ids, number), storage.write_model, storage.read_model),
+        (make_assessment(ids, number), storage.write_assessment, storage.read_assessment),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            write(record, Path(folder))
+            assert_same(record, read(Path(folder)))
+
+
+def test_round_trip_through_an_archive(make_model, make_assessment, tmp_path):
+    for name, record in (
+        ("RobRegCCModel", make_model(ODD_IDS)),
+        ("RobRegCCAssessment", make_assessment(ODD_IDS)),
+    ):
+        artifact = qiime2.Artifact.load(qiime2.Artifact.import_data(name, record).save(str(tmp_path / name)))
+        artifact.validate()
+        assert_same(record, artifact.view(type(record)))
+
+
+DAMAGE = {
+    "truncated": lambda path: path.write_bytes(path.read_bytes()[:-9]),
+    "last line lost": lambda path: path.write_bytes(b"".join(path.read_bytes().splitlines(True)[:-1])),
+    "edited": lambda path: path.write_bytes(path.read_bytes().replace(b"e", b"3", 1)),
+    "appended to": lambda path: path.write_bytes(path.read_bytes() + b"\xff\n"),
+    "deleted": Path.unlink,
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE.values(), ids=DAMAGE)
+@pytest.mark.parametrize("kind", [Model, Assessment])
+def test_any_damage_to_any_file_fails_at_every_level(make_model, make_assessment, tmp_path, kind, damage):
+    record, write, files, layout = {
+        Model: (make_model(), storage.write_model, storage.MODEL_FILES, formats.RobRegCCModelDirFmt),
+        Assessment: (
+            make_assessment(),
+            storage.write_assessment,
+            storage.ASSESSMENT_FILES,
+            formats.RobRegCCAssessmentDirFmt,
+        ),
+    }[kind]
+    for name in (*files, CHECKSUMS):
+        write(record, tmp_path)
+        layout(str(tmp_path), "r").validate()
+        damage(tmp_path / name)
+        for level in ("min", "max"):
+            with pytest.raises(ValidationError, match=f"(?s){name}.*untouched copy"):
+                layout(str(tmp_path), "r").validate(level)
+
+
+def test_an_edited_archive_cannot_be_viewed(make_model, tmp_path):
+    artifact = qiime2.Artifact.import_data("RobRegCCModel", make_model())
+    original = artifact.save(str(tmp_path / "model"))
+    # Under its old UUID, the framework would serve the copy that this process already holds.
+    old, new = str(artifact.uuid), str(uuid.uuid4())
+    with zipfile.ZipFile(original) as source, zipfile.ZipFile(tmp_path / "edited.qza", "w") as edited:
+        for name in source.namelist():
+            text = source.read(name).decode().replace(old, new)
+            edited.writestr(name.replace(old, new), text.replace("0.30000000000000004", "0.4"))
+    with pytest.raises(ValidationError, match=r"features\.tsv.*edited"):
+        qiime2.Artifact.load(str(tmp_path / "edited.qza")).view(Model)
+
+
+def test_a_newer_version_asks_for_an_upgrade(make_model, tmp_path):
+    storage.write_model(make_model(), tmp_path)
+    header = json.loads((tmp_path / "model.json").read_text())
+    (tmp_path / "model.json").write_text(json.dumps({**header, "format_version": 2}))
+    (tmp_path / "samples.tsv").rename(tmp_path / "samples.parquet")
+    with pytest.raises(ValidationError, match=r"format version 2.*Upgrade q2-robregcc"):
+        qiime2.Artifact.import_data("RobRegCCModel", str(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ({"intercept": "nan"}, "not a finite number"),
+        ({"covariate_coefficients": {}}, "don't match their coding"),
+        ({"table_coding": {"pseudocount": 0.5}}, "malformed entry: 'kind'"),
+        ({"path": {"chosen": 9, "minimum": None, "one_se": None}}, "not on the path"),
+    ],
+)
+def test_fresh_checksums_do_not_excuse_nonsense(make_model, tmp_path, change, reason):
+    storage.write_model(make_model(), tmp_path)
+    seal(tmp_path, storage.MODEL_FILES, {**json.loads((tmp_path / "model.json").read_text()), **change})
+    with pytest.raises(ValidationError, match=reason):
+        formats.RobRegCCModelDirFmt(str(tmp_path), "r").validate("max")
+
+
+def test_a_model_that_could_not_be_read_back_is_not_written(make_model, tmp_path):
+    with pytest.raises(ValueError, match="not a finite number"):
+        storage.write_model(replace(make_model(), intercept=np.nan), tmp_path)
+
+
+def test_residuals_keep_ids_and_floats_as_metadata(make_model, tmp_path):
+    artifact = qiime2.Artifact.import_data(
+        "SampleData[RobustResiduals]", make_model(ODD_IDS, 0.1 + 0.2).samples
+    )
+    frame = artifact.view(qiime2.Metadata).to_dataframe()
+    assert list(frame.index) == ODD_IDS
+    assert list(frame) == ["observed", "fitted", "residual", "mean_shift", "outlier", "p_value"]
+    assert list(frame["outlier"]) == ["yes"] + ["no"] * 9
+    assert (frame["fitted"] == 0.1 + 0.2).all()
+    artifact.export_data(str(tmp_path))
+    assert list(qiime2.Metadata.load(str(tmp_path / "residuals.tsv")).ids) == ODD_IDS
+
+
+def test_predictions_keep_their_gaps_and_notices():
+    original = Prediction(np.array([np.nan, 1 / 3]), ("NA", "001"), ("No prediction for NA.",))
+    artifact = qiime2.Artifact.import_data("SampleData[RobustPredictions]", original)
+    assert_same(original, artifact.view(Prediction))
+    assert artifact.view(qiime2.Metadata).get_column("prediction").get_value("001") == 1 / 3
+
+
+HEADER = "sample-id\tobserved\tfitted\tresidual\tmean_shift\toutlier\tp_value\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("", "has the columns"),
+        (HEADER, "cannot serve as metadata"),
+        (HEADER + "a\t1\t1\t0\n", "Row 2 .* 4 cells"),
+        (HEADER + "a\t1\tone\t0\t0\tno\t1\n", "'fitted'"),
+        (HEADER + "a\t1\t1\t0\t0\tmaybe\t1\n", "neither 'yes' nor 'no'"),
+        (HEADER + "a\t1\t1\t0\t0\tno\t1\n" * 2, "repeats the ID 'a'"),
+    ],
+)
+def test_bad_residual_files(tmp_path, text, reason):
+    (tmp_path / "residuals.tsv").write_text(text)
+    with pytest.raises(ValidationError, match=reason):
+        formats.RobustResidualsFormat(str(tmp_path / "residuals.tsv"), "r").validate("min")
