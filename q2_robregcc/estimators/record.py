@@ -1,0 +1,161 @@
+"""A fit → the model record, in the user's units and under the user's IDs."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from q2_robregcc import __version__
+from q2_robregcc.estimators.procedure import Fit
+from q2_robregcc.estimators.runtime import NOT_CONVERGED
+from q2_robregcc.model import Model, SolutionPath
+from q2_robregcc.solver.leverage import high_leverage
+from q2_robregcc.solver.swaps import possible_swaps
+from q2_robregcc.study import Study
+from q2_robregcc.study.wording import count, listing
+
+_MANY_FLAGGED = 0.15
+
+
+def full_coefficients(
+    study: Study, fit: Fit, coefficients: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """A coefficient for every feature of the table, the covariates' coefficients, and the intercept."""
+    modelled, covariates, intercept = fit.problem.in_original_units(coefficients)
+    features = np.zeros(len(study.feature_ids))
+    features[fit.design.columns] = modelled
+    return features, covariates, intercept
+
+
+def unusual_notices(study: Study, fit: Fit) -> tuple[str, ...]:
+    return (*study.notices, *fit.design.notices, *(() if fit.converged else (NOT_CONVERGED,)))
+
+
+def build_model(study: Study, fit: Fit, settings: dict[str, Any]) -> Model:
+    problem, path, chosen = fit.problem, fit.tuned.path, fit.tuned.chosen
+    coefficients, covariates, intercept = full_coefficients(study, fit, fit.refit.coefficients)
+    unexplained = path.residuals[chosen] - path.shifts[chosen]
+    return Model(
+        version=__version__,
+        settings=settings,
+        outcome=study.outcome_name,
+        subject=study.subject_name,
+        constraint=None if study.subcompositions is None else "subcompositions",
+        table_coding=fit.design.coding,
+        covariate_coding=study.covariate_coding,
+        intercept=intercept,
+        covariate_coefficients=dict(zip(study.covariate_coding.names, covariates.tolist(), strict=True)),
+        final_fit=fit.refit.kind,
+        scale=fit.refit.verdict.scale * problem.outcome_scale,
+        cutoff=fit.refit.verdict.cutoff,
+        r_squared=float(1 - np.mean(unexplained**2)),
+        converged=fit.converged,
+        features=_features(study, fit, coefficients),
+        samples=_samples(study, fit),
+        path=_path(study, fit),
+        notices=(
+            *unusual_notices(study, fit),
+            *fit.design.routine_notices,
+            *_verdict_notices(study, fit, settings),
+        ),
+    )
+
+
+def _features(study: Study, fit: Fit, coefficients: np.ndarray) -> pd.DataFrame:
+    ids, design = np.array(study.feature_ids, object), fit.design
+    groups, modelled = np.full(ids.size, "", object), np.zeros(ids.size, bool)
+    groups[design.columns] = np.array([*design.group_names, ""], object)[design.groups]
+    modelled[design.columns] = True
+    columns = {
+        "label": ids,
+        "lineage": np.full(ids.size, "", object),
+        "group": groups,
+        "modelled": modelled,
+        "coefficient": coefficients,
+        "penalized": full_coefficients(study, fit, fit.tuned.path.coefficients[fit.tuned.chosen])[0],
+    }
+    return pd.DataFrame(columns, index=ids)
+
+
+def _samples(study: Study, fit: Fit) -> pd.DataFrame:
+    problem, refit, verdict = fit.problem, fit.refit, fit.refit.verdict
+    ids, residuals = np.array([*study.sample_ids, ""], object), problem.residuals(refit.coefficients)
+    inliers = ~verdict.outliers if not verdict.outliers.all() else verdict.outliers
+    columns = {
+        "observed": study.outcome,
+        "fitted": study.outcome - residuals * problem.outcome_scale,
+        "residual": residuals * problem.outcome_scale,
+        "mean_shift": fit.tuned.path.shifts[fit.tuned.chosen] * problem.outcome_scale,
+        "outlier": verdict.outliers,
+        "p_value": verdict.p_values,
+        "standardized": verdict.standardised,
+        "high_leverage": high_leverage(problem, refit.coefficients, inliers),
+        "possible_swap": ids[
+            possible_swaps(problem.data.outcome, residuals, verdict.outliers, verdict.scale)
+        ],
+        "balance": _balance(fit),
+    }
+    return pd.DataFrame(columns, index=ids[:-1])
+
+
+def _balance(fit: Fit) -> np.ndarray:
+    """√(kl / (k + l)) × (the mean log of the k positive features − that of the l negative ones)."""
+    coefficients = fit.refit.coefficients[: fit.problem.p]
+    above, below = np.flatnonzero(coefficients > 0), np.flatnonzero(coefficients < 0)
+    if not above.size or not below.size:
+        return np.full(fit.problem.n, np.nan)
+    ratio = fit.problem.log_proportions(above).mean(axis=0) - fit.problem.log_proportions(below).mean(axis=0)
+    return np.sqrt(above.size * below.size / (above.size + below.size)) * ratio
+
+
+def _path(study: Study, fit: Fit) -> SolutionPath:
+    path, curve, problem = fit.tuned.path, fit.tuned.curve, fit.problem
+    scores = np.full((2, path.penalties.size), np.nan)
+    if curve is not None:
+        scores[:, : curve.error.size] = curve.error, curve.standard_error
+    steps = {
+        "strength": path.penalties / path.penalties[0],
+        "penalty": path.penalties,
+        "converged": path.converged,
+        "cv_error": scores[0],
+        "cv_se": scores[1],
+    }
+
+    def entries(values: np.ndarray, ids: np.ndarray) -> pd.DataFrame:
+        step, position = np.nonzero(values)
+        return pd.DataFrame(
+            {"step": step, "id": ids[position], "value": values[step, position] * problem.outcome_scale}
+        )
+
+    return SolutionPath(
+        pd.DataFrame(steps),
+        entries(path.coefficients[:, : problem.p], np.array(study.feature_ids, object)[fit.design.columns]),
+        entries(path.shifts, np.array(study.sample_ids, object)),
+        fit.tuned.chosen,
+        None if curve is None else curve.minimum,
+        None if curve is None else curve.one_se,
+    )
+
+
+def _verdict_notices(study: Study, fit: Fit, settings: dict[str, Any]) -> list[str]:
+    verdict, notices = fit.refit.verdict, []
+
+    def named(chosen: np.ndarray) -> str:
+        return listing([study.sample_ids[row] for row in np.flatnonzero(chosen)], 10)
+
+    if (doubtful := ~fit.refit.used & ~verdict.outliers).any():
+        notices.append(
+            f"The final coefficients also leave out {count(doubtful.sum(), 'sample')} with a large residual "
+            f"that falls short of an outlier: {named(doubtful)}."
+        )
+    if settings["penalty"] == "non-robust" and (far := verdict.p_values <= settings["outlier_level"]).any():
+        notices.append(
+            f"The non-robust fit flags nothing, and is steered by {count(far.sum(), 'sample')} far from it: "
+            f"{named(far)}. Compare with a robust penalty."
+        )
+    if verdict.outliers.mean() > _MANY_FLAGGED:
+        notices.append(
+            f"{verdict.outliers.mean():.0%} of the samples are flagged. So many may mean a batch, a missing "
+            "covariate or heavy-tailed noise rather than single errors: look for what they share before dropping them."
+        )
+    return notices

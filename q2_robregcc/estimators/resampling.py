@@ -1,0 +1,57 @@
+"""Shuffles and subsamples that respect subjects and covariates."""
+
+import numpy as np
+
+from q2_robregcc.study import Study
+
+_SHARE = 0.8  # of the subjects, in a resample
+
+
+def median_regression(outcome: np.ndarray, covariates: np.ndarray, new_covariates: np.ndarray) -> np.ndarray:
+    """Predictions that ignore the microbiome: least absolute deviations, which is the median without covariates."""
+    centre = np.median(outcome)
+    if not covariates.shape[1] or not np.ptp(outcome):
+        return np.full(len(new_covariates), centre)
+    mean, spread = (
+        covariates.mean(axis=0),
+        np.where(np.ptp(covariates, axis=0) > 0, covariates.std(axis=0), np.inf),
+    )
+    design, new = (
+        np.column_stack([np.ones(len(given)), (given - mean) / spread])
+        for given in (covariates, new_covariates)
+    )
+    centred, roots = outcome - centre, np.ones(outcome.size)
+    least = 1e-4 * np.abs(centred).mean()
+    for _ in range(
+        40
+    ):  # Reweighted least squares: a linear programme would cost more than the fit it is set against.
+        solution = np.linalg.lstsq(design * roots[:, None], centred * roots, rcond=1e-10)[0]
+        roots = np.maximum(np.abs(centred - design @ solution), least) ** -0.5
+    return centre + new @ solution
+
+
+def permuted_outcome(study: Study, explained: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """The outcome with what the covariates leave unexplained shuffled (Freedman and Lane)."""
+    residuals = study.outcome - explained
+    if study.subjects is None:
+        return explained + random.permutation(residuals)
+    _, first, subjects, sizes = np.unique(
+        study.subjects, return_index=True, return_inverse=True, return_counts=True
+    )
+    if np.array_equal(residuals, residuals[first][subjects]):  # One value per subject, whatever its size.
+        return explained + random.permutation(residuals[first])[subjects]
+    # Subjects with equally many samples change places whole, and each one's samples are shuffled.
+    targets = np.lexsort((subjects, sizes[subjects]))
+    sources = np.lexsort(
+        (random.random(subjects.size), random.permutation(sizes.size)[subjects], sizes[subjects])
+    )
+    shuffled = np.empty(subjects.size)
+    shuffled[targets] = residuals[sources]
+    return explained + shuffled
+
+
+def subsample(study: Study, random: np.random.Generator) -> np.ndarray:
+    """The positions of most subjects' samples, drawn without replacement: a copy would vouch for its twin."""
+    units = np.arange(study.outcome.size) if study.subjects is None else study.subjects
+    distinct = np.unique(units)
+    return np.flatnonzero(np.isin(units, random.permutation(distinct)[: int(_SHARE * distinct.size)]))

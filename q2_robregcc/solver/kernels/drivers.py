@@ -1,0 +1,154 @@
+"""The kernels that Python calls: whole paths and scaled lassos, so that threads seldom meet at the GIL.
+
+Each fills the arrays that it is given. A sample of weight zero is held out: it has residuals but no say.
+"""
+
+import numpy as np
+
+from q2_robregcc.solver.kernels.convex import minimise
+from q2_robregcc.solver.kernels.entry import open_screen
+from q2_robregcc.solver.kernels.face import Data, Face, open_face, write_coefficients
+from q2_robregcc.solver.kernels.hard import settle
+from q2_robregcc.solver.kernels.jit import inner, kernel
+
+_SPARE = 24  # slots
+_TIE_BREAK = 1e-7  # A ridge too small to matter, but for sharing a lasso coefficient among equal columns.
+
+
+@inner
+def _record(face: Face, coefficients: np.ndarray, residuals: np.ndarray) -> None:
+    write_coefficients(face, coefficients)
+    for i in range(residuals.size):
+        residuals[i] = face.residual[i]
+
+
+@kernel
+def solve_path(
+    data: Data,
+    weights: np.ndarray,
+    start: np.ndarray,
+    hard: bool,
+    feature_factors: np.ndarray,
+    sample_factors: np.ndarray,
+    schedule: np.ndarray,
+    limits: np.ndarray,
+    coefficients: np.ndarray,
+    residuals: np.ndarray,
+    converged: np.ndarray,
+) -> int:
+    """Solve for each row of ``schedule`` (see ``Penalty.schedule``), and count the steps done.
+
+    ``limits`` holds the most iterations for a step, the least steps, and the number of features and of
+    shifted samples at which the path ends. Convex steps start from the step before, hard ones from ``start``.
+    """
+    p, n = data.features.shape
+    mass = 0.0
+    for i in range(n):
+        mass += weights[i]
+    lasso, ridge, cuts = np.empty(p), np.empty(p), np.empty(n)
+    screen = open_screen(data)
+    face = open_face(data, weights, start, np.int64(_SPARE))
+    for step in range(len(schedule)):
+        level, cut, shift_ridge = schedule[step, 0], schedule[step, 2], schedule[step, 3]
+        for j in range(p):
+            scale = data.scales[j]
+            lasso[j] = mass * level * feature_factors[j] * scale if scale > 0.0 else np.inf
+            ridge[j] = mass * (schedule[step, 1] if schedule[step, 1] > 0.0 else _TIE_BREAK) * scale**2
+        for i in range(n):
+            cuts[i] = cut * sample_factors[i]
+        if hard:
+            face = open_face(data, weights, start, np.int64(_SPARE))
+            level *= feature_factors[0]
+            face, converged[step] = settle(face, data, screen, level, ridge, cuts[0], shift_ridge, limits[0])
+        else:
+            face, converged[step] = minimise(face, data, screen, lasso, ridge, cuts, shift_ridge, limits[0])
+        _record(face, coefficients[step], residuals[step])
+        shifted = 0
+        for i in range(n):
+            shifted += face.weights[1, i] > 0.0
+        if step + 1 >= limits[1] and (face.size[0] - data.free.shape[0] >= limits[2] or shifted >= limits[3]):
+            return step + 1
+    return len(schedule)
+
+
+@kernel
+def solve_scaled_lassos(
+    data: Data,
+    subsets: np.ndarray,
+    start: np.ndarray,
+    quantile: float,
+    floor: float,
+    precision: float,
+    max_iterations: int,
+    scales: np.ndarray,
+    coefficients: np.ndarray,
+    residuals: np.ndarray,
+    converged: np.ndarray,
+) -> None:
+    """For each row of sample weights, the lasso at λ = σ·quantile/√n, where σ² is its own mean squared residual.
+
+    ``scales`` brings the first guesses at σ and takes the answers, which are never below ``floor``.
+    """
+    p, n = data.features.shape
+    lasso, ridge, cuts = np.empty(p), np.empty(p), np.empty(n)
+    for i in range(n):
+        cuts[i] = np.inf
+    for row in range(subsets.shape[0]):
+        weights = subsets[row]
+        mass = 0.0
+        for i in range(n):
+            mass += weights[i]
+        screen = open_screen(data)
+        face = open_face(data, weights, start, np.int64(_SPARE))
+        variance, last_variance, last_found = max(scales[row], floor) ** 2, -1.0, 0.0
+        converged[row] = False
+        for _ in range(200):
+            level = quantile * np.sqrt(variance * mass)
+            for j in range(p):
+                lasso[j] = level * data.scales[j] if data.scales[j] > 0.0 else np.inf
+                ridge[j] = mass * _TIE_BREAK * data.scales[j] ** 2
+            face, solved = minimise(face, data, screen, lasso, ridge, cuts, 0.0, max_iterations)
+            found = 0.0
+            for i in range(n):
+                found += weights[i] * face.residual[i] ** 2 / mass
+            found = max(found, floor**2)
+            if not solved or abs(found - variance) <= precision * variance:
+                converged[row] = solved
+                break
+            # On one face the mean squared residual is linear in σ², so a secant lands on the fixed point.
+            rate = (found - last_found) / (variance - last_variance) if last_variance > 0.0 else 0.0
+            last_variance, last_found = variance, found
+            variance += (found - variance) / (1 - min(max(rate, 0.0), 0.8))
+            variance = max(variance, found / 2, floor**2)
+        scales[row] = np.sqrt(variance)
+        _record(face, coefficients[row], residuals[row])
+
+
+@kernel
+def solve_m_scales(residuals: np.ndarray, breakdown: float, tuning: float, scales: np.ndarray) -> None:
+    """For each row, the s at which the bisquare ρ(r / (tuning·s)) averages ``breakdown``; 0 if there is none."""
+    n = residuals.shape[1]
+    for row in range(residuals.shape[0]):
+        scale = 0.0
+        for i in range(n):
+            scale += abs(residuals[row, i]) / n
+        low, high = 0.0, np.inf
+        for _ in range(100):
+            if scale < 1e-14:
+                scale = 0.0
+                break
+            inverse = 1 / (tuning * scale) ** 2
+            excess, slope = 1 - breakdown, 0.0
+            for i in range(n):
+                rest = 1 - residuals[row, i] ** 2 * inverse
+                rest = rest if rest > 0.0 else 0.0
+                excess -= rest**3 / n
+                slope += 6 * rest**2 * (1 - rest) / n
+            if abs(excess) < 1e-12:
+                break
+            low, high = (scale, high) if excess > 0.0 else (low, scale)
+            # Newton's method in log s, kept inside the bracket.
+            scale *= np.exp(min(max(excess / (slope + 1e-300), -1.0), 1.0))
+            if not low < scale < high:
+                scale = (low + high) / 2
+        scales[row] = scale

@@ -1,0 +1,3 @@
+"""When the solver gives up."""
+
+MAX_ITERATIONS = 5000  # Newton steps at one λ. Most take under ten; a fit that runs out says so.

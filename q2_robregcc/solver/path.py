@@ -1,0 +1,63 @@
+"""The λ path."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from q2_robregcc.solver import limits
+from q2_robregcc.solver.kernels.drivers import solve_path
+from q2_robregcc.solver.penalties import Penalty
+from q2_robregcc.solver.problem import Problem
+
+STEPS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """A row per λ that was solved."""
+
+    penalties: np.ndarray
+    coefficients: np.ndarray
+    residuals: np.ndarray  # of every sample, in the fit or not; the shift is not subtracted
+    converged: np.ndarray
+    penalty: Penalty
+    samples: float  # in the fit
+
+    @cached_property
+    def shifts(self) -> np.ndarray:
+        """√n·γ. Meaningful for the samples in the fit only."""
+        return self.penalty.shifts(self.residuals, self.penalties, self.samples)
+
+
+def penalty_grid(problem: Problem, penalty: Penalty) -> np.ndarray:
+    highest = penalty.highest(problem, problem.residuals(problem.null_fit()), problem.n)
+    return np.geomspace(highest, min(penalty.lowest, highest / 4), STEPS)
+
+
+def fit_path(
+    problem: Problem,
+    penalty: Penalty,
+    grid: np.ndarray,
+    weights: np.ndarray | None = None,
+    at_least: int = 2,
+) -> Path:
+    """Solve down the grid until half the samples are shifted, or there is a feature for every two."""
+    weights = np.ones(problem.n) if weights is None else weights.astype(float)
+    half = int(np.ceil(weights.sum() / 2))
+    coefficients = np.empty((grid.size, problem.p + problem.q))
+    residuals, converged = np.empty((grid.size, problem.n)), np.empty(grid.size, bool)
+    done = solve_path(
+        problem.data,
+        weights,
+        penalty.start,
+        penalty.hard,
+        penalty.feature_factors,
+        penalty.sample_factors,
+        penalty.schedule(grid, weights.sum()),
+        np.array([limits.MAX_ITERATIONS, at_least, half, half]),
+        coefficients,
+        residuals,
+        converged,
+    )
+    return Path(grid[:done], coefficients[:done], residuals[:done], converged[:done], penalty, weights.sum())

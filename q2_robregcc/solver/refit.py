@@ -1,0 +1,46 @@
+"""What follows the penalised solution: nothing, or the paper's second stage. Ours is in ``calibrated``."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from q2_robregcc.solver.problem import Problem
+from q2_robregcc.solver.scale import tie_floor
+from q2_robregcc.solver.scaled_lasso import scaled_lasso
+from q2_robregcc.solver.verdict import Verdict, adjust
+
+_INLIER = 3.0  # SDs
+
+
+@dataclass(frozen=True, eq=False)
+class Refit:
+    kind: str
+    coefficients: np.ndarray
+    used: np.ndarray  # the samples that the coefficients come from
+    verdict: Verdict
+    converged: bool = True
+
+
+def no_refit(problem: Problem, coefficients: np.ndarray, shifted: np.ndarray) -> Refit:
+    """The penalised solution; its shifted samples are the outliers."""
+    standardised, p_values, scale = _evidence(problem, problem.residuals(coefficients), ~shifted)
+    verdict = Verdict(shifted, p_values, standardised, scale, None)
+    return Refit("penalized", coefficients, np.ones(problem.n, bool), verdict)
+
+
+def two_stage(problem: Problem, shifted: np.ndarray) -> Refit:
+    """The scaled lasso on the unshifted samples; whatever lies within three SDs of it is an inlier."""
+    fit = scaled_lasso(problem, ~shifted)
+    standardised, p_values, scale = _evidence(problem, fit.residuals, ~shifted)
+    verdict = Verdict(np.abs(standardised) > _INLIER, p_values, standardised, scale, _INLIER)
+    return Refit("scaled-lasso", fit.coefficients, ~shifted, verdict, fit.converged)
+
+
+def _evidence(
+    problem: Problem, residuals: np.ndarray, inliers: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Nominal only: these residuals are in-sample, and the inliers were chosen by them."""
+    spread = np.sqrt(np.sum(residuals[inliers] ** 2) / max(inliers.sum() - 1, 1))
+    scale = max(float(spread), tie_floor(residuals, problem.untied))
+    return residuals / scale, adjust(2 * ndtr(-np.abs(residuals) / scale), problem.n), scale

@@ -1,0 +1,41 @@
+"""Robust measures of the residuals' spread."""
+
+import numpy as np
+
+from q2_robregcc.solver.kernels.drivers import solve_m_scales
+
+MAD_TO_SD = 1.483
+SMALLEST = 1e-7  # Of the outcome's SD. An exact fit gets this scale, so that rounding error flags nothing.
+_BREAKDOWN, _TUNING = 0.5, 1.548
+
+
+def m_scale(residuals: np.ndarray, untied: np.ndarray | None = None) -> np.ndarray:
+    """The bisquare M-scale of each row, with 50% breakdown.
+
+    Tied outcomes can be fitted exactly, which says nothing of the noise. So with ``untied``, the scale is
+    at least that of those samples alone.
+    """
+    rows = np.ascontiguousarray(np.atleast_2d(residuals))
+    scales = np.empty(len(rows))
+    solve_m_scales(rows, _BREAKDOWN, _TUNING, scales)
+    if untied is not None and untied.any():
+        scales = np.maximum(scales, m_scale(rows[:, untied]))
+    return np.maximum(scales, SMALLEST)
+
+
+def median(values: np.ndarray) -> np.ndarray:
+    """Along the last axis, kept as an axis of length one. Several times quicker than numpy's on short rows."""
+    ordered, n = np.sort(values, axis=-1), values.shape[-1]
+    return (ordered[..., (n - 1) // 2, None] + ordered[..., n // 2, None]) / 2
+
+
+def tie_floor(residuals: np.ndarray, untied: np.ndarray | None) -> float:
+    """The least scale to judge residuals by: that of the samples off the commonest outcome, if ties abound."""
+    return SMALLEST if untied is None or not untied.any() else float(m_scale(residuals[untied])[0])
+
+
+def robust_z(values: np.ndarray) -> np.ndarray:
+    """Distances from the median along the last axis, in MADs, but sane where most values are equal."""
+    centred = values - median(values)
+    spread = np.maximum(MAD_TO_SD * median(np.abs(centred)), 0.3 * values.std(axis=-1, keepdims=True))
+    return centred / (spread + 1e-6)

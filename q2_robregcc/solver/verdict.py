@@ -1,0 +1,71 @@
+"""From prediction errors to each sample's p-value, and to the samples that a fit should trust."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, stdtr, stdtrit
+
+from q2_robregcc.solver.scale import m_scale, tie_floor
+
+_MOST_FLAGGED = 0.35
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    outliers: np.ndarray
+    p_values: np.ndarray  # adjusted for the number of samples
+    standardised: np.ndarray  # the errors, in units of the scale
+    scale: float
+    cutoff: float | None  # what a standardised error must pass; None if the verdict is not made that way
+
+
+def trusted(errors: np.ndarray, untied: np.ndarray | None, cut: float) -> np.ndarray:
+    """The samples within ``cut`` SDs, where the SD is their own, corrected for the truncation.
+
+    The search starts low and works up, so that a crowd of near outliers cannot widen the SD to admit itself.
+    """
+    retained = 1 - 2 * cut * np.exp(-(cut**2) / 2) / np.sqrt(2 * np.pi) / (2 * ndtr(cut) - 1)
+    floor, sizes = tie_floor(errors, untied), np.abs(errors)
+    within = sizes < cut * max(0.75 * float(m_scale(errors)[0]), floor)
+    for _ in range(errors.size):
+        scale = max(np.sqrt(np.mean(errors[within] ** 2) / retained), floor)
+        previous, within = within, sizes < cut * scale
+        if np.array_equal(previous, within):
+            break
+    return within
+
+
+def judge(errors: np.ndarray, untied: np.ndarray | None, parameters: int, level: float) -> Verdict:
+    """Rosner's generalised extreme Studentised deviate test, with family-wise error ``level``.
+
+    Each large error is tested against the scale of the smaller ones alone, so outliers cannot mask each
+    other, and once one is significant so is every larger one. A model that chose its own ``parameters``
+    leaves the scale less certain than a count of them says: each costs two degrees of freedom.
+    """
+    n = errors.size
+    order = np.argsort(np.abs(errors), kind="stable")
+    sizes = np.abs(errors)[order]
+    # In a handful of samples, the smaller errors alone are too often small by chance.
+    smaller = np.maximum(np.arange(n), n - max(min(int(_MOST_FLAGGED * n), (n - 8) // 2), 1))
+    floor = tie_floor(errors, untied)
+    scales = np.maximum(np.sqrt(np.cumsum(sizes**2)[smaller - 1] / smaller), floor)
+    freedom = np.maximum(smaller - 2 * parameters, smaller / 4)
+    tested = np.arange(n) >= smaller
+    single = 2 * stdtr(freedom, -sizes / scales)
+    adjusted = np.minimum.accumulate(np.where(tested, adjust(single, smaller + 1), 1.0))
+    p_values = np.empty(n)
+    p_values[order] = adjusted
+
+    inliers = int(np.count_nonzero(adjusted > level))
+    scale = max(float(np.sqrt(np.mean(sizes[:inliers] ** 2))), floor)
+    # The cut-off that the smallest outlier passed or, if there is none, that the largest error did not.
+    edge = min(inliers, n - 1)
+    tail = 1 - (1 - level) ** (1 / (smaller[edge] + 1))
+    cutoff = max(-stdtrit(freedom[edge], tail / 2) * scales[edge], sizes[inliers - 1])
+    return Verdict(p_values <= level, p_values, errors / scale, scale, float(cutoff / scale))
+
+
+def adjust(p_values: np.ndarray, tests: np.ndarray | int) -> np.ndarray:
+    """Šidák's chance that the least of so many p-values is this small."""
+    with np.errstate(divide="ignore"):
+        return -np.expm1(tests * np.log1p(-p_values))
