@@ -39,10 +39,10 @@ class Finding:
 
 @dataclass(frozen=True)
 class Side:
-    """The features with effects of one sign: the largest as (label, lineage, effect), and how many more."""
+    """The features with effects of one sign: the largest, as (label, lineage, effect, unstable)."""
 
     direction: str
-    named: tuple[tuple[str, str, str], ...]
+    named: tuple[tuple[str, str, str, bool], ...]
     more: int
 
 
@@ -131,9 +131,11 @@ def feature_finding(model: Model, assessment: Assessment | None) -> Finding:
         )
     if frames.has_resamples(assessment):
         stable = int((selected["frequency"] >= frames.STABLE).sum())
+        amount = "All" if stable == len(selected) else f"{stable:,}" if stable else "None"
+        rest = "; the rest are unstable" if 0 < stable < len(selected) else ""
         sentences.append(
-            f"{f'{stable:,}' if stable else 'None'} of them {'were' if stable > 1 else 'was'} selected again "
-            "in at least half of the resamples."
+            f"{amount} of them {'were' if stable > 1 else 'was'} selected again "
+            f"in at least half of the resamples{rest}."
         )
     if predicts(assessment):
         return Finding(f"{share}.", tuple(sentences))
@@ -150,15 +152,15 @@ def _first_entries(model: Model) -> str:
     return f"First to enter the path as the penalty weakens: {listing(first)}."
 
 
-def sides(model: Model) -> list[Side]:
-    selected = frames.selected_features(model)
+def sides(model: Model, assessment: Assessment | None) -> list[Side]:
+    selected = frames.selected_features(model, assessment)
     both = (("higher", selected[selected["effect"] > 0]), ("lower", selected[selected["effect"] < 0]))
     return [_side(model, direction, features) for direction, features in both if len(features)]
 
 
 def _side(model: Model, direction: str, features: pd.DataFrame) -> Side:
     named = tuple(
-        (shorten(row.label, 60), row.lineage, effect(model, row.effect))
+        (shorten(row.label, 60), row.lineage, effect(model, row.effect), row.frequency < frames.STABLE)
         for row in features.head(_MOST_NAMED).itertuples()
     )
     return Side(direction, named, len(features) - len(named))
@@ -197,9 +199,7 @@ def outlier_finding(model: Model) -> Finding:
     if swaps:
         sentences.append(f"Outcomes that would fit if swapped: {listing(list(swaps.values())[::-1], 3)}.")
     sentences.append(_outlier_rule(model))
-    if len(flagged) > 0.2 * total:
-        sentences.append("So many outliers may also mean that the model does not suit this outcome.")
-    elif len(flagged) >= 3 and (flagged["residual"] > 0).all():
+    if len(flagged) >= 3 and (flagged["residual"] > 0).all():
         sentences.append("All lie above the fit, which a skewed outcome can also cause.")
     verb = "does" if len(flagged) == 1 else "do"
     return Finding(f"{len(flagged):,} of {total:,} samples {verb} not fit the model.", tuple(sentences))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from q2_robregcc.model import Assessment, Model
 from q2_robregcc.plots import frames
 from q2_robregcc.plots.findings import baseline_name
-from q2_robregcc.plots.wording import count, is_logged, is_robust, listing, number, percent
+from q2_robregcc.plots.wording import count, grouped_by, is_logged, is_robust, listing, number, percent
 
 CITATION = (
     "Mishra A, Müller CL (2022). Robust regression with compositional covariates. "
@@ -17,12 +17,12 @@ _FINAL_FITS = {
     "penalized": "The coefficients reported are those of the penalised fit.",
     "scaled-lasso": "Coefficients were then re-estimated by the scaled lasso{on}.",
     "sparse": (
-        "Coefficients were then re-estimated{on} by least squares on a small set of features, which held-out "
-        "error favoured over a shrunken fit on many."
+        "Coefficients were then re-estimated by least squares on a small set of features{on}; a shrunken fit "
+        "on many features did not clearly lower the held-out error."
     ),
     "dense": (
-        "Coefficients were then re-estimated{on} by a shrunken fit, which held-out error favoured over least "
-        "squares on a small set of features."
+        "Coefficients were then re-estimated by a shrunken fit{on}, as its held-out error was lower than "
+        "that of least squares on a small set of features."
     ),
 }
 
@@ -53,12 +53,14 @@ def _study(model: Model) -> list[str]:
     if not frames.has_subcompositions(model):
         return [*sentences, "The coefficients were constrained to sum to zero."]
     groups, free = set(modelled["group"]) - {""}, int((modelled["group"] == "").sum())
-    source = f" (by {model.constraint})" if model.constraint else ""
     rest = f"; {count(free, 'feature')} had no constraint" if free else ""
     within = f"each of {len(groups):,} subcompositions" if len(groups) > 1 else "one subcomposition"
     if not groups:
         return [*sentences, "The coefficients were not constrained."]
-    return [*sentences, f"The coefficients were constrained to sum to zero within {within}{source}{rest}."]
+    return [
+        *sentences,
+        f"The coefficients were constrained to sum to zero within {within}{grouped_by(model)}{rest}.",
+    ]
 
 
 def choice_of_penalty(model: Model) -> str:
@@ -85,11 +87,11 @@ def _fit(model: Model) -> list[str]:
     strength = number(model.path.steps["strength"].iloc[model.path.chosen])
     seed = settings.get("random_state")
     seeded = "" if seed is None else f"; random seed {seed}"
-    without = "the shifted samples" if model.final_fit == "scaled-lasso" else "the doubtful samples"
+    aside = "the shifted samples" if model.final_fit == "scaled-lasso" else "any doubtful samples"
     return [
         penalty,
         f"The penalty (λ/λmax = {strength}{seeded}) was {choice_of_penalty(model)}.",
-        _FINAL_FITS[model.final_fit].format(on=f" without {without}" if is_robust(model) else ""),
+        _FINAL_FITS[model.final_fit].format(on=f", setting aside {aside}" if is_robust(model) else ""),
     ]
 
 
@@ -100,7 +102,7 @@ def _outliers(model: Model) -> list[str]:
         return ["Samples with a non-zero mean shift were flagged as outliers."]
     rule = f"Samples with a standardised residual beyond ±{model.cutoff:.3g} were flagged as outliers"
     if model.settings["refit"] == "calibrated":
-        rule += f" (p ≤ {model.settings['outlier_level']:g} after adjustment for the number of samples)"
+        rule += f" (using held-out errors; p ≤ {model.settings['outlier_level']:g} after adjustment for the number of samples)"
     return [f"{rule}."]
 
 
@@ -123,5 +125,8 @@ def _assessment(assessment: Assessment) -> list[str]:
         )
         sentences.append(f"The ratio of the two errors was tested with {count(runs, 'permutation')}{early}.")
     if frames.has_resamples(assessment):
-        sentences.append(f"Selection frequencies come from {count(settings['resamples'], 'resample')}.")
+        sentences.append(
+            f"Selection frequencies come from {count(settings['resamples'], 'resample')}, each of 80% of the "
+            f"{'subjects' if assessment.subject else 'samples'}."
+        )
     return sentences

@@ -20,7 +20,7 @@ _STANDARDIZED = "Standardised residual (noise SDs)"
 
 def balance_chart(model: Model) -> alt.LayerChart:
     """The outcome against the balance of the features with positive and negative coefficients."""
-    x = position(alt.X, "balance", "Balance (natural-log ratio)")
+    x = position(alt.X, "balance", "Balance (normalised natural-log ratio)")
     y = position(alt.Y, "observed", f"Observed {wording.axis_units(model)}")
     return style.finish([points(model, "samples", x, y)], 300, samples=sample_points(model))
 

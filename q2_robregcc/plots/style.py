@@ -40,6 +40,7 @@ _CONFIG = {
         "labelColor": MUTED,
         "labelFontSize": 11,
         "labelFlush": False,
+        "labelSeparation": 8,
         "tickCount": 6,
         "titleColor": INK,
         "titleFontSize": 12,

@@ -49,7 +49,7 @@ def outlier_table(model: Model, assessment: Assessment | None) -> list[Column]:
         _numbers("observed", "Observed", samples["observed"]),
         _numbers("fitted", "Fitted", samples["fitted"]),
         _numbers("residual", "Residual", samples["residual"]),
-        _numbers("standardized", "In noise SDs", samples["standardized"]),
+        _numbers("standardized", "Standardised", samples["standardized"]),
         _numbers("mean_shift", None, samples["mean_shift"]),
         _numbers("p_value", "Adjusted p", samples["p_value"], wording.probability),
     ]

@@ -75,6 +75,11 @@ def axis_units(model: Model) -> str:
     return shorten(units(model), 32)
 
 
+def grouped_by(model: Model) -> str:
+    """Follows “subcompositions”. Groups given in Python have that word itself for a name."""
+    return "" if model.constraint in (None, "subcompositions") else f" by {model.constraint}"
+
+
 def nouns(model: Model) -> tuple[str, str]:
     """The singular and the plural for what the table counts, which may not be taxa at all."""
     return ("taxon", "taxa") if (model.features["lineage"] != "").any() else ("feature", "features")

@@ -1,0 +1,135 @@
+"""The sentences claim what the numbers show, and no more."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from q2_robregcc.plots import findings, frames, wording
+from q2_robregcc.plots.methods import methods_paragraph
+
+
+def said(finding):
+    return " ".join([finding.headline, *finding.sentences])
+
+
+def with_result(assessment, error, p_value, permutations=99):
+    return replace(
+        assessment,
+        error=error,
+        baseline_error=2.0,
+        p_value=p_value,
+        null_ratios=(1.0,) * permutations,
+        settings={**assessment.settings, "permutations": permutations},
+    )
+
+
+@pytest.mark.parametrize(
+    ("error", "p_value", "permutations", "claims", "phrases"),
+    [
+        (1.0, 0.01, 99, True, ["50% less error", "p = 0.01, the smallest that 99"]),
+        (1.0, 0.05, 19, True, ["p = 0.05"]),
+        (1.96, 0.03, 99, True, ["only slightly", "2% less error"]),
+        (1.0, 0.0504, 999, False, ["No evidence", "p = 0.0504"]),
+        (2.1, 0.01, 99, False, ["No evidence", "5% more error", "no gain over the baseline"]),
+        (2.0, 0.01, 99, False, ["No evidence", "the same error"]),
+        (1.0, np.nan, 0, False, ["chance has not been ruled out", "No permutation test"]),
+        (2.1, np.nan, 0, False, ["No evidence", "No permutation test"]),
+        (1.0, 0.1, 9, False, ["chance has not been ruled out", "cannot reach"]),
+    ],
+)
+def test_prediction_takes_both_a_small_p_and_a_gain(
+    model, assessment, error, p_value, permutations, claims, phrases
+):
+    text = said(findings.prediction_finding(model, with_result(assessment, error, p_value, permutations)))
+    assert ("predicts" in text) == claims
+    assert [phrase for phrase in phrases if phrase not in text] == []
+
+
+def test_without_an_assessment_nothing_is_claimed(model):
+    assert findings.prediction_finding(model, None).headline == "Prediction was not tested."
+    assert "candidates" in said(findings.feature_finding(model, None))
+
+
+def test_the_gain_is_over_the_covariates_if_there_are_any(model, assessment):
+    result = replace(with_result(assessment, 1.0, 0.01), covariates=("age",))
+    text = said(findings.prediction_finding(model, result))
+    assert "beyond the covariates" in text
+    assert "median" not in text
+
+
+def test_a_chance_result_and_an_empty_model_name_the_first_to_enter(model, empty_model, assessment):
+    entries = model.path.coefficients
+    earliest = entries[entries["step"] == entries["step"].min()]
+    first = model.features.at[earliest.at[earliest["value"].abs().idxmax(), "id"], "label"]
+    chance = said(findings.feature_finding(model, with_result(assessment, 1.99, 0.4)))
+    empty = said(findings.feature_finding(empty_model, None))
+    assert "may be chance" in chance
+    assert empty.startswith("No feature was selected.")
+    assert f"weakens: {first}" in chance
+    assert f"weakens: {first}" in empty
+
+
+def test_only_a_dense_model_warns_against_single_features(model):
+    assert "single one" in said(findings.feature_finding(replace(model, final_fit="dense"), None))
+    assert "single one" not in said(findings.feature_finding(replace(model, final_fit="sparse"), None))
+
+
+@pytest.mark.parametrize("log_outcome", [False, True])
+def test_an_effect_is_what_a_doubling_does_to_the_prediction(study, log_outcome):
+    from q2_robregcc import RobustLogContrast
+
+    outcome = np.exp(study.truth["outcome"] / 4) if log_outcome else study.truth["outcome"]
+    estimator = RobustLogContrast(log_outcome=log_outcome).fit(study.table, outcome)
+    largest = frames.selected_features(estimator.to_model()).iloc[0]
+    doubled = study.table.assign(**{largest.name: 2 * study.table[largest.name]})
+    before, after = estimator.predict(study.table), estimator.predict(doubled)
+    assert (100 * (after / before - 1) if log_outcome else after - before) == pytest.approx(largest["effect"])
+
+
+def test_outliers_are_counted_and_a_swap_is_named_once(model):
+    flagged = frames.flagged_samples(model).index
+    samples = model.samples.assign(possible_swap="")
+    samples.loc[flagged[:2], "possible_swap"] = [flagged[1], flagged[0]]
+    text = said(findings.outlier_finding(replace(model, samples=samples)))
+    assert text.startswith(f"{len(flagged)} of 80 samples do not fit")
+    assert f"swapped: {flagged[0]} with {flagged[1]}." in text
+
+
+def test_no_outliers_differs_from_not_looking(empty_model, fit):
+    assert findings.outlier_finding(empty_model).headline.startswith("None of the 80 samples")
+    assert findings.outlier_finding(fit(penalty="non-robust")).headline == "Outliers were not looked for."
+
+
+@pytest.mark.parametrize("refit", ["none", "two-stage"])
+def test_only_the_calibrated_refit_promises_a_false_alarm_rate(model, fit, refit):
+    assert "5% chance of any flag" in said(findings.outlier_finding(model))
+    assert "also flags sound" in said(findings.outlier_finding(fit(refit=refit)))
+
+
+def test_methods_follow_the_settings(study, model, assessment, fit):
+    text = methods_paragraph(model, assessment)
+    for phrase in ("24 features in 80 samples", "3-fold robust", "19 permutations", "5 resamples"):
+        assert phrase in text
+    age = study.truth[[]].assign(age=np.arange(80.0))
+    other = fit(covariates=age, strength=0.2, penalty="hard-ridge", subcompositions=study.subcompositions)
+    text = methods_paragraph(other, None)
+    for phrase in ("adjusting for age", "hard-ridge", "λ/λmax = 0.200", "fixed", "4 subcompositions"):
+        assert phrase in text
+    assert "cross-validation" not in text
+    assert "robust" not in methods_paragraph(fit(penalty="non-robust"), None)
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(2021.4, "2,021"), (-0.012345, "−0.0123"), (9.996, "10.0"), (0, "0"), (3e-7, "3.00e−07"), (np.nan, "–")],
+)
+def test_numbers(value, text):
+    assert wording.number(value) == text
+
+
+@pytest.mark.parametrize(
+    ("share", "text"), [(0.996, "99.6%"), (0.0004, "under 0.1%"), (0.05, "5%"), (0, "0%")]
+)
+def test_a_share_is_not_rounded_to_all_or_nothing(share, text):
+    assert wording.percent(share) == text

@@ -1,0 +1,83 @@
+"""10,000 samples and 5,000 features, with long names and everything as full as it can be."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from q2_robregcc import plots
+
+SAMPLES, FEATURES, STEPS = 10_000, 5_000, 50
+
+
+def enlarge(table, ids, random):
+    """Repeat the rows, and jitter the numbers so that each takes its full length in the page."""
+    larger = table.iloc[np.arange(len(ids)) % len(table)].set_axis(ids)
+    for name in larger.select_dtypes(float).columns.difference(["observed", "fold"]):
+        larger[name] *= random.uniform(0.9, 1, len(ids))
+    return larger
+
+
+def entries(ids, most, random):
+    sizes = np.linspace(0, most, STEPS).astype(int)
+    places = np.concatenate([np.arange(size) for size in sizes])
+    columns = {"step": np.repeat(np.arange(STEPS), sizes), "id": np.array(ids, dtype=object)[places]}
+    return pd.DataFrame({**columns, "value": random.normal(size=len(places))})
+
+
+@pytest.fixture(scope="module")
+def large_report(tmp_path_factory, model, assessment):
+    random = np.random.default_rng(0)
+    sample_ids = [f"10317.stool.visit3.{number:09}" for number in range(SAMPLES)]
+    feature_ids = [random.bytes(16).hex() for _ in range(FEATURES)]
+    coefficients = random.normal(size=FEATURES)
+    lineage = "d__Bacteria; p__Firmicutes; c__Clostridia; o__Peptostreptococcales-Tissierellales; " * 2
+    features = enlarge(model.features, feature_ids, random).assign(
+        label=[f"Lachnospiraceae NK4A136 group ({name[:8]})" for name in feature_ids],
+        lineage=[f"{lineage}s__{name[:8]}" for name in feature_ids],
+        coefficient=coefficients,
+    )
+    samples = enlarge(model.samples, sample_ids, random).assign(outlier=np.arange(SAMPLES) % 2 == 0)
+    steps = enlarge(model.path.steps, range(STEPS), random).assign(strength=np.geomspace(1, 0.001, STEPS))
+    path = replace(
+        model.path,
+        steps=steps,
+        coefficients=entries(feature_ids, FEATURES, random),
+        shifts=entries(sample_ids, SAMPLES // 2, random),
+    )
+    large_assessment = replace(
+        assessment,
+        samples=enlarge(assessment.samples, sample_ids, random),
+        features=enlarge(assessment.features, feature_ids, random).assign(coefficient=coefficients),
+    )
+    metadata = pd.DataFrame(random.integers(0, 5, (SAMPLES, 200)), sample_ids).add_prefix("column")
+    folder = tmp_path_factory.mktemp("large")
+    large = replace(model, features=features, samples=samples, path=path, final_fit="dense")
+    plots.write_report(folder, large, large_assessment, metadata)
+    return folder
+
+
+def test_the_whole_visualization_stays_under_10_mb(large_report):
+    assert sum(file.stat().st_size for file in large_report.rglob("*")) < 10_000_000
+
+
+def test_every_sample_is_drawn_and_what_is_thinned_says_so(visit, large_report):
+    opened = visit(large_report)
+    page = opened.page
+    assert page.locator("#residuals-chart canvas").count() == 1
+    svg = opened.download("#residuals-chart [data-save=svg]")
+    assert svg.count(b'fill="#AA3377"') == SAMPLES // 2 + 1  # and one in the legend
+    assert page.locator("*").count() < 6000
+    assert "The 30 largest of 5,000" in opened.text("#coefficients-chart")
+    assert "150 of the 5,000 samples" in opened.text("#shift-path-chart")
+    assert "of 200 metadata columns" in opened.text("#notices")
+
+    page.locator("#step").fill(str(STEPS - 1))
+    assert "5,000 samples shifted" in opened.text("#active-samples")
+    assert "and 4,900 smaller" in opened.text("#active-samples")
+    first_page = opened.column("outliers", 1)
+    page.locator("#outliers-table").get_by_role("button", name="Next").click()
+    assert "Rows 13–24 of 5,000" in opened.text("#outliers-table .pager")
+    assert not set(first_page) & set(opened.column("outliers", 1))
+    assert opened.download("#outliers-table [data-download]").count(b"\n") == SAMPLES // 2 + 1

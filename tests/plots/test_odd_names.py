@@ -1,0 +1,72 @@
+"""IDs, lineages and column names stay text, wherever they are shown."""
+
+import csv
+import io
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import pytest
+
+from q2_robregcc import plots
+from q2_robregcc.plots import frames
+
+MARKUP = "</script><b>x</b>"
+SAMPLES = [MARKUP, "=1+1", '-2\t"a"', "@a{{ 7*7 }}", "+001", "constructor", "__proto__", "a.b[0]"]
+OUTCOME = "a.b[0]:Q \"<b>'\\"
+LINEAGE = "k__<b>A</b>; g__[B] &amp; 'C'"
+
+
+@pytest.fixture(scope="module")
+def odd_report(tmp_path_factory, model, assessment):
+    by_distance = model.samples["standardized"].abs().sort_values(ascending=False).index
+    names = dict(zip(by_distance, SAMPLES, strict=False))
+    samples = model.samples.rename(index=names).assign(possible_swap="")
+    samples["outlier"] = samples.index.isin(SAMPLES)
+    features = model.features.assign(lineage=LINEAGE, group=[MARKUP, "toString"] * 12)
+    features.loc[frames.selected_features(model).index[:2], "label"] = ["=<b>A</b>", "hasOwnProperty"]
+    odd = replace(
+        model,
+        outcome=OUTCOME,
+        constraint=MARKUP,
+        samples=samples,
+        features=features,
+        path=replace(model.path, shifts=model.path.shifts.replace({"id": names})),
+        notices=(MARKUP,),
+    )
+    odd_assessment = replace(assessment, outcome=OUTCOME, samples=assessment.samples.rename(index=names))
+    metadata = samples[[]].assign(**{OUTCOME: [MARKUP, OUTCOME] * 40})
+    folder = tmp_path_factory.mktemp("odd")
+    plots.write_report(folder, odd, odd_assessment, metadata)
+    return folder
+
+
+def test_markup_is_shown_as_typed(visit, odd_report):
+    opened = visit(odd_report)
+    opened.page.select_option("#colour", label=OUTCOME)
+    opened.settle()
+    assert opened.text("h1") == f"{OUTCOME} and the microbiome"
+    assert opened.text("#notices li >> nth=0") == MARKUP
+    assert opened.column("outliers", 1) == SAMPLES
+    assert MARKUP in opened.text("#active-samples")
+    assert opened.text("#coefficients-table .lineage >> nth=0").strip() == LINEAGE
+    assert {"=<b>A</b>", MARKUP} <= set(opened.marks("coefficients", "text").all_text_contents())
+    assert opened.marks("residuals", "symbol").count() == 80
+    assert opened.hover(opened.marks("qq", "symbol").last)[0] in SAMPLES
+    assert opened.hover(opened.marks("coefficients", "rect").first)[:2] == ["=<b>A</b>", LINEAGE]
+    assert opened.page.locator("b").count() == 0
+    saved = ElementTree.fromstring(opened.download("#residuals-chart [data-save=svg]"))
+    assert {MARKUP, OUTCOME, f"Fitted {OUTCOME}"} <= set(saved.itertext())
+
+
+def test_downloaded_text_is_no_formula_and_numbers_stay_numbers(visit, odd_report):
+    opened = visit(odd_report)
+
+    def rows(name):
+        text = opened.download(f"#{name}-table [data-download]").decode()
+        return list(csv.DictReader(io.StringIO(text), delimiter="\t"))
+
+    expected = [f"'{name}" if name[0] in "=+-@" else name for name in SAMPLES]
+    assert [row["sample-id"] for row in rows("outliers")] == expected
+    coefficients = rows("coefficients")
+    assert coefficients[0]["label"] == "'=<b>A</b>"
+    assert min(float(row["coefficient"]) for row in coefficients) < 0
