@@ -16,12 +16,22 @@ _MISSING = re.compile(
 # These can name a real category ('none' for antibiotics, '-' for a test), but never a number.
 _NO_NUMBER = re.compile(r"none|unknown|unspecified|[-.?—]+")
 
-_SIGNS = str.maketrans(dict.fromkeys("−‐‑‒–﹣－", "-") | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff"))
+_PLAIN = str.maketrans(
+    # East Asian keyboards type full-width forms. NFKC would mend them too, but would turn 10² into 102.
+    {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}
+    | dict.fromkeys("−‐‑‒–﹣", "-")
+    | dict.fromkeys("\0\u200b\u200e\u200f\u2060\ufeff", "")
+)
 
 
 def tidy(text: str) -> str:
     """One spelling for what looks the same: accents, minus signs, and every kind of space."""
-    return " ".join(unicodedata.normalize("NFC", text).translate(_SIGNS).split())
+    return " ".join(unicodedata.normalize("NFC", text).translate(_PLAIN).split())
+
+
+def loosely(name: str) -> str:
+    """What a label has in common with its slips of case or a final full stop."""
+    return name.casefold().rstrip(". ")
 
 
 def is_blank(value: Any) -> bool:

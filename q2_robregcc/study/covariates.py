@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .alignment import Column, SampleData, sample_data
-from .cells import label, readings
+from .cells import label, loosely, readings
 from .columns import absent, holds_numbers, read_labels, read_numbers
 from .tables import repeated
 from .wording import EXAMPLES, cells, count, listing, quoted, suggestion
@@ -150,28 +150,26 @@ def code_covariates(
 def _is_word(level: str) -> bool:
     """Case means nothing in 'Male' or 'no', but may be all that tells the genotypes 'Aa' and 'aa' apart."""
     usual = level in (level.lower(), level.upper(), level.title(), level.capitalize())
-    return usual and (len(level) > 2 or level.casefold() == "no")
+    return usual and (len(loosely(level)) > 2 or loosely(level) == "no")
 
 
 def _merge_cases(name: str, values: np.ndarray, sample_ids: Sequence[str], notices: list[str]) -> np.ndarray:
     sizes = Counter(values)
     spellings: dict[str, list[str]] = {}
     for level in sorted(sizes, key=lambda level: (-sizes[level], level)):
-        spellings.setdefault(level.casefold(), []).append(level)
+        spellings.setdefault(loosely(level), []).append(level)
     for variants in spellings.values():
         if len(variants) == 1:
             continue
         if not all(map(_is_word, variants)):
             found = [(level, sample_ids[list(values).index(level)]) for level in variants]
             raise ValueError(
-                f"The covariate {name!r} has levels that differ only by case ({cells(found)}). Spell them "
-                "alike if they are one level; otherwise give them clearly different names."
+                f"The covariate {name!r} has levels that differ only by case or a full stop "
+                f"({cells(found)}). Spell them alike if they are one level; otherwise give them clearly "
+                "different names."
             )
-        notices.append(
-            f"Covariate {name!r}: read {quoted(variants[1:])} as {variants[0]!r}, since only the case "
-            "differs."
-        )
-    return np.array([spellings[level.casefold()][0] for level in values], dtype=object)
+        notices.append(f"Covariate {name!r}: read {quoted(variants[1:])} as {variants[0]!r}.")
+    return np.array([spellings[loosely(level)][0] for level in values], dtype=object)
 
 
 def _choose_levels(
@@ -215,7 +213,7 @@ def _find_level(value: str, levels: Sequence[str]) -> str | None:
     matches = [
         level
         for level in levels
-        if (level.casefold() == value.casefold() and _is_word(value))
+        if (loosely(level) == loosely(value) and _is_word(value))
         or (number is not None and readings(level).get(".") == number)
     ]
     return matches[0] if len(matches) == 1 else None

@@ -18,11 +18,12 @@ from .abundances import (
     positive_values,
     richness,
     sample_totals,
+    smallest_positive,
 )
 from .alignment import locate, near_matches, sample_data
 from .covariates import CovariateCoding
 from .depth import depth_limit
-from .tables import CheckedTable, Matrix, position_ids, read_table
+from .tables import CheckedTable, Matrix, Table, position_ids, read_table
 from .wording import EXAMPLES, count, listing, quoted
 
 
@@ -49,6 +50,9 @@ def predict_from(
     """There is a coefficient per training feature, and a covariate coefficient per coded column."""
     table = read_table(X)
     coefficients = np.asarray(coefficients, dtype=np.float64)
+    if feature_ids is None and isinstance(X, Table):
+        # A stored model cannot tell OTUs named 0, 1, 2, … from positions, and a Table's IDs are always real.
+        feature_ids = position_ids(len(coefficients))
     matrix, notices = _training_layout(table, feature_ids, coefficients)
     totals = sample_totals(matrix)
     notices += _check_units(table, matrix, totals, table_coding, coefficients)
@@ -148,12 +152,7 @@ def _check_units(
 ) -> list[str]:
     """A sample's units matter only through what replaces its zeros."""
     if coding.kind == RELATIVE:
-        if rescaled := _named(table, (totals > 0) & (np.abs(totals / coding.total - 1) > ROUNDING)):
-            return [
-                f"The model was trained on relative abundances, so {count(len(rescaled), 'sample')} had to "
-                f"be scaled to a total of {coding.total:g}: {listing(rescaled, 10)}."
-            ]
-        return []
+        return _rescaling_notices(table, matrix, totals, coding)
 
     # Where the coefficients sum to zero, the total cancels and only the selected features' zeros count.
     balanced = abs(coefficients.sum()) <= 1e-8 * np.abs(coefficients).sum()
@@ -183,6 +182,25 @@ def _check_units(
             f"Zeros weigh more than in training for {count(len(deep), 'sample')} with over 20 times its "
             f"median depth of {coding.total:,.6g}: {listing(deep)}. Check that both tables are in the same "
             "units."
+        )
+    return notices
+
+
+def _rescaling_notices(
+    table: CheckedTable, matrix: Matrix, totals: np.ndarray, coding: TableCoding
+) -> list[str]:
+    notices = []
+    if rescaled := _named(table, (totals > 0) & (np.abs(totals / coding.total - 1) > ROUNDING)):
+        notices.append(
+            f"The model was trained on relative abundances, so {count(len(rescaled), 'sample')} had to be "
+            f"scaled to a total of {coding.total:g}: {listing(rescaled, 10)}."
+        )
+    # The training depth is unknown, but a few whole reads are too few for any study.
+    few_reads = (totals > 0) & (totals < 100 * (1 - ROUNDING)) & (smallest_positive(matrix) >= 1)
+    if shallow := _named(table, few_reads & (richness(matrix) < matrix.shape[1])):
+        notices.append(
+            f"Don't rely on the prediction for {count(len(shallow), 'very shallow sample')}: "
+            f"{listing(shallow)}."
         )
     return notices
 

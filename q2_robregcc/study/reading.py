@@ -11,6 +11,7 @@ import pandas as pd
 
 from .abundances import sample_totals
 from .alignment import Column, SampleData, align, sample_data
+from .cells import loosely
 from .collinearity import check_independent
 from .columns import absent, read_labels
 from .covariates import CovariateCoding, code_covariates, read_covariates
@@ -156,11 +157,12 @@ def _read_subjects(column: Column, notices: list[str]) -> np.ndarray:
     notices += said
     spellings: dict[str, list[str]] = {}
     for subject in sorted(set(labels) - {None}):
-        spellings.setdefault(subject.casefold(), []).append(subject)
+        spellings.setdefault(loosely(subject), []).append(subject)
     if alike := [subject for group in spellings.values() if len(group) > 1 for subject in group]:
         notices.append(
-            f"Column {column.name!r} has subjects that differ only by case: {quoted(alike)}. They were kept "
-            "apart. If they are one subject, spell them alike, or held-out errors will be too low."
+            f"Column {column.name!r} has subjects that differ only by case or a full stop: {quoted(alike)}. "
+            "They were kept apart. If they are one subject, spell them alike, or held-out errors will be too "
+            "low."
         )
     return labels
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .alignment import near_matches
-from .cells import is_missing, label
+from .cells import is_missing, label, loosely
 from .lineages import (
     RANKS,
     Lineage,
@@ -132,11 +132,11 @@ def groups_from_labels(feature_ids: Sequence[str], labels: Mapping[str, Any]) ->
     notices = []
     if lacking := [feature for feature in feature_ids if feature not in labels]:
         notices.append(_lacking(lacking, list(labels.keys() - set(feature_ids)), "subcompositions"))
-    spellings = Counter(group.casefold() for group in set(groups))
-    if alike := sorted(group for group in set(groups) if spellings[group.casefold()] > 1):
+    spellings = Counter(loosely(group) for group in set(groups))
+    if alike := sorted(group for group in set(groups) if spellings[loosely(group)] > 1):
         raise ValueError(
-            f"Some subcompositions differ only by case: {quoted(alike)}. Spell them alike if they are one "
-            "group; otherwise give them clearly different names."
+            f"Some subcompositions differ only by case or a full stop: {quoted(alike)}. Spell them alike if "
+            "they are one group; otherwise give them clearly different names."
         )
     return groups, notices + _pool_notices(feature_ids, groups, "subcomposition")
 

@@ -27,6 +27,7 @@ def parse(*texts):
         (["1.234", "2.345"], [1.234, 2.345]),
         (["1\u00a0234,5", "1\u202f000", "2'500.25"], [1234.5, 1000, 2500.25]),
         (["−1.5", "–2", "\u00a03 ", "+4", "1,5E−3"], [-1.5, -2, 3, 4, 0.0015]),
+        (["２１．５", "－３"], [21.5, -3]),
         (["1,5", "2.5", 7], [1.5, 2.5, 7]),
     ],
 )
@@ -173,10 +174,10 @@ def test_levels_come_from_the_samples_that_stay(counts, outcome, covariates):
 
 def test_case_and_spaces_in_words_are_merged_but_not_in_codes(counts, outcome, covariates):
     twin = read_study(counts, outcome, covariates)
-    covariates.loc[["S00", "S04"], "diet"] = "VEGAN", "vegan\u00a0"
+    covariates.loc[["S00", "S04", "S08", "S12"], "diet"] = "VEGAN", "vegan\u00a0", "ｖｅｇａｎ\0", "vegan."
     study = read_study(counts, outcome, covariates)
     assert_array_equal(study.covariates, twin.covariates)
-    assert "read 'VEGAN' as 'vegan'" in study.notices[0]
+    assert "read 'VEGAN', 'vegan.' as 'vegan'" in study.notices[0]
     with pytest.raises(ValueError, match="differ only by case"):
         read_study(counts, outcome, ["AA", "Aa", "aa", "Aa"] * 10)
 

@@ -84,7 +84,10 @@ def test_a_model_of_proportions_takes_any_units_sample_by_sample(counts, outcome
     mixed[:10], mixed[10:20] = counts[:10], closed(counts, 100)[10:20]
     result = predict(mixed)
     assert_allclose(result.values, expected)
-    assert "20 samples had to be scaled" in result.notices[0]
+    (notice,) = result.notices
+    assert "20 samples had to be scaled" in notice
+    counts.loc["S03"] = [2.0] + [0.0] * 11
+    assert "1 very shallow sample: S03" in predict(counts).notices[1]
 
 
 @pytest.mark.parametrize("total", [1, 100, 1e6])
