@@ -1,10 +1,13 @@
 """Set-up for every test: the shared studies, and whichever framework is installed."""
 
+import atexit
 import importlib
 import importlib.abc
 import importlib.util
 import os
+import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -29,6 +32,10 @@ if importlib.util.find_spec("qiime2") is None:
         collect_ignore = ["actions", "artifacts"]
     else:
         sys.meta_path.insert(0, RachisAsQiime2())
+        # On early Python 3.12 releases rachis exits holding the lock of its cache in the temporary folder,
+        # which stalls the next QIIME 2 process for minutes. So each process gets a folder of its own.
+        tempfile.tempdir = tempfile.mkdtemp()
+        atexit.register(shutil.rmtree, tempfile.tempdir, ignore_errors=True)
 
 
 def pytest_configure(config):

@@ -90,7 +90,7 @@ def _training_layout(
     if feature_ids is None or not table.has_feature_ids:
         if table.matrix.shape[1] != width:
             raise ValueError(
-                f"X has {table.matrix.shape[1]} features, but the model is expecting {width} features as "
+                f"X has {table.matrix.shape[1]} features, but RobRegCC is expecting {width} features as "
                 "input. Give the training table's columns in their order, or use feature IDs on both sides."
             )
         return table.matrix, []

@@ -71,7 +71,7 @@ def test_a_messy_study_gives_its_clean_twin_and_says_why(fit_model, counts, colu
     twin = fit_model(table=counts[:-4], metadata=columns[:-4], covariates=["age", "diet"])
     last = counts.index[-4:]
     counts.loc[last[0]] = 0
-    counts.loc[last[1]] = np.arange(26) == 0
+    counts.loc[last[1]] = [1] + [0] * 25
     messy = columns.drop(last[2]).astype(str)
     messy["outcome"] = [
         f"{value:.4f}".replace(".", ",").replace("-", "−") for value in columns["outcome"].drop(last[2])
@@ -84,7 +84,7 @@ def test_a_messy_study_gives_its_clean_twin_and_says_why(fit_model, counts, colu
     with warnings.catch_warnings():
         warnings.simplefilter("error", StudyWarning)
         model = fit_model(
-            table=counts.astype(float),
+            table=counts,
             metadata=messy,
             outcome="CD4+ e\u0301-count",
             covariates=["age", "diet"],
