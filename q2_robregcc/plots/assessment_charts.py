@@ -35,7 +35,8 @@ def permutation_chart(assessment: Assessment) -> alt.LayerChart:
         axis=alt.Axis(title="Held-out error ÷ baseline error (lower is better)", grid=False),
         scale=alt.Scale(zero=False, nice=False, padding=36),
     )
-    y = alt.Y("count:Q", axis=alt.Axis(title="Permutations", tickMinStep=1, format="d"))
+    ticks = min(int(counts.max(initial=1)), 6)
+    y = alt.Y("count:Q", axis=alt.Axis(title="Permutations", tickCount=ticks, format="d"))
     tooltip = [
         alt.Tooltip("count:Q", title="Permutations"),
         alt.Tooltip("start:Q", title="From", format=".3f"),

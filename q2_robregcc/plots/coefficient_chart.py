@@ -34,7 +34,7 @@ def coefficient_chart(model: Model, assessment: Assessment | None = None) -> alt
     resampled = frames.has_resamples(assessment)
     row = style.source("coefficients").encode(y=y, tooltip=_tooltip(resampled))
     layers: list[Any] = [
-        row.mark_bar(orient="horizontal", size=14).encode(x=x, x2=alt.datum(0), color=colour),
+        row.mark_bar(orient="horizontal", size=14, opacity=0.75).encode(x=x, x2=alt.datum(0), color=colour),
         style.guide().encode(x=alt.datum(0)),
         row.mark_text(x=-10, align="right").encode(text="short:N"),
         style.source("headings")
@@ -60,7 +60,7 @@ def _rows(model: Model, features: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFr
     bars = features[["label", "lineage", "coefficient", "effect", "low", "high", "frequency"]].assign(
         id=features.index.astype(str),
         row=[places[feature] for feature in features.index],
-        short=[wording.shorten(label, 44) for label in features["label"]],
+        short=[wording.shorten(label, 54) for label in features["label"]],
     )
     return bars, pd.DataFrame(headings, columns=["row", "name"])
 

@@ -35,6 +35,7 @@ class Finding:
     headline: str
     sentences: tuple[str, ...]
     tone: str = "neutral"
+    afterword: str = ""
 
 
 @dataclass(frozen=True)
@@ -68,11 +69,13 @@ def prediction_finding(model: Model, assessment: Assessment | None) -> Finding:
     if assessment is None:
         advice = (
             "The fit can select features and look good even when the outcome is shuffled. To find out "
-            "whether it predicts, run “qiime robregcc assess” and give the result to this report."
+            "whether it predicts, run “qiime robregcc regress”, which fits, assesses and reports."
         )
         return Finding("Prediction was not tested.", (advice,))
     gain = 1 - error_ratio(assessment)
-    change = f"{percent(abs(gain))} {'less' if gain > 0 else 'more'} error" if gain else "the same error"
+    change = f"{percent(abs(gain))} {'less' if gain > 0 else 'more'} error"
+    if abs(gain) < 0.001:
+        change = "about the same error"
     unit = "subjects" if assessment.subject else "samples"
     errors = (
         f"On held-out {unit}, predictions of {units(model)} were off "
@@ -117,11 +120,8 @@ def feature_finding(model: Model, assessment: Assessment | None) -> Finding:
     total = count(int(model.features["modelled"].sum()), one, many)
     if selected.empty:
         rest = "the covariates" if model.covariate_coefficients else "a constant"
-        return Finding(
-            f"No {one} was selected.",
-            (f"Of {total}, the final model keeps none, and describes {model.outcome} by {rest} alone.",
-             _first_entries(model)),
-        )  # fmt: skip
+        none = f"Of {total}, the final model keeps none, and describes {model.outcome} by {rest} alone."
+        return Finding(f"No {one} was selected.", (none,), afterword=_first_entries(model))
     share = f"{len(selected):,} of {total} {'was' if len(selected) == 1 else 'were'} selected"
     sentences = []
     if model.final_fit == "dense":
@@ -131,17 +131,15 @@ def feature_finding(model: Model, assessment: Assessment | None) -> Finding:
         )
     if frames.has_resamples(assessment):
         stable = int((selected["frequency"] >= frames.STABLE).sum())
-        amount = "All" if stable == len(selected) else f"{stable:,}" if stable else "None"
+        amount = "All" if stable == len(selected) else f"In all, {stable:,}" if stable else "None"
         rest = "; the rest are unstable" if 0 < stable < len(selected) else ""
-        sentences.append(
-            f"{amount} of them {'were' if stable > 1 else 'was'} selected again "
-            f"in at least half of the resamples{rest}."
-        )
+        sentences.append(f"{amount} of these came up again in at least half of the resamples{rest}.")
     if predicts(assessment):
         return Finding(f"{share}.", tuple(sentences))
     if assessment is not None and (_is_tested(assessment) or error_ratio(assessment) >= 1):
-        sentences += ["Treat them as leads for another study, not as findings.", _first_entries(model)]
-        return Finding(f"{share}, but the selection may be chance.", tuple(sentences), "doubtful")
+        advice = "Treat them as leads for another study, not as findings."
+        headline = f"{share}, but the selection may be chance."
+        return Finding(headline, (advice, *sentences), "doubtful", _first_entries(model))
     return Finding(f"{share}.", (*sentences, "They are candidates until prediction has been tested."))
 
 
@@ -190,7 +188,9 @@ def outlier_finding(model: Model) -> Finding:
     if flagged.empty:
         return Finding(f"None of the {total:,} samples was flagged as an outlier.", (_outlier_rule(model),))
     names = [shorten(str(sample), 40) for sample in flagged.index]
-    sentences = [f"{'Furthest from the fit first: ' if len(names) > 1 else 'It is '}{listing(names)}."]
+    sentences = [
+        f"{'Furthest from the fit first: ' if len(names) > 1 else 'The sample is '}{listing(names)}."
+    ]
     swaps = {
         frozenset((sample, other)): f"{shorten(str(sample), 40)} with {shorten(other, 40)}"
         for sample, other in flagged["possible_swap"].iloc[::-1].items()
@@ -212,8 +212,10 @@ def _outlier_rule(model: Model) -> str:
             f"{percent(model.settings['outlier_level'])} chance of any flag."
         )
     if model.cutoff is None:
-        return "A sample is flagged when the penalised fit shifts it, a rule that also flags sound samples."
+        return (
+            "A sample is flagged when the penalised fit shifts it, a rule that can also flag sound samples."
+        )
     return (
         f"A sample is flagged beyond {model.cutoff:.3g} noise SDs, a rule that does not allow for the number "
-        "of samples and so also flags sound ones."
+        "of samples and so can also flag sound ones."
     )

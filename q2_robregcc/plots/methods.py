@@ -92,6 +92,7 @@ def _fit(model: Model) -> list[str]:
         penalty,
         f"The penalty (λ/λmax = {strength}{seeded}) was {choice_of_penalty(model)}.",
         _FINAL_FITS[model.final_fit].format(on=f", setting aside {aside}" if is_robust(model) else ""),
+        f"The final model holds {count(int((model.features['coefficient'] != 0).sum()), 'feature')}.",
     ]
 
 
@@ -102,7 +103,8 @@ def _outliers(model: Model) -> list[str]:
         return ["Samples with a non-zero mean shift were flagged as outliers."]
     rule = f"Samples with a standardised residual beyond ±{model.cutoff:.3g} were flagged as outliers"
     if model.settings["refit"] == "calibrated":
-        rule += f" (using held-out errors; p ≤ {model.settings['outlier_level']:g} after adjustment for the number of samples)"
+        level = model.settings["outlier_level"]
+        rule += f" (using held-out errors; p ≤ {level:g} after adjustment for the number of samples)"
     return [f"{rule}."]
 
 

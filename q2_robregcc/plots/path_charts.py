@@ -19,7 +19,7 @@ def coefficient_path_chart(model: Model) -> alt.LayerChart:
     """A line per feature: its penalised coefficient as the penalty weakens."""
     lines = _lines(model, model.path.coefficients, frames.selected_features(model).index)
     features = model.features.loc[lines.index]
-    roles = {"Positive in final model": style.HIGHER, "Negative": style.LOWER, "Not in it": style.FAINT}
+    roles = {"Positive": style.HIGHER, "Negative": style.LOWER, "Not in final model": style.FAINT}
     positive, negative, absent = roles
     role = np.select([features["coefficient"] > 0, features["coefficient"] < 0], [positive, negative], absent)
     lines = lines.assign(label=features["label"], lineage=features["lineage"], role=role)
@@ -147,6 +147,8 @@ def _path_chart(
 ) -> alt.LayerChart:
     x = _strength_axis(model)
     faint = f"datum.role == '{list(roles)[-1]}'"
+    drawn_roles = set(lines["role"])
+    roles = {role: colour for role, colour in roles.items() if role in drawn_roles}
     encoded = (
         style.source(name)
         .transform_flatten(["strength", "value"])
@@ -189,6 +191,8 @@ def _strength_axis(model: Model) -> alt.X:
         axis=alt.Axis(
             title="Penalty, λ/λmax (weaker to the right)",
             values=[tick for tick in ticks if low <= tick <= high * 1.001] or [high],
+            tickCount=len(ticks),
+            labelOverlap="greedy",
             labelExpr="format(datum.value, '.2~g')",
         ),
         scale=alt.Scale(type="log", reverse=True, nice=False, domain=[low / 1.04, high * 1.04]),

@@ -33,7 +33,8 @@ def fitted_chart(model: Model) -> alt.LayerChart:
 def residual_chart(model: Model) -> alt.LayerChart:
     """The standardised residuals with the cut-off, and the names of the furthest outliers."""
     samples = sample_points(model)
-    if np.ptp(samples["fitted"].to_numpy()) > 0:
+    # An empty model's fitted values differ by rounding alone.
+    if samples["fitted"].std() > 1e-6 * samples["observed"].std():
         field, title = "fitted", f"Fitted {wording.axis_units(model)}"
     else:
         field, title = "position", "Sample (in the order of the table)"

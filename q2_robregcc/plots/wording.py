@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 
 from q2_robregcc.model import Model
@@ -54,8 +55,14 @@ def shorten(text: str, most: int) -> str:
     """Cut from the middle, since names that differ tend to do so at an end."""
     if len(text) <= most:
         return text
-    tail = most // 3
+    tail = most // 2
     return f"{text[: most - tail - 1]}…{text[-tail:]}"
+
+
+def fold(notice: str) -> tuple[str, str]:
+    """A notice, and apart from it any long list of IDs that it ends with, which a page can tuck away."""
+    parts = re.fullmatch(r"(.*?): (.{120,} and [\d,]+ more\.)", notice)
+    return (f"{parts[1]}.", parts[2]) if parts else (notice, "")
 
 
 def is_logged(model: Model) -> bool:

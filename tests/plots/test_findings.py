@@ -10,7 +10,7 @@ from q2_robregcc.plots.methods import methods_paragraph
 
 
 def said(finding):
-    return " ".join([finding.headline, *finding.sentences])
+    return " ".join([finding.headline, *finding.sentences, finding.afterword])
 
 
 def with_result(assessment, error, p_value, permutations=99):
@@ -104,7 +104,7 @@ def test_no_outliers_differs_from_not_looking(empty_model, fit):
 @pytest.mark.parametrize("refit", ["none", "two-stage"])
 def test_only_the_calibrated_refit_promises_a_false_alarm_rate(model, fit, refit):
     assert "5% chance of any flag" in said(findings.outlier_finding(model))
-    assert "also flags sound" in said(findings.outlier_finding(fit(refit=refit)))
+    assert "also flag sound" in said(findings.outlier_finding(fit(refit=refit)))
 
 
 def test_methods_follow_the_settings(study, model, assessment, fit):
@@ -133,3 +133,19 @@ def test_numbers(value, text):
 )
 def test_a_share_is_not_rounded_to_all_or_nothing(share, text):
     assert wording.percent(share) == text
+
+
+def test_a_long_list_is_folded_away_but_never_a_warning_after_it():
+    ids = ", ".join(f"sample{number}" for number in range(20)) + " and 1,200 more."
+    assert wording.fold(f"Left out 1,220 samples: {ids}") == ("Left out 1,220 samples.", ids)
+    assert wording.fold(f"Kept duplicates: {ids} Take care.")[1] == ""
+
+
+def test_stable_features_are_counted_and_the_others_marked(model, assessment):
+    largest = frames.selected_features(model).index[0]
+    features = assessment.features.assign(selection_frequency=0.49)
+    features.loc[largest, "selection_frequency"] = 0.5
+    result = replace(assessment, features=features)
+    assert "1 of these came up again" in said(findings.feature_finding(model, result))
+    named = [entry for side in findings.sides(model, result) for entry in side.named]
+    assert [label for label, _, _, unstable in named if not unstable] == [largest]

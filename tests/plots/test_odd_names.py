@@ -44,11 +44,11 @@ def test_markup_is_shown_as_typed(visit, odd_report):
     opened = visit(odd_report)
     opened.page.select_option("#colour", label=OUTCOME)
     opened.settle()
-    assert opened.text("h1") == f"{OUTCOME} and the microbiome"
+    assert opened.text("h1") == f"The microbiome and {OUTCOME}"
     assert opened.text("#notices li >> nth=0") == MARKUP
     assert opened.column("outliers", 1) == SAMPLES
     assert MARKUP in opened.text("#active-samples")
-    assert opened.text("#coefficients-table .lineage >> nth=0").strip() == LINEAGE
+    assert opened.text("#coefficients-table .lineage >> nth=0").startswith(f"{LINEAGE} · ID feature")
     assert {"=<b>A</b>", MARKUP} <= set(opened.marks("coefficients", "text").all_text_contents())
     assert opened.marks("residuals", "symbol").count() == 80
     assert opened.hover(opened.marks("qq", "symbol").last)[0] in SAMPLES

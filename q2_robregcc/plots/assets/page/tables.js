@@ -65,19 +65,22 @@ class Table {
       `Rows ${grouped(first + 1)}–${grouped(first + rows.length)} of ${grouped(this.order.length)}`;
   }
 
-  // A row of cells, and under it the lineage, which needs the table's whole width.
+  // A row of cells, and under it the lineage and the full ID, which need the table's whole width.
   lines(row) {
     const line = element("tr");
     for (const column of this.visible) {
       line.append(element("td", (column.shown ?? column.values)[row], column.numeric ? "numeric" : ""));
     }
-    const lineage = this.columns.find((column) => column.key === "lineage")?.values[row];
-    if (!lineage) return [line];
+    const [label, lineage, id] = ["label", "lineage", "feature-id"].map(
+      (key) => this.columns.find((column) => column.key === key)?.values[row] ?? "",
+    );
+    const detail = [lineage, label.includes(id) ? "" : `ID ${id}`].filter(Boolean).join(" · ");
+    if (!detail) return [line];
     const below = element("tr", "", "lineage");
     const cell = below.insertCell();
     cell.colSpan = this.visible.length;
     // It breaks between ranks rather than within a name.
-    for (const rank of lineage.match(/[^;]*;|[^;]+/g)) cell.append(rank, element("wbr"));
+    for (const rank of detail.match(/[^;]*;|[^;]+/g)) cell.append(rank, element("wbr"));
     line.className = "continued";
     return [line, below];
   }
