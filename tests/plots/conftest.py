@@ -98,9 +98,15 @@ class Visit:
         cells = self.root.locator(f"#{table}-table tbody tr:not(.lineage) td:nth-child({number})")
         return cells.all_text_contents()
 
-    def hover(self, mark):
-        mark.scroll_into_view_if_needed()
-        mark.hover(force=True)
+    def hover(self, mark, position=None):
+        # Scrolling hides the tooltip, and its event comes a frame late, so it has to pass first.
+        mark.evaluate(
+            """async (mark) => {
+                mark.scrollIntoView({ block: "center" });
+                for (const _ of [1, 2]) await new Promise(requestAnimationFrame);
+            }"""
+        )
+        mark.hover(force=True, position=position)
         self.root.locator("#tooltip").wait_for()
         return self.root.locator("#tooltip dd").all_text_contents()
 

@@ -65,7 +65,16 @@ def test_the_whole_visualization_stays_under_10_mb(large_report):
 def test_every_sample_is_drawn_and_what_is_thinned_says_so(visit, large_report):
     opened = visit(large_report)
     page = opened.page
-    assert page.locator("#residuals-chart canvas").count() == 1
+    last_drawn = page.evaluate(
+        """() => {
+            const { view } = charts.find((chart) => chart.name === "qq");
+            const { quantile, standardized, id } = view.data("samples").at(-1);
+            const [left, top] = view.origin().map((offset) => offset + view.padding().left);
+            return { id, x: left + view.scale("x")(quantile), y: top + view.scale("y")(standardized) };
+        }"""
+    )
+    expected = last_drawn.pop("id")
+    assert opened.hover(page.locator("#qq-chart canvas"), last_drawn)[0] == expected
     svg = opened.download("#residuals-chart [data-save=svg]")
     assert svg.count(b'fill="#AA3377"') == SAMPLES // 2 + 1  # and one in the legend
     assert page.locator("*").count() < 6000
