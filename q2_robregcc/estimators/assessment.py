@@ -16,7 +16,7 @@ from q2_robregcc.estimators.resampling import median_regression, permuted_outcom
 from q2_robregcc.estimators.runtime import NOT_CONVERGED, one_blas_thread, progress_bar, warn
 from q2_robregcc.estimators.settings import Settings, check_count, read_settings, stored_settings
 from q2_robregcc.model import Assessment
-from q2_robregcc.solver.folds import random_folds
+from q2_robregcc.solver.folds import stratified_folds
 from q2_robregcc.solver.scale import SMALLEST
 from q2_robregcc.solver.tuning import rcv_statistic
 from q2_robregcc.study import Study, log_proportions
@@ -65,7 +65,7 @@ def assess(
 
     whole = fit_study(study, settings)
     random = np.random.default_rng([settings.random_state, _FOLDS])
-    folds = random_folds(whole.problem.remoteness, study.subjects, outer_folds, random)
+    folds = stratified_folds(whole.problem.remoteness, study.subjects, outer_folds, random)
     coefficients = full_coefficients(study, whole, whole.refit.coefficients)[0]
     notices, routine = unusual_notices(study, whole), whole.design.routine_notices
     del whole  # Its design is the largest thing in memory.

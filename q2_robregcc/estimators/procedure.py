@@ -8,7 +8,7 @@ import numpy as np
 from q2_robregcc.estimators.runtime import one_blas_thread, progress_bar
 from q2_robregcc.estimators.settings import Settings
 from q2_robregcc.solver.calibrated import calibrated
-from q2_robregcc.solver.folds import random_folds
+from q2_robregcc.solver.folds import stratified_folds
 from q2_robregcc.solver.initial import InitialEstimate, initial_estimate
 from q2_robregcc.solver.path import Path, fit_path, penalty_grid
 from q2_robregcc.solver.penalties import ROBUST_PENALTIES, Penalty, lasso
@@ -93,7 +93,9 @@ def _tune(
     grid = penalty_grid(problem, penalty)
     if settings.folds is not None:
         random = np.random.default_rng(settings.random_state)
-        folds = random_folds(problem.remoteness, subjects, settings.folds, random)
+        # A fold that drew more than its share of the outliers would have no robust scale to score.
+        suspicion = np.abs(problem.data.outcome if initial is None else initial.errors)
+        folds = stratified_folds(suspicion + 1e-4 * problem.remoteness, subjects, settings.folds, random)
         subsets = [None, *(folds != fold for fold in range(folds.max() + 1))]
         paths = workers.map(partial(fit_path, problem, penalty, grid), subsets)
         curve = rcv_curve(paths[1:], folds, len(paths[0].penalties))

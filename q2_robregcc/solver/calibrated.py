@@ -3,11 +3,11 @@
 docs/method.md gives the steps and their reasons. Nothing here is random.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from q2_robregcc.solver.folds import ranked_folds
+from q2_robregcc.solver.folds import stratified_folds
 from q2_robregcc.solver.held_out import HeldOutFit, dense_fit, huber_loss, pruned_fit, studentised
 from q2_robregcc.solver.initial import InitialEstimate
 from q2_robregcc.solver.leverage import hat_values
@@ -20,30 +20,52 @@ from q2_robregcc.solver.verdict import Verdict, judge, trusted
 from q2_robregcc.solver.workers import Workers
 
 _FOLDS = 10
-_HUBER = 1.345  # SDs: 95% efficient for normal noise
-_TRUST = 2.75  # SDs within which a sample joins a sparse fit
-_TRIM = 2.5  # the same for a dense fit, where held-out error has to approve
-_TRIM_ROUNDS = 3
-_SEARCH_ROUNDS = 8
-_DENSE_GAIN = 0.03  # of the held-out loss: what many features must gain over a few
-_WORKING_LEVEL = 0.05  # The fit goes by verdicts at this level, so that `outlier_level` moves only the flags.
+_SEARCH_ROUNDS, _TRIM_ROUNDS = 8, 3
+# In noise SDs:
+_HUBER = 1.345  # 95% efficient for normal noise
+_TRUST = 2.75  # within this, a sample joins a sparse fit
+_TRIM = 2.5  # the same for a dense fit, which held-out error then has to approve
+_GROSS = 5.0  # past this, a larger error counts no more against a trimmed fit
+# What a dense model must gain in held-out loss:
+_OVER_SPARSE = 0.03  # a share of the loss
+_OVER_EMPTY = 1.5  # standard errors
+# The degrees of freedom that a selected coefficient costs. Choosing it costs more than fitting it, and the
+# sparse model's errors are half in-sample. With these, clean studies of 50 samples keep to the level.
+_DENSE_COST, _SPARSE_COST = 2, 4
+_WORKING_LEVEL = 0.05  # The fit goes by verdicts at this level, so `outlier_level` moves only the flags.
 
 
 @dataclass(frozen=True, eq=False)
-class _Setting:
+class _Search:
+    """Where the search for a sparse model of the bulk ended."""
+
+    errors: np.ndarray
+    trusted: np.ndarray
+    verdict: Verdict
+
+
+@dataclass(frozen=True, eq=False)
+class _Bench:
+    """What every fit of one refit shares."""
+
     problem: Problem
     folds: np.ndarray
     workers: Workers
+    fits: dict[bytes, HeldOutFit] = field(default_factory=dict)
 
-    def dense(self, kept: np.ndarray, errors: np.ndarray) -> HeldOutFit:
-        cut = _HUBER * float(m_scale(errors, self.problem.untied)[0])
-        return dense_fit(self.problem, kept, self.folds, cut, self.workers)[0]
+    def dense(self, kept: np.ndarray, last: HeldOutFit) -> HeldOutFit:
+        """The dense fit of these samples, with Huber's cut set by the last fit's errors."""
+        if kept.tobytes() not in self.fits:
+            cut = _HUBER * float(m_scale(last.errors, self.problem.untied)[0])
+            self.fits[kept.tobytes()] = dense_fit(self.problem, kept, self.folds, cut, self.workers)[0]
+        return self.fits[kept.tobytes()]
 
-    def errors(self, fit: HeldOutFit, least_squares: bool = False) -> np.ndarray:
-        return studentised(self.problem, fit, self.folds, least_squares)
+    def dense_errors(self, fit: HeldOutFit) -> np.ndarray:
+        return studentised(self.problem, fit, self.folds, least_squares=False)
 
-    def verdict(self, errors: np.ndarray, coefficients: np.ndarray, level: float = _WORKING_LEVEL) -> Verdict:
-        return judge(errors, self.problem.untied, int(np.count_nonzero(coefficients)), level)
+    def dense_verdict(self, fit: HeldOutFit, level: float) -> Verdict:
+        spent = _DENSE_COST * np.count_nonzero(fit.coefficients)
+        return judge(self.dense_errors(fit), self.problem.untied, spent, level)
 
 
 def calibrated(
@@ -55,94 +77,81 @@ def calibrated(
     workers: Workers,
 ) -> Refit:
     """Without an ``initial`` estimate the fit is not robust: it uses every sample, by least squares."""
-    folds = ranked_folds(problem.data.outcome + 1e-4 * problem.remoteness, subjects, _FOLDS)
-    setting = _Setting(problem, folds, workers)
-    kept, cut = np.ones(problem.n, bool), np.inf
+    folds = stratified_folds(problem.data.outcome + 1e-4 * problem.remoteness, subjects, _FOLDS)
+    bench = _Bench(problem, folds, workers)
+    kept = judged = np.ones(problem.n, bool)
+    search, cut = None, np.inf
     if initial is not None:
-        errors, trust, flagged = workers.run(_search, setting, initial, shifted)
+        search = workers.run(_search, problem, initial, shifted)
+        judged, cut = ~search.verdict.outliers, _HUBER * search.verdict.scale
         # Choosing samples by the sparse model's residuals would favour it. So the doubtful ones take part,
         # unless their compositions are extreme enough to bend the fit.
-        kept = trust | (initial.ordinary & ~flagged)
-        cut = _HUBER * setting.verdict(errors, np.empty(0)).scale
+        kept = search.trusted | (initial.ordinary & judged)
 
     dense, empty_errors = dense_fit(problem, kept, folds, cut, workers)
     sparse = pruned_fit(problem, dense, folds, workers)
-    judged = kept if initial is None else ~flagged
-    loss, sparse_loss, empty_loss = huber_loss(
-        np.array([dense.errors, sparse.errors, empty_errors])[:, judged], cut
-    )
-    if sparse_loss.mean() > (1 + _DENSE_GAIN) * loss.mean() and _clearly_lower(loss, empty_loss):
-        coefficients, used, fit = dense.coefficients, kept, dense
-        if initial is not None:
-            coefficients, used, fit = _refine_dense(setting, dense, _clearly_lower(loss, sparse_loss))
-        verdict = setting.verdict(setting.errors(fit), coefficients, level)
-        return Refit("dense", coefficients, used, verdict, fit.converged)
-
-    held_out, coefficients = setting.errors(sparse, least_squares=True), sparse.coefficients
-    if initial is not None:
-        # The held-out errors carry their folds' noise, and the in-sample ones the luck of the selection.
-        held_out = (held_out + errors) / 2
-        kept = trusted(held_out, problem.untied, _TRUST) & ~setting.verdict(held_out, coefficients).outliers
-        coefficients = sparse_fit(problem, kept, dense.coefficients)
-    return Refit(
-        "sparse", coefficients, kept, setting.verdict(held_out, coefficients, level), sparse.converged
-    )
+    errors = np.array([dense.errors, sparse.errors, empty_errors])
+    loss, sparse_loss, empty_loss = huber_loss(errors[:, judged], cut)
+    if sparse_loss.mean() <= (1 + _OVER_SPARSE) * loss.mean() or not _lower(loss, empty_loss, _OVER_EMPTY):
+        return _finish_sparse(bench, sparse, dense.coefficients, search, level)
+    if search is not None:
+        dense = _without_outliers(bench, dense, decisive=_lower(loss, sparse_loss, 1.0))
+    return Refit("dense", dense.coefficients, dense.kept, bench.dense_verdict(dense, level), dense.converged)
 
 
-def _search(
-    setting: _Setting, initial: InitialEstimate, shifted: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Alternate a sparse fit with the choice of its samples. Gives its errors, those samples, and its outliers."""
-    problem, lasso = setting.problem, initial.fit
+def _search(problem: Problem, initial: InitialEstimate, shifted: np.ndarray) -> _Search:
+    """Alternate a sparse fit with the choice of its samples, from those that nothing so far has doubted."""
     kept = initial.ordinary & (np.abs(initial.errors) <= initial.tolerance) & ~shifted
     kept = kept if kept.sum() >= problem.n / 3 else initial.clean
-    seen = set()
+    lasso, seen = initial.fit, set()
     for _ in range(_SEARCH_ROUNDS):
         seen.add(kept.tobytes())
         lasso = scaled_lassos(problem, kept[None], lasso, ROUGH)[0]
         coefficients = sparse_fit(problem, kept, lasso.coefficients)
         hats = hat_values(problem.contrasts(problem.leading(coefficients, problem.p)), kept)
-        errors = problem.residuals(coefficients) / np.sqrt(
-            np.maximum(np.where(kept, 1 - hats, 1 + hats), 1e-6)
-        )
-        flagged = setting.verdict(errors, coefficients).outliers
-        kept = trusted(errors, problem.untied, _TRUST) & ~flagged
+        variances = np.maximum(np.where(kept, 1 - hats, 1 + hats), 1e-6)
+        errors = problem.residuals(coefficients) / np.sqrt(variances)
+        verdict = judge(errors, problem.untied, np.count_nonzero(coefficients), _WORKING_LEVEL)
+        kept = trusted(errors, problem.untied, _TRUST) & ~verdict.outliers
         if kept.tobytes() in seen:
             break
-    return errors, kept, flagged
+    return _Search(errors, kept, verdict)
 
 
-def _refine_dense(
-    setting: _Setting, fit: HeldOutFit, decisive: bool
-) -> tuple[np.ndarray, np.ndarray, HeldOutFit]:
-    """Change the samples while the held-out error of all of them falls.
+def _finish_sparse(
+    bench: _Bench, fit: HeldOutFit, guide: np.ndarray, search: _Search | None, level: float
+) -> Refit:
+    problem, coefficients, kept = bench.problem, fit.coefficients, fit.kept
+    errors = studentised(problem, fit, bench.folds, least_squares=True)
+    spent = _SPARSE_COST * np.count_nonzero(coefficients)
+    if search is not None:
+        # The held-out errors carry their folds' noise, and the search's the luck of its selection.
+        errors = (errors + search.errors) / 2
+        flagged = judge(errors, problem.untied, spent, _WORKING_LEVEL).outliers
+        kept = trusted(errors, problem.untied, _TRUST) & ~flagged
+        coefficients = sparse_fit(problem, kept, guide)
+    return Refit("sparse", coefficients, kept, judge(errors, problem.untied, spent, level), fit.converged)
 
-    Gives the coefficients, the samples that they come from, and the fit whose errors make the verdict.
-    """
 
-    def better(other: HeldOutFit) -> bool:
-        return bool(np.abs(other.errors).mean() < np.abs(fit.errors).mean())
-
-    # What a plainly wrong sparse model could not explain may be signal, so those samples get a hearing.
-    if decisive and not fit.kept.all():
-        everyone = setting.dense(np.ones_like(fit.kept), fit.errors)
-        fit = everyone if better(everyone) else fit
+def _without_outliers(bench: _Bench, fit: HeldOutFit, decisive: bool) -> HeldOutFit:
+    """Trim while that predicts better, to unmask the outliers; then fit all the other samples."""
+    untied = bench.problem.untied
+    bench.fits[fit.kept.tobytes()] = fit
+    if decisive:  # What a plainly wrong sparse model could not explain may be signal, so it gets a hearing.
+        everyone = bench.dense(np.ones_like(fit.kept), fit)
+        fit = everyone if np.abs(everyone.errors).mean() < np.abs(fit.errors).mean() else fit
     for _ in range(_TRIM_ROUNDS):
-        kept = trusted(setting.errors(fit), setting.problem.untied, _TRIM)
-        if np.array_equal(kept, fit.kept) or not better(trimmed := setting.dense(kept, fit.errors)):
+        trimmed = bench.dense(trusted(bench.dense_errors(fit), untied, _TRIM), fit)
+        errors = np.abs([fit.errors, trimmed.errors])
+        before, after = np.minimum(errors, _GROSS * m_scale(errors, untied).min()).mean(axis=1)
+        if after >= before:
             break
         fit = trimmed
-
     # Trimming shrinks the others' errors and so inflates the verdicts: a flag must survive their return.
-    flagged = setting.verdict(setting.errors(fit), fit.coefficients).outliers
-    if not flagged.any() or np.array_equal(~flagged, fit.kept):
-        return fit.coefficients, fit.kept, fit
-    check = setting.dense(~flagged, fit.errors)
-    final = check if (flagged & fit.kept).any() else fit
-    return final.coefficients, final.kept, check
+    return bench.dense(~bench.dense_verdict(fit, _WORKING_LEVEL).outliers, fit)
 
 
-def _clearly_lower(losses: np.ndarray, others: np.ndarray) -> bool:
-    """By more than the standard error of the paired difference."""
+def _lower(losses: np.ndarray, others: np.ndarray, margin: float) -> bool:
+    """By more than so many standard errors of the paired difference."""
     gains = others - losses
-    return bool(gains.mean() > gains.std() / np.sqrt(gains.size))
+    return bool(gains.mean() > margin * gains.std() / np.sqrt(gains.size))

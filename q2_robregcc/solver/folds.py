@@ -3,28 +3,21 @@
 import numpy as np
 
 
-def random_folds(
-    key: np.ndarray, subjects: np.ndarray | None, count: int, random: np.random.Generator
+def stratified_folds(
+    key: np.ndarray, subjects: np.ndarray | None, count: int, random: np.random.Generator | None = None
 ) -> np.ndarray:
-    """Each sample's fold. ``key`` is a number per sample that does not depend on its position."""
-    units, means = _units(key, subjects)
-    return _deal(units, random.permutation(np.argsort(means, kind="stable")), count)
+    """Each sample's fold, such that every fold gets its share of the high and the low values of ``key``.
 
-
-def ranked_folds(key: np.ndarray, subjects: np.ndarray | None, count: int) -> np.ndarray:
-    """Each sample's fold, dealt in the order of ``key``, with no chance in it."""
-    units, means = _units(key, subjects)
-    return _deal(units, np.argsort(means, kind="stable"), count)
-
-
-def _units(key: np.ndarray, subjects: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    Subjects (or samples) are ranked by size, then by key, and each run of ``count`` is dealt to the folds:
+    in order, or with ``random`` shuffled.
+    """
     units = np.arange(key.size) if subjects is None else np.unique(subjects, return_inverse=True)[1]
-    return units, np.round(np.bincount(units, key) / np.bincount(units), 9)
-
-
-def _deal(units: np.ndarray, order: np.ndarray, count: int) -> np.ndarray:
-    """Deal the units round the folds, the larger ones first, so that the folds end up of a size."""
-    order = order[np.argsort(-np.bincount(units)[order], kind="stable")]
+    sizes = np.bincount(units)
+    order = np.lexsort((-np.round(np.bincount(units, key) / sizes, 9), -sizes))
+    count = min(count, order.size)
+    hands = np.tile(np.arange(count), (-(-order.size // count), 1))
+    if random is not None:
+        hands = random.permuted(hands, axis=1)
     folds = np.empty(order.size, np.int64)
-    folds[order] = np.arange(order.size) % count
+    folds[order] = hands.ravel()[: order.size]
     return folds[units]

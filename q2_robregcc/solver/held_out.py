@@ -15,7 +15,8 @@ from q2_robregcc.solver.workers import Workers
 
 _GRID = np.geomspace(1, 0.01, 24)
 _STRIDE = 6  # steps solved between looks at the error
-_PATIENCE = 3  # steps without a new low before the search ends
+_PATIENCE = 3  # steps without a new low before the search may end
+_RISE = 0.7  # × the loss ÷ √n, about half its standard error: how far it must have risen by then
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ def dense_fit(
             converged[part] &= path.converged
         losses = huber_loss(errors[:end, kept], cut).mean(axis=1)
         best = int(np.argmax(losses <= losses.min() * (1 + 1e-9)))
-        if best + _PATIENCE < end:
+        if best + _PATIENCE < end and losses[-1] >= losses[best] * (1 + _RISE / np.sqrt(kept.sum())):
             break
     fits = [steps[best + 1] for steps in solutions]
     return HeldOutFit(subsets, fits, errors[best], bool(converged[best])), errors[0]

@@ -10,7 +10,8 @@ from q2_robregcc.solver.kernels.drivers import solve_path
 from q2_robregcc.solver.penalties import Penalty
 from q2_robregcc.solver.problem import Problem
 
-STEPS = 50
+_STEPS = 50
+_HARD_RATIO = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,10 @@ class Path:
 
 def penalty_grid(problem: Problem, penalty: Penalty) -> np.ndarray:
     highest = penalty.highest(problem, problem.residuals(problem.null_fit()), problem.n)
-    return np.geomspace(highest, min(penalty.lowest, highest / 4), STEPS)
+    lowest, steps = min(penalty.lowest, highest / 8), _STEPS
+    if penalty.hard:  # Its solutions move in jumps, and on a finer grid R-CV's noise picks half-made ones.
+        steps = min(int(np.log(highest / lowest) / np.log(_HARD_RATIO)) + 2, steps)
+    return np.geomspace(highest, lowest, steps)
 
 
 def fit_path(

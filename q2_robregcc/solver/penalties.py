@@ -15,6 +15,7 @@ import numpy as np
 from q2_robregcc.solver.initial import InitialEstimate
 from q2_robregcc.solver.problem import Problem
 from q2_robregcc.solver.ridge import ridge_fit
+from q2_robregcc.solver.sparse_fit import sparse_fit
 
 _NOISE = 0.3  # A path may go on until a residual of this many noise SDs would be shifted.
 
@@ -93,16 +94,19 @@ def elastic_net(problem: Problem, mixing: float, initial: InitialEstimate) -> Pe
 def hard_ridge(problem: Problem, mixing: float, initial: InitialEstimate) -> Penalty:
     features, samples = _factors(problem)
     lowest = 2 * _NOISE * initial.scale / (np.sqrt(problem.n) * mixing * samples[0])
-    return Penalty(mixing, features, samples, initial.fit.coefficients, lowest, hard=True)
+    # The first shifts are read off the start's residuals, so it must be free of the lasso's shrinkage.
+    start = sparse_fit(problem, initial.clean, initial.fit.coefficients)
+    return Penalty(mixing, features, samples, start, lowest, hard=True)
 
 
 def adaptive(problem: Problem, mixing: float, initial: InitialEstimate) -> Penalty:
     """Weights are reciprocals of a ridge fit on the clean samples: a sparse fit would lock features out."""
     features, samples = _factors(problem)
-    # The ridge penalty of a normal prior under which the features explain what the noise does not.
+    # A quarter of the ridge that would predict best under a normal prior. Shrinking the features while the
+    # shifts stay whole would hold the features back on the path.
     total = np.var(problem.residuals(problem.null_fit())[initial.clean])
     noise = np.clip(initial.scale**2 / max(total, 1e-300), 0.05, 0.5)
-    ridge = ridge_fit(problem, initial.clean, problem.p * noise / (1 - noise))
+    ridge = ridge_fit(problem, initial.clean, problem.p * noise / (1 - noise) / 4)
     residuals = initial.errors
     shifts = np.maximum(np.abs(residuals) - initial.tolerance, 0.0) / np.sqrt(problem.n)
     lowest = (_NOISE * initial.scale) ** 2 / (problem.n * mixing * samples[0])

@@ -24,7 +24,7 @@ class Refit:
 
 def no_refit(problem: Problem, coefficients: np.ndarray, shifted: np.ndarray) -> Refit:
     """The penalised solution; its shifted samples are the outliers."""
-    standardised, p_values, scale = _evidence(problem, problem.residuals(coefficients), ~shifted)
+    standardised, p_values, scale = _evidence(problem, coefficients, ~shifted)
     verdict = Verdict(shifted, p_values, standardised, scale, None)
     return Refit("penalized", coefficients, np.ones(problem.n, bool), verdict)
 
@@ -32,15 +32,17 @@ def no_refit(problem: Problem, coefficients: np.ndarray, shifted: np.ndarray) ->
 def two_stage(problem: Problem, shifted: np.ndarray) -> Refit:
     """The scaled lasso on the unshifted samples; whatever lies within three SDs of it is an inlier."""
     fit = scaled_lasso(problem, ~shifted)
-    standardised, p_values, scale = _evidence(problem, fit.residuals, ~shifted)
+    standardised, p_values, scale = _evidence(problem, fit.coefficients, ~shifted)
     verdict = Verdict(np.abs(standardised) > _INLIER, p_values, standardised, scale, _INLIER)
     return Refit("scaled-lasso", fit.coefficients, ~shifted, verdict, fit.converged)
 
 
 def _evidence(
-    problem: Problem, residuals: np.ndarray, inliers: np.ndarray
+    problem: Problem, coefficients: np.ndarray, inliers: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Nominal only: these residuals are in-sample, and the inliers were chosen by them."""
-    spread = np.sqrt(np.sum(residuals[inliers] ** 2) / max(inliers.sum() - 1, 1))
+    residuals = problem.residuals(coefficients)
+    freedom = max(inliers.sum() - np.count_nonzero(coefficients), inliers.sum() / 4, 1)
+    spread = np.sqrt(np.sum(residuals[inliers] ** 2) / freedom)
     scale = max(float(spread), tie_floor(residuals, problem.untied))
     return residuals / scale, adjust(2 * ndtr(-np.abs(residuals) / scale), problem.n), scale

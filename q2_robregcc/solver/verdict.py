@@ -35,12 +35,12 @@ def trusted(errors: np.ndarray, untied: np.ndarray | None, cut: float) -> np.nda
     return within
 
 
-def judge(errors: np.ndarray, untied: np.ndarray | None, parameters: int, level: float) -> Verdict:
+def judge(errors: np.ndarray, untied: np.ndarray | None, spent: int, level: float) -> Verdict:
     """Rosner's generalised extreme Studentised deviate test, with family-wise error ``level``.
 
     Each large error is tested against the scale of the smaller ones alone, so outliers cannot mask each
-    other, and once one is significant so is every larger one. A model that chose its own ``parameters``
-    leaves the scale less certain than a count of them says: each costs two degrees of freedom.
+    other, and once one is significant so is every larger one. ``spent`` is the degrees of freedom
+    that the model took from the scale.
     """
     n = errors.size
     order = np.argsort(np.abs(errors), kind="stable")
@@ -49,7 +49,7 @@ def judge(errors: np.ndarray, untied: np.ndarray | None, parameters: int, level:
     smaller = np.maximum(np.arange(n), n - max(min(int(_MOST_FLAGGED * n), (n - 8) // 2), 1))
     floor = tie_floor(errors, untied)
     scales = np.maximum(np.sqrt(np.cumsum(sizes**2)[smaller - 1] / smaller), floor)
-    freedom = np.maximum(smaller - 2 * parameters, smaller / 4)
+    freedom = np.maximum(smaller - spent, smaller / 4)
     tested = np.arange(n) >= smaller
     single = 2 * stdtr(freedom, -sizes / scales)
     adjusted = np.minimum.accumulate(np.where(tested, adjust(single, smaller + 1), 1.0))

@@ -2,7 +2,7 @@
 
 With step 1/k₀ the paper's iteration keeps a coefficient above τ/√k₀ and admits one whose pull exceeds
 τ√k₀, so a fixed point for a small constant is one for every larger k₀. The shifts use 1, which is exact
-for them. Each feature has a constant of its own, which starts small and grows whenever the feature enters,
+for them. Each feature has constants of its own, which start small and grow whenever the feature enters,
 so that none can go in and out for ever.
 """
 
@@ -22,6 +22,7 @@ from q2_robregcc.solver.kernels.face import (
 from q2_robregcc.solver.kernels.jit import inner
 
 _ENTRY = 2.0  # √k₀ for a feature's first entry
+_STAY = 3.0  # √k₀ for staying in: losing a true feature would bend the fit towards the outliers
 _GROWTH = 1.5
 
 
@@ -66,7 +67,7 @@ def settle(
     mass = face.gram[0, 0, 0] + face.gram[1, 0, 0]
     influence, no_lasso, stiffness, thresholds = np.empty(n), np.empty(p), np.empty(p), np.empty(p)
     for j in range(p):
-        no_lasso[j], stiffness[j] = 0.0, root
+        no_lasso[j], stiffness[j] = 0.0, _STAY * root
         thresholds[j] = mass * level * data.scales[j] * _ENTRY * root if data.scales[j] > 0.0 else np.inf
     for _ in range(max_iterations):
         if data.interrupt[0]:

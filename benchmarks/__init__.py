@@ -1,0 +1,1 @@
+"""Long studies behind docs/figures.md. Run each as ``python -m benchmarks.NAME``."""

@@ -1,0 +1,43 @@
+"""What the benchmarks share: options, the peers, and tables."""
+
+import argparse
+import warnings
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from sklearn.linear_model import LassoCV
+from sklearn.model_selection import KFold
+
+
+def options(description: str, replicates: int) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--replicates", type=int, default=replicates)
+    parser.add_argument("--seed", type=int, default=0, help="another set of studies")
+    parser.add_argument("--jobs", type=int, default=-1)
+    return parser.parse_args()
+
+
+def in_parallel(function: Callable, tasks: Iterable[tuple], jobs: int) -> list:
+    return Parallel(jobs)(delayed(_quietly)(function, task) for task in tasks)
+
+
+def _quietly(function: Callable, task: tuple):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return function(*task)
+
+
+def seed_of(*parts: int) -> int:
+    return int(np.random.SeedSequence(parts).generate_state(1)[0])
+
+
+def lasso_cv() -> LassoCV:
+    """For centred log-ratios."""
+    grid = "n_alphas" if LassoCV().get_params().get("n_alphas") == 100 else "alphas"  # Renamed in 1.7.
+    return LassoCV(cv=KFold(10, shuffle=True, random_state=0), eps=1e-2, **{grid: 50})
+
+
+def show(title: str, table: pd.DataFrame | pd.Series, digits: int = 2) -> None:
+    print(f"\n{title}\n{table.round(digits).to_string()}", flush=True)
