@@ -1,0 +1,41 @@
+# docs/install.md describes these targets.
+
+ACTIVE := $(shell scripts/active_python.sh)
+PYTHON := $(or $(ACTIVE),.venv/bin/python)
+JOBS ?= 2
+BENCHMARKS := simulation false_alarms real_studies scd14 permutation speed scale waiting
+# Keeps each check's output in one piece. The make that macOS ships is too old for it.
+IN_ONE_PIECE := $(if $(filter output-sync,$(.FEATURES)),--output-sync=target)
+
+.PHONY: demo test lint types pytest lane-rachis lane-2024.10 installs benchmarks
+.PHONY: set-up-demo set-up-test set-up-benchmarks
+
+demo: set-up-demo
+	@"$(PYTHON)" scripts/demo.py demo
+
+# The quick checks come first. The slow ones each have an environment, and so a kernel cache, of their own.
+test: lint types
+	@$(MAKE) --no-print-directory --keep-going --jobs=$(JOBS) $(IN_ONE_PIECE) --assume-old=set-up-test \
+		pytest lane-rachis installs lane-2024.10
+
+lint: set-up-test
+	"$(PYTHON)" -m ruff check .
+	"$(PYTHON)" -m ruff format --check .
+
+types: set-up-test
+	"$(PYTHON)" -m mypy
+
+pytest: set-up-test
+	"$(PYTHON)" -m pytest -q
+
+lane-rachis lane-2024.10: lane-%: set-up-test
+	scripts/lane.sh $*
+
+installs: set-up-test
+	"$(PYTHON)" -m pytest -q -m installs tests/packaging
+
+benchmarks: set-up-benchmarks
+	for name in $(BENCHMARKS); do "$(PYTHON)" -m benchmarks.$$name || exit; done
+
+set-up-demo set-up-test set-up-benchmarks: set-up-%:
+	@scripts/set_up.sh $* "$(ACTIVE)"
