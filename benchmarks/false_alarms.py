@@ -8,7 +8,15 @@ from benchmarks.studies import centred_log_ratios, zero_rich_study
 from q2_robregcc import RobustLogContrastCV
 from q2_robregcc.simulate import simulate_study
 
-KINDS = ["sparse", "dense", "no signal", "zero-rich", "t noise, 5 df", "t noise, 3 df", "zero-rich, 10% outliers"]
+KINDS = [
+    "sparse",
+    "dense",
+    "no signal",
+    "zero-rich",
+    "t noise, 5 df",
+    "t noise, 3 df",
+    "zero-rich, 10% outliers",
+]
 
 
 def replicate(kind: str, samples: int, seed: int) -> dict:
@@ -51,7 +59,11 @@ def run(kinds: list[str], sizes: list[int], replicates: int, seed: int = 0, jobs
 
 def main() -> None:
     given = options(__doc__, 400)
-    show("Means per study, at level 0.05", run(KINDS, [50, 100, 200], given.replicates, given.seed, given.jobs), 3)
+    show(
+        "Means per study, at level 0.05",
+        run(KINDS, [50, 100, 200], given.replicates, given.seed, given.jobs),
+        3,
+    )
 
 
 if __name__ == "__main__":

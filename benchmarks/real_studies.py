@@ -1,4 +1,4 @@
-"""Held-out error beside LassoCV's, with true and swapped labels, and how steady the flags are over fold seeds."""
+"""Held-out error beside LassoCV's, with true and swapped labels, and the flags over fold seeds."""
 
 from itertools import combinations
 
@@ -16,7 +16,9 @@ def held_out_errors(counts: np.ndarray, outcome: np.ndarray, swapped: bool, seed
     for fold in range(5):
         test = np.arange(outcome.size) % 5 == fold
         labels = swap_extremes(outcome[~test], round(0.05 * np.sum(~test)) if swapped else 0)
-        predictions[0, test] = RobustLogContrastCV(random_state=seed).fit(counts[~test], labels).predict(counts[test])
+        predictions[0, test] = (
+            RobustLogContrastCV(random_state=seed).fit(counts[~test], labels).predict(counts[test])
+        )
         predictions[1, test] = lasso_cv().fit(ratios[~test], labels).predict(ratios[test])
     return np.abs(predictions - outcome).mean(axis=1)
 

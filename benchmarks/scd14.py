@@ -24,7 +24,11 @@ PUBLISHED = {  # in the order of PENALTIES
         "statistic": [0.28, 0.29, 0.29, 0.36],
         "% shifted": [4.84, 6.09, 4.78, 0],
     },
-    "six groups": {"outliers": [9, 10, 9, 0], "statistic": [0.29, 0.26, 0.29, 0.34], "% shifted": [4.88, 6.28, 4.78, 0]},
+    "six groups": {
+        "outliers": [9, 10, 9, 0],
+        "statistic": [0.29, 0.26, 0.29, 0.34],
+        "% shifted": [4.88, 6.28, 4.78, 0],
+    },
     "swapped": {"R²": [0.55, 0.55, 0.69, 0.065], "found": [7, None, None, 0]},
 }
 
@@ -32,7 +36,9 @@ PUBLISHED = {  # in the order of PENALTIES
 def fit(table, outcome, penalty, groups, seed):
     if penalty == "non-robust":
         return RobustLogContrast(penalty, refit="none", subcompositions=groups).fit(table, outcome)
-    return RobustLogContrastCV(penalty, refit="two-stage", subcompositions=groups, random_state=seed).fit(table, outcome)
+    return RobustLogContrastCV(penalty, refit="two-stage", subcompositions=groups, random_state=seed).fit(
+        table, outcome
+    )
 
 
 def split_scores(table, outcome, penalty, groups, seed) -> dict:
@@ -42,7 +48,10 @@ def split_scores(table, outcome, penalty, groups, seed) -> dict:
     residuals = outcome - np.log(np.where(table > 0, table, 0.5)) @ model.penalized_coef_
     residuals -= np.mean(residuals[~test] - model.mean_shift_)
     scale = np.sqrt(np.mean((residuals[~test] - model.mean_shift_) ** 2))
-    return {"statistic": rcv_statistic(residuals[test] / scale), "% shifted": 100 * np.mean(model.mean_shift_ != 0)}
+    return {
+        "statistic": rcv_statistic(residuals[test] / scale),
+        "% shifted": 100 * np.mean(model.mean_shift_ != 0),
+    }
 
 
 def beside_published(ours: dict, name: str) -> pd.DataFrame:
@@ -53,9 +62,13 @@ def beside_published(ours: dict, name: str) -> pd.DataFrame:
 def analyse(name, table, outcome, groups, given) -> dict:
     fits, rows = {}, {}
     for penalty in PENALTIES:
-        models = fits[penalty] = [fit(table, outcome, penalty, groups, given.seed + seed) for seed in range(SEEDS)]
+        models = fits[penalty] = [
+            fit(table, outcome, penalty, groups, given.seed + seed) for seed in range(SEEDS)
+        ]
         shifted = [np.count_nonzero(model.mean_shift_) for model in models]
-        tasks = [(table.to_numpy(), outcome, penalty, groups, given.seed + k) for k in range(given.replicates)]
+        tasks = [
+            (table.to_numpy(), outcome, penalty, groups, given.seed + k) for k in range(given.replicates)
+        ]
         splits = pd.DataFrame(in_parallel(split_scores, tasks, given.jobs))
         rows[penalty] = {
             "shifted": np.median(shifted),
@@ -67,8 +80,14 @@ def analyse(name, table, outcome, groups, given) -> dict:
             **splits.mean(),
             "statistic SD": splits["statistic"].std(),
         }
-    show(f"{name}: medians of {SEEDS} fold seeds, means of {given.replicates} splits", beside_published(rows, name))
-    signs = {penalty: np.sign([model.penalized_coef_ for model in fits[penalty]]).sum(axis=0) for penalty in PENALTIES}
+    show(
+        f"{name}: medians of {SEEDS} fold seeds, means of {given.replicates} splits",
+        beside_published(rows, name),
+    )
+    signs = {
+        penalty: np.sign([model.penalized_coef_ for model in fits[penalty]]).sum(axis=0)
+        for penalty in PENALTIES
+    }
     signs = pd.DataFrame(signs, table.columns, dtype=int)
     show("Seeds that select each genus, with its sign", signs[(signs.abs() > SEEDS / 2).any(axis=1)])
     return fits
@@ -87,7 +106,9 @@ def swapped_labels(table, outcome, fits, given) -> None:
                     "found": np.count_nonzero(model.mean_shift_[swapped != outcome]),
                     "genera shared": np.count_nonzero(before * after),
                     "genera that differ": np.sum((before != 0) != (after != 0)),
-                    "% error": 100 * np.linalg.norm(after - before) / np.linalg.norm(before) if before.any() else np.nan,
+                    "% error": 100 * np.linalg.norm(after - before) / np.linalg.norm(before)
+                    if before.any()
+                    else np.nan,
                 }
             )
         rows[penalty] = pd.DataFrame(scores).median()
@@ -97,11 +118,15 @@ def swapped_labels(table, outcome, fits, given) -> None:
 def main() -> None:
     given = options(__doc__, 100)
     table, outcome, _ = real_study("scd14")
-    groups = pd.read_csv(data_file("scd14/groups.tsv"), sep="\t", index_col=0)["order"][table.columns].tolist()
+    groups = pd.read_csv(data_file("scd14/groups.tsv"), sep="\t", index_col=0)["order"][
+        table.columns
+    ].tolist()
     fits = analyse("one zero sum", table, outcome, None, given)
     rows, columns = np.array(ALWAYS_SHIFTED) - 1, table.columns.get_indexer(list(SIGNS))
     shifted = sum(model.mean_shift_[rows].all() for model in fits["adaptive"])
-    signed = sum((np.sign(model.penalized_coef_[columns]) == list(SIGNS.values())).all() for model in fits["adaptive"])
+    signed = sum(
+        (np.sign(model.penalized_coef_[columns]) == list(SIGNS.values())).all() for model in fits["adaptive"]
+    )
     print(f"\nAdaptive, of {SEEDS} seeds: {shifted} shift all of {', '.join(table.index[rows])};")
     print(f"{signed} give selbal's four genera its signs.")
     analyse("six groups", table, outcome, groups, given)

@@ -12,7 +12,9 @@ CELL = ["shift", "leveraged", "features", "outliers"]
 PENALTIES = ["adaptive", "hard_ridge", "elastic_net"]
 
 
-def replicate(shift: float, leveraged: int, features: int, outliers: int, seed: int, methods: list[str]) -> dict:
+def replicate(
+    shift: float, leveraged: int, features: int, outliers: int, seed: int, methods: list[str]
+) -> dict:
     """One study's scores, under the published table's column names."""
     study = simulate_study(200, features, outliers, shift, bool(leveraged), seed)
     planted, truth = study.truth["true_outlier"].to_numpy() == "yes", study.coefficients.to_numpy()
@@ -24,8 +26,10 @@ def replicate(shift: float, leveraged: int, features: int, outliers: int, seed: 
             model = RobustLogContrast("non-robust", refit="none")
         else:
             model = RobustLogContrastCV(method.replace("_", "-"), refit="two-stage")
-        model.set_params(subcompositions=study.subcompositions).fit(study.table.to_numpy(), study.truth["outcome"].to_numpy())
-        # The paper counts misses before its second stage. The calibrated refit answers for its final verdicts.
+        model.set_params(subcompositions=study.subcompositions).fit(
+            study.table.to_numpy(), study.truth["outcome"].to_numpy()
+        )
+        # The paper counts misses before its second stage. Ours are the final verdicts'.
         found = model.outliers_ if method == "calibrated" else model.mean_shift_ != 0
         errors = np.r_[model.coef_ - truth, model.intercept_ - study.intercept]
         scores |= {
@@ -38,7 +42,9 @@ def replicate(shift: float, leveraged: int, features: int, outliers: int, seed: 
     return scores
 
 
-def run(cells: list[tuple], replicates: int, methods: list[str], seed: int = 0, jobs: int = 1) -> pd.DataFrame:
+def run(
+    cells: list[tuple], replicates: int, methods: list[str], seed: int = 0, jobs: int = 1
+) -> pd.DataFrame:
     """Each cell's mean scores."""
     tasks = [(*cell, seed_of(seed, *cell, number), methods) for cell in cells for number in range(replicates)]
     index = pd.MultiIndex.from_tuples([task[:4] for task in tasks], names=CELL)

@@ -51,7 +51,7 @@ def c_lasso(counts: np.ndarray, outcome: np.ndarray) -> None:
 
 
 def reference_seconds(counts: np.ndarray, outcome: np.ndarray, groups: list | None) -> float:
-    """One path by Algorithm 1 at a loose tolerance, times the 11 paths of a fit. Start and refit are left out."""
+    """One path by Algorithm 1 at a loose tolerance, times a fit's 11 paths; no start or refit."""
     study = read_study(counts, outcome, subcompositions=groups)
     fit = fit_study(study, read_settings(RobustLogContrastCV().get_params()))
     start, solution = time.perf_counter(), None
@@ -69,7 +69,12 @@ def workloads(large: bool) -> dict[str, tuple]:
         study = simulate_study(200, features, 20)
         return study.table.to_numpy(), study.truth["outcome"].to_numpy(), study.subcompositions
 
-    small = {"sCD14": real("scd14"), "simulated": simulated(100), "simulated, wide": simulated(300), "soils88": real("soils88")}
+    small = {
+        "sCD14": real("scd14"),
+        "simulated": simulated(100),
+        "simulated, wide": simulated(300),
+        "soils88": real("soils88"),
+    }
     return small | ({"zero-rich": (*zero_rich_study(1000, 5000, 50, seed=0), None)} if large else {})
 
 

@@ -20,7 +20,7 @@ def data_file(name: str) -> Path:
 
 
 def real_study(name: str) -> tuple[pd.DataFrame, np.ndarray, pd.DataFrame]:
-    """Table, outcome and metadata: samples with an outcome and 100 reads, and features seen in 10% of them."""
+    """Table, outcome and metadata: samples with an outcome and 100 reads; features in 10% of them."""
     folder = data_file(name)
     if (folder / "table.tsv").exists():
         table = pd.read_csv(folder / "table.tsv", sep="\t", index_col=0).T
@@ -33,7 +33,11 @@ def real_study(name: str) -> tuple[pd.DataFrame, np.ndarray, pd.DataFrame]:
     metadata = pd.read_csv(folder / "metadata.tsv", sep="\t", index_col=0, dtype=str)
     outcome = pd.to_numeric(metadata[OUTCOMES[name]], errors="coerce").dropna()
     table = table[table.index.isin(outcome.index) & (table.sum(axis=1) >= 100)].astype(float)
-    return table.loc[:, (table > 0).mean() >= 0.1], outcome[table.index].to_numpy(float), metadata.loc[table.index]
+    return (
+        table.loc[:, (table > 0).mean() >= 0.1],
+        outcome[table.index].to_numpy(float),
+        metadata.loc[table.index],
+    )
 
 
 def centred_log_ratios(counts: np.ndarray) -> np.ndarray:
@@ -58,7 +62,7 @@ def zero_rich_counts(samples: int, features: int, random: np.random.Generator) -
 
 
 def zero_rich_study(samples: int, features: int, outliers: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """Ten features explain the outcome, with a signal-to-noise ratio of 3; the first samples are off by 8 SDs."""
+    """Ten features explain the outcome, at a signal-to-noise ratio of 3; the outliers are off by 8 SDs."""
     random = np.random.default_rng(seed)
     counts = zero_rich_counts(samples, features, random)
     signal = centred_log_ratios(counts[:, :10]) @ np.tile([1.0, -1.0], 5)

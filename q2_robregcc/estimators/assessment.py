@@ -1,12 +1,14 @@
 """Does the procedure predict, is that more than chance, and which findings are stable?"""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
+from tqdm import tqdm
 
 from q2_robregcc import __version__
 from q2_robregcc.estimators.procedure import LEAST_SAMPLES, check_size, count_units, fit_study
@@ -33,6 +35,25 @@ class _HeldOut:
     baseline: np.ndarray
     statistic: float  # the paper's
     converged: bool
+
+
+class _Tasks:
+    """Runs functions through joblib. With one job, a backend that the caller has set up decides."""
+
+    def __init__(self, n_jobs: int, bar: tqdm):
+        self._n_jobs, self._bar = n_jobs if n_jobs > 1 else None, bar
+        self.workers = effective_n_jobs(self._n_jobs)
+        self.done = 0
+
+    def map(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
+        # In batches, for the progress bar's sake: not every backend can hand results back one by one.
+        results, size = [], 1 if self.workers == 1 else 5 * self.workers
+        for first in range(0, len(arguments), size):
+            batch = arguments[first : first + size]
+            results += Parallel(self._n_jobs)(delayed(function)(argument) for argument in batch)
+            self.done += len(batch)
+            self._bar.update(len(batch))
+        return results
 
 
 def assess(
@@ -65,7 +86,7 @@ def assess(
 
     whole = fit_study(study, settings)
     random = np.random.default_rng([settings.random_state, _FOLDS])
-    folds = stratified_folds(whole.problem.remoteness, study.subjects, outer_folds, random)
+    folds = stratified_folds([whole.problem.remoteness], study.subjects, outer_folds, random)
     coefficients = full_coefficients(study, whole, whole.refit.coefficients)[0]
     notices, routine = unusual_notices(study, whole), whole.design.routine_notices
     del whole  # Its design is the largest thing in memory.
@@ -74,27 +95,13 @@ def assess(
     single = replace(settings, n_jobs=1, verbose=False)
     tests = [folds == fold for fold in range(outer_folds)]
     with progress_bar(2 * outer_folds + permutations + resamples, "Assessing", settings.verbose) as bar:
-
-        def run(task: Callable[..., Any], arguments: Iterable[tuple[Any, ...]]) -> list[Any]:
-            results = Parallel(settings.n_jobs if settings.n_jobs > 1 else None)(
-                delayed(task)(*a) for a in arguments
-            )
-            bar.update(len(results))
-            return results
-
-        robust = run(_hold_out, [(study, single, test) for test in tests])
-        plain = run(_hold_out, [(study, replace(single, penalty="non-robust"), test) for test in tests])
+        tasks = _Tasks(settings.n_jobs, bar)
+        robust = tasks.map(partial(_hold_out, study, single), tests)
+        plain = tasks.map(partial(_hold_out, study, replace(single, penalty="non-robust")), tests)
         ratio = _error_ratio(study, tests, robust)
-        null: list[float] = []
-        # A batch is as many as must run in any case, so none is wasted and the stop is the same everywhere.
-        while batch := min(permutations - len(null), _ENOUGH - _as_good(null, ratio)):
-            null += run(_null_ratio, [(study, single, tests, len(null) + k) for k in range(batch)])
-        bar.update(permutations - len(null))
-        draws = []
-        for first in range(0, resamples, _ENOUGH):
-            draws += run(
-                _resample, [(study, single, k) for k in range(first, min(first + _ENOUGH, resamples))]
-            )
+        null = _permute(tasks, partial(_null_ratio, study, single, tests), permutations, ratio)
+        bar.update(2 * outer_folds + permutations - tasks.done)
+        draws = tasks.map(partial(_resample, study, single), range(resamples))
 
     if not all(fold.converged for fold in robust + plain) and NOT_CONVERGED not in notices:
         notices += (NOT_CONVERGED,)
@@ -139,7 +146,7 @@ def _check_training_sets(study: Study, folds: np.ndarray) -> None:
     smallest = folds.size - np.bincount(folds).max()
     if smallest < LEAST_SAMPLES + study.covariates.shape[1] or count_units(study) < 4:
         raise ValueError(
-            f"The study is too small to assess: with a fold held out, only {smallest} samples are left to fit. "
+            f"The study is too small to assess: with a fold held out, only {smallest} samples are left. "
             f"It needs at least {LEAST_SAMPLES + study.covariates.shape[1]}, and 4 subjects."
         )
 
@@ -158,6 +165,16 @@ def _hold_out(study: Study, settings: Settings, test: np.ndarray) -> _HeldOut:
     return _HeldOut(
         predictions, baseline, float(rcv_statistic((testing.outcome - predictions) / scale)), fit.converged
     )
+
+
+def _permute(tasks: _Tasks, null_ratio: Callable[[int], float], most: int, ratio: float) -> list[float]:
+    """The null ratios up to the one that makes the answer plain, however many workers ran past it."""
+    null: list[float] = []
+    while len(null) < most and (needed := _ENOUGH - _as_good(null, ratio)) > 0:
+        null += tasks.map(null_ratio, range(len(null), min(len(null) + max(needed, tasks.workers), most)))
+    while _as_good(null[:-1], ratio) >= _ENOUGH:
+        null.pop()
+    return null
 
 
 def _null_ratio(study: Study, settings: Settings, tests: list[np.ndarray], number: int) -> float:
@@ -188,7 +205,7 @@ def _gather(tests: list[np.ndarray], parts: list[Any]) -> np.ndarray:
 
 
 def _error(study: Study, predictions: np.ndarray) -> float:
-    return max(float(np.abs(study.outcome - predictions).mean()), np.finfo(float).tiny)
+    return max(float(np.abs(study.outcome - predictions).mean()), 1e-300)
 
 
 def _error_ratio(study: Study, tests: list[np.ndarray], folds: list[_HeldOut]) -> float:

@@ -90,12 +90,12 @@ def _tune(
     workers: Workers,
 ) -> Tuned:
     penalty, given = workers.run(_penalty, problem, initial, settings)
-    grid = penalty_grid(problem, penalty)
+    grid = workers.run(penalty_grid, problem, penalty)
     if settings.folds is not None:
         random = np.random.default_rng(settings.random_state)
         # A fold that drew more than its share of the outliers would have no robust scale to score.
         suspicion = np.abs(problem.data.outcome if initial is None else initial.errors)
-        folds = stratified_folds(suspicion + 1e-4 * problem.remoteness, subjects, settings.folds, random)
+        folds = stratified_folds([suspicion, problem.remoteness], subjects, settings.folds, random)
         subsets = [None, *(folds != fold for fold in range(folds.max() + 1))]
         paths = workers.map(partial(fit_path, problem, penalty, grid), subsets)
         curve = rcv_curve(paths[1:], folds, len(paths[0].penalties))

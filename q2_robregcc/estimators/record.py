@@ -156,6 +156,7 @@ def _verdict_notices(study: Study, fit: Fit, settings: dict[str, Any]) -> list[s
     if verdict.outliers.mean() > _MANY_FLAGGED:
         notices.append(
             f"{verdict.outliers.mean():.0%} of the samples are flagged. So many may mean a batch, a missing "
-            "covariate or heavy-tailed noise rather than single errors: look for what they share before dropping them."
+            "covariate or heavy-tailed noise rather than single errors: look for what they share before "
+            "dropping them."
         )
     return notices

@@ -1,11 +1,14 @@
 """The two scikit-learn regressors."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.exceptions import DataConversionWarning
 from sklearn.utils.validation import check_is_fitted
 
 from q2_robregcc.estimators.procedure import check_size, fit_study
@@ -66,6 +69,12 @@ class LogContrastRegressor(RegressorMixin, BaseEstimator):
         settings = read_settings(parameters)
         study = self._read(X, y, covariates, groups)
         check_size(study, settings.folds)
+        if np.asarray(y).ndim == 2 and not isinstance(y, pd.DataFrame):
+            warnings.warn(
+                "A column-vector y was passed when a 1d array was expected.",
+                DataConversionWarning,
+                stacklevel=2,
+            )
         fit = fit_study(study, settings)
         with one_blas_thread():
             model = build_model(study, fit, stored_settings(parameters, settings))
@@ -109,7 +118,7 @@ class LogContrastRegressor(RegressorMixin, BaseEstimator):
         return read_study(X, y, covariates, groups, **options)
 
     def _adopt(self, model: Model, rows: np.ndarray, total: int, named: bool) -> None:
-        """Set the fitted attributes. ``rows`` says where the model's samples were among the ``total`` given."""
+        """Set the fitted attributes. ``rows`` places the model's samples among the ``total`` given."""
 
         def by_row(column: str, blank: float | bool = np.nan) -> np.ndarray:
             values = np.full(total, blank)
@@ -136,9 +145,10 @@ class LogContrastRegressor(RegressorMixin, BaseEstimator):
         self.converged_ = model.converged
         self.notices_ = model.notices
         self.n_features_in_ = len(model.features)
-        vars(self).pop("feature_names_in_", None)
         if named:
             self.feature_names_in_ = model.features.index.to_numpy(object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
 
     def _more_tags(self) -> dict[str, Any]:  # scikit-learn before 1.6
         return {"requires_positive_X": True, "poor_score": True}

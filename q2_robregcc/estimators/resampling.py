@@ -8,7 +8,7 @@ _SHARE = 0.8  # of the subjects, in a resample
 
 
 def median_regression(outcome: np.ndarray, covariates: np.ndarray, new_covariates: np.ndarray) -> np.ndarray:
-    """Predictions that ignore the microbiome: least absolute deviations, which is the median without covariates."""
+    """Predictions that ignore the microbiome: least absolute deviations, or just the median."""
     centre = np.median(outcome)
     if not covariates.shape[1] or not np.ptp(outcome):
         return np.full(len(new_covariates), centre)

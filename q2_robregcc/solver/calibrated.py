@@ -3,12 +3,20 @@
 docs/method.md gives the steps and their reasons. Nothing here is random.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from q2_robregcc.solver.folds import stratified_folds
-from q2_robregcc.solver.held_out import HeldOutFit, dense_fit, huber_loss, pruned_fit, studentised
+from q2_robregcc.solver.held_out import (
+    DenseFit,
+    HeldOutFit,
+    dense_fit,
+    dense_refit,
+    huber_loss,
+    pruned_fit,
+    studentised,
+)
 from q2_robregcc.solver.initial import InitialEstimate
 from q2_robregcc.solver.leverage import hat_values
 from q2_robregcc.solver.problem import Problem
@@ -51,20 +59,20 @@ class _Bench:
     problem: Problem
     folds: np.ndarray
     workers: Workers
-    fits: dict[bytes, HeldOutFit] = field(default_factory=dict)
 
-    def dense(self, kept: np.ndarray, last: HeldOutFit) -> HeldOutFit:
-        """The dense fit of these samples, with Huber's cut set by the last fit's errors."""
-        if kept.tobytes() not in self.fits:
-            cut = _HUBER * float(m_scale(last.errors, self.problem.untied)[0])
-            self.fits[kept.tobytes()] = dense_fit(self.problem, kept, self.folds, cut, self.workers)[0]
-        return self.fits[kept.tobytes()]
+    def cut(self, last: HeldOutFit) -> float:
+        return _HUBER * float(m_scale(last.errors, self.problem.untied)[0])
+
+    def refit(self, last: DenseFit, kept: np.ndarray) -> DenseFit:
+        if np.array_equal(kept, last.kept):
+            return last
+        return dense_refit(self.problem, last, kept, self.folds, self.cut(last), self.workers)
 
     def dense_errors(self, fit: HeldOutFit) -> np.ndarray:
         return studentised(self.problem, fit, self.folds, least_squares=False)
 
     def dense_verdict(self, fit: HeldOutFit, level: float) -> Verdict:
-        spent = _DENSE_COST * np.count_nonzero(fit.coefficients)
+        spent = _DENSE_COST * int(np.count_nonzero(fit.coefficients))
         return judge(self.dense_errors(fit), self.problem.untied, spent, level)
 
 
@@ -77,7 +85,7 @@ def calibrated(
     workers: Workers,
 ) -> Refit:
     """Without an ``initial`` estimate the fit is not robust: it uses every sample, by least squares."""
-    folds = stratified_folds(problem.data.outcome + 1e-4 * problem.remoteness, subjects, _FOLDS)
+    folds = stratified_folds([problem.data.outcome, problem.remoteness], subjects, _FOLDS)
     bench = _Bench(problem, folds, workers)
     kept = judged = np.ones(problem.n, bool)
     search, cut = None, np.inf
@@ -88,9 +96,9 @@ def calibrated(
         # unless their compositions are extreme enough to bend the fit.
         kept = search.trusted | (initial.ordinary & judged)
 
-    dense, empty_errors = dense_fit(problem, kept, folds, cut, workers)
+    dense = dense_fit(problem, kept, folds, cut, workers)
     sparse = pruned_fit(problem, dense, folds, workers)
-    errors = np.array([dense.errors, sparse.errors, empty_errors])
+    errors = np.array([dense.errors, sparse.errors, dense.empty_errors])
     loss, sparse_loss, empty_loss = huber_loss(errors[:, judged], cut)
     if sparse_loss.mean() <= (1 + _OVER_SPARSE) * loss.mean() or not _lower(loss, empty_loss, _OVER_EMPTY):
         return _finish_sparse(bench, sparse, dense.coefficients, search, level)
@@ -111,7 +119,7 @@ def _search(problem: Problem, initial: InitialEstimate, shifted: np.ndarray) -> 
         hats = hat_values(problem.contrasts(problem.leading(coefficients, problem.p)), kept)
         variances = np.maximum(np.where(kept, 1 - hats, 1 + hats), 1e-6)
         errors = problem.residuals(coefficients) / np.sqrt(variances)
-        verdict = judge(errors, problem.untied, np.count_nonzero(coefficients), _WORKING_LEVEL)
+        verdict = judge(errors, problem.untied, int(np.count_nonzero(coefficients)), _WORKING_LEVEL)
         kept = trusted(errors, problem.untied, _TRUST) & ~verdict.outliers
         if kept.tobytes() in seen:
             break
@@ -123,7 +131,7 @@ def _finish_sparse(
 ) -> Refit:
     problem, coefficients, kept = bench.problem, fit.coefficients, fit.kept
     errors = studentised(problem, fit, bench.folds, least_squares=True)
-    spent = _SPARSE_COST * np.count_nonzero(coefficients)
+    spent = _SPARSE_COST * int(np.count_nonzero(coefficients))
     if search is not None:
         # The held-out errors carry their folds' noise, and the search's the luck of its selection.
         errors = (errors + search.errors) / 2
@@ -133,22 +141,24 @@ def _finish_sparse(
     return Refit("sparse", coefficients, kept, judge(errors, problem.untied, spent, level), fit.converged)
 
 
-def _without_outliers(bench: _Bench, fit: HeldOutFit, decisive: bool) -> HeldOutFit:
+def _without_outliers(bench: _Bench, first: DenseFit, decisive: bool) -> DenseFit:
     """Trim while that predicts better, to unmask the outliers; then fit all the other samples."""
-    untied = bench.problem.untied
-    bench.fits[fit.kept.tobytes()] = fit
+    untied, fit = bench.problem.untied, first
     if decisive:  # What a plainly wrong sparse model could not explain may be signal, so it gets a hearing.
-        everyone = bench.dense(np.ones_like(fit.kept), fit)
+        everyone = bench.refit(fit, np.ones_like(fit.kept))
         fit = everyone if np.abs(everyone.errors).mean() < np.abs(fit.errors).mean() else fit
     for _ in range(_TRIM_ROUNDS):
-        trimmed = bench.dense(trusted(bench.dense_errors(fit), untied, _TRIM), fit)
+        trimmed = bench.refit(fit, trusted(bench.dense_errors(fit), untied, _TRIM))
         errors = np.abs([fit.errors, trimmed.errors])
         before, after = np.minimum(errors, _GROSS * m_scale(errors, untied).min()).mean(axis=1)
         if after >= before:
             break
         fit = trimmed
     # Trimming shrinks the others' errors and so inflates the verdicts: a flag must survive their return.
-    return bench.dense(~bench.dense_verdict(fit, _WORKING_LEVEL).outliers, fit)
+    kept = ~bench.dense_verdict(fit, _WORKING_LEVEL).outliers
+    if np.array_equal(kept, first.kept):
+        return first
+    return dense_fit(bench.problem, kept, bench.folds, bench.cut(fit), bench.workers)
 
 
 def _lower(losses: np.ndarray, others: np.ndarray, margin: float) -> bool:

@@ -1,7 +1,6 @@
 """A dense and a sparse model of the same samples, each with its errors on samples that it did not see."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from q2_robregcc.solver.sparse_fit import sparse_fit
 from q2_robregcc.solver.workers import Workers
 
 _GRID = np.geomspace(1, 0.01, 24)
-_STRIDE = 6  # steps solved between looks at the error
+_LARGE = 300_000  # design entries
 _PATIENCE = 3  # steps without a new low before the search may end
 _RISE = 0.7  # × the loss ÷ √n, about half its standard error: how far it must have risen by then
 
@@ -35,6 +34,13 @@ class HeldOutFit:
         return self.fits[-1]
 
 
+@dataclass(frozen=True, eq=False)
+class DenseFit(HeldOutFit):
+    penalty: Penalty
+    strength: float  # λ
+    empty_errors: np.ndarray  # held out, at λmax
+
+
 def huber_loss(errors: np.ndarray, cut: float) -> np.ndarray:
     sizes = np.abs(errors)
     within = np.minimum(sizes, cut)
@@ -43,16 +49,9 @@ def huber_loss(errors: np.ndarray, cut: float) -> np.ndarray:
 
 def dense_fit(
     problem: Problem, kept: np.ndarray, folds: np.ndarray, cut: float, workers: Workers
-) -> tuple[HeldOutFit, np.ndarray]:
-    """The elastic net with Huber's loss and the λ of least held-out loss, and the held-out errors at λmax.
-
-    Its features share one scale: log-ratios are already in a common unit, and standardising them promotes
-    rare taxa, which predicts worse.
-    """
-    usable = problem.data.scales > 0
-    common = problem.data.scales.sum() / max(usable.sum(), 1)
-    flat = replace(problem, data=problem.data._replace(scales=usable * common))
-    start = problem.null_fit(kept)
+) -> DenseFit:
+    """The elastic net with Huber's loss, at the λ of least held-out loss."""
+    flat, start = _with_one_scale(problem), problem.null_fit(kept)
     residuals = problem.residuals(start)
     influence = np.clip(residuals - median(residuals[kept]), -cut, cut)
     influence = (influence - influence[kept].mean()) * kept
@@ -61,33 +60,78 @@ def dense_fit(
     penalty = Penalty(spread / (1 + spread), np.ones(problem.p), np.ones(problem.n), start, 0.0, huber=cut)
     grid = penalty.highest(flat, influence, int(kept.sum())) * _GRID
 
-    subsets = [kept & (folds != fold) for fold in range(folds.max() + 1)] + [kept]
+    subsets = _subsets(kept, folds)
     solutions = [[start] for _ in subsets]
     errors, converged = np.empty((grid.size, problem.n)), np.ones(grid.size, bool)
-
-    def advance(part: np.ndarray, fold: int) -> Path:
-        return fit_path(flat, replace(penalty, start=solutions[fold][-1]), part, subsets[fold], part.size)
-
-    for end in range(_STRIDE, grid.size + 1, _STRIDE):
-        part = slice(end - _STRIDE, end)
-        for fold, path in enumerate(workers.map(partial(advance, grid[part]), range(len(subsets)))):
-            solutions[fold].extend(path.coefficients)
-            np.copyto(errors[part], path.residuals, where=folds == fold)
+    # Steps past the best are dear in a large problem; in a small one, stopping to look is.
+    stride = 2 if problem.n * problem.p > _LARGE else 6
+    for end in range(stride, grid.size + 1, stride):
+        part = slice(end - stride, end)
+        paths = _solve(flat, penalty, grid[part], subsets, [steps[-1] for steps in solutions], workers)
+        for steps, path in zip(solutions, paths, strict=True):
+            steps.extend(path.coefficients)
             converged[part] &= path.converged
+        errors[part] = _held_out([path.residuals for path in paths], folds)
         losses = huber_loss(errors[:end, kept], cut).mean(axis=1)
         best = int(np.argmax(losses <= losses.min() * (1 + 1e-9)))
         if best + _PATIENCE < end and losses[-1] >= losses[best] * (1 + _RISE / np.sqrt(kept.sum())):
             break
     fits = [steps[best + 1] for steps in solutions]
-    return HeldOutFit(subsets, fits, errors[best], bool(converged[best])), errors[0]
+    return DenseFit(subsets, fits, errors[best], bool(converged[best]), penalty, grid[best], errors[0])
+
+
+def dense_refit(
+    problem: Problem, fit: DenseFit, kept: np.ndarray, folds: np.ndarray, cut: float, workers: Workers
+) -> DenseFit:
+    """A dense fit again, on other samples but at the same λ."""
+    subsets, penalty = _subsets(kept, folds), replace(fit.penalty, huber=cut)
+    paths = _solve(_with_one_scale(problem), penalty, np.array([fit.strength]), subsets, fit.fits, workers)
+    return replace(
+        fit,
+        subsets=subsets,
+        fits=[path.coefficients[0] for path in paths],
+        errors=_held_out([path.residuals[0] for path in paths], folds),
+        converged=all(path.converged[0] for path in paths),
+    )
+
+
+def _with_one_scale(problem: Problem) -> Problem:
+    """Log-ratios already share a unit. Standardising them promotes rare taxa, which predicts worse."""
+    usable = problem.data.scales > 0
+    common = problem.data.scales.sum() / max(usable.sum(), 1)
+    return replace(problem, data=problem.data._replace(scales=usable * common))
+
+
+def _subsets(kept: np.ndarray, folds: np.ndarray) -> list[np.ndarray]:
+    return [kept & (folds != fold) for fold in range(folds.max() + 1)] + [kept]
+
+
+def _solve(
+    problem: Problem,
+    penalty: Penalty,
+    grid: np.ndarray,
+    subsets: list[np.ndarray],
+    starts: list[np.ndarray],
+    workers: Workers,
+) -> list[Path]:
+    def solve(k: int) -> Path:
+        return fit_path(problem, replace(penalty, start=starts[k]), grid, subsets[k], grid.size)
+
+    return workers.map(solve, range(len(subsets)))
+
+
+def _held_out(values: list[np.ndarray], folds: np.ndarray) -> np.ndarray:
+    """From each fold's values for all samples (the last axis), each sample's own fold's."""
+    merged = np.empty_like(values[0])
+    for fold in range(folds.max() + 1):
+        np.copyto(merged, values[fold], where=folds == fold)
+    return merged
 
 
 def pruned_fit(problem: Problem, dense: HeldOutFit, folds: np.ndarray, workers: Workers) -> HeldOutFit:
     """The sparse fit within each of the dense fit's folds, so that its errors count the selection too."""
     fits = workers.map(lambda pair: sparse_fit(problem, *pair), zip(dense.subsets, dense.fits, strict=True))
-    errors = np.empty(problem.n)
-    for fold, coefficients in enumerate(fits[:-1]):
-        np.copyto(errors, problem.residuals(coefficients), where=folds == fold)
+    errors = _held_out([problem.residuals(coefficients) for coefficients in fits], folds)
     return HeldOutFit(dense.subsets, fits, errors, dense.converged)
 
 
@@ -98,8 +142,10 @@ def studentised(problem: Problem, fit: HeldOutFit, folds: np.ndarray, least_squa
     """
     if not least_squares and problem.q == 1:
         return fit.errors
-    variances = np.empty(problem.n)
-    for fold, coefficients in enumerate(fit.fits[:-1]):
-        design = problem.contrasts(problem.leading(coefficients, problem.p if least_squares else 0))
-        np.copyto(variances, 1 + hat_values(design, fit.subsets[fold]), where=folds == fold)
-    return fit.errors / np.sqrt(variances)
+    hats = [
+        hat_values(
+            problem.contrasts(problem.leading(coefficients, problem.p if least_squares else 0)), subset
+        )
+        for coefficients, subset in zip(fit.fits[:-1], fit.subsets, strict=False)
+    ]
+    return fit.errors / np.sqrt(1 + _held_out(hats, folds))

@@ -11,6 +11,7 @@ from q2_robregcc.solver.penalties import Penalty
 from q2_robregcc.solver.problem import Problem
 
 _STEPS = 50
+_MOST_FEATURES = 250  # A step's cost grows with the cube of this, and R-CV's choice comes far sooner.
 _HARD_RATIO = 1.25
 
 
@@ -33,10 +34,18 @@ class Path:
 
 def penalty_grid(problem: Problem, penalty: Penalty) -> np.ndarray:
     highest = penalty.highest(problem, problem.residuals(problem.null_fit()), problem.n)
+    while penalty.hard and _survives(problem, penalty, highest):
+        highest *= _HARD_RATIO
     lowest, steps = min(penalty.lowest, highest / 8), _STEPS
     if penalty.hard:  # Its solutions move in jumps, and on a finer grid R-CV's noise picks half-made ones.
         steps = min(int(np.log(highest / lowest) / np.log(_HARD_RATIO)) + 2, steps)
     return np.geomspace(highest, lowest, steps)
+
+
+def _survives(problem: Problem, penalty: Penalty, strength: float) -> bool:
+    """Whether anything is left of a hard penalty's start, which can outlast the empty model's λmax."""
+    path = fit_path(problem, penalty, np.array([strength]))
+    return bool(path.converged[0] and (path.coefficients[0, : problem.p].any() or path.shifts.any()))
 
 
 def fit_path(
@@ -46,7 +55,7 @@ def fit_path(
     weights: np.ndarray | None = None,
     at_least: int = 2,
 ) -> Path:
-    """Solve down the grid until half the samples are shifted, or there is a feature for every two."""
+    """Solve down the grid until half the samples are shifted, or there are too many features."""
     weights = np.ones(problem.n) if weights is None else weights.astype(float)
     half = int(np.ceil(weights.sum() / 2))
     coefficients = np.empty((grid.size, problem.p + problem.q))
@@ -55,11 +64,11 @@ def fit_path(
         problem.data,
         weights,
         penalty.start,
-        penalty.hard,
+        penalty.k0,
         penalty.feature_factors,
         penalty.sample_factors,
         penalty.schedule(grid, weights.sum()),
-        np.array([limits.MAX_ITERATIONS, at_least, half, half]),
+        np.array([limits.MAX_ITERATIONS, at_least, min(half, _MOST_FEATURES), half]),
         coefficients,
         residuals,
         converged,

@@ -27,15 +27,19 @@ class Penalty:
     sample_factors: np.ndarray  # infinite for a sample that is never shifted
     start: np.ndarray  # coefficients
     lowest: float  # the λ past which only noise is left to fit
-    hard: bool = False
+    k0: float = 0.0  # for a hard penalty only: the paper's step constant, or somewhat less
     huber: float | None = None  # a cut for the shifts that stays put, with no ridge on them: Huber's loss
 
+    @property
+    def hard(self) -> bool:
+        return self.k0 > 0
+
     def schedule(self, penalties: np.ndarray, n: float) -> np.ndarray:
-        """A row per λ: the features' threshold and ridge, then the shifts'. The factors multiply the thresholds."""
-        level, ridge = self.mixing * penalties, (1 - self.mixing) * penalties
+        """A row per λ: the features' threshold (before their factors) and ridge, then the shifts'."""
+        level, ridge = self.mixing, 1 - self.mixing
         if self.huber is None:
-            return np.column_stack([level, ridge, np.sqrt(n) * level, ridge])
-        return np.column_stack([level, ridge, np.full(level.size, self.huber), np.zeros(level.size)])
+            return penalties[:, None] * [level, ridge, np.sqrt(n) * level, ridge]
+        return penalties[:, None] * [level, ridge, 0.0, 0.0] + [0.0, 0.0, self.huber, 0.0]
 
     def shifts(self, residuals: np.ndarray, penalties: np.ndarray, n: float) -> np.ndarray:
         """√n·γ, given a row of residuals for each λ and the number of samples in the fit."""
@@ -53,10 +57,6 @@ class Penalty:
         level = _entry_level(pulls, data.scales[usable] * self.feature_factors[usable], data.groups[usable])
         if self.huber is None:
             level = max(level, np.max(np.abs(residuals) / self.sample_factors) / np.sqrt(n))
-        if self.hard:  # It starts from the initial estimate, all of which has to fall too.
-            largest = np.max(np.abs(self.start[: problem.p]) * data.scales / self.feature_factors)
-            worst = np.max(np.abs(problem.residuals(self.start)) / self.sample_factors) / np.sqrt(n)
-            level = max(level, largest, worst)
         return max(float(level), 1e-12) / self.mixing * (1 + 1e-9)
 
 
@@ -96,7 +96,17 @@ def hard_ridge(problem: Problem, mixing: float, initial: InitialEstimate) -> Pen
     lowest = 2 * _NOISE * initial.scale / (np.sqrt(problem.n) * mixing * samples[0])
     # The first shifts are read off the start's residuals, so it must be free of the lasso's shrinkage.
     start = sparse_fit(problem, initial.clean, initial.fit.coefficients)
-    return Penalty(mixing, features, samples, start, lowest, hard=True)
+    return Penalty(mixing, features, samples, start, lowest, k0=1 + _largest_eigenvalue(problem))
+
+
+def _largest_eigenvalue(problem: Problem) -> float:
+    """Of the features' correlation matrix, approached from below by power iteration."""
+    features, scales = problem.data.features, problem.data.scales
+    inverse = np.divide(1, problem.n * scales**2, out=np.zeros(problem.p), where=scales > 0)
+    vector = problem.data.outcome
+    for _ in range(8):
+        vector = ((features @ vector) * inverse) @ features / max(float(np.linalg.norm(vector)), 1e-300)
+    return float(np.linalg.norm(vector))
 
 
 def adaptive(problem: Problem, mixing: float, initial: InitialEstimate) -> Penalty:

@@ -47,7 +47,7 @@ def algorithm_one(
             [constraints, np.zeros((data.n_groups, q + n))],
         ]
     )
-    k0 = np.linalg.norm(design, 2) ** 2
+    k0 = float(np.linalg.norm(design, 2) ** 2)
     levels = penalty.mixing * strength * np.r_[penalty.feature_factors, np.zeros(q), penalty.sample_factors]
     ridges = (1 - penalty.mixing) * strength * np.r_[np.ones(p), np.zeros(q), np.ones(n)]
 

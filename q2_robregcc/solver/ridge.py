@@ -23,6 +23,8 @@ def ridge_fit(problem: Problem, subset: np.ndarray, penalty: float) -> np.ndarra
         return standardised - normal * (np.bincount(codes, normal * standardised) / lengths)[codes]
 
     def unexplained(values: np.ndarray) -> np.ndarray:
+        if data.interrupt[0]:
+            raise KeyboardInterrupt
         return values * subset - free @ (regress @ values)
 
     design = LinearOperator(
@@ -31,6 +33,6 @@ def ridge_fit(problem: Problem, subset: np.ndarray, penalty: float) -> np.ndarra
         rmatvec=lambda values: feasible(inverse * (data.features @ unexplained(values))),
         dtype=float,
     )
-    solution = lsqr(design, unexplained(data.outcome), damp=np.sqrt(penalty), atol=1e-11, btol=1e-11)[0]
+    solution = lsqr(design, unexplained(data.outcome), damp=np.sqrt(penalty), atol=1e-10, btol=1e-10)[0]
     coefficients = solution * inverse
     return np.r_[coefficients, regress @ (data.outcome - coefficients @ data.features)]

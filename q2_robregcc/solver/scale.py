@@ -24,13 +24,13 @@ def m_scale(residuals: np.ndarray, untied: np.ndarray | None = None) -> np.ndarr
 
 
 def median(values: np.ndarray) -> np.ndarray:
-    """Along the last axis, kept as an axis of length one. Several times quicker than numpy's on short rows."""
+    """Along the last axis, which stays, with length one. Far quicker than numpy's on short rows."""
     ordered, n = np.sort(values, axis=-1), values.shape[-1]
     return (ordered[..., (n - 1) // 2, None] + ordered[..., n // 2, None]) / 2
 
 
 def tie_floor(residuals: np.ndarray, untied: np.ndarray | None) -> float:
-    """The least scale to judge residuals by: that of the samples off the commonest outcome, if ties abound."""
+    """The least scale to judge by: where ties abound, that of the samples off the commonest outcome."""
     return SMALLEST if untied is None or not untied.any() else float(m_scale(residuals[untied])[0])
 
 

@@ -5,7 +5,7 @@ the ridge ρ. Putting that in leaves a Huber-like loss in b alone:
 
     Σᵢ wᵢ [rᵢ² − (|rᵢ| − cᵢ)₊² / (1 + ρ)] / 2  +  Σⱼ tⱼ|bⱼ| + uⱼbⱼ² / 2,    each group summing to zero.
 
-It is quadratic for fixed signs and shifted samples, so a few exact steps from a warm start end at the optimum.
+It is quadratic for fixed signs and shifted samples, so a few exact steps from a warm start reach the optimum.
 """
 
 import numpy as np

@@ -27,7 +27,7 @@ def solve_path(
     data: Data,
     weights: np.ndarray,
     start: np.ndarray,
-    hard: bool,
+    k0: float,
     feature_factors: np.ndarray,
     sample_factors: np.ndarray,
     schedule: np.ndarray,
@@ -39,7 +39,8 @@ def solve_path(
     """Solve for each row of ``schedule`` (see ``Penalty.schedule``), and count the steps done.
 
     ``limits`` holds the most iterations for a step, the least steps, and the number of features and of
-    shifted samples at which the path ends. Convex steps start from the step before, hard ones from ``start``.
+    shifted samples at which the path ends. Convex steps start from the step before. With ``k0`` above zero
+    the penalty is hard, and each step starts from ``start``.
     """
     p, n = data.features.shape
     mass = 0.0
@@ -56,10 +57,12 @@ def solve_path(
             ridge[j] = mass * (schedule[step, 1] if schedule[step, 1] > 0.0 else _TIE_BREAK) * scale**2
         for i in range(n):
             cuts[i] = cut * sample_factors[i]
-        if hard:
+        if k0 > 0.0:
             face = open_face(data, weights, start, np.int64(_SPARE))
             level *= feature_factors[0]
-            face, converged[step] = settle(face, data, screen, level, ridge, cuts[0], shift_ridge, limits[0])
+            face, converged[step] = settle(
+                face, data, screen, level, k0, ridge, cuts[0], shift_ridge, limits[0]
+            )
         else:
             face, converged[step] = minimise(face, data, screen, lasso, ridge, cuts, shift_ridge, limits[0])
         _record(face, coefficients[step], residuals[step])
@@ -85,7 +88,7 @@ def solve_scaled_lassos(
     residuals: np.ndarray,
     converged: np.ndarray,
 ) -> None:
-    """For each row of sample weights, the lasso at λ = σ·quantile/√n, where σ² is its own mean squared residual.
+    """For each row of sample weights, the lasso at λ = σ·quantile/√n, with σ² its own mean squared residual.
 
     ``scales`` brings the first guesses at σ and takes the answers, which are never below ``floor``.
     """
@@ -126,7 +129,7 @@ def solve_scaled_lassos(
 
 @kernel
 def solve_m_scales(residuals: np.ndarray, breakdown: float, tuning: float, scales: np.ndarray) -> None:
-    """For each row, the s at which the bisquare ρ(r / (tuning·s)) averages ``breakdown``; 0 if there is none."""
+    """For each row, the s at which the bisquare ρ(r / (tuning·s)) averages ``breakdown``, or else 0."""
     n = residuals.shape[1]
     for row in range(residuals.shape[0]):
         scale = 0.0

@@ -2,7 +2,7 @@
 
 With step 1/k₀ the paper's iteration keeps a coefficient above τ/√k₀ and admits one whose pull exceeds
 τ√k₀, so a fixed point for a small constant is one for every larger k₀. The shifts use 1, which is exact
-for them. Each feature has constants of its own, which start small and grow whenever the feature enters,
+for them. The features use small constants, no larger than k₀. Those of a feature grow whenever it enters,
 so that none can go in and out for ever.
 """
 
@@ -21,9 +21,15 @@ from q2_robregcc.solver.kernels.face import (
 )
 from q2_robregcc.solver.kernels.jit import inner
 
-_ENTRY = 2.0  # √k₀ for a feature's first entry
-_STAY = 3.0  # √k₀ for staying in: losing a true feature would bend the fit towards the outliers
+# Values of √k₀. Staying is easier than entering: losing a true feature would bend the fit to the outliers.
+_ENTER, _STAY = 2.0, 3.0
 _GROWTH = 1.5
+
+
+@inner
+def _root_constant(least: float, entries: int, k0: float) -> float:
+    """A feature's √k₀. It passes the problem's own only for one that keeps coming back."""
+    return min(least * _GROWTH**entries, np.sqrt(k0) * _GROWTH ** max(entries - 3, 0))
 
 
 @inner
@@ -56,19 +62,24 @@ def settle(
     data: Data,
     screen: Screen,
     level: float,
+    k0: float,
     ridge: np.ndarray,
     cut: float,
     shift_ridge: float,
     max_iterations: int,
 ) -> tuple[Face, bool]:
-    """Iterate from the face's values, with τ = level for the standardised features and ``cut`` for the samples."""
+    """Iterate from the face's values, with τ = level for the features and ``cut`` for the samples."""
     p, n = data.features.shape
     keep, tolerance, root = 1 / (1 + shift_ridge), TOLERANCE * n, np.sqrt(1 + shift_ridge)
     mass = face.gram[0, 0, 0] + face.gram[1, 0, 0]
     influence, no_lasso, stiffness, thresholds = np.empty(n), np.empty(p), np.empty(p), np.empty(p)
+    entries = np.empty(p, np.int64)
     for j in range(p):
-        no_lasso[j], stiffness[j] = 0.0, _STAY * root
-        thresholds[j] = mass * level * data.scales[j] * _ENTRY * root if data.scales[j] > 0.0 else np.inf
+        no_lasso[j], entries[j] = 0.0, 0
+        stiffness[j] = _root_constant(_STAY, entries[j], k0)
+        thresholds[j] = mass * level * data.scales[j] * _root_constant(_ENTER, entries[j], k0)
+        if data.scales[j] == 0.0:
+            thresholds[j] = np.inf
     for _ in range(max_iterations):
         if data.interrupt[0]:
             break
@@ -93,8 +104,10 @@ def settle(
             before = face.size[0]
             face = enter(face, data, screen, count)
             for a in range(before, face.size[0]):
-                stiffness[face.feature[a]] *= _GROWTH
-                thresholds[face.feature[a]] *= _GROWTH
+                j = face.feature[a]
+                entries[j] += 1
+                stiffness[j] = _root_constant(_STAY, entries[j], k0)
+                thresholds[j] = mass * level * data.scales[j] * _root_constant(_ENTER, entries[j], k0)
             measure_slope(face, data.groups, no_lasso, ridge, influence)
         newton_step(face, face.work[0], ridge, 1 - keep, face.work[1])
         for a in range(face.size[0]):

@@ -1,0 +1,62 @@
+"""The permutation test's false positives without signal, its verdict on real studies, and its cost."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import in_parallel, options, seed_of, show
+from benchmarks.speed import seconds
+from benchmarks.studies import centred_log_ratios, real_study
+from q2_robregcc import RobustLogContrastCV, assess
+
+KINDS = ["plain", "outliers", "subjects", "subject-level outcome", "covariate"]
+SAMPLES, FEATURES = 60, 30
+
+
+def null_p_value(kind: str, seed: int) -> float:
+    """The microbiome says nothing of the outcome, beyond what the subject or the covariate does."""
+    random = np.random.default_rng(seed)
+    logs = random.normal(1, 1, FEATURES) + random.standard_normal((SAMPLES, FEATURES))
+    outcome, subjects, covariate = random.standard_normal(SAMPLES), None, None
+    if kind == "outliers":
+        outcome[:6] += 8
+    elif kind.startswith("subject"):  # Each subject has its own microbiome, and its own level of the outcome.
+        subjects = np.repeat(np.arange(20), [2, 3, 3, 4] * 5)
+        logs += 1.5 * random.standard_normal((20, FEATURES))[subjects]
+        outcome = 2 * random.standard_normal(20)[subjects] + outcome * (kind == "subjects")
+    counts = random.poisson(np.exp(logs)).astype(float)
+    if kind == "covariate":  # It drives the outcome, and goes with the microbiome.
+        covariate = centred_log_ratios(counts)[:, :3].sum(axis=1) + random.standard_normal(SAMPLES)
+        outcome += covariate
+    return assess(RobustLogContrastCV(), counts, outcome, covariate, subjects, resamples=0).p_value
+
+
+def main() -> None:
+    given = options(__doc__, 200)
+    tasks = [(KINDS[k % len(KINDS)], seed_of(given.seed, k)) for k in range(given.replicates)]
+    significant = pd.Series(in_parallel(null_p_value, tasks, given.jobs), [kind for kind, _ in tasks]) <= 0.05
+    show(
+        "Studies with no signal and p ≤ 0.05", significant.groupby(level=0, sort=False).agg(["sum", "count"])
+    )
+    print(f"In all: {significant.mean():.1%}")
+
+    rows = {}
+    for name in ("soils88", "ecam", "scd14", "combo"):
+        table, outcome, metadata = real_study(name)
+        subjects = metadata["studyid"] if name == "ecam" else None
+        result = assess(RobustLogContrastCV(n_jobs=given.jobs), table, outcome, groups=subjects, resamples=0)
+        fields = ("p_value", "error", "baseline_error", "nonrobust_error", "robust_r2")
+        rows[name] = {field: getattr(result, field) for field in fields} | {
+            "permutations": len(result.null_ratios)
+        }
+    show("Real studies", pd.DataFrame(rows).T, 3)
+
+    table, outcome, _ = real_study("scd14")
+    model = RobustLogContrastCV()
+    cost = seconds(partial(assess, model, table, outcome)) / seconds(partial(model.fit, table, outcome))
+    print(f"Assessing sCD14 with the defaults costs {cost:.0f} single fits.")
+
+
+if __name__ == "__main__":
+    main()
