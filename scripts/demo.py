@@ -1,0 +1,94 @@
+"""Simulate a study, analyse it through `qiime`, and set the findings beside the planted truth."""
+
+import argparse
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import qiime2
+
+from q2_robregcc.model import Assessment, Model
+from q2_robregcc.simulate import Simulation, simulate_study
+
+STUDY = {"samples": 200, "features": 100, "outliers": 10}
+RESULTS = ("model", "coefficients", "residuals", "assessment", "report")
+PLOTS = ("solution-path", "cv-curve", "residual-plot")
+
+
+def qiime(folder: Path, command: str) -> None:
+    """Run this environment's `qiime`, which need not be the one on PATH."""
+    script = Path(sys.executable).with_name("qiime")
+    launcher = [str(script)] if script.exists() else [sys.executable, "-m", "q2cli"]
+    print(f"\n$ qiime {command}", flush=True)
+    if status := subprocess.run([*launcher, *shlex.split(command)], cwd=folder).returncode:
+        sys.exit(status)
+
+
+def outputs(*names: str) -> str:
+    return " ".join(f"--o-{name} {name}.{'qzv' if name == 'report' else 'qza'}" for name in names)
+
+
+def analyse(folder: Path) -> None:
+    # q2cli remembers each plugin's flags until the plugin's version changes.
+    qiime(folder, "dev refresh-cache")
+    size = " ".join(f"--p-{name} {value}" for name, value in STUDY.items())
+    qiime(folder, f"robregcc simulate {size} {outputs('table', 'taxonomy', 'metadata')}")
+    print("\nThe next step takes about a minute; the first time, it also compiles the solver.")
+    study = "--i-table table.qza --i-taxonomy taxonomy.qza --m-metadata-file metadata.qza --p-outcome outcome"
+    qiime(folder, f"robregcc regress {study} {outputs(*RESULTS)}")
+    for plot in PLOTS:
+        qiime(folder, f"robregcc {plot} --i-model model.qza --o-visualization {plot}.qzv")
+
+
+def print_taxa(model: Model, assessment: Assessment, planted: Simulation) -> None:
+    taxa = model.features.assign(
+        planted=planted.coefficients, frequency=assessment.features["selection_frequency"]
+    )
+    found, real = taxa["coefficient"] != 0, taxa["planted"] != 0
+    print(f"\nTaxa: {(found & real).sum()} of the {real.sum()} planted, and {(found & ~real).sum()} others")
+    print(f"  {'taxon':<12}{'found':>8}{'planted':>9}{'resamples selecting it':>24}")
+    for taxon in taxa[found | real].itertuples():
+        print(f"  {taxon.label:<12}{taxon.coefficient:>8.2f}{taxon.planted:>9.2f}{taxon.frequency:>24.0%}")
+
+
+def print_samples(model: Model, planted: Simulation) -> None:
+    samples = model.samples.assign(planted=planted.truth["true_shift"])
+    found, real = samples["outlier"], samples["planted"] != 0
+    print(
+        f"\nFlagged samples: {(found & real).sum()} of the {real.sum()} planted outliers, "
+        f"and {(found & ~real).sum()} of the {(~real).sum()} others"
+    )
+    print(f"  {'sample':<12}{'flagged':>8}{'residual':>10}{'planted shift':>15}")
+    for sample in samples[found | real].itertuples():
+        verdict = "yes" if sample.outlier else "no"
+        print(f"  {sample.Index:<12}{verdict:>8}{sample.residual:>10.2f}{sample.planted:>15.2f}")
+
+
+def print_findings(folder: Path) -> None:
+    model = qiime2.Artifact.load(str(folder / "model.qza")).view(Model)
+    assessment = qiime2.Artifact.load(str(folder / "assessment.qza")).view(Assessment)
+    # The same seed gives the same study, with the true coefficients, which no artifact holds.
+    planted = simulate_study(**STUDY)
+    print_taxa(model, assessment, planted)
+    print_samples(model, planted)
+    print(
+        f"\nHeld-out mean absolute error: {assessment.error:.2f} "
+        f"({assessment.nonrobust_error:.2f} without robustness, "
+        f"{assessment.baseline_error:.2f} ignoring the microbiome)"
+    )
+    print(f"Permutation test: p = {assessment.p_value:.2g}")
+    print(f"\nOpen {folder / 'report.qzv'} with `qiime tools view`, or drop it on https://view.qiime2.org.")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="where the .qza and .qzv files go")
+    folder = parser.parse_args().folder
+    folder.mkdir(parents=True, exist_ok=True)
+    analyse(folder)
+    print_findings(folder)
+
+
+if __name__ == "__main__":
+    main()
