@@ -75,6 +75,8 @@ TMPDIR=$(mktemp -d)
 trap 'rm -rf "$TMPDIR"' EXIT
 # Two numba releases that share a cache keep overwriting each other's index.
 export TMPDIR NUMBA_CACHE_DIR=$home/numba-cache
+# pip is told not to byte-compile everything, so Python must be free to cache what the tests do import.
+unset PYTHONDONTWRITEBYTECODE
 
 inputs=$(echo "$PWD ${!override:-}" | cat - pyproject.toml requirements/*.txt | cksum)
 if [[ ! -x $python || ! -f $home/set-up || $(<"$home/set-up") != "$inputs" ]]; then
