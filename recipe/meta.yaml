@@ -1,0 +1,52 @@
+# This recipe is unbuilt: it has never been run through conda-build.
+# tests/packaging/test_metadata.py holds its requirements to those in pyproject.toml.
+# conda-build reads the recipe once before it has the source, and finds no version then.
+{% set found = load_file_regex(load_file="q2_robregcc/__init__.py", regex_pattern='__version__ = "(.+)"') %}
+
+package:
+  name: q2-robregcc
+  version: "{{ found.group(1) if found else 0 }}"
+
+source:
+  path: ..
+
+build:
+  noarch: python
+  number: 0
+  script: "{{ PYTHON }} -m pip install . --no-deps --no-build-isolation -vv"
+
+requirements:
+  host:
+    - python >=3.10
+    - pip
+    - setuptools >=64
+  run:
+    - python >=3.10
+    - altair >=5.4
+    - jinja2 >=3.1
+    - joblib >=1.3
+    - numba >=0.59
+    - numpy >=1.24
+    - pandas >=1.5
+    - scikit-learn >=1.4
+    - scipy >=1.10
+    - threadpoolctl >=3.1
+    - tqdm >=4.60
+    # Only the plugin needs these, so the Python package does not ask for them.
+    - biom-format
+    - q2-types >=2022.11
+    - qiime2 >=2022.11
+
+test:
+  requires:
+    - q2cli
+  imports:
+    - q2_robregcc.estimators
+    - q2_robregcc.plugin_setup
+  commands:
+    - qiime robregcc --help
+
+about:
+  summary: Robust log-contrast regression on microbiome compositions
+  license: BSD-3-Clause
+  license_file: LICENSE

@@ -1,0 +1,75 @@
+"""Each way of installing gives a whole plugin, and leaves the rest of the environment as it was."""
+
+import re
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import q2_robregcc
+
+pytestmark = pytest.mark.installs
+
+ESTIMATORS_ALONE = """
+import importlib.util
+from q2_robregcc import RobustLogContrastCV
+from q2_robregcc.simulate import simulate_study
+
+assert importlib.util.find_spec("qiime2") is None
+study = simulate_study(samples=60, features=25, outliers=3, shift=12.0)
+model = RobustLogContrastCV(folds=3).fit(study.table, study.truth["outcome"])
+print(*study.table.index[model.outliers_])
+"""
+PLANTED = ["sample01", "sample02", "sample03"]
+
+
+def files_in(folder):
+    found = (path for path in folder.rglob("*") if path.is_file() and "__pycache__" not in path.parts)
+    return {path.relative_to(folder) for path in found}
+
+
+def unpack(archive):
+    folder = archive.with_suffix("")
+    with zipfile.ZipFile(archive) as contents:
+        contents.extractall(folder)
+    (root,) = folder.iterdir()
+    return root
+
+
+@pytest.mark.parametrize("source", ["wheel", "sdist", "git"])
+def test_the_main_job_runs_through_qiime(source, sources, repository, with_qiime):
+    before = with_qiime.versions()
+    assert {"numba==0.59.1", "numpy==1.24.2"} <= set(before)
+    with_qiime.install(sources[source])
+    assert with_qiime.versions() == before
+
+    package = Path(with_qiime.python("-c", "import q2_robregcc; print(*q2_robregcc.__path__)").strip())
+    assert package.parent.samefile(with_qiime.site_packages)
+    assert files_in(package) == files_in(repository / "q2_robregcc")
+    assert (package.parent / f"q2_robregcc-{q2_robregcc.__version__}.dist-info").is_dir()
+
+    with_qiime.qiime(
+        "robregcc simulate --p-samples 60 --p-features 25 --p-outliers 3 --p-shift 12 --output-dir study"
+    )
+    with_qiime.qiime(
+        "robregcc regress --i-table study/table.qza --m-metadata-file study/metadata.qza --p-outcome outcome "
+        "--p-folds 3 --p-permutations 3 --p-resamples 3 --output-dir results"
+    )
+    results = with_qiime.folder / "results"
+    residuals = pd.read_csv(unpack(results / "residuals.qza") / "data/residuals.tsv", sep="\t", index_col=0)
+    assert list(residuals.index[residuals["outlier"] == "yes"]) == PLANTED
+
+    report = unpack(results / "report.qzv")
+    page = (report / "data" / "index.html").read_text(encoding="utf-8")
+    assets = re.findall(r'(?:src|href)="(assets/[^"]+)"', page)
+    assert {"assets/vega.min.js", "assets/vega-lite.min.js", "assets/page.css"} <= set(assets)
+    assert all((report / "data" / asset).stat().st_size for asset in assets)
+    assert "10.1016/j.csda.2021.107315" in (report / "provenance" / "citations.bib").read_text(
+        encoding="utf-8"
+    )
+
+
+def test_the_estimators_work_without_qiime(repository, without_qiime):
+    without_qiime.install(repository)
+    assert without_qiime.python("-c", ESTIMATORS_ALONE).split() == PLANTED
