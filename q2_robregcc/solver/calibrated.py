@@ -24,15 +24,14 @@ from q2_robregcc.solver.refit import Refit
 from q2_robregcc.solver.scale import m_scale
 from q2_robregcc.solver.scaled_lasso import ROUGH, scaled_lassos
 from q2_robregcc.solver.sparse_fit import sparse_fit
-from q2_robregcc.solver.verdict import Verdict, judge, trusted
+from q2_robregcc.solver.verdict import TRUST, Verdict, judge, trusted
 from q2_robregcc.solver.workers import Workers
 
 _FOLDS = 10
 _SEARCH_ROUNDS, _TRIM_ROUNDS = 8, 3
 # In noise SDs:
 _HUBER = 1.345  # 95% efficient for normal noise
-_TRUST = 2.75  # within this, a sample joins a sparse fit
-_TRIM = 2.5  # the same for a dense fit, which held-out error then has to approve
+_TRIM = 2.5  # a dense fit is tried without the samples beyond this
 _GROSS = 5.0  # past this, a larger error counts no more against a trimmed fit
 # What a dense model must gain in held-out loss:
 _OVER_SPARSE = 0.03  # a share of the loss
@@ -120,7 +119,7 @@ def _search(problem: Problem, initial: InitialEstimate, shifted: np.ndarray) -> 
         variances = np.maximum(np.where(kept, 1 - hats, 1 + hats), 1e-6)
         errors = problem.residuals(coefficients) / np.sqrt(variances)
         verdict = judge(errors, problem.untied, int(np.count_nonzero(coefficients)), _WORKING_LEVEL)
-        kept = trusted(errors, problem.untied, _TRUST) & ~verdict.outliers
+        kept = trusted(errors, problem.untied, TRUST) & ~verdict.outliers
         if kept.tobytes() in seen:
             break
     return _Search(errors, kept, verdict)
@@ -136,7 +135,7 @@ def _finish_sparse(
         # The held-out errors carry their folds' noise, and the search's the luck of its selection.
         errors = (errors + search.errors) / 2
         flagged = judge(errors, problem.untied, spent, _WORKING_LEVEL).outliers
-        kept = trusted(errors, problem.untied, _TRUST) & ~flagged
+        kept = trusted(errors, problem.untied, TRUST) & ~flagged
         coefficients = sparse_fit(problem, kept, guide)
     return Refit("sparse", coefficients, kept, judge(errors, problem.untied, spent, level), fit.converged)
 

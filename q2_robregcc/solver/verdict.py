@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, stdtr, stdtrit
+from scipy.special import bdtrc, ndtr, stdtr, stdtrit
 
 from q2_robregcc.solver.scale import m_scale, tie_floor
 
+TRUST = 2.75  # SDs
 _MOST_FLAGGED = 0.35
+_CROWD, _CROWD_CHANCE = 0.08, 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +26,7 @@ def trusted(errors: np.ndarray, untied: np.ndarray | None, cut: float) -> np.nda
 
     The search starts low and works up, so that a crowd of near outliers cannot widen the SD to admit itself.
     """
-    retained = 1 - 2 * cut * np.exp(-(cut**2) / 2) / np.sqrt(2 * np.pi) / (2 * ndtr(cut) - 1)
-    floor, sizes = tie_floor(errors, untied), np.abs(errors)
+    retained, floor, sizes = _retained(cut), tie_floor(errors, untied), np.abs(errors)
     within = sizes < cut * max(0.75 * float(m_scale(errors)[0]), floor)
     for _ in range(errors.size):
         scale = max(np.sqrt(np.mean(errors[within] ** 2) / retained), floor)
@@ -49,6 +50,7 @@ def judge(errors: np.ndarray, untied: np.ndarray | None, spent: int, level: floa
     smaller = np.maximum(np.arange(n), n - max(min(int(_MOST_FLAGGED * n), (n - 8) // 2), 1))
     floor = tie_floor(errors, untied)
     scales = np.maximum(np.sqrt(np.cumsum(sizes**2)[smaller - 1] / smaller), floor)
+    scales = np.minimum(scales, _scale_beside_a_crowd(errors, untied))
     freedom = np.maximum(smaller - spent, smaller / 4)
     tested = np.arange(n) >= smaller
     single = 2 * stdtr(freedom, -sizes / scales)
@@ -63,6 +65,23 @@ def judge(errors: np.ndarray, untied: np.ndarray | None, spent: int, level: floa
     tail = 1 - (1 - level) ** (1 / (smaller[edge] + 1))
     cutoff = max(-stdtrit(freedom[edge], tail / 2) * scales[edge], sizes[inliers - 1])
     return Verdict(p_values <= level, p_values, errors / scale, scale, float(cutoff / scale))
+
+
+def _scale_beside_a_crowd(errors: np.ndarray, untied: np.ndarray | None) -> float:
+    """The trusted samples' scale, if far more lie beyond them than chance allows; otherwise infinite.
+
+    Many outliers of evenly rising size defeat Rosner's test: each widens the scale just enough for the next.
+    """
+    within = trusted(errors, untied, TRUST)
+    beyond = errors.size - int(within.sum())
+    if beyond < _CROWD * errors.size or bdtrc(beyond - 1, errors.size, 2 * ndtr(-TRUST)) > _CROWD_CHANCE:
+        return np.inf
+    return max(float(np.sqrt(np.mean(errors[within] ** 2) / _retained(TRUST))), tie_floor(errors, untied))
+
+
+def _retained(cut: float) -> float:
+    """The variance of a standard normal within ± cut."""
+    return float(1 - 2 * cut * np.exp(-(cut**2) / 2) / np.sqrt(2 * np.pi) / (2 * ndtr(cut) - 1))
 
 
 def adjust(p_values: np.ndarray, tests: np.ndarray | int) -> np.ndarray:

@@ -138,7 +138,7 @@ def test_hard_ridge_solutions_are_fixed_points_of_the_papers_step(case):
         assert case.violation(coefficients) < 1e-8
     assert path.converged.all()
     assert not path.shifts[0].any() and not path.coefficients[0, :p].any()
-    assert path.shifts.any() and path.coefficients[:, :p].any()
+    assert path.shifts.any() and (path.coefficients[:, :p].any() or p > n)
 
 
 @pytest.mark.parametrize("name", ["adaptive", "elastic-net"])

@@ -95,6 +95,12 @@ def test_outliers_do_not_mask_each_other_and_agree_with_the_cutoff():
     np.testing.assert_array_equal(verdict.outliers, np.abs(verdict.standardised) > verdict.cutoff)
 
 
+def test_a_crowd_of_evenly_rising_outliers_cannot_hide():
+    errors = np.r_[np.linspace(3.2, 7, 40), stats.norm.ppf(np.linspace(0.005, 0.995, 160))]
+    outliers = judge(errors, None, 0, 0.05).outliers
+    assert outliers[:40].sum() >= 30 and not outliers[40:].any()
+
+
 def test_folds_are_even_keep_subjects_whole_and_ignore_row_order():
     random = np.random.default_rng(0)
     key, subjects, order = random.random(60), random.integers(25, size=60), random.permutation(60)
