@@ -74,9 +74,9 @@ STUDY: Declared = {
     ),
     "penalty": (
         Str % Choices("adaptive", "hard-ridge", "elastic-net", "non-robust"),
-        "How features and outlying samples are selected. 'adaptive' suits most studies. 'hard-ridge' keeps "
-        "or drops each outright. 'elastic-net' is the simplest, but outliers with extreme compositions can "
-        "mislead it. 'non-robust' allows for no outliers, and serves as a comparison.",
+        "The penalty on the features and the samples' shifts. 'adaptive' suits most studies. 'hard-ridge' "
+        "keeps or drops each outright. 'elastic-net' is the simplest, but outliers with extreme compositions "
+        "can mislead it. 'non-robust' allows for no outliers, and serves as a comparison.",
     ),
     "mixing": (
         Float % Range(0, 1, inclusive_start=False, inclusive_end=True),
@@ -85,8 +85,9 @@ STUDY: Declared = {
     ),
     "refit": (
         Str % Choices("calibrated", "two-stage", "none"),
-        "How the final coefficients and outliers are found. 'calibrated' tests each sample at the outlier "
-        "level. 'two-stage' is the paper's refit, which flags more samples. 'none' keeps the penalised "
+        "How the final coefficients and outliers are found. 'calibrated' lets held-out error choose the "
+        "features and tests each sample at the outlier level; its answer hardly depends on the penalty's "
+        "strength. 'two-stage' is the paper's refit, which flags more samples. 'none' keeps the penalised "
         "solution.",
     ),
     "outlier_level": (
@@ -108,7 +109,8 @@ STRENGTH: Declared = {
     "strength": (
         Float % Range(0, 1, inclusive_start=False, inclusive_end=True),
         "The penalty as a share of the one that selects nothing: lower values select more features and shift "
-        "more samples. By default an information criterion chooses it.",
+        "more samples. By default an information criterion chooses it. A refit chooses the final "
+        "features itself: for the coefficients at this strength, use --p-refit none.",
     ),
 }
 
@@ -117,7 +119,7 @@ CROSS_VALIDATION: Declared = {
     "rule": (
         Str % Choices("min", "1se"),
         "'min' takes the penalty with the lowest cross-validation error; '1se' takes the strongest within "
-        "one standard error of it, which selects fewer features.",
+        "one standard error of it, which puts fewer features in the penalised solution.",
     ),
     "subject": (
         Str,

@@ -56,7 +56,7 @@ def build_model(study: Study, fit: Fit, settings: dict[str, Any]) -> Model:
         notices=(
             *unusual_notices(study, fit),
             *fit.design.routine_notices,
-            *_verdict_notices(study, fit, settings),
+            *_refit_notices(study, fit, settings),
         ),
     )
 
@@ -137,7 +137,7 @@ def _path(study: Study, fit: Fit) -> SolutionPath:
     )
 
 
-def _verdict_notices(study: Study, fit: Fit, settings: dict[str, Any]) -> list[str]:
+def _refit_notices(study: Study, fit: Fit, settings: dict[str, Any]) -> list[str]:
     verdict, notices = fit.refit.verdict, []
 
     def named(chosen: np.ndarray) -> str:
@@ -152,6 +152,11 @@ def _verdict_notices(study: Study, fit: Fit, settings: dict[str, Any]) -> list[s
         notices.append(
             f"The non-robust fit flags nothing, and is steered by {count(far.sum(), 'sample')} far from it: "
             f"{named(far)}. Compare with a robust penalty."
+        )
+    if settings.get("strength") is not None and settings["refit"] != "none":
+        notices.append(
+            "The strength sets the penalised solution only: the refit chooses the final features itself. "
+            "For the coefficients at this strength, read `penalized` or use --p-refit none (refit='none')."
         )
     if verdict.outliers.mean() > _MANY_FLAGGED:
         notices.append(

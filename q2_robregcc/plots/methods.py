@@ -15,14 +15,14 @@ CITATION = (
 _PENALTIES = {"adaptive": "adaptive elastic-net", "hard-ridge": "hard-ridge", "elastic-net": "elastic-net"}
 _FINAL_FITS = {
     "penalized": "The coefficients reported are those of the penalised fit.",
-    "scaled-lasso": "Coefficients were then re-estimated by the scaled lasso{on}.",
+    "scaled-lasso": "Features were then selected and estimated afresh by the scaled lasso{on}.",
     "sparse": (
-        "Coefficients were then re-estimated by least squares on a small set of features{on}; a shrunken fit "
-        "on many features did not clearly lower the held-out error."
+        "Features were then selected afresh by extended BIC and estimated by least squares{on}; an elastic "
+        "net on more features did not clearly lower the held-out error."
     ),
     "dense": (
-        "Coefficients were then re-estimated by a shrunken fit{on}, as its held-out error was lower than "
-        "that of least squares on a small set of features."
+        "Features were then selected and estimated afresh by a cross-validated elastic net{on}, as its "
+        "held-out error was lower than that of least squares on a small set of features."
     ),
 }
 

@@ -13,6 +13,7 @@ from q2_robregcc.solver.sparse_fit import sparse_fit
 from q2_robregcc.solver.workers import Workers
 
 _GRID = np.geomspace(1, 0.01, 24)
+_MOST_FEATURES = 1000  # The search also ends on passing this, since a step's cost grows with its cube.
 _LARGE = 300_000  # design entries
 _PATIENCE = 3  # steps without a new low before the search may end
 _RISE = 0.7  # × the loss ÷ √n, about half its standard error: how far it must have risen by then
@@ -74,7 +75,8 @@ def dense_fit(
         errors[part] = _held_out([path.residuals for path in paths], folds)
         losses = huber_loss(errors[:end, kept], cut).mean(axis=1)
         best = int(np.argmax(losses <= losses.min() * (1 + 1e-9)))
-        if best + _PATIENCE < end and losses[-1] >= losses[best] * (1 + _RISE / np.sqrt(kept.sum())):
+        risen = best + _PATIENCE < end and losses[-1] >= losses[best] * (1 + _RISE / np.sqrt(kept.sum()))
+        if risen or np.count_nonzero(solutions[-1][-1]) >= _MOST_FEATURES:
             break
     fits = [steps[best + 1] for steps in solutions]
     return DenseFit(subsets, fits, errors[best], bool(converged[best]), penalty, grid[best], errors[0])

@@ -12,7 +12,7 @@ from q2_robregcc.solver.problem import Problem
 
 _STEPS = 50
 _MOST_FEATURES = 250  # A step's cost grows with the cube of this, and R-CV's choice comes far sooner.
-_HARD_RATIO = 1.25
+_HARD_RATIO = 1.35
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,6 +55,19 @@ class Problem:
         inverse = np.divide(1, scales**2, out=np.zeros(self.p), where=scales > 0)
         return np.einsum("ji,ji,j->i", features, features, inverse) / self.p
 
+    @cached_property
+    def twins(self) -> list[np.ndarray]:
+        """The sets of features, each within one group, that no model can tell apart."""
+        features, groups = self.data.features, self.data.groups
+        keys = features @ np.sin(np.arange(self.n))  # Equal columns have equal weighted sums.
+        order = np.lexsort((keys, groups))
+        same = (np.abs(np.diff(keys[order])) < _CONSTANT) & (np.diff(groups[order]) == 0)
+        for k in np.flatnonzero(same):
+            same[k] = np.allclose(features[order[k]], features[order[k + 1]], rtol=0, atol=_CONSTANT)
+        return (
+            [run for run in np.split(order, np.flatnonzero(~same) + 1) if run.size > 1] if same.any() else []
+        )
+
     def log_proportions(self, features: np.ndarray) -> np.ndarray:
         """Some features' rows as they were before centring."""
         centres = self.group_centres[self.data.groups[features]]

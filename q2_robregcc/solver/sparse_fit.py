@@ -37,4 +37,6 @@ def sparse_fit(problem: Problem, subset: np.ndarray, guide: np.ndarray) -> np.nd
 
     coefficients = np.zeros(problem.p + problem.q)
     coefficients[support], coefficients[problem.p :] = best[problem.q :], best[: problem.q]
+    for twins in problem.twins:  # Which of them was kept is an accident of their order.
+        coefficients[twins] = coefficients[twins].mean()
     return coefficients

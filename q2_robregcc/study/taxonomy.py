@@ -162,6 +162,8 @@ def feature_labels(feature_ids: Sequence[str], lineages: Sequence[str]) -> list[
             labels.append(_short_id(feature))
         elif sharing[name] == 1 or feature == lineage:
             labels.append(name)
+        elif re.match(r"[kdpcofgs]__?[A-Za-z]", feature):
+            labels.append(feature)  # Such as 'g_Dorea': a name already, and finer than the shared one.
         else:
             labels.append(f"{name} [{_short_id(feature)}]")
     return _numbered(labels, feature_ids)

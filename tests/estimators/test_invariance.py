@@ -57,6 +57,14 @@ def test_feature_order(fit, data, simulation):
     assert_same(shuffled, fit(X, y, subcompositions=groups), features=order)
 
 
+@pytest.mark.filterwarnings("ignore::q2_robregcc.estimators.StudyWarning")
+def test_duplicate_features_share_their_coefficient(fit, study):
+    X, y = study
+    model = fit(np.column_stack([X, X[:, 10]]), y)
+    assert model.coef_[10] < 0
+    assert model.coef_[-1] == pytest.approx(model.coef_[10], rel=1e-3)
+
+
 def test_sample_order(fit, data):
     X, y = data
     order = np.random.default_rng(0).permutation(y.size)

@@ -114,6 +114,7 @@ def test_labels_show_the_deepest_informative_rank():
         "4": ("g__Blautia; s__uncultured_bacterium", "Blautia [4]"),
         "0123456789abcdef" * 2: ("g__Blautia", "Blautia [01234567]"),
         "6": ("Unassigned", "6"),
+        "s_Blautia_obeum": ("g__Blautia", "s_Blautia_obeum"),
         "f__B;g__Dorea": ("f__B;g__Dorea", "Dorea [2]"),
         "f__A;g__Dorea": ("f__A;g__Dorea", "Dorea [1]"),
     }

@@ -91,6 +91,8 @@ def enter(face: Face, data: Data, screen: Screen, count: int) -> Face:
     excess, pivot = screen.excess, face.pivot
     face = with_room(face, data, 2 * batch)
     for _ in range(batch):
+        if data.interrupt[0]:
+            break
         best = 0
         for c in range(count):
             if excess[c] > excess[best]:

@@ -106,7 +106,7 @@ def open_face(data: Data, weights: np.ndarray, start: np.ndarray, spare: int) ->
     for c in range(q):
         append(face, data.free[c], np.int64(-1), start[p + c], 0.0)
     for j in range(p):
-        if start[j] != 0.0:
+        if start[j] != 0.0 and not data.interrupt[0]:
             append(face, data.features[j], j, start[j], 1.0 if start[j] > 0.0 else -1.0)
     update_residual(face, data.outcome, face.value)
     return face
