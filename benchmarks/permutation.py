@@ -22,7 +22,8 @@ def null_p_value(kind: str, seed: int) -> float:
     if kind == "outliers":
         outcome[:6] += 8
     elif kind.startswith("subject"):  # Each subject has its own microbiome, and its own level of the outcome.
-        subjects = np.repeat(np.arange(20), [2, 3, 3, 4] * 5)
+        sizes = [[2, 3, 3, 4] * 5, [1, 1, 2, 2, 3, 3, 4, 5, 6, 7, 8, 9, 9]][random.integers(2)]
+        subjects = np.repeat(np.arange(len(sizes)), sizes)
         logs += 1.5 * random.standard_normal((20, FEATURES))[subjects]
         outcome = 2 * random.standard_normal(20)[subjects] + outcome * (kind == "subjects")
     counts = random.poisson(np.exp(logs)).astype(float)

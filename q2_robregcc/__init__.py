@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
-__all__ = ["RobustLogContrast", "RobustLogContrastCV", "assess"]
+__all__ = ["RobustLogContrast", "RobustLogContrastCV", "StudyWarning", "assess"]
 
 if TYPE_CHECKING:
-    from q2_robregcc.estimators import RobustLogContrast, RobustLogContrastCV, assess
+    from q2_robregcc.estimators import RobustLogContrast, RobustLogContrastCV, StudyWarning, assess
 
 
 def __getattr__(name: str) -> Any:

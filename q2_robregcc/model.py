@@ -21,7 +21,7 @@ class SolutionPath:
     """The penalised solutions from the strongest penalty down.
 
     steps
-        A row per λ, indexed from 0: ``strength`` (λ/λmax), ``penalty`` (λ), ``converged`` (bool),
+        A row per λ, indexed from 0: ``strength`` (λ/λmax), ``lambda``, ``converged`` (bool),
         ``cv_error`` and ``cv_se`` (the R-CV curve; NaN without cross-validation).
     coefficients, shifts
         The non-zero entries only: ``step``, ``id`` (of the feature or the sample), ``value``.

@@ -11,7 +11,7 @@ from q2_types.feature_data import TSVTaxonomyFormat
 
 from q2_robregcc.model import Model
 
-from .fitting import fit_study
+from .fitting import run_fit
 
 
 def robust_fit(
@@ -31,11 +31,12 @@ def robust_fit(
     pseudocount: float = None,
     min_prevalence: float = 0.1,
     strength: float = None,
+    subject: str = None,
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
     arguments = dict(locals())
     from q2_robregcc.estimators import RobustLogContrast
 
-    return fit_study(RobustLogContrast, arguments)
+    return run_fit(RobustLogContrast, arguments)
 
 
 def robust_cv(
@@ -63,7 +64,7 @@ def robust_cv(
     arguments = dict(locals())
     from q2_robregcc.estimators import RobustLogContrastCV
 
-    return fit_study(RobustLogContrastCV, arguments)
+    return run_fit(RobustLogContrastCV, arguments)
 
 
 # The framework reads several outputs from a plain tuple of classes, which is not a valid type hint.

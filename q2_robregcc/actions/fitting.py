@@ -19,7 +19,7 @@ def make_estimator(kind: Any, arguments: dict[str, Any], inputs: Inputs) -> Any:
     return kind(**settings, verbose=True)
 
 
-def fit_study(kind: Any, arguments: dict[str, Any]) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
+def run_fit(kind: Any, arguments: dict[str, Any]) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
     """The model, its coefficients and its residuals."""
     inputs = read_inputs(arguments)
     check_ids(inputs.table.feature_ids, "feature")

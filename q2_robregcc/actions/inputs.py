@@ -42,9 +42,9 @@ def read_inputs(arguments: dict[str, Any]) -> Inputs:
         raise ValueError("Give either --p-constraint-rank or --m-subcompositions-file, not both.")
     outcome = find_column(metadata, arguments["outcome"], "--p-outcome")
     covariates = [_covariate(metadata, name) for name in arguments["covariates"] or ()]
-    subject = arguments.get("subject")
+    subject = arguments["subject"]
 
-    table = read_table(arguments["table"])
+    table = from_biom(arguments["table"])
     lineages, notices = find_lineages(table.feature_ids, _read_taxonomy(arguments["taxonomy"]))
     groups: list[str] | None = None
     said: list[str] = []
@@ -65,7 +65,7 @@ def read_inputs(arguments: dict[str, Any]) -> Inputs:
     )
 
 
-def read_table(table: biom.Table) -> Table:
+def from_biom(table: biom.Table) -> Table:
     return Table(table.matrix_data.T, table.ids("sample").tolist(), table.ids("observation").tolist())
 
 

@@ -58,8 +58,8 @@ STUDY: Declared = {
     ),
     "log_outcome": (
         Bool,
-        "Model the natural log of the outcome; suits a positive, skewed one. Coefficients and residuals are "
-        "then on the log scale, while `predict` answers in the original units.",
+        "Model the natural log of the outcome; suits a positive, skewed one. Coefficients, residuals and "
+        "the assessment are then on the log scale, while `predict` answers in the original units.",
     ),
     "constraint_rank": (
         Str % Choices("phylum", "class", "order", "family", "genus"),
@@ -91,8 +91,9 @@ STUDY: Declared = {
         "solution.",
     ),
     "outlier_level": (
-        Float % Range(0, 1, inclusive_start=False),
-        "For the calibrated refit: the chance of flagging any sample in a study that has no outlier.",
+        Float % Range(0, 0.5, inclusive_start=False, inclusive_end=True),
+        "For the calibrated refit: the chance of flagging any sample in a study that has no outlier "
+        "and normal noise.",
     ),
     "pseudocount": (
         Float % Range(0, None, inclusive_start=False),
@@ -102,6 +103,12 @@ STUDY: Declared = {
     "min_prevalence": (
         Float % Range(0, 1, inclusive_end=True),
         "Leave out the features that are seen in a smaller share of the samples.",
+    ),
+    "subject": (
+        Str,
+        "The metadata column that says which person, animal or plot a sample is from. Give it whenever "
+        "subjects were sampled more than once: their samples then stay together, and the model is not "
+        "rewarded for recognising them.",
     ),
 }
 
@@ -120,12 +127,6 @@ CROSS_VALIDATION: Declared = {
         Str % Choices("min", "1se"),
         "'min' takes the penalty with the lowest cross-validation error; '1se' takes the strongest within "
         "one standard error of it, which puts fewer features in the penalised solution.",
-    ),
-    "subject": (
-        Str,
-        "The metadata column that says which person, animal or plot a sample is from. Give it whenever "
-        "subjects were sampled more than once: their samples then stay together, and the model is not "
-        "rewarded for recognising them.",
     ),
     "random_state": (_SEED, "The seed of all random choices. The same seed gives the same answer."),
     "n_jobs": (Int % Range(1, None), "How many processor cores to use. It does not change the answer."),

@@ -10,13 +10,13 @@ import qiime2
 from q2_robregcc.model import Model
 from q2_robregcc.study import Prediction
 
-from .inputs import announce, check_ids, find_column, read_table, without_study_warnings
+from .inputs import announce, check_ids, find_column, from_biom, without_study_warnings
 
 
 def predict(model: Model, table: biom.Table, metadata: qiime2.Metadata = None) -> Prediction:
     from q2_robregcc.estimators import from_model
 
-    samples = read_table(table)
+    samples = from_biom(table)
     check_ids(samples.sample_ids, "sample")
     covariates = None
     if metadata is not None and (names := model.covariate_coding.columns):

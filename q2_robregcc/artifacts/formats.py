@@ -83,6 +83,8 @@ class _SampleTableFormat(model.TextFileFormat):
         frame = read_indexed(Path(str(self)), {"sample-id": TEXT, **self.columns})
         for name in self._flags():
             frame[name] = np.where(frame[name], "yes", "no")
+        for name in self._texts():  # Metadata has no empty text, only missing values.
+            frame[name] = frame[name].astype(object).where(frame[name] != "")
         return frame
 
     @classmethod
@@ -93,13 +95,17 @@ class _SampleTableFormat(model.TextFileFormat):
         }
         if bad := [name for name, values in flags.items() if values.isna().any()]:
             raise ValueError(f"Column {bad[0]!r} must hold only 'yes' and 'no'.")
-        file = cls()
-        write_indexed(Path(str(file)), frame.assign(**flags), {"sample-id": TEXT, **cls.columns})
+        file, texts = cls(), {name: frame[name].fillna("") for name in cls._texts()}
+        write_indexed(Path(str(file)), frame.assign(**flags, **texts), {"sample-id": TEXT, **cls.columns})
         return file
 
     @classmethod
     def _flags(cls) -> list[str]:
         return [name for name, kind in cls.columns.items() if kind == BOOLEAN]
+
+    @classmethod
+    def _texts(cls) -> list[str]:
+        return [name for name, kind in cls.columns.items() if kind == TEXT]
 
 
 class RobustResidualsFormat(_SampleTableFormat):
@@ -107,6 +113,8 @@ class RobustResidualsFormat(_SampleTableFormat):
         **dict.fromkeys(("observed", "fitted", "residual", "mean_shift"), FLOAT),
         "outlier": BOOLEAN,
         "p_value": FLOAT,
+        "high_leverage": BOOLEAN,
+        "possible_swap": TEXT,
     }
 
 

@@ -57,7 +57,7 @@ _MODEL_SAMPLES = {
     "possible_swap": TEXT,
     "balance": FLOAT,
 }
-_STEPS = {**_floats("strength", "penalty"), "converged": BOOLEAN, **_floats("cv_error", "cv_se")}
+_STEPS = {**_floats("strength", "lambda"), "converged": BOOLEAN, **_floats("cv_error", "cv_se")}
 _PATH_ENTRIES = {"step": INTEGER, "id": TEXT, "value": FLOAT}
 _MODEL_PLAIN = ("version", "settings", "outcome", "subject", "constraint", "final_fit", "converged")
 _MODEL_NUMBERS = ("intercept", "scale", "r_squared")

@@ -13,7 +13,7 @@ from tqdm import tqdm
 from q2_robregcc import __version__
 from q2_robregcc.estimators.procedure import LEAST_SAMPLES, check_size, count_units, fit_study
 from q2_robregcc.estimators.record import full_coefficients, unusual_notices
-from q2_robregcc.estimators.regressors import LogContrastRegressor
+from q2_robregcc.estimators.regressors import LogContrastRegressor, study_for
 from q2_robregcc.estimators.resampling import median_regression, permuted_outcome, subsample
 from q2_robregcc.estimators.runtime import NOT_CONVERGED, one_blas_thread, progress_bar, warn
 from q2_robregcc.estimators.settings import Settings, check_count, read_settings, stored_settings
@@ -80,9 +80,9 @@ def assess(
     for name, value in counts.items():
         check_count(name, value, 2 if name == "outer_folds" else 0)
     settings = read_settings(model.get_params())
-    study = model._read(X, y, covariates, groups)
+    study = study_for(model, X, y, covariates, groups)
     check_size(study, settings.folds)
-    check_size(study, outer_folds)
+    check_size(study, outer_folds, "outer_folds")
 
     whole = fit_study(study, settings)
     random = np.random.default_rng([settings.random_state, _FOLDS])

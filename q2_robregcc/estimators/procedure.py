@@ -42,12 +42,13 @@ class Fit:
         return self.tuned.converged and self.refit.converged
 
 
-def check_size(study: Study, folds: int | None) -> None:
+def check_size(study: Study, folds: int | None, name: str = "folds") -> None:
     samples, covariates = study.covariates.shape
     if folds is not None and count_units(study) < folds:
         kind = "samples" if study.subjects is None else "subjects"
         raise ValueError(
-            f"There are fewer {kind} ({count_units(study)}) than folds ({folds}). Lower --p-folds (folds)."
+            f"There are fewer {kind} ({count_units(study)}) than folds ({folds}). "
+            f"Lower --p-{name.replace('_', '-')} ({name})."
         )
     if samples < LEAST_SAMPLES + covariates:
         raise ValueError(

@@ -88,7 +88,7 @@ def _samples(study: Study, fit: Fit) -> pd.DataFrame:
         "mean_shift": fit.tuned.path.shifts[fit.tuned.chosen] * problem.outcome_scale,
         "outlier": verdict.outliers,
         "p_value": verdict.p_values,
-        "standardized": verdict.standardised,
+        "standardized": verdict.standardized,
         "high_leverage": high_leverage(problem, refit.coefficients, inliers),
         "possible_swap": ids[
             possible_swaps(problem.data.outcome, residuals, verdict.outliers, verdict.scale)
@@ -115,7 +115,7 @@ def _path(study: Study, fit: Fit) -> SolutionPath:
         scores[:, : curve.error.size] = curve.error, curve.standard_error
     steps = {
         "strength": path.penalties / path.penalties[0],
-        "penalty": path.penalties,
+        "lambda": path.penalties,
         "converged": path.converged,
         "cv_error": scores[0],
         "cv_se": scores[1],
@@ -152,6 +152,16 @@ def _refit_notices(study: Study, fit: Fit, settings: dict[str, Any]) -> list[str
         notices.append(
             f"The non-robust fit flags nothing, and is steered by {count(far.sum(), 'sample')} far from it: "
             f"{named(far)}. Compare with a robust penalty."
+        )
+    missed = fit.refit.coefficients[: fit.problem.p].any() or settings["refit"] == "none"
+    if (
+        fit.tuned.curve
+        and missed
+        and not fit.tuned.path.coefficients[fit.tuned.chosen, : fit.problem.p].any()
+    ):
+        notices.append(
+            "R-CV chose a penalty that selects no feature. It compares scales, not predictions, so that is "
+            "no evidence against a signal: go by the calibrated refit, and by `assess`."
         )
     if settings.get("strength") is not None and settings["refit"] != "none":
         notices.append(

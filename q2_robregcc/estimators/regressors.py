@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import DataConversionWarning
+from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from q2_robregcc.estimators.procedure import check_size, fit_study
@@ -67,7 +68,7 @@ class LogContrastRegressor(RegressorMixin, BaseEstimator):
         """X: samples × features, counts or proportions. groups: subjects, whose samples share a fold."""
         parameters = self.get_params()
         settings = read_settings(parameters)
-        study = self._read(X, y, covariates, groups)
+        study = study_for(self, X, y, covariates, groups)
         check_size(study, settings.folds)
         if np.asarray(y).ndim == 2 and not isinstance(y, pd.DataFrame):
             warnings.warn(
@@ -106,16 +107,14 @@ class LogContrastRegressor(RegressorMixin, BaseEstimator):
             else prediction
         )
 
+    def score(self, X: Any, y: Any, sample_weight: Any = None, covariates: Any = None) -> float:
+        """The ordinary R² of the predictions, outliers and all. y is paired with X by position."""
+        return float(r2_score(y, self.predict(X, covariates), sample_weight=sample_weight))
+
     def to_model(self) -> Model:
         """The whole result, as tables by ID: the features, the samples and the path."""
         check_is_fitted(self)
         return self._model
-
-    def _read(self, X: Any, y: Any, covariates: Any, groups: Any) -> Study:
-        options = {
-            name: getattr(self, name) for name in ("subcompositions", "log_outcome", "reference_levels")
-        }
-        return read_study(X, y, covariates, groups, **options)
 
     def _adopt(self, model: Model, rows: np.ndarray, total: int, named: bool) -> None:
         """Set the fitted attributes. ``rows`` places the model's samples among the ``total`` given."""
@@ -223,6 +222,11 @@ class RobustLogContrastCV(LogContrastRegressor):
         verbose: bool = False,
     ):
         _keep_parameters(self, locals())
+
+
+def study_for(estimator: LogContrastRegressor, X: Any, y: Any, covariates: Any, groups: Any) -> Study:
+    names = ("subcompositions", "log_outcome", "reference_levels")
+    return read_study(X, y, covariates, groups, **{name: getattr(estimator, name) for name in names})
 
 
 def _keep_parameters(estimator: BaseEstimator, arguments: dict[str, Any]) -> None:

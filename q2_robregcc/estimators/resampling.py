@@ -4,6 +4,7 @@ import numpy as np
 
 from q2_robregcc.study import Study
 
+_RARE = 5  # fewer subjects than this have the size
 _SHARE = 0.8  # of the subjects, in a resample
 
 
@@ -35,11 +36,7 @@ def permuted_outcome(study: Study, explained: np.ndarray, random: np.random.Gene
     residuals = study.outcome - explained
     if study.subjects is None:
         return explained + random.permutation(residuals)
-    _, first, subjects, sizes = np.unique(
-        study.subjects, return_index=True, return_inverse=True, return_counts=True
-    )
-    if np.array_equal(residuals, residuals[first][subjects]):  # One value per subject, whatever its size.
-        return explained + random.permutation(residuals[first])[subjects]
+    _, subjects, sizes = np.unique(study.subjects, return_inverse=True, return_counts=True)
     # Subjects with equally many samples change places whole, and each one's samples are shuffled.
     targets = np.lexsort((subjects, sizes[subjects]))
     sources = np.lexsort(
@@ -47,7 +44,14 @@ def permuted_outcome(study: Study, explained: np.ndarray, random: np.random.Gene
     )
     shuffled = np.empty(subjects.size)
     shuffled[targets] = residuals[sources]
-    return explained + shuffled
+    # Those of a rare size would hardly move, and keep their signal. They exchange their medians instead.
+    rare = np.flatnonzero(np.bincount(sizes)[sizes] < _RARE)
+    levels, moves = (
+        np.array([np.median(shuffled[subjects == subject]) for subject in rare]),
+        np.zeros(sizes.size),
+    )
+    moves[rare] = random.permutation(levels) - levels
+    return explained + shuffled + moves[subjects]
 
 
 def subsample(study: Study, random: np.random.Generator) -> np.ndarray:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from q2_robregcc.solver.folds import stratified_folds
+from q2_robregcc.solver.folds import predictable_folds
 from q2_robregcc.solver.held_out import (
     DenseFit,
     HeldOutFit,
@@ -56,8 +56,12 @@ class _Bench:
     """What every fit of one refit shares."""
 
     problem: Problem
+    subjects: np.ndarray | None
     folds: np.ndarray
     workers: Workers
+
+    def verdict(self, errors: np.ndarray, spent: int, level: float = _WORKING_LEVEL) -> Verdict:
+        return judge(errors, self.problem.untied, spent, level, self.subjects)
 
     def cut(self, last: HeldOutFit) -> float:
         return _HUBER * float(m_scale(last.errors, self.problem.untied)[0])
@@ -72,7 +76,7 @@ class _Bench:
 
     def dense_verdict(self, fit: HeldOutFit, level: float) -> Verdict:
         spent = _DENSE_COST * int(np.count_nonzero(fit.coefficients))
-        return judge(self.dense_errors(fit), self.problem.untied, spent, level)
+        return self.verdict(self.dense_errors(fit), spent, level)
 
 
 def calibrated(
@@ -84,12 +88,12 @@ def calibrated(
     workers: Workers,
 ) -> Refit:
     """Without an ``initial`` estimate the fit is not robust: it uses every sample, by least squares."""
-    folds = stratified_folds([problem.data.outcome, problem.remoteness], subjects, _FOLDS)
-    bench = _Bench(problem, folds, workers)
+    folds = predictable_folds(problem, subjects, _FOLDS)
+    bench = _Bench(problem, subjects, folds, workers)
     kept = judged = np.ones(problem.n, bool)
     search, cut = None, np.inf
     if initial is not None:
-        search = workers.run(_search, problem, initial, shifted)
+        search = workers.run(_search, bench, initial, shifted)
         judged, cut = ~search.verdict.outliers, _HUBER * search.verdict.scale
         # Choosing samples by the sparse model's residuals would favour it. So the doubtful ones take part,
         # unless their compositions are extreme enough to bend the fit.
@@ -106,8 +110,9 @@ def calibrated(
     return Refit("dense", dense.coefficients, dense.kept, bench.dense_verdict(dense, level), dense.converged)
 
 
-def _search(problem: Problem, initial: InitialEstimate, shifted: np.ndarray) -> _Search:
+def _search(bench: _Bench, initial: InitialEstimate, shifted: np.ndarray) -> _Search:
     """Alternate a sparse fit with the choice of its samples, from those that nothing so far has doubted."""
+    problem = bench.problem
     kept = initial.ordinary & (np.abs(initial.errors) <= initial.tolerance) & ~shifted
     kept = kept if kept.sum() >= problem.n / 3 else initial.clean
     lasso, seen = initial.fit, set()
@@ -118,7 +123,7 @@ def _search(problem: Problem, initial: InitialEstimate, shifted: np.ndarray) -> 
         hats = hat_values(problem.contrasts(problem.leading(coefficients, problem.p)), kept)
         variances = np.maximum(np.where(kept, 1 - hats, 1 + hats), 1e-6)
         errors = problem.residuals(coefficients) / np.sqrt(variances)
-        verdict = judge(errors, problem.untied, int(np.count_nonzero(coefficients)), _WORKING_LEVEL)
+        verdict = bench.verdict(errors, int(np.count_nonzero(coefficients)))
         kept = trusted(errors, problem.untied, TRUST) & ~verdict.outliers
         if kept.tobytes() in seen:
             break
@@ -134,10 +139,10 @@ def _finish_sparse(
     if search is not None:
         # The held-out errors carry their folds' noise, and the search's the luck of its selection.
         errors = (errors + search.errors) / 2
-        flagged = judge(errors, problem.untied, spent, _WORKING_LEVEL).outliers
+        flagged = bench.verdict(errors, spent).outliers
         kept = trusted(errors, problem.untied, TRUST) & ~flagged
         coefficients = sparse_fit(problem, kept, guide)
-    return Refit("sparse", coefficients, kept, judge(errors, problem.untied, spent, level), fit.converged)
+    return Refit("sparse", coefficients, kept, bench.verdict(errors, spent, level), fit.converged)
 
 
 def _without_outliers(bench: _Bench, first: DenseFit, decisive: bool) -> DenseFit:

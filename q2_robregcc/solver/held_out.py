@@ -38,7 +38,7 @@ class HeldOutFit:
 @dataclass(frozen=True, eq=False)
 class DenseFit(HeldOutFit):
     penalty: Penalty
-    strength: float  # λ
+    chosen: float  # λ
     empty_errors: np.ndarray  # held out, at λmax
 
 
@@ -87,7 +87,7 @@ def dense_refit(
 ) -> DenseFit:
     """A dense fit again, on other samples but at the same λ."""
     subsets, penalty = _subsets(kept, folds), replace(fit.penalty, huber=cut)
-    paths = _solve(_with_one_scale(problem), penalty, np.array([fit.strength]), subsets, fit.fits, workers)
+    paths = _solve(_with_one_scale(problem), penalty, np.array([fit.chosen]), subsets, fit.fits, workers)
     return replace(
         fit,
         subsets=subsets,
@@ -105,7 +105,8 @@ def _with_one_scale(problem: Problem) -> Problem:
 
 
 def _subsets(kept: np.ndarray, folds: np.ndarray) -> list[np.ndarray]:
-    return [kept & (folds != fold) for fold in range(folds.max() + 1)] + [kept]
+    subsets = [kept & (folds != fold) for fold in range(folds.max() + 1)]
+    return [subset if subset.any() else folds != fold for fold, subset in enumerate(subsets)] + [kept]
 
 
 def _solve(
@@ -123,8 +124,8 @@ def _solve(
 
 
 def _held_out(values: list[np.ndarray], folds: np.ndarray) -> np.ndarray:
-    """From each fold's values for all samples (the last axis), each sample's own fold's."""
-    merged = np.empty_like(values[0])
+    """From each fold's values for all samples (the last axis), each sample's own fold's, or zero."""
+    merged = np.zeros_like(values[0])
     for fold in range(folds.max() + 1):
         np.copyto(merged, values[fold], where=folds == fold)
     return merged

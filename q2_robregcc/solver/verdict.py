@@ -16,7 +16,7 @@ _CROWD, _CROWD_CHANCE = 0.08, 1e-8
 class Verdict:
     outliers: np.ndarray
     p_values: np.ndarray  # adjusted for the number of samples
-    standardised: np.ndarray  # the errors, in units of the scale
+    standardized: np.ndarray  # the errors, in units of the scale
     scale: float
     cutoff: float | None  # what a standardised error must pass; None if the verdict is not made that way
 
@@ -36,7 +36,13 @@ def trusted(errors: np.ndarray, untied: np.ndarray | None, cut: float) -> np.nda
     return within
 
 
-def judge(errors: np.ndarray, untied: np.ndarray | None, spent: int, level: float) -> Verdict:
+def judge(
+    errors: np.ndarray,
+    untied: np.ndarray | None,
+    spent: int,
+    level: float,
+    subjects: np.ndarray | None = None,
+) -> Verdict:
     """Rosner's generalised extreme Studentised deviate test, with family-wise error ``level``.
 
     Each large error is tested against the scale of the smaller ones alone, so outliers cannot mask each
@@ -50,8 +56,9 @@ def judge(errors: np.ndarray, untied: np.ndarray | None, spent: int, level: floa
     smaller = np.maximum(np.arange(n), n - max(min(int(_MOST_FLAGGED * n), (n - 8) // 2), 1))
     floor = tie_floor(errors, untied)
     scales = np.maximum(np.sqrt(np.cumsum(sizes**2)[smaller - 1] / smaller), floor)
-    scales = np.minimum(scales, _scale_beside_a_crowd(errors, untied))
-    freedom = np.maximum(smaller - spent, smaller / 4)
+    redundancy = _redundancy(errors, subjects)
+    scales = np.minimum(scales, _scale_beside_a_crowd(errors, untied, redundancy))
+    freedom = np.maximum(smaller - spent, smaller / 4) / redundancy
     tested = np.arange(n) >= smaller
     single = 2 * stdtr(freedom, -sizes / scales)
     adjusted = np.minimum.accumulate(np.where(tested, adjust(single, smaller + 1), 1.0))
@@ -67,14 +74,28 @@ def judge(errors: np.ndarray, untied: np.ndarray | None, spent: int, level: floa
     return Verdict(p_values <= level, p_values, errors / scale, scale, float(cutoff / scale))
 
 
-def _scale_beside_a_crowd(errors: np.ndarray, untied: np.ndarray | None) -> float:
+def _redundancy(errors: np.ndarray, subjects: np.ndarray | None) -> float:
+    """How many samples are worth one independent one for a variance: 1 + (m − 1)ρ², for m a subject."""
+    if subjects is None:
+        return 1.0
+    limit = 2 * float(m_scale(errors)[0])
+    clipped, sizes = np.clip(errors, -limit, limit), np.bincount(subjects)
+    pairs, power = float(sizes @ (sizes - 1)), float(clipped @ clipped)
+    if not pairs or not power:
+        return 1.0
+    correlation = (np.sum(np.bincount(subjects, clipped) ** 2) / power - 1) * errors.size / pairs
+    return float(1 + pairs / errors.size * np.clip(correlation, 0, 1) ** 2)
+
+
+def _scale_beside_a_crowd(errors: np.ndarray, untied: np.ndarray | None, redundancy: float) -> float:
     """The trusted samples' scale, if far more lie beyond them than chance allows; otherwise infinite.
 
     Many outliers of evenly rising size defeat Rosner's test: each widens the scale just enough for the next.
     """
     within = trusted(errors, untied, TRUST)
     beyond = errors.size - int(within.sum())
-    if beyond < _CROWD * errors.size or bdtrc(beyond - 1, errors.size, 2 * ndtr(-TRUST)) > _CROWD_CHANCE:
+    chance = bdtrc(beyond - 1, errors.size, 2 * ndtr(-TRUST)) ** (1 / redundancy)
+    if beyond < _CROWD * errors.size or chance > _CROWD_CHANCE:
         return np.inf
     return max(float(np.sqrt(np.mean(errors[within] ** 2) / _retained(TRUST))), tie_floor(errors, untied))
 

@@ -75,6 +75,18 @@ def _column(name: str, series: pd.Series) -> Column:
     return Column(name, series.astype(object).to_numpy(), isinstance(series.dtype, pd.CategoricalDtype))
 
 
+def check_numbering(X: Any, argument: Any, role: str) -> None:
+    """Refuse two pandas indexes with the same numbers in different orders, one of them plain 0, 1, 2, …"""
+    if not isinstance(X, pd.DataFrame) or not isinstance(argument, pd.Series | pd.DataFrame):
+        return
+    ids = index_ids(X.index), index_ids(argument.index)
+    if ids.count(None) == 1 and len(X) == len(argument) and set(X.index) == set(argument.index):
+        raise ValueError(
+            f"The table and the {role} are numbered alike but in different orders. To pair them by number, "
+            "use .loc[X.index]; to pair them by position, use .to_numpy()."
+        )
+
+
 def locate(table: CheckedTable, data: SampleData) -> np.ndarray:
     """For each sample of the table, its row in ``data``, or −1."""
     samples = len(table.sample_ids)

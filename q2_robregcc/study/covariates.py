@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .alignment import Column, SampleData, sample_data
+from .alignment import Column, SampleData
 from .cells import label, loosely, readings
 from .columns import absent, holds_numbers, read_labels, read_numbers
-from .tables import repeated
+from .tables import position_ids, repeated
 from .wording import EXAMPLES, cells, count, listing, quoted, suggestion
 
 
@@ -49,10 +49,6 @@ class CovariateCoding:
     def from_dict(cls, stored: dict[str, Any]) -> CovariateCoding:
         return cls(tuple(stored["columns"]), {k: tuple(v) for k, v in stored["levels"].items()})
 
-    def transform(self, covariates: Any, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
-        """Code new samples, given in the order of ``sample_ids``. A missing value gives NaN."""
-        return self.code_columns(self.select(sample_data(covariates, "covariates")), sample_ids)
-
     def select(self, data: SampleData) -> list[Column]:
         """The model's columns among those given: by name if both sides have names, else by position."""
         given = {column.name: column for column in data.columns}
@@ -65,6 +61,9 @@ class CovariateCoding:
                         + suggestion(name, given)
                     )
             return [given[name] for name in self.columns]
+        if unnamed and data.named and set(given) == set(position_ids(len(self.columns))):
+            # A frame with pandas' default column numbers, reordered since training.
+            return [Column(name, given[str(place)].values) for place, name in enumerate(self.columns)]
         if len(data.columns) != len(self.columns):
             raise ValueError(
                 f"The model has {count(len(self.columns), 'covariate')} ({quoted(self.columns)}), but got "
@@ -201,6 +200,11 @@ def _choose_levels(
             f"Covariate {name!r} has {count(len(lone), 'level')} with one sample: {listing(lone)}. Such a "
             "sample is fitted exactly, so it says nothing about the taxa and cannot be judged as an outlier. "
             "Consider merging levels."
+        )
+    if small := [level for level in levels if 1 < sizes[level] <= 3]:
+        notices.append(
+            f"Covariate {name!r} has {count(len(small), 'level')} with only two or three samples: "
+            f"{quoted(small)}. If one of them is an outlier, the flag may fall on the others."
         )
     return (reference, *others)
 

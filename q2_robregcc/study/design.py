@@ -94,9 +94,14 @@ def build_design(study: Study, *, pseudocount: float | None = None, min_prevalen
 def _choose_coding(study: Study, pseudocount: float | None, has_zeros: bool) -> tuple[TableCoding, list[str]]:
     kind, total = table_kind(study.table, sample_totals(study.table))
     smallest = float(smallest_positive(study.table).min())
-    if pseudocount is None:
-        return TableCoding(smallest / 2, kind, total), []
     notices = []
+    if kind == FRACTIONAL and has_zeros and smallest > 0.5 and study.table.max() < 25:
+        notices.append(
+            "The table's values are not whole and all lie between 0.5 and 25, as logs would. If it is "
+            "log-transformed, the results are wrong: give the counts or proportions."
+        )
+    if pseudocount is None:
+        return TableCoding(smallest / 2, kind, total), notices
     if has_zeros and pseudocount > smallest:
         if kind == RELATIVE and pseudocount >= 0.1 * total:
             raise ValueError(

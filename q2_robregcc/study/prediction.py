@@ -20,7 +20,7 @@ from .abundances import (
     sample_totals,
     smallest_positive,
 )
-from .alignment import locate, near_matches, sample_data
+from .alignment import check_numbering, locate, near_matches, sample_data
 from .covariates import CovariateCoding
 from .depth import depth_limit
 from .tables import CheckedTable, Matrix, Table, position_ids, read_table
@@ -49,6 +49,7 @@ def predict_from(
 ) -> Prediction:
     """There is a coefficient per training feature, and a covariate coefficient per coded column."""
     table = read_table(X)
+    check_numbering(X, covariates, "covariates")
     coefficients = np.asarray(coefficients, dtype=np.float64)
     if feature_ids is None and isinstance(X, Table):
         # A stored model cannot tell OTUs named 0, 1, 2, … from positions, and a Table's IDs are always real.
@@ -159,7 +160,9 @@ def _check_units(
     relevant = matrix[:, np.flatnonzero(coefficients)] if balanced else matrix
     exposed = (richness(relevant) < relevant.shape[1]) & (totals > 0)
     given = totals if matrix is table.matrix else sample_totals(table.matrix)
-    suspects = exposed & ((totals <= 100 * (1 + ROUNDING)) | (np.abs(given / 1e6 - 1) < 1e-5))
+    suspects = exposed & (
+        (totals <= 100 * (1 + ROUNDING)) | (np.abs(given / 1e6 - 1) < 1e-5) | (np.abs(given / 1e3 - 1) < 1e-5)
+    )
     relative = [
         table.sample_ids[row]
         for row in np.flatnonzero(suspects)
@@ -176,6 +179,11 @@ def _check_units(
         notices.append(
             f"Don't rely on the prediction for {count(len(shallow), 'very shallow sample')} (the median "
             f"depth in training was {coding.total:,.6g}): {listing(shallow)}."
+        )
+    if coding.total > 200 and (round_ := _named(table, exposed & (np.abs(given - 100) <= 5))):
+        notices.append(
+            f"The values total about 100 in {count(len(round_), 'sample')} ({listing(round_, EXAMPLES)}). "
+            "They were taken as counts; if they are rounded percentages, the predictions are wrong."
         )
     if deep := _named(table, exposed & (totals > 20 * coding.total)):
         notices.append(
@@ -211,7 +219,7 @@ def _is_relative(values: np.ndarray, total: float, coding: TableCoding) -> bool:
     if coding.kind == COUNTS:
         return True
     # Fractional counts can have any total, so it must also be unlike those seen in training.
-    closed = any(abs(total / whole - 1) < 1e-5 for whole in (1, 100, 1e6))
+    closed = any(abs(total / whole - 1) < 1e-5 for whole in (1, 100, 1e3, 1e6))
     if closed:
         return not 0.5 < total / coding.total < 2
     return coding.total > 200 or (coding.total > 20 and total <= 1 + ROUNDING)

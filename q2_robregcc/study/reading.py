@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .abundances import sample_totals
-from .alignment import Column, SampleData, align, sample_data
+from .alignment import Column, SampleData, align, check_numbering, sample_data
 from .cells import loosely
 from .collinearity import check_independent
 from .columns import absent, read_labels
@@ -85,6 +85,8 @@ def read_study(
     if y is None:
         raise ValueError("The fit requires y to be passed, but the target y is None. Give the outcome.")
     table = read_table(X)
+    for argument, role in ((y, "outcome"), (covariates, "covariates"), (subjects, "subjects")):
+        check_numbering(X, argument, role)
     if table.matrix.shape[1] < 2:
         raise ValueError("The table has 1 feature(s), but a log-contrast needs at least 2.")
     arguments = [_one_column(y, "outcome")]

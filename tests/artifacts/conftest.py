@@ -20,7 +20,7 @@ def make_model():
             **{"p_value": 1 / 3, "standardized": number, "high_leverage": False},
             **{"possible_swap": ids[::-1], "balance": np.nan},
         }
-        steps = {"strength": [1, 0.5], "penalty": number, "converged": [True, False]}
+        steps = {"strength": [1, 0.5], "lambda": number, "converged": [True, False]}
         entries = pd.DataFrame({"step": 1, "id": ids, "value": number})
         coding = CovariateCoding(("diet",), {"diet": ("a", text)})
         return Model(

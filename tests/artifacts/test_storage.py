@@ -140,7 +140,16 @@ def test_residuals_keep_ids_and_floats_as_metadata(make_model, tmp_path):
     )
     frame = artifact.view(qiime2.Metadata).to_dataframe()
     assert list(frame.index) == ODD_IDS
-    assert list(frame) == ["observed", "fitted", "residual", "mean_shift", "outlier", "p_value"]
+    assert list(frame) == [
+        "observed",
+        "fitted",
+        "residual",
+        "mean_shift",
+        "outlier",
+        "p_value",
+        "high_leverage",
+        "possible_swap",
+    ]
     assert list(frame["outlier"]) == ["yes"] + ["no"] * 9
     assert (frame["fitted"] == 0.1 + 0.2).all()
     artifact.export_data(str(tmp_path))
@@ -154,7 +163,7 @@ def test_predictions_keep_their_gaps_and_notices():
     assert artifact.view(qiime2.Metadata).get_column("prediction").get_value("001") == 1 / 3
 
 
-HEADER = "sample-id\tobserved\tfitted\tresidual\tmean_shift\toutlier\tp_value\n"
+HEADER = "sample-id\tobserved\tfitted\tresidual\tmean_shift\toutlier\tp_value\thigh_leverage\tpossible_swap\n"
 
 
 @pytest.mark.parametrize(
@@ -163,9 +172,9 @@ HEADER = "sample-id\tobserved\tfitted\tresidual\tmean_shift\toutlier\tp_value\n"
         ("", "has the columns"),
         (HEADER, "cannot serve as metadata"),
         (HEADER + "a\t1\t1\t0\n", "Row 2 .* 4 cells"),
-        (HEADER + "a\t1\tone\t0\t0\tno\t1\n", "'fitted'"),
-        (HEADER + "a\t1\t1\t0\t0\tmaybe\t1\n", "neither 'yes' nor 'no'"),
-        (HEADER + "a\t1\t1\t0\t0\tno\t1\n" * 2, "repeats the ID 'a'"),
+        (HEADER + "a\t1\tone\t0\t0\tno\t1\tno\t\n", "'fitted'"),
+        (HEADER + "a\t1\t1\t0\t0\tmaybe\t1\tno\t\n", "neither 'yes' nor 'no'"),
+        (HEADER + "a\t1\t1\t0\t0\tno\t1\tno\t\n" * 2, "repeats the ID 'a'"),
     ],
 )
 def test_bad_residual_files(tmp_path, text, reason):

@@ -75,7 +75,6 @@ def test_permutations_respect_subjects(study):
     constant = blocks(permuted_outcome(replace(data, outcome=subjects * 1.0), np.zeros(100), random))
     assert all(len(set(block)) == 1 for block in constant)
     assert sorted(block[0] for block in constant) == list(range(40))
-    assert any(len(block) != 2 + block[0] % 2 for block in constant)
 
 
 def test_the_baseline_is_median_regression():

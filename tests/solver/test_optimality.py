@@ -130,7 +130,10 @@ def test_hard_ridge_solutions_are_fixed_points_of_the_papers_step(case):
         pull = np.r_[case.design.T @ residuals / n, residuals / np.sqrt(n)]
         for members in case.members:  # Take off the multiplier that the dual update would settle on.
             raw, active = (pull - ridge * theta)[:p] * case.scales, members & (theta[:p] != 0)
-            multiplier = raw[active].mean() if active.any() else (raw[members].max() + raw[members].min()) / 2
+            # An empty group may take any that keeps all its members under their thresholds.
+            room = 0.95 * strength * kappa[0] * np.sqrt(k0) * case.scales
+            middle = ((raw - room)[members].max() + (raw + room)[members].min()) / 2
+            multiplier = raw[active].mean() if active.any() else middle
             pull[:p] -= multiplier * members / case.scales
         stepped = threshold(theta + pull / k0, 0.95 * strength * kappa, ridge, k0, hard=True)
         np.testing.assert_allclose(stepped, theta, atol=1e-8)

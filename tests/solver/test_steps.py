@@ -92,7 +92,7 @@ def test_outliers_do_not_mask_each_other_and_agree_with_the_cutoff():
     errors[:25] = np.linspace(5, 6, 25)
     verdict = judge(errors, None, 0, 0.05)
     assert np.flatnonzero(verdict.outliers).tolist() == list(range(25))
-    np.testing.assert_array_equal(verdict.outliers, np.abs(verdict.standardised) > verdict.cutoff)
+    np.testing.assert_array_equal(verdict.outliers, np.abs(verdict.standardized) > verdict.cutoff)
 
 
 def test_a_crowd_of_evenly_rising_outliers_cannot_hide():

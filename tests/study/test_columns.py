@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from q2_robregcc.study import CovariateCoding, read_study
-from q2_robregcc.study.alignment import Column
+from q2_robregcc.study.alignment import Column, sample_data
 from q2_robregcc.study.columns import read_numbers
 
 seeded = settings(derandomize=True, deadline=None, database=None)
@@ -162,7 +162,8 @@ def test_categorical_coding_states_its_reference(counts, outcome, covariates, re
     assert_array_equal(study.covariates[:, 2], covariates["diet"] == levels[2])
     assert f"reference level is {levels[0]!r}" in study.notices[0]
     assert CovariateCoding.from_dict(coding.to_dict()) == coding
-    assert_array_equal(coding.transform(covariates.iloc[:, ::-1], counts.index)[0], study.covariates)
+    columns = coding.select(sample_data(covariates.iloc[:, ::-1], "covariates"))
+    assert_array_equal(coding.code_columns(columns, counts.index)[0], study.covariates)
 
 
 def test_levels_come_from_the_samples_that_stay(counts, outcome, covariates):
