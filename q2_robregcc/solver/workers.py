@@ -24,15 +24,36 @@ class Workers:
         self.n_jobs = n_jobs
         self._interrupt = problem.data.interrupt
         self._on_progress = on_progress
-        self._pool = ThreadPoolExecutor(n_jobs) if n_jobs > 1 or problem.n * problem.p > _BRIEF else None
+        self._brief = problem.n * problem.p <= _BRIEF
+        self._pool = ThreadPoolExecutor(n_jobs)  # It starts no thread until it has work.
 
-    def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> list[Result]:
+    def map(
+        self, function: Callable[[Task], Result], tasks: Iterable[Task], compiled: bool = True
+    ) -> list[Result]:
+        """Work that is not mostly ``compiled`` holds the GIL, and in a small problem threads only slow it."""
+        if self._brief:
+            return self._share(function, list(tasks), self.n_jobs if compiled else 1)
         results = []
-        for result in self._pool.map(function, tasks) if self._pool else map(function, tasks):
+        for result in self._pool.map(function, tasks):
             results.append(result)
             if self._on_progress:
                 self._on_progress()
         return results
+
+    def _share(self, function: Callable[[Task], Result], tasks: list[Task], threads: int) -> list[Result]:
+        """This thread works too, and each takes its own next task: a hand-over would cost as much."""
+        results: dict[int, Result] = {}
+        waiting = iter(range(len(tasks)))
+
+        def drain() -> None:
+            for k in waiting:
+                results[k] = function(tasks[k])
+
+        others = [self._pool.submit(drain) for _ in range(min(threads, len(tasks)) - 1)]
+        drain()
+        for other in others:
+            other.result()
+        return [results[k] for k in range(len(tasks))]
 
     def run(self, function: Callable[..., Result], *arguments: object) -> Result:
         return self.map(lambda given: function(*given), [arguments])[0]
@@ -44,5 +65,4 @@ class Workers:
         self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
         self._interrupt[0] = error is not None
-        if self._pool:
-            self._pool.shutdown(cancel_futures=True)
+        self._pool.shutdown(cancel_futures=True)
