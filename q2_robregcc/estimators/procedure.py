@@ -139,7 +139,7 @@ def _refit(
     if settings.refit == "calibrated":
         refit = calibrated(problem, initial, shifted, subjects, settings.outlier_level, workers)
     elif settings.refit == "two-stage":
-        refit = workers.run(two_stage, problem, shifted)
+        refit = workers.run(two_stage, problem, shifted, initial is not None)
     else:
         refit = no_refit(problem, tuned.path.coefficients[tuned.chosen], shifted)
     if initial is None:  # A model with no mean shift has no outliers, though it has their p-values.

@@ -87,7 +87,7 @@ def _fit(model: Model) -> list[str]:
     strength = number(model.path.steps["strength"].iloc[model.path.chosen])
     seed = settings.get("random_state")
     seeded = "" if seed is None else f"; random seed {seed}"
-    aside = "the shifted samples" if model.final_fit == "scaled-lasso" else "any doubtful samples"
+    aside = "the outliers" if model.final_fit == "scaled-lasso" else "any doubtful samples"
     return [
         penalty,
         f"The penalty (λ/λmax = {strength}{seeded}) was {choice_of_penalty(model)}.",

@@ -29,12 +29,14 @@ def no_refit(problem: Problem, coefficients: np.ndarray, shifted: np.ndarray) ->
     return Refit("penalized", coefficients, np.ones(problem.n, bool), verdict)
 
 
-def two_stage(problem: Problem, shifted: np.ndarray) -> Refit:
-    """The scaled lasso on the unshifted samples; whatever lies within three SDs of it is an inlier."""
+def two_stage(problem: Problem, shifted: np.ndarray, robust: bool) -> Refit:
+    """Inliers lie within three SDs of a scaled lasso on the unshifted samples, and give the final one."""
     fit = scaled_lasso(problem, ~shifted)
     standardised, p_values, scale = _evidence(problem, fit.coefficients, ~shifted)
     verdict = Verdict(np.abs(standardised) > _INLIER, p_values, standardised, scale, _INLIER)
-    return Refit("scaled-lasso", fit.coefficients, ~shifted, verdict, fit.converged)
+    # The shifted samples include sound ones from the tails. Without them σ, and so λ, would be too small.
+    final = scaled_lasso(problem, ~verdict.outliers, fit) if robust else fit
+    return Refit("scaled-lasso", final.coefficients, final.subset, verdict, fit.converged and final.converged)
 
 
 def _evidence(

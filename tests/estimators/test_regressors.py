@@ -41,7 +41,7 @@ def test_attributes_mean_what_the_interface_says(refit, study, simulation):
     assert np.array_equal(model.coef_, model.penalized_coef_) == (refit == "none")
     rule = {
         "calibrated": model.outlier_pvalues_ <= 0.05,
-        "two-stage": np.abs(model.residuals_) > 3 * model.scale_,
+        "two-stage": model.to_model().samples["standardized"].abs() > 3,
         "none": model.mean_shift_ != 0,
     }
     np.testing.assert_array_equal(model.outliers_, rule[refit])
