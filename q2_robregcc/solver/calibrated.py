@@ -138,7 +138,10 @@ def _finish_sparse(
     spent = _SPARSE_COST * int(np.count_nonzero(coefficients))
     if search is not None:
         # The held-out errors carry their folds' noise, and the search's the luck of its selection.
-        errors = (errors + search.errors) / 2
+        # That luck flatters only the samples inside the search's fit, so theirs are scaled up to match.
+        honest, flattered = (np.linalg.norm(each[search.trusted]) for each in (errors, search.errors))
+        optimism = honest / flattered if honest > flattered > 0 else 1.0
+        errors = (errors + np.where(search.trusted, optimism, 1.0) * search.errors) / 2
         flagged = bench.verdict(errors, spent).outliers
         kept = trusted(errors, problem.untied, TRUST) & ~flagged
         coefficients = sparse_fit(problem, kept, guide)
