@@ -83,6 +83,7 @@ def measure(counts: np.ndarray, outcome: np.ndarray, groups: list | None, peers:
         return RobustLogContrastCV(subcompositions=groups, **settings).fit(counts, outcome)
 
     serial, threaded = ours(), ours(n_jobs=2)  # This also loads the kernels.
+    ours(penalty="hard-ridge")
     own, ratios = seconds(ours), centred_log_ratios(counts)
     lasso = seconds(partial(lasso_cv().fit, ratios, outcome))
     peers = peers and counts.size <= PEERS_UP_TO
@@ -106,8 +107,11 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="leave out the largest study and the slow peers")
     quick = parser.parse_args().quick
     warnings.simplefilter("ignore")
+    rows = {}
     with threadpool_limits(1):
-        rows = {name: measure(*work, peers=not quick) for name, work in workloads(not quick).items()}
+        for name, work in workloads(not quick).items():
+            print(f"Timing {name}", flush=True)
+            rows[name] = measure(*work, peers=not quick)
     show("Time of a default fit", pd.DataFrame.from_dict(rows, orient="index"), 3)
     kernels = {pool.get("architecture") for pool in threadpool_info() if pool["user_api"] == "blas"}
     print(f"{platform.machine()}, Python {platform.python_version()}, BLAS kernels {kernels}")

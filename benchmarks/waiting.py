@@ -1,5 +1,6 @@
 """What a user waits for: other commands' start, the one compilation, and Ctrl-C."""
 
+import compileall
 import os
 import shutil
 import signal
@@ -51,7 +52,8 @@ def python(script: str, *arguments: str, **more) -> subprocess.Popen:
 
 
 def start_up() -> None:
-    times = [[float(python(START, *flag).communicate()[0]) for flag in ((), ("without",))] for _ in range(20)]
+    compileall.compile_dir(Path(q2_robregcc.__file__).parent, quiet=1)  # As installing does.
+    times = [[float(python(START, *flag).communicate()[0]) for flag in ((), ("without",))] for _ in range(15)]
     installed, absent = np.median(times, axis=0)
     print(
         f"Loading plugins: {installed:.3f} s with ours, {absent:.3f} s without: {installed / absent - 1:+.1%}"
@@ -73,7 +75,7 @@ def compilation() -> None:
 
 def interruption() -> None:
     waits = []
-    for jobs, delay in ((1, 0.3), (1, 1.5), (1, 4), (1, 9), (1, 15), (2, 3), (2, 12)):
+    for jobs, delay in ((1, 0.3), (1, 1.5), (1, 4), (1, 12), (2, 8)):
         process = python(
             LONG_FIT, str(jobs), preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler)
         )

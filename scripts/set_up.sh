@@ -69,6 +69,7 @@ set_up_venv() {
     local stamp=.venv/set-up-$purpose inputs
     inputs=$(pwd | cat - pyproject.toml q2_robregcc/__init__.py requirements/*.txt | cksum)
     if [[ ! -f $stamp || $(<"$stamp") != "$inputs" ]]; then
+        .venv/bin/python -m pip install --quiet -c requirements/pins-debian-12.txt setuptools
         install_python_packages .venv/bin/python requirements/pins-debian-12.txt
         echo "$inputs" >"$stamp"
     fi

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from q2_robregcc.solver import limits
-from q2_robregcc.solver.kernels.drivers import solve_path
+from q2_robregcc.solver.kernels.drivers import solve_hard, solve_path
 from q2_robregcc.solver.penalties import Penalty
 from q2_robregcc.solver.problem import Problem
 
@@ -60,17 +60,25 @@ def fit_path(
     half = int(np.ceil(weights.sum() / 2))
     coefficients = np.empty((grid.size, problem.p + problem.q))
     residuals, converged = np.empty((grid.size, problem.n)), np.empty(grid.size, bool)
-    done = solve_path(
-        problem.data,
-        weights,
-        penalty.start,
-        penalty.k0,
+    schedule, most = penalty.schedule(grid, weights.sum()), min(half, _MOST_FEATURES)
+    given, features, samples = (
+        (problem.data, weights, penalty.start),
         penalty.feature_factors,
         penalty.sample_factors,
-        penalty.schedule(grid, weights.sum()),
-        np.array([limits.MAX_ITERATIONS, at_least, min(half, _MOST_FEATURES), half]),
-        coefficients,
-        residuals,
-        converged,
     )
+    if penalty.hard:  # Every step starts afresh.
+        for done, (level, ridge, cut, _) in enumerate(schedule, 1):
+            step = done - 1
+            settings = penalty.k0, level * features[0], cut * samples[0], ridge, limits.MAX_ITERATIONS
+            converged[step] = solve_hard(*given, *settings, coefficients[step], residuals[step])
+            shifted = np.count_nonzero(
+                penalty.shifts(residuals[step], grid[step:done], weights.sum()) * weights
+            )
+            if done >= at_least and (
+                np.count_nonzero(coefficients[step, : problem.p]) >= most or shifted >= half
+            ):
+                break
+    else:
+        ends = np.array([limits.MAX_ITERATIONS, at_least, most, half])
+        done = solve_path(*given, features, samples, schedule, ends, coefficients, residuals, converged)
     return Path(grid[:done], coefficients[:done], residuals[:done], converged[:done], penalty, weights.sum())

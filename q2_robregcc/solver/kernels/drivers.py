@@ -27,7 +27,6 @@ def solve_path(
     data: Data,
     weights: np.ndarray,
     start: np.ndarray,
-    k0: float,
     feature_factors: np.ndarray,
     sample_factors: np.ndarray,
     schedule: np.ndarray,
@@ -39,8 +38,7 @@ def solve_path(
     """Solve for each row of ``schedule`` (see ``Penalty.schedule``), and count the steps done.
 
     ``limits`` holds the most iterations for a step, the least steps, and the number of features and of
-    shifted samples at which the path ends. Convex steps start from the step before. With ``k0`` above zero
-    the penalty is hard, and each step starts from ``start``.
+    shifted samples at which the path ends. Each step starts from the one before.
     """
     p, n = data.features.shape
     mass = 0.0
@@ -57,14 +55,7 @@ def solve_path(
             ridge[j] = mass * (schedule[step, 1] if schedule[step, 1] > 0.0 else _TIE_BREAK) * scale**2
         for i in range(n):
             cuts[i] = cut * sample_factors[i]
-        if k0 > 0.0:
-            face = open_face(data, weights, start, np.int64(_SPARE))
-            level *= feature_factors[0]
-            face, converged[step] = settle(
-                face, data, screen, level, k0, ridge, cuts[0], shift_ridge, limits[0]
-            )
-        else:
-            face, converged[step] = minimise(face, data, screen, lasso, ridge, cuts, shift_ridge, limits[0])
+        face, converged[step] = minimise(face, data, screen, lasso, ridge, cuts, shift_ridge, limits[0])
         _record(face, coefficients[step], residuals[step])
         shifted = 0
         for i in range(n):
@@ -72,6 +63,29 @@ def solve_path(
         if step + 1 >= limits[1] and (face.size[0] - data.free.shape[0] >= limits[2] or shifted >= limits[3]):
             return step + 1
     return len(schedule)
+
+
+@kernel
+def solve_hard(
+    data: Data,
+    weights: np.ndarray,
+    start: np.ndarray,
+    k0: float,
+    level: float,
+    cut: float,
+    ridge: float,
+    max_iterations: int,
+    coefficients: np.ndarray,
+    residuals: np.ndarray,
+) -> bool:
+    """Hard-ridge at one λ. Apart from the path, so that other penalties do not wait for it to compile."""
+    face = open_face(data, weights, start, np.int64(_SPARE))
+    ridges = np.empty(data.scales.size)
+    for j in range(ridges.size):
+        ridges[j] = face.gram[0, 0, 0] * (ridge if ridge > 0.0 else _TIE_BREAK) * data.scales[j] ** 2
+    face, converged = settle(face, data, open_screen(data), level, k0, ridges, cut, ridge, max_iterations)
+    _record(face, coefficients, residuals)
+    return converged
 
 
 @kernel
