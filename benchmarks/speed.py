@@ -82,10 +82,20 @@ def measure(counts: np.ndarray, outcome: np.ndarray, groups: list | None, peers:
     def ours(**settings):
         return RobustLogContrastCV(subcompositions=groups, **settings).fit(counts, outcome)
 
-    serial, threaded = ours(), ours(n_jobs=2)  # This also loads the kernels.
-    ours(penalty="hard-ridge")
-    own, ratios = seconds(ours), centred_log_ratios(counts)
-    lasso = seconds(partial(lasso_cv().fit, ratios, outcome))
+    contenders = {
+        "ours": ours,
+        "two": partial(ours, n_jobs=2),
+        "hard": partial(ours, penalty="hard-ridge"),
+        "net": partial(ours, penalty="elastic-net"),
+        "lasso": partial(lasso_cv().fit, centred_log_ratios(counts), outcome),
+    }
+    serial, threaded, _ = (contenders[name]() for name in ("ours", "two", "hard"))  # Loads the kernels.
+    # In turns, so that a slow spell of the machine falls on all alike.
+    rounds = range(9 if counts.size <= PEERS_UP_TO else 2)
+    times = pd.DataFrame(
+        [{name: seconds(work, 0.2) for name, work in contenders.items()} for _ in rounds]
+    ).median()
+    own, lasso = times["ours"], times["lasso"]
     peers = peers and counts.size <= PEERS_UP_TO
     return {
         "size": f"{counts.shape[0]} × {counts.shape[1]}",
@@ -94,9 +104,9 @@ def measure(counts: np.ndarray, outcome: np.ndarray, groups: list | None, peers:
         "÷ LassoCV": own / lasso,
         "c-lasso ÷ ours": seconds(partial(c_lasso, counts, outcome)) / own if peers else np.nan,
         "Algorithm 1 ÷ ours": reference_seconds(counts, outcome, groups) / own if peers else np.nan,
-        "hard-ridge ÷ ours": seconds(partial(ours, penalty="hard-ridge")) / own,
-        "elastic-net ÷ ours": seconds(partial(ours, penalty="elastic-net")) / own,
-        "2 jobs: speed-up": own / seconds(partial(ours, n_jobs=2)),
+        "hard-ridge ÷ ours": times["hard"] / own,
+        "elastic-net ÷ ours": times["net"] / own,
+        "2 jobs: speed-up": own / times["two"],
         "2 jobs: identical": serial.to_model().samples.equals(threaded.to_model().samples)
         and np.array_equal(serial.coef_, threaded.coef_),
     }
