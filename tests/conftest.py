@@ -42,13 +42,26 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "cli: runs the real qiime command line")
 
 
-@pytest.fixture(scope="session")
-def data_dir():
-    """The public studies, which are not part of the repository."""
-    folder = Path(os.environ.get("ROBREGCC_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def _shared_folder(name, variable, holding):
+    folder = Path(os.environ.get(variable) or SHARED / name)
     if not folder.is_dir():
-        reason = f"The public studies are not in {folder}. Point ROBREGCC_DATA at them."
+        reason = f"The {holding} are not in {folder}. Point {variable} at them."
         if os.environ.get("CI"):
             pytest.fail(reason)
         pytest.skip(reason)
     return folder
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The public studies, which are not part of the repository."""
+    return _shared_folder("data", "ROBREGCC_DATA", "public studies")
+
+
+@pytest.fixture(scope="session")
+def cases_dir():
+    """Small made-up studies, each of a kind that is easily misread."""
+    return _shared_folder("cases", "ROBREGCC_CASES", "cases")
