@@ -14,13 +14,13 @@ import pandas as pd
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks.harness import lasso_cv, show
+from benchmarks.reference import algorithm_one
 from benchmarks.studies import centred_log_ratios, real_study, zero_rich_study
 from q2_robregcc import RobustLogContrastCV
-from q2_robregcc.estimators.procedure import fit_study
-from q2_robregcc.estimators.settings import read_settings
+from q2_robregcc.families.numeric.procedure import fit_study
+from q2_robregcc.families.numeric.reading import read_numeric_study as read_study
+from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.simulate import simulate_study
-from q2_robregcc.solver.reference import algorithm_one
-from q2_robregcc.study import read_study
 
 PEERS_UP_TO = 100_000  # table entries. Beyond, c-lasso and Algorithm 1 need many minutes.
 
@@ -53,10 +53,10 @@ def c_lasso(counts: np.ndarray, outcome: np.ndarray) -> None:
 def reference_seconds(counts: np.ndarray, outcome: np.ndarray, groups: list | None) -> float:
     """One path by Algorithm 1 at a loose tolerance, times a fit's 11 paths; no start or refit."""
     study = read_study(counts, outcome, subcompositions=groups)
-    fit = fit_study(study, read_settings(RobustLogContrastCV().get_params()))
+    fit = fit_study(study, NumericSettings.read(RobustLogContrastCV().get_params()))
     start, solution = time.perf_counter(), None
     for strength in fit.tuned.path.penalties:
-        solution = algorithm_one(fit.problem, fit.tuned.path.penalty, strength, solution, tolerance=1e-6)
+        solution = algorithm_one(fit.problem, fit.tuned.path.plan, strength, solution, tolerance=1e-6)
     return 11 * (time.perf_counter() - start)
 
 

@@ -6,20 +6,44 @@ per natural-log unit of abundance.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from q2_robregcc.families import layout
+
 if TYPE_CHECKING:
     from q2_robregcc.study import CovariateCoding, TableCoding
+
+# How a model's penalty was chosen.
+CROSS_VALIDATION, CRITERION, FIXED = "cross-validation", "criterion", "fixed"
+
+
+def _complete(record: Model | Assessment) -> None:
+    """Fill in what a record from an earlier release does not say."""
+    added = layout(record.family).added_settings
+    lacking = {name: value for name, value in added.items() if name not in record.settings}
+    given = CRITERION if record.settings.get("strength") is None else FIXED
+    vars(record).update(
+        settings=record.settings | lacking,
+        defaulted=(*record.defaulted, *lacking),
+        tuning=record.tuning or (CROSS_VALIDATION if "folds" in record.settings else given),
+    )
+
+
+def _unpickle(record: Model | Assessment, state: dict[str, Any]) -> None:
+    vars(record).update({"details": {}, "tables": {}, **state})
+    _complete(record)
 
 
 @dataclass(frozen=True, eq=False)
 class SolutionPath:
     """The penalised solutions from the strongest penalty down.
 
+    Attributes
+    ----------
     steps
         A row per λ, indexed from 0: ``strength`` (λ/λmax), ``lambda``, ``converged`` (bool),
         ``cv_error`` and ``cv_se`` (the R-CV curve; NaN without cross-validation).
@@ -43,11 +67,12 @@ class SolutionPath:
 class Model:
     """A fitted model.
 
+    Attributes
+    ----------
     version
         The release that made it.
     settings
-        The estimator's parameters, less ``subcompositions``, ``n_jobs`` and ``verbose``. A
-        cross-validated model has ``folds``, ``rule`` and ``random_state``; any other has ``strength``.
+        The estimator's parameters, less ``subcompositions``, ``n_jobs`` and ``verbose``.
     outcome, subject
         The names of those metadata columns.
     constraint
@@ -73,6 +98,14 @@ class Model:
         ``outlier`` (bool), ``p_value`` (adjusted for the number of samples), ``standardized``,
         ``high_leverage`` (bool: an extreme composition), ``possible_swap`` (a sample ID, or ""), and
         ``balance`` (positive against negative features; NaN unless both kinds are selected).
+    family
+        The kind of outcome.
+    tuning
+        How the penalty was chosen: by ``cross-validation``, by a ``criterion``, or ``fixed`` by the user.
+    details, tables
+        Further results by name: values that JSON can hold, and data frames.
+    defaulted
+        The settings that the release which made the model did not have. They say what it did.
     """
 
     version: str
@@ -93,12 +126,25 @@ class Model:
     samples: pd.DataFrame
     path: SolutionPath
     notices: tuple[str, ...]
+    family: str = "numeric"
+    tuning: str = ""
+    details: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    defaulted: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        _complete(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        _unpickle(self, state)
 
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
     """Whether a procedure predicts, beats chance, and gives stable findings.
 
+    Attributes
+    ----------
     settings
         As ``Model.settings``, with ``outer_folds``, ``permutations`` and ``resamples`` as asked for.
     error, baseline_error, nonrobust_error
@@ -119,6 +165,8 @@ class Assessment:
         A row per feature of the table, by ID: ``coefficient`` (on all samples), ``selection_frequency``,
         ``positive_frequency``, ``negative_frequency``, and the 5%, 50% and 95% points of the coefficient
         over the resamples, ``low``, ``median`` and ``high``. All but the first are NaN without resamples.
+    family, tuning, details, tables, defaulted
+        As in ``Model``.
     """
 
     version: str
@@ -139,6 +187,17 @@ class Assessment:
     samples: pd.DataFrame
     features: pd.DataFrame
     notices: tuple[str, ...]
+    family: str = "numeric"
+    tuning: str = ""
+    details: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    defaulted: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        _complete(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        _unpickle(self, state)
 
     @property
     def predictions(self) -> np.ndarray:

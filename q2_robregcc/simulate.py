@@ -16,6 +16,8 @@ _SIGNAL_TO_NOISE = 3
 class Simulation:
     """A study and what it was made from.
 
+    Attributes
+    ----------
     table
         Samples × features, positive.
     lineages
@@ -44,8 +46,20 @@ def simulate_study(
 ) -> Simulation:
     """Log-normal abundances, of which seven explain the outcome.
 
-    The first ``outliers`` samples are shifted by ``shift`` to ``shift + 1`` noise SDs. With ``leveraged``,
-    half of those also get an extreme composition.
+    Parameters
+    ----------
+    samples, features : int
+    outliers : int
+        How many of the first samples get a wrong outcome.
+    shift : float
+        They are shifted by ``shift`` to ``shift + 1`` noise SDs.
+    leveraged : bool
+        Give half of the outliers an extreme composition too.
+    random_state : int
+
+    Returns
+    -------
+    Simulation
     """
     if features < sum(_GROUP_SIZES):
         raise ValueError(f"The simulation needs at least {sum(_GROUP_SIZES)} features, not {features}.")

@@ -4,16 +4,14 @@
 # mypy: implicit-optional
 # ruff: noqa: RUF013
 
-from dataclasses import replace
-
 import biom
 import qiime2
 from q2_types.feature_data import TSVTaxonomyFormat
 
 from q2_robregcc.model import Assessment
 
-from .fitting import make_estimator
-from .inputs import announce, read_inputs, without_study_warnings
+from .fitting import run_assessment
+from .requests import AssessmentRequest, CrossValidationRequest, RegressionRequest, StudyRequest, keywords
 
 
 def assess(
@@ -41,19 +39,22 @@ def assess(
     resamples: int = 50,
     outer_folds: int = 5,
 ) -> Assessment:
-    arguments = dict(locals())
-    from q2_robregcc import estimators
+    from q2_robregcc.estimators import RobustLogContrastCV
 
-    inputs = read_inputs(arguments)
-    with without_study_warnings():
-        result = estimators.assess(
-            make_estimator(estimators.RobustLogContrastCV, arguments, inputs),
-            inputs.table,
-            inputs.outcome,
-            covariates=inputs.covariates,
-            groups=inputs.subjects,
-            permutations=permutations,
-            resamples=resamples,
-            outer_folds=outer_folds,
-        )
-    return replace(result, notices=announce(inputs.notices, result.notices))
+    study = StudyRequest(
+        table,
+        metadata,
+        outcome,
+        taxonomy,
+        covariates,
+        reference_levels,
+        constraint_rank,
+        subcompositions,
+        subject,
+    )
+    regression = RegressionRequest(
+        log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence
+    )
+    tuning = CrossValidationRequest(folds, rule, random_state, n_jobs)
+    effort = AssessmentRequest(permutations, resamples, outer_folds)
+    return run_assessment(RobustLogContrastCV(**keywords(regression, tuning)), study, effort)

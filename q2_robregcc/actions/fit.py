@@ -12,6 +12,7 @@ from q2_types.feature_data import TSVTaxonomyFormat
 from q2_robregcc.model import Model
 
 from .fitting import run_fit
+from .requests import CrossValidationRequest, RegressionRequest, StudyRequest, keywords
 
 
 def robust_fit(
@@ -33,10 +34,23 @@ def robust_fit(
     strength: float = None,
     subject: str = None,
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
-    arguments = dict(locals())
     from q2_robregcc.estimators import RobustLogContrast
 
-    return run_fit(RobustLogContrast, arguments)
+    study = StudyRequest(
+        table,
+        metadata,
+        outcome,
+        taxonomy,
+        covariates,
+        reference_levels,
+        constraint_rank,
+        subcompositions,
+        subject,
+    )
+    regression = RegressionRequest(
+        log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence
+    )
+    return run_fit(RobustLogContrast(**keywords(regression), strength=strength), study)
 
 
 def robust_cv(
@@ -61,10 +75,24 @@ def robust_cv(
     random_state: int = 0,
     n_jobs: int = 1,
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
-    arguments = dict(locals())
     from q2_robregcc.estimators import RobustLogContrastCV
 
-    return run_fit(RobustLogContrastCV, arguments)
+    study = StudyRequest(
+        table,
+        metadata,
+        outcome,
+        taxonomy,
+        covariates,
+        reference_levels,
+        constraint_rank,
+        subcompositions,
+        subject,
+    )
+    regression = RegressionRequest(
+        log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence
+    )
+    tuning = CrossValidationRequest(folds, rule, random_state, n_jobs)
+    return run_fit(RobustLogContrastCV(**keywords(regression, tuning)), study)
 
 
 # The framework reads several outputs from a plain tuple of classes, which is not a valid type hint.

@@ -1,29 +1,30 @@
-"""What `robust-fit`, `robust-cv` and `assess` have in common."""
+"""Running any family's estimator on QIIME 2's inputs."""
 
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from q2_robregcc.model import Model
+from q2_robregcc.families import layout
+from q2_robregcc.model import Assessment, Model
 from q2_robregcc.study import feature_labels
 
 from .inputs import Inputs, announce, check_ids, read_inputs, without_study_warnings
+from .requests import AssessmentRequest, StudyRequest, keywords
 
 
-def make_estimator(kind: Any, arguments: dict[str, Any], inputs: Inputs) -> Any:
-    """An action's parameters go to the estimator's of the same name."""
-    settings = {name: arguments[name] for name in kind().get_params() if name in arguments}
-    settings.update(subcompositions=inputs.subcompositions, reference_levels=inputs.reference_levels)
+def _configure(estimator: Any, inputs: Inputs) -> None:
     # `qiime` itself hides the progress unless it is given --verbose.
-    return kind(**settings, verbose=True)
+    estimator.set_params(
+        subcompositions=inputs.subcompositions, reference_levels=inputs.reference_levels, verbose=True
+    )
 
 
-def run_fit(kind: Any, arguments: dict[str, Any]) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
-    """The model, its coefficients and its residuals."""
-    inputs = read_inputs(arguments)
+def run_fit(estimator: Any, study: StudyRequest) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
+    """The model, and its results by feature and by sample."""
+    inputs = read_inputs(study)
     check_ids(inputs.table.feature_ids, "feature")
-    estimator = make_estimator(kind, arguments, inputs)
+    _configure(estimator, inputs)
     with without_study_warnings():
         estimator.fit(inputs.table, inputs.outcome, covariates=inputs.covariates, groups=inputs.subjects)
     model = estimator.to_model()
@@ -34,6 +35,19 @@ def run_fit(kind: Any, arguments: dict[str, Any]) -> tuple[Model, pd.DataFrame, 
         constraint=inputs.constraint,
         notices=announce(inputs.notices, model.notices),
     )
-    coefficients = model.features.loc[model.features["modelled"], ["coefficient", "penalized"]]
+    columns = [name for name in layout(model.family).coefficient_columns if name in model.features]
+    coefficients = model.features.loc[model.features["modelled"], columns]
     coefficients.index = pd.Index(coefficients.index, dtype=object, name="feature-id")
     return model, coefficients, model.samples
+
+
+def run_assessment(estimator: Any, study: StudyRequest, effort: AssessmentRequest) -> Assessment:
+    from q2_robregcc.estimators import assess
+
+    inputs = read_inputs(study)
+    _configure(estimator, inputs)
+    with without_study_warnings():
+        result = assess(
+            estimator, inputs.table, inputs.outcome, inputs.covariates, inputs.subjects, **keywords(effort)
+        )
+    return replace(result, notices=announce(inputs.notices, result.notices))

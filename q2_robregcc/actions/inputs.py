@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import biom
 import pandas as pd
@@ -16,6 +15,8 @@ from qiime2.metadata.base import is_id_header
 from q2_robregcc.study import Table, find_lineages, groups_at_rank, groups_from_labels
 from q2_robregcc.study.cells import tidy
 from q2_robregcc.study.wording import EXAMPLES, quoted, suggestion
+
+from .requests import StudyRequest
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,19 +34,16 @@ class Inputs:
     notices: list[str]
 
 
-def read_inputs(arguments: dict[str, Any]) -> Inputs:
-    """From an action's arguments, by name."""
-    metadata, rank, own_groups = (
-        arguments[name] for name in ("metadata", "constraint_rank", "subcompositions")
-    )
+def read_inputs(request: StudyRequest) -> Inputs:
+    metadata, rank, own_groups = request.metadata, request.constraint_rank, request.subcompositions
     if rank is not None and own_groups is not None:
         raise ValueError("Give either --p-constraint-rank or --m-subcompositions-file, not both.")
-    outcome = find_column(metadata, arguments["outcome"], "--p-outcome")
-    covariates = [_covariate(metadata, name) for name in arguments["covariates"] or ()]
-    subject = arguments["subject"]
+    outcome = find_column(metadata, request.outcome, "--p-outcome")
+    covariates = [_covariate(metadata, name) for name in request.covariates or ()]
+    subject = request.subject
 
-    table = from_biom(arguments["table"])
-    lineages, notices = find_lineages(table.feature_ids, _read_taxonomy(arguments["taxonomy"]))
+    table = from_biom(request.table)
+    lineages, notices = find_lineages(table.feature_ids, _read_taxonomy(request.taxonomy))
     groups: list[str] | None = None
     said: list[str] = []
     if rank is not None:
@@ -58,7 +56,7 @@ def read_inputs(arguments: dict[str, Any]) -> Inputs:
         covariates=pd.concat(covariates, axis=1) if covariates else None,
         subjects=None if subject is None else find_column(metadata, subject, "--p-subject"),
         subcompositions=groups,
-        reference_levels=_reference_levels(arguments["reference_levels"] or (), covariates),
+        reference_levels=_reference_levels(request.reference_levels or (), covariates),
         constraint=rank if own_groups is None else own_groups.name,
         lineages=lineages,
         notices=notices + said,

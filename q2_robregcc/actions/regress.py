@@ -1,6 +1,6 @@
 """The `regress` pipeline."""
 
-from .parameters import ASSESSMENT
+from .requests import AssessmentRequest, CrossValidationRequest, RegressionRequest, StudyRequest, keywords
 
 
 # No annotations: 2022.11 refuses them on a pipeline, whose inputs are artifacts rather than views.
@@ -30,9 +30,25 @@ def regress(  # type: ignore[no-untyped-def]
     resamples=50,
     outer_folds=5,
 ):
-    arguments = {name: value for name, value in locals().items() if name != "ctx"}
-    fit_arguments = {name: value for name, value in arguments.items() if name not in ASSESSMENT}
-    model, coefficients, residuals = ctx.get_action("robregcc", "robust_cv")(**fit_arguments)
-    (assessment,) = ctx.get_action("robregcc", "assess")(**arguments)
+    study = StudyRequest(
+        table,
+        metadata,
+        outcome,
+        taxonomy,
+        covariates,
+        reference_levels,
+        constraint_rank,
+        subcompositions,
+        subject,
+    )
+    regression = RegressionRequest(
+        log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence
+    )
+    tuning = CrossValidationRequest(folds, rule, random_state, n_jobs)
+    effort = AssessmentRequest(permutations, resamples, outer_folds)
+    model, coefficients, residuals = ctx.get_action("robregcc", "robust_cv")(
+        **keywords(study, regression, tuning)
+    )
+    (assessment,) = ctx.get_action("robregcc", "assess")(**keywords(study, regression, tuning, effort))
     (report,) = ctx.get_action("robregcc", "report")(model=model, assessment=assessment, metadata=metadata)
     return model, coefficients, residuals, assessment, report

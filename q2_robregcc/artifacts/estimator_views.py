@@ -6,7 +6,6 @@ exists. But nobody can ask for that view before importing the class, so registra
 
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
@@ -50,38 +49,26 @@ class _AfterImport(MetaPathFinder):
         return spec
 
 
+def _transformers(kind: type) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """To and from one class of estimator. The framework reads the types from the annotations."""
+    from q2_robregcc.estimators.restoring import view_as
+
+    def folder_to_estimator(folder: RobRegCCModelDirFmt) -> Any:
+        return view_as(kind, folder_to_model(folder))
+
+    def estimator_to_folder(estimator: Any) -> RobRegCCModelDirFmt:
+        return model_to_folder(estimator.to_model())
+
+    folder_to_estimator.__annotations__["return"] = estimator_to_folder.__annotations__["estimator"] = kind
+    return folder_to_estimator, estimator_to_folder
+
+
 def _register(plugin: Any) -> None:
-    from q2_robregcc.estimators import RobustLogContrast, RobustLogContrastCV, from_model
+    from q2_robregcc.estimators.restoring import ESTIMATORS
 
-    def folder_to_estimator(folder: RobRegCCModelDirFmt) -> RobustLogContrast:
-        model = folder_to_model(folder)
-        if "folds" in model.settings:
-            # The same fit, with the strength that cross-validation chose as its setting.
-            shared = RobustLogContrast().get_params()
-            settings = {name: value for name, value in model.settings.items() if name in shared}
-            strength = float(model.path.steps["strength"][model.path.chosen])
-            model = replace(model, settings={**settings, "strength": strength})
-        return from_model(model)  # type: ignore[return-value]
-
-    def folder_to_cv_estimator(folder: RobRegCCModelDirFmt) -> RobustLogContrastCV:
-        model = folder_to_model(folder)
-        if "folds" not in model.settings:
-            raise ValueError("This model was not cross-validated. View it as RobustLogContrast.")
-        return from_model(model)  # type: ignore[return-value]
-
-    def estimator_to_folder(estimator: RobustLogContrast) -> RobRegCCModelDirFmt:
-        return model_to_folder(estimator.to_model())
-
-    def cv_estimator_to_folder(estimator: RobustLogContrastCV) -> RobRegCCModelDirFmt:
-        return model_to_folder(estimator.to_model())
-
-    for transformer in (
-        folder_to_estimator,
-        folder_to_cv_estimator,
-        estimator_to_folder,
-        cv_estimator_to_folder,
-    ):
-        plugin.register_transformer(transformer)
+    for kind in ESTIMATORS:
+        for transformer in _transformers(kind):
+            plugin.register_transformer(transformer)
     try:
         manager = PluginManager.reuse_existing()
     except UninitializedPluginManagerError:

@@ -10,9 +10,12 @@ import pandas as pd
 import qiime2
 from qiime2.plugin import ValidationError, model
 
-from .sealing import CHECKSUMS, unseal
-from .storage import ASSESSMENT_FILES, MODEL_FILES, read_assessment, read_model
-from .tsv import BOOLEAN, FLOAT, TEXT, StoredFileError, read_indexed, write_indexed
+from q2_robregcc.families.columns import BOOLEAN, FLOAT, TEXT
+from q2_robregcc.families.numeric.layout import PLOTTED_ONLY, RESIDUALS
+
+from .sealing import CHECKSUMS, TABLE_FILE, unseal
+from .storage import ADDED_TABLE, ASSESSMENT_HEADER, MODEL_HEADER, read_assessment, read_model
+from .tsv import StoredFileError, column_types, read_tsv, write_tsv
 
 
 @contextmanager
@@ -33,10 +36,10 @@ class RobRegCCTextFormat(model.TextFileFormat):
             raise ValidationError(f"The file is not UTF-8 text: {error}.") from None
 
 
-def _validate_sealed(folder: Any, files: tuple[str, ...], read: Callable[[Path], object], level: str) -> None:
+def _validate_sealed(folder: Any, header: str, read: Callable[[Path], object], level: str) -> None:
     # Before the framework's own check, which would call a newer version's extra file merely unrecognised.
     with _as_validation_error():
-        unseal(Path(str(folder)), files)
+        unseal(Path(str(folder)), header)
         if level == "max":
             read(Path(str(folder)))
 
@@ -48,10 +51,11 @@ class RobRegCCModelDirFmt(model.DirectoryFormat):
     path_steps = model.File("path-steps.tsv", format=RobRegCCTextFormat)
     path_coefficients = model.File("path-coefficients.tsv", format=RobRegCCTextFormat)
     path_shifts = model.File("path-shifts.tsv", format=RobRegCCTextFormat)
+    tables = model.File(ADDED_TABLE + TABLE_FILE, format=RobRegCCTextFormat, optional=True)
     checksums = model.File(CHECKSUMS, format=RobRegCCTextFormat)
 
     def validate(self, level: str = "max") -> None:
-        _validate_sealed(self, MODEL_FILES, read_model, level)
+        _validate_sealed(self, MODEL_HEADER, read_model, level)
         super().validate(level)
 
 
@@ -59,17 +63,22 @@ class RobRegCCAssessmentDirFmt(model.DirectoryFormat):
     header = model.File("assessment.json", format=RobRegCCTextFormat)
     features = model.File("features.tsv", format=RobRegCCTextFormat)
     samples = model.File("samples.tsv", format=RobRegCCTextFormat)
+    tables = model.File(ADDED_TABLE + TABLE_FILE, format=RobRegCCTextFormat, optional=True)
     checksums = model.File(CHECKSUMS, format=RobRegCCTextFormat)
 
     def validate(self, level: str = "max") -> None:
-        _validate_sealed(self, ASSESSMENT_FILES, read_assessment, level)
+        _validate_sealed(self, ASSESSMENT_HEADER, read_assessment, level)
         super().validate(level)
 
 
 class _SampleTableFormat(model.TextFileFormat):
-    """A row per sample, which QIIME 2 also reads as a metadata file. Flags are 'yes' or 'no'."""
+    """A row per sample, which QIIME 2 also reads as a metadata file. Flags are 'yes' or 'no'.
+
+    Other columns may follow the required ``columns``. Those named in ``dropped`` are not written.
+    """
 
     columns: ClassVar[dict[str, str]]
+    dropped: ClassVar[tuple[str, ...]] = ()
 
     def _validate_(self, level: str) -> None:
         with _as_validation_error():
@@ -80,11 +89,12 @@ class _SampleTableFormat(model.TextFileFormat):
             raise ValidationError(f"The table cannot serve as metadata: {error}") from None
 
     def read(self) -> pd.DataFrame:
-        frame = read_indexed(Path(str(self)), {"sample-id": TEXT, **self.columns})
+        frame = read_tsv(Path(str(self)), {"sample-id": TEXT, **self.columns})
         for name in self._flags():
             frame[name] = np.where(frame[name], "yes", "no")
-        for name in self._texts():  # Metadata has no empty text, only missing values.
-            frame[name] = frame[name].astype(object).where(frame[name] != "")
+        for name, kind in column_types(frame, {}).items():
+            if kind == TEXT:  # Metadata has no empty text, only missing values.
+                frame[name] = frame[name].astype(object).where(frame[name] != "")
         return frame
 
     @classmethod
@@ -95,27 +105,18 @@ class _SampleTableFormat(model.TextFileFormat):
         }
         if bad := [name for name, values in flags.items() if values.isna().any()]:
             raise ValueError(f"Column {bad[0]!r} must hold only 'yes' and 'no'.")
-        file, texts = cls(), {name: frame[name].fillna("") for name in cls._texts()}
-        write_indexed(Path(str(file)), frame.assign(**flags, **texts), {"sample-id": TEXT, **cls.columns})
+        file, frame = cls(), frame.assign(**flags).drop(columns=list(cls.dropped), errors="ignore")
+        write_tsv(Path(str(file)), frame, column_types(frame, {"sample-id": TEXT, **cls.columns}))
         return file
 
     @classmethod
     def _flags(cls) -> list[str]:
         return [name for name, kind in cls.columns.items() if kind == BOOLEAN]
 
-    @classmethod
-    def _texts(cls) -> list[str]:
-        return [name for name, kind in cls.columns.items() if kind == TEXT]
-
 
 class RobustResidualsFormat(_SampleTableFormat):
-    columns: ClassVar[dict[str, str]] = {
-        **dict.fromkeys(("observed", "fitted", "residual", "mean_shift"), FLOAT),
-        "outlier": BOOLEAN,
-        "p_value": FLOAT,
-        "high_leverage": BOOLEAN,
-        "possible_swap": TEXT,
-    }
+    columns = RESIDUALS
+    dropped = PLOTTED_ONLY
 
 
 class RobustPredictionsFormat(_SampleTableFormat):

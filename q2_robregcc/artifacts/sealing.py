@@ -8,22 +8,25 @@ from __future__ import annotations
 
 import hashlib
 import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .migrations import migrate
 from .tsv import StoredFileError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CHECKSUMS = "checksums.sha256"
+TABLE_FILE = r"[\w-]+\.tsv"
 
 _REMEDY = "Use an untouched copy, or run the analysis again."
 
 
-def seal(folder: Path, files: Sequence[str], header: dict[str, Any]) -> None:
-    """Write the header to the first of ``files``, then the checksums of them all."""
+def seal(folder: Path, header_file: str, header: dict[str, Any]) -> None:
+    """Write the header, then the checksums of it and of the tables that it lists under ``columns``."""
     text = json.dumps(
         {"format_version": FORMAT_VERSION, **header},
         indent=2,
@@ -31,8 +34,9 @@ def seal(folder: Path, files: Sequence[str], header: dict[str, Any]) -> None:
         default=_plain,
         ensure_ascii=False,
     )
-    (folder / files[0]).write_bytes(f"{text}\n".encode())
-    (folder / CHECKSUMS).write_bytes("".join(_checksum_line(folder / name) for name in files).encode())
+    (folder / header_file).write_bytes(f"{text}\n".encode())
+    lines = [_checksum_line(folder / name) for name in (header_file, *header["columns"])]
+    (folder / CHECKSUMS).write_bytes("".join(lines).encode())
 
 
 def _plain(value: Any) -> Any:
@@ -46,24 +50,29 @@ def _checksum_line(path: Path) -> str:
     return f"{hashlib.sha256(path.read_bytes()).hexdigest()}  {path.name}\n"
 
 
-def unseal(folder: Path, files: Sequence[str]) -> dict[str, Any]:
-    """The header, once the version is known and every file is as it was written."""
-    _check_present(folder, files[:1])
+def unseal(folder: Path, header_file: str) -> dict[str, Any]:
+    """The header in today's format, once its version is known and every file is as it was written."""
+    _check_present(folder, [header_file])
     try:
-        header = json.loads((folder / files[0]).read_bytes())
+        header = json.loads((folder / header_file).read_bytes())
         version = header["format_version"]
     except (ValueError, KeyError, TypeError):
         raise StoredFileError(
-            f"{files[0]} is truncated or edited: it is not JSON with a format version. {_REMEDY}"
+            f"{header_file} is truncated or edited: it is not JSON with a format version. {_REMEDY}"
         ) from None
     # The version comes first, since a newer one may have other files or another kind of checksum.
     if isinstance(version, int | float) and version > FORMAT_VERSION:
         raise StoredFileError(
-            f"{files[0]} has format version {version}, from a newer q2-robregcc; this release reads version "
-            f"{FORMAT_VERSION}. Upgrade q2-robregcc."
+            f"{header_file} has format version {version}, from a newer q2-robregcc; this release reads up to "
+            f"version {FORMAT_VERSION}. Upgrade q2-robregcc."
         )
-    if version != FORMAT_VERSION:
-        raise StoredFileError(f"{files[0]} has the unknown format version {version!r}. {_REMEDY}")
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise StoredFileError(f"{header_file} has the unknown format version {version!r}. {_REMEDY}")
+    header = migrate(header, header_file)
+    tables = header.get("columns")
+    if not isinstance(tables, dict) or not all(re.fullmatch(TABLE_FILE, name) for name in tables):
+        raise StoredFileError(f"{header_file} was edited: it does not list its tables. {_REMEDY}")
+    files = [header_file, *tables]
     _check_present(folder, [*files, CHECKSUMS])
     stored = (folder / CHECKSUMS).read_bytes().decode(errors="replace").splitlines(keepends=True)
     if changed := [name for name in files if _checksum_line(folder / name) not in stored]:

@@ -1,4 +1,8 @@
-"""Format version 1 of the model and the assessment, with no need of QIIME 2 or the solver."""
+"""The model and the assessment as folders, with no need of QIIME 2 or the solver.
+
+The header lists every table with its columns' types, so a record may have any columns, tables and details
+beyond those that its family requires.
+"""
 
 from __future__ import annotations
 
@@ -6,72 +10,39 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from q2_robregcc.model import Assessment, Model, SolutionPath
+from q2_robregcc.families import layout
+from q2_robregcc.families.columns import BOOLEAN, FLOAT, INTEGER, TEXT, Columns, floats
+from q2_robregcc.model import CRITERION, CROSS_VALIDATION, FIXED, Assessment, Model, SolutionPath
 from q2_robregcc.study import CovariateCoding, TableCoding
 
 from .sealing import seal, unseal
-from .tsv import (
-    BOOLEAN,
-    FLOAT,
-    INTEGER,
-    TEXT,
-    StoredFileError,
-    read_indexed,
-    read_table,
-    write_indexed,
-    write_table,
+from .tsv import StoredFileError, column_types, read_tsv, write_tsv
+
+MODEL_HEADER, ASSESSMENT_HEADER = "model.json", "assessment.json"
+ADDED_TABLE = "table-"  # starts the file name of each of a record's ``tables``
+
+
+class _Table(NamedTuple):
+    required: Columns  # the index first, if there is one
+    indexed: bool = True
+
+
+_ENTRIES = _Table({"step": INTEGER, "id": TEXT, "value": FLOAT}, indexed=False)
+_STEPS = _Table(
+    {"step": INTEGER, **floats("strength", "lambda"), "converged": BOOLEAN, **floats("cv_error", "cv_se")}
+)
+_STABILITY = floats(
+    "coefficient", "selection_frequency", "positive_frequency", "negative_frequency", "low", "median", "high"
 )
 
-MODEL_FILES = (
-    "model.json",
-    "features.tsv",
-    "samples.tsv",
-    "path-steps.tsv",
-    "path-coefficients.tsv",
-    "path-shifts.tsv",
-)
-ASSESSMENT_FILES = ("assessment.json", "features.tsv", "samples.tsv")
-
-
-def _floats(*names: str) -> dict[str, str]:
-    return dict.fromkeys(names, FLOAT)
-
-
-_MODEL_FEATURES = {
-    "feature-id": TEXT,
-    "label": TEXT,
-    "lineage": TEXT,
-    "group": TEXT,
-    "modelled": BOOLEAN,
-    **_floats("coefficient", "penalized"),
-}
-_MODEL_SAMPLES = {
-    "sample-id": TEXT,
-    **_floats("observed", "fitted", "residual", "mean_shift"),
-    "outlier": BOOLEAN,
-    **_floats("p_value", "standardized"),
-    "high_leverage": BOOLEAN,
-    "possible_swap": TEXT,
-    "balance": FLOAT,
-}
-_STEPS = {**_floats("strength", "lambda"), "converged": BOOLEAN, **_floats("cv_error", "cv_se")}
-_PATH_ENTRIES = {"step": INTEGER, "id": TEXT, "value": FLOAT}
-_MODEL_PLAIN = ("version", "settings", "outcome", "subject", "constraint", "final_fit", "converged")
+_PLAIN = ("version", "family", "tuning", "settings", "outcome", "subject")
+_MODEL_PLAIN = ("constraint", "final_fit", "converged")
 _MODEL_NUMBERS = ("intercept", "scale", "r_squared")
-
-_ASSESSMENT_FEATURES = {
-    "feature-id": TEXT,
-    **_floats("coefficient", "selection_frequency", "positive_frequency", "negative_frequency"),
-    **_floats("low", "median", "high"),
-}
-_ASSESSMENT_SAMPLES = {
-    "sample-id": TEXT,
-    **_floats("observed", "prediction", "baseline", "nonrobust", "fold", "outlier_frequency"),
-}
-_ASSESSMENT_PLAIN = ("version", "settings", "outcome", "subject")
 _ASSESSMENT_NUMBERS = (
     "error",
     "baseline_error",
@@ -85,28 +56,27 @@ _ASSESSMENT_NUMBERS = (
 )
 
 
-def _number(value: float) -> float | str:
-    """JSON has no NaN or infinity, so they are stored as the text that ``float`` reads back."""
-    return float(value) if math.isfinite(value) else str(float(value))
+def _model_tables(family: str) -> dict[str, _Table]:
+    return {
+        "features.tsv": _Table({"feature-id": TEXT, **layout(family).model_features}),
+        "samples.tsv": _Table({"sample-id": TEXT, **layout(family).model_samples}),
+        "path-steps.tsv": _STEPS,
+        "path-coefficients.tsv": _ENTRIES,
+        "path-shifts.tsv": _ENTRIES,
+    }
 
 
-@contextmanager
-def _reading(name: str) -> Iterator[None]:
-    try:
-        yield
-    except StoredFileError:
-        raise
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise StoredFileError(f"{name} has a missing or malformed entry: {error}.") from error
+def _assessment_tables(family: str) -> dict[str, _Table]:
+    return {
+        "features.tsv": _Table({"feature-id": TEXT, **_STABILITY}),
+        "samples.tsv": _Table({"sample-id": TEXT, **layout(family).assessment_samples}),
+    }
 
 
 def write_model(model: Model, folder: Path) -> None:
     _check_model(model)
-    write_indexed(folder / "features.tsv", model.features, _MODEL_FEATURES)
-    write_indexed(folder / "samples.tsv", model.samples, _MODEL_SAMPLES)
-    write_indexed(folder / "path-steps.tsv", model.path.steps, {"step": INTEGER, **_STEPS})
-    write_table(folder / "path-coefficients.tsv", model.path.coefficients, _PATH_ENTRIES)
-    write_table(folder / "path-shifts.tsv", model.path.shifts, _PATH_ENTRIES)
+    path = model.path
+    frames = (model.features, model.samples, path.steps, path.coefficients, path.shifts)
     header = {
         **{name: getattr(model, name) for name in _MODEL_PLAIN},
         **{name: _number(getattr(model, name)) for name in _MODEL_NUMBERS},
@@ -114,22 +84,16 @@ def write_model(model: Model, folder: Path) -> None:
         "table_coding": model.table_coding.to_dict(),
         "covariate_coding": model.covariate_coding.to_dict(),
         "covariate_coefficients": model.covariate_coefficients,
-        "path": {name: getattr(model.path, name) for name in ("chosen", "minimum", "one_se")},
-        "notices": model.notices,
+        "path": {name: getattr(path, name) for name in ("chosen", "minimum", "one_se")},
     }
-    seal(folder, MODEL_FILES, header)
+    seal(folder, MODEL_HEADER, _write_shared(model, folder, _model_tables(model.family), frames, header))
 
 
 def read_model(folder: Path) -> Model:
-    header = unseal(folder, MODEL_FILES)
-    with _reading("model.json"):
-        path = SolutionPath(
-            steps=read_indexed(folder / "path-steps.tsv", {"step": INTEGER, **_STEPS}).rename_axis(None),
-            coefficients=read_table(folder / "path-coefficients.tsv", _PATH_ENTRIES),
-            shifts=read_table(folder / "path-shifts.tsv", _PATH_ENTRIES),
-            **header["path"],
-        )
-        fields = {name: header[name] for name in _MODEL_PLAIN}
+    header = unseal(folder, MODEL_HEADER)
+    with _reading(MODEL_HEADER):
+        fields, (features, samples, *path) = _read_shared(folder, header, _model_tables(header["family"]))
+        fields |= {name: header[name] for name in _MODEL_PLAIN}
         fields |= {name: float(header[name]) for name in _MODEL_NUMBERS}
         model = Model(
             **fields,
@@ -137,10 +101,9 @@ def read_model(folder: Path) -> Model:
             table_coding=TableCoding.from_dict(header["table_coding"]),
             covariate_coding=CovariateCoding.from_dict(header["covariate_coding"]),
             covariate_coefficients={name: float(b) for name, b in header["covariate_coefficients"].items()},
-            features=read_indexed(folder / "features.tsv", _MODEL_FEATURES).rename_axis(None),
-            samples=read_indexed(folder / "samples.tsv", _MODEL_SAMPLES).rename_axis(None),
-            path=path,
-            notices=tuple(header["notices"]),
+            features=features,
+            samples=samples,
+            path=SolutionPath(*path, **header["path"]),
         )
         _check_model(model)
     return model
@@ -156,6 +119,7 @@ def _check_model(model: Model) -> None:
             tuple(model.covariate_coefficients) != model.covariate_coding.names
         ),
         "the chosen step is not on the path": model.path.chosen not in model.path.steps.index,
+        "the kind of tuning is unknown": model.tuning not in (CRITERION, CROSS_VALIDATION, FIXED),
         "sample IDs are repeated": model.samples.index.has_duplicates,
     }
     for fault, found in faults.items():
@@ -164,28 +128,102 @@ def _check_model(model: Model) -> None:
 
 
 def write_assessment(assessment: Assessment, folder: Path) -> None:
-    write_indexed(folder / "features.tsv", assessment.features, _ASSESSMENT_FEATURES)
-    write_indexed(folder / "samples.tsv", assessment.samples, _ASSESSMENT_SAMPLES)
     header = {
-        **{name: getattr(assessment, name) for name in _ASSESSMENT_PLAIN},
         **{name: _number(getattr(assessment, name)) for name in _ASSESSMENT_NUMBERS},
         "covariates": assessment.covariates,
         "null_ratios": [_number(ratio) for ratio in assessment.null_ratios],
-        "notices": assessment.notices,
     }
-    seal(folder, ASSESSMENT_FILES, header)
+    tables, frames = _assessment_tables(assessment.family), (assessment.features, assessment.samples)
+    seal(folder, ASSESSMENT_HEADER, _write_shared(assessment, folder, tables, frames, header))
 
 
 def read_assessment(folder: Path) -> Assessment:
-    header = unseal(folder, ASSESSMENT_FILES)
-    with _reading("assessment.json"):
-        fields = {name: header[name] for name in _ASSESSMENT_PLAIN}
+    header = unseal(folder, ASSESSMENT_HEADER)
+    with _reading(ASSESSMENT_HEADER):
+        fields, (features, samples) = _read_shared(folder, header, _assessment_tables(header["family"]))
         fields |= {name: float(header[name]) for name in _ASSESSMENT_NUMBERS}
         return Assessment(
             **fields,
             covariates=tuple(header["covariates"]),
             null_ratios=tuple(map(float, header["null_ratios"])),
-            features=read_indexed(folder / "features.tsv", _ASSESSMENT_FEATURES).rename_axis(None),
-            samples=read_indexed(folder / "samples.tsv", _ASSESSMENT_SAMPLES).rename_axis(None),
-            notices=tuple(header["notices"]),
+            features=features,
+            samples=samples,
         )
+
+
+def _write_shared(
+    record: Model | Assessment,
+    folder: Path,
+    tables: dict[str, _Table],
+    frames: tuple[pd.DataFrame, ...],
+    own: dict[str, Any],
+) -> dict[str, Any]:
+    """Write the tables, and return the whole header."""
+    files = dict(zip(tables, zip(tables.values(), frames, strict=True), strict=True))
+    for name, frame in record.tables.items():
+        index = INTEGER if frame.index.dtype.kind == "i" else TEXT
+        files[f"{ADDED_TABLE}{name}.tsv"] = _Table({"#": index}), frame
+    columns = {}
+    for name, (table, frame) in files.items():
+        columns[name] = column_types(frame, table.required)
+        write_tsv(folder / name, frame, columns[name], table.indexed)
+    return {
+        **{name: getattr(record, name) for name in _PLAIN},
+        **own,
+        "defaulted": record.defaulted,
+        "details": _to_json(record.details),
+        "notices": record.notices,
+        "columns": columns,
+    }
+
+
+def _read_shared(
+    folder: Path, header: dict[str, Any], tables: dict[str, _Table]
+) -> tuple[dict[str, Any], list[pd.DataFrame]]:
+    """The fields that both records have, and the required tables in their order."""
+
+    def read(name: str, table: _Table) -> pd.DataFrame:
+        columns = {**table.required, **header["columns"][name]}
+        return read_tsv(folder / name, columns, table.indexed).rename_axis(None)
+
+    added = [name for name in header["columns"] if name.startswith(ADDED_TABLE)]
+    fields = {
+        **{name: header[name] for name in _PLAIN},
+        "defaulted": tuple(header["defaulted"]),
+        "details": _from_json(header["details"]),
+        "notices": tuple(header["notices"]),
+        "tables": {Path(name).stem.removeprefix(ADDED_TABLE): read(name, _Table({})) for name in added},
+    }
+    return fields, [read(name, table) for name, table in tables.items()]
+
+
+def _number(value: float) -> float | str:
+    """JSON has no NaN or infinity, so they are stored as the text that ``float`` reads back."""
+    return float(value) if math.isfinite(value) else str(float(value))
+
+
+def _to_json(value: Any) -> Any:
+    """Among details, where 'nan' could be a user's text, a number that is not finite is marked as one."""
+    if isinstance(value, dict):
+        return {name: _to_json(entry) for name, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_to_json(entry) for entry in value]
+    return {"#number": _number(value)} if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _from_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        if list(value) == ["#number"]:
+            return float(value["#number"])
+        return {name: _from_json(entry) for name, entry in value.items()}
+    return [_from_json(entry) for entry in value] if isinstance(value, list) else value
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    try:
+        yield
+    except StoredFileError:
+        raise
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise StoredFileError(f"{name} has a missing or malformed entry: {error}.") from error

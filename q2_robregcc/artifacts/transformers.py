@@ -65,7 +65,9 @@ def simulation_to_metadata(file: RobustSimulationFormat) -> qiime2.Metadata:
 
 def prediction_to_folder(prediction: Prediction) -> RobustPredictionsDirFmt:
     folder = RobustPredictionsDirFmt()
-    frame = pd.DataFrame({"prediction": prediction.values}, index=list(prediction.sample_ids))
+    frame = pd.DataFrame(
+        {"prediction": prediction.values, **prediction.columns}, index=list(prediction.sample_ids)
+    )
     folder.predictions.write_data(RobustPredictionsFormat.write(frame), RobustPredictionsFormat)
     lines = "".join(" ".join(notice.splitlines()) + "\n" for notice in prediction.notices)
     Path(str(folder), "notices.txt").write_text(lines, encoding="utf-8")
@@ -85,9 +87,15 @@ def predictions_to_metadata(folder: RobustPredictionsDirFmt) -> qiime2.Metadata:
 
 
 def folder_to_prediction(folder: RobustPredictionsDirFmt) -> Prediction:
-    values = predictions_to_series(folder)
+    frame = predictions_to_frame(folder)
+    values = frame.pop("prediction")
     notices = Path(str(folder), "notices.txt").read_text(encoding="utf-8").splitlines()
-    return Prediction(values.to_numpy(), tuple(values.index), tuple(notices))
+    return Prediction(
+        values.to_numpy(),
+        tuple(values.index),
+        tuple(notices),
+        {name: frame[name].to_numpy() for name in frame},
+    )
 
 
 TRANSFORMERS = (

@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-TEXT, FLOAT, INTEGER, BOOLEAN = "text", "float", "integer", "boolean"
+from q2_robregcc.families.columns import BOOLEAN, FLOAT, INTEGER, TEXT, Columns
 
 _NEEDS_QUOTES = re.compile(r'["\t\r\n]')
 
@@ -36,7 +36,7 @@ def _read_boolean(text: str) -> bool:
 
 
 _WRITERS: dict[str, Callable[[Any], str]] = {
-    TEXT: lambda value: _quote(str(value)),
+    TEXT: lambda value: "" if value is None or value != value else _quote(str(value)),
     FLOAT: lambda value: "" if value != value else repr(float(value)),
     INTEGER: lambda value: str(int(value)),
     BOOLEAN: lambda value: "yes" if value else "no",
@@ -49,44 +49,59 @@ _READERS: dict[str, tuple[Callable[[str], Any], type]] = {
 }
 
 
-def write_table(path: Path, frame: pd.DataFrame, columns: Mapping[str, str]) -> None:
-    """Write the named columns as the given types. A missing float is an empty cell."""
-    cells = [map(_WRITERS[kind], frame[name].tolist()) for name, kind in columns.items()]
+_KINDS = {"b": BOOLEAN, "i": INTEGER, "u": INTEGER, "f": FLOAT}
+
+
+def column_types(frame: pd.DataFrame, required: Columns) -> dict[str, str]:
+    """The required columns, then the frame's others, each with the type that its values have."""
+    others = {
+        name: _KINDS.get(kind.kind, TEXT) for name, kind in frame.dtypes.items() if name not in required
+    }
+    return {**required, **others}
+
+
+def write_tsv(path: Path, frame: pd.DataFrame, columns: Columns, index: bool = True) -> None:
+    """Write the named columns as the given types, the first being the index. A gap is an empty cell."""
+    values = [frame.index if index and not place else frame[name] for place, name in enumerate(columns)]
+    cells = [
+        map(_WRITERS[kind], column.tolist()) for column, kind in zip(values, columns.values(), strict=True)
+    ]
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write("\t".join(map(_quote, columns)) + "\n")
         file.writelines("\t".join(row) + "\n" for row in zip(*cells, strict=True))
 
 
-def read_table(path: Path, columns: Mapping[str, str]) -> pd.DataFrame:
+def read_tsv(path: Path, columns: Columns, index: bool = True) -> pd.DataFrame:
+    """The file must start with ``columns``. Any after them are numbers if they can be, and otherwise text."""
     try:
         with path.open(encoding="utf-8", newline="") as file:
             header, *rows = list(csv.reader(file, delimiter="\t", strict=True)) or [[]]
     except (csv.Error, UnicodeDecodeError) as error:
         raise StoredFileError(f"{path.name} is not tab-separated UTF-8 text: {error}.") from None
-    if header != list(columns):
-        raise StoredFileError(f"{path.name} has the columns {header}, but should have {list(columns)}.")
+    if header[: len(columns)] != list(columns) or len(set(header)) < len(header):
+        raise StoredFileError(
+            f"{path.name} has the columns {header}, but should start with {list(columns)} and repeat none."
+        )
     for number, row in enumerate(rows, start=2):
         if len(row) != len(header):
             raise StoredFileError(
                 f"Row {number} of {path.name} has {len(row)} cells instead of {len(header)}."
             )
     values: dict[str, np.ndarray] = {}
-    for place, (name, kind) in enumerate(columns.items()):
-        read, dtype = _READERS[kind]
+    for place, name in enumerate(header):
+        cells = [row[place] for row in rows]
         try:
-            values[name] = np.array([read(row[place]) for row in rows], dtype=dtype)
+            values[name] = _convert(cells, columns.get(name, FLOAT))
         except ValueError as error:
-            raise StoredFileError(f"Column {name!r} of {path.name} has a bad value: {error}.") from None
-    return pd.DataFrame(values)
-
-
-def write_indexed(path: Path, frame: pd.DataFrame, columns: Mapping[str, str]) -> None:
-    """As ``write_table``, with the index as the first of the columns."""
-    write_table(path, frame.rename_axis(next(iter(columns))).reset_index(), columns)
-
-
-def read_indexed(path: Path, columns: Mapping[str, str]) -> pd.DataFrame:
-    frame = read_table(path, columns).set_index(next(iter(columns)))
+            if name in columns:
+                raise StoredFileError(f"Column {name!r} of {path.name} has a bad value: {error}.") from None
+            values[name] = _convert(cells, TEXT)
+    frame = pd.DataFrame(values).set_index(header[0]) if index else pd.DataFrame(values)
     if frame.index.has_duplicates:
         raise StoredFileError(f"{path.name} repeats the ID {frame.index[frame.index.duplicated()][0]!r}.")
     return frame
+
+
+def _convert(cells: Sequence[str], kind: str) -> np.ndarray:
+    read, dtype = _READERS[kind]
+    return np.array([read(cell) for cell in cells], dtype=dtype)

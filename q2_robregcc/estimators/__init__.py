@@ -1,7 +1,8 @@
 """The scikit-learn estimators, and the assessment of their findings."""
 
 from q2_robregcc.estimators.assessment import assess
-from q2_robregcc.estimators.regressors import RobustLogContrast, RobustLogContrastCV, from_model
-from q2_robregcc.estimators.runtime import StudyWarning
+from q2_robregcc.estimators.regressors import RobustLogContrast, RobustLogContrastCV
+from q2_robregcc.estimators.restoring import from_model
+from q2_robregcc.runtime import StudyWarning
 
 __all__ = ["RobustLogContrast", "RobustLogContrastCV", "StudyWarning", "assess", "from_model"]

@@ -1,25 +1,16 @@
 """The two scikit-learn regressors."""
 
-import warnings
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.exceptions import DataConversionWarning
+from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
-from sklearn.utils.validation import check_is_fitted
 
-from q2_robregcc.estimators.procedure import check_size, fit_study
-from q2_robregcc.estimators.record import build_model, unusual_notices
-from q2_robregcc.estimators.runtime import one_blas_thread, warn
-from q2_robregcc.estimators.settings import read_settings, stored_settings
-from q2_robregcc.model import Model
-from q2_robregcc.study import POOLED_GROUP, Prediction, Study, predict_from, read_study
-
-Self = TypeVar("Self", bound="LogContrastRegressor")
+from q2_robregcc.estimators.base import LogContrastEstimator, by_row
+from q2_robregcc.families.numeric.family import FAMILY
+from q2_robregcc.model import CRITERION, CROSS_VALIDATION, FIXED, Model
+from q2_robregcc.study import Predictor
 
 _SHARED_DOC = """
     penalty : {"adaptive", "hard-ridge", "elastic-net", "non-robust"}
@@ -61,100 +52,48 @@ _SHARED_DOC = """
     """
 
 
-class LogContrastRegressor(RegressorMixin, BaseEstimator):
+class LogContrastRegressor(RegressorMixin, LogContrastEstimator):
     """What the two regressors share: all but the choice of λ."""
 
-    def fit(self: Self, X: Any, y: Any, covariates: Any = None, groups: Any = None) -> Self:
-        """X: samples × features, counts or proportions. groups: subjects, whose samples share a fold."""
-        parameters = self.get_params()
-        settings = read_settings(parameters)
-        study = study_for(self, X, y, covariates, groups)
-        check_size(study, settings.folds)
-        if np.asarray(y).ndim == 2 and not isinstance(y, pd.DataFrame):
-            warnings.warn(
-                "A column-vector y was passed when a 1d array was expected.",
-                DataConversionWarning,
-                stacklevel=2,
-            )
-        fit = fit_study(study, settings)
-        with one_blas_thread():
-            model = build_model(study, fit, stored_settings(parameters, settings))
-        self._adopt(model, study.rows, len(study.all_sample_ids), study.has_feature_ids)
-        warn(unusual_notices(study, fit))
-        return self
-
-    def predict(self, X: Any, covariates: Any = None) -> np.ndarray:
-        prediction = self.predict_table(X, covariates)
-        warn(prediction.notices)
-        return prediction.values
-
-    def predict_table(self, X: Any, covariates: Any = None) -> Prediction:
-        """The predictions with their sample IDs and notices."""
-        model = self.to_model()
-        prediction = predict_from(
-            X,
-            covariates,
-            table_coding=model.table_coding,
-            covariate_coding=model.covariate_coding,
-            feature_ids=getattr(self, "feature_names_in_", None),
-            coefficients=self.coef_,
-            covariate_coefficients=self.covariate_coef_,
-            intercept=self.intercept_,
-        )
-        return (
-            replace(prediction, values=np.exp(prediction.values))
-            if model.settings["log_outcome"]
-            else prediction
-        )
+    _family = FAMILY
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, covariates: Any = None) -> float:
-        """The ordinary R² of the predictions, outliers and all. y is paired with X by position."""
+        """The ordinary R² of the predictions, outliers and all.
+
+        Parameters
+        ----------
+        X, covariates
+            As for ``predict``.
+        y, sample_weight : array of shape (samples,)
+            Paired with X by position.
+
+        Returns
+        -------
+        float
+        """
         return float(r2_score(y, self.predict(X, covariates), sample_weight=sample_weight))
 
-    def to_model(self) -> Model:
-        """The whole result, as tables by ID: the features, the samples and the path."""
-        check_is_fitted(self)
-        return self._model
+    def _predictor(self) -> Predictor:
+        # From the attributes, which scikit-learn's users may set.
+        coefficients, covariates = (np.asarray(each, float) for each in (self.coef_, self.covariate_coef_))
+        return Predictor(self._model.table_coding, coefficients, covariates, self.intercept_)
 
     def _adopt(self, model: Model, rows: np.ndarray, total: int, named: bool) -> None:
-        """Set the fitted attributes. ``rows`` places the model's samples among the ``total`` given."""
-
-        def by_row(column: str, blank: float | bool = np.nan) -> np.ndarray:
-            values = np.full(total, blank)
-            values[rows] = model.samples[column].to_numpy()
-            return values
-
-        self._model = model
-        self.coef_ = model.features["coefficient"].to_numpy(copy=True)
-        self.penalized_coef_ = model.features["penalized"].to_numpy(copy=True)
+        super()._adopt(model, rows, total, named)
+        predictor = self._family.predictor(model)
+        self.coef_ = predictor.coefficients
+        self.covariate_coef_ = predictor.covariate_coefficients
         self.intercept_ = model.intercept
-        self.covariate_coef_ = np.array(
-            [model.covariate_coefficients[name] for name in model.covariate_coding.names]
-        )
-        self.mean_shift_ = by_row("mean_shift")
-        self.outliers_ = by_row("outlier", False)
-        self.outlier_pvalues_ = by_row("p_value")
-        self.residuals_ = by_row("residual")
-        self.high_leverage_ = by_row("high_leverage", False)
-        row_of = dict(zip(model.samples.index, rows.tolist(), strict=True))
-        pairs = zip(rows.tolist(), model.samples["possible_swap"], strict=True)
-        self.possible_swaps_ = [(row, row_of[other]) for row, other in pairs if other and row < row_of[other]]
+        self.penalized_coef_ = model.features["penalized"].to_numpy(copy=True)
+        self.mean_shift_ = by_row(model, "mean_shift", rows, total)
+        self.residuals_ = by_row(model, "residual", rows, total)
+        self.high_leverage_ = by_row(model, "high_leverage", rows, total, False)
         self.scale_ = model.scale
         self.strength_ = float(model.path.steps["strength"].iloc[model.path.chosen])
-        self.converged_ = model.converged
-        self.notices_ = model.notices
-        self.n_features_in_ = len(model.features)
-        if named:
-            self.feature_names_in_ = model.features.index.to_numpy(object)
-        elif hasattr(self, "feature_names_in_"):
-            del self.feature_names_in_
-
-    def _more_tags(self) -> dict[str, Any]:  # scikit-learn before 1.6
-        return {"requires_positive_X": True, "poor_score": True}
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.positive_only = tags.input_tags.sparse = tags.regressor_tags.poor_score = True
+        tags.regressor_tags.poor_score = True
         return tags
 
 
@@ -168,6 +107,7 @@ class RobustLogContrast(LogContrastRegressor):
         λ/λmax. By default the extended BIC chooses it on the path; "non-robust" then is the scaled lasso."""
         + _SHARED_DOC
     )
+    _tunings = (CRITERION, FIXED)
 
     def __init__(
         self,
@@ -184,7 +124,17 @@ class RobustLogContrast(LogContrastRegressor):
         reference_levels: Mapping[str, Any] | None = None,
         verbose: bool = False,
     ):
-        _keep_parameters(self, locals())
+        self.penalty = penalty
+        self.strength = strength
+        self.mixing = mixing
+        self.refit = refit
+        self.outlier_level = outlier_level
+        self.pseudocount = pseudocount
+        self.min_prevalence = min_prevalence
+        self.subcompositions = subcompositions
+        self.log_outcome = log_outcome
+        self.reference_levels = reference_levels
+        self.verbose = verbose
 
 
 class RobustLogContrastCV(LogContrastRegressor):
@@ -202,6 +152,7 @@ class RobustLogContrastCV(LogContrastRegressor):
         Threads, or -1 for all cores. The result is the same for any number."""
         + _SHARED_DOC
     )
+    _tunings = (CROSS_VALIDATION,)
 
     def __init__(
         self,
@@ -221,30 +172,17 @@ class RobustLogContrastCV(LogContrastRegressor):
         n_jobs: int | None = 1,
         verbose: bool = False,
     ):
-        _keep_parameters(self, locals())
-
-
-def study_for(estimator: LogContrastRegressor, X: Any, y: Any, covariates: Any, groups: Any) -> Study:
-    names = ("subcompositions", "log_outcome", "reference_levels")
-    return read_study(X, y, covariates, groups, **{name: getattr(estimator, name) for name in names})
-
-
-def _keep_parameters(estimator: BaseEstimator, arguments: dict[str, Any]) -> None:
-    vars(estimator).update({name: arguments[name] for name in estimator._get_param_names()})
-
-
-def from_model(model: Model) -> RobustLogContrast | RobustLogContrastCV:
-    """The fitted estimator of a model record. Its per-sample attributes follow ``model.samples``."""
-    labels = None
-    if model.constraint is not None:
-        # A feature that was filtered out has no stored group, and must not come back unconstrained.
-        features = model.features
-        labels = [
-            group or (None if used else POOLED_GROUP)
-            for group, used in zip(features["group"], features["modelled"], strict=True)
-        ]
-    kind = RobustLogContrastCV if "folds" in model.settings else RobustLogContrast
-    estimator = kind(subcompositions=labels, **model.settings)
-    named = list(model.features.index) != [str(position) for position in range(len(model.features))]
-    estimator._adopt(model, np.arange(len(model.samples)), len(model.samples), named)
-    return estimator
+        self.penalty = penalty
+        self.folds = folds
+        self.rule = rule
+        self.mixing = mixing
+        self.refit = refit
+        self.outlier_level = outlier_level
+        self.pseudocount = pseudocount
+        self.min_prevalence = min_prevalence
+        self.subcompositions = subcompositions
+        self.log_outcome = log_outcome
+        self.reference_levels = reference_levels
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose

@@ -6,16 +6,8 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.model import Assessment, Model
+from q2_robregcc.model import Assessment
 from q2_robregcc.plots import style
-from q2_robregcc.plots.sample_charts import against_observed, sample_points
-
-
-def held_out_chart(model: Model, assessment: Assessment) -> alt.LayerChart:
-    """Each sample's outcome against its prediction from a fit that never saw it."""
-    samples = sample_points(model)[["id", "position", "verdict", "observed"]]
-    samples = samples.assign(predicted=assessment.samples["prediction"].reindex(samples.index))
-    return against_observed(model, "held_out", samples, "predicted", "Held-out prediction of")
 
 
 def permutation_chart(assessment: Assessment) -> alt.LayerChart:

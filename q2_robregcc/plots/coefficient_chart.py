@@ -18,15 +18,13 @@ _METER_WIDTH = 64
 def coefficient_chart(model: Model, assessment: Assessment | None = None) -> alt.LayerChart:
     """The largest effects per doubling; with resamples, also their spread and selection frequency."""
     features = frames.selected_features(model, assessment).head(MOST_FEATURES)
+    effects = frames.effects(model)
     bars, headings = _rows(model, features)
     rows = len(bars) + len(headings)
     # Rows are placed by number, so that no name has to pass through a scale or a sort expression.
     y = alt.Y("row:Q", axis=None, scale=alt.Scale(domain=[rows - 0.4, -0.6], nice=False))
-    x = alt.X(
-        "effect:Q", axis=alt.Axis(title=wording.effect_title(model)), scale=alt.Scale(padding=8, nice=False)
-    )
-    outcome = wording.shorten(model.outcome, 32)
-    directions = [f"Goes with higher {outcome}", f"Goes with lower {outcome}"]
+    x = alt.X("effect:Q", axis=alt.Axis(title=effects.title), scale=alt.Scale(padding=8, nice=False))
+    directions = [f"Goes with {wording.shorten(side, 39)}" for side in (effects.higher, effects.lower)]
     bars["direction"] = [directions[0] if effect > 0 else directions[1] for effect in bars["effect"]]
     colour = alt.Color(
         "direction:N", title=None, scale=alt.Scale(domain=directions, range=[style.HIGHER, style.LOWER])

@@ -7,20 +7,16 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from q2_robregcc.families import pages
 from q2_robregcc.model import Assessment, Model
 from q2_robregcc.plots import frames
 from q2_robregcc.plots.assessment_charts import error_ratio
 from q2_robregcc.plots.wording import (
     count,
-    effect,
-    is_robust,
     listing,
     nouns,
-    number,
-    percent,
     probability,
     shorten,
-    units,
 )
 
 LEVEL = 0.05
@@ -61,10 +57,6 @@ def _is_tested(assessment: Assessment | None) -> bool:
     return 1 / (assessment.settings["permutations"] + 1) <= LEVEL
 
 
-def baseline_name(assessment: Assessment) -> str:
-    return "the covariates alone" if assessment.covariates else "always guessing the median"
-
-
 def prediction_finding(model: Model, assessment: Assessment | None) -> Finding:
     if assessment is None:
         advice = (
@@ -73,16 +65,7 @@ def prediction_finding(model: Model, assessment: Assessment | None) -> Finding:
         )
         return Finding("Prediction was not tested.", (advice,))
     gain = 1 - error_ratio(assessment)
-    change = f"{percent(abs(gain))} {'less' if gain > 0 else 'more'} error"
-    if abs(gain) < 0.001:
-        change = "about the same error"
-    unit = "subjects" if assessment.subject else "samples"
-    errors = (
-        f"On held-out {unit}, predictions of {units(model)} were off "
-        f"by {number(assessment.error)} on average, against {number(assessment.baseline_error)} for "
-        f"{baseline_name(assessment)}: {change}."
-    )
-    sentences = (errors, _permutation_sentence(assessment))
+    sentences = (pages(model.family).error_sentence(model, assessment), _permutation_sentence(assessment))
     target = model.outcome + (" beyond the covariates" if assessment.covariates else "")
     if predicts(assessment):
         if gain < _SLIGHT_GAIN:
@@ -157,8 +140,9 @@ def sides(model: Model, assessment: Assessment | None) -> list[Side]:
 
 
 def _side(model: Model, direction: str, features: pd.DataFrame) -> Side:
+    show = frames.effects(model).show
     named = tuple(
-        (shorten(row.label, 60), row.lineage, effect(model, row.effect), row.frequency < frames.STABLE)
+        (shorten(row.label, 60), row.lineage, show(row.effect), row.frequency < frames.STABLE)
         for row in features.head(_MOST_NAMED).itertuples()
     )
     return Side(direction, named, len(features) - len(named))
@@ -175,47 +159,6 @@ def effect_meaning(model: Model) -> str:
             reference += " (or, if it is unconstrained, in its share of the sample)"
     held = ", with the covariates held fixed" if model.covariate_coefficients else ""
     return (
-        f"Each number is the change in {model.outcome} that goes with a doubling of the {one} relative to "
-        f"{reference}{held}. These are associations, not causes."
-    )
-
-
-def outlier_finding(model: Model) -> Finding:
-    if not is_robust(model):
-        reason = "The non-robust penalty trusts every sample, so a wrong value can pull the whole fit."
-        return Finding("Outliers were not looked for.", (reason,))
-    flagged, total = frames.flagged_samples(model), len(model.samples)
-    if flagged.empty:
-        return Finding(f"None of the {total:,} samples was flagged as an outlier.", (_outlier_rule(model),))
-    names = [shorten(str(sample), 40) for sample in flagged.index]
-    sentences = [
-        f"{'Furthest from the fit first: ' if len(names) > 1 else 'The sample is '}{listing(names)}."
-    ]
-    swaps = {
-        frozenset((sample, other)): f"{shorten(str(sample), 40)} with {shorten(other, 40)}"
-        for sample, other in flagged["possible_swap"].iloc[::-1].items()
-        if other
-    }
-    if swaps:
-        sentences.append(f"Outcomes that would fit if swapped: {listing(list(swaps.values())[::-1], 3)}.")
-    sentences.append(_outlier_rule(model))
-    if len(flagged) >= 3 and (flagged["residual"] > 0).all():
-        sentences.append("All lie above the fit, which a skewed outcome can also cause.")
-    verb = "does" if len(flagged) == 1 else "do"
-    return Finding(f"{len(flagged):,} of {total:,} samples {verb} not fit the model.", tuple(sentences))
-
-
-def _outlier_rule(model: Model) -> str:
-    if model.settings["refit"] == "calibrated":
-        return (
-            "The cut-off is set so that a study with normal noise and no outlier has about a "
-            f"{percent(model.settings['outlier_level'])} chance of any flag."
-        )
-    if model.cutoff is None:
-        return (
-            "A sample is flagged when the penalised fit shifts it, a rule that can also flag sound samples."
-        )
-    return (
-        f"A sample is flagged beyond {model.cutoff:.3g} noise SDs, a rule that does not allow for the number "
-        "of samples and so can also flag sound ones."
+        f"Each number is {frames.effects(model).meaning} that goes with a doubling of the {one} "
+        f"relative to {reference}{held}. These are associations, not causes."
     )

@@ -5,17 +5,16 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from q2_robregcc import families
 from q2_robregcc.model import Assessment, Model
-from q2_robregcc.plots.wording import is_logged
+from q2_robregcc.plots.family_pages import Effects
 
 STABLE = 0.5
 """A feature counts as stable when at least this share of the resamples select it."""
 
 
-def per_doubling(model: Model, coefficients: pd.Series) -> pd.Series:
-    """The change in the outcome when a feature doubles; in percent if the outcome was logged."""
-    change = coefficients * np.log(2)
-    return 100 * np.expm1(change) if is_logged(model) else change
+def effects(model: Model) -> Effects:
+    return families.pages(model.family).effects(model)
 
 
 def has_resamples(assessment: Assessment | None) -> bool:
@@ -28,10 +27,11 @@ def feature_results(model: Model, assessment: Assessment | None = None) -> pd.Da
     columns = ["selection_frequency", "positive_frequency", "negative_frequency", "low", "high"]
     resampled = pd.DataFrame(dtype=float) if assessment is None else assessment.features
     resampled = resampled.reindex(index=features.index, columns=columns).astype(float)
+    per_doubling = effects(model).per_doubling
     features = features.assign(
-        effect=per_doubling(model, features["coefficient"]),
-        low=per_doubling(model, resampled["low"]),
-        high=per_doubling(model, resampled["high"]),
+        effect=per_doubling(features["coefficient"]),
+        low=per_doubling(resampled["low"]),
+        high=per_doubling(resampled["high"]),
         frequency=resampled["selection_frequency"],
         positive=resampled["positive_frequency"],
         negative=resampled["negative_frequency"],
@@ -49,12 +49,6 @@ def has_subcompositions(model: Model) -> bool:
     """Whether there is anything other than one zero sum over all features."""
     groups = set(model.features.loc[model.features["modelled"], "group"])
     return len(groups) > 1 or groups == {""}
-
-
-def flagged_samples(model: Model) -> pd.DataFrame:
-    """The outliers, the furthest from the fit first."""
-    flagged = model.samples[model.samples["outlier"]]
-    return flagged.iloc[np.argsort(-flagged["standardized"].abs().to_numpy(), kind="stable")]
 
 
 def first_to_enter(model: Model) -> list[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from q2_robregcc.model import Assessment, Model
+from q2_robregcc.model import CROSS_VALIDATION, Assessment, Model
 from q2_robregcc.plots.wording import count, listing
 
 
@@ -19,21 +19,24 @@ def check_assessment(model: Model, assessment: Assessment) -> None:
 
 
 def _other_request(model: Model, assessment: Assessment) -> str | None:
-    if ("folds" in model.settings) != ("folds" in assessment.settings):
-        which = "model" if "folds" in model.settings else "assessment"
+    if (model.tuning == CROSS_VALIDATION) != (assessment.tuning == CROSS_VALIDATION):
+        which = "model" if model.tuning == CROSS_VALIDATION else "assessment"
         return f"only the {which} chose its penalty by cross-validation, as `robust-cv` does"
+    # A setting that an earlier release lacked is no difference: the coefficients tell whether it mattered.
+    unknown = {*model.defaulted, *assessment.defaulted}
     pairs = {
+        "the kind of outcome": (model.family, assessment.family),
         "outcome": (model.outcome, assessment.outcome),
         "covariates": (sorted(model.covariate_coding.columns), sorted(assessment.covariates)),
         **{name: (value, assessment.settings.get(name)) for name, value in model.settings.items()},
     }
     # Without cross-validation the fit itself has no use for subjects, though its assessment has.
-    if "folds" in model.settings:
+    if model.tuning == CROSS_VALIDATION:
         pairs["subject"] = (model.subject, assessment.subject)
     differences = [
         f"{name} is {ours!r} in the model and {theirs!r} in the assessment"
         for name, (ours, theirs) in pairs.items()
-        if ours != theirs
+        if ours != theirs and name not in unknown
     ]
     return "; ".join(differences) or None
 

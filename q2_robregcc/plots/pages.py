@@ -10,16 +10,16 @@ import altair as alt
 import jinja2
 import pandas as pd
 
+from q2_robregcc import families
 from q2_robregcc.model import Assessment, Model
-from q2_robregcc.plots import findings, frames, methods, path_charts, sample_charts, tables, wording
-from q2_robregcc.plots.assessment_charts import held_out_chart, permutation_chart
+from q2_robregcc.plots import findings, frames, path_charts, tables, wording
+from q2_robregcc.plots.assessment_charts import permutation_chart
 from q2_robregcc.plots.coefficient_chart import MOST_FEATURES, coefficient_chart
 from q2_robregcc.plots.colouring import colourings
+from q2_robregcc.plots.family_pages import Charts
 from q2_robregcc.plots.matching import check_assessment
 
 _HERE = Path(__file__).parent
-
-Charts = dict[str, alt.LayerChart]
 
 
 def write_report(
@@ -28,64 +28,54 @@ def write_report(
     assessment: Assessment | None = None,
     metadata: pd.DataFrame | None = None,
 ) -> None:
-    """Write the whole report. ``metadata``, indexed by sample ID, offers columns to colour samples by."""
+    """Write the whole report, as ``index.html`` and its assets.
+
+    Parameters
+    ----------
+    output_dir : str or Path
+    model : Model
+    assessment : Assessment, optional
+        Of the same study and settings. It adds whether to believe the model.
+    metadata : DataFrame, optional
+        Indexed by sample ID. It offers columns to colour the samples by.
+    """
     if assessment is not None:
         check_assessment(model, assessment)
     colours, colour_notices = colourings(model, metadata)
-    charts = {**_residual_charts(model), **_path_charts(model), **_cv_charts(model)}
+    family = families.pages(model.family)
+    charts = family.sample_charts(model) | family.path_charts(model) | family.curve_charts(model)
+    charts |= family.report_charts(model, assessment)
     if (model.features["coefficient"] != 0).any():
         charts["coefficients"] = coefficient_chart(model, assessment)
-    if model.samples["balance"].notna().any():
-        charts["balance"] = sample_charts.balance_chart(model)
-    if assessment is not None:
-        charts["held-out"] = held_out_chart(model, assessment)
-        if assessment.null_ratios:
-            charts["permutations"] = permutation_chart(assessment)
+    if assessment is not None and assessment.null_ratios:
+        charts["permutations"] = permutation_chart(assessment)
     data = {
         "colourings": colours,
         "path": path_charts.active_sets(model),
         "tables": {
             "coefficients": tables.coefficient_table(model, assessment),
-            "outliers": tables.outlier_table(model, assessment),
+            "outliers": family.outlier_table(model, assessment),
         },
     }
     _write(output_dir, "report.html", model, charts, data, assessment, colour_notices)
 
 
 def write_solution_path(output_dir: str | Path, model: Model) -> None:
-    _write(
-        output_dir, "solution_path.html", model, _path_charts(model), {"path": path_charts.active_sets(model)}
-    )
+    """Write the page of the coefficients along the penalty. The parameters are ``write_report``'s."""
+    charts = families.pages(model.family).path_charts(model)
+    _write(output_dir, "solution_path.html", model, charts, {"path": path_charts.active_sets(model)})
 
 
 def write_cv_curve(output_dir: str | Path, model: Model) -> None:
-    _write(output_dir, "cv_curve.html", model, _cv_charts(model), {})
+    """Write the page of the cross-validation curve. The parameters are ``write_report``'s."""
+    _write(output_dir, "cv_curve.html", model, families.pages(model.family).curve_charts(model), {})
 
 
 def write_residual_plot(output_dir: str | Path, model: Model) -> None:
-    data = {"tables": {"outliers": tables.outlier_table(model, None)}}
-    _write(output_dir, "residual_plot.html", model, _residual_charts(model), data)
-
-
-def _residual_charts(model: Model) -> Charts:
-    return {
-        "residuals": sample_charts.residual_chart(model),
-        "fitted": sample_charts.fitted_chart(model),
-        "qq": sample_charts.qq_chart(model),
-    }
-
-
-def _path_charts(model: Model) -> Charts:
-    charts = {}
-    if len(model.path.coefficients):
-        charts["coefficient-path"] = path_charts.coefficient_path_chart(model)
-    if len(model.path.shifts):
-        charts["shift-path"] = path_charts.shift_path_chart(model)
-    return charts
-
-
-def _cv_charts(model: Model) -> Charts:
-    return {} if model.path.minimum is None else {"cv-curve": path_charts.cv_chart(model)}
+    """Write the page of the samples that don't fit. The parameters are ``write_report``'s."""
+    family = families.pages(model.family)
+    data = {"tables": {"outliers": family.outlier_table(model, None)}}
+    _write(output_dir, "residual_plot.html", model, family.sample_charts(model), data)
 
 
 def _write(
@@ -97,8 +87,9 @@ def _write(
     assessment: Assessment | None = None,
     page_notices: list[str] | None = None,
 ) -> None:
+    family = families.pages(model.family)
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_HERE / "templates"),
+        loader=jinja2.FileSystemLoader([family.templates, _HERE / "templates"]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -120,7 +111,9 @@ def _write(
         data={**data, **_specs(charts)},
         findings=findings,
         frames=frames,
-        methods=methods,
+        family=family,
+        effects=family.effects(model),
+        **family.names,
         wording=wording,
         limits={"features": MOST_FEATURES, "lines": path_charts.MOST_LINES},
     )

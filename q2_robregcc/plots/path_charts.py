@@ -1,4 +1,4 @@
-"""The charts along λ: both solution paths, and the robust cross-validation curve."""
+"""The coefficients along λ, and the parts that every chart along λ is made of."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ MOST_LISTED = 100
 
 def coefficient_path_chart(model: Model) -> alt.LayerChart:
     """A line per feature: its penalised coefficient as the penalty weakens."""
-    lines = _lines(model, model.path.coefficients, frames.selected_features(model).index)
+    lines = path_lines(model, model.path.coefficients, frames.selected_features(model).index)
     features = model.features.loc[lines.index]
     roles = {"Positive": style.HIGHER, "Negative": style.LOWER, "Not in final model": style.FAINT}
     positive, negative, absent = roles
@@ -28,63 +28,13 @@ def coefficient_path_chart(model: Model) -> alt.LayerChart:
         alt.Tooltip("lineage:N", title="Lineage"),
         alt.Tooltip("id:N", title="Feature ID"),
     ]
-    title = f"Coefficient ({wording.axis_units(model)} per ln unit)"
-    return _path_chart(model, "coefficient_path", lines, roles, title, tooltip)
-
-
-def shift_path_chart(model: Model) -> alt.LayerChart:
-    """A line per sample: the mean shift that the penalised fit gives it as the penalty weakens."""
-    lines = _lines(model, model.path.shifts, frames.flagged_samples(model).index)
-    roles = {"Flagged as outlier": style.FLAGGED, "Not flagged": style.FAINT}
-    lines["role"] = np.where(model.samples.loc[lines.index, "outlier"], *roles)
-    title = f"Mean shift ({wording.axis_units(model)})"
-    return _path_chart(model, "shift_path", lines, roles, title, [alt.Tooltip("id:N", title="Sample")])
-
-
-def cv_chart(model: Model) -> alt.LayerChart:
-    """The R-CV statistic ± one standard error, and the λ that each rule picks."""
-    path = model.path
-    if path.minimum is None or path.one_se is None:
-        raise ValueError("This model was fitted without cross-validation; `robust-cv` makes the curve.")
-    steps = _steps(model)
-    curve = steps.assign(
-        error=path.steps["cv_error"],
-        se=path.steps["cv_se"],
-        low=(path.steps["cv_error"] - path.steps["cv_se"]).clip(lower=0),
-        high=path.steps["cv_error"] + path.steps["cv_se"],
-    )
-    tooltip = [
-        alt.Tooltip("strength:Q", title="λ/λmax", format=".3~r"),
-        alt.Tooltip("error:Q", title="R-CV statistic", format=".3~r"),
-        alt.Tooltip("se:Q", title="Standard error", format=".3~r"),
-        alt.Tooltip("features:Q", title="Features", format=",d"),
-        alt.Tooltip("samples:Q", title="Shifted samples", format=",d"),
-    ]
-    # An overfitted end can be a hundred times the minimum, which a linear axis would flatten to nothing.
-    steep = curve["high"].max() > 12 * curve["error"].min()
-    y = alt.Y(
-        "error:Q",
-        axis=alt.Axis(title="R-CV statistic" + (" (square-root scale)" if steep else "")),
-        scale=alt.Scale(type="sqrt" if steep else "linear"),
-    )
-    base = style.source("curve").encode(x=_strength_axis(model), tooltip=tooltip)
-    layers = [
-        base.mark_rule(color=style.FAINT, strokeWidth=1.5).encode(y="low:Q", y2="high:Q"),
-        base.mark_line(color=style.LOWER, strokeWidth=1).encode(y=y),
-        base.mark_point(color=style.LOWER, filled=True, opacity=1, size=36).encode(y=y),
-    ]
-    used = model.settings["rule"]
-    for rule, name, step, lift in (
-        ("min", "Minimum", path.minimum, 0),
-        ("1se", "1-SE rule", path.one_se, 15),
-    ):
-        layers += _marker(model, step, f"{name} (used)" if rule == used else name, rule == used, lift)
-    return style.finish(layers, 280, curve=curve)
+    title = f"Coefficient ({wording.shorten(frames.effects(model).units, 32)} per ln unit)"
+    return path_chart(model, "coefficient_path", lines, roles, title, tooltip)
 
 
 def active_sets(model: Model) -> dict[str, Any]:
     """For the page's slider: at each step, how many features and samples are active, and the largest."""
-    steps = _steps(model)
+    steps = step_counts(model)
     features = _largest(model.path.coefficients, len(steps))
     samples = _largest(model.path.shifts, len(steps))
     named = model.features.loc[features["names"]]
@@ -112,7 +62,7 @@ def _largest(entries: pd.DataFrame, steps: int) -> dict[str, Any]:
     return {"names": list(names), "active": active}
 
 
-def _steps(model: Model) -> pd.DataFrame:
+def step_counts(model: Model) -> pd.DataFrame:
     path = model.path
     steps = path.steps[["strength"]].assign(step=path.steps.index)
     for name, entries in (("features", path.coefficients), ("samples", path.shifts)):
@@ -120,7 +70,7 @@ def _steps(model: Model) -> pd.DataFrame:
     return steps
 
 
-def _lines(model: Model, entries: pd.DataFrame, findings: pd.Index) -> pd.DataFrame:
+def path_lines(model: Model, entries: pd.DataFrame, findings: pd.Index) -> pd.DataFrame:
     """A row of values per line, in drawing order: the findings on top of the earliest others to enter."""
     by_entry = entries.assign(size=-entries["value"].abs()).sort_values(["step", "size"])["id"].unique()
     on_path = set(by_entry)
@@ -137,7 +87,7 @@ def _lines(model: Model, entries: pd.DataFrame, findings: pd.Index) -> pd.DataFr
     return pd.DataFrame(columns, index=ids)
 
 
-def _path_chart(
+def path_chart(
     model: Model,
     name: str,
     lines: pd.DataFrame,
@@ -145,7 +95,7 @@ def _path_chart(
     title: str,
     tooltip: list[alt.Tooltip],
 ) -> alt.LayerChart:
-    x = _strength_axis(model)
+    x = strength_axis(model)
     faint = f"datum.role == '{list(roles)[-1]}'"
     drawn_roles = set(lines["role"])
     roles = {role: colour for role, colour in roles.items() if role in drawn_roles}
@@ -175,13 +125,13 @@ def _path_chart(
         .encode(x=x)
         .transform_filter(f"datum.step == cursor && cursor != {model.path.chosen}")
     )
-    layers = [cursor, *_marker(model, model.path.chosen, "Chosen λ", True, 0), drawn]
-    chart = style.finish(layers, 280, steps=_steps(model), **{name: lines})
+    layers = [cursor, *marker(model, model.path.chosen, "Chosen λ", True, 0), drawn]
+    chart = style.finish(layers, 280, steps=step_counts(model), **{name: lines})
     chart.params = [alt.VariableParameter(name="cursor", value=int(model.path.chosen))]
     return chart
 
 
-def _strength_axis(model: Model) -> alt.X:
+def strength_axis(model: Model) -> alt.X:
     strengths = model.path.steps["strength"]
     low, high = float(strengths.min()), float(strengths.max())
     leading = (1,) if high > 1500 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
@@ -199,7 +149,7 @@ def _strength_axis(model: Model) -> alt.X:
     )
 
 
-def _marker(model: Model, step: int, text: str, used: bool, lift: int) -> list[Any]:
+def marker(model: Model, step: int, text: str, used: bool, lift: int) -> list[Any]:
     """A labelled rule at a step. The label leans towards the middle, so that it stays above the plot."""
     steps = model.path.steps
     at = alt.datum(float(steps["strength"].iloc[step]))

@@ -7,6 +7,13 @@ import re
 from collections.abc import Sequence
 
 from q2_robregcc.model import Model
+from q2_robregcc.study import wording as phrases
+from q2_robregcc.study.wording import count as count
+
+CITATION = (
+    "Mishra A, Müller CL (2022). Robust regression with compositional covariates. "
+    "Computational Statistics & Data Analysis 165:107315. doi:10.1016/j.csda.2021.107315"
+)
 
 
 def number(value: float, signed: bool = False) -> str:
@@ -41,14 +48,9 @@ def probability(value: float) -> str:
     return f"{value:.4g}" if 0.049 < value < 0.051 else f"{value:.2g}"
 
 
-def count(amount: int, singular: str, plural: str | None = None) -> str:
-    return f"{amount:,} {singular if amount == 1 else plural or singular + 's'}"
-
-
 def listing(names: Sequence[str], most: int = 8) -> str:
-    """``a, b and c``, or the first few and how many more."""
-    shown = list(names) if len(names) <= most else [*names[:most], f"{len(names) - most:,} more"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+    """As a sentence lists them: ``a, b and c``."""
+    return phrases.listing(names, most, last=" and ")
 
 
 def shorten(text: str, most: int) -> str:
@@ -65,23 +67,6 @@ def fold(notice: str) -> tuple[str, str]:
     return (f"{parts[1]}.", parts[2]) if parts else (notice, "")
 
 
-def is_logged(model: Model) -> bool:
-    return bool(model.settings.get("log_outcome"))
-
-
-def is_robust(model: Model) -> bool:
-    return model.settings["penalty"] != "non-robust"
-
-
-def units(model: Model) -> str:
-    """What the observed and fitted values, the residuals and the errors are measured in."""
-    return f"ln({model.outcome})" if is_logged(model) else model.outcome
-
-
-def axis_units(model: Model) -> str:
-    return shorten(units(model), 32)
-
-
 def grouped_by(model: Model) -> str:
     """Follows “subcompositions”. Groups given in Python have that word itself for a name."""
     return "" if model.constraint in (None, "subcompositions") else f" by {model.constraint}"
@@ -90,13 +75,3 @@ def grouped_by(model: Model) -> str:
 def nouns(model: Model) -> tuple[str, str]:
     """The singular and the plural for what the table counts, which may not be taxa at all."""
     return ("taxon", "taxa") if (model.features["lineage"] != "").any() else ("feature", "features")
-
-
-def effect(model: Model, value: float) -> str:
-    """An effect per doubling, which is a percentage when the outcome was logged."""
-    return number(value, signed=True) + ("%" if is_logged(model) and math.isfinite(value) else "")
-
-
-def effect_title(model: Model) -> str:
-    change = "% change" if is_logged(model) else "Change"
-    return f"{change} in {shorten(model.outcome, 32)} per doubling"

@@ -1,1 +1,1 @@
-"""The mathematics: arrays in, arrays out. Nothing here imports pandas or the rest of the package."""
+"""What every kind of outcome shares: arrays in, arrays out. Of the package it imports only ``arrays``."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from q2_robregcc.solver.design import Design
 from q2_robregcc.solver.leverage import hat_values
-from q2_robregcc.solver.problem import Problem
 
 _VAST = 1e3  # a hat value
 
@@ -29,23 +29,25 @@ def stratified_folds(
     return folds[units]
 
 
-def predictable_folds(problem: Problem, subjects: np.ndarray | None, count: int) -> np.ndarray:
+def predictable_folds(
+    design: Design, outcome: np.ndarray, subjects: np.ndarray | None, count: int
+) -> np.ndarray:
     """Folds dealt by outcome, in which every held-out sample can be predicted from the others.
 
     A subject that is over a third of the study, or has a covariate level to itself, is split up. A sample
     whose level the others still lack gets fold −1: it is never held out.
     """
-    keys = [problem.data.outcome, problem.remoteness]
+    keys = [outcome, design.remoteness]
     if subjects is not None:
         folds = stratified_folds(keys, subjects, count)
-        split = _unreachable(problem, folds) | (np.bincount(subjects)[subjects] > problem.n / 3)
-        subjects = np.where(split, -1 - np.arange(problem.n), subjects)
+        split = _unreachable(design, folds) | (np.bincount(subjects)[subjects] > design.n / 3)
+        subjects = np.where(split, -1 - np.arange(design.n), subjects)
     folds = stratified_folds(keys, subjects, count)
-    return np.where(_unreachable(problem, folds), -1, folds)
+    return np.where(_unreachable(design, folds), -1, folds)
 
 
-def _unreachable(problem: Problem, folds: np.ndarray) -> np.ndarray:
-    lacking = np.zeros(problem.n, bool)
-    for fold in range(folds.max() + 1 if problem.q > 1 else 0):
-        lacking |= (folds == fold) & (hat_values(problem.data.free.T, folds != fold) > _VAST)
+def _unreachable(design: Design, folds: np.ndarray) -> np.ndarray:
+    lacking = np.zeros(design.n, bool)
+    for fold in range(folds.max() + 1 if design.q > 1 else 0):
+        lacking |= (folds == fold) & (hat_values(design.free.T, folds != fold) > _VAST)
     return lacking

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from types import TracebackType
 from typing import TypeVar
 
-from q2_robregcc.solver.problem import Problem
+from q2_robregcc.solver.design import Design
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -20,11 +20,11 @@ class Workers:
     thread even with one job, and leaving the context on an exception tells the kernels to give up.
     """
 
-    def __init__(self, problem: Problem, n_jobs: int = 1, on_progress: Callable[[], object] | None = None):
+    def __init__(self, design: Design, n_jobs: int = 1, on_progress: Callable[[], object] | None = None):
         self.n_jobs = n_jobs
-        self._interrupt = problem.data.interrupt
+        self._interrupt = design.interrupt
         self._on_progress = on_progress
-        self._brief = problem.n * problem.p <= _BRIEF
+        self._brief = design.n * design.p <= _BRIEF
         self._pool = ThreadPoolExecutor(n_jobs)  # It starts no thread until it has work.
 
     def map(

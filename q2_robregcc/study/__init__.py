@@ -2,8 +2,9 @@
 
 from .abundances import TableCoding, log_proportions
 from .covariates import CovariateCoding
-from .design import Design, build_design
+from .filtering import FilteredTable, filter_table
 from .prediction import Prediction, predict_from
+from .predictor import Predictor
 from .reading import Study, read_study
 from .subcompositions import POOLED_GROUP
 from .tables import Table
@@ -12,13 +13,14 @@ from .taxonomy import feature_labels, find_lineages, groups_at_rank, groups_from
 __all__ = [
     "POOLED_GROUP",
     "CovariateCoding",
-    "Design",
+    "FilteredTable",
     "Prediction",
+    "Predictor",
     "Study",
     "Table",
     "TableCoding",
-    "build_design",
     "feature_labels",
+    "filter_table",
     "find_lineages",
     "groups_at_rank",
     "groups_from_labels",

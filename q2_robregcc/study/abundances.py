@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from q2_robregcc.arrays import median
+
 from .tables import Matrix, row_blocks
 
 COUNTS = "counts"
@@ -90,15 +92,9 @@ def is_whole(table: Matrix) -> bool:
     return all((values[rows] == np.rint(values[rows])).all() for rows in row_blocks(*values.shape))
 
 
-def median(values: np.ndarray) -> float:
-    # np.median's overhead would be a tenth of the time that a fold's design may take.
-    ordered = np.sort(values)
-    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
-
-
 def table_kind(table: Matrix, totals: np.ndarray) -> tuple[str, float]:
     """``TableCoding``'s kind and total, from the non-zero totals of the table's samples."""
-    typical, largest = median(totals), float(totals.max())
+    typical, largest = float(median(totals)), float(totals.max())
     if is_whole(table):
         return COUNTS, typical
     # Dropping features after normalising leaves totals below 1, or below 100.

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .abundances import RELATIVE, median, positive_values, richness, smallest_positive, table_kind
+from q2_robregcc.arrays import median
+
+from .abundances import RELATIVE, positive_values, richness, smallest_positive, table_kind
 from .tables import Matrix
 
 
@@ -23,13 +25,13 @@ def shallow_samples(table: Matrix, totals: np.ndarray) -> dict[int, float]:
     if not has_zeros.any():
         return {}
     if table_kind(table, totals)[0] != RELATIVE:
-        shallow = np.flatnonzero(has_zeros & (totals < depth_limit(median(totals))))
+        shallow = np.flatnonzero(has_zeros & (totals < depth_limit(float(median(totals)))))
         return {int(row): float(totals[row]) for row in shallow}
 
     # Proportions hide the depth. If the rarest feature is one read, total ÷ smallest gives it back.
     smallest = smallest_positive(table)
     implied = totals / smallest
-    suspects = has_zeros & (implied < depth_limit(median(implied))) & (seen < median(seen) / 2)
+    suspects = has_zeros & (implied < depth_limit(float(median(implied)))) & (seen < median(seen) / 2)
     found = {}
     for row in np.flatnonzero(suspects):
         # A deep sample of few taxa has a low implied depth too, but its ratios are not whole numbers.

@@ -1,94 +1,35 @@
-"""The column to explain: what is refused, and what deserves a hint."""
+"""What a family of outcomes must offer for its column to be read."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from .alignment import Column
-from .cells import is_censored, is_missing
-from .columns import holds_numbers, read_numbers
-from .wording import EXAMPLES, cells, count, quoted
-
-_CLASSIFIERS = (
-    "To predict classes use `qiime sample-classifier classify-samples`; to find the taxa that differ "
-    "between them, `qiime composition ancombc`."
-)
 
 
-def read_outcome(column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
-    if not holds_numbers(column):
-        present = [(str(value), sample) for value, sample in zip(column.values, sample_ids, strict=True)]
-        present = [(value, sample) for value, sample in present if not is_missing(value, numeric=True)]
-        classes = sorted({value for value, _ in present})
-        if sum(value[0].isdigit() for value in classes) > 5:
-            raise ValueError(
-                f"The outcome {column.name!r} holds text ({cells(present)}). Give plain numbers: no units, "
-                "percent signs, ranges or dates."
-            )
-        if classes and not all(map(is_censored, classes)):
-            raise ValueError(
-                f"The outcome {column.name!r} holds class labels ({quoted(classes, EXAMPLES)}), but this "
-                f"regression needs a numeric outcome. {_CLASSIFIERS}"
-            )
-    values, notices = read_numbers(column, sample_ids)
-    if np.isnan(values).all():
-        raise ValueError(
-            f"The outcome {column.name!r} is missing (empty or NaN) in every sample of the table. "
-            "Choose another column."
-        )
-    return values, notices
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The outcome of the samples in the fit.
+
+    values
+        As the family models them: numbers, or codes into ``levels``.
+    forms
+        Each numeric form of the outcome, none of which the covariates may determine.
+    """
+
+    values: np.ndarray
+    forms: Sequence[np.ndarray]
+    notices: Sequence[str]
+    levels: tuple[str, ...] = ()
 
 
-def finish_outcome(
-    values: np.ndarray, name: str, sample_ids: Sequence[str], log_outcome: bool
-) -> tuple[np.ndarray, list[str]]:
-    """Check the outcome of the samples that stay, and take its log if asked."""
-    ordered = np.sort(values)
-    if ordered[-1] - ordered[0] <= 1e-14 * abs(ordered[0]):
-        raise ValueError(
-            f"The outcome {name!r} is constant: {ordered[0]:g} in all {len(values)} samples. There is "
-            "nothing to explain; choose another column."
-        )
-    notices = _tie_notices(ordered, name)
-    if not log_outcome:
-        return values, notices + _skew_notices(ordered, name)
-    if ordered[0] <= 0:
-        found = [(f"{values[row]:g}", sample_ids[row]) for row in np.flatnonzero(values <= 0)]
-        raise ValueError(
-            f"The outcome {name!r} is zero or negative in {count(len(found), 'sample')} ({cells(found)}), so "
-            "it has no log. Fit without --p-log-outcome (log_outcome), or transform the column yourself."
-        )
-    return np.log(values), notices
+class OutcomeReader(Protocol):
+    def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+        """Every cell's value, NaN or None where it is missing, and notices."""
 
-
-def _tie_notices(ordered: np.ndarray, name: str) -> list[str]:
-    if np.count_nonzero(ordered[1:] != ordered[:-1]) == 1:
-        return [
-            f"The outcome {name!r} has only two values ({ordered[0]:g} and {ordered[-1]:g}), so it may be a "
-            f"class label. It was fitted as a measurement, which makes outliers meaningless. {_CLASSIFIERS}"
-        ]
-    middle = ordered[len(ordered) // 2]
-    tied = np.count_nonzero(ordered == middle)
-    if 2 * tied > len(ordered):
-        return [
-            f"The outcome {name!r} is {middle:g} in {tied} of {len(ordered)} samples. The model expects a "
-            "continuous outcome, so read its outliers and p-values with care."
-        ]
-    return []
-
-
-def _skew_notices(ordered: np.ndarray, name: str) -> list[str]:
-    # Deciles rather than moments: a few outliers are the model's business, and no reason to take logs.
-    tenth = len(ordered) // 10
-    low, middle, high = ordered[[tenth, len(ordered) // 2, -1 - tenth]]
-    if tenth < 2 or ordered[0] < 0 or not low < middle or high - middle < 2.5 * (middle - low):
-        return []
-    remedy = "--p-log-outcome (log_outcome=True)"
-    if ordered[0] == 0:
-        remedy = f"adding a small constant to the column, as it holds zeros, and then {remedy}"
-    return [
-        f"The outcome {name!r} is strongly skewed (10th percentile {low:.4g}, median {middle:.4g}, 90th "
-        f"percentile {high:.4g}), so large values may be flagged merely for being large. Consider {remedy}."
-    ]
+    def finish(self, values: np.ndarray, name: str, sample_ids: Sequence[str]) -> Outcome:
+        """Check and code the values of the samples that stay."""

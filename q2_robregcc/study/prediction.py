@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,6 @@ from .abundances import (
     RELATIVE,
     ROUNDING,
     TableCoding,
-    log_proportions,
     positive_values,
     richness,
     sample_totals,
@@ -23,56 +22,53 @@ from .abundances import (
 from .alignment import check_numbering, locate, near_matches, sample_data
 from .covariates import CovariateCoding
 from .depth import depth_limit
+from .predictor import Predictor
 from .tables import CheckedTable, Matrix, Table, position_ids, read_table
 from .wording import EXAMPLES, count, listing, quoted
 
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """A value per row of the table: NaN, with a notice, for an empty sample or a missing covariate."""
+    """A value per row of the table: NaN, with a notice, for an empty sample or a missing covariate.
+
+    ``columns`` holds whatever else is known of each sample, by name.
+    """
 
     values: np.ndarray
     sample_ids: tuple[str, ...]
     notices: tuple[str, ...]
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def predict_from(
     X: Any,
     covariates: Any,
-    *,
-    table_coding: TableCoding,
+    predictor: Predictor,
     covariate_coding: CovariateCoding,
     feature_ids: Sequence[str] | None,
-    coefficients: Any,
-    covariate_coefficients: Any,
-    intercept: float,
 ) -> Prediction:
-    """There is a coefficient per training feature, and a covariate coefficient per coded column."""
+    """The linear predictor of new samples. ``feature_ids`` are the training table's, if it had any."""
     table = read_table(X)
     check_numbering(X, covariates, "covariates")
-    coefficients = np.asarray(coefficients, dtype=np.float64)
     if feature_ids is None and isinstance(X, Table):
         # A stored model cannot tell OTUs named 0, 1, 2, … from positions, and a Table's IDs are always real.
-        feature_ids = position_ids(len(coefficients))
-    matrix, notices = _training_layout(table, feature_ids, coefficients)
+        feature_ids = position_ids(len(predictor.coefficients))
+    matrix, notices = _training_layout(table, feature_ids, predictor.weights)
     totals = sample_totals(matrix)
-    notices += _check_units(table, matrix, totals, table_coding, coefficients)
-
-    selected = np.flatnonzero(coefficients)
-    values = intercept + log_proportions(matrix, table_coding, selected) @ coefficients[selected]
+    notices += _check_units(table, matrix, totals, predictor)
     if empty := _named(table, totals == 0):
-        values[totals == 0] = np.nan
         notices.append(
             f"No prediction for {count(len(empty), 'sample')} with no reads of the model's features: "
             f"{listing(empty)}."
         )
+    coded = np.empty((len(totals), 0))
     if covariate_coding.columns:
         coded, said = _code_covariates(table, covariates, covariate_coding)
-        values += coded @ np.asarray(covariate_coefficients, dtype=np.float64)
-        values[np.isnan(coded).any(axis=1)] = np.nan
         notices += said
     elif covariates is not None and sample_data(covariates, "covariates").columns:
         notices.append("The model has no covariates, so those given were not used.")
+    values = predictor.linear(matrix, coded)
+    values[(totals == 0) | np.isnan(coded).any(axis=1)] = np.nan
     return Prediction(values, table.sample_ids, tuple(notices))
 
 
@@ -81,10 +77,10 @@ def _named(table: CheckedTable, chosen: np.ndarray) -> list[str]:
 
 
 def _training_layout(
-    table: CheckedTable, feature_ids: Sequence[str] | None, coefficients: np.ndarray
+    table: CheckedTable, feature_ids: Sequence[str] | None, weights: np.ndarray
 ) -> tuple[Matrix, list[str]]:
     """The table with the training table's columns: extra ones dropped, missing ones zero."""
-    width = len(coefficients)
+    width = len(weights)
     if feature_ids is None and table.has_feature_ids and set(table.feature_ids) == set(position_ids(width)):
         # A frame with pandas' default column numbers, reordered since training.
         feature_ids = position_ids(width)
@@ -102,7 +98,7 @@ def _training_layout(
     places = {feature: place for place, feature in enumerate(table.feature_ids)}
     source = np.array([places.get(feature, -1) for feature in known])
     present = np.flatnonzero(source >= 0)
-    notices = _missing_feature_notices(table, known, source < 0, np.abs(coefficients))
+    notices = _missing_feature_notices(table, known, source < 0, weights)
     if len(present) < len(places):
         extra = sorted(places.keys() - set(known))
         notices.append(
@@ -148,16 +144,15 @@ def _missing_feature_notices(
     ]
 
 
-def _check_units(
-    table: CheckedTable, matrix: Matrix, totals: np.ndarray, coding: TableCoding, coefficients: np.ndarray
-) -> list[str]:
+def _check_units(table: CheckedTable, matrix: Matrix, totals: np.ndarray, predictor: Predictor) -> list[str]:
     """A sample's units matter only through what replaces its zeros."""
+    coding, weights = predictor.table_coding, predictor.weights
     if coding.kind == RELATIVE:
         return _rescaling_notices(table, matrix, totals, coding)
 
     # Where the coefficients sum to zero, the total cancels and only the selected features' zeros count.
-    balanced = abs(coefficients.sum()) <= 1e-8 * np.abs(coefficients).sum()
-    relevant = matrix[:, np.flatnonzero(coefficients)] if balanced else matrix
+    balanced = np.abs(predictor.coefficients.sum(axis=0)).max() <= 1e-8 * weights.sum()
+    relevant = matrix[:, np.flatnonzero(weights)] if balanced else matrix
     exposed = (richness(relevant) < relevant.shape[1]) & (totals > 0)
     given = totals if matrix is table.matrix else sample_totals(table.matrix)
     suspects = exposed & (

@@ -16,7 +16,7 @@ from .collinearity import check_independent
 from .columns import absent, read_labels
 from .covariates import CovariateCoding, code_covariates, read_covariates
 from .depth import shallow_samples
-from .outcome import finish_outcome, read_outcome
+from .outcome import OutcomeReader
 from .subcompositions import read_subcompositions
 from .tables import CheckedTable, Matrix, read_table
 from .wording import count, listing, quoted
@@ -30,8 +30,10 @@ class Study:
 
     table
         Used samples × all features, an ndarray or CSR matrix. It may be the caller's own: never write to it.
-    outcome, covariates
-        Logged if that was asked for; coded as ``covariate_coding`` says.
+    outcome, outcome_levels
+        As the family's reader made them.
+    covariates
+        Coded as ``covariate_coding`` says.
     subjects
         A code per sample, in order of first appearance.
     subcompositions
@@ -44,6 +46,7 @@ class Study:
 
     table: Matrix
     outcome: np.ndarray
+    outcome_levels: tuple[str, ...]
     covariates: np.ndarray
     subjects: np.ndarray | None
     subcompositions: np.ndarray | None
@@ -56,6 +59,11 @@ class Study:
     subject_name: str | None
     covariate_coding: CovariateCoding
     notices: tuple[str, ...]
+
+    @property
+    def units(self) -> np.ndarray:
+        """A code per sample for what is held out as one: its subject, or else itself."""
+        return np.arange(len(self.outcome)) if self.subjects is None else self.subjects
 
     def subset(self, positions: Any) -> Study:
         """Some samples, for a fold or a resample. The coding stays, so a covariate may become constant."""
@@ -77,8 +85,8 @@ def read_study(
     covariates: Any = None,
     subjects: Any = None,
     *,
+    reader: OutcomeReader,
     subcompositions: Any = None,
-    log_outcome: bool = False,
     reference_levels: Mapping[str, Any] | None = None,
 ) -> Study:
     """Align, parse and check a study. Whatever is left out or converted is named in ``notices``."""
@@ -104,7 +112,7 @@ def read_study(
         raise ValueError(f"The outcome {outcome_name!r} is also among the covariates. Remove it from them.")
     references = {str(name): level for name, level in (reference_levels or {}).items()}
 
-    outcome, said = read_outcome(columns[0][0], ids)
+    outcome, said = reader.parse(columns[0][0], ids)
     notices += said
     parsed, said = read_covariates(covariate_columns, ids, references)
     notices += said
@@ -116,16 +124,17 @@ def read_study(
 
     kept, matrix = _usable_samples(table, rows, needed, notices)
     ids = _pick(ids, kept)
-    modelled, said = finish_outcome(outcome[kept], outcome_name, ids, log_outcome)
-    notices += said
+    modelled = reader.finish(outcome[kept], outcome_name, ids)
+    notices += modelled.notices
     coding, coded, said = code_covariates(
         covariate_names, [values[kept] for values in parsed], ids, references
     )
     notices += said
-    check_independent(coded, coding.sources, [outcome[kept], modelled], outcome_name)
+    check_independent(coded, coding.sources, modelled.forms, outcome_name)
     return Study(
         table=matrix,
-        outcome=modelled,
+        outcome=modelled.values,
+        outcome_levels=modelled.levels,
         covariates=coded,
         subjects=None if subjects is None else pd.factorize(needed[-1][1][kept])[0].astype(np.int64),
         subcompositions=read_subcompositions(subcompositions, table),

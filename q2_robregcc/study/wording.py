@@ -1,4 +1,4 @@
-"""Phrases that notices and errors share."""
+"""Phrases that notices, errors and pages share."""
 
 from __future__ import annotations
 
@@ -10,16 +10,18 @@ EXAMPLES = 5
 NAMED_IN_NOTICE = 30
 
 
-def count(number: int, noun: str) -> str:
+def count(number: int, noun: str, plural: str | None = None) -> str:
     """'1 sample', '1,200 samples'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
-def listing(items: Iterable[object], limit: int = NAMED_IN_NOTICE) -> str:
-    """'a, b, c and 4 more'."""
+def listing(items: Iterable[object], limit: int = NAMED_IN_NOTICE, last: str = ", ") -> str:
+    """'a, b, c', or 'a, b and 4 more'. ``last`` stands before the final item of a complete list."""
     names = list(items)
-    shown = ", ".join(str(name) for name in names[:limit])
-    return shown if len(names) <= limit else f"{shown} and {len(names) - limit:,} more"
+    shown = [str(name) for name in names[:limit]]
+    if len(names) > limit:
+        return f"{', '.join(shown)} and {len(names) - limit:,} more"
+    return f"{', '.join(shown[:-1])}{last}{shown[-1]}" if len(shown) > 1 else "".join(shown)
 
 
 def quoted(items: Iterable[object], limit: int = NAMED_IN_NOTICE) -> str:

@@ -1,4 +1,5 @@
 import json
+import os
 import tempfile
 import uuid
 import zipfile
@@ -13,8 +14,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from qiime2.plugin import ValidationError
 
+from q2_robregcc import families
 from q2_robregcc.artifacts import formats, storage
-from q2_robregcc.artifacts.sealing import CHECKSUMS, seal
+from q2_robregcc.artifacts.sealing import seal
 from q2_robregcc.model import Assessment, Model, SolutionPath
 from q2_robregcc.study import Prediction
 
@@ -26,6 +28,10 @@ def assert_same(ours, theirs):
         left, right = getattr(ours, field.name), getattr(theirs, field.name)
         if isinstance(left, pd.DataFrame):
             pd.testing.assert_frame_equal(left, right, check_exact=True, check_dtype=len(left) > 0)
+        elif field.name == "tables":
+            assert list(left) == list(right)
+            for name in left:
+                pd.testing.assert_frame_equal(left[name], right[name], check_exact=True)
         elif isinstance(left, SolutionPath):
             assert_same(left, right)
         else:
@@ -73,16 +79,17 @@ DAMAGE = {
 @pytest.mark.parametrize("damage", DAMAGE.values(), ids=DAMAGE)
 @pytest.mark.parametrize("kind", [Model, Assessment])
 def test_any_damage_to_any_file_fails_at_every_level(make_model, make_assessment, tmp_path, kind, damage):
-    record, write, files, layout = {
-        Model: (make_model(), storage.write_model, storage.MODEL_FILES, formats.RobRegCCModelDirFmt),
+    record, write, layout = {
+        Model: (make_model(), storage.write_model, formats.RobRegCCModelDirFmt),
         Assessment: (
             make_assessment(),
             storage.write_assessment,
-            storage.ASSESSMENT_FILES,
             formats.RobRegCCAssessmentDirFmt,
         ),
     }[kind]
-    for name in (*files, CHECKSUMS):
+    record = replace(record, tables={"added": record.samples})
+    write(record, tmp_path)
+    for name in os.listdir(tmp_path):
         write(record, tmp_path)
         layout(str(tmp_path), "r").validate()
         damage(tmp_path / name)
@@ -107,9 +114,9 @@ def test_an_edited_archive_cannot_be_viewed(make_model, tmp_path):
 def test_a_newer_version_asks_for_an_upgrade(make_model, tmp_path):
     storage.write_model(make_model(), tmp_path)
     header = json.loads((tmp_path / "model.json").read_text())
-    (tmp_path / "model.json").write_text(json.dumps({**header, "format_version": 2}))
+    (tmp_path / "model.json").write_text(json.dumps({**header, "format_version": 3}))
     (tmp_path / "samples.tsv").rename(tmp_path / "samples.parquet")
-    with pytest.raises(ValidationError, match=r"format version 2.*Upgrade q2-robregcc"):
+    with pytest.raises(ValidationError, match=r"format version 3.*Upgrade q2-robregcc"):
         qiime2.Artifact.import_data("RobRegCCModel", str(tmp_path))
 
 
@@ -124,7 +131,7 @@ def test_a_newer_version_asks_for_an_upgrade(make_model, tmp_path):
 )
 def test_fresh_checksums_do_not_excuse_nonsense(make_model, tmp_path, change, reason):
     storage.write_model(make_model(), tmp_path)
-    seal(tmp_path, storage.MODEL_FILES, {**json.loads((tmp_path / "model.json").read_text()), **change})
+    seal(tmp_path, storage.MODEL_HEADER, {**json.loads((tmp_path / "model.json").read_text()), **change})
     with pytest.raises(ValidationError, match=reason):
         formats.RobRegCCModelDirFmt(str(tmp_path), "r").validate("max")
 
@@ -181,3 +188,35 @@ def test_bad_residual_files(tmp_path, text, reason):
     (tmp_path / "residuals.tsv").write_text(text)
     with pytest.raises(ValidationError, match=reason):
         formats.RobustResidualsFormat(str(tmp_path / "residuals.tsv"), "r").validate("min")
+
+
+def test_added_columns_tables_and_details_come_back(make_model, make_assessment, tmp_path):
+    added = {"code": ["001", "1.0"], "flag": [True, False], "rank": [2, 1], "q": [np.nan, 0.1]}
+    more = {
+        "tables": {"by-id": pd.DataFrame(added, ["NA", "7"]), "by-step": pd.DataFrame(added, [3, 4])},
+        "details": {"name": "nan", "numbers": [np.inf, np.nan, 1], "nested": {"none": None}},
+    }
+    for name, record in (("RobRegCCModel", make_model()), ("RobRegCCAssessment", make_assessment())):
+        record = replace(record, samples=record.samples.assign(**added), **more)
+        artifact = qiime2.Artifact.load(qiime2.Artifact.import_data(name, record).save(str(tmp_path / name)))
+        artifact.validate()
+        assert_same(record, artifact.view(type(record)))
+
+
+def test_a_setting_added_later_is_filled_in_on_reading(make_model, tmp_path, monkeypatch):
+    storage.write_model(make_model(), tmp_path)
+    monkeypatch.setitem(families.layout("numeric").added_settings, "colour", "grey")
+    model = storage.read_model(tmp_path)
+    assert model.settings["colour"] == "grey" and "colour" in model.defaulted
+
+
+def test_sample_tables_may_have_further_columns(tmp_path):
+    (tmp_path / "residuals.tsv").write_text(
+        HEADER[:-1] + "\tnote\tdepth\na\t1\t1\t0\t0\tno\t1\tno\t\tredo\t900\n"
+    )
+    residuals = qiime2.Artifact.import_data("SampleData[RobustResiduals]", str(tmp_path / "residuals.tsv"))
+    assert residuals.view(qiime2.Metadata).to_dataframe().iloc[0, -2:].tolist() == ["redo", 900]
+    original = Prediction(np.array([1.0, 2.0]), ("a", "b"), (), {"spread": np.array([0.5, np.nan])})
+    assert_same(
+        original, qiime2.Artifact.import_data("SampleData[RobustPredictions]", original).view(Prediction)
+    )

@@ -1,5 +1,6 @@
 """Artifacts of format version 1, as users have them. Mend the reader if these fail, never the files."""
 
+import json
 from pathlib import Path
 
 import pandas as pd
@@ -41,3 +42,16 @@ def test_the_results_agree_and_make_a_report(actions, tmp_path):
     assert assessment.view(Assessment).covariates == ("age", "diet")
     actions["report"](model, assessment).visualization.export_data(str(tmp_path))
     assert "Genus1" in (tmp_path / "index.html").read_text(encoding="utf-8")
+
+
+def test_the_migration_names_the_family_and_the_tuning_and_loses_nothing(tmp_path):
+    artifact = load("model")
+    model = artifact.view(Model)
+    assert (model.family, model.tuning) == ("numeric", "cross-validation")
+    artifact.export_data(str(tmp_path / "old"))
+    qiime2.Artifact.import_data("RobRegCCModel", model).export_data(str(tmp_path / "new"))
+    for table in (tmp_path / "old").glob("*.tsv"):
+        assert (tmp_path / "new" / table.name).read_bytes() == table.read_bytes()
+    old, new = (json.loads((tmp_path / age / "model.json").read_bytes()) for age in ("old", "new"))
+    assert (old.pop("format_version"), new["format_version"]) == (1, 2)
+    assert old.pop("settings").items() <= new["settings"].items() and old.items() <= new.items()

@@ -6,8 +6,8 @@ from joblib import parallel_config
 from sklearn.linear_model import QuantileRegressor
 
 from q2_robregcc import RobustLogContrastCV, assess
-from q2_robregcc.estimators.resampling import median_regression, permuted_outcome
-from q2_robregcc.study import read_study
+from q2_robregcc.families.numeric.baseline import median_regression, permuted_outcome
+from q2_robregcc.families.numeric.reading import read_numeric_study as read_study
 
 MODEL = RobustLogContrastCV(folds=3)
 

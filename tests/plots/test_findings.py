@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from q2_robregcc.families.numeric.pages.methods import methods_paragraph
+from q2_robregcc.families.numeric.pages.outliers import flagged_samples, outlier_finding
 from q2_robregcc.plots import findings, frames, wording
-from q2_robregcc.plots.methods import methods_paragraph
 
 
 def said(finding):
@@ -88,23 +89,23 @@ def test_an_effect_is_what_a_doubling_does_to_the_prediction(study, log_outcome)
 
 
 def test_outliers_are_counted_and_a_swap_is_named_once(model):
-    flagged = frames.flagged_samples(model).index
+    flagged = flagged_samples(model).index
     samples = model.samples.assign(possible_swap="")
     samples.loc[flagged[:2], "possible_swap"] = [flagged[1], flagged[0]]
-    text = said(findings.outlier_finding(replace(model, samples=samples)))
+    text = said(outlier_finding(replace(model, samples=samples)))
     assert text.startswith(f"{len(flagged)} of 80 samples do not fit")
     assert f"swapped: {flagged[0]} with {flagged[1]}." in text
 
 
 def test_no_outliers_differs_from_not_looking(empty_model, fit):
-    assert findings.outlier_finding(empty_model).headline.startswith("None of the 80 samples")
-    assert findings.outlier_finding(fit(penalty="non-robust")).headline == "Outliers were not looked for."
+    assert outlier_finding(empty_model).headline.startswith("None of the 80 samples")
+    assert outlier_finding(fit(penalty="non-robust")).headline == "Outliers were not looked for."
 
 
 @pytest.mark.parametrize("refit", ["none", "two-stage"])
 def test_only_the_calibrated_refit_promises_a_false_alarm_rate(model, fit, refit):
-    assert "5% chance of any flag" in said(findings.outlier_finding(model))
-    assert "also flag sound" in said(findings.outlier_finding(fit(refit=refit)))
+    assert "5% chance of any flag" in said(outlier_finding(model))
+    assert "also flag sound" in said(outlier_finding(fit(refit=refit)))
 
 
 def test_methods_follow_the_settings(study, model, assessment, fit):

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from q2_robregcc.solver.problem import standardise
+from q2_robregcc.families.numeric.problem import standardise
+from q2_robregcc.solver.design import make_design
 
 LAYOUTS = {
     "one zero sum": (40, [0] * 12),
@@ -26,7 +27,7 @@ class Case:
         self.covariates = random.standard_normal((n, seed % 3)) * [1e4, 1e-3][: seed % 3]
         self.outcome = 50 + self.logs[:, 0] - self.logs[:, 3] + 0.5 * random.standard_normal(n)
         self.outcome[:3] += 12
-        self.problem = standardise(self.logs.copy(), self.outcome, self.groups, self.covariates)
+        self.problem = standardise(make_design(self.logs.copy(), self.groups, self.covariates), self.outcome)
 
         centred = self.logs.copy()
         self.members = [self.groups == group for group in range(self.groups.max() + 1)]

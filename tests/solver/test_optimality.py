@@ -7,17 +7,20 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from q2_robregcc.solver.initial import initial_estimate
-from q2_robregcc.solver.path import fit_path, penalty_grid
-from q2_robregcc.solver.penalties import ROBUST_PENALTIES
-from q2_robregcc.solver.reference import algorithm_one, threshold
-from q2_robregcc.solver.ridge import ridge_fit
-from q2_robregcc.solver.scaled_lasso import scaled_lasso, universal_quantile
+from benchmarks.reference import algorithm_one, threshold
+from q2_robregcc.families.numeric.path import fit_path, penalty_grid
+from q2_robregcc.families.numeric.published.initial import initial_estimate
+from q2_robregcc.families.numeric.published.penalties import ROBUST_PENALTIES
+from q2_robregcc.families.numeric.published.ridge import ridge_fit
+from q2_robregcc.families.numeric.published.scaled_lasso import scaled_lasso, universal_quantile
+from q2_robregcc.solver.penalty import Penalty
 from q2_robregcc.solver.workers import Workers
 
 
-def make_penalty(case, name, mixing=0.95):
-    return ROBUST_PENALTIES[name](case.problem, mixing, initial_estimate(case.problem, Workers(case.problem)))
+def make_plan(case, name, mixing=0.95):
+    return ROBUST_PENALTIES[name](
+        case.problem, mixing, initial_estimate(case.problem, Workers(case.problem.design))
+    )
 
 
 def variables(case):
@@ -34,10 +37,10 @@ def optimum(objective, constraints):
 
 @pytest.mark.parametrize(("name", "mixing"), [("adaptive", 0.95), ("elastic-net", 0.5), ("elastic-net", 1.0)])
 def test_convex_objective_is_cvxpys(case, name, mixing):
-    penalty, (n, p) = make_penalty(case, name, mixing), case.design.shape
-    grid = penalty_grid(case.problem, penalty)[[3, 20, 45]]
-    path = fit_path(case.problem, penalty, grid, at_least=3)
-    factors = np.r_[penalty.feature_factors, penalty.sample_factors]
+    plan, (n, p) = make_plan(case, name, mixing), case.design.shape
+    grid = penalty_grid(case.problem, plan)[[3, 20, 45]]
+    path = fit_path(case.problem, plan, grid, at_least=3)
+    factors = np.r_[plan.penalty.factors, plan.sample_factors]
     held, factors = np.isinf(factors), np.where(np.isinf(factors), 0, factors)
 
     def objective(residuals, delta, strength):
@@ -57,9 +60,9 @@ def test_convex_objective_is_cvxpys(case, name, mixing):
 
 def test_huber_fit_of_a_subset_is_cvxpys(case):
     n, p = case.design.shape
-    subset, plain = np.arange(n) % 4 > 0, make_penalty(case, "elastic-net", 0.5)
-    penalty = replace(plain, feature_factors=np.ones(p), sample_factors=np.ones(n), huber=0.2)
-    coefficients = fit_path(case.problem, penalty, np.array([0.05]), subset).coefficients[0]
+    subset, plain = np.arange(n) % 4 > 0, make_plan(case, "elastic-net", 0.5)
+    plan = replace(plain, penalty=Penalty(0.5, np.ones(p)), sample_factors=np.ones(n), huber=0.2)
+    coefficients = fit_path(case.problem, plan, np.array([0.05]), subset).coefficients[0]
 
     def objective(residuals, beta):
         loss = cp.sum(cp.huber(residuals[subset], 0.2)) / (2 * subset.sum())
@@ -100,15 +103,15 @@ def test_ridge_is_cvxpys(case):
 
 @pytest.mark.parametrize("name", ["adaptive", "elastic-net"])
 def test_path_starts_at_the_smallest_penalty_that_selects_nothing(case, name):
-    penalty = make_penalty(case, name)
-    path = fit_path(case.problem, penalty, penalty_grid(case.problem, penalty)[0] * np.array([1, 0.9999]))
+    plan = make_plan(case, name)
+    path = fit_path(case.problem, plan, penalty_grid(case.problem, plan)[0] * np.array([1, 0.9999]))
     selected = np.column_stack([path.coefficients[:, : case.problem.p], path.shifts]).any(axis=1)
     assert selected.tolist() == [False, True]
 
 
 def test_path_ends_once_half_the_samples_are_shifted(case):
-    penalty, (n, p) = make_penalty(case, "elastic-net"), case.design.shape
-    path = fit_path(case.problem, penalty, penalty_grid(case.problem, penalty)[0] * np.geomspace(1, 1e-4, 80))
+    plan, (n, p) = make_plan(case, "elastic-net"), case.design.shape
+    path = fit_path(case.problem, plan, penalty_grid(case.problem, plan)[0] * np.geomspace(1, 1e-4, 80))
     sizes = np.maximum(
         np.count_nonzero(path.shifts, axis=1), np.count_nonzero(path.coefficients[:, :p], axis=1)
     )
@@ -116,8 +119,8 @@ def test_path_ends_once_half_the_samples_are_shifted(case):
 
 
 def test_hard_ridge_solutions_are_fixed_points_of_the_papers_step(case):
-    penalty, (n, p) = make_penalty(case, "hard-ridge"), case.design.shape
-    path = fit_path(case.problem, penalty, penalty_grid(case.problem, penalty))
+    plan, (n, p) = make_plan(case, "hard-ridge"), case.design.shape
+    path = fit_path(case.problem, plan, penalty_grid(case.problem, plan))
     constraints = np.array(case.members) / case.scales
     augmented = np.block(
         [[case.design / np.sqrt(n), np.eye(n)], [constraints, np.zeros((len(constraints), n))]]
@@ -146,9 +149,9 @@ def test_hard_ridge_solutions_are_fixed_points_of_the_papers_step(case):
 
 @pytest.mark.parametrize("name", ["adaptive", "elastic-net"])
 def test_algorithm_one_reaches_the_kernels_solution(case, name):
-    penalty = make_penalty(case, name, mixing=0.5)
-    grid = penalty_grid(case.problem, penalty)[[10]]
-    path, reference = fit_path(case.problem, penalty, grid), algorithm_one(case.problem, penalty, grid[0])
+    plan = make_plan(case, name, mixing=0.5)
+    grid = penalty_grid(case.problem, plan)[[10]]
+    path, reference = fit_path(case.problem, plan, grid), algorithm_one(case.problem, plan, grid[0])
     assert reference.converged
     np.testing.assert_allclose(reference.coefficients, path.coefficients[0], atol=1e-4)
     np.testing.assert_allclose(reference.shifts, path.shifts[0], atol=1e-4)

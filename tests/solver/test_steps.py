@@ -9,16 +9,17 @@ import pytest
 from scipy import stats
 from scipy.optimize import brentq
 
+from q2_robregcc.families.numeric.calibrated.verdict import judge
+from q2_robregcc.families.numeric.path import fit_path, penalty_grid
+from q2_robregcc.families.numeric.problem import standardise
+from q2_robregcc.families.numeric.published.initial import initial_estimate
+from q2_robregcc.families.numeric.published.penalties import elastic_net, lasso
+from q2_robregcc.families.numeric.published.rcv import rcv_curve
+from q2_robregcc.families.numeric.scale import m_scale
+from q2_robregcc.families.numeric.sparse_fit import sparse_fit
+from q2_robregcc.families.numeric.swaps import possible_swaps
+from q2_robregcc.solver.design import make_design
 from q2_robregcc.solver.folds import stratified_folds
-from q2_robregcc.solver.initial import initial_estimate
-from q2_robregcc.solver.path import fit_path, penalty_grid
-from q2_robregcc.solver.penalties import elastic_net, lasso
-from q2_robregcc.solver.problem import standardise
-from q2_robregcc.solver.scale import m_scale
-from q2_robregcc.solver.sparse_fit import sparse_fit
-from q2_robregcc.solver.swaps import possible_swaps
-from q2_robregcc.solver.tuning import rcv_curve
-from q2_robregcc.solver.verdict import judge
 from q2_robregcc.solver.workers import Workers
 
 
@@ -41,15 +42,15 @@ def test_initial_estimate_sees_through_a_cluster_of_bad_leverage():
     logs, outcome = planted(0)
     logs[:15, 0] += 6
     outcome[:15] -= 5
-    problem = standardise(logs, outcome, np.zeros(12, int))
-    initial = initial_estimate(problem, Workers(problem))
+    problem = standardise(make_design(logs, np.zeros(12, int)), outcome)
+    initial = initial_estimate(problem, Workers(problem.design))
     assert not initial.clean[:15].any()
     assert (np.abs(initial.errors[:15]) > 5 * initial.tolerance).all()
 
 
 def test_sparse_fit_is_least_squares_on_the_planted_features():
     logs, outcome = planted(1)
-    problem = standardise(logs.copy(), outcome, np.zeros(12, int))
+    problem = standardise(make_design(logs.copy(), np.zeros(12, int)), outcome)
     coefficients = problem.in_original_units(sparse_fit(problem, np.ones(100, bool), np.ones(13)))[0]
     ratios = np.column_stack([logs[:, :2] - logs[:, [2]], np.ones(100)])
     first, second, _ = np.linalg.lstsq(ratios, outcome, rcond=None)[0]
@@ -59,8 +60,8 @@ def test_sparse_fit_is_least_squares_on_the_planted_features():
 def test_rcv_curve_follows_the_papers_recipe():
     logs, outcome = planted(2)
     outcome[:8] += 5
-    problem, folds = standardise(logs, outcome, np.zeros(12, int)), np.arange(100) % 5
-    penalty = elastic_net(problem, 0.95, initial_estimate(problem, Workers(problem)))
+    problem, folds = standardise(make_design(logs, np.zeros(12, int)), outcome), np.arange(100) % 5
+    penalty = elastic_net(problem, 0.95, initial_estimate(problem, Workers(problem.design)))
     paths = [fit_path(problem, penalty, penalty_grid(problem, penalty), folds != k) for k in range(5)]
     curve = rcv_curve(paths, folds, 50)
     for step in (0, curve.minimum, curve.error.size - 1):
@@ -121,8 +122,8 @@ def test_only_pairs_that_both_fit_are_possible_swaps():
 
 def test_an_interrupt_stops_the_kernels():
     logs, outcome = planted(3)
-    problem = standardise(logs, outcome, np.zeros(12, int))
-    with pytest.raises(KeyboardInterrupt), Workers(problem, 2):
+    problem = standardise(make_design(logs, np.zeros(12, int)), outcome)
+    with pytest.raises(KeyboardInterrupt), Workers(problem.design, 2):
         raise KeyboardInterrupt
     path = fit_path(problem, lasso(problem, 1.0), np.array([0.01]))
     assert not path.converged.any() and not path.coefficients[:, :12].any()
@@ -130,10 +131,10 @@ def test_an_interrupt_stops_the_kernels():
 
 def test_the_solver_stands_alone():
     script = (
-        "import sys, q2_robregcc.solver.calibrated, q2_robregcc.solver.tuning, q2_robregcc.solver.reference\n"
+        "import sys, q2_robregcc.solver.newton, q2_robregcc.solver.folds, q2_robregcc.solver.workers\n"
         "print(*(m for m in sys.modules if m in ('pandas', 'qiime2') or m.startswith('q2_robregcc.')))"
     )
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout.split()
-    assert loaded and all(name.startswith("q2_robregcc.solver") for name in loaded)
+    assert loaded and all(name.startswith(("q2_robregcc.solver", "q2_robregcc.arrays")) for name in loaded)

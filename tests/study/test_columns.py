@@ -5,7 +5,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from q2_robregcc.study import CovariateCoding, read_study
+from q2_robregcc.families.numeric.reading import read_numeric_study as read_study
+from q2_robregcc.study import CovariateCoding
 from q2_robregcc.study.alignment import Column, sample_data
 from q2_robregcc.study.columns import read_numbers
 

@@ -9,12 +9,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from q2_robregcc.study import POOLED_GROUP, Table, TableCoding, build_design, read_study
+from q2_robregcc.families.numeric.reading import read_numeric_study as read_study
+from q2_robregcc.study import POOLED_GROUP, Table, TableCoding, filter_table
 from q2_robregcc.study.memory import available_memory
 
 
 def design_of(table, outcome, subcompositions=None, **options):
-    return build_design(read_study(table, outcome, subcompositions=subcompositions), **options)
+    return filter_table(read_study(table, outcome, subcompositions=subcompositions), **options)
 
 
 def by_definition(values, pseudocount):
@@ -156,7 +157,7 @@ def test_a_job_beyond_memory_is_refused_with_its_size():
     table = sparse.eye(400_000, format="csr")
     study = read_study(table, np.arange(400_000.0))
     with pytest.raises(MemoryError, match=r"400,000 samples × 400,000 features.*min-prevalence"):
-        build_design(study, min_prevalence=0)
+        filter_table(study, min_prevalence=0)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from q2_robregcc.study import Table, build_design, predict_from, read_study
+from q2_robregcc.families.numeric.reading import read_numeric_study as read_study
+from q2_robregcc.study import Predictor, Table, filter_table, predict_from
 
 # They don't sum to zero, so a sample's total matters too.
 UNBALANCED = np.array([2, -1, -0.5, 0.25] + [0] * 8)
@@ -13,20 +14,13 @@ BALANCED = np.array([2, -1, -0.5, -0.5] + [0] * 8)
 def trained(table, outcome, covariates=None, coefficients=UNBALANCED):
     """A predicting function, and what the training design says it should give."""
     study = read_study(table, outcome, covariates)
-    design = build_design(study)
+    design = filter_table(study)
     slopes = np.arange(1.0, study.covariates.shape[1] + 1)
 
     def predict(new, covariates=None):
-        return predict_from(
-            new,
-            covariates,
-            table_coding=design.coding,
-            covariate_coding=study.covariate_coding,
-            feature_ids=study.feature_ids if study.has_feature_ids else None,
-            coefficients=coefficients,
-            covariate_coefficients=slopes,
-            intercept=3.0,
-        )
+        predictor = Predictor(design.coding, np.asarray(coefficients, float), slopes, 3.0)
+        ids = study.feature_ids if study.has_feature_ids else None
+        return predict_from(new, covariates, predictor, study.covariate_coding, ids)
 
     return predict, 3 + design.log_proportions @ coefficients + study.covariates @ slopes
 

@@ -5,9 +5,9 @@ Each fills the arrays that it is given. A sample of weight zero is held out: it 
 
 import numpy as np
 
+from q2_robregcc.solver.kernels.active_set import ActiveSet, Data, open_set, write_coefficients
 from q2_robregcc.solver.kernels.convex import minimise
 from q2_robregcc.solver.kernels.entry import open_screen
-from q2_robregcc.solver.kernels.face import Data, Face, open_face, write_coefficients
 from q2_robregcc.solver.kernels.hard import settle
 from q2_robregcc.solver.kernels.jit import inner, kernel
 
@@ -16,10 +16,10 @@ _TIE_BREAK = 1e-7  # A ridge too small to matter, but for sharing a lasso coeffi
 
 
 @inner
-def _record(face: Face, coefficients: np.ndarray, residuals: np.ndarray) -> None:
-    write_coefficients(face, coefficients)
+def _record(active: ActiveSet, coefficients: np.ndarray, residuals: np.ndarray) -> None:
+    write_coefficients(active, coefficients)
     for i in range(residuals.size):
-        residuals[i] = face.residual[i]
+        residuals[i] = active.residual[i]
 
 
 @kernel
@@ -35,7 +35,7 @@ def solve_path(
     residuals: np.ndarray,
     converged: np.ndarray,
 ) -> int:
-    """Solve for each row of ``schedule`` (see ``Penalty.schedule``), and count the steps done.
+    """Solve for each row of ``schedule`` (see ``PathPlan.schedule``), and count the steps done.
 
     ``limits`` holds the most iterations for a step, the least steps, and the number of features and of
     shifted samples at which the path ends. Each step starts from the one before.
@@ -46,21 +46,23 @@ def solve_path(
         mass += weights[i]
     lasso, ridge, cuts = np.empty(p), np.empty(p), np.empty(n)
     screen = open_screen(data)
-    face = open_face(data, weights, start, np.int64(_SPARE))
+    active = open_set(data, weights, start, np.int64(_SPARE))
     for step in range(len(schedule)):
-        level, cut, shift_ridge = schedule[step, 0], schedule[step, 2], schedule[step, 3]
+        threshold, cut, shift_ridge = schedule[step, 0], schedule[step, 2], schedule[step, 3]
         for j in range(p):
             scale = data.scales[j]
-            lasso[j] = mass * level * feature_factors[j] * scale if scale > 0.0 else np.inf
+            lasso[j] = mass * threshold * feature_factors[j] * scale if scale > 0.0 else np.inf
             ridge[j] = mass * (schedule[step, 1] if schedule[step, 1] > 0.0 else _TIE_BREAK) * scale**2
         for i in range(n):
             cuts[i] = cut * sample_factors[i]
-        face, converged[step] = minimise(face, data, screen, lasso, ridge, cuts, shift_ridge, limits[0])
-        _record(face, coefficients[step], residuals[step])
+        active, converged[step] = minimise(active, data, screen, lasso, ridge, cuts, shift_ridge, limits[0])
+        _record(active, coefficients[step], residuals[step])
         shifted = 0
         for i in range(n):
-            shifted += face.weights[1, i] > 0.0
-        if step + 1 >= limits[1] and (face.size[0] - data.free.shape[0] >= limits[2] or shifted >= limits[3]):
+            shifted += active.weights[1, i] > 0.0
+        if step + 1 >= limits[1] and (
+            active.size[0] - data.free.shape[0] >= limits[2] or shifted >= limits[3]
+        ):
             return step + 1
     return len(schedule)
 
@@ -71,7 +73,7 @@ def solve_hard(
     weights: np.ndarray,
     start: np.ndarray,
     k0: float,
-    level: float,
+    threshold: float,
     cut: float,
     ridge: float,
     max_iterations: int,
@@ -79,12 +81,14 @@ def solve_hard(
     residuals: np.ndarray,
 ) -> bool:
     """Hard-ridge at one λ. Apart from the path, so that other penalties do not wait for it to compile."""
-    face = open_face(data, weights, start, np.int64(_SPARE))
+    active = open_set(data, weights, start, np.int64(_SPARE))
     ridges = np.empty(data.scales.size)
     for j in range(ridges.size):
-        ridges[j] = face.gram[0, 0, 0] * (ridge if ridge > 0.0 else _TIE_BREAK) * data.scales[j] ** 2
-    face, converged = settle(face, data, open_screen(data), level, k0, ridges, cut, ridge, max_iterations)
-    _record(face, coefficients, residuals)
+        ridges[j] = active.gram[0, 0, 0] * (ridge if ridge > 0.0 else _TIE_BREAK) * data.scales[j] ** 2
+    active, converged = settle(
+        active, data, open_screen(data), threshold, k0, ridges, cut, ridge, max_iterations
+    )
+    _record(active, coefficients, residuals)
     return converged
 
 
@@ -116,29 +120,29 @@ def solve_scaled_lassos(
         for i in range(n):
             mass += weights[i]
         screen = open_screen(data)
-        face = open_face(data, weights, start, np.int64(_SPARE))
+        active = open_set(data, weights, start, np.int64(_SPARE))
         variance, last_variance, last_found = max(scales[row], floor) ** 2, -1.0, 0.0
         converged[row] = False
         for _ in range(200):
-            level = quantile * np.sqrt(variance * mass)
+            threshold = quantile * np.sqrt(variance * mass)
             for j in range(p):
-                lasso[j] = level * data.scales[j] if data.scales[j] > 0.0 else np.inf
+                lasso[j] = threshold * data.scales[j] if data.scales[j] > 0.0 else np.inf
                 ridge[j] = mass * _TIE_BREAK * data.scales[j] ** 2
-            face, solved = minimise(face, data, screen, lasso, ridge, cuts, 0.0, max_iterations)
+            active, solved = minimise(active, data, screen, lasso, ridge, cuts, 0.0, max_iterations)
             found = 0.0
             for i in range(n):
-                found += weights[i] * face.residual[i] ** 2 / mass
+                found += weights[i] * active.residual[i] ** 2 / mass
             found = max(found, floor**2)
             if not solved or abs(found - variance) <= precision * variance:
                 converged[row] = solved
                 break
-            # On one face the mean squared residual is linear in σ², so a secant lands on the fixed point.
+            # For one active set the mean squared residual is linear in σ², so a secant finds σ².
             rate = (found - last_found) / (variance - last_variance) if last_variance > 0.0 else 0.0
             last_variance, last_found = variance, found
             variance += (found - variance) / (1 - min(max(rate, 0.0), 0.8))
             variance = max(variance, found / 2, floor**2)
         scales[row] = np.sqrt(variance)
-        _record(face, coefficients[row], residuals[row])
+        _record(active, coefficients[row], residuals[row])
 
 
 @kernel

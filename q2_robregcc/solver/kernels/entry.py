@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from q2_robregcc.solver.kernels.face import Data, Face, append, with_room
+from q2_robregcc.solver.kernels.active_set import ActiveSet, Data, append, with_room
 from q2_robregcc.solver.kernels.jit import inner
 
 _WATCH = 0.7  # Features this near their threshold are tested first; the rest only to confirm an optimum.
@@ -38,7 +38,7 @@ def open_screen(data: Data) -> Screen:
 
 @inner
 def find_violations(
-    face: Face,
+    active: ActiveSet,
     data: Data,
     screen: Screen,
     influence: np.ndarray,
@@ -48,7 +48,7 @@ def find_violations(
     everything: bool,
 ) -> int:
     """List the inactive features (all, or the watched ones) that should enter, and count them."""
-    features, groups, scales, slot, pivot = data.features, data.groups, data.scales, face.slot, face.pivot
+    features, groups, scales, slot, pivot = data.features, data.groups, data.scales, active.slot, active.pivot
     pull, watched, bound, extreme = screen.pull, screen.watched, screen.bound, screen.extreme
     for g in range(data.n_groups):
         bound[0, g], bound[1, g] = -np.inf, np.inf
@@ -85,11 +85,11 @@ def find_violations(
 
 
 @inner
-def enter(face: Face, data: Data, screen: Screen, count: int) -> Face:
+def enter(active: ActiveSet, data: Data, screen: Screen, count: int) -> ActiveSet:
     """Let the worst of the listed features in, at value zero. Too many at once would mostly leave again."""
-    batch = min(count, 6 + face.size[0] // 4)
-    excess, pivot = screen.excess, face.pivot
-    face = with_room(face, data, 2 * batch)
+    batch = min(count, 6 + active.size[0] // 4)
+    excess, pivot = screen.excess, active.pivot
+    active = with_room(active, data, 2 * batch)
     for _ in range(batch):
         if data.interrupt[0]:
             break
@@ -99,8 +99,8 @@ def enter(face: Face, data: Data, screen: Screen, count: int) -> Face:
                 best = c
         excess[best] = -1.0
         j = screen.candidate[best]
-        append(face, data.features[j], j, 0.0, 1.0 if screen.pull[j] > 0.0 else -1.0)
+        append(active, data.features[j], j, 0.0, 1.0 if screen.pull[j] > 0.0 else -1.0)
         if data.groups[j] >= 0 and pivot[data.groups[j]] < 0:
             partner = screen.extreme[1, data.groups[j]]
-            append(face, data.features[partner], partner, 0.0, -1.0)
-    return face
+            append(active, data.features[partner], partner, 0.0, -1.0)
+    return active

@@ -8,17 +8,17 @@ so that none can go in and out for ever.
 
 import numpy as np
 
-from q2_robregcc.solver.kernels.convex import TOLERANCE, measure_slope
-from q2_robregcc.solver.kernels.entry import Screen, enter, find_violations
-from q2_robregcc.solver.kernels.face import (
+from q2_robregcc.solver.kernels.active_set import (
+    ActiveSet,
     Data,
-    Face,
     balance,
     drop_zeros,
     newton_step,
     switch_side,
     update_residual,
 )
+from q2_robregcc.solver.kernels.convex import TOLERANCE, measure_slope
+from q2_robregcc.solver.kernels.entry import Screen, enter, find_violations
 from q2_robregcc.solver.kernels.jit import inner
 
 # Values of √k₀. Staying is easier than entering: losing a true feature would bend the fit to the outliers.
@@ -33,85 +33,85 @@ def _root_constant(least: float, entries: int, k0: float) -> float:
 
 
 @inner
-def _threshold(face: Face, data: Data, level: float, stiffness: np.ndarray) -> bool:
+def _threshold(active: ActiveSet, data: Data, threshold: float, stiffness: np.ndarray) -> bool:
     """Zero the small coefficients, and say whether there were any."""
-    value, feature = face.value, face.feature
+    value, feature = active.value, active.feature
     found = False
-    for a in range(data.free.shape[0], face.size[0]):
-        if abs(value[a]) * data.scales[feature[a]] * stiffness[feature[a]] <= level:
+    for a in range(data.free.shape[0], active.size[0]):
+        if abs(value[a]) * data.scales[feature[a]] * stiffness[feature[a]] <= threshold:
             value[a], found = 0.0, True
             # A pivot is set from its group's others, so it hands that role to one that is still there.
-            if face.anchor[a] == a:
+            if active.anchor[a] == a:
                 heir = -1
-                for b in range(face.size[0]):
-                    if face.anchor[b] == a and value[b] != 0.0:
+                for b in range(active.size[0]):
+                    if active.anchor[b] == a and value[b] != 0.0:
                         heir = b
-                for b in range(face.size[0]):
-                    if face.anchor[b] == a and heir >= 0:
-                        face.anchor[b] = heir
+                for b in range(active.size[0]):
+                    if active.anchor[b] == a and heir >= 0:
+                        active.anchor[b] = heir
     if found:
-        balance(face, value)
-        drop_zeros(face)
-        update_residual(face, data.outcome, value)
+        balance(active, value)
+        drop_zeros(active)
+        update_residual(active, data.outcome, value)
     return found
 
 
 @inner
 def settle(
-    face: Face,
+    active: ActiveSet,
     data: Data,
     screen: Screen,
-    level: float,
+    threshold: float,
     k0: float,
     ridge: np.ndarray,
     cut: float,
     shift_ridge: float,
     max_iterations: int,
-) -> tuple[Face, bool]:
-    """Iterate from the face's values, with τ = level for the features and ``cut`` for the samples."""
+) -> tuple[ActiveSet, bool]:
+    """Iterate from the active values, with τ = threshold for the features and ``cut`` for the samples."""
     p, n = data.features.shape
     keep, tolerance, root = 1 / (1 + shift_ridge), TOLERANCE * n, np.sqrt(1 + shift_ridge)
-    mass = face.gram[0, 0, 0] + face.gram[1, 0, 0]
+    mass = active.gram[0, 0, 0] + active.gram[1, 0, 0]
     influence, no_lasso, stiffness, thresholds = np.empty(n), np.empty(p), np.empty(p), np.empty(p)
     entries = np.empty(p, np.int64)
     for j in range(p):
         no_lasso[j], entries[j] = 0.0, 0
         stiffness[j] = _root_constant(_STAY, entries[j], k0)
-        thresholds[j] = mass * level * data.scales[j] * _root_constant(_ENTER, entries[j], k0)
+        thresholds[j] = mass * threshold * data.scales[j] * _root_constant(_ENTER, entries[j], k0)
         if data.scales[j] == 0.0:
             thresholds[j] = np.inf
     for _ in range(max_iterations):
         if data.interrupt[0]:
             break
-        residual, weights = face.residual, face.weights
+        residual, weights = active.residual, active.weights
         for i in range(n):
             shifted = abs(residual[i]) > cut * root
             if weights[0 if shifted else 1, i] > 0.0:
-                switch_side(face, i)
+                switch_side(active, i)
             influence[i] = (weights[0, i] + (1 - keep) * weights[1, i]) * residual[i]
-        if measure_slope(face, data.groups, no_lasso, ridge, influence) <= tolerance:
-            if _threshold(face, data, level, stiffness):
+        if measure_slope(active, data.groups, no_lasso, ridge, influence) <= tolerance:
+            if _threshold(active, data, threshold, stiffness):
                 continue
             count = 0
             for everything in range(2):
                 count = find_violations(
-                    face, data, screen, influence, face.work[0], thresholds, tolerance, everything > 0
+                    active, data, screen, influence, active.work[0], thresholds, tolerance, everything > 0
                 )
                 if count > 0:
                     break
             if count == 0:
-                return face, True
-            before = face.size[0]
-            face = enter(face, data, screen, count)
-            for a in range(before, face.size[0]):
-                j = face.feature[a]
+                return active, True
+            before = active.size[0]
+            active = enter(active, data, screen, count)
+            for a in range(before, active.size[0]):
+                j = active.feature[a]
                 entries[j] += 1
                 stiffness[j] = _root_constant(_STAY, entries[j], k0)
-                thresholds[j] = mass * level * data.scales[j] * _root_constant(_ENTER, entries[j], k0)
-            measure_slope(face, data.groups, no_lasso, ridge, influence)
-        newton_step(face, face.work[0], ridge, 1 - keep, face.work[1])
-        for a in range(face.size[0]):
-            face.value[a] += face.work[1, a]
-        balance(face, face.value)
-        update_residual(face, data.outcome, face.value)
-    return face, False
+                thresholds[j] = mass * threshold * data.scales[j] * _root_constant(_ENTER, entries[j], k0)
+            measure_slope(active, data.groups, no_lasso, ridge, influence)
+        newton_step(active, active.work[0], ridge, 1 - keep, active.work[1])
+        for a in range(active.size[0]):
+            active.value[a] += active.work[1, a]
+        balance(active, active.value)
+        update_residual(active, data.outcome, active.value)
+    return active, False

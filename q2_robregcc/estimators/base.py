@@ -1,0 +1,160 @@
+"""What the estimators of every family share."""
+
+import warnings
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import DataConversionWarning
+from sklearn.utils.validation import check_is_fitted
+
+from q2_robregcc.families import layout
+from q2_robregcc.families.base import Family
+from q2_robregcc.families.settings import check_size
+from q2_robregcc.model import Model
+from q2_robregcc.runtime import one_blas_thread, warn
+from q2_robregcc.study import POOLED_GROUP, Prediction, Predictor, predict_from
+
+Self = TypeVar("Self", bound="LogContrastEstimator")
+
+
+class LogContrastEstimator(BaseEstimator):
+    """A subclass names its family, and the kinds of tuning that its models can have."""
+
+    _family: ClassVar[Family]
+    _tunings: ClassVar[tuple[str, ...]]
+
+    def fit(self: Self, X: Any, y: Any, covariates: Any = None, groups: Any = None) -> Self:
+        """Fit the model, and find the samples that don't fit it.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or DataFrame of shape (samples, features)
+            Counts or proportions.
+        y : array or Series of shape (samples,)
+            The outcome. A sample without one is left out.
+        covariates : array or DataFrame, optional
+            Columns to adjust for, numeric or categorical.
+        groups : array or Series, optional
+            Each sample's subject. A subject's samples share a fold.
+
+        Returns
+        -------
+        self
+        """
+        family, parameters = self._family, self._parameters()
+        settings = family.settings.read(parameters)
+        study = family.read(X, y, covariates, groups, settings)
+        check_size(study, settings.folds)
+        if np.asarray(y).ndim == 2 and not isinstance(y, pd.DataFrame):
+            warnings.warn(
+                "A column-vector y was passed when a 1d array was expected.",
+                DataConversionWarning,
+                stacklevel=2,
+            )
+        with one_blas_thread():
+            fit = family.fit(study, settings)
+            model = family.record(study, fit, settings.stored(parameters))
+        self._adopt(model, study.rows, len(study.all_sample_ids), study.has_feature_ids)
+        warn(fit.unusual_notices(study))
+        return self
+
+    def predict(self, X: Any, covariates: Any = None) -> np.ndarray:
+        """Predict the outcome of new samples.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or DataFrame of shape (samples, features)
+            Features are matched by ID if both tables have IDs, and otherwise by position.
+        covariates : array or DataFrame, optional
+            Needed if the fit had any.
+
+        Returns
+        -------
+        ndarray of shape (samples,)
+        """
+        prediction = self.predict_table(X, covariates)
+        warn(prediction.notices)
+        return prediction.values
+
+    def predict_table(self, X: Any, covariates: Any = None) -> Prediction:
+        """As ``predict``, with the sample IDs and the notices.
+
+        Returns
+        -------
+        q2_robregcc.study.Prediction
+        """
+        model, names = self.to_model(), getattr(self, "feature_names_in_", None)
+        return self._family.answer(
+            model, predict_from(X, covariates, self._predictor(), model.covariate_coding, names)
+        )
+
+    def to_model(self) -> Model:
+        """The whole result, as tables by ID: the features, the samples and the path.
+
+        Returns
+        -------
+        q2_robregcc.model.Model
+        """
+        check_is_fitted(self)
+        return self._model
+
+    @classmethod
+    def _restore(cls: type[Self], model: Model) -> Self:
+        labels = None
+        if model.constraint is not None:
+            # A feature that was filtered out has no stored group, and must not come back unconstrained.
+            pairs = zip(model.features["group"], model.features["modelled"], strict=True)
+            labels = [group or (None if used else POOLED_GROUP) for group, used in pairs]
+        known = cls._get_param_names()
+        estimator = cls(subcompositions=labels, **{k: v for k, v in model.settings.items() if k in known})
+        named = list(model.features.index) != [str(position) for position in range(len(model.features))]
+        estimator._adopt(model, np.arange(len(model.samples)), len(model.samples), named)
+        return estimator
+
+    @classmethod
+    def _our_class(cls) -> Any:
+        """A user's subclass may add parameters of its own, and fix some of ours."""
+        return next(kind for kind in cls.__mro__ if "_tunings" in vars(kind))
+
+    def _parameters(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._our_class()._get_param_names()}
+
+    def _predictor(self) -> Predictor:
+        return self._family.predictor(self._model)
+
+    def _adopt(self, model: Model, rows: np.ndarray, total: int, named: bool) -> None:
+        """Set the fitted attributes. ``rows`` places the model's samples among the ``total`` given."""
+        self._model = model
+        self.outliers_ = by_row(model, "outlier", rows, total, False)
+        self.outlier_pvalues_ = by_row(model, "p_value", rows, total)
+        row_of = dict(zip(model.samples.index, rows.tolist(), strict=True))
+        pairs = zip(rows.tolist(), model.samples["possible_swap"], strict=True)
+        self.possible_swaps_ = [(row, row_of[other]) for row, other in pairs if other and row < row_of[other]]
+        self.converged_ = model.converged
+        self.notices_ = model.notices
+        self.n_features_in_ = len(model.features)
+        if named:
+            self.feature_names_in_ = model.features.index.to_numpy(object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An estimator that an earlier release pickled lacks the parameters added since.
+        super().__setstate__({**layout(self._family.name).added_settings, **state})
+
+    def _more_tags(self) -> dict[str, Any]:  # scikit-learn before 1.6
+        return {"requires_positive_X": True, "poor_score": True}
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only = tags.input_tags.sparse = True
+        return tags
+
+
+def by_row(model: Model, column: str, rows: np.ndarray, total: int, blank: Any = np.nan) -> np.ndarray:
+    """A column of the model's samples, with an entry for every row that the fit was given."""
+    values = np.full(total, blank)
+    values[rows] = model.samples[column].to_numpy()
+    return values

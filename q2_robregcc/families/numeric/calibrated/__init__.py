@@ -1,0 +1,1 @@
+"""Our refit: final coefficients and verdicts that rest on held-out errors."""

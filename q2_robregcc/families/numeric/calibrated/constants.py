@@ -1,0 +1,55 @@
+"""Every constant of the calibrated procedure, with its purpose and the benchmark that sets it."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Constants:
+    """After changing one, run the benchmark that its heading names. Sizes of errors are in noise SDs."""
+
+    # Conventions.
+    folds: int = 10  # of the cross-validation that chooses the model
+    huber_cut: float = 1.345  # makes Huber's loss 95% efficient for normal noise
+    working_level: float = (
+        0.05  # the fit sets samples aside at this level, so `outlier_level` moves only flags
+    )
+
+    # Finding the bulk of the samples: benchmarks.simulation.
+    trust_cut: float = 2.75  # a sparse model is fitted to the samples within this
+    first_scale: float = 0.75  # × the M-scale: starting low keeps near outliers from widening the SD
+    least_start: float = 1 / 3  # of the samples: with fewer undoubted, the search starts from the clean ones
+    search_rounds: int = 8  # the most times that the sparse fit and its samples are chosen in turn
+    most_flagged: float = 0.35  # of the samples; beyond it, the bulk is not well defined
+    crowd_share: float = 0.08  # this share of the samples beyond `trust_cut` is a crowd of outliers,
+    crowd_chance: float = 1e-8  # provided that normal noise gives so many this rarely
+
+    # Holding the level in clean studies of 50 samples: benchmarks.false_alarms.
+    dense_freedom: int = 2  # degrees of freedom lost per coefficient, since selection costs more than fitting
+    sparse_freedom: int = 4  # more, as half of the sparse model's errors are in-sample
+    least_freedom: float = 0.25  # of the samples' degrees of freedom are always left
+    least_bulk: int = (
+        8  # at most half the samples past this many are tested: a tiny bulk can be tight by chance
+    )
+    correlation_clip: float = 2.0  # errors are clipped here before their correlation within subjects is taken
+    gain_over_empty: float = 1.5  # standard errors by which a dense model must beat the empty one
+
+    # Dense models: benchmarks.real_studies, whose tables were in view.
+    gain_over_sparse: float = 0.03  # share of the held-out loss by which it must beat the sparse one
+    clear_gain: float = 1.0  # standard errors of that gain at which the sparse model's doubts are reviewed
+    influence_spread: float = 2.0  # × the clipped residuals' SD caps the spread that weighs lasso and ridge
+    trim_cut: float = 2.5  # a dense fit is tried without the samples beyond this
+    trim_rounds: int = 3  # the most such trials
+    gross_error: float = 5.0  # past this, a larger error counts no more against a trimmed fit
+
+    # The search along λ: benchmarks.speed.
+    steps: int = 24  # log-spaced values of λ
+    weakest: float = 0.01  # the last of them, as a share of λmax
+    patience: int = 3  # steps without a new low before the search may end
+    rise: float = 0.7  # × the loss ÷ √n, about half its standard error: how far it must have risen by then
+    most_features: int = 1000  # the search also ends here, since a step's cost grows with the cube of this
+    large_design: int = 300_000  # entries, above which a step past the best costs more than stopping to look
+    small_stride: int = 6  # steps between looks at the held-out loss
+    large_stride: int = 2  # the same in a large design
+
+
+CONSTANTS = Constants()

@@ -1,0 +1,156 @@
+"""A dense and a sparse model of the same samples, each with its errors on samples that it did not see."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from q2_robregcc.arrays import median
+from q2_robregcc.families.numeric.calibrated.constants import CONSTANTS
+from q2_robregcc.families.numeric.path import Path, fit_path
+from q2_robregcc.families.numeric.plan import PathPlan
+from q2_robregcc.families.numeric.problem import Problem
+from q2_robregcc.families.numeric.scale import SMALLEST
+from q2_robregcc.families.numeric.sparse_fit import sparse_fit
+from q2_robregcc.solver.leverage import hat_values
+from q2_robregcc.solver.penalty import Penalty
+from q2_robregcc.solver.workers import Workers
+
+_GRID = np.geomspace(1, CONSTANTS.weakest, CONSTANTS.steps)
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOutFit:
+    subsets: list[np.ndarray]  # the training samples of each fold, then those of the whole fit
+    fits: list[np.ndarray]  # the coefficients from each
+    errors: np.ndarray  # of every sample, from the fold that held it out
+    converged: bool
+
+    @property
+    def kept(self) -> np.ndarray:
+        return self.subsets[-1]
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        return self.fits[-1]
+
+
+@dataclass(frozen=True, eq=False)
+class DenseFit(HeldOutFit):
+    plan: PathPlan
+    chosen: float  # λ
+    empty_errors: np.ndarray  # held out, at λmax
+
+
+def huber_loss(errors: np.ndarray, cut: float) -> np.ndarray:
+    sizes = np.abs(errors)
+    within = np.minimum(sizes, cut)
+    return within * (2 * sizes - within)
+
+
+def dense_fit(
+    problem: Problem, kept: np.ndarray, folds: np.ndarray, cut: float, workers: Workers
+) -> DenseFit:
+    """The elastic net with Huber's loss, at the λ of least held-out loss."""
+    flat, start = _with_one_scale(problem), problem.null_fit(kept)
+    residuals = problem.residuals(start)
+    influence = np.clip(residuals - median(residuals[kept]), -cut, cut)
+    influence = (influence - influence[kept].mean()) * kept
+    # Equal lasso and ridge parts, in units of the spread that is left to explain.
+    spread = max(min(residuals[kept].std(), CONSTANTS.influence_spread * influence[kept].std()), SMALLEST)
+    plan = PathPlan(
+        Penalty(spread / (1 + spread), np.ones(problem.p)), np.ones(problem.n), start, 0.0, huber=cut
+    )
+    grid = plan.highest(flat, influence, int(kept.sum())) * _GRID
+
+    subsets = _subsets(kept, folds)
+    solutions = [[start] for _ in subsets]
+    errors, converged = np.empty((grid.size, problem.n)), np.ones(grid.size, bool)
+    large = problem.n * problem.p > CONSTANTS.large_design
+    stride = CONSTANTS.large_stride if large else CONSTANTS.small_stride
+    for end in range(stride, grid.size + 1, stride):
+        part = slice(end - stride, end)
+        paths = _solve(flat, plan, grid[part], subsets, [steps[-1] for steps in solutions], workers)
+        for steps, path in zip(solutions, paths, strict=True):
+            steps.extend(path.coefficients)
+            converged[part] &= path.converged
+        errors[part] = _held_out([path.residuals for path in paths], folds)
+        losses = huber_loss(errors[:end, kept], cut).mean(axis=1)
+        best = int(np.argmax(losses <= losses.min() * (1 + 1e-9)))
+        risen = best + CONSTANTS.patience < end and losses[-1] >= losses[best] * (
+            1 + CONSTANTS.rise / np.sqrt(kept.sum())
+        )
+        if risen or np.count_nonzero(solutions[-1][-1]) >= CONSTANTS.most_features:
+            break
+    fits = [steps[best + 1] for steps in solutions]
+    return DenseFit(subsets, fits, errors[best], bool(converged[best]), plan, grid[best], errors[0])
+
+
+def dense_refit(
+    problem: Problem, fit: DenseFit, kept: np.ndarray, folds: np.ndarray, cut: float, workers: Workers
+) -> DenseFit:
+    """A dense fit again, on other samples but at the same λ."""
+    subsets, plan = _subsets(kept, folds), replace(fit.plan, huber=cut)
+    paths = _solve(_with_one_scale(problem), plan, np.array([fit.chosen]), subsets, fit.fits, workers)
+    return replace(
+        fit,
+        subsets=subsets,
+        fits=[path.coefficients[0] for path in paths],
+        errors=_held_out([path.residuals[0] for path in paths], folds),
+        converged=all(path.converged[0] for path in paths),
+    )
+
+
+def _with_one_scale(problem: Problem) -> Problem:
+    return replace(problem, design=problem.design.with_one_scale())
+
+
+def _subsets(kept: np.ndarray, folds: np.ndarray) -> list[np.ndarray]:
+    subsets = [kept & (folds != fold) for fold in range(folds.max() + 1)]
+    return [subset if subset.any() else folds != fold for fold, subset in enumerate(subsets)] + [kept]
+
+
+def _solve(
+    problem: Problem,
+    plan: PathPlan,
+    grid: np.ndarray,
+    subsets: list[np.ndarray],
+    starts: list[np.ndarray],
+    workers: Workers,
+) -> list[Path]:
+    def solve(k: int) -> Path:
+        return fit_path(problem, replace(plan, start=starts[k]), grid, subsets[k], grid.size)
+
+    return workers.map(solve, range(len(subsets)))
+
+
+def _held_out(values: list[np.ndarray], folds: np.ndarray) -> np.ndarray:
+    """From each fold's values for all samples (the last axis), each sample's own fold's, or zero."""
+    merged = np.zeros_like(values[0])
+    for fold in range(folds.max() + 1):
+        np.copyto(merged, values[fold], where=folds == fold)
+    return merged
+
+
+def pruned_fit(problem: Problem, dense: HeldOutFit, folds: np.ndarray, workers: Workers) -> HeldOutFit:
+    """The sparse fit within each of the dense fit's folds, so that its errors count the selection too."""
+    pairs = zip(dense.subsets, dense.fits, strict=True)
+    fits = workers.map(lambda pair: sparse_fit(problem, *pair), pairs, compiled=False)
+    errors = _held_out([problem.residuals(coefficients) for coefficients in fits], folds)
+    return HeldOutFit(dense.subsets, fits, errors, dense.converged)
+
+
+def studentised(problem: Problem, fit: HeldOutFit, folds: np.ndarray, least_squares: bool) -> np.ndarray:
+    """The held-out errors, each divided by √(1 + h) for how far its fold's model had to reach.
+
+    A shrunken fit's error hardly grows with the features' leverage, so there only the covariates count.
+    """
+    if not least_squares and problem.q == 1:
+        return fit.errors
+    hats = [
+        hat_values(
+            problem.design.contrasts(problem.design.leading(coefficients, problem.p if least_squares else 0)),
+            subset,
+        )
+        for coefficients, subset in zip(fit.fits[:-1], fit.subsets, strict=False)
+    ]
+    return fit.errors / np.sqrt(1 + _held_out(hats, folds))

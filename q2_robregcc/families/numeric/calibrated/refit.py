@@ -1,0 +1,176 @@
+"""The calibrated refit: final coefficients and verdicts that rest on held-out errors.
+
+docs/method.md gives the steps and their reasons. Nothing here is random.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from q2_robregcc.families.numeric.calibrated.constants import CONSTANTS
+from q2_robregcc.families.numeric.calibrated.held_out import (
+    DenseFit,
+    HeldOutFit,
+    dense_fit,
+    dense_refit,
+    huber_loss,
+    pruned_fit,
+    studentised,
+)
+from q2_robregcc.families.numeric.calibrated.verdict import judge, trusted
+from q2_robregcc.families.numeric.problem import Problem
+from q2_robregcc.families.numeric.published.initial import InitialEstimate
+from q2_robregcc.families.numeric.published.scaled_lasso import ROUGH, scaled_lassos
+from q2_robregcc.families.numeric.refit import Refit, Verdict
+from q2_robregcc.families.numeric.scale import m_scale
+from q2_robregcc.families.numeric.sparse_fit import sparse_fit
+from q2_robregcc.solver.folds import predictable_folds
+from q2_robregcc.solver.leverage import hat_values
+from q2_robregcc.solver.workers import Workers
+
+
+@dataclass(frozen=True, eq=False)
+class _Search:
+    """Where the search for a sparse model of the bulk ended."""
+
+    errors: np.ndarray
+    trusted: np.ndarray
+    verdict: Verdict
+
+
+@dataclass(frozen=True, eq=False)
+class _Context:
+    """What every fit of one refit shares."""
+
+    problem: Problem
+    subjects: np.ndarray | None
+    folds: np.ndarray
+    workers: Workers
+
+    def verdict(
+        self, errors: np.ndarray, freedom_lost: int, level: float = CONSTANTS.working_level
+    ) -> Verdict:
+        return judge(errors, self.problem.untied, freedom_lost, level, self.subjects)
+
+    def cut(self, last: HeldOutFit) -> float:
+        return CONSTANTS.huber_cut * float(m_scale(last.errors, self.problem.untied)[0])
+
+    def refit(self, last: DenseFit, kept: np.ndarray) -> DenseFit:
+        if np.array_equal(kept, last.kept):
+            return last
+        return dense_refit(self.problem, last, kept, self.folds, self.cut(last), self.workers)
+
+    def dense_errors(self, fit: HeldOutFit) -> np.ndarray:
+        return studentised(self.problem, fit, self.folds, least_squares=False)
+
+    def dense_verdict(self, fit: HeldOutFit, level: float) -> Verdict:
+        freedom_lost = CONSTANTS.dense_freedom * int(np.count_nonzero(fit.coefficients))
+        return self.verdict(self.dense_errors(fit), freedom_lost, level)
+
+
+def calibrated(
+    problem: Problem,
+    initial: InitialEstimate | None,
+    shifted: np.ndarray,
+    subjects: np.ndarray | None,
+    level: float,
+    workers: Workers,
+) -> Refit:
+    """Without an ``initial`` estimate the fit is not robust: it uses every sample, by least squares."""
+    folds = predictable_folds(problem.design, problem.outcome, subjects, CONSTANTS.folds)
+    context = _Context(problem, subjects, folds, workers)
+    kept = judged = np.ones(problem.n, bool)
+    search, cut = None, np.inf
+    if initial is not None:
+        search = workers.run(_search, context, initial, shifted)
+        judged, cut = ~search.verdict.outliers, CONSTANTS.huber_cut * search.verdict.scale
+        # Choosing samples by the sparse model's residuals would favour it. So the doubtful ones take part,
+        # unless their compositions are extreme enough to bend the fit.
+        kept = search.trusted | (initial.ordinary & judged)
+
+    dense = dense_fit(problem, kept, folds, cut, workers)
+    sparse = pruned_fit(problem, dense, folds, workers)
+    errors = np.array([dense.errors, sparse.errors, dense.empty_errors])
+    loss, sparse_loss, empty_loss = huber_loss(errors[:, judged], cut)
+    if sparse_loss.mean() <= (1 + CONSTANTS.gain_over_sparse) * loss.mean() or not _lower(
+        loss, empty_loss, CONSTANTS.gain_over_empty
+    ):
+        return _finish_sparse(context, sparse, dense.coefficients, search, level)
+    if search is not None:
+        dense = _without_outliers(
+            context, dense, clearly_dense=_lower(loss, sparse_loss, CONSTANTS.clear_gain)
+        )
+    return Refit(
+        "dense",
+        dense.coefficients,
+        dense.kept,
+        context.dense_verdict(dense, level),
+        dense.converged,
+        dense.errors,
+    )
+
+
+def _search(context: _Context, initial: InitialEstimate, shifted: np.ndarray) -> _Search:
+    """Alternate a sparse fit with the choice of its samples, from those that nothing so far has doubted."""
+    problem = context.problem
+    kept = initial.ordinary & (np.abs(initial.errors) <= initial.tolerance) & ~shifted
+    kept = kept if kept.sum() >= CONSTANTS.least_start * problem.n else initial.clean
+    lasso, seen = initial.fit, set()
+    for _ in range(CONSTANTS.search_rounds):
+        seen.add(kept.tobytes())
+        lasso = scaled_lassos(problem, kept[None], lasso, ROUGH)[0]
+        coefficients = sparse_fit(problem, kept, lasso.coefficients)
+        hats = hat_values(problem.design.contrasts(problem.design.leading(coefficients, problem.p)), kept)
+        variances = np.maximum(np.where(kept, 1 - hats, 1 + hats), 1e-6)
+        errors = problem.residuals(coefficients) / np.sqrt(variances)
+        verdict = context.verdict(errors, int(np.count_nonzero(coefficients)))
+        kept = trusted(errors, problem.untied, CONSTANTS.trust_cut) & ~verdict.outliers
+        if kept.tobytes() in seen:
+            break
+    return _Search(errors, kept, verdict)
+
+
+def _finish_sparse(
+    context: _Context, fit: HeldOutFit, guide: np.ndarray, search: _Search | None, level: float
+) -> Refit:
+    problem, coefficients, kept = context.problem, fit.coefficients, fit.kept
+    errors = studentised(problem, fit, context.folds, least_squares=True)
+    freedom_lost = CONSTANTS.sparse_freedom * int(np.count_nonzero(coefficients))
+    if search is not None:
+        # Held-out errors are noisy, and the search's are too small for the samples that it selected features
+        # on. Those are scaled up to the held-out errors' size, and the two kinds are averaged.
+        held_out, in_sample = (np.linalg.norm(each[search.trusted]) for each in (errors, search.errors))
+        optimism = held_out / in_sample if held_out > in_sample > 0 else 1.0
+        errors = (errors + np.where(search.trusted, optimism, 1.0) * search.errors) / 2
+        flagged = context.verdict(errors, freedom_lost).outliers
+        kept = trusted(errors, problem.untied, CONSTANTS.trust_cut) & ~flagged
+        coefficients = sparse_fit(problem, kept, guide)
+    return Refit(
+        "sparse", coefficients, kept, context.verdict(errors, freedom_lost, level), fit.converged, fit.errors
+    )
+
+
+def _without_outliers(context: _Context, first: DenseFit, clearly_dense: bool) -> DenseFit:
+    """Trim while that predicts better, to unmask the outliers; then fit all the other samples."""
+    untied, fit = context.problem.untied, first
+    if clearly_dense:  # The samples that the sparse model set aside may hold signal: try them in the fit.
+        everyone = context.refit(fit, np.ones_like(fit.kept))
+        fit = everyone if np.abs(everyone.errors).mean() < np.abs(fit.errors).mean() else fit
+    for _ in range(CONSTANTS.trim_rounds):
+        trimmed = context.refit(fit, trusted(context.dense_errors(fit), untied, CONSTANTS.trim_cut))
+        errors = np.abs([fit.errors, trimmed.errors])
+        before, after = np.minimum(errors, CONSTANTS.gross_error * m_scale(errors, untied).min()).mean(axis=1)
+        if after >= before:
+            break
+        fit = trimmed
+    # Trimming shrinks the others' errors and so inflates the verdicts: a flag must survive their return.
+    kept = ~context.dense_verdict(fit, CONSTANTS.working_level).outliers
+    if np.array_equal(kept, first.kept):
+        return first
+    return dense_fit(context.problem, kept, context.folds, context.cut(fit), context.workers)
+
+
+def _lower(losses: np.ndarray, others: np.ndarray, margin: float) -> bool:
+    """By more than so many standard errors of the paired difference."""
+    gains = others - losses
+    return bool(gains.mean() > margin * gains.std() / np.sqrt(gains.size))

@@ -1,0 +1,97 @@
+"""From prediction errors to each sample's p-value, and to the samples that a fit should trust."""
+
+import numpy as np
+from scipy.special import bdtrc, ndtr, stdtr, stdtrit
+
+from q2_robregcc.families.numeric.calibrated.constants import CONSTANTS
+from q2_robregcc.families.numeric.refit import Verdict, adjust
+from q2_robregcc.families.numeric.scale import m_scale, tie_floor
+
+
+def trusted(errors: np.ndarray, untied: np.ndarray | None, cut: float) -> np.ndarray:
+    """The samples within ``cut`` SDs, where the SD is their own, corrected for the truncation.
+
+    The search starts low and works up, so that a crowd of near outliers cannot widen the SD to admit itself.
+    """
+    retained, floor, sizes = _retained(cut), tie_floor(errors, untied), np.abs(errors)
+    within = sizes < cut * max(CONSTANTS.first_scale * float(m_scale(errors)[0]), floor)
+    for _ in range(errors.size):
+        scale = max(np.sqrt(np.mean(errors[within] ** 2) / retained), floor)
+        previous, within = within, sizes < cut * scale
+        if np.array_equal(previous, within):
+            break
+    return within
+
+
+def judge(
+    errors: np.ndarray,
+    untied: np.ndarray | None,
+    freedom_lost: int,
+    level: float,
+    subjects: np.ndarray | None = None,
+) -> Verdict:
+    """Rosner's generalised extreme Studentised deviate test, with family-wise error ``level``.
+
+    Each large error is tested against the scale of the smaller ones alone, so outliers cannot mask each
+    other, and once one is significant so is every larger one. ``freedom_lost`` is the degrees of
+    freedom that the model took from the scale.
+    """
+    n = errors.size
+    order = np.argsort(np.abs(errors), kind="stable")
+    sizes = np.abs(errors)[order]
+    # In a handful of samples, the smaller errors alone are too often small by chance.
+    smaller = np.maximum(
+        np.arange(n), n - max(min(int(CONSTANTS.most_flagged * n), (n - CONSTANTS.least_bulk) // 2), 1)
+    )
+    floor = tie_floor(errors, untied)
+    scales = np.maximum(np.sqrt(np.cumsum(sizes**2)[smaller - 1] / smaller), floor)
+    redundancy = _redundancy(errors, subjects)
+    scales = np.minimum(scales, _scale_beside_a_crowd(errors, untied, redundancy))
+    freedom = np.maximum(smaller - freedom_lost, smaller * CONSTANTS.least_freedom) / redundancy
+    tested = np.arange(n) >= smaller
+    single = 2 * stdtr(freedom, -sizes / scales)
+    adjusted = np.minimum.accumulate(np.where(tested, adjust(single, smaller + 1), 1.0))
+    p_values = np.empty(n)
+    p_values[order] = adjusted
+
+    inliers = int(np.count_nonzero(adjusted > level))
+    scale = max(float(np.sqrt(np.mean(sizes[:inliers] ** 2))), floor)
+    # The cut-off that the smallest outlier passed or, if there is none, that the largest error did not.
+    edge = min(inliers, n - 1)
+    tail = 1 - (1 - level) ** (1 / (smaller[edge] + 1))
+    cutoff = max(-stdtrit(freedom[edge], tail / 2) * scales[edge], sizes[inliers - 1])
+    return Verdict(p_values <= level, p_values, errors / scale, scale, float(cutoff / scale))
+
+
+def _redundancy(errors: np.ndarray, subjects: np.ndarray | None) -> float:
+    """How many samples are worth one independent one for a variance: 1 + (m − 1)ρ², for m a subject."""
+    if subjects is None:
+        return 1.0
+    limit = CONSTANTS.correlation_clip * float(m_scale(errors)[0])
+    clipped, sizes = np.clip(errors, -limit, limit), np.bincount(subjects)
+    pairs, power = float(sizes @ (sizes - 1)), float(clipped @ clipped)
+    if not pairs or not power:
+        return 1.0
+    correlation = (np.sum(np.bincount(subjects, clipped) ** 2) / power - 1) * errors.size / pairs
+    return float(1 + pairs / errors.size * np.clip(correlation, 0, 1) ** 2)
+
+
+def _scale_beside_a_crowd(errors: np.ndarray, untied: np.ndarray | None, redundancy: float) -> float:
+    """The trusted samples' scale, if far more lie beyond them than chance allows; otherwise infinite.
+
+    Many outliers of evenly rising size defeat Rosner's test: each widens the scale just enough for the next.
+    """
+    within = trusted(errors, untied, CONSTANTS.trust_cut)
+    beyond = errors.size - int(within.sum())
+    chance = bdtrc(beyond - 1, errors.size, 2 * ndtr(-CONSTANTS.trust_cut)) ** (1 / redundancy)
+    if beyond < CONSTANTS.crowd_share * errors.size or chance > CONSTANTS.crowd_chance:
+        return np.inf
+    return max(
+        float(np.sqrt(np.mean(errors[within] ** 2) / _retained(CONSTANTS.trust_cut))),
+        tie_floor(errors, untied),
+    )
+
+
+def _retained(cut: float) -> float:
+    """The variance of a standard normal within ± cut."""
+    return float(1 - 2 * cut * np.exp(-(cut**2) / 2) / np.sqrt(2 * np.pi) / (2 * ndtr(cut) - 1))

@@ -1,0 +1,1 @@
+"""A numeric outcome's charts, sentences and parts of pages."""

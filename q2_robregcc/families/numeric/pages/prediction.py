@@ -1,0 +1,35 @@
+"""The held-out predictions, as a sentence and as a chart."""
+
+from __future__ import annotations
+
+import altair as alt
+
+from q2_robregcc.families.numeric.pages.sample_charts import against_observed, sample_points
+from q2_robregcc.families.numeric.pages.units import units
+from q2_robregcc.model import Assessment, Model
+from q2_robregcc.plots.assessment_charts import error_ratio
+from q2_robregcc.plots.wording import number, percent
+
+
+def baseline_name(assessment: Assessment) -> str:
+    return "the covariates alone" if assessment.covariates else "always guessing the median"
+
+
+def error_sentence(model: Model, assessment: Assessment) -> str:
+    gain = 1 - error_ratio(assessment)
+    change = f"{percent(abs(gain))} {'less' if gain > 0 else 'more'} error"
+    if abs(gain) < 0.001:
+        change = "about the same error"
+    unit = "subjects" if assessment.subject else "samples"
+    return (
+        f"On held-out {unit}, predictions of {units(model)} were off "
+        f"by {number(assessment.error)} on average, against {number(assessment.baseline_error)} for "
+        f"{baseline_name(assessment)}: {change}."
+    )
+
+
+def held_out_chart(model: Model, assessment: Assessment) -> alt.LayerChart:
+    """Each sample's outcome against its prediction from a fit that never saw it."""
+    samples = sample_points(model)[["id", "position", "verdict", "observed"]]
+    samples = samples.assign(predicted=assessment.samples["prediction"].reindex(samples.index))
+    return against_observed(model, "held_out", samples, "predicted", "Held-out prediction of")

@@ -1,0 +1,82 @@
+"""The λ path."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from q2_robregcc.families.numeric.plan import PathPlan
+from q2_robregcc.families.numeric.problem import Problem
+from q2_robregcc.solver import limits
+from q2_robregcc.solver.kernels.drivers import solve_hard, solve_path
+
+_STEPS = 50
+_MOST_FEATURES = 250  # A step's cost grows with the cube of this, and R-CV's choice comes far sooner.
+_HARD_RATIO = 1.35
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """A row per λ that was solved."""
+
+    penalties: np.ndarray
+    coefficients: np.ndarray
+    residuals: np.ndarray  # of every sample, in the fit or not; the shift is not subtracted
+    converged: np.ndarray
+    plan: PathPlan
+    samples: float  # in the fit
+
+    @cached_property
+    def shifts(self) -> np.ndarray:
+        """√n·γ. Meaningful for the samples in the fit only."""
+        return self.plan.shifts(self.residuals, self.penalties, self.samples)
+
+
+def penalty_grid(problem: Problem, plan: PathPlan) -> np.ndarray:
+    highest = plan.highest(problem, problem.residuals(problem.null_fit()), problem.n)
+    while plan.hard and _survives(problem, plan, highest):
+        highest *= _HARD_RATIO
+    lowest, steps = min(plan.lowest, highest / 8), _STEPS
+    if plan.hard:  # Its solutions move in jumps, and on a finer grid R-CV's noise picks half-made ones.
+        steps = min(int(np.log(highest / lowest) / np.log(_HARD_RATIO)) + 2, steps)
+    return np.geomspace(highest, lowest, steps)
+
+
+def _survives(problem: Problem, plan: PathPlan, strength: float) -> bool:
+    """Whether anything is left of a hard penalty's start, which can outlast the empty model's λmax."""
+    path = fit_path(problem, plan, np.array([strength]))
+    return bool(path.converged[0] and (path.coefficients[0, : problem.p].any() or path.shifts.any()))
+
+
+def fit_path(
+    problem: Problem,
+    plan: PathPlan,
+    grid: np.ndarray,
+    weights: np.ndarray | None = None,
+    at_least: int = 2,
+) -> Path:
+    """Solve down the grid until half the samples are shifted, or there are too many features."""
+    weights = np.ones(problem.n) if weights is None else weights.astype(float)
+    half = int(np.ceil(weights.sum() / 2))
+    coefficients = np.empty((grid.size, problem.p + problem.q))
+    residuals, converged = np.empty((grid.size, problem.n)), np.empty(grid.size, bool)
+    schedule, most = plan.schedule(grid, weights.sum()), min(half, _MOST_FEATURES)
+    given, features, samples = (
+        (problem.data, weights, plan.start),
+        plan.penalty.factors,
+        plan.sample_factors,
+    )
+    if plan.hard:  # Every step starts afresh.
+        for done, (threshold, ridge, cut, _) in enumerate(schedule, 1):
+            step = done - 1
+            settings = plan.k0, threshold * features[0], cut * samples[0], ridge, limits.MAX_ITERATIONS
+            converged[step] = solve_hard(*given, *settings, coefficients[step], residuals[step])
+            shifted = np.count_nonzero(plan.shifts(residuals[step], grid[step:done], weights.sum()) * weights)
+            if done >= at_least and (
+                np.count_nonzero(coefficients[step, : problem.p]) >= most or shifted >= half
+            ):
+                break
+    else:
+        ends = np.array([limits.MAX_ITERATIONS, at_least, most, half])
+        done = solve_path(*given, features, samples, schedule, ends, coefficients, residuals, converged)
+    return Path(grid[:done], coefficients[:done], residuals[:done], converged[:done], plan, weights.sum())

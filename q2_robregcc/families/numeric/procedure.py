@@ -1,0 +1,81 @@
+"""The steps of a fit, in order: design, initial estimate, path, choice of λ, refit."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from q2_robregcc.families.base import Fit, by_table_feature, prepare
+from q2_robregcc.families.numeric.calibrated.refit import calibrated
+from q2_robregcc.families.numeric.problem import Problem, standardise
+from q2_robregcc.families.numeric.published.initial import InitialEstimate, initial_estimate
+from q2_robregcc.families.numeric.published.refit import no_refit, two_stage
+from q2_robregcc.families.numeric.published.tuning import Tuned, tune
+from q2_robregcc.families.numeric.refit import Refit
+from q2_robregcc.families.numeric.settings import NumericSettings
+from q2_robregcc.runtime import one_blas_thread, progress_bar
+from q2_robregcc.solver.workers import Workers
+from q2_robregcc.study import Predictor, Study
+
+
+@dataclass(frozen=True, eq=False)
+class NumericFit(Fit):
+    problem: Problem
+    tuned: Tuned | None  # None in a brief fit whose result does not depend on it
+    refit: Refit
+
+
+def fit_study(study: Study, settings: NumericSettings) -> NumericFit:
+    with one_blas_thread(), progress_bar(4, "Fitting", settings.verbose) as bar:
+        table, design = prepare(study, settings)
+        problem = standardise(design, study.outcome)
+        bar.update()
+        with Workers(design, settings.n_jobs, partial(bar.update, 0)) as workers:
+            initial = None if settings.penalty == "non-robust" else initial_estimate(problem, workers)
+            bar.update()
+            wanted = not settings.brief or _path_matters(settings)
+            tuned = tune(problem, initial, study.subjects, settings, workers) if wanted else None
+            bar.update()
+            refit = _refit(problem, initial, tuned, study.subjects, settings, workers)
+            bar.update()
+    features, covariates, intercept = problem.in_original_units(refit.coefficients)
+    errors = refit.held_out_errors
+    return NumericFit(
+        table=table,
+        design=design,
+        predictor=Predictor(table.coding, by_table_feature(study, design, features), covariates, intercept),
+        held_out=None if errors is None else study.outcome - errors * problem.outcome_scale,
+        outliers=refit.verdict.outliers,
+        converged=refit.converged and (tuned is None or tuned.converged),
+        problem=problem,
+        tuned=tuned,
+        refit=refit,
+    )
+
+
+def _path_matters(settings: NumericSettings) -> bool:
+    """The calibrated refit only starts without the shifted samples.
+
+    The adaptive penalty shifts none but those that it would leave out anyway, and the lasso none at all.
+    """
+    return settings.refit != "calibrated" or settings.penalty not in ("adaptive", "non-robust")
+
+
+def _refit(
+    problem: Problem,
+    initial: InitialEstimate | None,
+    tuned: Tuned | None,
+    subjects: np.ndarray | None,
+    settings: NumericSettings,
+    workers: Workers,
+) -> Refit:
+    shifted = np.zeros(problem.n, bool) if tuned is None else tuned.path.shifts[tuned.chosen] != 0
+    if tuned is None or settings.refit == "calibrated":
+        refit = calibrated(problem, initial, shifted, subjects, settings.outlier_level, workers)
+    elif settings.refit == "two-stage":
+        refit = workers.run(two_stage, problem, shifted, initial is not None)
+    else:
+        refit = no_refit(problem, tuned.path.coefficients[tuned.chosen], shifted)
+    if initial is None:  # A model with no mean shift has no outliers, though it has their p-values.
+        return replace(refit, verdict=replace(refit.verdict, outliers=shifted, cutoff=None))
+    return refit

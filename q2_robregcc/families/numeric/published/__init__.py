@@ -1,0 +1,1 @@
+"""The steps of Mishra and Müller's procedure."""

@@ -1,0 +1,84 @@
+"""The initial estimate, by principal sensitivity components (the paper's Algorithm 2)."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from q2_robregcc.families.numeric.problem import Problem
+from q2_robregcc.families.numeric.published.scaled_lasso import ROUGH, LassoFit, scaled_lasso, scaled_lassos
+from q2_robregcc.families.numeric.scale import m_scale, tie_floor
+from q2_robregcc.solver.leverage import leverage_screen
+from q2_robregcc.solver.workers import Workers
+
+_REMOVED = 0.4  # τ
+_CLEAN = 2.0  # C₁
+_ROUNDS = 10
+_COMPONENTS = 5
+_GAIN = 0.01  # A round that lowers the scale by less than this share is the last.
+
+
+@dataclass(frozen=True, eq=False)
+class InitialEstimate:
+    fit: LassoFit  # on the clean samples
+    ordinary: np.ndarray  # passed the screen on leverage
+    clean: np.ndarray
+    errors: np.ndarray  # each sample's residual, as if it had been left out
+    scale: float  # their M-scale
+    tolerance: float  # twice the clean samples' SD: a larger error marks a possible outlier
+
+
+def initial_estimate(problem: Problem, workers: Workers) -> InitialEstimate:
+    fit, best = workers.run(scaled_lasso, problem), np.inf
+    # A cluster of extreme compositions can bend the fit to itself, so none of them ever joins it here.
+    clean = ordinary = leverage_screen(problem.design, fit.coefficients)
+    for _ in range(_ROUNDS):
+        fit = workers.run(scaled_lasso, problem, clean, fit)
+        subsets = np.array_split(_candidate_subsets(problem, fit, clean), workers.n_jobs)
+        batches = workers.map(partial(scaled_lassos, problem, start=fit, precision=ROUGH), subsets)
+        candidates = [fit, *(candidate for batch in batches for candidate in batch)]
+        errors = np.array([_errors(problem, candidate) for candidate in candidates])
+        scales = m_scale(errors, problem.untied)
+        winner = int(np.argmax(scales <= scales.min() * (1 + 1e-9)))
+        passed = (np.abs(errors[winner]) < _CLEAN * scales[winner]) & ordinary
+        if scales[winner] >= best or passed.sum() < problem.n / 3:
+            break
+        previous, clean = clean, passed
+        gain, best = 1 - scales[winner] / best, scales[winner]
+        if gain < _GAIN or np.array_equal(previous, clean):
+            break
+    fit = workers.run(scaled_lasso, problem, clean, fit)
+    errors = _errors(problem, fit)
+    tolerance = 2 * max(np.sqrt(np.mean(errors[clean] ** 2)), tie_floor(errors, problem.untied))
+    return InitialEstimate(fit, ordinary, clean, errors, float(m_scale(errors, problem.untied)[0]), tolerance)
+
+
+def _errors(problem: Problem, fit: LassoFit) -> np.ndarray:
+    """The residuals, with those inside the fit enlarged to their leave-one-out size, 1 / (1 − k/n).
+
+    Otherwise a fit with many features would win by overfitting, and call every other sample an outlier.
+    """
+    used = np.count_nonzero(fit.coefficients) / np.count_nonzero(fit.subset)
+    return np.where(fit.subset, fit.residuals / max(1 - used, 0.05), fit.residuals)
+
+
+def _candidate_subsets(problem: Problem, fit: LassoFit, clean: np.ndarray) -> np.ndarray:
+    """For each leading component, the clean samples less those highest on it, lowest, or largest in size.
+
+    With H = QQᵀ the hat matrix of the fit's support and W = diag(r / (1 − h)), the sensitivity matrix
+    HW²H has the eigenvectors Qv, for v those of the small matrix QᵀW²Q.
+    """
+    rows = np.flatnonzero(clean)
+    design = problem.design.contrasts(np.flatnonzero(fit.coefficients[: problem.p]))[rows]
+    sizes, axes = np.linalg.eigh(design.T @ design)
+    kept = sizes > 1e-10 * sizes[-1]
+    basis = design @ (axes[:, kept] / np.sqrt(sizes[kept]))
+    deleted = fit.residuals[rows] / np.maximum(1 - (basis**2).sum(axis=1), 1e-6)
+    weighted = basis * deleted[:, None]
+    components = (basis @ np.linalg.eigh(weighted.T @ weighted)[1][:, ::-1][:, :_COMPONENTS]).T
+    # A component's sign is arbitrary, and ties within it (all, for an empty support) go by the residual.
+    extremes = np.round(np.vstack([components, -components, np.abs(components)]), 9)
+    ranking = np.lexsort((np.broadcast_to(np.abs(deleted), extremes.shape), extremes))
+    subsets = np.zeros((len(extremes), problem.n), bool)
+    np.put_along_axis(subsets, rows[ranking[:, : rows.size - int(_REMOVED * rows.size)]], True, axis=1)
+    return subsets

@@ -1,0 +1,80 @@
+"""The paper's penalties: their weights, and where each one's path starts and ends.
+
+On δ = (γ, standardised b), with κ = √log(en) for γ and √log(ep) for b, and factors f = κ·weight:
+
+    elastic net, adaptive    αλ Σ f|δ| + (1 − α)λ‖δ‖²/2
+    hard-ridge               α²λ² Σ f²·[δ ≠ 0]/2 + (1 − α)λ‖δ‖²/2
+    non-robust               λ Σ |b|, and no γ
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from q2_robregcc.families.numeric.plan import PathPlan
+from q2_robregcc.families.numeric.problem import Problem
+from q2_robregcc.families.numeric.published.initial import InitialEstimate
+from q2_robregcc.families.numeric.published.ridge import ridge_fit
+from q2_robregcc.families.numeric.sparse_fit import sparse_fit
+from q2_robregcc.solver.penalty import Penalty
+
+_NOISE = 0.3  # A path may go on until a residual of this many noise SDs would be shifted.
+
+
+def _factors(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    return np.full(problem.p, np.sqrt(1 + np.log(problem.p))), np.full(
+        problem.n, np.sqrt(1 + np.log(problem.n))
+    )
+
+
+def elastic_net(problem: Problem, mixing: float, initial: InitialEstimate) -> PathPlan:
+    features, samples = _factors(problem)
+    lowest = _NOISE * initial.scale / (np.sqrt(problem.n) * mixing * samples[0])
+    return PathPlan(Penalty(mixing, features), samples, problem.null_fit(), lowest)
+
+
+def hard_ridge(problem: Problem, mixing: float, initial: InitialEstimate) -> PathPlan:
+    features, samples = _factors(problem)
+    lowest = 2 * _NOISE * initial.scale / (np.sqrt(problem.n) * mixing * samples[0])
+    # The first shifts are read off the start's residuals, so it must be free of the lasso's shrinkage.
+    start = sparse_fit(problem, initial.clean, initial.fit.coefficients)
+    return PathPlan(Penalty(mixing, features), samples, start, lowest, k0=1 + _largest_eigenvalue(problem))
+
+
+def _largest_eigenvalue(problem: Problem) -> float:
+    """Of the features' correlation matrix, approached from below by power iteration."""
+    features, scales = problem.design.features, problem.design.scales
+    inverse = np.divide(1, problem.n * scales**2, out=np.zeros(problem.p), where=scales > 0)
+    vector = problem.outcome
+    for _ in range(8):
+        vector = ((features @ vector) * inverse) @ features / max(float(np.linalg.norm(vector)), 1e-300)
+    return float(np.linalg.norm(vector))
+
+
+def adaptive(problem: Problem, mixing: float, initial: InitialEstimate) -> PathPlan:
+    """Weights are reciprocals of a ridge fit on the clean samples: a sparse fit would lock features out."""
+    features, samples = _factors(problem)
+    # A quarter of the ridge that would predict best under a normal prior. Shrinking the features while the
+    # shifts stay whole would hold the features back on the path.
+    total = np.var(problem.residuals(problem.null_fit())[initial.clean])
+    noise = np.clip(initial.scale**2 / max(total, 1e-300), 0.05, 0.5)
+    ridge = ridge_fit(problem, initial.clean, problem.p * noise / (1 - noise) / 4)
+    residuals = initial.errors
+    shifts = np.maximum(np.abs(residuals) - initial.tolerance, 0.0) / np.sqrt(problem.n)
+    lowest = (_NOISE * initial.scale) ** 2 / (problem.n * mixing * samples[0])
+    with np.errstate(divide="ignore"):
+        features = features / (np.abs(ridge[: problem.p]) * problem.design.scales)
+        return PathPlan(Penalty(mixing, features), samples / shifts, problem.null_fit(), lowest)
+
+
+def lasso(problem: Problem, scale: float) -> PathPlan:
+    """No mean shift. ``scale`` is a guess at the noise level."""
+    lowest = _NOISE * scale / np.sqrt(problem.n)
+    return PathPlan(Penalty(1.0, np.ones(problem.p)), np.full(problem.n, np.inf), problem.null_fit(), lowest)
+
+
+ROBUST_PENALTIES: dict[str, Callable[[Problem, float, InitialEstimate], PathPlan]] = {
+    "adaptive": adaptive,
+    "hard-ridge": hard_ridge,
+    "elastic-net": elastic_net,
+}

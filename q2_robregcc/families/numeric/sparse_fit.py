@@ -1,0 +1,42 @@
+"""Least squares on the few features that earn their place."""
+
+import numpy as np
+
+from q2_robregcc.families.numeric.problem import Problem
+from q2_robregcc.families.numeric.scale import SMALLEST
+from q2_robregcc.solver.kernels.prune import eliminate
+
+_MOST = 120  # candidates
+_JITTER = 1e-9  # Of the number of samples: keeps equal columns apart.
+
+
+def sparse_fit(problem: Problem, subset: np.ndarray, guide: np.ndarray) -> np.ndarray:
+    """Start from the largest of the ``guide`` coefficients, and prune by extended BIC."""
+    data, samples = problem.data, int(subset.sum())
+    support = problem.design.leading(guide, min((samples - problem.q) // 3, _MOST))
+    pools = data.groups[support] + 1
+    support = support[(pools == 0) | (np.bincount(pools)[pools] > 1)]
+
+    columns, outcome = np.vstack([data.free, data.features[support]])[:, subset], data.outcome[subset]
+    gram = columns @ columns.T
+    gram.flat[:: len(gram) + 1] += _JITTER * samples
+    covariance = np.linalg.inv(gram)
+    estimate = covariance @ (columns @ outcome)
+    rss = np.sum((outcome - estimate @ columns) ** 2) + SMALLEST**2 * samples
+    pools = np.r_[np.full(problem.q, -1), data.groups[support] + 1]
+    best = np.empty(estimate.size)
+    eliminate(
+        covariance,
+        estimate,
+        pools,
+        np.bincount(data.groups + 1),
+        rss,
+        float(max(samples - problem.q, 2)),
+        best,
+    )
+
+    coefficients = np.zeros(problem.p + problem.q)
+    coefficients[support], coefficients[problem.p :] = best[problem.q :], best[: problem.q]
+    for twins in problem.design.twins:  # Which of them was kept is an accident of their order.
+        coefficients[twins] = coefficients[twins].mean()
+    return coefficients

@@ -1,0 +1,121 @@
+"""The estimators' parameters that every family has, checked."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import cpu_count
+from sklearn.utils import check_random_state
+
+from q2_robregcc.study import Study
+
+LEAST_SAMPLES = 8
+
+Self = TypeVar("Self", bound="Settings")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """What a fit needs. A family's subclass adds its own fields and checks.
+
+    folds
+        None without cross-validation.
+    brief
+        Only the final coefficients and the flags are wanted, as in the folds of an assessment.
+    """
+
+    outlier_level: float
+    pseudocount: float | None
+    min_prevalence: float
+    subcompositions: Any = None
+    reference_levels: Mapping[str, Any] | None = None
+    folds: int | None = None
+    rule: str = "min"
+    random_state: int = 0
+    n_jobs: int = 1
+    verbose: bool = False
+    brief: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("rule", self.rule, ("min", "1se"))
+        check_share("outlier_level", self.outlier_level, 0.5)
+
+    @classmethod
+    def read(cls: type[Self], parameters: Mapping[str, Any]) -> Self:
+        """From an estimator's parameters, with the seed drawn and the threads counted."""
+        given = {field.name: parameters[field.name] for field in fields(cls) if field.name in parameters}
+        if "folds" in given:
+            check_count("folds", given["folds"], 2)
+        for name, resolve in (("random_state", _seed), ("n_jobs", _threads)):
+            if name in given:
+                given[name] = resolve(given[name])
+        return cls(**given)
+
+    def stored(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """The parameters that decide the result, in JSON's types, with the seed that was really used."""
+        stored = {
+            name: getattr(self, name, value)
+            for name, value in parameters.items()
+            if name not in ("subcompositions", "n_jobs", "verbose")
+        }
+        if self.reference_levels is not None:
+            stored["reference_levels"] = {
+                str(name): _plain(level) for name, level in self.reference_levels.items()
+            }
+        return {name: _plain(value) for name, value in stored.items()}
+
+
+def _seed(seed: Any) -> int:
+    if not isinstance(seed, Integral):
+        return int(check_random_state(seed).randint(np.iinfo(np.int32).max))
+    check_count("random_state", seed, 0)
+    return int(seed)
+
+
+def _threads(jobs: Any) -> int:
+    if jobs is not None and (not isinstance(jobs, Integral) or jobs == 0):
+        raise ValueError(f"n_jobs must be a number of threads, or -1 for all cores, not {jobs!r}.")
+    return 1 if jobs is None else int(jobs) if int(jobs) > 0 else max(cpu_count() + 1 + int(jobs), 1)
+
+
+def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def check_count(name: str, value: Any, least: int) -> None:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number, at least {least}, not {value!r}.")
+
+
+def check_share(name: str, value: Any, most: float) -> None:
+    if not isinstance(value, Real) or not 0 < float(value) <= most:
+        raise ValueError(f"{name} must be above 0 and at most {most:g}, not {value!r}.")
+
+
+def check_size(study: Study, folds: int | None, name: str = "folds") -> None:
+    samples, covariates = study.covariates.shape
+    if folds is not None and count_units(study) < folds:
+        kind = "samples" if study.subjects is None else "subjects"
+        raise ValueError(
+            f"There are fewer {kind} ({count_units(study)}) than folds ({folds}). "
+            f"Lower --p-{name.replace('_', '-')} ({name})."
+        )
+    if samples < LEAST_SAMPLES + covariates:
+        raise ValueError(
+            f"A fit with {covariates} covariate columns needs at least {LEAST_SAMPLES + covariates} samples, "
+            f"but there are {samples}."
+        )
+    if count_units(study) < 2:
+        raise ValueError("All samples are of one subject, so none can be held out. Leave the subject unset.")
+
+
+def count_units(study: Study) -> int:
+    """How many things can be held out: subjects if there are any, otherwise samples."""
+    return np.unique(study.units).size
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,0 +1,46 @@
+"""The whole procedure, redone without each fold and tried on it."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from q2_robregcc.families.base import Family, HeldOut
+from q2_robregcc.families.settings import Settings
+from q2_robregcc.inference.tasks import Tasks
+from q2_robregcc.runtime import one_blas_thread
+from q2_robregcc.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class _Fold:
+    predictions: np.ndarray
+    baseline: np.ndarray
+    statistic: float
+    converged: bool
+
+
+def cross_validate(
+    family: Family, study: Study, settings: Settings, folds: np.ndarray, tasks: Tasks | None = None
+) -> HeldOut:
+    """Each fold is a task, or without ``tasks`` they run here in turn."""
+    tests = [folds == fold for fold in range(folds.max() + 1)]
+    hold_out = partial(_hold_out, family, study, settings)
+    parts = tasks.map(hold_out, tests) if tasks else [hold_out(test) for test in tests]
+    order = np.argsort(np.argsort(folds, kind="stable"))
+    return HeldOut(
+        folds,
+        np.concatenate([part.predictions for part in parts])[order],
+        np.concatenate([part.baseline for part in parts])[order],
+        [part.statistic for part in parts],
+        all(part.converged for part in parts),
+    )
+
+
+def _hold_out(family: Family, study: Study, settings: Settings, test: np.ndarray) -> _Fold:
+    training, testing = study.subset(~test), study.subset(test)
+    with one_blas_thread():
+        fit = family.fit(training, settings)
+        predictions = family.expected(fit.predictor.linear(testing.table, testing.covariates))
+        statistic = family.fold_statistic(fit, testing, predictions)
+        return _Fold(predictions, family.baseline(training, testing), statistic, fit.converged)

@@ -1,0 +1,89 @@
+"""What the pages ask of a family."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import altair as alt
+import pandas as pd
+
+from q2_robregcc.model import Assessment, Model
+
+if TYPE_CHECKING:
+    from q2_robregcc.plots.findings import Finding
+    from q2_robregcc.plots.tables import Column
+
+Charts = dict[str, alt.LayerChart]
+
+
+@dataclass(frozen=True)
+class Effects:
+    """How a model's coefficients are told to a reader: as what a doubling of the feature does."""
+
+    per_doubling: Callable[[pd.Series], pd.Series]  # from coefficients; it keeps their sign, and zero
+    show: Callable[[float], str]  # such an effect, as text
+    key: str  # its column in a download
+    title: str  # its axis
+    meaning: str  # completes “Each number is …”, as in “the change in pH”
+    units: str  # of the linear predictor
+    higher: str  # what a positive effect goes with, as in “higher pH”
+    lower: str
+
+
+class FamilyPages(ABC):
+    """A family's part of the four pages.
+
+    Its ``templates`` folder holds ``facts.html``, ``balance.html``, ``samples.html``, ``prediction.html``,
+    ``path.html`` and ``curve.html``. They are found before the shared templates, and see ``names``.
+    """
+
+    def __init__(self, templates: Path, names: dict[str, Any]) -> None:
+        self.templates, self.names = templates, names
+
+    @abstractmethod
+    def method(self, model: Model) -> str:
+        """The method's name, above the title."""
+
+    @abstractmethod
+    def effects(self, model: Model) -> Effects:
+        """How the coefficients are told."""
+
+    @abstractmethod
+    def baseline_name(self, assessment: Assessment) -> str:
+        """What the held-out error is compared with."""
+
+    @abstractmethod
+    def error_sentence(self, model: Model, assessment: Assessment) -> str:
+        """The held-out result beside the baseline's."""
+
+    @abstractmethod
+    def outlier_finding(self, model: Model) -> Finding:
+        """The answer to “Which samples don't fit?”."""
+
+    @abstractmethod
+    def outlier_table(self, model: Model, assessment: Assessment | None) -> list[Column]:
+        """The flagged samples."""
+
+    @abstractmethod
+    def methods_paragraph(self, model: Model, assessment: Assessment | None) -> str:
+        """What was done, for a paper."""
+
+    @abstractmethod
+    def sample_charts(self, model: Model) -> Charts:
+        """Those of ``residual-plot``."""
+
+    @abstractmethod
+    def path_charts(self, model: Model) -> Charts:
+        """Those of ``solution-path``."""
+
+    @abstractmethod
+    def curve_charts(self, model: Model) -> Charts:
+        """Those of ``cv-curve``."""
+
+    @abstractmethod
+    def report_charts(self, model: Model, assessment: Assessment | None) -> Charts:
+        """The family's charts that only the report shows."""

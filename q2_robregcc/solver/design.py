@@ -1,0 +1,144 @@
+"""The log-ratios and covariates as the solver sees them, and the way back to the user's units."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from q2_robregcc.arrays import equal_rows
+from q2_robregcc.solver.kernels.active_set import Data
+
+_CONSTANT = 1e-9  # A log-ratio that varies less than this is rounding error.
+_BLOCK = 1 << 20  # Entries handled at a time, so that no second copy of the design is made.
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The linear predictor Zb + Na, with each group of b summing to zero. It knows no outcome.
+
+    The features are centred but not divided by their scales: the penalties carry those instead. That is
+    the paper's standardised problem, with the constraint left a plain sum. A coefficient vector has the p
+    features' entries, then the q unpenalised ones.
+    """
+
+    features: np.ndarray  # p × n, centred over the samples and within each group
+    scales: np.ndarray  # what a penalty multiplies each coefficient by; 0 for a constant feature
+    groups: np.ndarray  # each feature's zero sum; −1 for none
+    free: np.ndarray  # q × n: the intercept, then orthonormal covariates
+    columns: np.ndarray  # where each feature is in the user's table
+    feature_means: np.ndarray
+    group_centres: np.ndarray  # groups × n, and a last row of zeros for group −1
+    covariate_means: np.ndarray
+    covariate_map: np.ndarray  # from the orthonormal covariates' coefficients to the given ones'
+    interrupt: np.ndarray = field(default_factory=lambda: np.zeros(1, bool))  # When set, kernels give up.
+
+    @property
+    def n(self) -> int:
+        return self.free.shape[1]
+
+    @property
+    def p(self) -> int:
+        return self.scales.size
+
+    @property
+    def q(self) -> int:
+        return len(self.free)
+
+    def for_kernels(self, response: np.ndarray) -> Data:
+        groups = len(self.group_centres) - 1
+        return Data(self.features, self.scales, self.groups, groups, self.free, response, self.interrupt)
+
+    def with_one_scale(self) -> "Design":
+        """Log-ratios already share a unit. Standardising them promotes rare taxa, which predicts worse."""
+        usable = self.scales > 0
+        return replace(self, scales=usable * (self.scales.sum() / max(usable.sum(), 1)))
+
+    @cached_property
+    def remoteness(self) -> np.ndarray:
+        """Each composition's mean squared standardised distance from the average one."""
+        features, scales = self.features, self.scales
+        inverse = np.divide(1, scales**2, out=np.zeros(self.p), where=scales > 0)
+        return np.einsum("ji,ji,j->i", features, features, inverse) / self.p
+
+    @cached_property
+    def twins(self) -> list[np.ndarray]:
+        """The sets of features, each within one group, that no model can tell apart."""
+        return equal_rows(self.features, self.groups)
+
+    def log_proportions(self, features: np.ndarray) -> np.ndarray:
+        """Some features' rows as they were before centring."""
+        centres = self.group_centres[self.groups[features]]
+        return self.features[features] + centres + self.feature_means[features, None]
+
+    def linear_predictor(self, coefficients: np.ndarray) -> np.ndarray:
+        active = np.flatnonzero(coefficients[: self.p])
+        return coefficients[active] @ self.features[active] + coefficients[self.p :] @ self.free
+
+    def leading(self, coefficients: np.ndarray, count: int) -> np.ndarray:
+        """The selected features with the largest standardised coefficients, at most ``count`` of them."""
+        support = np.flatnonzero(coefficients[: self.p])
+        sizes = np.abs(coefficients[support]) * self.scales[support]
+        return support[np.argsort(-sizes, kind="stable")[: max(count, 0)]]
+
+    def contrasts(self, support: np.ndarray) -> np.ndarray:
+        """Columns that span a support under the zero sums: unpenalised ones, then log-ratios. n × k."""
+        columns, groups = self.features[support], self.groups[support]
+        _, first, codes = np.unique(groups, return_index=True, return_inverse=True)
+        anchors = first[codes]
+        ratios = columns - (groups >= 0)[:, None] * columns[anchors]
+        moving = (groups < 0) | (anchors != np.arange(support.size))
+        return np.vstack([self.free, ratios[moving]]).T
+
+    def in_original_units(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        """The features' coefficients, the covariates', and the intercept."""
+        features, covariates = coefficients[: self.p], self.covariate_map @ coefficients[self.p + 1 :]
+        offset = features @ self.feature_means + covariates @ self.covariate_means
+        return features, covariates, float(coefficients[self.p] - offset)
+
+
+def _group_averager(groups: np.ndarray) -> sparse.csr_matrix:
+    """The matrix that takes a value per feature to its mean per group. A last, empty row serves group −1."""
+    members = np.flatnonzero(groups >= 0)
+    counts = np.bincount(groups[members])
+    entries = (1 / counts[groups[members]], (groups[members], members))
+    return sparse.csr_matrix(entries, shape=(counts.size + 1, groups.size))
+
+
+def make_design(
+    log_proportions: np.ndarray,
+    groups: np.ndarray,
+    covariates: np.ndarray | None = None,
+    columns: np.ndarray | None = None,
+) -> Design:
+    """A Fortran-ordered ``log_proportions`` (n × p) is overwritten, to save its memory."""
+    features = np.ascontiguousarray(log_proportions.T, dtype=float)
+    groups = np.array(groups, dtype=np.int64)
+    p, n = features.shape
+    means = features.mean(axis=1)
+    features -= means[:, None]
+    centres = _group_averager(groups) @ features
+    rows = max(1, _BLOCK // n)
+    for first in range(0, p, rows):
+        features[first : first + rows] -= centres[groups[first : first + rows]]
+    scales = np.sqrt(np.einsum("ji,ji->j", features, features) / n)
+    scales[scales < _CONSTANT] = 0.0
+
+    covariates = np.empty((n, 0)) if covariates is None else covariates
+    basis, covariate_map = _orthonormal(covariates - covariates.mean(axis=0))
+    free = np.ascontiguousarray(np.vstack([np.ones(n), basis.T]))
+    columns = np.arange(p) if columns is None else columns
+    return Design(
+        features, scales, groups, free, columns, means, centres, covariates.mean(axis=0), covariate_map
+    )
+
+
+def _orthonormal(centred: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Uncorrelated unit-variance columns with the same span, and the matrix that makes them."""
+    n, m = centred.shape
+    if m == 0:
+        return centred, np.empty((0, 0))
+    spread = np.where(np.ptp(centred, axis=0) > 0, centred.std(axis=0), np.inf)
+    left, singular, right = np.linalg.svd(centred / spread / np.sqrt(n), full_matrices=False)
+    kept = singular > 1e-8
+    return left[:, kept] * np.sqrt(n), right[kept].T / singular[kept] / spread[:, None]

@@ -1,0 +1,164 @@
+"""A study → the dense log proportions of the features worth modelling."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from q2_robregcc.arrays import equal_rows
+
+from .abundances import (
+    FRACTIONAL,
+    RELATIVE,
+    TableCoding,
+    dense_columns,
+    log_proportions,
+    prevalence,
+    sample_totals,
+    smallest_positive,
+    table_kind,
+)
+from .memory import check_memory
+from .reading import Study
+from .subcompositions import code_groups
+from .tables import row_blocks
+from .wording import count, listing
+
+
+@dataclass(frozen=True, eq=False)
+class FilteredTable:
+    """What the solver sees of the table.
+
+    log_proportions
+        Samples × modelled features, Fortran-ordered and free to overwrite.
+    columns
+        Where the modelled features are in the table.
+    groups, group_names
+        A code per modelled feature (−1 = unconstrained), and a name per code.
+    notices, routine_notices
+        What was unusual, and what the parameters asked for.
+    """
+
+    log_proportions: np.ndarray
+    columns: np.ndarray
+    groups: np.ndarray
+    group_names: tuple[str, ...]
+    coding: TableCoding
+    notices: tuple[str, ...]
+    routine_notices: tuple[str, ...]
+
+
+def filter_table(
+    study: Study, *, pseudocount: float | None = None, min_prevalence: float = 0.1
+) -> FilteredTable:
+    """Filter by prevalence first, so that only the features that stay are ever made dense."""
+    if not 0 <= min_prevalence <= 1:
+        raise ValueError(f"min_prevalence is a share of the samples, from 0 to 1, but got {min_prevalence}.")
+    if pseudocount is not None and not 0 < pseudocount < np.inf:
+        raise ValueError(f"pseudocount must be a positive number, but got {pseudocount}.")
+    samples, width = study.table.shape
+    seen = prevalence(study.table)
+    # Without the allowance, 0.07 × 100 would ask for 8 samples.
+    fewest = max(1, int(np.ceil(min_prevalence * samples - 1e-9)))
+    columns = np.flatnonzero(seen >= fewest)
+    if len(columns) < 2:
+        raise ValueError(
+            f"Only {len(columns)} feature(s) of {width:,} are seen in at least {fewest} of {samples} "
+            "samples, and a log-contrast needs 2. Lower --p-min-prevalence (min_prevalence), or collapse the "
+            "table."
+        )
+    check_memory(samples, len(columns))
+
+    zeros = samples * len(columns) - int(seen[columns].sum())
+    coding, notices = _choose_coding(study, pseudocount, zeros > 0)
+    groups, group_names, said = code_groups(study.subcompositions, columns, study.feature_ids)
+    values = log_proportions(study.table, coding, columns)
+    notices += said
+    notices += _constant_notices(study, columns[seen[columns] == samples])
+    notices += _duplicate_notices(values, columns, study.feature_ids)
+
+    routine = _filter_notices(seen, fewest, samples, study.feature_ids)
+    if coding.kind == RELATIVE:
+        routine.append(f"The table was read as relative abundances, each sample scaled to {coding.total:g}.")
+    elif coding.kind == FRACTIONAL and zeros:
+        routine.append(
+            "The table has values that are not whole numbers; they were used as counts, unrounded."
+        )
+    if zeros:
+        source = ", half the table's smallest positive value" if pseudocount is None else ""
+        routine.append(
+            f"Replaced {count(zeros, 'zero')} ({zeros / values.size:.0%} of the modelled values) by "
+            f"{coding.pseudocount:.4g}{source}."
+        )
+    return FilteredTable(values, columns, groups, group_names, coding, tuple(notices), tuple(routine))
+
+
+def _choose_coding(study: Study, pseudocount: float | None, has_zeros: bool) -> tuple[TableCoding, list[str]]:
+    kind, total = table_kind(study.table, sample_totals(study.table))
+    smallest = float(smallest_positive(study.table).min())
+    notices = []
+    if kind == FRACTIONAL and has_zeros and smallest > 0.5 and study.table.max() < 25:
+        notices.append(
+            "The table's values are not whole and all lie between 0.5 and 25, as logs would. If it is "
+            "log-transformed, the results are wrong: give the counts or proportions."
+        )
+    if pseudocount is None:
+        return TableCoding(smallest / 2, kind, total), notices
+    if has_zeros and pseudocount > smallest:
+        if kind == RELATIVE and pseudocount >= 0.1 * total:
+            raise ValueError(
+                f"The pseudocount {pseudocount:g} suits counts, but the table holds relative abundances that "
+                f"sum to {total:g}: absent features would become abundant. Leave it unset, or give a value "
+                f"below {smallest:.3g}."
+            )
+        notices.append(
+            f"The pseudocount {pseudocount:g} exceeds the table's smallest positive value, {smallest:.4g}, "
+            "so absent features count as more abundant than some that were seen."
+        )
+    return TableCoding(float(pseudocount), kind, total), notices
+
+
+def _named(positions: np.ndarray, feature_ids: Sequence[str]) -> str:
+    return listing([feature_ids[position] for position in positions.tolist()], 10)
+
+
+def _filter_notices(seen: np.ndarray, fewest: int, samples: int, feature_ids: Sequence[str]) -> list[str]:
+    reasons = (
+        (np.flatnonzero(seen == 0), "with a zero in every sample"),
+        (np.flatnonzero((seen > 0) & (seen < fewest)), f"seen in fewer than {fewest} of {samples} samples"),
+    )
+    return [
+        f"Left out {count(len(features), 'feature')} {reason}: {_named(features, feature_ids)}."
+        for features, reason in reasons
+        if len(features)
+    ]
+
+
+def _constant_notices(study: Study, candidates: np.ndarray) -> list[str]:
+    if not len(candidates):
+        return []
+    first = dense_columns(study.table, slice(0, 1), candidates)[0]
+    for rows in row_blocks(study.table.shape[0], len(candidates)):
+        same = (dense_columns(study.table, rows, candidates) == first).all(axis=0)
+        candidates, first = candidates[same], first[same]
+        if not len(candidates):
+            return []
+    return [
+        f"Kept {count(len(candidates), 'constant feature')}, with one value in every sample: "
+        f"{_named(candidates, study.feature_ids)}. Such a feature can only serve as a reference for others."
+    ]
+
+
+def _duplicate_notices(values: np.ndarray, columns: np.ndarray, feature_ids: Sequence[str]) -> list[str]:
+    named = [
+        listing((feature_ids[j] for j in columns[same]), 5).replace(", ", " = ")
+        for same in equal_rows(values.T)
+    ]
+    if not named:
+        return []
+    return [
+        f"Kept {count(len(named), 'set')} of duplicate features, equal in every sample: "
+        f"{listing(named, 10)}. The data cannot say which feature of a set an effect belongs to."
+    ]

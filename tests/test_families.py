@@ -1,0 +1,126 @@
+"""What every family must do. A new family adds its planted study to ``STUDIES``."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from q2_robregcc import assess, families, plots
+from q2_robregcc.artifacts import storage
+from q2_robregcc.estimators import from_model
+from q2_robregcc.estimators.restoring import ESTIMATORS
+
+pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
+
+# The family's outcome, from a linear predictor with noise in it.
+STUDIES = {"numeric": lambda latent: latent}
+
+
+@pytest.fixture(scope="module", params=families.NAMES)
+def family(request):
+    return families.family(request.param)
+
+
+@pytest.fixture(scope="module")
+def data(family):
+    """The log-ratio of F0 to F1 drives the outcome. The last feature is too rare to be modelled."""
+    random = np.random.default_rng(0)
+    logs, age = random.standard_normal((80, 12)), random.standard_normal(80)
+    table = pd.DataFrame(np.exp(logs), columns=[f"F{j}" for j in range(12)]).assign(rare=np.eye(80)[0])
+    latent = 2 * (logs[:, 0] - logs[:, 1]) + 0.5 * age + 0.5 * random.standard_normal(80)
+    return table, STUDIES[family.name](latent), pd.DataFrame({"age": age}), np.arange(80) // 2
+
+
+@pytest.fixture(scope="module")
+def estimator(family, data):
+    kind = next(kind for kind in ESTIMATORS if kind._family is family and "folds" in kind().get_params())
+    return kind(folds=4).fit(*data)
+
+
+@pytest.fixture(scope="module")
+def settings(family, estimator):
+    return family.settings.read(estimator.get_params())
+
+
+@pytest.fixture(scope="module")
+def study(family, data, settings):
+    return family.read(*data, settings)
+
+
+@pytest.fixture(scope="module")
+def assessment(estimator, data):
+    return assess(estimator, *data, permutations=19, resamples=3, outer_folds=3)
+
+
+def test_the_fit_finds_the_planted_ratio_under_a_zero_sum(family, study, settings):
+    fit = family.fit(study, settings)
+    assert set(np.argsort(-fit.predictor.weights)[:2]) == {0, 1} and fit.predictor.weights[-1] == 0
+    np.testing.assert_allclose(fit.predictor.coefficients.sum(axis=0), 0, atol=1e-8)
+    assert fit.converged and fit.outliers.sum() <= 1
+    errors = [
+        family.errors(study.outcome, predictions).mean()
+        for predictions in (
+            family.expected(fit.predictor.linear(study.table, study.covariates)),
+            family.expected(fit.held_out),
+            family.baseline(study, study),
+        )
+    ]
+    assert errors == sorted(errors)
+
+
+def test_a_brief_fit_has_the_same_coefficients_and_flags(family, study, settings):
+    whole, brief = (family.fit(study, replace(settings, brief=brief)) for brief in (False, True))
+    np.testing.assert_array_equal(brief.predictor.coefficients, whole.predictor.coefficients)
+    np.testing.assert_array_equal(brief.outliers, whole.outliers)
+
+
+def test_a_permutation_breaks_the_link_to_the_microbiome(family, study):
+    ratio = np.log(study.table[:, 0] / study.table[:, 1])
+    shuffles = [family.permute(study, np.random.default_rng(seed)) for seed in range(20)]
+    assert abs(np.corrcoef(ratio, study.outcome)[0, 1]) > 0.6
+    assert abs(np.mean([np.corrcoef(ratio, outcome)[0, 1] for outcome in shuffles])) < 0.15
+
+
+def test_a_stored_model_predicts_the_same(family, estimator, data, tmp_path):
+    storage.write_model(estimator.to_model(), tmp_path)
+    model = storage.read_model(tmp_path)
+    assert (model.family, model.tuning) == (family.name, "cross-validation")
+    for restored in (from_model(model), pickle.loads(pickle.dumps(estimator))):
+        assert restored.get_params() == estimator.get_params()
+        np.testing.assert_array_equal(restored.predict(data[0], data[2]), estimator.predict(data[0], data[2]))
+
+
+def test_a_subclass_may_have_parameters_of_its_own(estimator, data):
+    class Mine(type(estimator)):
+        def __init__(self, colour="red"):
+            super().__init__(folds=4)
+            self.colour = colour
+
+    mine = Mine("blue").fit(*data)
+    np.testing.assert_array_equal(mine.coef_, estimator.coef_)
+    assert mine.get_params() == {"colour": "blue"}
+    assert mine.to_model().settings == estimator.to_model().settings
+
+
+def test_the_assessment_sees_the_signal_and_is_stored(family, assessment, tmp_path):
+    assert assessment.error < 0.7 * assessment.baseline_error and assessment.p_value == 0.05
+    storage.write_assessment(assessment, tmp_path)
+    stored = storage.read_assessment(tmp_path)
+    assert stored.family == family.name
+    pd.testing.assert_frame_equal(stored.samples, assessment.samples)
+
+
+def test_every_page_is_drawn(estimator, assessment, tmp_path):
+    model = estimator.to_model()
+    for write in (plots.write_solution_path, plots.write_cv_curve, plots.write_residual_plot):
+        write(tmp_path, model)
+        assert "data-chart=" in (tmp_path / "index.html").read_text(encoding="utf-8")
+    plots.write_report(tmp_path, model, assessment)
+    assert "The microbiome predicts" in (tmp_path / "index.html").read_text(encoding="utf-8")
+
+
+def test_an_unknown_family_asks_for_an_upgrade():
+    with pytest.raises(ValueError, match=r"'survival'.*Upgrade"):
+        families.layout("survival")
