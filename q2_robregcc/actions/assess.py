@@ -38,6 +38,7 @@ def assess(
     permutations: int = 99,
     resamples: int = 50,
     outer_folds: int = 5,
+    noise: str = "auto",
 ) -> Assessment:
     from q2_robregcc.estimators import RobustLogContrastCV
 
@@ -53,7 +54,7 @@ def assess(
         subject,
     )
     regression = RegressionRequest(
-        log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence
+        log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence, noise
     )
     tuning = CrossValidationRequest(folds, rule, random_state, n_jobs)
     effort = AssessmentRequest(permutations, resamples, outer_folds)

@@ -33,6 +33,7 @@ def robust_fit(
     min_prevalence: float = 0.1,
     strength: float = None,
     subject: str = None,
+    noise: str = "auto",
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
     from q2_robregcc.estimators import RobustLogContrast
 
@@ -48,7 +49,7 @@ def robust_fit(
         subject,
     )
     regression = RegressionRequest(
-        log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence
+        log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence, noise
     )
     return run_fit(RobustLogContrast(**keywords(regression), strength=strength), study)
 
@@ -74,6 +75,7 @@ def robust_cv(
     subject: str = None,
     random_state: int = 0,
     n_jobs: int = 1,
+    noise: str = "auto",
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
     from q2_robregcc.estimators import RobustLogContrastCV
 
@@ -89,7 +91,7 @@ def robust_cv(
         subject,
     )
     regression = RegressionRequest(
-        log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence
+        log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence, noise
     )
     tuning = CrossValidationRequest(folds, rule, random_state, n_jobs)
     return run_fit(RobustLogContrastCV(**keywords(regression, tuning)), study)

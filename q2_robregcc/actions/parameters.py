@@ -74,26 +74,33 @@ STUDY: Declared = {
     ),
     "penalty": (
         Str % Choices("adaptive", "hard-ridge", "elastic-net", "non-robust"),
-        "The penalty on the features and the samples' shifts. 'adaptive' suits most studies. 'hard-ridge' "
-        "keeps or drops each outright. 'elastic-net' is the simplest, but outliers with extreme compositions "
-        "can mislead it. 'non-robust' allows for no outliers, and serves as a comparison.",
+        "The published procedure's penalty on the features and the samples' shifts. 'adaptive' suits most "
+        "studies; 'hard-ridge' keeps or drops each outright; 'elastic-net' is the simplest. Under the "
+        "calibrated refit these three hardly affect the reported model: use --p-refit none to compare them. "
+        "'non-robust' allows for no outliers under any refit, and serves as a comparison.",
     ),
     "mixing": (
         Float % Range(0, 1, inclusive_start=False, inclusive_end=True),
-        "The share of the penalty that selects (the paper's alpha); the rest only shrinks. Lower values keep "
-        "correlated features together.",
+        "The share of the published penalty that selects (the paper's alpha); the rest only shrinks. Lower "
+        "values keep correlated features together. Under the calibrated refit it shapes the 'penalized' "
+        "column, not the reported coefficients: use --p-refit none. 'non-robust' ignores it.",
     ),
     "refit": (
         Str % Choices("calibrated", "two-stage", "none"),
         "How the final coefficients and outliers are found. 'calibrated' lets held-out error choose the "
-        "features and tests each sample at the outlier level; its answer hardly depends on the penalty's "
-        "strength. 'two-stage' is the paper's refit, which flags more samples. 'none' keeps the penalised "
-        "solution.",
+        "features and tests each sample at the outlier level. 'two-stage' is the paper's refit, which flags "
+        "more samples. 'none' keeps the paper's penalised solution.",
     ),
     "outlier_level": (
         Float % Range(0, 0.5, inclusive_start=False, inclusive_end=True),
-        "For the calibrated refit: the chance of flagging any sample in a study that has no outlier "
-        "and normal noise.",
+        "The chance of flagging any sample in a study that has no outlier. It moves the flags, never the "
+        "coefficients, and only under the calibrated refit with a robust penalty.",
+    ),
+    "noise": (
+        Str % Choices("auto", "normal"),
+        "What the outlier test assumes. 'auto' allows for the skew and tails that the bulk of the errors "
+        "shows. 'normal' finds smaller faults, but flags the tail of a skewed or heavy-tailed outcome. It "
+        "moves the flags, never the coefficients, and only under the calibrated refit.",
     ),
     "pseudocount": (
         Float % Range(0, None, inclusive_start=False),
@@ -115,20 +122,30 @@ STUDY: Declared = {
 STRENGTH: Declared = {
     "strength": (
         Float % Range(0, 1, inclusive_start=False, inclusive_end=True),
-        "The penalty as a share of the one that selects nothing: lower values select more features and shift "
-        "more samples. By default an information criterion chooses it. A refit chooses the final "
-        "features itself: for the coefficients at this strength, use --p-refit none.",
+        "The penalty as a share of the one that selects nothing: lower values select more features. It picks "
+        "the reported model from those that `solution-path` shows. By default held-out error chooses it or, "
+        "without the calibrated refit, an information criterion. Under --p-refit two-stage it only sets "
+        "which samples the refit starts from.",
     ),
 }
 
 CROSS_VALIDATION: Declared = {
-    "folds": (Int % Range(2, None), "How many parts the samples are split into to choose the penalty."),
+    "folds": (
+        Int % Range(2, None),
+        "How many parts the samples are split into to choose the penalty. With fewer than ten subjects, the "
+        "default gives way to one each.",
+    ),
     "rule": (
         Str % Choices("min", "1se"),
         "'min' takes the penalty with the lowest cross-validation error; '1se' takes the strongest within "
-        "one standard error of it, which puts fewer features in the penalised solution.",
+        "one standard error of it, for a shorter list of features. Under --p-refit two-stage it only sets "
+        "which samples the refit starts from.",
     ),
-    "random_state": (_SEED, "The seed of all random choices. The same seed gives the same answer."),
+    "random_state": (
+        _SEED,
+        "The seed of the published procedure's folds, and of an assessment's shuffles and resamples. The "
+        "calibrated refit is not random: to see how stable its model is, use `assess`.",
+    ),
     "n_jobs": (Int % Range(1, None), "How many processor cores to use. It does not change the answer."),
 }
 

@@ -29,6 +29,7 @@ def regress(  # type: ignore[no-untyped-def]
     permutations=99,
     resamples=50,
     outer_folds=5,
+    noise="auto",
 ):
     study = StudyRequest(
         table,
@@ -42,7 +43,7 @@ def regress(  # type: ignore[no-untyped-def]
         subject,
     )
     regression = RegressionRequest(
-        log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence
+        log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence, noise
     )
     tuning = CrossValidationRequest(folds, rule, random_state, n_jobs)
     effort = AssessmentRequest(permutations, resamples, outer_folds)

@@ -27,6 +27,7 @@ class RegressionRequest(NamedTuple):
     outlier_level: float
     pseudocount: float | None
     min_prevalence: float
+    noise: str
 
 
 class CrossValidationRequest(NamedTuple):

@@ -90,7 +90,7 @@ class _SampleTableFormat(model.TextFileFormat):
 
     def read(self) -> pd.DataFrame:
         frame = read_tsv(Path(str(self)), {"sample-id": TEXT, **self.columns})
-        for name in self._flags():
+        for name in frame.select_dtypes(bool):
             frame[name] = np.where(frame[name], "yes", "no")
         for name, kind in column_types(frame, {}).items():
             if kind == TEXT:  # Metadata has no empty text, only missing values.

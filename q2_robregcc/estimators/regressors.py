@@ -9,6 +9,7 @@ from sklearn.metrics import r2_score
 
 from q2_robregcc.estimators.base import LogContrastEstimator, by_row
 from q2_robregcc.families.numeric.family import FAMILY
+from q2_robregcc.families.numeric.refit_path import reported_strength
 from q2_robregcc.model import CRITERION, CROSS_VALIDATION, FIXED, Model
 from q2_robregcc.study import Predictor
 
@@ -35,16 +36,23 @@ _SHARED_DOC = """
         The reference level of each categorical covariate that should not have the default one.
     verbose : bool
         Show a progress bar for long work.
+    noise : {"auto", "normal"}
+        For "calibrated": whether the verdicts allow for the skew and tails that the bulk of the errors
+        shows, or assume normal noise. The coefficients are the same.
 
     Attributes
     ----------
     coef_, intercept_, covariate_coef_
         prediction = intercept_ + log(proportions) @ coef_ + covariates @ covariate_coef_
     penalized_coef_, mean_shift_, strength_
-        The penalised solution at the chosen λ, and λ/λmax there.
+        The published procedure's penalised solution at its chosen λ, and λ/λmax there.
+    reported_strength_
+        λ/λmax of the reported model: as ``strength``, it gives the same ``coef_`` again.
     outliers_, outlier_pvalues_, residuals_, scale_
         The verdicts, their p-values (adjusted for the number of samples), the residuals, and the inliers'
         noise level. A sample that was left out has NaN, and is no outlier.
+    unusual_
+        The samples that are far from the fit, but within the tail of this outcome's noise.
     high_leverage_, possible_swaps_
         Which compositions are extreme, and the pairs of rows that would fit with their outcomes exchanged.
     converged_, notices_
@@ -90,6 +98,10 @@ class LogContrastRegressor(RegressorMixin, LogContrastEstimator):
         self.high_leverage_ = by_row(model, "high_leverage", rows, total, False)
         self.scale_ = model.scale
         self.strength_ = float(model.path.steps["strength"].iloc[model.path.chosen])
+        self.reported_strength_ = reported_strength(model)
+        self.unusual_ = np.zeros(total, bool)
+        if "unusual" in model.samples:
+            self.unusual_ = by_row(model, "unusual", rows, total, False)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -104,7 +116,8 @@ class RobustLogContrast(LogContrastRegressor):
     Parameters
     ----------
     strength : float in (0, 1] or None
-        λ/λmax. By default the extended BIC chooses it on the path; "non-robust" then is the scaled lasso."""
+        λ/λmax. By default held-out loss chooses it for the calibrated refit, and the extended BIC for the
+        published path; "non-robust" there is the scaled lasso."""
         + _SHARED_DOC
     )
     _tunings = (CRITERION, FIXED)
@@ -123,6 +136,7 @@ class RobustLogContrast(LogContrastRegressor):
         log_outcome: bool = False,
         reference_levels: Mapping[str, Any] | None = None,
         verbose: bool = False,
+        noise: str = "auto",
     ):
         self.penalty = penalty
         self.strength = strength
@@ -135,19 +149,21 @@ class RobustLogContrast(LogContrastRegressor):
         self.log_outcome = log_outcome
         self.reference_levels = reference_levels
         self.verbose = verbose
+        self.noise = noise
 
 
 class RobustLogContrastCV(LogContrastRegressor):
     __doc__ = (
-        """Robust log-contrast regression, with λ chosen by robust cross-validation (R-CV).
+        """Robust log-contrast regression, with λ chosen by cross-validation.
 
     Parameters
     ----------
     folds : int
+        With fewer than ten subjects, the default gives way to one each.
     rule : {"min", "1se"}
-        The λ with the least R-CV error, or the largest within one standard error of that.
+        The λ with the least cross-validation error, or the largest within one standard error of that.
     random_state : int, RandomState or None
-        Seeds the folds.
+        Seeds the published procedure's folds (R-CV). The calibrated refit is not random.
     n_jobs : int
         Threads, or -1 for all cores. The result is the same for any number."""
         + _SHARED_DOC
@@ -171,6 +187,7 @@ class RobustLogContrastCV(LogContrastRegressor):
         random_state: Any = 0,
         n_jobs: int | None = 1,
         verbose: bool = False,
+        noise: str = "auto",
     ):
         self.penalty = penalty
         self.folds = folds
@@ -186,3 +203,4 @@ class RobustLogContrastCV(LogContrastRegressor):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.noise = noise

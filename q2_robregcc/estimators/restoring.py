@@ -42,5 +42,5 @@ def view_as(kind: type[LogContrastEstimator], model: Model) -> Any:
         raise ValueError(f"This model {reason}. View it as {type(own).__name__}.")
     # The same fit, with the strength that cross-validation chose as its setting.
     settings = {name: value for name, value in model.settings.items() if name in kind._get_param_names()}
-    strength = float(model.path.steps["strength"][model.path.chosen])
+    strength = own.reported_strength_
     return kind._restore(replace(model, settings={**settings, "strength": strength}, tuning=FIXED))

@@ -12,6 +12,7 @@ from sklearn.utils import check_random_state
 from q2_robregcc.study import Study
 
 LEAST_SAMPLES = 8
+DEFAULT_FOLDS = 10  # gives way to fewer subjects, who then have a fold each
 
 Self = TypeVar("Self", bound="Settings")
 
@@ -97,7 +98,8 @@ def check_share(name: str, value: Any, most: float) -> None:
 
 def check_size(study: Study, folds: int | None, name: str = "folds") -> None:
     samples, covariates = study.covariates.shape
-    if folds is not None and count_units(study) < folds:
+    gives_way = name == "folds" and folds == DEFAULT_FOLDS
+    if folds is not None and count_units(study) < folds and not gives_way:
         kind = "samples" if study.subjects is None else "subjects"
         raise ValueError(
             f"There are fewer {kind} ({count_units(study)}) than folds ({folds}). "

@@ -22,7 +22,7 @@ def assert_identical(first, second):
 
 
 def test_a_real_signal_is_found_and_stable(study, simulation):
-    result = assess(MODEL, *study, permutations=19, resamples=10)
+    result = assess(RobustLogContrastCV(), *study, permutations=19, resamples=10)
     assert result.error == pytest.approx(np.abs(result.predictions - study[1]).mean())
     assert result.error < 0.8 * result.baseline_error and result.error < result.nonrobust_error
     assert result.p_value == 1 / 20

@@ -65,7 +65,6 @@ def test_strength_and_rule_choose_the_step(study):
         < np.count_nonzero(fits[1].coef_)
         < np.count_nonzero(fits[2].coef_)
     )
-    assert any("strength sets" in notice for notice in RobustLogContrast(strength=1).fit(*study).notices_)
     path = RobustLogContrastCV(rule="1se").fit(*study).to_model().path
     assert path.chosen == path.one_se <= path.minimum == path.steps["cv_error"].idxmin()
 

@@ -75,7 +75,7 @@ def fit_results(study, estimator, penalty, refit, **more):
 
 def assess_results(study, penalty, refit, **more):
     arguments, settings = make_study(study)
-    model = RobustLogContrastCV(penalty, refit=refit, folds=3, **settings, **more)
+    model = RobustLogContrastCV(penalty, refit=refit, **({"folds": 3} | settings | more))
     result = assess(model, *arguments, permutations=2, resamples=2, outer_folds=3)
     return {name: getattr(result, name) for name in FIELDS}
 

@@ -25,9 +25,15 @@ def assert_golden(results, golden, case):
 
 @pytest.mark.parametrize("case", FITS, ids="-".join)
 def test_fits_and_predictions(case, golden):
-    assert_golden(fit_results(*case), golden, case)
+    assert_golden(fit_results(*case, noise="normal"), golden, case)
 
 
-@pytest.mark.parametrize("case", ASSESSMENTS, ids="-".join)
+# Release 0.1.0 gave the calibrated refit ten folds, whatever number was asked for. In this one case its
+# result also depends on R-CV having had three, a pairing that can no longer be asked for.
+MIXED_FOLDS = ("counts", "elastic-net", "calibrated")
+
+
+@pytest.mark.parametrize("case", [case for case in ASSESSMENTS if case != MIXED_FOLDS], ids="-".join)
 def test_assessments(case, golden):
-    assert_golden(assess_results(*case), golden, case)
+    folds = 10 if case[-1] == "calibrated" else 3
+    assert_golden(assess_results(*case, noise="normal", folds=folds), golden, case)

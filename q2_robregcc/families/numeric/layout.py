@@ -13,10 +13,10 @@ LAYOUT = Layout(
         "balance": FLOAT,
     },
     assessment_samples=floats("observed", "prediction", "baseline", "nonrobust", "fold", "outlier_frequency"),
-    added_settings={},
+    added_settings={"noise": "normal"},
     coefficient_columns=("coefficient", "penalized"),
 )
 
 # The `residuals` output is the model's samples, less the columns that serve only the plots.
-PLOTTED_ONLY = ("standardized", "balance")
+PLOTTED_ONLY = ("standardized", "balance", "expected")
 RESIDUALS = {name: kind for name, kind in LAYOUT.model_samples.items() if name not in PLOTTED_ONLY}

@@ -23,6 +23,10 @@ class NumericFit(Fit):
     problem: Problem
     tuned: Tuned | None  # None in a brief fit whose result does not depend on it
     refit: Refit
+    idle_notices: tuple[str, ...] = ()  # about settings that could not act
+
+    def unusual_notices(self, study: Study) -> tuple[str, ...]:
+        return (*super().unusual_notices(study), *self.idle_notices)
 
 
 def fit_study(study: Study, settings: NumericSettings) -> NumericFit:
@@ -50,6 +54,7 @@ def fit_study(study: Study, settings: NumericSettings) -> NumericFit:
         problem=problem,
         tuned=tuned,
         refit=refit,
+        idle_notices=tuple(settings.idle_notices()),
     )
 
 
@@ -71,7 +76,7 @@ def _refit(
 ) -> Refit:
     shifted = np.zeros(problem.n, bool) if tuned is None else tuned.path.shifts[tuned.chosen] != 0
     if tuned is None or settings.refit == "calibrated":
-        refit = calibrated(problem, initial, shifted, subjects, settings.outlier_level, workers)
+        refit = calibrated(problem, initial, shifted, subjects, settings, workers)
     elif settings.refit == "two-stage":
         refit = workers.run(two_stage, problem, shifted, initial is not None)
     else:

@@ -7,15 +7,14 @@ import pandas as pd
 
 from q2_robregcc import __version__
 from q2_robregcc.families.base import by_table_feature, feature_frame
+from q2_robregcc.families.numeric.notices import fit_notices
 from q2_robregcc.families.numeric.procedure import NumericFit
 from q2_robregcc.families.numeric.published.tuning import Tuned
+from q2_robregcc.families.numeric.refit_path import pack
 from q2_robregcc.families.numeric.swaps import possible_swaps
 from q2_robregcc.model import CRITERION, CROSS_VALIDATION, FIXED, Model, SolutionPath
 from q2_robregcc.solver.leverage import high_leverage
 from q2_robregcc.study import Study
-from q2_robregcc.study.wording import count, listing
-
-_MANY_FLAGGED = 0.15
 
 
 def build_model(study: Study, fit: NumericFit, settings: dict[str, Any]) -> Model:
@@ -25,6 +24,7 @@ def build_model(study: Study, fit: NumericFit, settings: dict[str, Any]) -> Mode
     penalized = by_table_feature(study, fit.design, problem.in_original_units(path.coefficients[chosen])[0])
     covariates = predictor.covariate_coefficients
     unexplained = path.residuals[chosen] - path.shifts[chosen]
+    tables, details = _refit_results(study, fit)
     return Model(
         version=__version__,
         settings=settings,
@@ -41,19 +41,21 @@ def build_model(study: Study, fit: NumericFit, settings: dict[str, Any]) -> Mode
         r_squared=float(1 - np.mean(unexplained**2)),
         converged=fit.converged,
         features=feature_frame(study, fit, coefficient=predictor.coefficients, penalized=penalized),
-        samples=_samples(study, fit, tuned),
+        samples=_samples(study, fit, tuned, settings),
         path=_path(study, fit, tuned),
         notices=(
             *fit.unusual_notices(study),
             *fit.table.routine_notices,
-            *_refit_notices(study, fit, tuned, settings),
+            *fit_notices(study, fit, tuned, settings),
         ),
         family="numeric",
         tuning=CROSS_VALIDATION if tuned.curve else CRITERION if settings["strength"] is None else FIXED,
+        details=details,
+        tables=tables,
     )
 
 
-def _samples(study: Study, fit: NumericFit, tuned: Tuned) -> pd.DataFrame:
+def _samples(study: Study, fit: NumericFit, tuned: Tuned, settings: dict[str, Any]) -> pd.DataFrame:
     problem, refit, verdict = fit.problem, fit.refit, fit.refit.verdict
     ids, residuals = np.array([*study.sample_ids, ""], object), problem.residuals(refit.coefficients)
     inliers = ~verdict.outliers if not verdict.outliers.all() else verdict.outliers
@@ -68,7 +70,11 @@ def _samples(study: Study, fit: NumericFit, tuned: Tuned) -> pd.DataFrame:
         "high_leverage": high_leverage(fit.design, refit.coefficients, inliers),
         "possible_swap": ids[possible_swaps(problem.outcome, residuals, verdict.outliers, verdict.scale)],
         "balance": _balance(fit),
+        "unusual": verdict.unusual(settings["outlier_level"]),
+        "p_value_normal": verdict.normal_p_values,
     }
+    if verdict.noise is not None:
+        columns["expected"] = verdict.noise.expected
     return pd.DataFrame(columns, index=ids[:-1])
 
 
@@ -95,53 +101,40 @@ def _path(study: Study, fit: NumericFit, tuned: Tuned) -> SolutionPath:
         "cv_se": scores[1],
     }
 
-    def entries(values: np.ndarray, ids: np.ndarray) -> pd.DataFrame:
-        step, position = np.nonzero(values)
-        return pd.DataFrame(
-            {"step": step, "id": ids[position], "value": values[step, position] * problem.outcome_scale}
-        )
-
+    features, unit = np.array(study.feature_ids, object)[fit.design.columns], problem.outcome_scale
     return SolutionPath(
         pd.DataFrame(steps),
-        entries(path.coefficients[:, : problem.p], np.array(study.feature_ids, object)[fit.design.columns]),
-        entries(path.shifts, np.array(study.sample_ids, object)),
+        _entries(path.coefficients[:, : problem.p] * unit, features),
+        _entries(path.shifts * unit, np.array(study.sample_ids, object)),
         tuned.chosen,
         None if curve is None else curve.minimum,
         None if curve is None else curve.one_se,
     )
 
 
-def _refit_notices(study: Study, fit: NumericFit, tuned: Tuned, settings: dict[str, Any]) -> list[str]:
-    verdict, notices = fit.refit.verdict, []
+def _entries(values: np.ndarray, ids: np.ndarray) -> pd.DataFrame:
+    step, position = np.nonzero(values)
+    return pd.DataFrame({"step": step, "id": ids[position], "value": values[step, position]})
 
-    def named(chosen: np.ndarray) -> str:
-        return listing([study.sample_ids[row] for row in np.flatnonzero(chosen)], 10)
 
-    if (doubtful := ~fit.refit.used & ~verdict.outliers).any():
-        notices.append(
-            f"The final coefficients also leave out {count(doubtful.sum(), 'sample')} with a large residual "
-            f"that falls short of an outlier: {named(doubtful)}."
-        )
-    if settings["penalty"] == "non-robust" and (far := verdict.p_values <= settings["outlier_level"]).any():
-        notices.append(
-            f"The non-robust fit flags nothing, and is steered by {count(far.sum(), 'sample')} far from it: "
-            f"{named(far)}. Compare with a robust penalty."
-        )
-    missed = fit.refit.coefficients[: fit.problem.p].any() or settings["refit"] == "none"
-    if tuned.curve and missed and not tuned.path.coefficients[tuned.chosen, : fit.problem.p].any():
-        notices.append(
-            "R-CV chose a penalty that selects no feature. It compares scales, not predictions, so that is "
-            "no evidence against a signal: go by the calibrated refit, and by `assess`."
-        )
-    if settings.get("strength") is not None and settings["refit"] != "none":
-        notices.append(
-            "The strength sets the penalised solution only: the refit chooses the final features itself. "
-            "For the coefficients at this strength, read `penalized` or use --p-refit none (refit='none')."
-        )
-    if verdict.outliers.mean() > _MANY_FLAGGED:
-        notices.append(
-            f"{verdict.outliers.mean():.0%} of the samples are flagged. So many may mean a batch, a missing "
-            "covariate or heavy-tailed noise rather than single errors: look for what they share before "
-            "dropping them."
-        )
-    return notices
+def _refit_results(study: Study, fit: NumericFit) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """The tables and the details that the calibrated refit adds."""
+    if (path := fit.refit.path) is None:
+        return {}, {}
+    unit = fit.problem.outcome_scale
+    steps = {
+        "strength": path.strengths,
+        "lambda": path.penalties,
+        "converged": path.converged,
+        "cv_error": path.loss * unit**2,
+        "cv_se": path.standard_error * unit**2,
+        "candidates": path.candidates,
+    }
+    entries = _entries(path.coefficients * unit, np.array(study.feature_ids, object)[fit.design.columns])
+    stored = SolutionPath(
+        pd.DataFrame(steps), entries, entries.iloc[:0], path.chosen, path.minimum, path.one_se
+    )
+    tables, details = pack(stored, path.reported_loss * unit**2, path.folds)
+    if (noise := fit.refit.verdict.noise) is not None:
+        details["noise"] = {"shape": noise.shape, "cutoffs": list(noise.cutoffs)}
+    return tables, details

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from q2_robregcc.families.numeric.published.penalties import ROBUST_PENALTIES
 from q2_robregcc.families.settings import Settings, check_choice, check_share
 
+DEFAULT_MIXING, DEFAULT_LEVEL = 0.95, 0.05
+
 
 @dataclass(frozen=True, kw_only=True)
 class NumericSettings(Settings):
@@ -13,11 +15,47 @@ class NumericSettings(Settings):
     refit: str
     log_outcome: bool
     strength: float | None = None
+    noise: str = "auto"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("penalty", self.penalty, (*ROBUST_PENALTIES, "non-robust"))
         check_choice("refit", self.refit, ("calibrated", "two-stage", "none"))
+        check_choice("noise", self.noise, ("auto", "normal"))
         check_share("mixing", self.mixing, 1.0)
         if self.strength is not None:
             check_share("strength", self.strength, 1.0)
+
+    def idle_notices(self) -> list[str]:
+        """For each setting that was changed but cannot affect the reported model, what to do instead."""
+        calibrated, robust = self.refit == "calibrated", self.penalty != "non-robust"
+        published = "use --p-refit none (refit='none')"
+        notices = []
+        if self.mixing != DEFAULT_MIXING and not robust:
+            notices.append(
+                "--p-mixing (mixing) has no effect on the non-robust penalty, which is a plain lasso. Choose "
+                "another --p-penalty to mix in a ridge."
+            )
+        elif self.mixing != DEFAULT_MIXING and calibrated:
+            notices.append(
+                "--p-mixing (mixing) shapes the published procedure's solution (`penalized`), not the "
+                f"reported coefficients. To report that solution, {published}."
+            )
+        if self.strength is not None and self.refit == "two-stage":
+            notices.append(
+                "The strength sets the penalised solution only: the two-stage refit chooses the final "
+                f"features itself. For the coefficients at this strength, read `penalized` or {published}."
+            )
+        if self.rule == "1se" and self.refit == "two-stage":
+            notices.append(
+                "The 1se rule sets the penalised solution only: the two-stage refit chooses the final "
+                "features itself. For a shorter list, use --p-refit calibrated (refit='calibrated')."
+            )
+        for flag, changed in (
+            ("--p-outlier-level (outlier_level)", self.outlier_level != DEFAULT_LEVEL),
+            ("--p-noise (noise)", self.noise != "auto" and not calibrated),
+        ):
+            if changed and not (calibrated and robust):
+                needed = "a robust --p-penalty" if calibrated else "--p-refit calibrated (refit='calibrated')"
+                notices.append(f"{flag} does not change which samples are flagged here. It needs {needed}.")
+        return notices

@@ -8,11 +8,9 @@ class Constants:
     """After changing one, run the benchmark that its heading names. Sizes of errors are in noise SDs."""
 
     # Conventions.
-    folds: int = 10  # of the cross-validation that chooses the model
+    folds: int = 10  # of the cross-validation that chooses the model, unless a number is given
     huber_cut: float = 1.345  # makes Huber's loss 95% efficient for normal noise
-    working_level: float = (
-        0.05  # the fit sets samples aside at this level, so `outlier_level` moves only flags
-    )
+    working_level: float = 0.05  # samples are set aside at this level, so `outlier_level` moves only flags
 
     # Finding the bulk of the samples: benchmarks.simulation.
     trust_cut: float = 2.75  # a sparse model is fitted to the samples within this
@@ -52,4 +50,40 @@ class Constants:
     large_stride: int = 2  # the same in a large design
 
 
+@dataclass(frozen=True)
+class NoiseConstants:
+    """What is believed of the noise and the faults before the errors are seen: benchmarks.false_alarms."""
+
+    # The shapes, in robust SDs from the median error. A centre to one side gives skew; a small width, tails.
+    centres: tuple[float, ...] = (0.3, 0.6, 1.0, 1.5, 2.2, 3.3, 5.0)  # and their negatives, and zero
+    widths: tuple[float, ...] = (0.15, 0.25, 0.4, 0.6, 0.9, 1.3, 2.0)
+    normal: float = 0.2  # the chance that the noise is exactly normal
+    symmetric: float = 0.55  # the weight of the symmetric shapes, against all the skewed ones
+    moderate: float = 1.5  # a shape that bends nearer the median than this is rarer, by the ratio cubed
+
+    # The faults, in SDs of the bulk.
+    faultless: float = 0.55  # the chance of a study with none
+    decay: float = 1.1  # the chance of k faults falls as k to this power
+    lone_size: float = 12.0  # unrelated faults have Cauchy log sizes about this size,
+    lone_spread: float = 0.6  # with this half-width
+    crowd_sizes: tuple[float, float, int] = (5.0, 40.0, 15)  # related ones have normal log sizes, about a
+    crowd_spreads: tuple[float, ...] = (0.15, 0.3)  # term of this geometric series, with one of these SDs,
+    strays: float = 0.1  # but for this share of unrelated ones
+    crowd: int = 5  # from this many faults on,
+    crowd_odds: float = 6.0  # a normal bulk is this much likelier, or a crowd would pass for a tail
+
+    pooling: float = 0.35  # the power of the shapes' mean p-value; at 1, an unlikely shape can veto a flag
+
+    # Guards and savings, which hardly move a result.
+    suspect: float = 0.99  # a sample with a larger p-value under normal noise is no candidate fault
+    least_bulk: int = 6  # fewer samples than this show no shape
+    least_spread: float = 0.05  # of the usual one: the spread of errors that are mostly equal
+    negligible: float = 1e-3  # a shape with less of the best one's weight is dropped
+
+    # Names only: ratios between the 1% and 99% points and the quartiles.
+    skewed: float = 1.35  # one side's reach over the other's
+    heavy: float = 1.25  # the reach over the normal's
+
+
 CONSTANTS = Constants()
+NOISE = NoiseConstants()

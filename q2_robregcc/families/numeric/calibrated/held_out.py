@@ -35,10 +35,18 @@ class HeldOutFit:
 
 
 @dataclass(frozen=True, eq=False)
+class Step(HeldOutFit):
+    """The elastic net at one λ."""
+
+    strength: float  # λ/λmax
+
+
+@dataclass(frozen=True, eq=False)
 class DenseFit(HeldOutFit):
     plan: PathPlan
-    chosen: float  # λ
-    empty_errors: np.ndarray  # held out, at λmax
+    highest: float  # λmax
+    steps: list[Step]  # of the search that chose λ, from λmax down
+    best: int
 
 
 def huber_loss(errors: np.ndarray, cut: float) -> np.ndarray:
@@ -60,7 +68,8 @@ def dense_fit(
     plan = PathPlan(
         Penalty(spread / (1 + spread), np.ones(problem.p)), np.ones(problem.n), start, 0.0, huber=cut
     )
-    grid = plan.highest(flat, influence, int(kept.sum())) * _GRID
+    highest = plan.highest(flat, influence, int(kept.sum()))
+    grid = highest * _GRID
 
     subsets = _subsets(kept, folds)
     solutions = [[start] for _ in subsets]
@@ -69,9 +78,9 @@ def dense_fit(
     stride = CONSTANTS.large_stride if large else CONSTANTS.small_stride
     for end in range(stride, grid.size + 1, stride):
         part = slice(end - stride, end)
-        paths = _solve(flat, plan, grid[part], subsets, [steps[-1] for steps in solutions], workers)
-        for steps, path in zip(solutions, paths, strict=True):
-            steps.extend(path.coefficients)
+        paths = _solve(flat, plan, grid[part], subsets, [fits[-1] for fits in solutions], workers)
+        for fits, path in zip(solutions, paths, strict=True):
+            fits.extend(path.coefficients)
             converged[part] &= path.converged
         errors[part] = _held_out([path.residuals for path in paths], folds)
         losses = huber_loss(errors[:end, kept], cut).mean(axis=1)
@@ -81,8 +90,41 @@ def dense_fit(
         )
         if risen or np.count_nonzero(solutions[-1][-1]) >= CONSTANTS.most_features:
             break
-    fits = [steps[best + 1] for steps in solutions]
-    return DenseFit(subsets, fits, errors[best], bool(converged[best]), plan, grid[best], errors[0])
+    steps = [
+        Step(subsets, [fits[k + 1] for fits in solutions], errors[k], bool(converged[k]), float(_GRID[k]))
+        for k in range(end)
+    ]
+    return DenseFit(
+        subsets, steps[best].fits, errors[best], steps[best].converged, plan, highest, steps, best
+    )
+
+
+def steps_through(
+    problem: Problem, fit: DenseFit, strength: float, folds: np.ndarray, workers: Workers
+) -> tuple[list[Step], int]:
+    """The search's steps with one at ``strength`` among them, and its position."""
+    stronger = [step for step in fit.steps if step.strength > strength * (1 + 1e-9)]
+    weaker = fit.steps[len(stronger) :]
+    if weaker and weaker[0].strength >= strength * (1 - 1e-9):
+        return fit.steps, len(stronger)
+    # Past the end of the search, the steps in between serve as warm starts.
+    strengths = np.array(
+        [*(each for each in _GRID[len(stronger) :] if each > strength * (1 + 1e-9)), strength]
+    )
+    paths = _solve(
+        _with_one_scale(problem), fit.plan, fit.highest * strengths, fit.subsets, stronger[-1].fits, workers
+    )
+    added = [
+        Step(
+            fit.subsets,
+            [path.coefficients[k] for path in paths],
+            _held_out([path.residuals[k] for path in paths], folds),
+            all(path.converged[k] for path in paths),
+            float(each),
+        )
+        for k, each in enumerate(strengths)
+    ]
+    return [*stronger, *added, *weaker], len(stronger) + len(added) - 1
 
 
 def dense_refit(
@@ -90,7 +132,8 @@ def dense_refit(
 ) -> DenseFit:
     """A dense fit again, on other samples but at the same λ."""
     subsets, plan = _subsets(kept, folds), replace(fit.plan, huber=cut)
-    paths = _solve(_with_one_scale(problem), plan, np.array([fit.chosen]), subsets, fit.fits, workers)
+    chosen = fit.highest * fit.steps[fit.best].strength
+    paths = _solve(_with_one_scale(problem), plan, np.array([chosen]), subsets, fit.fits, workers)
     return replace(
         fit,
         subsets=subsets,

@@ -3,7 +3,7 @@
 docs/method.md gives the steps and their reasons. Nothing here is random.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,12 +17,15 @@ from q2_robregcc.families.numeric.calibrated.held_out import (
     pruned_fit,
     studentised,
 )
-from q2_robregcc.families.numeric.calibrated.verdict import judge, trusted
+from q2_robregcc.families.numeric.calibrated.noise import allow_for_noise
+from q2_robregcc.families.numeric.calibrated.reporting import reported
+from q2_robregcc.families.numeric.calibrated.verdict import judge, redundancy_of, trusted
 from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.published.initial import InitialEstimate
 from q2_robregcc.families.numeric.published.scaled_lasso import ROUGH, scaled_lassos
 from q2_robregcc.families.numeric.refit import Refit, Verdict
 from q2_robregcc.families.numeric.scale import m_scale
+from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.families.numeric.sparse_fit import sparse_fit
 from q2_robregcc.solver.folds import predictable_folds
 from q2_robregcc.solver.leverage import hat_values
@@ -73,12 +76,27 @@ def calibrated(
     initial: InitialEstimate | None,
     shifted: np.ndarray,
     subjects: np.ndarray | None,
-    level: float,
+    settings: NumericSettings,
     workers: Workers,
 ) -> Refit:
     """Without an ``initial`` estimate the fit is not robust: it uses every sample, by least squares."""
-    folds = predictable_folds(problem.design, problem.outcome, subjects, CONSTANTS.folds)
-    context = _Context(problem, subjects, folds, workers)
+    folds = predictable_folds(problem.design, problem.outcome, subjects, settings.folds or CONSTANTS.folds)
+    best, dense = _best_fit(
+        _Context(problem, subjects, folds, workers), initial, shifted, settings.outlier_level
+    )
+    verdict = best.verdict
+    # The shape of the noise can only withdraw flags, and a brief fit wants no more than those.
+    if settings.noise == "auto" and (verdict.outliers.any() or not settings.brief):
+        redundancy = redundancy_of(verdict.standardized, subjects)
+        verdict = allow_for_noise(verdict, problem.untied, redundancy, settings.outlier_level)
+    return reported(problem, replace(best, verdict=verdict), dense, folds, subjects, settings, workers)
+
+
+def _best_fit(
+    context: _Context, initial: InitialEstimate | None, shifted: np.ndarray, level: float
+) -> tuple[Refit, DenseFit]:
+    """The model of least held-out loss with its verdict under normal noise, and the elastic net behind it."""
+    problem, folds, workers = context.problem, context.folds, context.workers
     kept = judged = np.ones(problem.n, bool)
     search, cut = None, np.inf
     if initial is not None:
@@ -90,24 +108,16 @@ def calibrated(
 
     dense = dense_fit(problem, kept, folds, cut, workers)
     sparse = pruned_fit(problem, dense, folds, workers)
-    errors = np.array([dense.errors, sparse.errors, dense.empty_errors])
+    errors = np.array([dense.errors, sparse.errors, dense.steps[0].errors])
     loss, sparse_loss, empty_loss = huber_loss(errors[:, judged], cut)
-    if sparse_loss.mean() <= (1 + CONSTANTS.gain_over_sparse) * loss.mean() or not _lower(
-        loss, empty_loss, CONSTANTS.gain_over_empty
-    ):
-        return _finish_sparse(context, sparse, dense.coefficients, search, level)
+    beats_sparse = sparse_loss.mean() > (1 + CONSTANTS.gain_over_sparse) * loss.mean()
+    if not (beats_sparse and _lower(loss, empty_loss, CONSTANTS.gain_over_empty)):
+        return _finish_sparse(context, sparse, dense.coefficients, search, level), dense
     if search is not None:
-        dense = _without_outliers(
-            context, dense, clearly_dense=_lower(loss, sparse_loss, CONSTANTS.clear_gain)
-        )
-    return Refit(
-        "dense",
-        dense.coefficients,
-        dense.kept,
-        context.dense_verdict(dense, level),
-        dense.converged,
-        dense.errors,
-    )
+        clearly_dense = _lower(loss, sparse_loss, CONSTANTS.clear_gain)
+        dense = _without_outliers(context, dense, clearly_dense)
+    verdict = context.dense_verdict(dense, level)
+    return Refit("dense", dense.coefficients, dense.kept, verdict, dense.converged, dense.errors), dense
 
 
 def _search(context: _Context, initial: InitialEstimate, shifted: np.ndarray) -> _Search:

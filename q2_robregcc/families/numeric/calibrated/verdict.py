@@ -45,7 +45,7 @@ def judge(
     )
     floor = tie_floor(errors, untied)
     scales = np.maximum(np.sqrt(np.cumsum(sizes**2)[smaller - 1] / smaller), floor)
-    redundancy = _redundancy(errors, subjects)
+    redundancy = redundancy_of(errors, subjects)
     scales = np.minimum(scales, _scale_beside_a_crowd(errors, untied, redundancy))
     freedom = np.maximum(smaller - freedom_lost, smaller * CONSTANTS.least_freedom) / redundancy
     tested = np.arange(n) >= smaller
@@ -63,7 +63,7 @@ def judge(
     return Verdict(p_values <= level, p_values, errors / scale, scale, float(cutoff / scale))
 
 
-def _redundancy(errors: np.ndarray, subjects: np.ndarray | None) -> float:
+def redundancy_of(errors: np.ndarray, subjects: np.ndarray | None) -> float:
     """How many samples are worth one independent one for a variance: 1 + (m − 1)ρ², for m a subject."""
     if subjects is None:
         return 1.0
