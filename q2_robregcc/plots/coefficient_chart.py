@@ -23,17 +23,23 @@ def coefficient_chart(model: Model, assessment: Assessment | None = None) -> alt
     rows = len(bars) + len(headings)
     # Rows are placed by number, so that no name has to pass through a scale or a sort expression.
     y = alt.Y("row:Q", axis=None, scale=alt.Scale(domain=[rows - 0.4, -0.6], nice=False))
-    x = alt.X("effect:Q", axis=alt.Axis(title=effects.title), scale=alt.Scale(padding=8, nice=False))
+    x = alt.X(
+        "effect:Q",
+        axis=alt.Axis(title=effects.title),
+        scale=alt.Scale(padding=8, nice=False, zero=not effects.origin),
+    )
     directions = [f"Goes with {wording.shorten(side, 39)}" for side in (effects.higher, effects.lower)]
     bars["direction"] = [directions[0] if effect > 0 else directions[1] for effect in bars["effect"]]
+    bars[["effect", "low", "high"]] += effects.origin
+    origin = alt.datum(effects.origin)
     colour = alt.Color(
         "direction:N", title=None, scale=alt.Scale(domain=directions, range=[style.HIGHER, style.LOWER])
     )
     resampled = frames.has_resamples(assessment)
     row = style.source("coefficients").encode(y=y, tooltip=_tooltip(resampled))
     layers: list[Any] = [
-        row.mark_bar(orient="horizontal", size=14, opacity=0.75).encode(x=x, x2=alt.datum(0), color=colour),
-        style.guide().encode(x=alt.datum(0)),
+        row.mark_bar(orient="horizontal", size=14, opacity=0.75).encode(x=x, x2=origin, color=colour),
+        style.guide().encode(x=origin),
         row.mark_text(x=-10, align="right").encode(text="short:N"),
         style.source("headings")
         .mark_text(x=-10, align="right", fontWeight="bold")

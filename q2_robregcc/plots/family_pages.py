@@ -32,6 +32,17 @@ class Effects:
     units: str  # of the linear predictor
     higher: str  # what a positive effect goes with, as in “higher pH”
     lower: str
+    origin: float = 0.0  # added to an effect in charts and downloads: 1 where it is shown as a ratio
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """One set of coefficients, as a model of its own. The suffix tells its chart and table from others'."""
+
+    title: str
+    model: Model
+    assessment: Assessment | None
+    suffix: str = ""
 
 
 class FamilyPages(ABC):
@@ -40,6 +51,8 @@ class FamilyPages(ABC):
     Its ``templates`` folder holds ``facts.html``, ``balance.html``, ``samples.html``, ``prediction.html``,
     ``path.html`` and ``curve.html``. They are found before the shared templates, and see ``names``.
     """
+
+    samples_title = "Residuals"
 
     def __init__(self, templates: Path, names: dict[str, Any]) -> None:
         self.templates, self.names = templates, names
@@ -51,6 +64,10 @@ class FamilyPages(ABC):
     @abstractmethod
     def effects(self, model: Model) -> Effects:
         """How the coefficients are told."""
+
+    def contrasts(self, model: Model, assessment: Assessment | None) -> list[Contrast]:
+        """The sets of coefficients to show. Most models have one."""
+        return [Contrast("", model, assessment)]
 
     @abstractmethod
     def baseline_name(self, assessment: Assessment) -> str:

@@ -42,7 +42,7 @@ def _other_request(model: Model, assessment: Assessment) -> str | None:
 
 
 def _other_data(model: Model, assessment: Assessment) -> str | None:
-    observed = assessment.samples["observed"].dropna()
+    observed = assessment.samples["observed"][assessment.samples["fold"].notna()]
     for noun, ours, theirs in (
         ("sample", model.samples.index, observed.index),
         ("feature", model.features.index, assessment.features.index),
@@ -60,4 +60,6 @@ def _other_data(model: Model, assessment: Assessment) -> str | None:
 
 
 def _agree(ours: np.ndarray, theirs: np.ndarray, tolerance: float) -> bool:
+    if ours.dtype == object:
+        return bool((ours == theirs).all())
     return bool(np.abs(ours - theirs).max() <= tolerance * np.abs(ours).max())

@@ -45,18 +45,15 @@ def write_report(
     family = families.pages(model.family)
     charts = family.sample_charts(model) | family.path_charts(model) | family.curve_charts(model)
     charts |= family.report_charts(model, assessment)
-    if (model.features["coefficient"] != 0).any():
-        charts["coefficients"] = coefficient_chart(model, assessment)
+    listed = {"outliers": family.outlier_table(model, assessment)}
+    for contrast in family.contrasts(model, assessment):
+        name = f"coefficients{contrast.suffix}"
+        listed[name] = tables.coefficient_table(contrast.model, contrast.assessment)
+        if (contrast.model.features["coefficient"] != 0).any():
+            charts[name] = coefficient_chart(contrast.model, contrast.assessment)
     if assessment is not None and assessment.null_ratios:
         charts["permutations"] = permutation_chart(assessment)
-    data = {
-        "colourings": colours,
-        "path": path_charts.active_sets(model),
-        "tables": {
-            "coefficients": tables.coefficient_table(model, assessment),
-            "outliers": family.outlier_table(model, assessment),
-        },
-    }
+    data = {"colourings": colours, "path": path_charts.active_sets(model), "tables": listed}
     _write(output_dir, "report.html", model, charts, data, assessment, colour_notices)
 
 

@@ -32,6 +32,48 @@ def coefficient_path_chart(model: Model) -> alt.LayerChart:
     return path_chart(model, "coefficient_path", lines, roles, title, tooltip)
 
 
+def curve_chart(model: Model, statistic: str) -> alt.LayerChart:
+    """The cross-validated statistic ± one standard error, and the λ that each rule picks."""
+    path = model.path
+    if path.minimum is None or path.one_se is None:
+        raise ValueError("This model was fitted without cross-validation; `robust-cv` makes the curve.")
+    steps = step_counts(model)
+    curve = steps.assign(
+        error=path.steps["cv_error"],
+        se=path.steps["cv_se"],
+        low=(path.steps["cv_error"] - path.steps["cv_se"]).clip(lower=0),
+        high=path.steps["cv_error"] + path.steps["cv_se"],
+    )
+    tooltip = [
+        alt.Tooltip("strength:Q", title="λ/λmax", format=".3~r"),
+        alt.Tooltip("error:Q", title=statistic, format=".3~r"),
+        alt.Tooltip("se:Q", title="Standard error", format=".3~r"),
+        alt.Tooltip("features:Q", title="Features", format=",d"),
+    ]
+    if len(path.shifts):
+        tooltip.append(alt.Tooltip("samples:Q", title="Shifted samples", format=",d"))
+    # An overfitted end can be a hundred times the minimum, which a linear axis would flatten to nothing.
+    steep = curve["high"].max() > 12 * curve["error"].min()
+    y = alt.Y(
+        "error:Q",
+        axis=alt.Axis(title=statistic + (" (square-root scale)" if steep else "")),
+        scale=alt.Scale(type="sqrt" if steep else "linear"),
+    )
+    base = style.source("curve").encode(x=strength_axis(model), tooltip=tooltip)
+    layers = [
+        base.mark_rule(color=style.FAINT, strokeWidth=1.5).encode(y="low:Q", y2="high:Q"),
+        base.mark_line(color=style.LOWER, strokeWidth=1).encode(y=y),
+        base.mark_point(color=style.LOWER, filled=True, opacity=1, size=36).encode(y=y),
+    ]
+    used = model.settings["rule"]
+    for rule, name, step, lift in (
+        ("min", "Minimum", path.minimum, 0),
+        ("1se", "1-SE rule", path.one_se, 15),
+    ):
+        layers += marker(model, step, f"{name} (used)" if rule == used else name, rule == used, lift)
+    return style.finish(layers, 280, curve=curve)
+
+
 def active_sets(model: Model) -> dict[str, Any]:
     """For the page's slider: at each step, how many features and samples are active, and the largest."""
     steps = step_counts(model)

@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import pandas as pd
+
 from q2_robregcc.model import Assessment, Model
 from q2_robregcc.plots import frames, style, wording
+from q2_robregcc.plots.family_pages import Effects
 
 Column = dict[str, Any]
 
@@ -28,18 +31,27 @@ def coefficient_table(model: Model, assessment: Assessment | None) -> list[Colum
     if frames.has_subcompositions(model):
         columns.append(text_column("subcomposition", "Subcomposition", features["group"]))
     columns += [
-        number_column(effect, "Per doubling", features["effect"], effects.show),
+        effect_column(effects, effect, "Per doubling", features["effect"]),
         *(number_column(key, title, features[key]) for key, title in estimates.items()),
     ]
     if frames.has_resamples(assessment):
+        columns.append(
+            number_column("selection_frequency", "Selected in", features["frequency"], wording.percent)
+        )
+    if assessment is not None and assessment.features["low"].notna().any():
         columns += [
-            number_column("selection_frequency", "Selected in", features["frequency"], wording.percent),
             number_column("positive_frequency", "Positive in", features["positive"], wording.percent),
             number_column("negative_frequency", "Negative in", features["negative"], wording.percent),
-            number_column(f"{effect}_5th_percentile", None, features["low"]),
-            number_column(f"{effect}_95th_percentile", None, features["high"]),
+            effect_column(effects, f"{effect}_5th_percentile", None, features["low"]),
+            effect_column(effects, f"{effect}_95th_percentile", None, features["high"]),
         ]
     return columns
+
+
+def effect_column(effects: Effects, key: str, title: str | None, values: pd.Series) -> Column:
+    return number_column(
+        key, title, values + effects.origin, lambda value: effects.show(value - effects.origin)
+    )
 
 
 def text_column(key: str, title: str | None, values: Iterable[object]) -> Column:

@@ -2,6 +2,7 @@
 "use strict";
 
 function listActive(panel, { names, details, active, counts }, step) {
+  if (!panel) return;
   const count = counts[step];
   panel.querySelector("h3 span").textContent = `${grouped(count)} ${panel.dataset[count === 1 ? "one" : "many"]}`;
   const items = active[step].map(([index, value]) => {
