@@ -9,7 +9,12 @@ from q2_robregcc.plots.pages import write_cv_curve, write_report, write_residual
 from q2_robregcc.plots.path_charts import coefficient_path_chart
 
 if TYPE_CHECKING:
-    from q2_robregcc.families.numeric.pages.path_charts import cv_chart, shift_path_chart
+    from q2_robregcc.families.numeric.pages.path_charts import (
+        cv_chart,
+        reported_curve_chart,
+        reported_path_chart,
+        shift_path_chart,
+    )
     from q2_robregcc.families.numeric.pages.prediction import held_out_chart
     from q2_robregcc.families.numeric.pages.sample_charts import (
         balance_chart,
@@ -27,6 +32,8 @@ __all__ = [
     "held_out_chart",
     "permutation_chart",
     "qq_chart",
+    "reported_curve_chart",
+    "reported_path_chart",
     "residual_chart",
     "shift_path_chart",
     "write_cv_curve",
@@ -37,7 +44,12 @@ __all__ = [
 
 # The families' charts are built on this package, so they load on first use.
 _FAMILY_CHARTS = {
-    "numeric.pages.path_charts": ("cv_chart", "shift_path_chart"),
+    "numeric.pages.path_charts": (
+        "cv_chart",
+        "reported_curve_chart",
+        "reported_path_chart",
+        "shift_path_chart",
+    ),
     "numeric.pages.prediction": ("held_out_chart",),
     "numeric.pages.sample_charts": ("balance_chart", "fitted_chart", "qq_chart", "residual_chart"),
 }

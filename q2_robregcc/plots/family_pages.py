@@ -104,3 +104,11 @@ class FamilyPages(ABC):
     @abstractmethod
     def report_charts(self, model: Model, assessment: Assessment | None) -> Charts:
         """The family's charts that only the report shows."""
+
+    def further_paths(self, model: Model) -> dict[str, Model]:
+        """Paths to explore besides the model's own, each as a model that has it, by the prefix of its IDs."""
+        return {}
+
+    def sample_tables(self, model: Model, assessment: Assessment | None) -> dict[str, list[Column]]:
+        """The tables of ``samples.html``, by name."""
+        return {"outliers": self.outlier_table(model, assessment)}

@@ -45,7 +45,7 @@ def write_report(
     family = families.pages(model.family)
     charts = family.sample_charts(model) | family.path_charts(model) | family.curve_charts(model)
     charts |= family.report_charts(model, assessment)
-    listed = {"outliers": family.outlier_table(model, assessment)}
+    listed = family.sample_tables(model, assessment)
     for contrast in family.contrasts(model, assessment):
         name = f"coefficients{contrast.suffix}"
         listed[name] = tables.coefficient_table(contrast.model, contrast.assessment)
@@ -53,14 +53,14 @@ def write_report(
             charts[name] = coefficient_chart(contrast.model, contrast.assessment)
     if assessment is not None and assessment.null_ratios:
         charts["permutations"] = permutation_chart(assessment)
-    data = {"colourings": colours, "path": path_charts.active_sets(model), "tables": listed}
+    data = {"colourings": colours, "paths": _explorers(model), "tables": listed}
     _write(output_dir, "report.html", model, charts, data, assessment, colour_notices)
 
 
 def write_solution_path(output_dir: str | Path, model: Model) -> None:
     """Write the page of the coefficients along the penalty. The parameters are ``write_report``'s."""
     charts = families.pages(model.family).path_charts(model)
-    _write(output_dir, "solution_path.html", model, charts, {"path": path_charts.active_sets(model)})
+    _write(output_dir, "solution_path.html", model, charts, {"paths": _explorers(model)})
 
 
 def write_cv_curve(output_dir: str | Path, model: Model) -> None:
@@ -71,8 +71,13 @@ def write_cv_curve(output_dir: str | Path, model: Model) -> None:
 def write_residual_plot(output_dir: str | Path, model: Model) -> None:
     """Write the page of the samples that don't fit. The parameters are ``write_report``'s."""
     family = families.pages(model.family)
-    data = {"tables": {"outliers": family.outlier_table(model, None)}}
+    data = {"tables": family.sample_tables(model, None)}
     _write(output_dir, "residual_plot.html", model, family.sample_charts(model), data)
+
+
+def _explorers(model: Model) -> dict[str, Any]:
+    paths = {"": model, **families.pages(model.family).further_paths(model)}
+    return {prefix: path_charts.active_sets(holder) for prefix, holder in paths.items()}
 
 
 def _write(

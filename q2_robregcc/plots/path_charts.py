@@ -13,10 +13,16 @@ from q2_robregcc.plots import frames, style, wording
 
 MOST_LINES = 150
 MOST_LISTED = 100
+_CHOSEN = "Chosen λ"
 
 
 def coefficient_path_chart(model: Model) -> alt.LayerChart:
     """A line per feature: its penalised coefficient as the penalty weakens."""
+    return feature_path_chart(model, "coefficient_path", _CHOSEN)
+
+
+def feature_path_chart(model: Model, name: str, mark: str) -> alt.LayerChart:
+    """The same under a ``name`` that is unique in its page, and with the chosen step labelled ``mark``."""
     lines = path_lines(model, model.path.coefficients, frames.selected_features(model).index)
     features = model.features.loc[lines.index]
     roles = {"Positive": style.HIGHER, "Negative": style.LOWER, "Not in final model": style.FAINT}
@@ -29,7 +35,7 @@ def coefficient_path_chart(model: Model) -> alt.LayerChart:
         alt.Tooltip("id:N", title="Feature ID"),
     ]
     title = f"Coefficient ({wording.shorten(frames.effects(model).units, 32)} per ln unit)"
-    return path_chart(model, "coefficient_path", lines, roles, title, tooltip)
+    return path_chart(model, name, lines, roles, title, tooltip, mark)
 
 
 def curve_chart(model: Model, statistic: str) -> alt.LayerChart:
@@ -37,34 +43,11 @@ def curve_chart(model: Model, statistic: str) -> alt.LayerChart:
     path = model.path
     if path.minimum is None or path.one_se is None:
         raise ValueError("This model was fitted without cross-validation; `robust-cv` makes the curve.")
-    steps = step_counts(model)
-    curve = steps.assign(
-        error=path.steps["cv_error"],
-        se=path.steps["cv_se"],
-        low=(path.steps["cv_error"] - path.steps["cv_se"]).clip(lower=0),
-        high=path.steps["cv_error"] + path.steps["cv_se"],
-    )
-    tooltip = [
-        alt.Tooltip("strength:Q", title="λ/λmax", format=".3~r"),
-        alt.Tooltip("error:Q", title=statistic, format=".3~r"),
-        alt.Tooltip("se:Q", title="Standard error", format=".3~r"),
-        alt.Tooltip("features:Q", title="Features", format=",d"),
-    ]
+    curve = curve_points(model)
+    counts = [alt.Tooltip("features:Q", title="Features", format=",d")]
     if len(path.shifts):
-        tooltip.append(alt.Tooltip("samples:Q", title="Shifted samples", format=",d"))
-    # An overfitted end can be a hundred times the minimum, which a linear axis would flatten to nothing.
-    steep = curve["high"].max() > 12 * curve["error"].min()
-    y = alt.Y(
-        "error:Q",
-        axis=alt.Axis(title=statistic + (" (square-root scale)" if steep else "")),
-        scale=alt.Scale(type="sqrt" if steep else "linear"),
-    )
-    base = style.source("curve").encode(x=strength_axis(model), tooltip=tooltip)
-    layers = [
-        base.mark_rule(color=style.FAINT, strokeWidth=1.5).encode(y="low:Q", y2="high:Q"),
-        base.mark_line(color=style.LOWER, strokeWidth=1).encode(y=y),
-        base.mark_point(color=style.LOWER, filled=True, opacity=1, size=36).encode(y=y),
-    ]
+        counts.append(alt.Tooltip("samples:Q", title="Shifted samples", format=",d"))
+    layers = curve_layers(model, "curve", curve, statistic, counts)
     used = model.settings["rule"]
     for rule, name, step, lift in (
         ("min", "Minimum", path.minimum, 0),
@@ -72,6 +55,37 @@ def curve_chart(model: Model, statistic: str) -> alt.LayerChart:
     ):
         layers += marker(model, step, f"{name} (used)" if rule == used else name, rule == used, lift)
     return style.finish(layers, 280, curve=curve)
+
+
+def curve_points(model: Model, unit: float = 1.0) -> pd.DataFrame:
+    """A row per step, with the statistic in this ``unit``."""
+    error, se = model.path.steps["cv_error"] / unit, model.path.steps["cv_se"] / unit
+    return step_counts(model).assign(error=error, se=se, low=(error - se).clip(lower=0), high=error + se)
+
+
+def curve_layers(
+    model: Model, name: str, curve: pd.DataFrame, statistic: str, counts: list[alt.Tooltip]
+) -> list[Any]:
+    """The line, points and error bars of ``curve``, which the chart must attach under ``name``."""
+    tooltip = [
+        alt.Tooltip("strength:Q", title="λ/λmax", format=".3~r"),
+        alt.Tooltip("error:Q", title=statistic, format=".3~r"),
+        alt.Tooltip("se:Q", title="Standard error", format=".3~r"),
+        *counts,
+    ]
+    # An overfitted end can be a hundred times the minimum, which a linear axis would flatten to nothing.
+    steep = curve["high"].max() > 12 * curve["error"].min()
+    y = alt.Y(
+        "error:Q",
+        axis=alt.Axis(title=statistic + (" (square-root scale)" if steep else "")),
+        scale=alt.Scale(type="sqrt" if steep else "linear"),
+    )
+    base = style.source(name).encode(x=strength_axis(model), tooltip=tooltip)
+    return [
+        base.mark_rule(color=style.FAINT, strokeWidth=1.5).encode(y="low:Q", y2="high:Q"),
+        base.mark_line(color=style.LOWER, strokeWidth=1).encode(y=y),
+        base.mark_point(color=style.LOWER, filled=True, opacity=1, size=36).encode(y=y),
+    ]
 
 
 def active_sets(model: Model) -> dict[str, Any]:
@@ -136,6 +150,7 @@ def path_chart(
     roles: dict[str, str],
     title: str,
     tooltip: list[alt.Tooltip],
+    mark: str = _CHOSEN,
 ) -> alt.LayerChart:
     x = strength_axis(model)
     faint = f"datum.role == '{list(roles)[-1]}'"
@@ -162,13 +177,13 @@ def path_chart(
         drawn = encoded.mark_point(filled=True)
     # The page moves this rule with its slider. It is under the lines, so that they keep their tooltips.
     cursor = (
-        style.source("steps")
+        style.source(f"{name}_steps")
         .mark_rule(color=style.INK, opacity=0.15, strokeWidth=6)
         .encode(x=x)
         .transform_filter(f"datum.step == cursor && cursor != {model.path.chosen}")
     )
-    layers = [cursor, *marker(model, model.path.chosen, "Chosen λ", True, 0), drawn]
-    chart = style.finish(layers, 280, steps=step_counts(model), **{name: lines})
+    layers = [cursor, *marker(model, model.path.chosen, mark, True, 0), drawn]
+    chart = style.finish(layers, 280, **{name: lines, f"{name}_steps": step_counts(model)})
     chart.params = [alt.VariableParameter(name="cursor", value=int(model.path.chosen))]
     return chart
 

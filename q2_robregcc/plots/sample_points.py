@@ -12,18 +12,28 @@ from q2_robregcc.model import Model
 from q2_robregcc.plots import style, wording
 
 MOST_NAMES = 20
-_VERDICTS = ["Not flagged", "Flagged as outlier"]
+# Each verdict's name, colour and shape.
+_LOOKS = (
+    ("Not flagged", style.ORDINARY, "circle"),
+    ("Unusual, within the tail", style.CATEGORIES[1], "triangle-up"),
+    ("Flagged as outlier", style.FLAGGED, "diamond"),
+)
+
+
+def _verdicts(model: Model) -> np.ndarray:
+    """Each sample's position in ``_LOOKS``."""
+    return np.where(model.samples["outlier"], 2, np.asarray(model.samples.get("unusual", 0), int))
 
 
 def drawn_samples(model: Model, table: pd.DataFrame) -> pd.DataFrame:
     """A table of the model's samples, with what the page needs of each. The outliers are drawn on top."""
-    flagged = model.samples["outlier"].to_numpy()
+    verdicts = _verdicts(model)
     table = table.assign(
         id=table.index.astype(str),
         position=np.arange(1, len(table) + 1),
-        verdict=np.where(flagged, _VERDICTS[1], _VERDICTS[0]),
+        verdict=[_LOOKS[verdict][0] for verdict in verdicts],
     )
-    return table.iloc[np.argsort(flagged, kind="stable")]
+    return table.iloc[np.argsort(verdicts, kind="stable")]
 
 
 def position(channel: Any, field: str, title: str) -> Any:
@@ -34,10 +44,10 @@ def position(channel: Any, field: str, title: str) -> Any:
 def point_layer(model: Model, table: str, x: alt.X, y: alt.Y, tooltip: list[alt.Tooltip]) -> alt.Chart:
     """The samples; an outlier differs in shape too, so that it shows in grey print and in any colouring."""
     crowded = len(model.samples) > 1000
-    legend = alt.Legend(title=None) if model.samples["outlier"].any() else None
-    colours = alt.Scale(domain=_VERDICTS, range=[style.ORDINARY, style.FLAGGED])
-    shapes = alt.Scale(domain=_VERDICTS, range=["circle", "diamond"])
-    flagged = f"datum.verdict == '{_VERDICTS[1]}'"
+    names, *looks = zip(*(_LOOKS[verdict] for verdict in np.union1d(0, _verdicts(model))), strict=True)
+    legend = alt.Legend(title=None) if len(names) > 1 else None
+    colours, shapes = (alt.Scale(domain=list(names), range=list(look)) for look in looks)
+    flagged = f"datum.verdict != '{names[0]}'"
     mark = style.source(table).mark_point(
         filled=True,
         size=alt.ExprRef(expr=f"{flagged} ? {40 if crowded else 110} : {12 if crowded else 42}"),

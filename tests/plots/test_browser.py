@@ -101,7 +101,7 @@ def test_tables_sort_and_everything_downloads(visit, report, model):
     assert effects.to_numpy() == pytest.approx(model.features["coefficient"].to_numpy() * np.log(2))
 
     svg = ElementTree.fromstring(opened.download("#qq-chart [data-save=svg]"))
-    assert "Expected under normal noise (SDs)" in svg.itertext()
+    assert "Expected under near-normal noise (SDs)" in svg.itertext()
     png = opened.download("#qq-chart [data-save=png]")
     assert png.startswith(b"\x89PNG")
     assert struct.unpack(">I", png[16:20])[0] == 3 * int(svg.get("width"))
@@ -132,8 +132,8 @@ def test_it_works_in_a_sandboxed_frame(visit, report, tmp_path):
 @pytest.mark.parametrize(
     ("write", "charts"),
     [
-        (plots.write_solution_path, ["coefficient-path", "shift-path"]),
-        (plots.write_cv_curve, ["cv-curve"]),
+        (plots.write_solution_path, ["reported-path", "coefficient-path", "shift-path"]),
+        (plots.write_cv_curve, ["reported-curve", "cv-curve"]),
         (plots.write_residual_plot, ["residuals", "fitted", "qq"]),
     ],
 )

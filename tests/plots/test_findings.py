@@ -110,7 +110,7 @@ def test_only_the_calibrated_refit_promises_a_false_alarm_rate(model, fit, refit
 
 def test_methods_follow_the_settings(study, model, assessment, fit):
     text = methods_paragraph(model, assessment)
-    for phrase in ("24 features in 80 samples", "3-fold robust", "19 permutations", "5 resamples"):
+    for phrase in ("24 features in 80 samples", "3-fold cross-validation", "19 permutations", "5 resamples"):
         assert phrase in text
     age = study.truth[[]].assign(age=np.arange(80.0))
     other = fit(covariates=age, strength=0.2, penalty="hard-ridge", subcompositions=study.subcompositions)

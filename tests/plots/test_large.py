@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from q2_robregcc import plots
+from q2_robregcc.families.numeric.refit_path import pack, refit_facts, refit_path
 
 SAMPLES, FEATURES, STEPS = 10_000, 5_000, 50
 
@@ -54,6 +55,16 @@ def large_report(tmp_path_factory, model, assessment):
     metadata = pd.DataFrame(random.integers(0, 5, (SAMPLES, 200)), sample_ids).add_prefix("column")
     folder = tmp_path_factory.mktemp("large")
     large = replace(model, features=features, samples=samples, path=path, final_fit="dense")
+    reported = replace(
+        path,
+        steps=enlarge(refit_path(model).steps, range(24), random).assign(strength=np.geomspace(1, 0.01, 24)),
+        coefficients=path.coefficients[path.coefficients["step"] < 24],
+        chosen=20,
+        minimum=20,
+        one_se=10,
+    )
+    tables, details = pack(reported, refit_facts(model))
+    large = replace(large, tables=model.tables | tables, details=model.details | details)
     plots.write_report(folder, large, large_assessment, metadata)
     return folder
 

@@ -10,8 +10,9 @@ from q2_robregcc.families.base import by_table_feature, feature_frame
 from q2_robregcc.families.numeric.notices import fit_notices
 from q2_robregcc.families.numeric.procedure import NumericFit
 from q2_robregcc.families.numeric.published.tuning import Tuned
-from q2_robregcc.families.numeric.refit_path import pack
+from q2_robregcc.families.numeric.refit_path import RefitFacts, pack
 from q2_robregcc.families.numeric.swaps import possible_swaps
+from q2_robregcc.families.settings import count_units
 from q2_robregcc.model import CRITERION, CROSS_VALIDATION, FIXED, Model, SolutionPath
 from q2_robregcc.solver.leverage import high_leverage
 from q2_robregcc.study import Study
@@ -25,6 +26,8 @@ def build_model(study: Study, fit: NumericFit, settings: dict[str, Any]) -> Mode
     covariates = predictor.covariate_coefficients
     unexplained = path.residuals[chosen] - path.shifts[chosen]
     tables, details = _refit_results(study, fit)
+    if tuned.curve:
+        details["rcv_folds"] = min(settings["folds"], count_units(study))
     return Model(
         version=__version__,
         settings=settings,
@@ -134,7 +137,10 @@ def _refit_results(study: Study, fit: NumericFit) -> tuple[dict[str, pd.DataFram
     stored = SolutionPath(
         pd.DataFrame(steps), entries, entries.iloc[:0], path.chosen, path.minimum, path.one_se
     )
-    tables, details = pack(stored, path.reported_loss * unit**2, path.folds)
+    facts = RefitFacts(
+        path.reported_loss * unit**2, path.folds, path.subjects_whole, int(fit.refit.used.sum())
+    )
+    tables, details = pack(stored, facts)
     if (noise := fit.refit.verdict.noise) is not None:
         details["noise"] = {"shape": noise.shape, "cutoffs": list(noise.cutoffs)}
     return tables, details

@@ -49,6 +49,7 @@ class RefitPath:
     one_se: int
     reported_loss: float
     folds: int
+    subjects_whole: bool  # whether no subject was split between folds
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,6 +41,8 @@ def reported(
         if step == minimum:
             return best.coefficients
         guide = steps[step].coefficients
+        if step == 0:  # λmax is approximate under Huber's loss, and can let in a trace of some features.
+            return sparse_fit(problem, best.used, np.zeros_like(guide))
         return guide if best.kind == "dense" else sparse_fit(problem, best.used, guide)
 
     one_se = int(np.argmax(loss <= loss[minimum] + standard_error[minimum]))
@@ -51,7 +53,8 @@ def reported(
 
     refit = best
     if chosen != minimum:
-        fit = steps[chosen] if best.kind == "dense" else pruned_fit(problem, steps[chosen], folds, workers)
+        pruned = best.kind == "sparse" and chosen > 0
+        fit = pruned_fit(problem, steps[chosen], folds, workers) if pruned else steps[chosen]
         refit = replace(
             best,
             coefficients=coefficients(chosen),
@@ -74,6 +77,7 @@ def reported(
         one_se=one_se,
         reported_loss=float(huber_loss(refit.held_out_errors[dense.kept], cut).mean()),
         folds=np.unique(folds[folds >= 0]).size,
+        subjects_whole=subjects is None or len({*zip(subjects, folds, strict=True)}) == len({*subjects}),
     )
     return replace(refit, path=path)
 

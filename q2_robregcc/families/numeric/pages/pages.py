@@ -12,9 +12,11 @@ from q2_robregcc.families.numeric.pages import (
     sample_charts,
     units,
 )
+from q2_robregcc.families.numeric.refit_path import refit_facts, refit_path
 from q2_robregcc.model import CROSS_VALIDATION, Assessment, Model
 from q2_robregcc.plots.family_pages import Charts, FamilyPages
 from q2_robregcc.plots.path_charts import coefficient_path_chart
+from q2_robregcc.plots.tables import Column
 
 
 class NumericPages(FamilyPages):
@@ -37,6 +39,8 @@ class NumericPages(FamilyPages):
 
     def path_charts(self, model: Model) -> Charts:
         charts = {}
+        if (path := refit_path(model)) is not None and len(path.coefficients):
+            charts["reported-path"] = path_charts.reported_path_chart(model)
         if len(model.path.coefficients):
             charts["coefficient-path"] = coefficient_path_chart(model)
         if len(model.path.shifts):
@@ -44,7 +48,18 @@ class NumericPages(FamilyPages):
         return charts
 
     def curve_charts(self, model: Model) -> Charts:
-        return {"cv-curve": path_charts.cv_chart(model)} if model.tuning == CROSS_VALIDATION else {}
+        charts = {}
+        if refit_path(model) is not None:
+            charts["reported-curve"] = path_charts.reported_curve_chart(model)
+        if model.tuning == CROSS_VALIDATION:
+            charts["cv-curve"] = path_charts.cv_chart(model)
+        return charts
+
+    def further_paths(self, model: Model) -> dict[str, Model]:
+        return {} if refit_path(model) is None else {"reported-": path_charts.with_reported_path(model)}
+
+    def sample_tables(self, model: Model, assessment: Assessment | None) -> dict[str, list[Column]]:
+        return super().sample_tables(model, assessment) | {"unusual": outliers.unusual_table(model)}
 
     def report_charts(self, model: Model, assessment: Assessment | None) -> Charts:
         charts = {}
@@ -55,4 +70,14 @@ class NumericPages(FamilyPages):
         return charts
 
 
-PAGES = NumericPages(Path(__file__).with_name("templates"), {"methods": methods, "units": units})
+PAGES = NumericPages(
+    Path(__file__).with_name("templates"),
+    {
+        "methods": methods,
+        "units": units,
+        "outliers": outliers,
+        "drawn_cutoffs": sample_charts.drawn_cutoffs,
+        "refit_path": refit_path,
+        "refit_facts": refit_facts,
+    },
+)

@@ -1,15 +1,27 @@
-"""The charts along λ that only a numeric outcome has: the mean shifts, and robust cross-validation."""
+"""The charts along λ that only a numeric outcome has: the calibrated refit's, and the published ones."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import altair as alt
 import numpy as np
 
 from q2_robregcc.families.numeric.pages.outliers import flagged_samples
 from q2_robregcc.families.numeric.pages.units import axis_units
+from q2_robregcc.families.numeric.refit_path import refit_facts, refit_path
 from q2_robregcc.model import Model
-from q2_robregcc.plots import style
-from q2_robregcc.plots.path_charts import curve_chart, path_chart, path_lines
+from q2_robregcc.plots import style, wording
+from q2_robregcc.plots.path_charts import (
+    curve_chart,
+    curve_layers,
+    curve_points,
+    feature_path_chart,
+    marker,
+    path_chart,
+    path_lines,
+    strength_axis,
+)
 
 
 def shift_path_chart(model: Model) -> alt.LayerChart:
@@ -22,5 +34,50 @@ def shift_path_chart(model: Model) -> alt.LayerChart:
 
 
 def cv_chart(model: Model) -> alt.LayerChart:
-    """The R-CV statistic ± one standard error, and the λ that each rule picks."""
+    """The published procedure's R-CV statistic ± one standard error, and the λ that each rule picks."""
     return curve_chart(model, "R-CV statistic")
+
+
+def with_reported_path(model: Model) -> Model:
+    """The model with the calibrated refit's path in place of the published one, to draw it alike."""
+    if (path := refit_path(model)) is None:
+        raise ValueError(
+            "This model has no calibrated path: it used another refit, or an earlier release fitted it. "
+            "`coefficient_path_chart` and `cv_chart` draw the published procedure's."
+        )
+    return replace(model, path=path)
+
+
+def reported_path_chart(model: Model) -> alt.LayerChart:
+    """A line per feature along the calibrated refit's path, with the reported model marked."""
+    return feature_path_chart(with_reported_path(model), "reported_path", _reported_mark(model))
+
+
+def reported_curve_chart(model: Model) -> alt.LayerChart:
+    """The held-out loss that chose the reported model, ± one standard error, with that model marked."""
+    model, facts = with_reported_path(model), refit_facts(model)
+    path, many = model.path, wording.nouns(model)[1]
+    empty = float(path.steps["cv_error"].iloc[0]) or 1.0
+    curve = curve_points(model, empty).assign(candidates=path.steps["candidates"])
+    tooltip = [alt.Tooltip("candidates:Q", title="Features in the elastic net", format=",d")]
+    if model.final_fit == "sparse":
+        tooltip.append(alt.Tooltip("features:Q", title="Left by pruning", format=",d"))
+    layers = curve_layers(model, "reported_curve", curve, f"Held-out loss (1 = no {many})", tooltip)
+    layers += marker(model, path.chosen, _reported_mark(model), True, 0)
+    others = {"Minimum": path.minimum, "1-SE rule": path.one_se}
+    unused = sorted({step for step in others.values() if step is not None and step != path.chosen})
+    for row, step in enumerate(unused, 1):
+        names = [name for name, at in others.items() if at == step]
+        layers += marker(model, step, " and ".join(names), False, 15 * row)
+    point = curve.iloc[[path.chosen]].assign(error=facts.reported_loss / empty if facts else np.nan)
+    diamond = style.source("reported_point").mark_point(
+        shape="diamond", color=style.HIGHER, filled=True, opacity=1, size=150
+    )
+    loss = alt.Tooltip("error:Q", title="Reported model’s held-out loss", format=".3~r")
+    layers.append(diamond.encode(x=strength_axis(model), y="error:Q", tooltip=[loss]))
+    return style.finish(layers, 280, reported_curve=curve, reported_point=point)
+
+
+def _reported_mark(model: Model) -> str:
+    selected = int((model.features["coefficient"] != 0).sum())
+    return f"Reported model: {wording.count(selected, *wording.nouns(model))}"

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from q2_robregcc.families.numeric.pages.outliers import flagged_samples
+from q2_robregcc.families.numeric.pages.outliers import cutoffs, flagged_samples, noise_shape
 from q2_robregcc.families.numeric.pages.units import axis_units
 from q2_robregcc.model import Model
 from q2_robregcc.plots import style
@@ -23,6 +23,7 @@ from q2_robregcc.plots.sample_points import (
 )
 
 _RESIDUAL_HEIGHT = 340
+_ALWAYS_DRAWN = 15  # noise SDs
 _STANDARDIZED = "Standardised residual (noise SDs)"
 
 
@@ -48,21 +49,25 @@ def residual_chart(model: Model) -> alt.LayerChart:
         field, title = "position", "Sample (in the order of the table)"
     x, y = position(alt.X, field, title), position(alt.Y, "standardized", _STANDARDIZED)
     layers: list[Any] = [style.guide(color=style.FAINT).encode(y=alt.datum(0))]
-    if model.cutoff is not None:
-        for limit in (model.cutoff, -model.cutoff):
-            layers.append(style.guide(color=style.FLAGGED, strokeDash=[5, 4]).encode(y=alt.datum(limit)))
+    for limit in drawn_cutoffs(model):
+        layers.append(style.guide(color=style.FLAGGED, strokeDash=[5, 4]).encode(y=alt.datum(limit)))
     layers += [points(model, "samples", x, y), name_layer(x, y)]
-    reach = model.cutoff or 0
-    span = max(samples["standardized"].max(), reach) - min(samples["standardized"].min(), -reach)
+    span = np.ptp([*samples["standardized"], *drawn_cutoffs(model)])
     per_unit = (_RESIDUAL_HEIGHT - 28) / (span or 1)
     names = placed_names(samples, flagged_samples(model).index, field, "standardized", per_unit)
     return style.finish(layers, _RESIDUAL_HEIGHT, samples=samples, names=names)
 
 
+def drawn_cutoffs(model: Model) -> list[float]:
+    """A long tail's cut-off can lie so far out that drawing it would flatten the samples."""
+    reach = max(3 * model.samples["standardized"].abs().max(), _ALWAYS_DRAWN)
+    return [limit for limit in cutoffs(model) if abs(limit) <= reach]
+
+
 def qq_chart(model: Model) -> alt.LayerChart:
-    """The standardised residuals against those that normal noise would give."""
+    """The standardised residuals against those that the assumed noise would give."""
     samples = sample_points(model)
-    x = position(alt.X, "quantile", "Expected under normal noise (SDs)")
+    x = position(alt.X, "quantile", f"Expected under {noise_shape(model)} noise (SDs)")
     y = position(alt.Y, "standardized", _STANDARDIZED)
     line = diagonal(samples["quantile"].min(), samples["quantile"].max())
     return style.finish([line, points(model, "samples", x, y)], 300, samples=samples)
@@ -72,7 +77,9 @@ def sample_points(model: Model) -> pd.DataFrame:
     samples = model.samples
     ranks = samples["standardized"].rank(method="first")
     table = samples[["observed", "fitted", "residual", "standardized", "balance"]]
-    return drawn_samples(model, table.assign(quantile=ndtri((ranks - 0.5) / len(samples))))
+    return drawn_samples(
+        model, table.assign(quantile=samples.get("expected", ndtri((ranks - 0.5) / len(samples))))
+    )
 
 
 def points(model: Model, table: str, x: alt.X, y: alt.Y, shown: str = "fitted") -> alt.Chart:

@@ -16,21 +16,22 @@ function listActive(panel, { names, details, active, counts }, step) {
   panel.querySelector("ul").replaceChildren(...items);
 }
 
-function setUpPath() {
-  const slider = document.getElementById("step");
+// A page can hold several paths, told apart by the prefix of their elements' IDs.
+function explorePath(prefix, { chosen, strengths, labels, converged, features, samples }) {
+  const part = (id) => document.getElementById(prefix + id);
+  const slider = part("step");
   if (!slider) return;
-  const { chosen, strengths, labels, converged, features, samples } = data.path;
-  const paths = charts.filter((chart) => chart.name.endsWith("-path"));
+  const paths = charts.filter((chart) => chart.name.endsWith("-path") && part("path").contains(chart.plot));
   let current = null;
 
   function move(step) {
     if (step === current) return;
     current = slider.value = step;
     const notes = (step === chosen ? " (chosen)" : "") + (converged[step] ? "" : ", not converged");
-    document.getElementById("step-label").textContent = `λ/λmax = ${labels[step]}${notes}`;
-    document.getElementById("step-reset").disabled = step === chosen;
-    listActive(document.getElementById("active-features"), features, step);
-    listActive(document.getElementById("active-samples"), samples, step);
+    part("step-label").textContent = `λ/λmax = ${labels[step]}${notes}`;
+    part("step-reset").disabled = step === chosen;
+    listActive(part("active-features"), features, step);
+    listActive(part("active-samples"), samples, step);
     for (const chart of paths) chart.signal("cursor", step);
   }
 
@@ -43,7 +44,11 @@ function setUpPath() {
   }
 
   slider.addEventListener("input", () => move(Number(slider.value)));
-  document.getElementById("step-reset").addEventListener("click", () => move(chosen));
+  part("step-reset").addEventListener("click", () => move(chosen));
   for (const chart of paths) chart.plot.addEventListener("pointermove", (event) => follow(chart, event));
   move(chosen);
+}
+
+function setUpPath() {
+  for (const [prefix, path] of Object.entries(data.paths ?? {})) explorePath(prefix, path);
 }
