@@ -11,8 +11,11 @@ from sklearn.linear_model import LassoCV
 from sklearn.model_selection import KFold
 
 
-def options(description: str, replicates: int) -> argparse.Namespace:
+def options(description: str, replicates: int, **switches: str) -> argparse.Namespace:
+    """``switches`` are a benchmark's own flags, with their help."""
     parser = argparse.ArgumentParser(description=description)
+    for name, text in switches.items():
+        parser.add_argument(f"--{name.replace('_', '-')}", action="store_true", help=text)
     parser.add_argument("--replicates", type=int, default=replicates)
     parser.add_argument("--seed", type=int, default=0, help="another set of studies")
     parser.add_argument("--jobs", type=int, default=-1)

@@ -56,9 +56,9 @@ def mistakes(table: pd.DataFrame, method: str) -> pd.Series:
 
 
 def main() -> None:
-    given = options(__doc__, 100)
+    given = options(__doc__, 100, default_only="leave out the published procedures")
     published = pd.read_csv(data_file("published-simulation.tsv"), sep="\t", index_col=CELL)
-    methods = [*PENALTIES, "nonrobust", "calibrated"]
+    methods = ["calibrated"] if given.default_only else [*PENALTIES, "nonrobust", "calibrated"]
     ours = run(list(published.index), given.replicates, methods, given.seed, given.jobs)
     for method in methods[:-1]:
         columns = [name for name in published if name.startswith(method)]
@@ -80,6 +80,8 @@ def main() -> None:
         }
     show("Means of the cells (calibrated beside the published adaptive)", pd.DataFrame(summary).T)
     print(f"Calibrated, worst cell against the published adaptive: {calibrated.iloc[:, -1].max():+.2f}")
+    default = summary["calibrated"]
+    print(f"Outlier errors {default['FN + FP2']:.2f} (target ≤ 0.8); Er {default['Er']:.2f} (target ≤ 0.42)")
 
 
 if __name__ == "__main__":

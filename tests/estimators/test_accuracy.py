@@ -28,7 +28,19 @@ def test_a_slice_of_the_papers_simulation():
 
 
 def test_clean_studies_are_seldom_flagged():
-    assert false_alarms.run(["sparse", "dense", "no signal"], [50, 100], 30)["any false flag"].mean() <= 0.11
+    rates = false_alarms.run(["sparse", "dense", "no signal", "zero-rich"], [50, 100], 25)
+    assert rates["any false flag"].mean() <= 0.05  # The level itself: the true rate is about half of it.
+
+
+def test_the_tails_of_other_noise_are_seldom_flagged():
+    rates = false_alarms.run(list(false_alarms.NOISES), [100], 25).mean()
+    assert rates["any false flag"] <= rates["target"] and rates["noise=normal"] > 0.5
+
+
+@pytest.mark.usefixtures("data_dir")
+def test_real_metabolites_keep_their_tails_and_lose_planted_faults():
+    shares = false_alarms.run_metabolites(15, by_subject=True)["share"]
+    assert shares["raw: flagged"] <= 0.015 and shares["logged: found"] >= 0.7
 
 
 def test_the_simulation_is_the_papers():
