@@ -19,17 +19,32 @@ def data_file(name: str) -> Path:
     return DATA / name
 
 
-def real_study(name: str) -> tuple[pd.DataFrame, np.ndarray, pd.DataFrame]:
-    """Table, outcome and metadata: samples with an outcome and 100 reads; features in 10% of them."""
+def whole_table(name: str) -> pd.DataFrame:
+    """Samples × features, as published."""
     folder = data_file(name)
     if (folder / "table.tsv").exists():
-        table = pd.read_csv(folder / "table.tsv", sep="\t", index_col=0).T
-    else:
-        import biom
+        return pd.read_csv(folder / "table.tsv", sep="\t", index_col=0).T
+    import biom
 
-        with zipfile.ZipFile(folder / "table.qza") as archive, tempfile.TemporaryDirectory() as scratch:
-            member = next(name for name in archive.namelist() if name.endswith(".biom"))
-            table = biom.load_table(archive.extract(member, scratch)).to_dataframe(dense=True).T
+    with zipfile.ZipFile(folder / "table.qza") as archive, tempfile.TemporaryDirectory() as scratch:
+        member = next(name for name in archive.namelist() if name.endswith(".biom"))
+        return biom.load_table(archive.extract(member, scratch)).to_dataframe(dense=True).T
+
+
+def taxonomy_of(name: str) -> pd.Series | None:
+    """The lineages by feature ID, if the study has any."""
+    source = data_file(name) / "taxonomy.tsv"
+    if (artifact := source.with_suffix(".qza")).exists():
+        source = next(zipfile.Path(artifact).iterdir()) / "data" / "taxonomy.tsv"
+    if not source.exists():
+        return None
+    with source.open("rb") as file:
+        return pd.read_csv(file, sep="\t", dtype=str).set_index("Feature ID")["Taxon"]
+
+
+def real_study(name: str) -> tuple[pd.DataFrame, np.ndarray, pd.DataFrame]:
+    """Table, outcome and metadata: samples with an outcome and 100 reads; features in 10% of them."""
+    folder, table = data_file(name), whole_table(name)
     metadata = pd.read_csv(folder / "metadata.tsv", sep="\t", index_col=0, dtype=str)
     outcome = pd.to_numeric(metadata[OUTCOMES[name]], errors="coerce").dropna()
     table = table[table.index.isin(outcome.index) & (table.sum(axis=1) >= 100)].astype(float)

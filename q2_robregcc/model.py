@@ -72,7 +72,7 @@ class Model:
     version
         The release that made it.
     settings
-        The estimator's parameters, less ``subcompositions``, ``n_jobs`` and ``verbose``.
+        The estimator's parameters, less ``subcompositions``, ``taxonomy``, ``n_jobs`` and ``verbose``.
     outcome, subject
         The names of those metadata columns.
     constraint
@@ -137,6 +137,11 @@ class Model:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         _unpickle(self, state)
+
+    @property
+    def rank(self) -> str | None:
+        """At which the features were summed, so that ``features`` lists taxa; None if they were not."""
+        return self.table_coding.composition.rank
 
 
 @dataclass(frozen=True, eq=False)

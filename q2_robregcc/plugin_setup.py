@@ -147,8 +147,8 @@ _register(
     predict,
     name="Predict the outcome of new samples.",
     description=(
-        "Applies a model to another table. Features are matched by ID: extra ones are ignored, and missing "
-        "ones count as unseen. Each sample is predicted on its own."
+        "Applies a model to another table. Features are matched by ID, or by their taxonomy if the model was "
+        "fitted at a rank. Extra ones are ignored. Each sample is predicted on its own."
     ),
     inputs=declared.PREDICT_INPUTS,
     parameters=declared.PREDICT,

@@ -11,6 +11,8 @@ from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from q2_robregcc.study.wording import Routine
+
 NOT_CONVERGED = (
     "The solver did not converge for every fit, so the results may be inexact. A stronger penalty, a mixing "
     "below 1 or fewer near-identical features usually helps."
@@ -23,7 +25,9 @@ class StudyWarning(UserWarning):
 
 def warn(notices: Iterable[str]) -> None:
     for notice in notices:
-        warnings.warn(notice, ConvergenceWarning if notice == NOT_CONVERGED else StudyWarning, stacklevel=3)
+        if not isinstance(notice, Routine):
+            category = ConvergenceWarning if notice == NOT_CONVERGED else StudyWarning
+            warnings.warn(notice, category, stacklevel=3)
 
 
 def progress_bar(total: int, description: str, verbose: bool) -> tqdm:

@@ -39,6 +39,8 @@ def assess(
     resamples: int = 50,
     outer_folds: int = 5,
     noise: str = "auto",
+    rank: str = None,
+    keep_table: bool = False,
 ) -> Assessment:
     from q2_robregcc.estimators import RobustLogContrastCV
 
@@ -52,6 +54,8 @@ def assess(
         constraint_rank,
         subcompositions,
         subject,
+        rank,
+        keep_table,
     )
     regression = RegressionRequest(
         log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence, noise

@@ -34,6 +34,8 @@ def robust_fit(
     strength: float = None,
     subject: str = None,
     noise: str = "auto",
+    rank: str = None,
+    keep_table: bool = False,
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
     from q2_robregcc.estimators import RobustLogContrast
 
@@ -47,6 +49,8 @@ def robust_fit(
         constraint_rank,
         subcompositions,
         subject,
+        rank,
+        keep_table,
     )
     regression = RegressionRequest(
         log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence, noise
@@ -76,6 +80,8 @@ def robust_cv(
     random_state: int = 0,
     n_jobs: int = 1,
     noise: str = "auto",
+    rank: str = None,
+    keep_table: bool = False,
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
     from q2_robregcc.estimators import RobustLogContrastCV
 
@@ -89,6 +95,8 @@ def robust_cv(
         constraint_rank,
         subcompositions,
         subject,
+        rank,
+        keep_table,
     )
     regression = RegressionRequest(
         log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence, noise

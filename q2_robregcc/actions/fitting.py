@@ -7,33 +7,37 @@ import pandas as pd
 
 from q2_robregcc.families import layout
 from q2_robregcc.model import Assessment, Model
-from q2_robregcc.study import feature_labels
 
-from .inputs import Inputs, announce, check_ids, read_inputs, without_study_warnings
+from .inputs import Inputs, check_ids, read_inputs
+from .notices import announce, study_warnings
 from .requests import AssessmentRequest, StudyRequest, keywords
 
 
-def _configure(estimator: Any, inputs: Inputs) -> None:
+def _configure(estimator: Any, study: StudyRequest, inputs: Inputs) -> None:
     # `qiime` itself hides the progress unless it is given --verbose.
     estimator.set_params(
-        subcompositions=inputs.subcompositions, reference_levels=inputs.reference_levels, verbose=True
+        subcompositions=inputs.subcompositions,
+        reference_levels=inputs.reference_levels,
+        taxonomy=inputs.taxonomy,
+        rank=study.rank,
+        keep_table=study.keep_table,
+        verbose=True,
     )
 
 
 def run_fit(estimator: Any, study: StudyRequest) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
     """The model, and its results by feature and by sample."""
     inputs = read_inputs(study)
-    check_ids(inputs.table.feature_ids, "feature")
-    _configure(estimator, inputs)
-    with without_study_warnings():
+    if study.rank in (None, "auto"):
+        check_ids(inputs.table.feature_ids, "feature")
+    _configure(estimator, study, inputs)
+    with study_warnings() as unusual:
         estimator.fit(inputs.table, inputs.outcome, covariates=inputs.covariates, groups=inputs.subjects)
     model = estimator.to_model()
-    labels = feature_labels(inputs.table.feature_ids, inputs.lineages)
     model = replace(
         model,
-        features=model.features.assign(label=labels, lineage=inputs.lineages),
         constraint=inputs.constraint,
-        notices=announce(inputs.notices, model.notices),
+        notices=announce([*inputs.notices, *model.notices], [*inputs.notices, *unusual]),
     )
     columns = [name for name in layout(model.family).coefficient_columns if name in model.features]
     coefficients = model.features.loc[model.features["modelled"], columns]
@@ -45,9 +49,9 @@ def run_assessment(estimator: Any, study: StudyRequest, effort: AssessmentReques
     from q2_robregcc.estimators import assess
 
     inputs = read_inputs(study)
-    _configure(estimator, inputs)
-    with without_study_warnings():
+    _configure(estimator, study, inputs)
+    with study_warnings() as unusual:
         result = assess(
             estimator, inputs.table, inputs.outcome, inputs.covariates, inputs.subjects, **keywords(effort)
         )
-    return replace(result, notices=announce(inputs.notices, result.notices))
+    return replace(result, notices=announce([*inputs.notices, *result.notices], [*inputs.notices, *unusual]))

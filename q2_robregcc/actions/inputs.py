@@ -1,10 +1,7 @@
 """QIIME 2's inputs → what the estimators take."""
 
-import sys
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import biom
 import pandas as pd
@@ -30,7 +27,7 @@ class Inputs:
     subcompositions: list[str] | None
     reference_levels: dict[str, str] | None
     constraint: str | None
-    lineages: list[str]
+    taxonomy: dict[str, str] | None
     notices: list[str]
 
 
@@ -42,14 +39,15 @@ def read_inputs(request: StudyRequest) -> Inputs:
     covariates = [_covariate(metadata, name) for name in request.covariates or ()]
     subject = request.subject
 
-    table = from_biom(request.table)
-    lineages, notices = find_lineages(table.feature_ids, _read_taxonomy(request.taxonomy))
+    table = replace(from_biom(request.table), metadata=metadata.to_dataframe())
+    taxonomy = read_taxonomy(request.taxonomy)
     groups: list[str] | None = None
-    said: list[str] = []
+    notices: list[str] = []
     if rank is not None:
-        groups, said = groups_at_rank(table.feature_ids, lineages, rank)
+        lineages = find_lineages(table.feature_ids, taxonomy)[0]
+        groups, notices = groups_at_rank(table.feature_ids, lineages, rank)
     elif own_groups is not None:
-        groups, said = groups_from_labels(table.feature_ids, own_groups.to_series().to_dict())
+        groups, notices = groups_from_labels(table.feature_ids, own_groups.to_series().to_dict())
     return Inputs(
         table=table,
         outcome=outcome,
@@ -58,8 +56,8 @@ def read_inputs(request: StudyRequest) -> Inputs:
         subcompositions=groups,
         reference_levels=_reference_levels(request.reference_levels or (), covariates),
         constraint=rank if own_groups is None else own_groups.name,
-        lineages=lineages,
-        notices=notices + said,
+        taxonomy=taxonomy,
+        notices=notices,
     )
 
 
@@ -118,7 +116,7 @@ def _reference_levels(pairs: Sequence[str], covariates: Sequence[pd.Series]) -> 
     return levels or None
 
 
-def _read_taxonomy(file: TSVTaxonomyFormat | None) -> dict[str, str] | None:
+def read_taxonomy(file: TSVTaxonomyFormat | None) -> dict[str, str] | None:
     if file is None:
         return None
     # q2-types' own reader would turn the feature ID 'NA' into a missing value.
@@ -133,23 +131,3 @@ def _read_taxonomy(file: TSVTaxonomyFormat | None) -> dict[str, str] | None:
             "each."
         )
     return dict(zip(ids, lineages.str.strip(), strict=True))
-
-
-@contextmanager
-def without_study_warnings() -> Iterator[None]:
-    """The estimators warn of unusual notices; the actions print all of them instead."""
-    from q2_robregcc.estimators import StudyWarning
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", StudyWarning)
-        yield
-
-
-def announce(*groups: Iterable[str]) -> tuple[str, ...]:
-    """Print each notice once, and return them in that order."""
-    notices = tuple(dict.fromkeys(notice for group in groups for notice in group))
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    for notice in notices:
-        # A cluster's ASCII locale must not cost a finished fit.
-        print(f"Notice: {notice}".encode(encoding, "backslashreplace").decode(encoding))
-    return notices

@@ -27,6 +27,8 @@ from q2_robregcc.artifacts.types import (
     RobustResiduals,
     RobustSimulation,
 )
+from q2_robregcc.study.missing import MISSING_CHOICES
+from q2_robregcc.study.ranks import RANK_CHOICES
 
 # Name → (QIIME 2 type, help).
 Declared = dict[str, tuple[Any, str]]
@@ -38,7 +40,8 @@ STUDY_INPUTS: Declared = {
     "table": (_TABLE, "Counts or relative abundances. Don't rarefy, add a pseudocount or take logs first."),
     "taxonomy": (
         FeatureData[Taxonomy],
-        "Lineages, for naming the features and for the constraint rank. Not needed for a collapsed table.",
+        "Lineages, for naming the features, for the rank and for the constraint rank. Not needed for a "
+        "collapsed table.",
     ),
 }
 
@@ -117,6 +120,18 @@ STUDY: Declared = {
         "subjects were sampled more than once: their samples then stay together, and the model is not "
         "rewarded for recognising them.",
     ),
+    "rank": (
+        Str % Choices(*RANK_CHOICES),
+        "Sum the features within each taxon at this rank first, so that rare ones count too and the model "
+        "can predict other sequencing runs. Features with no name there stay under their nearest named "
+        "ancestor. 'several' offers the taxa of all ranks together. 'auto' lets held-out error choose among "
+        "all these and the features. By default the features are used as they are.",
+    ),
+    "keep_table": (
+        Bool,
+        "Keep every row of the table. By default, rows that copy a metadata column are left out, as are "
+        "those that count other rows' reads again, such as MetaPhlAn's higher ranks or HUMAnN's strata.",
+    ),
 }
 
 STRENGTH: Declared = {
@@ -181,9 +196,25 @@ MODEL_INPUT: Declared = {"model": (RobRegCCModel, "A model from `regress`, `robu
 
 PREDICT_INPUTS: Declared = {
     **MODEL_INPUT,
-    "table": (_TABLE, "The new samples, with feature IDs made in the same way as the training table's."),
+    "table": (
+        _TABLE,
+        "The new samples. Unless the model was fitted at a rank, their feature IDs must be made in the same "
+        "way as the training table's.",
+    ),
+    "taxonomy": (
+        FeatureData[Taxonomy],
+        "The new table's lineages, for a model fitted at a rank. Use the same database as in training.",
+    ),
 }
-PREDICT: Declared = {"metadata": (Metadata, "The new samples' covariates, if the model has any.")}
+PREDICT: Declared = {
+    "metadata": (Metadata, "The new samples' covariates, if the model has any."),
+    "missing_features": (
+        Str % Choices(*MISSING_CHOICES),
+        "What to do about features of the model that the table lacks. 'auto' counts them as absent, but "
+        "stops if that is implausible and moves the predictions far. 'absent' goes on regardless. 'typical' "
+        "gives them their usual abundance in the training samples.",
+    ),
+}
 
 REPORT_INPUTS: Declared = {
     **MODEL_INPUT,

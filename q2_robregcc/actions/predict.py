@@ -1,19 +1,30 @@
 """The `predict` action."""
 
+# QIIME 2 takes each annotation as the class to view an input as, so none can be written as Optional.
+# mypy: implicit-optional
+
 from dataclasses import replace
 
 import biom
 import numpy as np
 import pandas as pd
 import qiime2
+from q2_types.feature_data import TSVTaxonomyFormat
 
 from q2_robregcc.model import Model
 from q2_robregcc.study import Prediction
 
-from .inputs import announce, check_ids, find_column, from_biom, without_study_warnings
+from .inputs import check_ids, find_column, from_biom, read_taxonomy
+from .notices import announce
 
 
-def predict(model: Model, table: biom.Table, metadata: qiime2.Metadata = None) -> Prediction:
+def predict(
+    model: Model,
+    table: biom.Table,
+    metadata: qiime2.Metadata = None,
+    taxonomy: TSVTaxonomyFormat = None,
+    missing_features: str = "auto",
+) -> Prediction:
     from q2_robregcc.estimators import from_model
 
     samples = from_biom(table)
@@ -23,8 +34,9 @@ def predict(model: Model, table: biom.Table, metadata: qiime2.Metadata = None) -
         covariates = pd.DataFrame(
             {name: find_column(metadata, name, "a covariate of the model") for name in names}
         )
-    with without_study_warnings():
-        prediction = from_model(model).predict_table(samples, covariates=covariates)
+    prediction = from_model(model).predict_table(
+        samples, covariates, read_taxonomy(taxonomy), missing_features
+    )
     if np.isnan(prediction.values).all():
         raise ValueError(" ".join(["No sample can be predicted.", *prediction.notices]))
-    return replace(prediction, notices=announce(prediction.notices))
+    return replace(prediction, notices=announce(prediction.notices, prediction.notices))

@@ -1,5 +1,6 @@
 """The `regress` pipeline."""
 
+from .notices import once_each
 from .requests import AssessmentRequest, CrossValidationRequest, RegressionRequest, StudyRequest, keywords
 
 
@@ -30,6 +31,8 @@ def regress(  # type: ignore[no-untyped-def]
     resamples=50,
     outer_folds=5,
     noise="auto",
+    rank=None,
+    keep_table=False,
 ):
     study = StudyRequest(
         table,
@@ -41,15 +44,18 @@ def regress(  # type: ignore[no-untyped-def]
         constraint_rank,
         subcompositions,
         subject,
+        rank,
+        keep_table,
     )
     regression = RegressionRequest(
         log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence, noise
     )
     tuning = CrossValidationRequest(folds, rule, random_state, n_jobs)
     effort = AssessmentRequest(permutations, resamples, outer_folds)
-    model, coefficients, residuals = ctx.get_action("robregcc", "robust_cv")(
-        **keywords(study, regression, tuning)
-    )
-    (assessment,) = ctx.get_action("robregcc", "assess")(**keywords(study, regression, tuning, effort))
+    with once_each():
+        model, coefficients, residuals = ctx.get_action("robregcc", "robust_cv")(
+            **keywords(study, regression, tuning)
+        )
+        (assessment,) = ctx.get_action("robregcc", "assess")(**keywords(study, regression, tuning, effort))
     (report,) = ctx.get_action("robregcc", "report")(model=model, assessment=assessment, metadata=metadata)
     return model, coefficients, residuals, assessment, report

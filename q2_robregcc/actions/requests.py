@@ -17,6 +17,8 @@ class StudyRequest(NamedTuple):
     constraint_rank: str | None
     subcompositions: qiime2.MetadataColumn | None
     subject: str | None
+    rank: str | None
+    keep_table: bool
 
 
 class RegressionRequest(NamedTuple):

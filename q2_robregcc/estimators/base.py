@@ -1,6 +1,7 @@
 """What the estimators of every family share."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -12,11 +13,28 @@ from sklearn.utils.validation import check_is_fitted
 from q2_robregcc.families import layout
 from q2_robregcc.families.base import Family
 from q2_robregcc.families.settings import check_size
+from q2_robregcc.inference.ranks import choose_rank
 from q2_robregcc.model import Model
 from q2_robregcc.runtime import one_blas_thread, warn
-from q2_robregcc.study import POOLED_GROUP, Prediction, Predictor, predict_from
+from q2_robregcc.study import POOLED_GROUP, Prediction, Predictor, Table, predict_from
+from q2_robregcc.study.tables import index_ids
 
 Self = TypeVar("Self", bound="LogContrastEstimator")
+
+# For the docstrings of the estimators.
+TABLE_PARAMETERS = """
+    rank : {"phylum", "class", "order", "family", "genus", "species", "several", "auto"} or None
+        Sum the features within each taxon first. "several" offers the taxa of all ranks together, and
+        "auto" lets held-out error choose among these and the features. By default, the features.
+    taxonomy : Series, dict, DataFrame, sequence or None
+        A lineage per feature, by ID or in the order of X's columns. By default X's column names, if they
+        are lineages.
+    keep_table : bool
+        Keep the columns of X that repeat the outcome or a covariate, or count other columns' reads again."""
+TABLE_ATTRIBUTES = """
+    rank_, taxa_
+        The rank that was fitted, and its taxa's lineages. Attributes such as ``coef_`` then have an entry
+        per taxon. Both are None for a fit on the features, which has an entry per column of X."""
 
 
 class LogContrastEstimator(BaseEstimator):
@@ -53,14 +71,20 @@ class LogContrastEstimator(BaseEstimator):
                 DataConversionWarning,
                 stacklevel=2,
             )
+        ranked = choose_rank(family, study, settings)
         with one_blas_thread():
-            fit = family.fit(study, settings)
-            model = family.record(study, fit, settings.stored(parameters))
+            fit = family.fit(ranked, settings)
+            model = family.record(ranked, fit, settings.stored(parameters))
         self._adopt(model, study.rows, len(study.all_sample_ids), study.has_feature_ids)
-        warn(fit.unusual_notices(study))
+        if ranked.rank is not None:
+            self._describe_input(study.feature_ids, study.has_feature_ids)
+            self._lineages = pd.Series(study.lineages, study.feature_ids)
+        warn(fit.unusual_notices(ranked))
         return self
 
-    def predict(self, X: Any, covariates: Any = None) -> np.ndarray:
+    def predict(
+        self, X: Any, covariates: Any = None, taxonomy: Any = None, missing_features: str = "auto"
+    ) -> np.ndarray:
         """Predict the outcome of new samples.
 
         Parameters
@@ -69,16 +93,24 @@ class LogContrastEstimator(BaseEstimator):
             Features are matched by ID if both tables have IDs, and otherwise by position.
         covariates : array or DataFrame, optional
             Needed if the fit had any.
+        taxonomy : Series, dict, DataFrame or sequence, optional
+            For a model fitted at a rank: the lineages of X's features, which may then have any IDs. By
+            default the estimator's own ``taxonomy``, or else X's column names.
+        missing_features : {"auto", "absent", "typical"}
+            For features of the model that X lacks. "auto" counts them as absent, but stops if that is
+            implausible and moves the predictions far. "typical" gives them their usual abundance.
 
         Returns
         -------
         ndarray of shape (samples,)
         """
-        prediction = self.predict_table(X, covariates)
+        prediction = self.predict_table(X, covariates, taxonomy, missing_features)
         warn(prediction.notices)
         return prediction.values
 
-    def predict_table(self, X: Any, covariates: Any = None) -> Prediction:
+    def predict_table(
+        self, X: Any, covariates: Any = None, taxonomy: Any = None, missing_features: str = "auto"
+    ) -> Prediction:
         """As ``predict``, with the sample IDs and the notices.
 
         Returns
@@ -86,9 +118,19 @@ class LogContrastEstimator(BaseEstimator):
         q2_robregcc.study.Prediction
         """
         model, names = self.to_model(), getattr(self, "feature_names_in_", None)
-        return self._family.answer(
-            model, predict_from(X, covariates, self._predictor(), model.covariate_coding, names)
+        if model.rank is not None:
+            names, taxonomy = model.features.index, self._own_taxonomy(X) if taxonomy is None else taxonomy
+        linear = predict_from(
+            X,
+            covariates,
+            self._predictor(),
+            model.covariate_coding,
+            None if names is None else tuple(names),
+            taxonomy=taxonomy,
+            missing_features=missing_features,
+            fitted=self._family.fitted(model),
         )
+        return self._family.answer(model, linear)
 
     def to_model(self) -> Model:
         """The whole result, as tables by ID: the features, the samples and the path.
@@ -121,6 +163,14 @@ class LogContrastEstimator(BaseEstimator):
     def _parameters(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._our_class()._get_param_names()}
 
+    def _own_taxonomy(self, X: Any) -> Any:
+        """One that was given by position describes the training table's order, which X need not have."""
+        given = self._parameters()["taxonomy"]
+        indexed = isinstance(given, pd.Series | pd.DataFrame) and index_ids(given.index) is not None
+        if isinstance(X, pd.DataFrame | Table) and (given is None or indexed or isinstance(given, Mapping)):
+            return given
+        return getattr(self, "_lineages", None)
+
     def _predictor(self) -> Predictor:
         return self._family.predictor(self._model)
 
@@ -134,15 +184,20 @@ class LogContrastEstimator(BaseEstimator):
         self.possible_swaps_ = [(row, row_of[other]) for row, other in pairs if other and row < row_of[other]]
         self.converged_ = model.converged
         self.notices_ = model.notices
-        self.n_features_in_ = len(model.features)
+        self.rank_ = model.rank
+        self.taxa_ = None if model.rank is None else model.features.index.to_numpy(object)
+        self._describe_input(model.features.index, named)
+
+    def _describe_input(self, feature_ids: Any, named: bool) -> None:
+        self.n_features_in_ = len(feature_ids)
         if named:
-            self.feature_names_in_ = model.features.index.to_numpy(object)
+            self.feature_names_in_ = np.array(feature_ids, object)
         elif hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # An estimator that an earlier release pickled lacks the parameters added since.
-        super().__setstate__({**layout(self._family.name).added_settings, **state})
+        super().__setstate__({"taxonomy": None, **layout(self._family.name).added_settings, **state})
 
     def _more_tags(self) -> dict[str, Any]:  # scikit-learn before 1.6
         return {"requires_positive_X": True, "poor_score": True}

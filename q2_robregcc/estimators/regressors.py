@@ -7,18 +7,18 @@ import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
-from q2_robregcc.estimators.base import LogContrastEstimator, by_row
+from q2_robregcc.estimators.base import TABLE_ATTRIBUTES, TABLE_PARAMETERS, LogContrastEstimator, by_row
 from q2_robregcc.families.numeric.family import FAMILY
 from q2_robregcc.families.numeric.refit_path import reported_strength
 from q2_robregcc.model import CRITERION, CROSS_VALIDATION, FIXED, Model
 from q2_robregcc.study import Predictor
 
-_SHARED_DOC = """
-    penalty : {"adaptive", "hard-ridge", "elastic-net", "non-robust"}
+_SHARED_DOC = f"""
+    penalty : {{"adaptive", "hard-ridge", "elastic-net", "non-robust"}}
         The penalty on the coefficients and the mean shifts. "non-robust" is a lasso with no mean shift.
     mixing : float in (0, 1]
         The paper's α: the share of the penalty that selects. The rest is a ridge.
-    refit : {"calibrated", "two-stage", "none"}
+    refit : {{"calibrated", "two-stage", "none"}}
         Where the final coefficients and the verdicts come from: our refit on held-out errors, the
         paper's second stage, or the penalised solution itself.
     outlier_level : float
@@ -38,10 +38,10 @@ _SHARED_DOC = """
         Show a progress bar for long work.
     noise : {"auto", "normal"}
         For "calibrated": whether the verdicts allow for the skew and tails that the bulk of the errors
-        shows, or assume normal noise. The coefficients are the same.
+        shows, or assume normal noise. The coefficients are the same.{TABLE_PARAMETERS}
 
     Attributes
-    ----------
+    ----------{TABLE_ATTRIBUTES}
     coef_, intercept_, covariate_coef_
         prediction = intercept_ + log(proportions) @ coef_ + covariates @ covariate_coef_
     penalized_coef_, mean_shift_, strength_
@@ -137,6 +137,9 @@ class RobustLogContrast(LogContrastRegressor):
         reference_levels: Mapping[str, Any] | None = None,
         verbose: bool = False,
         noise: str = "auto",
+        rank: str | None = None,
+        taxonomy: Any = None,
+        keep_table: bool = False,
     ):
         self.penalty = penalty
         self.strength = strength
@@ -150,6 +153,9 @@ class RobustLogContrast(LogContrastRegressor):
         self.reference_levels = reference_levels
         self.verbose = verbose
         self.noise = noise
+        self.rank = rank
+        self.taxonomy = taxonomy
+        self.keep_table = keep_table
 
 
 class RobustLogContrastCV(LogContrastRegressor):
@@ -188,6 +194,9 @@ class RobustLogContrastCV(LogContrastRegressor):
         n_jobs: int | None = 1,
         verbose: bool = False,
         noise: str = "auto",
+        rank: str | None = None,
+        taxonomy: Any = None,
+        keep_table: bool = False,
     ):
         self.penalty = penalty
         self.folds = folds
@@ -204,3 +213,6 @@ class RobustLogContrastCV(LogContrastRegressor):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.noise = noise
+        self.rank = rank
+        self.taxonomy = taxonomy
+        self.keep_table = keep_table

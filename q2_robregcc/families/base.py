@@ -14,6 +14,8 @@ from q2_robregcc.runtime import NOT_CONVERGED
 from q2_robregcc.solver.design import Design, make_design
 from q2_robregcc.study import FilteredTable, Prediction, Predictor, Study, filter_table
 
+_PULLED_IN = 2.5 * 1.4826  # median absolute deviations: 2.5 standard deviations
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -49,6 +51,7 @@ class HeldOut:
     baseline: np.ndarray
     statistics: Sequence[float]  # ``Family.fold_statistic`` of each fold
     converged: bool
+    ranks: Sequence[str | None] = ()  # at which each fold was fitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +117,24 @@ class Family(ABC, Generic[OwnSettings, OwnFit]):
     def score(self, study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
         """The held-out measures that users of this family read."""
 
+    def response(self, study: Study) -> np.ndarray:
+        """Samples × numbers, such that a rank which predicts them by least squares suits the family too.
+
+        By default an indicator per class, or the outcome with its extremes pulled in.
+        """
+        if study.outcome_levels:
+            return np.eye(len(study.outcome_levels))[study.outcome.astype(int)]
+        distances = np.abs(study.outcome - (middle := np.median(study.outcome)))
+        reach = _PULLED_IN * np.median(distances) or np.quantile(distances, 0.95)
+        return np.clip(study.outcome - middle, -reach, reach)[:, None]
+
+    def fitted(self, model: Model) -> np.ndarray | None:
+        """The training samples' linear predictors, where their spread says what a large change is.
+
+        By default there are none, and a change of 1 is large, as on a logit.
+        """
+        return None
+
     def fold_keys(self, study: Study, fit: OwnFit) -> list[np.ndarray]:
         """What the outer folds share out evenly. By default, how unusual the compositions are."""
         return [fit.design.remoteness]
@@ -143,8 +164,8 @@ def feature_frame(study: Study, fit: Fit, **columns: np.ndarray) -> pd.DataFrame
     groups[table.columns] = np.array([*table.group_names, ""], object)[table.groups]
     modelled[table.columns] = True
     described = {
-        "label": ids,
-        "lineage": np.full(ids.size, "", object),
+        "label": np.array(study.labels, object),
+        "lineage": np.array(study.lineages, object),
         "group": groups,
         "modelled": modelled,
     }

@@ -10,6 +10,7 @@ from joblib import cpu_count
 from sklearn.utils import check_random_state
 
 from q2_robregcc.study import Study
+from q2_robregcc.study.ranks import RANK_CHOICES
 
 LEAST_SAMPLES = 8
 DEFAULT_FOLDS = 10  # gives way to fewer subjects, who then have a fold each
@@ -32,6 +33,9 @@ class Settings:
     min_prevalence: float
     subcompositions: Any = None
     reference_levels: Mapping[str, Any] | None = None
+    taxonomy: Any = None
+    rank: str | None = None
+    keep_table: bool = False
     folds: int | None = None
     rule: str = "min"
     random_state: int = 0
@@ -42,6 +46,13 @@ class Settings:
     def __post_init__(self) -> None:
         check_choice("rule", self.rule, ("min", "1se"))
         check_share("outlier_level", self.outlier_level, 0.5)
+        check_choice("rank", self.rank, (None, *RANK_CHOICES))
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The keyword arguments of ``read_study``."""
+        names = ("subcompositions", "reference_levels", "taxonomy", "rank", "keep_table")
+        return {name: getattr(self, name) for name in names}
 
     @classmethod
     def read(cls: type[Self], parameters: Mapping[str, Any]) -> Self:
@@ -59,7 +70,7 @@ class Settings:
         stored = {
             name: getattr(self, name, value)
             for name, value in parameters.items()
-            if name not in ("subcompositions", "n_jobs", "verbose")
+            if name not in ("subcompositions", "taxonomy", "n_jobs", "verbose")
         }
         if self.reference_levels is not None:
             stored["reference_levels"] = {

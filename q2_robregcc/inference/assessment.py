@@ -12,6 +12,7 @@ from q2_robregcc.families.base import Family, HeldOut
 from q2_robregcc.families.settings import LEAST_SAMPLES, Settings, check_count, check_size, count_units
 from q2_robregcc.inference.held_out import cross_validate
 from q2_robregcc.inference.permutation import null_ratios, p_value
+from q2_robregcc.inference.ranks import choose_rank
 from q2_robregcc.inference.stability import feature_stability, outlier_frequency, refit_resample
 from q2_robregcc.inference.tasks import Tasks
 from q2_robregcc.model import Assessment
@@ -39,12 +40,14 @@ def assess_study(
     """The assessment, and the unusual ones among its notices. ``stored`` are the settings to record."""
     check_size(study, settings.folds)
     check_size(study, effort.outer_folds, "outer_folds")
-    whole = family.fit(study, replace(settings, brief=True))
+    # Each fold chooses its own rank. The resamples keep this one, since they ask about its taxa.
+    ranked = choose_rank(family, study, settings)
+    whole = family.fit(ranked, replace(settings, brief=True))
     random = np.random.default_rng([settings.random_state, _FOLDS])
-    folds = stratified_folds(family.fold_keys(study, whole), study.subjects, effort.outer_folds, random)
+    folds = stratified_folds(family.fold_keys(ranked, whole), study.subjects, effort.outer_folds, random)
     coefficients, notices, routine = (
         whole.predictor.leading,
-        whole.unusual_notices(study),
+        whole.unusual_notices(ranked),
         whole.table.routine_notices,
     )
     del whole  # Its design is the largest thing in memory.
@@ -62,7 +65,7 @@ def assess_study(
         )
         bar.update(before_resamples - tasks.done)
         seeds = [[settings.random_state, _RESAMPLES, number] for number in range(effort.resamples)]
-        resamples = tasks.map(partial(refit_resample, family, study, single), seeds)
+        resamples = tasks.map(partial(refit_resample, family, ranked, single), seeds)
 
     if not (robust.converged and plain.converged) and NOT_CONVERGED not in notices:
         notices += (NOT_CONVERGED,)
@@ -80,10 +83,10 @@ def assess_study(
         p_value=p_value(null, ratio),
         null_ratios=tuple(null),
         samples=samples.set_axis(list(study.all_sample_ids)),
-        features=feature_stability(study, coefficients, resamples),
+        features=feature_stability(ranked, coefficients, resamples),
         notices=notices + routine,
         family=family.name,
-        details=scores.details,
+        details=scores.details | ({"fold_ranks": list(robust.ranks)} if len(study.levels) > 1 else {}),
     )
     return assessment, notices
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from q2_robregcc.families.base import Family, HeldOut
 from q2_robregcc.families.settings import Settings
+from q2_robregcc.inference.ranks import choose_rank
 from q2_robregcc.inference.tasks import Tasks
 from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.study import Study
@@ -18,6 +19,7 @@ class _Fold:
     baseline: np.ndarray
     statistic: float
     converged: bool
+    rank: str | None
 
 
 def cross_validate(
@@ -34,13 +36,15 @@ def cross_validate(
         np.concatenate([part.baseline for part in parts])[order],
         [part.statistic for part in parts],
         all(part.converged for part in parts),
+        [part.rank for part in parts],
     )
 
 
 def _hold_out(family: Family, study: Study, settings: Settings, test: np.ndarray) -> _Fold:
-    training, testing = study.subset(~test), study.subset(test)
+    training = choose_rank(family, study.subset(~test), settings)
+    testing = study.subset(test).at_rank(training.rank)
     with one_blas_thread():
         fit = family.fit(training, settings)
         predictions = family.expected(fit.predictor.linear(testing.table, testing.covariates))
         statistic = family.fold_statistic(fit, testing, predictions)
-        return _Fold(predictions, family.baseline(training, testing), statistic, fit.converged)
+        return _Fold(predictions, family.baseline(training, testing), statistic, fit.converged, training.rank)

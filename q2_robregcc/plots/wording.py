@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 
-from q2_robregcc.model import Model
+from q2_robregcc.model import Assessment, Model
 from q2_robregcc.study import wording as phrases
+from q2_robregcc.study.ranks import AUTO, SEVERAL, described, rank_nouns
 from q2_robregcc.study.wording import count as count
 
 CITATION = (
@@ -72,6 +74,43 @@ def grouped_by(model: Model) -> str:
     return "" if model.constraint in (None, "subcompositions") else f" by {model.constraint}"
 
 
+def rank_sentences(model: Model) -> list[str]:
+    """For a methods paragraph: what was summed, and who chose."""
+    sentences = []
+    if model.table_coding.composition.left_out:
+        rows = count(len(model.table_coding.composition.left_out), "row")
+        sentences.append(f"We left out of the table {rows} that repeated metadata or other rows’ reads.")
+    if model.settings["rank"] == AUTO and (model.features["lineage"] != "").any():
+        sentences.append(
+            "The features, each taxonomic rank, and taxa of all ranks together were compared by the "
+            f"cross-validated error of ridge regression and boosting, which chose {described(model.rank)}."
+        )
+    if model.rank is not None:
+        within = "each taxon at several ranks" if model.rank == SEVERAL else f"each {model.rank}"
+        sentences.append(
+            f"Abundances were summed within {within} before filtering; features with no name at a rank "
+            "stayed under their nearest named ancestor."
+        )
+    return sentences
+
+
+def fold_rank_sentences(assessment: Assessment) -> list[str]:
+    """Which ranks the folds chose, if they had a choice."""
+    chosen = Counter(assessment.details.get("fold_ranks", ()))
+    if not chosen:
+        return []
+    named = {None: "the features", SEVERAL: "several ranks"}
+    shares = [f"{named.get(rank, rank)} in {times}" for rank, times in chosen.most_common()]
+    return [f"The rank was chosen afresh in each fold: {listing(shares)}."]
+
+
 def nouns(model: Model) -> tuple[str, str]:
     """The singular and the plural for what the table counts, which may not be taxa at all."""
+    if model.rank is not None:
+        return rank_nouns(model.rank)
     return ("taxon", "taxa") if (model.features["lineage"] != "").any() else ("feature", "features")
+
+
+def counted(model: Model, number: int) -> str:
+    """'12 genera' at a rank, and otherwise '12 features'."""
+    return count(number, *nouns(model)) if model.rank else count(number, "feature")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,39 @@ ROUNDING = 0.01
 
 
 @dataclass(frozen=True)
+class Composition:
+    """How the columns that were fitted come from the user's table.
+
+    left_out
+        The IDs of the features that are metadata, or that count reads twice.
+    checked
+        Whether such features were looked for.
+    rank
+        At which the features were summed; None if they were not.
+    uncounted
+        The columns that count in no total: those left out or, among taxa of several ranks, the higher ones.
+    """
+
+    left_out: tuple[str, ...] = ()
+    checked: bool = False
+    rank: str | None = None
+    uncounted: tuple[int, ...] = ()
+
+    def counted(self, table: Matrix) -> Matrix:
+        """The columns that hold each read once."""
+        return table[:, np.delete(np.arange(table.shape[1]), self.uncounted)] if self.uncounted else table
+
+
+@dataclass(frozen=True)
+class Typical:
+    """For each modelled column, its mean log proportion in training and the share of samples that had it."""
+
+    columns: tuple[int, ...]
+    logs: tuple[float, ...]
+    prevalence: tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class TableCoding:
     """How the training table was read, so that new samples are read alike.
 
@@ -31,22 +64,40 @@ class TableCoding:
     total
         In a relative table, what every sample is scaled to before its zeros are replaced. Otherwise the
         median sample's total, which only serves to recognise new samples in other units.
+    typical
+        None in a model from a release that did not keep it.
     """
 
     pseudocount: float
     kind: str
     total: float
+    composition: Composition = Composition()
+    typical: Typical | None = None
 
     def __post_init__(self) -> None:
         if self.kind not in (COUNTS, FRACTIONAL, RELATIVE):
             raise ValueError(f"Unknown kind of table: {self.kind!r}.")
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        stored = {"pseudocount": self.pseudocount, "kind": self.kind, "total": self.total}
+        if self.composition != Composition():
+            stored["composition"] = vars(self.composition)
+        if self.typical is not None:
+            stored["typical"] = vars(self.typical)
+        return stored
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> TableCoding:
-        return cls(float(stored["pseudocount"]), stored["kind"], float(stored["total"]))
+        def record(kind: Any, fields: dict[str, Any]) -> Any:
+            return kind(**{name: tuple(v) if isinstance(v, list) else v for name, v in fields.items()})
+
+        return cls(
+            float(stored["pseudocount"]),
+            stored["kind"],
+            float(stored["total"]),
+            record(Composition, stored.get("composition", {})),
+            record(Typical, stored["typical"]) if stored.get("typical") else None,
+        )
 
 
 def sample_totals(table: Matrix) -> np.ndarray:
@@ -114,19 +165,24 @@ def dense_columns(table: Matrix, rows: slice, columns: np.ndarray) -> np.ndarray
     return table[rows].take(columns, axis=1)
 
 
+def zero_replacement(table: Matrix, coding: TableCoding) -> tuple[np.ndarray, np.ndarray]:
+    """For each sample, what replaces its zeros, and its total once they are replaced."""
+    counted = coding.composition.counted(table)
+    totals = sample_totals(counted)
+    replacement = np.full(len(totals), coding.pseudocount)
+    if coding.kind == RELATIVE:
+        # Scaling the pseudocount to the sample gives the same proportions as the reverse, with no copy.
+        replacement *= np.where(totals > 0, totals / coding.total, 1.0)
+    return replacement, totals + replacement * (counted.shape[1] - richness(counted))
+
+
 def log_proportions(table: Matrix, coding: TableCoding, columns: np.ndarray) -> np.ndarray:
     """log(x / Σx) at ``columns``, where x is a sample's whole row with its zeros replaced.
 
     ``table`` is ``Study.table`` or some of its rows. The result is a new Fortran-ordered array.
     """
-    samples, width = table.shape
-    columns = np.asarray(columns, dtype=np.intp)
-    totals = sample_totals(table)
-    replacement = np.full(samples, coding.pseudocount)
-    if coding.kind == RELATIVE:
-        # Scaling the pseudocount to the sample gives the same proportions as the reverse, with no copy.
-        replacement *= np.where(totals > 0, totals / coding.total, 1.0)
-    totals = totals + replacement * (width - richness(table))
+    samples, columns = table.shape[0], np.asarray(columns, dtype=np.intp)
+    replacement, totals = zero_replacement(table, coding)
     result = np.empty((samples, len(columns)), order="F")
     for rows in row_blocks(samples, len(columns)):
         block = dense_columns(table, rows, columns)

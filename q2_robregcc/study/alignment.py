@@ -164,13 +164,22 @@ def _as_number(name: str) -> str:
         return name
 
 
+def _as_in_r(name: str) -> str:
+    """What R's read.table makes of a column's name."""
+    return re.sub(r"[^\w.]", ".", name if re.match(r"[^\W\d_]|\.(?!\d)", name) else f"X{name}")
+
+
+_R_RENAMING = "R's renaming: the 'X' that R puts before a digit, or its '.' for other punctuation"
+# Enough to recognise a suffix, however long the lists and the IDs are.
+_MOST_COMPARED, _MOST_MARKS = 2000, 12
+
 _SLIPS: tuple[tuple[str, Callable[[str], str]], ...] = (
     ("upper and lower case", str.casefold),
     ("punctuation, such as '_' for '.'", lambda name: re.sub(r"[\W_]+", ".", name.strip())),
     ("a Qiita study prefix", lambda name: re.sub(r"^\d+\.(?=.)", "", name)),
     ("leading zeros", lambda name: re.sub(r"(?<!\d)0+(?=\d)", "", name)),
     ("having been read as numbers", _as_number),
-    ("the 'X' that R puts before a digit", lambda name: re.sub(r"^X(?=\d)", "", name)),
+    (_R_RENAMING, _as_in_r),
     ("case, punctuation or a prefix", lambda name: re.sub(r"^\d+\.(?=.)|[\W_]", "", name.casefold())),
 )
 
@@ -188,7 +197,40 @@ def near_matches(ours: Sequence[str], theirs: Sequence[str]) -> str:
         # Stripping a prefix from both sides can send many IDs to one; count each partner once.
         if len({match for _, match in pairs}) > len({match for _, match in best}):
             best, cause = pairs, slip
+    affixed, affix = _affixed(ours, theirs)
+    if len(affixed) > len(best):
+        best, cause = affixed, affix
     if not best:
         return ""
     examples = listing((f"{name!r} and {match!r}" for name, match in best[:2]), 2)
-    return f"Some IDs differ only by {cause} ({examples}): if they mean the same, spell them alike."
+    remedy = "spell them alike"
+    if all(name == _as_in_r(match) or match == _as_in_r(name) for name, match in best):
+        cause, remedy = _R_RENAMING, "spell them alike, or read the file into R with check.names = FALSE"
+    return f"Some IDs differ only by {cause} ({examples}): if they mean the same, {remedy}."
+
+
+def _affixed(ours: Sequence[str], theirs: Sequence[str]) -> tuple[list[tuple[str, str]], str]:
+    """The pairs in which one ID is the other plus some text, as from a file's name, and what was added."""
+    best: list[tuple[str, str]] = []
+    cause = ""
+    for longer, shorter, order in ((ours, theirs, 1), (theirs, ours, -1)):
+        known = {key: name for name in shorter for key in (_as_in_r(name), name)}
+        found: dict[str, dict[str, tuple[str, str]]] = {"suffix": {}, "prefix": {}, "prefix and suffix": {}}
+        for name in longer[:_MOST_COMPARED]:
+            marks = [mark.start() for mark in re.finditer(r"[\W_]", name)][:_MOST_MARKS]
+            spans = [(start, end) for start in (0, *(m + 1 for m in marks)) for end in (*marks, len(name))]
+            spans = [(start, end) for start, end in spans if name[start:end] in known]
+            if spans:
+                start, end = max(spans, key=lambda span: span[1] - span[0])
+                kind = "suffix" if not start else "prefix" if end == len(name) else "prefix and suffix"
+                added = " and ".join(repr(part) for part in (name[:start], name[end:]) if part)
+                found[kind].setdefault(known[name[start:end]], (name, added))
+        for kind, matches in found.items():
+            # A few IDs inside others are chance: '1' is part of 'soil.1'.
+            if len(matches) > len(best) and 2 * len(matches) >= min(len(ours), len(theirs), _MOST_COMPARED):
+                best = [
+                    (name, match) if order == 1 else (match, name) for match, (name, _) in matches.items()
+                ]
+                additions = list(dict.fromkeys(added for _, added in matches.values()))
+                cause = f"a {kind} such as {additions[0]}" if additions[1:] else f"the {kind} {additions[0]}"
+    return best, cause

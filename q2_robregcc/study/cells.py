@@ -74,7 +74,20 @@ def readings(text: str) -> dict[str, float]:
     return found
 
 
+_LIMIT = r"[lu]?lo[dq]|m?dl|ql|(the )?(lower |upper )?(limit|detection|quantifi\w+|quantita\w+|range)\b.*"
+_BEYOND_LIMIT = re.compile(
+    rf"([<>≤≥]=?|below|under|above|over|less than|greater than) ?([+-]?[.,]?\d.*|{_LIMIT})"
+    r"|[lu]?lo[dq]|[ab](dl|ql|ld|lq|l?lo[dq])|oor ?[<>]?|out of range|too (low|high)|tntc"
+    r"|(not|non|un)[ -]?(detect(ed|able|s)?|quantifiable)"
+)
+
+
 def is_censored(text: str) -> bool:
-    """'<0.5' and its like: a limit of detection, not a measurement."""
-    text = tidy(text)
-    return text.startswith(("<", ">", "≤", "≥")) and bool(readings(text.lstrip("<>≤≥= ")))
+    """'<0.5', '<LOD', 'BDL' and their like: a limit of detection, not a measurement."""
+    words = tidy(text.replace("_", " ")).casefold()
+    return bool(_BEYOND_LIMIT.fullmatch(re.sub(r"(?<=[a-z])\.", "", words)))
+
+
+def may_be_censored(text: str) -> bool:
+    """'ND' is 'not detected' in one laboratory and 'not determined' in the next."""
+    return re.sub(r"[ ./]", "", tidy(text).casefold()) == "nd"

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from .alignment import Column
-from .cells import is_blank, is_censored, is_missing, label, readings
-from .wording import EXAMPLES, cells, count, quoted
+from .cells import is_blank, is_censored, is_missing, label, may_be_censored, readings
+from .codes import missing_code_notices
+from .wording import EXAMPLES, Routine, cells, count, quoted
 
 
 def _is_number(value: Any) -> bool:
@@ -49,7 +50,7 @@ def read_numbers(column: Column, sample_ids: Sequence[str], advice: str = "") ->
             f"Column {column.name!r} holds infinity in {count(len(found), 'sample')} ({cells(found)}). "
             "Give finite numbers, or leave those cells empty."
         )
-    return numbers, notices
+    return numbers, notices + missing_code_notices(column.name, numbers, sample_ids)
 
 
 def _parse(column: Column, sample_ids: Sequence[str], advice: str) -> tuple[np.ndarray, list[str]]:
@@ -66,15 +67,7 @@ def _parse(column: Column, sample_ids: Sequence[str], advice: str) -> tuple[np.n
         else:
             unreadable.append((value, sample_ids[row]))
     if unreadable:
-        if any(is_censored(str(value)) for value, _ in unreadable):
-            advice = (
-                "A value beyond a limit of detection has no single number, and which one stands in for it "
-                f"changes the result, so that choice is yours. {advice}"
-            )
-        raise ValueError(
-            f"Column {column.name!r} holds text in {count(len(unreadable), 'sample')} ({cells(unreadable)}). "
-            f"Give numbers, or leave those cells empty. {advice}".rstrip()
-        )
+        raise _text_error(column.name, unreadable, advice)
 
     decimals = _decimal_marks([(column.values[row], options) for row, options in spelled.items()])
     ambiguous, converted = [], []
@@ -101,8 +94,25 @@ def _parse(column: Column, sample_ids: Sequence[str], advice: str) -> tuple[np.n
             f"{', '.join(converted[:3])}."
         )
     elif spelled:
-        notices.append(f"Column {column.name!r} came as text and was read as numbers.")
+        notices.append(Routine(f"Column {column.name!r} came as text and was read as numbers."))
     return numbers, notices
+
+
+def _text_error(name: str, unreadable: Sequence[tuple[Any, str]], advice: str) -> ValueError:
+    remedy = "Give numbers, or leave those cells empty."
+    limit = (
+        "A value beyond a limit of detection has no single number, and which one stands in for it changes "
+        "the result, so that choice is yours: half the limit is usual below it. Don't empty such cells, "
+        "since that drops the samples at one end of the range."
+    )
+    if any(is_censored(str(value)) for value, _ in unreadable):
+        remedy = f"Give numbers. {limit}"
+    elif any(may_be_censored(str(value)) for value, _ in unreadable):
+        remedy += f" But if it means 'not detected', give a number. {limit}"
+    return ValueError(
+        f"Column {name!r} holds text in {count(len(unreadable), 'sample')} ({cells(unreadable)}). "
+        f"{remedy} {advice}".rstrip()
+    )
 
 
 def _plain_number(text: str) -> float | None:

@@ -11,9 +11,10 @@ import numpy as np
 
 from .alignment import Column, SampleData
 from .cells import label, loosely, readings
+from .codes import numbered_group_notices
 from .columns import absent, holds_numbers, read_labels, read_numbers
 from .tables import position_ids, repeated
-from .wording import EXAMPLES, cells, count, listing, quoted, suggestion
+from .wording import EXAMPLES, Routine, cells, count, listing, quoted, suggestion
 
 
 @dataclass(frozen=True)
@@ -141,6 +142,8 @@ def code_covariates(
             )
         if values.dtype == object:
             levels[name] = _choose_levels(name, values, sample_ids, references.get(name), notices)
+        else:
+            notices += numbered_group_notices(name, values)
         merged.append(values)
     coding = CovariateCoding(tuple(names), levels)
     return coding, coding.encode(merged, len(sample_ids)), notices
@@ -189,9 +192,8 @@ def _choose_levels(
             f"Choose from {quoted(levels)}."
         )
     others = [level for level in levels if level != reference]
-    notices.append(
-        f"Covariate {name!r} is categorical: the reference level is {reference!r}, against {quoted(others)}."
-    )
+    coded = f"the reference level is {reference!r}, against {quoted(others)}"
+    notices.append(Routine(f"Covariate {name!r} is categorical: {coded}."))
     lone = [
         f"{level!r} ({sample})" for level, sample in zip(values, sample_ids, strict=True) if sizes[level] == 1
     ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .abundances import (
     FRACTIONAL,
     RELATIVE,
     TableCoding,
+    Typical,
     dense_columns,
     log_proportions,
     prevalence,
@@ -21,9 +22,11 @@ from .abundances import (
     table_kind,
 )
 from .memory import check_memory
+from .ranks import SEVERAL
 from .reading import Study
 from .subcompositions import code_groups
 from .tables import row_blocks
+from .taxa import taxon_name
 from .wording import count, listing
 
 
@@ -75,11 +78,16 @@ def filter_table(
     coding, notices = _choose_coding(study, pseudocount, zeros > 0)
     groups, group_names, said = code_groups(study.subcompositions, columns, study.feature_ids)
     values = log_proportions(study.table, coding, columns)
+    usual = (columns, values.mean(axis=0), seen[columns] / samples)
+    coding = replace(coding, typical=Typical(*(tuple(each.tolist()) for each in usual)))
     notices += said
     notices += _constant_notices(study, columns[seen[columns] == samples])
-    notices += _duplicate_notices(values, columns, study.feature_ids)
+    if study.rank != SEVERAL:  # There a taxon often equals its one common child.
+        notices += _duplicate_notices(values, columns, study.feature_ids)
 
-    routine = _filter_notices(seen, fewest, samples, study.feature_ids)
+    if study.rank is None:
+        seen[list(study.composition.uncounted)] = samples  # Their own notice has named them.
+    routine = _filter_notices(seen, fewest, samples, study)
     if coding.kind == RELATIVE:
         routine.append(f"The table was read as relative abundances, each sample scaled to {coding.total:g}.")
     elif coding.kind == FRACTIONAL and zeros:
@@ -96,7 +104,8 @@ def filter_table(
 
 
 def _choose_coding(study: Study, pseudocount: float | None, has_zeros: bool) -> tuple[TableCoding, list[str]]:
-    kind, total = table_kind(study.table, sample_totals(study.table))
+    counted = study.composition.counted(study.table)
+    kind, total = table_kind(counted, sample_totals(counted))
     smallest = float(smallest_positive(study.table).min())
     notices = []
     if kind == FRACTIONAL and has_zeros and smallest > 0.5 and study.table.max() < 25:
@@ -105,7 +114,7 @@ def _choose_coding(study: Study, pseudocount: float | None, has_zeros: bool) -> 
             "log-transformed, the results are wrong: give the counts or proportions."
         )
     if pseudocount is None:
-        return TableCoding(smallest / 2, kind, total), notices
+        return TableCoding(smallest / 2, kind, total, study.composition), notices
     if has_zeros and pseudocount > smallest:
         if kind == RELATIVE and pseudocount >= 0.1 * total:
             raise ValueError(
@@ -117,20 +126,27 @@ def _choose_coding(study: Study, pseudocount: float | None, has_zeros: bool) -> 
             f"The pseudocount {pseudocount:g} exceeds the table's smallest positive value, {smallest:.4g}, "
             "so absent features count as more abundant than some that were seen."
         )
-    return TableCoding(float(pseudocount), kind, total), notices
+    return TableCoding(float(pseudocount), kind, total, study.composition), notices
 
 
-def _named(positions: np.ndarray, feature_ids: Sequence[str]) -> str:
-    return listing([feature_ids[position] for position in positions.tolist()], 10)
+def _named(positions: np.ndarray, study: Study) -> str:
+    names = [study.feature_ids[position] for position in positions.tolist()]
+    if study.rank is not None:
+        names[:10] = map(taxon_name, names[:10])
+    return listing(names, 10)
 
 
-def _filter_notices(seen: np.ndarray, fewest: int, samples: int, feature_ids: Sequence[str]) -> list[str]:
+def _count(positions: np.ndarray, study: Study) -> str:
+    return count(len(positions), "feature") if study.rank is None else count(len(positions), "taxon", "taxa")
+
+
+def _filter_notices(seen: np.ndarray, fewest: int, samples: int, study: Study) -> list[str]:
     reasons = (
         (np.flatnonzero(seen == 0), "with a zero in every sample"),
         (np.flatnonzero((seen > 0) & (seen < fewest)), f"seen in fewer than {fewest} of {samples} samples"),
     )
     return [
-        f"Left out {count(len(features), 'feature')} {reason}: {_named(features, feature_ids)}."
+        f"Left out {_count(features, study)} {reason}: {_named(features, study)}."
         for features, reason in reasons
         if len(features)
     ]
@@ -147,7 +163,7 @@ def _constant_notices(study: Study, candidates: np.ndarray) -> list[str]:
             return []
     return [
         f"Kept {count(len(candidates), 'constant feature')}, with one value in every sample: "
-        f"{_named(candidates, study.feature_ids)}. Such a feature can only serve as a reference for others."
+        f"{_named(candidates, study)}. Such a feature can only serve as a reference for others."
     ]
 
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .abundances import (
     COUNTS,
@@ -19,12 +18,15 @@ from .abundances import (
     sample_totals,
     smallest_positive,
 )
-from .alignment import check_numbering, locate, near_matches, sample_data
+from .alignment import check_numbering, locate, sample_data
 from .covariates import CovariateCoding
 from .depth import depth_limit
+from .missing import AUTO, MISSING_CHOICES, check_missing, predict_despite_missing
+from .new_tables import by_feature, by_taxon
 from .predictor import Predictor
 from .tables import CheckedTable, Matrix, Table, position_ids, read_table
-from .wording import EXAMPLES, count, listing, quoted
+from .transforms import transformation_notices
+from .wording import EXAMPLES, Routine, count, listing, quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +48,35 @@ def predict_from(
     predictor: Predictor,
     covariate_coding: CovariateCoding,
     feature_ids: Sequence[str] | None,
+    *,
+    taxonomy: Any = None,
+    missing_features: str = AUTO,
+    fitted: np.ndarray | None = None,
 ) -> Prediction:
-    """The linear predictor of new samples. ``feature_ids`` are the training table's, if it had any."""
+    """The linear predictor of new samples.
+
+    ``feature_ids`` name the predictor's coefficients, if the training table had IDs. ``fitted`` are the
+    training samples' linear predictors, by which the effect of missing features is judged.
+    """
+    if missing_features not in MISSING_CHOICES:
+        raise ValueError(
+            f"missing_features must be one of {quoted(MISSING_CHOICES)}, not {missing_features!r}."
+        )
     table = read_table(X)
     check_numbering(X, covariates, "covariates")
     if feature_ids is None and isinstance(X, Table):
         # A stored model cannot tell OTUs named 0, 1, 2, … from positions, and a Table's IDs are always real.
         feature_ids = position_ids(len(predictor.coefficients))
-    matrix, notices = _training_layout(table, feature_ids, predictor.weights)
-    totals = sample_totals(matrix)
-    notices += _check_units(table, matrix, totals, predictor)
+    composition = predictor.table_coding.composition
+    if composition.rank is None:
+        new, given, notices = by_feature(table, feature_ids, len(predictor.coefficients), composition)
+        if taxonomy is not None:
+            notices.append(Routine("The model was fitted on features, so the taxonomy was not used."))
+    else:
+        new, given, notices = by_taxon(table, taxonomy, list(feature_ids or ()), composition)
+    check_missing(new, predictor, missing_features)
+    totals = sample_totals(composition.counted(new.matrix))
+    notices += _check_units(table, new.matrix, totals, given, predictor)
     if empty := _named(table, totals == 0):
         notices.append(
             f"No prediction for {count(len(empty), 'sample')} with no reads of the model's features: "
@@ -67,101 +88,35 @@ def predict_from(
         notices += said
     elif covariates is not None and sample_data(covariates, "covariates").columns:
         notices.append("The model has no covariates, so those given were not used.")
-    values = predictor.linear(matrix, coded)
+    _, values, said = predict_despite_missing(new, predictor, coded, missing_features, fitted)
     values[(totals == 0) | np.isnan(coded).any(axis=1)] = np.nan
-    return Prediction(values, table.sample_ids, tuple(notices))
+    return Prediction(values, table.sample_ids, (*said, *notices))
 
 
 def _named(table: CheckedTable, chosen: np.ndarray) -> list[str]:
     return [table.sample_ids[row] for row in np.flatnonzero(chosen)]
 
 
-def _training_layout(
-    table: CheckedTable, feature_ids: Sequence[str] | None, weights: np.ndarray
-) -> tuple[Matrix, list[str]]:
-    """The table with the training table's columns: extra ones dropped, missing ones zero."""
-    width = len(weights)
-    if feature_ids is None and table.has_feature_ids and set(table.feature_ids) == set(position_ids(width)):
-        # A frame with pandas' default column numbers, reordered since training.
-        feature_ids = position_ids(width)
-    if feature_ids is None or not table.has_feature_ids:
-        if table.matrix.shape[1] != width:
-            raise ValueError(
-                f"X has {table.matrix.shape[1]} features, but RobRegCC is expecting {width} features as "
-                "input. Give the training table's columns in their order, or use feature IDs on both sides."
-            )
-        return table.matrix, []
-    known = tuple(feature_ids)
-    if known == table.feature_ids:
-        return table.matrix, []
-
-    places = {feature: place for place, feature in enumerate(table.feature_ids)}
-    source = np.array([places.get(feature, -1) for feature in known])
-    present = np.flatnonzero(source >= 0)
-    notices = _missing_feature_notices(table, known, source < 0, weights)
-    if len(present) < len(places):
-        extra = sorted(places.keys() - set(known))
-        notices.append(
-            f"Ignored {count(len(extra), 'feature')} that the model never saw: {listing(extra, 10)}."
-        )
-    if len(present) == width and not sparse.issparse(table.matrix):
-        return table.matrix.take(source, axis=1), notices
-    # Sparse even for dense input: the training table may be far wider than this one.
-    shared = sparse.csr_matrix(table.matrix[:, source[present]])
-    matrix = sparse.csr_matrix(
-        (shared.data, present[shared.indices], shared.indptr), (shared.shape[0], width)
-    )
-    matrix.sort_indices()
-    return matrix, notices
-
-
-def _missing_feature_notices(
-    table: CheckedTable, known: Sequence[str], missing: np.ndarray, weights: np.ndarray
+def _check_units(
+    table: CheckedTable, matrix: Matrix, totals: np.ndarray, given: np.ndarray, predictor: Predictor
 ) -> list[str]:
-    if not missing.any():
-        return []
-    names = [known[place] for place in np.flatnonzero(missing)]
-    used = [
-        known[place] for place in np.argsort(-weights, kind="stable") if missing[place] and weights[place]
-    ]
-    share = weights[missing].sum() / weights.sum() if used else 0.0
-    if missing.all() or share > 0.5:
-        hint = near_matches(names, sorted(set(table.feature_ids) - set(known)))
-        if missing.all() and not set(known).isdisjoint(table.sample_ids):
-            hint = "The table's sample IDs match instead, so it is transposed: swap its rows and columns."
-        problem = "all of the model's features" if missing.all() else f"{share:.0%} of the model's weight"
-        raise ValueError(
-            f"The table is missing {problem}: {quoted(used or names, EXAMPLES)}. It has "
-            f"{quoted(table.feature_ids, EXAMPLES)}. "
-            + (hint or "Make it as the training table was made: same region, trimming, database and rank.")
-        )
-    effect = (
-        f"They carry {share:.0%} of the model's weight: {listing(used)}." if used else "None is selected."
-    )
-    return [
-        f"The table is missing {count(len(names), 'feature')} of the training table, treated as unseen "
-        f"(zero): {listing(names, 10)}. {effect}"
-    ]
-
-
-def _check_units(table: CheckedTable, matrix: Matrix, totals: np.ndarray, predictor: Predictor) -> list[str]:
-    """A sample's units matter only through what replaces its zeros."""
+    """A sample's units matter only through what replaces its zeros. ``given`` counts unknown features too."""
     coding, weights = predictor.table_coding, predictor.weights
+    counted = coding.composition.counted(matrix)
     if coding.kind == RELATIVE:
-        return _rescaling_notices(table, matrix, totals, coding)
+        return transformation_notices(table.matrix) + _rescaling_notices(table, counted, totals, coding)
 
     # Where the coefficients sum to zero, the total cancels and only the selected features' zeros count.
     balanced = np.abs(predictor.coefficients.sum(axis=0)).max() <= 1e-8 * weights.sum()
-    relevant = matrix[:, np.flatnonzero(weights)] if balanced else matrix
+    relevant = matrix[:, np.flatnonzero(weights)] if balanced else counted
     exposed = (richness(relevant) < relevant.shape[1]) & (totals > 0)
-    given = totals if matrix is table.matrix else sample_totals(table.matrix)
     suspects = exposed & (
         (totals <= 100 * (1 + ROUNDING)) | (np.abs(given / 1e6 - 1) < 1e-5) | (np.abs(given / 1e3 - 1) < 1e-5)
     )
     relative = [
         table.sample_ids[row]
         for row in np.flatnonzero(suspects)
-        if _is_relative(positive_values(matrix, row), given[row], coding)
+        if _is_relative(positive_values(counted, row), given[row], coding)
     ]
     if relative:
         raise ValueError(

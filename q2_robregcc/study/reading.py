@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .abundances import sample_totals
+from .abundances import Composition, sample_totals
 from .alignment import Column, SampleData, align, check_numbering, sample_data
 from .cells import loosely
 from .collinearity import check_independent
@@ -17,8 +17,13 @@ from .columns import absent, read_labels
 from .covariates import CovariateCoding, code_covariates, read_covariates
 from .depth import shallow_samples
 from .outcome import OutcomeReader
+from .ranks import Level, offered_levels
 from .subcompositions import read_subcompositions
-from .tables import CheckedTable, Matrix, read_table
+from .surplus import emptied, organelle_notices, surplus_features
+from .tables import CheckedTable, Matrix, Table, read_table
+from .taxa import taxon_labels
+from .taxonomy import feature_labels, read_lineages
+from .transforms import transformation_notices
 from .wording import count, listing, quoted
 
 _FEWEST_SAMPLES = 3
@@ -30,6 +35,7 @@ class Study:
 
     table
         Used samples × all features, an ndarray or CSR matrix. It may be the caller's own: never write to it.
+        The features that ``composition`` leaves out are zero.
     outcome, outcome_levels
         As the family's reader made them.
     covariates
@@ -42,6 +48,8 @@ class Study:
         Where the used samples are in the table that was given, whose IDs are ``all_sample_ids``.
     has_feature_ids
         False when ``feature_ids`` are only the positions as text.
+    levels
+        The ranks at which the study may be fitted. The key None stands for its columns as they are.
     """
 
     table: Matrix
@@ -59,6 +67,42 @@ class Study:
     subject_name: str | None
     covariate_coding: CovariateCoding
     notices: tuple[str, ...]
+    lineages: Sequence[str]
+    composition: Composition
+    levels: Mapping[str | None, Level | None]
+
+    @property
+    def rank(self) -> str | None:
+        """At which the features have been summed; None if they have not."""
+        return self.composition.rank
+
+    @property
+    def labels(self) -> list[str]:
+        """A short, unique name for each column."""
+        if self.rank is not None:
+            return taxon_labels(self.feature_ids)
+        left_out = set(self.composition.uncounted)  # They must not make a namesake of a feature that stays.
+        lineages = ["" if place in left_out else lineage for place, lineage in enumerate(self.lineages)]
+        return feature_labels(self.feature_ids, lineages)
+
+    def at_rank(self, rank: str | None) -> Study:
+        """The study at one of its ``levels``, which leaves no choice open."""
+        level = None if rank == self.rank else self.levels[rank]
+        if level is None:
+            return replace(self, levels={rank: None})
+        taxa = level.taxa
+        higher = tuple(np.flatnonzero(~taxa.finest).tolist())
+        return replace(
+            self,
+            table=taxa.add_up(self.table),
+            subcompositions=level.subcompositions,
+            feature_ids=taxa.ids,
+            has_feature_ids=True,
+            notices=(*self.notices, *level.notices),
+            lineages=taxa.ids,
+            composition=replace(self.composition, rank=rank, uncounted=higher),
+            levels={rank: None},
+        )
 
     @property
     def units(self) -> np.ndarray:
@@ -88,6 +132,9 @@ def read_study(
     reader: OutcomeReader,
     subcompositions: Any = None,
     reference_levels: Mapping[str, Any] | None = None,
+    taxonomy: Any = None,
+    rank: str | None = None,
+    keep_table: bool = False,
 ) -> Study:
     """Align, parse and check a study. Whatever is left out or converted is named in ``notices``."""
     if y is None:
@@ -122,7 +169,18 @@ def read_study(
         subject_name = columns[-1][0].name
         needed.append((subject_name, _read_subjects(columns[-1][0], notices)))
 
-    kept, matrix = _usable_samples(table, rows, needed, notices)
+    lineages, said = read_lineages(taxonomy, table)
+    notices += said
+    composition = Composition()
+    if not keep_table:
+        metadata = X.metadata if isinstance(X, Table) else None
+        surplus, said = surplus_features(table, lineages, rows, dict(needed), metadata)
+        notices += said
+        composition = Composition(_pick(table.feature_ids, surplus), True, None, tuple(surplus.tolist()))
+        table = replace(table, matrix=emptied(table.matrix, surplus))
+
+    kept, matrix = _usable_samples(table, composition, rows, needed, notices)
+    notices += transformation_notices(matrix) + organelle_notices(matrix, table.feature_ids, lineages)
     ids = _pick(ids, kept)
     modelled = reader.finish(outcome[kept], outcome_name, ids)
     notices += modelled.notices
@@ -131,13 +189,16 @@ def read_study(
     )
     notices += said
     check_independent(coded, coding.sources, modelled.forms, outcome_name)
+    groups = read_subcompositions(subcompositions, table)
+    levels, said = offered_levels(rank, matrix, table.feature_ids, lineages, groups)
+    notices += said
     return Study(
         table=matrix,
         outcome=modelled.values,
         outcome_levels=modelled.levels,
         covariates=coded,
         subjects=None if subjects is None else pd.factorize(needed[-1][1][kept])[0].astype(np.int64),
-        subcompositions=read_subcompositions(subcompositions, table),
+        subcompositions=groups,
         rows=rows[kept],
         all_sample_ids=table.sample_ids,
         sample_ids=ids,
@@ -147,6 +208,9 @@ def read_study(
         subject_name=subject_name,
         covariate_coding=coding,
         notices=tuple(dict.fromkeys(notices)),
+        lineages=lineages,
+        composition=composition,
+        levels=levels,
     )
 
 
@@ -179,7 +243,11 @@ def _read_subjects(column: Column, notices: list[str]) -> np.ndarray:
 
 
 def _usable_samples(
-    table: CheckedTable, rows: np.ndarray, needed: Sequence[tuple[str, np.ndarray]], notices: list[str]
+    table: CheckedTable,
+    composition: Composition,
+    rows: np.ndarray,
+    needed: Sequence[tuple[str, np.ndarray]],
+    notices: list[str],
 ) -> tuple[np.ndarray, Matrix]:
     """Which of ``rows`` have every needed value and enough reads, and their part of the table."""
     usable = np.ones(len(rows), dtype=bool)
@@ -193,7 +261,7 @@ def _usable_samples(
     kept = np.flatnonzero(usable)
     _check_enough(len(kept), notices)
     matrix = table.matrix if len(kept) == len(table.sample_ids) else table.matrix[rows[kept]]
-    if shallow := shallow_samples(matrix, totals[kept]):
+    if shallow := shallow_samples(composition.counted(matrix), totals[kept]):
         named = [f"{table.sample_ids[rows[kept[row]]]} (depth {depth:.6g})" for row, depth in shallow.items()]
         notices.append(
             f"Left out {count(len(named), 'very shallow sample')}, with too few reads to show a composition: "

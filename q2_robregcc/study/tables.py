@@ -22,11 +22,15 @@ _BLOCK_ENTRIES = 2**18
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A sparse samples × features matrix with its IDs."""
+    """A sparse samples × features matrix with its IDs.
+
+    ``metadata`` is all that is known of the samples, by ID, beyond the columns in the model.
+    """
 
     matrix: Any
     sample_ids: Sequence[str]
     feature_ids: Sequence[str]
+    metadata: pd.DataFrame | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -42,6 +46,10 @@ class CheckedTable:
     feature_ids: tuple[str, ...]
     has_sample_ids: bool
     has_feature_ids: bool
+
+    @property
+    def width(self) -> int:
+        return len(self.feature_ids)
 
 
 @lru_cache(maxsize=8)

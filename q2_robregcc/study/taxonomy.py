@@ -8,6 +8,8 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
 from .alignment import near_matches
 from .cells import is_missing, label, loosely
 from .lineages import (
@@ -17,10 +19,55 @@ from .lineages import (
     deepest_name,
     has_prefixes,
     parse_lineage,
+    parse_lineages,
     starts_at_kingdom,
 )
 from .subcompositions import POOLED_GROUP
-from .wording import EXAMPLES, count, listing, quoted
+from .tables import CheckedTable, index_ids, repeated
+from .wording import EXAMPLES, Routine, count, listing, quoted
+
+
+def read_lineages(taxonomy: Any, table: CheckedTable) -> tuple[list[str], list[str]]:
+    """As ``find_lineages``, from a taxonomy by feature ID or with an entry per column, in any container."""
+    if isinstance(taxonomy, pd.DataFrame):
+        taxonomy = _joined_ranks(taxonomy)
+    if isinstance(taxonomy, pd.Series):
+        ids = index_ids(taxonomy.index)
+        if ids is not None and (twice := repeated(ids)):
+            raise ValueError(f"The taxonomy repeats feature IDs: {quoted(twice, EXAMPLES)}. Give each once.")
+        by_id = ids is not None and (table.has_feature_ids or taxonomy.index.dtype.kind == "i")
+        taxonomy = taxonomy.to_dict() if by_id else taxonomy.tolist()
+    if taxonomy is None:
+        return find_lineages(table.feature_ids, None) if table.has_feature_ids else ([""] * table.width, [])
+    if isinstance(taxonomy, Mapping):
+        return find_lineages(table.feature_ids, {str(name): _text(each) for name, each in taxonomy.items()})
+    if isinstance(taxonomy, str) or not hasattr(taxonomy, "__len__") or len(taxonomy) != table.width:
+        raise ValueError(
+            f"taxonomy needs a lineage for each of the table's {table.width} features: a Series or a dict by "
+            "feature ID, or a list in the order of the columns."
+        )
+    return [_text(lineage) for lineage in taxonomy], []
+
+
+def _text(lineage: Any) -> str:
+    if isinstance(lineage, list | tuple):  # as BIOM keeps them
+        return ";".join(map(_text, lineage))
+    return "" if pd.isna(lineage) else str(lineage).strip()
+
+
+def _joined_ranks(frame: pd.DataFrame) -> pd.Series:
+    """From QIIME 2's column 'Taxon', or from a column per rank as DADA2 and phyloseq have them."""
+    columns = {str(name).casefold(): frame[name] for name in frame}
+    if "taxon" in columns or len(columns) == 1:
+        return columns.get("taxon", frame.iloc[:, 0])
+    ranks = [rank for rank in ("domain", *RANKS) if rank in columns]
+    if not ranks:
+        raise ValueError(
+            f"The taxonomy has the columns {quoted(frame.columns, EXAMPLES)}. Give a column 'Taxon' of "
+            "lineages, or a column per rank ('Phylum', 'Class', …)."
+        )
+    fields = [[f"{rank[0]}__{_text(name).split('__')[-1]}" for name in columns[rank]] for rank in ranks]
+    return pd.Series([";".join(names) for names in zip(*fields, strict=True)], frame.index)
 
 
 def find_lineages(
@@ -33,7 +80,8 @@ def find_lineages(
         return [taxonomy.get(feature, "") for feature in feature_ids], notices
     if are_lineages(feature_ids):
         unused = "" if taxonomy is None else ", so the taxonomy, which has none of them, was not used"
-        return list(feature_ids), [f"The feature IDs were read as lineages{unused}.", *_nested(feature_ids)]
+        notice = f"The feature IDs were read as lineages{unused}."
+        return list(feature_ids), [notice if unused else Routine(notice)]
     if taxonomy is not None:
         raise _no_overlap(feature_ids, list(taxonomy), "taxonomy")
     return [""] * len(feature_ids), []
@@ -54,22 +102,6 @@ def _no_overlap(feature_ids: Sequence[str], others: Sequence[str], source: str) 
     )
 
 
-def _nested(feature_ids: Sequence[str]) -> list[str]:
-    # MetaPhlAn's merged tables. QIIME 2 pads lineages with ';__', so its collapsed tables never nest.
-    parents = sorted({feature.rpartition("|")[0] for feature in feature_ids} & set(feature_ids))
-    if not parents:
-        return []
-    return [
-        f"The table seems to mix ranks, since it holds {count(len(parents), 'feature')} with descendants "
-        f"({listing(parents, EXAMPLES)}). If their reads are counted twice, keep one rank and fit again."
-    ]
-
-
-def _parse_all(lineages: Sequence[str]) -> list[Lineage]:
-    parsed = {text: parse_lineage(text) for text in set(lineages)}
-    return [parsed[text] for text in lineages]
-
-
 def groups_at_rank(
     feature_ids: Sequence[str], lineages: Sequence[str], rank: str
 ) -> tuple[list[str], list[str]]:
@@ -80,7 +112,7 @@ def groups_at_rank(
             "are not lineages. Give --i-taxonomy, or your own groups with --m-subcompositions-file."
         )
     depth = RANKS.index(rank)
-    parsed = _parse_all(lineages)
+    parsed = parse_lineages(lineages)
     # A taxon is its whole path, since names such as 'Clostridium' or 'UCG-005' recur in unrelated families.
     paths = [lineage[: depth + 1] for lineage in parsed]
     names, notices = _group_names({path for path in paths if path[-1]})
@@ -89,18 +121,24 @@ def groups_at_rank(
             f"No feature has a taxon at the rank {rank} (the lineages look like {max(lineages, key=len)!r}). "
             "Choose a higher rank."
         )
-    by_position = sorted(
-        {text for text in set(lineages) if parse_lineage(text)[depth] and not has_prefixes(text)}
-    )
-    if by_position:
-        example = parse_lineage(by_position[0])
-        doubt = "" if starts_at_kingdom(example) else f" Check that {example[0]!r} is a kingdom or domain."
-        notices.append(
-            f"The lineages have no rank prefixes, so ranks were counted from the left: the {rank} of "
-            f"{by_position[0]!r} is {example[depth]!r}.{doubt}"
-        )
     groups = [names.get(path, POOLED_GROUP) for path in paths]
-    return groups, notices + _pool_notices(feature_ids, groups, rank)
+    return groups, notices + position_notices(lineages, rank) + _pool_notices(feature_ids, groups, rank)
+
+
+def position_notices(lineages: Sequence[str], rank: str) -> list[str]:
+    """Show how lineages without prefixes were read, since only the user can tell if that is right."""
+    depth = RANKS.index(rank)
+    bare = min((t for t in set(lineages) if parse_lineage(t)[depth] and not has_prefixes(t)), default=None)
+    if bare is None:
+        return []
+    example = parse_lineage(bare)
+    notice = (
+        f"The lineages have no rank prefixes, so ranks were counted from the left: the {rank} of {bare!r} is "
+        f"{example[depth]!r}."
+    )
+    if starts_at_kingdom(example):
+        return [Routine(notice)]
+    return [f"{notice} Check that {example[0]!r} is a kingdom or domain."]
 
 
 def _group_names(paths: set[Lineage]) -> tuple[dict[Lineage, str], list[str]]:
@@ -116,7 +154,7 @@ def _group_names(paths: set[Lineage]) -> tuple[dict[Lineage, str], list[str]]:
         if differing:
             split.append(name)
     notice = f"Taxa that share a name but not their ancestors were kept as separate groups: {listing(split)}."
-    return names, [notice] if split else []
+    return names, [Routine(notice)] if split else []
 
 
 def groups_from_labels(feature_ids: Sequence[str], labels: Mapping[str, Any]) -> tuple[list[str], list[str]]:
@@ -145,10 +183,8 @@ def _pool_notices(feature_ids: Sequence[str], groups: Sequence[str], kind: str) 
     pooled = [feature for feature, group in zip(feature_ids, groups, strict=True) if group == POOLED_GROUP]
     if not pooled:
         return []
-    return [
-        f"The group {POOLED_GROUP!r} takes {count(len(pooled), 'feature')} with no {kind}: "
-        f"{listing(pooled, 15)}."
-    ]
+    taken = f"{count(len(pooled), 'feature')} with no {kind}: {listing(pooled, 15)}"
+    return [Routine(f"The group {POOLED_GROUP!r} takes {taken}.")]
 
 
 def feature_labels(feature_ids: Sequence[str], lineages: Sequence[str]) -> list[str]:
@@ -166,7 +202,7 @@ def feature_labels(feature_ids: Sequence[str], lineages: Sequence[str]) -> list[
             labels.append(feature)  # Such as 'g_Dorea': a name already, and finer than the shared one.
         else:
             labels.append(f"{name} [{_short_id(feature)}]")
-    return _numbered(labels, feature_ids)
+    return numbered(labels, feature_ids)
 
 
 def _short_id(feature: str) -> str:
@@ -176,7 +212,7 @@ def _short_id(feature: str) -> str:
     return feature[:8] if re.fullmatch(r"[0-9a-f]{32,}", feature) else feature
 
 
-def _numbered(labels: list[str], feature_ids: Sequence[str]) -> list[str]:
+def numbered(labels: list[str], feature_ids: Sequence[str]) -> list[str]:
     """Number what still collides, in the order of the IDs so that the table's order doesn't matter."""
     sharing, taken = Counter(labels), set(labels)
     numbers: Counter[str] = Counter()

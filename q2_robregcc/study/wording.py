@@ -10,6 +10,10 @@ EXAMPLES = 5
 NAMED_IN_NOTICE = 30
 
 
+class Routine(str):
+    """A notice that records an ordinary step. It is stored like the others, but nobody is warned of it."""
+
+
 def count(number: int, noun: str, plural: str | None = None) -> str:
     """'1 sample', '1,200 samples'."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

@@ -137,7 +137,7 @@ def test_bad_outcomes(counts, values, reason):
     ],
 )
 def test_outcome_hints(counts, values, hint):
-    assert hint in read_study(counts, values).notices[0]
+    assert hint in read_study(counts.iloc[:, :-1], values).notices[0]
 
 
 def test_a_few_outliers_are_not_skew(counts, outcome):

@@ -87,7 +87,6 @@ def test_finding_lineages():
     collapsed = ["k__Bacteria;p__Firmicutes", "Unassigned;__"]
     assert find_lineages(collapsed, None)[0] == collapsed
     assert "was not used" in find_lineages(collapsed, {"asv": "k__Bacteria"})[1][0]
-    assert "mix ranks" in find_lineages(["k__Bacteria", "k__Bacteria|p__Firmicutes"], None)[1][1]
     assert find_lineages(["gi|1", "gi|2"], None) == (["", ""], [])
     lineages, (notice,) = find_lineages(["a", "b"], {"a": "k__Bacteria"})
     assert lineages == ["k__Bacteria", ""]

@@ -16,13 +16,14 @@ def trained(table, outcome, covariates=None, coefficients=UNBALANCED):
     study = read_study(table, outcome, covariates)
     design = filter_table(study)
     slopes = np.arange(1.0, study.covariates.shape[1] + 1)
+    fitted = 3 + design.log_proportions @ coefficients + study.covariates @ slopes
 
     def predict(new, covariates=None):
         predictor = Predictor(design.coding, np.asarray(coefficients, float), slopes, 3.0)
         ids = study.feature_ids if study.has_feature_ids else None
-        return predict_from(new, covariates, predictor, study.covariate_coding, ids)
+        return predict_from(new, covariates, predictor, study.covariate_coding, ids, fitted=fitted)
 
-    return predict, 3 + design.log_proportions @ coefficients + study.covariates @ slopes
+    return predict, fitted
 
 
 def closed(frame, total=1):

@@ -23,13 +23,7 @@ class NumericFamily(Family[NumericSettings, NumericFit]):
 
     def read(self, X: Any, y: Any, covariates: Any, subjects: Any, settings: NumericSettings) -> Study:
         return read_numeric_study(
-            X,
-            y,
-            covariates,
-            subjects,
-            subcompositions=settings.subcompositions,
-            log_outcome=settings.log_outcome,
-            reference_levels=settings.reference_levels,
+            X, y, covariates, subjects, log_outcome=settings.log_outcome, **settings.reading
         )
 
     def fit(self, study: Study, settings: NumericSettings) -> NumericFit:
@@ -42,6 +36,9 @@ class NumericFamily(Family[NumericSettings, NumericFit]):
         covariates = [model.covariate_coefficients[name] for name in model.covariate_coding.names]
         coefficients = model.features["coefficient"].to_numpy(copy=True)
         return Predictor(model.table_coding, coefficients, np.array(covariates), model.intercept)
+
+    def fitted(self, model: Model) -> np.ndarray:
+        return model.samples["fitted"].to_numpy()
 
     def expected(self, linear: np.ndarray) -> np.ndarray:
         return linear

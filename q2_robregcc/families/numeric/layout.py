@@ -13,7 +13,7 @@ LAYOUT = Layout(
         "balance": FLOAT,
     },
     assessment_samples=floats("observed", "prediction", "baseline", "nonrobust", "fold", "outlier_frequency"),
-    added_settings={"noise": "normal"},
+    added_settings={"noise": "normal", "rank": None, "keep_table": False},
     coefficient_columns=("coefficient", "penalized"),
 )
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,25 +22,10 @@ _CLASSIFIERS = (
 
 
 def read_numeric_study(
-    X: Any,
-    y: Any,
-    covariates: Any = None,
-    subjects: Any = None,
-    *,
-    subcompositions: Any = None,
-    log_outcome: bool = False,
-    reference_levels: Mapping[str, Any] | None = None,
+    X: Any, y: Any, covariates: Any = None, subjects: Any = None, *, log_outcome: bool = False, **options: Any
 ) -> Study:
-    reader = NumberReader(log_outcome)
-    return read_study(
-        X,
-        y,
-        covariates,
-        subjects,
-        reader=reader,
-        subcompositions=subcompositions,
-        reference_levels=reference_levels,
-    )
+    """``options`` are those of ``read_study``."""
+    return read_study(X, y, covariates, subjects, reader=NumberReader(log_outcome), **options)
 
 
 @dataclass(frozen=True)

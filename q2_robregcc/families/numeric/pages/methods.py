@@ -10,7 +10,16 @@ from q2_robregcc.families.numeric.pages.units import is_logged, is_robust
 from q2_robregcc.families.numeric.refit_path import refit_facts, reported_strength
 from q2_robregcc.model import CROSS_VALIDATION, FIXED, Assessment, Model
 from q2_robregcc.plots import frames
-from q2_robregcc.plots.wording import count, grouped_by, listing, number, percent
+from q2_robregcc.plots.wording import (
+    count,
+    counted,
+    fold_rank_sentences,
+    grouped_by,
+    listing,
+    number,
+    percent,
+    rank_sentences,
+)
 
 _PENALTIES = {"adaptive": "adaptive elastic-net", "hard-ridge": "hard-ridge", "elastic-net": "elastic-net"}
 _RULES = {"min": "minimum", "1se": "one-standard-error"}
@@ -34,14 +43,15 @@ def _study(model: Model) -> list[str]:
     covariates = list(model.covariate_coding.columns)
     adjusted = f", adjusting for {listing(covariates, len(covariates))} without penalty" if covariates else ""
     sentences = [
-        f"We related {outcome} to the log relative abundances of {count(len(modelled), 'feature')} in "
+        f"We related {outcome} to the log relative abundances of {counted(model, len(modelled))} in "
         f"{count(len(model.samples), 'sample')} by {method} (Mishra and Müller, 2022) with q2-robregcc "
         f"{model.version}{adjusted}.",
+        *rank_sentences(model),
     ]
     if len(modelled) < len(model.features):
         prevalence = model.settings["min_prevalence"]
         rare = f"present in fewer than {percent(prevalence)} of samples" if prevalence else "with no reads"
-        sentences.append(f"Features {rare} were left out.")
+        sentences.append(f"{'Taxa' if model.rank else 'Features'} {rare} were left out.")
     # Every release has said this in a notice, and only the notice records it.
     if any(re.match(r"Replaced [\d,]+ zero", notice) for notice in model.notices):
         sentences.append(f"Zeros were replaced by {model.table_coding.pseudocount:.3g}.")
@@ -186,7 +196,8 @@ def _assessment(assessment: Assessment) -> list[str]:
     sentences = [
         f"Mean absolute prediction error was estimated by {assessment.samples['fold'].nunique()}-fold "
         f"cross-validation of the whole procedure, filtering and tuning included{together}, and compared "
-        f"with that of {baseline_name(assessment)}."
+        f"with that of {baseline_name(assessment)}.",
+        *fold_rank_sentences(assessment),
     ]
     runs = len(assessment.null_ratios)
     if runs:
