@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.families import layout
+from q2_robregcc.verdict import Check, Gain, decide
 
 if TYPE_CHECKING:
     from q2_robregcc.study import CovariateCoding, TableCoding
@@ -162,7 +163,7 @@ class Assessment:
     p_value
         Of the permutation test; NaN when no permutation was asked for.
     null_ratios
-        ``error / baseline_error`` of each permutation that was run; the test may stop early.
+        1 − ``gain`` for each permutation that was run; the test may stop early.
     samples
         A row per sample of the table, by ID, NaN for those left out: ``observed``, ``prediction``,
         ``baseline``, ``nonrobust`` (all held out), ``fold``, ``outlier_frequency``.
@@ -203,6 +204,24 @@ class Assessment:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         _unpickle(self, state)
+
+    @property
+    def verdict(self) -> str:
+        """``predicts``, ``slight``, ``no-evidence``, ``untested`` or ``confounded``, as in the report."""
+        return decide(self)
+
+    @property
+    def gain(self) -> Gain:
+        """The share of the baseline's error that the microbiome removes, over several splits into folds."""
+        if "gain" in self.details:
+            return Gain(**self.details["gain"])
+        plain = 1 - self.error / self.baseline_error if self.baseline_error > 0 else 0.0
+        return Gain(plain, np.nan, np.nan, plain)
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        """The gain again, allowing for each thing in this study that could pass for a signal."""
+        return tuple(map(Check.from_dict, self.details.get("checks", ())))
 
     @property
     def predictions(self) -> np.ndarray:

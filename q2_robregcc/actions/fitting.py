@@ -7,9 +7,10 @@ import pandas as pd
 
 from q2_robregcc.families import layout
 from q2_robregcc.model import Assessment, Model
+from q2_robregcc.verdict import summary
 
 from .inputs import Inputs, check_ids, read_inputs
-from .notices import announce, study_warnings
+from .notices import announce, show, study_warnings
 from .requests import AssessmentRequest, StudyRequest, keywords
 
 
@@ -52,6 +53,14 @@ def run_assessment(estimator: Any, study: StudyRequest, effort: AssessmentReques
     _configure(estimator, study, inputs)
     with study_warnings() as unusual:
         result = assess(
-            estimator, inputs.table, inputs.outcome, inputs.covariates, inputs.subjects, **keywords(effort)
+            estimator,
+            inputs.table,
+            inputs.outcome,
+            inputs.covariates,
+            inputs.subjects,
+            **keywords(effort),
+            metadata=inputs.table.metadata,
         )
-    return replace(result, notices=announce([*inputs.notices, *result.notices], [*inputs.notices, *unusual]))
+    notices = announce([*inputs.notices, *result.notices], [*inputs.notices, *unusual])
+    show(summary(result))
+    return replace(result, notices=notices)

@@ -17,6 +17,7 @@ def assess(
     permutations: int = 99,
     resamples: int = 50,
     outer_folds: int = 5,
+    metadata: Any = None,
 ) -> Assessment:
     """Test whether the procedure that ``model``'s parameters describe predicts, and how stable it is.
 
@@ -35,10 +36,13 @@ def assess(
         How many subsets of the study to refit.
     outer_folds : int
         How many parts the samples are split into to measure prediction.
+    metadata : DataFrame, optional
+        Other columns on the samples. Without ``groups``, they are searched for subjects that were not named.
 
     Returns
     -------
     q2_robregcc.model.Assessment
+        Its ``verdict`` is the answer in a word.
     """
     if not isinstance(model, LogContrastEstimator):
         raise TypeError(
@@ -52,7 +56,7 @@ def assess(
     settings = family.settings.read(parameters)
     study = family.read(X, y, covariates, groups, settings)
     assessment, unusual = assess_study(
-        family, study, settings, effort, settings.stored(parameters | vars(effort))
+        family, study, settings, effort, settings.stored(parameters | vars(effort)), metadata
     )
     warn(unusual)
     return assessment

@@ -49,6 +49,7 @@ class HeldOut:
     folds: np.ndarray
     predictions: np.ndarray
     baseline: np.ndarray
+    robust_baseline: np.ndarray  # fitted without the samples that the fold's fit flagged
     statistics: Sequence[float]  # ``Family.fold_statistic`` of each fold
     converged: bool
     ranks: Sequence[str | None] = ()  # at which each fold was fitted
@@ -134,6 +135,20 @@ class Family(ABC, Generic[OwnSettings, OwnFit]):
         By default there are none, and a change of 1 is large, as on a logit.
         """
         return None
+
+    def unexplained(self, study: Study) -> np.ndarray:
+        """What the baseline leaves of the outcome: a value, or a row of them, per sample.
+
+        Where predictions have a column per level of the outcome, it is each level's indicator less that.
+        """
+        expected = self.baseline(study, study)
+        if expected.ndim == 1:
+            return study.outcome - expected
+        return (study.outcome[:, None] == np.arange(expected.shape[1])) - expected
+
+    def gross_error(self, study: Study, baseline_errors: np.ndarray) -> float:
+        """The error past which a larger one counts no more in the verdict. By default there is none."""
+        return np.inf
 
     def fold_keys(self, study: Study, fit: OwnFit) -> list[np.ndarray]:
         """What the outer folds share out evenly. By default, how unusual the compositions are."""

@@ -1,6 +1,6 @@
 """Does the procedure predict, is that more than chance, and which findings are stable?"""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc import __version__
-from q2_robregcc.families.base import Family, HeldOut
+from q2_robregcc.families.base import Family
 from q2_robregcc.families.settings import LEAST_SAMPLES, Settings, check_count, check_size, count_units
+from q2_robregcc.inference.confounding import metadata_columns, run_checks
+from q2_robregcc.inference.gain import bounded_errors, error_ratio, measure_gain
 from q2_robregcc.inference.held_out import cross_validate
 from q2_robregcc.inference.permutation import null_ratios, p_value
 from q2_robregcc.inference.ranks import choose_rank
@@ -19,7 +21,9 @@ from q2_robregcc.model import Assessment
 from q2_robregcc.runtime import NOT_CONVERGED, one_blas_thread, progress_bar
 from q2_robregcc.solver.folds import stratified_folds
 from q2_robregcc.study import Study
+from q2_robregcc.verdict import Gain, check_notice, looks_real, noteworthy
 
+SPLITS = 5  # of the samples into outer folds
 _FOLDS, _PERMUTATIONS, _RESAMPLES = range(3)  # Each kind of task has its own stream of seeds.
 
 
@@ -35,44 +39,57 @@ class Effort:
 
 
 def assess_study(
-    family: Family, study: Study, settings: Settings, effort: Effort, stored: dict[str, Any]
+    family: Family,
+    study: Study,
+    settings: Settings,
+    effort: Effort,
+    stored: dict[str, Any],
+    metadata: Any = None,
 ) -> tuple[Assessment, tuple[str, ...]]:
     """The assessment, and the unusual ones among its notices. ``stored`` are the settings to record."""
     check_size(study, settings.folds)
     check_size(study, effort.outer_folds, "outer_folds")
+    other_columns = metadata_columns(metadata, study)
     # Each fold chooses its own rank. The resamples keep this one, since they ask about its taxa.
     ranked = choose_rank(family, study, settings)
     whole = family.fit(ranked, replace(settings, brief=True))
-    random = np.random.default_rng([settings.random_state, _FOLDS])
-    folds = stratified_folds(family.fold_keys(ranked, whole), study.subjects, effort.outer_folds, random)
-    coefficients, notices, routine = (
-        whole.predictor.leading,
-        whole.unusual_notices(ranked),
-        whole.table.routine_notices,
-    )
+    keys, coefficients = family.fold_keys(ranked, whole), whole.predictor.leading
+    notices, routine = whole.unusual_notices(ranked), whole.table.routine_notices
     del whole  # Its design is the largest thing in memory.
-    _check_training_sets(study, folds)
+    splits = _splits(study, keys, effort, settings)
+    if problem := _too_small(study, splits[:1]):
+        raise ValueError(problem)
+    splits = [folds for folds in splits if not _too_small(study, [folds])]
 
     single = replace(settings, n_jobs=1, verbose=False, brief=True)
-    before_resamples = 2 * effort.outer_folds + effort.permutations
-    with progress_bar(before_resamples + effort.resamples, "Assessing", settings.verbose) as bar:
+    expected = (SPLITS + 1) * effort.outer_folds + effort.permutations
+    with progress_bar(expected + effort.resamples, "Assessing", settings.verbose) as bar:
         tasks = Tasks(settings.n_jobs, bar)
-        robust = cross_validate(family, study, single, folds, tasks)
-        plain = cross_validate(family, study, family.non_robust(single), folds, tasks)
-        ratio = _error_ratio(family, study, robust)
-        null = null_ratios(
-            tasks, partial(_null_ratio, family, study, single, folds), effort.permutations, ratio
-        )
-        bar.update(before_resamples - tasks.done)
+        held_out = cross_validate(family, study, single, splits, tasks)
+        (plain,) = cross_validate(family, study, family.non_robust(single), splits[:1], tasks)
+        gain = measure_gain(family, study, held_out)
+        # A permutation gets one split and the study the mean of several, so the null errs on the wide side.
+        null_ratio = partial(_null_ratio, family, study, single, splits)
+        null = null_ratios(tasks, null_ratio, effort.permutations, 1 - gain.value)
+        bar.update(expected - tasks.done)
+        significance, checks = p_value(null, 1 - gain.value), []
+        if looks_real(gain, significance, effort.permutations):
+            measure = partial(_gain_again, family, single, keys, effort, tasks)
+            checks = list(run_checks(family, study, single, other_columns, gain, measure))
         seeds = [[settings.random_state, _RESAMPLES, number] for number in range(effort.resamples)]
         resamples = tasks.map(partial(refit_resample, family, ranked, single), seeds)
 
-    if not (robust.converged and plain.converged) and NOT_CONVERGED not in notices:
+    if not all(split.converged for split in (*held_out, plain)) and NOT_CONVERGED not in notices:
         notices += (NOT_CONVERGED,)
+    notices += tuple(check_notice(check, gain, study.outcome_name) for check in noteworthy(checks, gain))
+    robust, folds = held_out[0], splits[0]
     scores = family.score(study, robust, plain)
     columns = scores.columns | {"fold": folds * 1.0, "outlier_frequency": outlier_frequency(study, resamples)}
     samples = pd.DataFrame(columns, study.rows).reindex(range(len(study.all_sample_ids)))
     numbers: dict[str, Any] = scores.numbers
+    details: dict[str, Any] = {"splits": len(splits), "gain": asdict(gain), "checks": list(map(asdict, checks))}
+    if len(study.levels) > 1:
+        details["fold_ranks"] = list(robust.ranks)
     assessment = Assessment(
         version=__version__,
         settings=stored,
@@ -80,36 +97,48 @@ def assess_study(
         subject=study.subject_name,
         covariates=tuple(study.covariate_coding.columns),
         **numbers,
-        p_value=p_value(null, ratio),
+        p_value=significance,
         null_ratios=tuple(null),
         samples=samples.set_axis(list(study.all_sample_ids)),
         features=feature_stability(ranked, coefficients, resamples),
         notices=notices + routine,
         family=family.name,
-        details=scores.details | ({"fold_ranks": list(robust.ranks)} if len(study.levels) > 1 else {}),
+        details=scores.details | details,
     )
     return assessment, notices
 
 
-def _check_training_sets(study: Study, folds: np.ndarray) -> None:
-    smallest = folds.size - np.bincount(folds).max()
-    if smallest < LEAST_SAMPLES + study.covariates.shape[1] or count_units(study) < 4:
-        raise ValueError(
-            f"The study is too small to assess: with a fold held out, only {smallest} samples are left. "
-            f"It needs at least {LEAST_SAMPLES + study.covariates.shape[1]}, and 4 subjects."
-        )
+def _splits(study: Study, keys: list[np.ndarray], effort: Effort, settings: Settings) -> list[np.ndarray]:
+    """Each sample's fold, in each of several splits."""
+    random = np.random.default_rng([settings.random_state, _FOLDS])
+    return [stratified_folds(keys, study.subjects, effort.outer_folds, random) for _ in range(SPLITS)]
 
 
-def _null_ratio(family: Family, study: Study, settings: Settings, folds: np.ndarray, number: int) -> float:
+def _too_small(study: Study, splits: list[np.ndarray]) -> str | None:
+    smallest = min(folds.size - np.bincount(folds).max() for folds in splits)
+    if smallest >= LEAST_SAMPLES + study.covariates.shape[1] and count_units(study) >= 4:
+        return None
+    return (
+        f"The study is too small to assess: with a fold held out, only {smallest} samples are left. "
+        f"It needs at least {LEAST_SAMPLES + study.covariates.shape[1]}, and 4 subjects."
+    )
+
+
+def _gain_again(
+    family: Family, settings: Settings, keys: list[np.ndarray], effort: Effort, tasks: Tasks, study: Study
+) -> Gain | None:
+    splits = _splits(study, keys, effort, settings)
+    if _too_small(study, splits):
+        return None
+    tasks.expect(sum(int(folds.max()) + 1 for folds in splits))
+    return measure_gain(family, study, cross_validate(family, study, settings, splits, tasks))
+
+
+def _null_ratio(
+    family: Family, study: Study, settings: Settings, splits: list[np.ndarray], number: int
+) -> float:
     with one_blas_thread():
         outcome = family.permute(study, np.random.default_rng([settings.random_state, _PERMUTATIONS, number]))
     shuffled = replace(study, outcome=outcome)
-    return _error_ratio(family, shuffled, cross_validate(family, shuffled, settings, folds))
-
-
-def _error_ratio(family: Family, study: Study, held_out: HeldOut) -> float:
-    error, baseline = (
-        max(float(family.errors(study.outcome, predictions).mean()), 1e-300)
-        for predictions in (held_out.predictions, held_out.baseline)
-    )
-    return error / baseline
+    (held_out,) = cross_validate(family, shuffled, settings, [splits[number % len(splits)]])
+    return error_ratio(bounded_errors(family, shuffled, held_out))

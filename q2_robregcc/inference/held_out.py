@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -17,23 +18,29 @@ from q2_robregcc.study import Study
 class _Fold:
     predictions: np.ndarray
     baseline: np.ndarray
+    robust_baseline: np.ndarray
     statistic: float
     converged: bool
     rank: str | None
 
 
 def cross_validate(
-    family: Family, study: Study, settings: Settings, folds: np.ndarray, tasks: Tasks | None = None
-) -> HeldOut:
-    """Each fold is a task, or without ``tasks`` they run here in turn."""
-    tests = [folds == fold for fold in range(folds.max() + 1)]
+    family: Family, study: Study, settings: Settings, splits: list[np.ndarray], tasks: Tasks | None = None
+) -> list[HeldOut]:
+    """A result for each split into folds. Each fold is a task, or without ``tasks`` they run here in turn."""
+    tests = [folds == fold for folds in splits for fold in range(folds.max() + 1)]
     hold_out = partial(_hold_out, family, study, settings)
-    parts = tasks.map(hold_out, tests) if tasks else [hold_out(test) for test in tests]
+    parts = iter(tasks.map(hold_out, tests) if tasks else map(hold_out, tests))
+    return [_gather(folds, list(islice(parts, folds.max() + 1))) for folds in splits]
+
+
+def _gather(folds: np.ndarray, parts: list[_Fold]) -> HeldOut:
     order = np.argsort(np.argsort(folds, kind="stable"))
     return HeldOut(
         folds,
         np.concatenate([part.predictions for part in parts])[order],
         np.concatenate([part.baseline for part in parts])[order],
+        np.concatenate([part.robust_baseline for part in parts])[order],
         [part.statistic for part in parts],
         all(part.converged for part in parts),
         [part.rank for part in parts],
@@ -47,4 +54,8 @@ def _hold_out(family: Family, study: Study, settings: Settings, test: np.ndarray
         fit = family.fit(training, settings)
         predictions = family.expected(fit.predictor.linear(testing.table, testing.covariates))
         statistic = family.fold_statistic(fit, testing, predictions)
-        return _Fold(predictions, family.baseline(training, testing), statistic, fit.converged, training.rank)
+        baseline = robust_baseline = family.baseline(training, testing)
+        # A few wrong covariates can spoil the baseline, and the microbiome would get the credit for that.
+        if training.covariates.size and 0 < fit.outliers.mean() < 0.5:
+            robust_baseline = family.baseline(training.subset(~fit.outliers), testing)
+        return _Fold(predictions, baseline, robust_baseline, statistic, fit.converged, training.rank)

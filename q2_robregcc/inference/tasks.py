@@ -15,6 +15,10 @@ class Tasks:
         self.workers = effective_n_jobs(self._n_jobs)
         self.done = 0
 
+    def expect(self, more: int) -> None:
+        """Lengthen the progress bar for work that was not foreseen."""
+        self._bar.total += more
+
     def map(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
         # In batches, for the progress bar's sake: not every backend can hand results back one by one.
         results, size = [], 1 if self.workers == 1 else 5 * self.workers

@@ -1,4 +1,4 @@
-"""The held-out predictions and the permutation test."""
+"""The permutation test."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from q2_robregcc.plots import style
 
 def permutation_chart(assessment: Assessment) -> alt.LayerChart:
     """The error relative to the baseline's: this study's, among those of the permutations."""
-    ratio = error_ratio(assessment)
+    ratio = 1 - assessment.gain.value
     null = np.array(assessment.null_ratios)
     null = null[np.isfinite(null)]
     low, high = min([*null, ratio, 1.0]), max([*null, ratio, 1.0])
@@ -45,8 +45,3 @@ def permutation_chart(assessment: Assessment) -> alt.LayerChart:
         label.encode(x=alt.datum(ratio)),
     ]
     return style.finish(layers, 300, permutations=histogram)
-
-
-def error_ratio(assessment: Assessment) -> float:
-    """Below 1 when the microbiome helps. A baseline without error cannot be beaten."""
-    return float(assessment.error / assessment.baseline_error) if assessment.baseline_error > 0 else 1.0

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from q2_robregcc import verdict
 from q2_robregcc.families import pages
 from q2_robregcc.model import Assessment, Model
 from q2_robregcc.plots import frames
-from q2_robregcc.plots.assessment_charts import error_ratio
 from q2_robregcc.plots.wording import (
     count,
     listing,
@@ -18,9 +18,8 @@ from q2_robregcc.plots.wording import (
     probability,
     shorten,
 )
+from q2_robregcc.verdict import LEVEL, is_tested
 
-LEVEL = 0.05
-_SLIGHT_GAIN = 0.05
 _MOST_NAMED = 5
 
 
@@ -44,17 +43,7 @@ class Side:
 
 
 def predicts(assessment: Assessment | None) -> bool:
-    """It takes both: beating the permutations, and beating the baseline."""
-    if assessment is None:
-        return False
-    return assessment.p_value <= LEVEL and assessment.error < assessment.baseline_error
-
-
-def _is_tested(assessment: Assessment | None) -> bool:
-    """Whether enough permutations were allowed for p to reach the level at all."""
-    if assessment is None or math.isnan(assessment.p_value):
-        return False
-    return 1 / (assessment.settings["permutations"] + 1) <= LEVEL
+    return assessment is not None and assessment.verdict in (verdict.PREDICTS, verdict.SLIGHT)
 
 
 def prediction_finding(model: Model, assessment: Assessment | None) -> Finding:
@@ -64,17 +53,34 @@ def prediction_finding(model: Model, assessment: Assessment | None) -> Finding:
             "whether it predicts, run “qiime robregcc regress”, which fits, assesses and reports."
         )
         return Finding("Prediction was not tested.", (advice,))
-    gain = 1 - error_ratio(assessment)
-    sentences = (pages(model.family).error_sentence(model, assessment), _permutation_sentence(assessment))
-    target = model.outcome + (" beyond the covariates" if assessment.covariates else "")
-    if predicts(assessment):
-        if gain < _SLIGHT_GAIN:
-            return Finding(f"The microbiome predicts {target}, but only slightly.", sentences)
-        return Finding(f"The microbiome predicts {target}.", sentences, "supported")
-    if gain > 0 and not _is_tested(assessment):
-        return Finding("The error is below the baseline’s, but chance has not been ruled out.", sentences)
-    caveat = "A weak association may still exist."
-    return Finding(f"No evidence of predictive power for {target}.", (*sentences, caveat), "doubtful")
+    checks = [
+        verdict.check_notice(check, assessment.gain, assessment.outcome)
+        for check in verdict.noteworthy(assessment.checks, assessment.gain)
+    ]
+    if assessment.verdict == verdict.CONFOUNDED:
+        return Finding(verdict.headline(assessment), tuple(checks), "doubtful")
+    sentences = [
+        pages(model.family).error_sentence(model, assessment),
+        _gain_sentence(assessment),
+        _permutation_sentence(assessment),
+        *checks,
+    ]
+    if assessment.verdict == verdict.NO_EVIDENCE:
+        sentences.append("A weak association may still exist.")
+    tone = {verdict.PREDICTS: "supported", verdict.NO_EVIDENCE: "doubtful"}.get(assessment.verdict, "neutral")
+    return Finding(verdict.headline(assessment), tuple(sentences), tone)
+
+
+def _gain_sentence(assessment: Assessment) -> str:
+    if "splits" not in assessment.details:
+        return (
+            "This assessment is from an earlier release, which did not allow for outliers, the luck of the "
+            "folds, unannounced subjects or sequencing depth: run it again before quoting it."
+        )
+    return (
+        f"Over {count(assessment.details['splits'], 'split')} of the study, with no say for gross errors, "
+        f"the gain (the share of that baseline’s error removed) is {assessment.gain}."
+    )
 
 
 def _permutation_sentence(assessment: Assessment) -> str:
@@ -82,7 +88,7 @@ def _permutation_sentence(assessment: Assessment) -> str:
         return "No permutation test was run."
     runs = len(assessment.null_ratios)
     test = f"p = {probability(assessment.p_value)}".replace("= <", "<")
-    if not _is_tested(assessment):
+    if not is_tested(assessment):
         return (
             f"With {count(runs, 'permutation')} ({test}) the test cannot reach p ≤ {LEVEL}; use 99 or more."
         )
@@ -94,7 +100,7 @@ def _permutation_sentence(assessment: Assessment) -> str:
         test += f", {runs:,} permutations"
     if predicts(assessment):
         return f"Chance alone rarely does as well ({test})."
-    return f"That is better than most permutations ({test}), but no gain over the baseline."
+    return f"That is better than most permutations ({test}), but not every split gains over the baseline."
 
 
 def feature_finding(model: Model, assessment: Assessment | None) -> Finding:
@@ -119,7 +125,10 @@ def feature_finding(model: Model, assessment: Assessment | None) -> Finding:
         sentences.append(f"{amount} of these came up again in at least half of the resamples{rest}.")
     if predicts(assessment):
         return Finding(f"{share}.", tuple(sentences))
-    if assessment is not None and (_is_tested(assessment) or error_ratio(assessment) >= 1):
+    if assessment is not None and assessment.verdict == verdict.CONFOUNDED:
+        advice = "They may only mark what confounds the study. Don’t report them before that is allowed for."
+        return Finding(f"{share}, but the result is confounded.", (advice,), "doubtful")
+    if assessment is not None and (is_tested(assessment) or assessment.gain.value <= 0):
         advice = "Treat them as leads for another study, not as findings."
         headline = f"{share}, but the selection may be chance."
         return Finding(headline, (advice, *sentences), "doubtful", _first_entries(model))

@@ -104,6 +104,9 @@ def _write(
     }
     environment.filters.update(number=wording.number, counted=wording.count)
     notices = [*model.notices, *(assessment.notices if assessment else ()), *(page_notices or ())]
+    if assessment is not None:  # The answer to “Does it predict?” has these already.
+        answered = findings.prediction_finding(model, assessment).sentences
+        notices = [notice for notice in notices if notice not in answered]
     # Templates and their macros see the same modules as the charts do, so that both use the same words.
     environment.globals.update(
         model=model,

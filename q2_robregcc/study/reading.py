@@ -24,6 +24,7 @@ from .tables import CheckedTable, Matrix, Table, read_table
 from .taxa import taxon_labels
 from .taxonomy import feature_labels, read_lineages
 from .transforms import transformation_notices
+from .twins import join_twins
 from .wording import count, listing, quoted
 
 _FEWEST_SAMPLES = 3
@@ -41,7 +42,8 @@ class Study:
     covariates
         Coded as ``covariate_coding`` says.
     subjects
-        A code per sample, in order of first appearance.
+        A code per sample, in order of first appearance. Twin samples share one, whether or not subjects
+        were named.
     subcompositions
         A label per feature, None for an unconstrained one; None for one zero sum over all.
     rows
@@ -192,12 +194,15 @@ def read_study(
     groups = read_subcompositions(subcompositions, table)
     levels, said = offered_levels(rank, matrix, table.feature_ids, lineages, groups)
     notices += said
+    codes = None if subjects is None else pd.factorize(needed[-1][1][kept])[0].astype(np.int64)
+    codes, said = join_twins(composition.counted(matrix), modelled.values, codes, ids)
+    notices += said
     return Study(
         table=matrix,
         outcome=modelled.values,
         outcome_levels=modelled.levels,
         covariates=coded,
-        subjects=None if subjects is None else pd.factorize(needed[-1][1][kept])[0].astype(np.int64),
+        subjects=codes,
         subcompositions=groups,
         rows=rows[kept],
         all_sample_ids=table.sample_ids,

@@ -31,7 +31,9 @@ def test_the_path_holds_the_penalised_solution_at_the_chosen_step(model):
 
 
 def test_no_bar_of_the_null_straddles_the_study(assessment):
-    result = replace(assessment, error=0.9, baseline_error=1.0, null_ratios=(0.8, 0.8999, 0.9001, 1.0, 1.2))
+    result = replace(
+        assessment, details={}, error=0.9, baseline_error=1.0, null_ratios=(0.8, 0.8999, 0.9001, 1.0, 1.2)
+    )
     bars = plots.permutation_chart(result).datasets["permutations"]
     assert sum(bar["count"] for bar in bars if bar["end"] <= 0.9) == 2
     assert sum(bar["count"] for bar in bars if bar["start"] >= 0.9) == 3

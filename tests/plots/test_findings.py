@@ -15,10 +15,13 @@ def said(finding):
 
 
 def with_result(assessment, error, p_value, permutations=99):
+    gain = 1 - error / 2
     return replace(
         assessment,
-        error=error,
-        baseline_error=2.0,
+        details={
+            **assessment.details,
+            "gain": {"value": gain, "low": gain - 0.01, "high": 1.0, "least": gain},
+        },
         p_value=p_value,
         null_ratios=(1.0,) * permutations,
         settings={**assessment.settings, "permutations": permutations},
@@ -28,12 +31,12 @@ def with_result(assessment, error, p_value, permutations=99):
 @pytest.mark.parametrize(
     ("error", "p_value", "permutations", "claims", "phrases"),
     [
-        (1.0, 0.01, 99, True, ["50% less error", "p = 0.01, the smallest that 99"]),
+        (1.0, 0.01, 99, True, ["is 50% (95% interval 49% to 100%)", "p = 0.01, the smallest that 99"]),
         (1.0, 0.05, 19, True, ["p = 0.05"]),
-        (1.96, 0.03, 99, True, ["only slightly", "2% less error"]),
+        (1.96, 0.03, 99, True, ["only slightly", "is 2.0%"]),
         (1.0, 0.0504, 999, False, ["No evidence", "p = 0.0504"]),
-        (2.1, 0.01, 99, False, ["No evidence", "5% more error", "no gain over the baseline"]),
-        (2.0, 0.01, 99, False, ["No evidence", "the same error"]),
+        (2.1, 0.01, 99, False, ["No evidence", "is −5.0%", "not every split"]),
+        (2.0, 0.01, 99, False, ["No evidence", "is 0.0%"]),
         (1.0, np.nan, 0, False, ["chance has not been ruled out", "No permutation test"]),
         (2.1, np.nan, 0, False, ["No evidence", "No permutation test"]),
         (1.0, 0.1, 9, False, ["chance has not been ruled out", "cannot reach"]),

@@ -9,6 +9,9 @@ from tests.released.results import ASSESSMENTS, FITS, assess_results, fit_result
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 
+# The permutation test of release 0.1.0 used the plain mean error, which a few outliers could decide.
+CORRECTED = ("p_value", "null_ratios")
+
 
 @pytest.fixture(scope="module")
 def golden():
@@ -20,7 +23,8 @@ def assert_golden(results, golden, case):
     key = "/".join(case)
     expected = np.split(golden[key], np.cumsum(golden[f"{key}/sizes"])[:-1])
     for (name, value), released in zip(results.items(), expected, strict=True):
-        np.testing.assert_allclose(np.ravel(value), released, rtol=1e-8, atol=1e-8, err_msg=name)
+        if name not in CORRECTED:
+            np.testing.assert_allclose(np.ravel(value), released, rtol=1e-8, atol=1e-8, err_msg=name)
 
 
 @pytest.mark.parametrize("case", FITS, ids="-".join)

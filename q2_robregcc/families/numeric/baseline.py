@@ -1,10 +1,38 @@
-"""A numeric outcome without the microbiome: the baseline's predictions, and the permutations."""
+"""A numeric outcome without the microbiome: the baseline's predictions, huge values, and permutations."""
 
 import numpy as np
 
+from q2_robregcc.arrays import median
 from q2_robregcc.study import Study
 
 _RARE = 5  # fewer subjects than this have the size
+_HUGE = 1e4  # spreads: far beyond any noise, yet leaving the other samples well above the solver's tolerances
+_BULK = 0.65  # share of the samples whose distances from the centre give the spread
+
+
+def _huge(deviations: np.ndarray) -> float:
+    """The size past which a deviation is huge. Tied outcomes say nothing of the spread."""
+    sizes = np.sort(np.abs(deviations))
+    bulk = sizes[int(_BULK * sizes.size)]
+    if not bulk:
+        sizes = sizes[sizes > 0]
+        bulk = sizes[(sizes.size - 1) // 2] if sizes.size else 0.0
+    return _HUGE * float(bulk)
+
+
+def tame(outcome: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+    """The outcome, with each huge value that the covariates don't explain drawn in to where it is just huge.
+
+    It is then as plainly wrong as before, but no longer makes the others' differences look like rounding.
+    """
+    deviations = outcome - median(outcome)
+    limit = _huge(deviations)
+    if np.abs(deviations).max() <= limit:
+        return outcome
+    expected = median_regression(outcome, covariates, covariates)
+    return np.where(
+        np.abs(outcome - expected) > limit, np.clip(outcome, expected - limit, expected + limit), outcome
+    )
 
 
 def median_regression(outcome: np.ndarray, covariates: np.ndarray, new_covariates: np.ndarray) -> np.ndarray:
@@ -21,7 +49,7 @@ def median_regression(outcome: np.ndarray, covariates: np.ndarray, new_covariate
         for given in (covariates, new_covariates)
     )
     centred, roots = outcome - centre, np.ones(outcome.size)
-    least = 1e-4 * np.abs(centred).mean()
+    least = 1e-4 * np.minimum(np.abs(centred), _huge(centred)).mean()
     # Reweighted least squares: a linear programme would cost more than the fit that it is set against.
     for _ in range(40):
         solution = np.linalg.lstsq(design * roots[:, None], centred * roots, rcond=1e-10)[0]

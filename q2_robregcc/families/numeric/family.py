@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from q2_robregcc.arrays import median
 from q2_robregcc.families.base import Family, HeldOut, Scores
 from q2_robregcc.families.numeric.baseline import median_regression, permuted_outcome
 from q2_robregcc.families.numeric.procedure import NumericFit, fit_study
 from q2_robregcc.families.numeric.published.rcv import rcv_statistic
 from q2_robregcc.families.numeric.reading import read_numeric_study
 from q2_robregcc.families.numeric.record import build_model
-from q2_robregcc.families.numeric.scale import SMALLEST
+from q2_robregcc.families.numeric.scale import SMALLEST, untied_samples
 from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.model import Model
 from q2_robregcc.study import Prediction, Predictor, Study
+
+_GROSS = 4.5  # median absolute errors: three SDs of a normal outcome
 
 
 class NumericFamily(Family[NumericSettings, NumericFit]):
@@ -55,6 +58,12 @@ class NumericFamily(Family[NumericSettings, NumericFit]):
     def permute(self, study: Study, random: np.random.Generator) -> np.ndarray:
         explained = self.baseline(study, study) if study.covariates.size else np.zeros(study.outcome.size)
         return permuted_outcome(study, explained, random)
+
+    def gross_error(self, study: Study, baseline_errors: np.ndarray) -> float:
+        # A heavily tied outcome is predicted exactly by the baseline, which says nothing of the spread.
+        untied = untied_samples(study.outcome)
+        others = baseline_errors if untied is None or not untied.any() else baseline_errors[untied]
+        return _GROSS * float(max(median(baseline_errors), median(others)))
 
     def non_robust(self, settings: NumericSettings) -> NumericSettings:
         return replace(settings, penalty="non-robust")

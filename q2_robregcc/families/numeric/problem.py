@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from q2_robregcc.families.numeric.baseline import tame
+from q2_robregcc.families.numeric.scale import untied_samples
 from q2_robregcc.solver.design import Design
 from q2_robregcc.solver.kernels.active_set import Data
-
-_TIED_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +19,7 @@ class Problem:
     outcome: np.ndarray
     outcome_centre: float
     outcome_scale: float
+    excess: np.ndarray  # what was cut off each huge value, in the user's units
 
     @property
     def n(self) -> int:
@@ -38,12 +39,14 @@ class Problem:
 
     @cached_property
     def untied(self) -> np.ndarray | None:
-        """The samples off the commonest outcome, if so many share it that a robust scale could collapse."""
-        _, codes, counts = np.unique(self.outcome, return_inverse=True, return_counts=True)
-        return codes != counts.argmax() if counts.max() > max(2, _TIED_SHARE * self.n) else None
+        return untied_samples(self.outcome)
 
     def residuals(self, coefficients: np.ndarray) -> np.ndarray:
         return self.outcome - self.design.linear_predictor(coefficients)
+
+    def fitted(self, residuals: np.ndarray) -> np.ndarray:
+        """In the user's units, the values that leave these residuals."""
+        return self.outcome_centre + self.outcome_scale * (self.outcome - residuals)
 
     def null_fit(self, subset: np.ndarray | None = None) -> np.ndarray:
         """Least squares on the intercept and covariates alone."""
@@ -57,7 +60,8 @@ class Problem:
         return features, covariates, self.outcome_centre + intercept
 
 
-def standardise(design: Design, outcome: np.ndarray) -> Problem:
-    centre = float(np.median(outcome))
-    scale = float(outcome.std()) or 1.0  # A fold of a heavily tied outcome can be constant.
-    return Problem(design, (outcome - centre) / scale, centre, scale)
+def standardise(design: Design, outcome: np.ndarray, robust: bool = True) -> Problem:
+    tamed = tame(outcome, design.free[1:].T) if robust else outcome
+    centre = float(np.median(tamed))
+    scale = float(tamed.std()) or 1.0  # A fold of a heavily tied outcome can be constant.
+    return Problem(design, (tamed - centre) / scale, centre, scale, outcome - tamed)

@@ -32,7 +32,7 @@ class NumericFit(Fit):
 def fit_study(study: Study, settings: NumericSettings) -> NumericFit:
     with one_blas_thread(), progress_bar(4, "Fitting", settings.verbose) as bar:
         table, design = prepare(study, settings)
-        problem = standardise(design, study.outcome)
+        problem = standardise(design, study.outcome, robust=settings.penalty != "non-robust")
         bar.update()
         with Workers(design, settings.n_jobs, partial(bar.update, 0)) as workers:
             initial = None if settings.penalty == "non-robust" else initial_estimate(problem, workers)
@@ -48,7 +48,7 @@ def fit_study(study: Study, settings: NumericSettings) -> NumericFit:
         table=table,
         design=design,
         predictor=Predictor(table.coding, by_table_feature(study, design, features), covariates, intercept),
-        held_out=None if errors is None else study.outcome - errors * problem.outcome_scale,
+        held_out=None if errors is None else problem.fitted(errors),
         outliers=refit.verdict.outliers,
         converged=refit.converged and (tuned is None or tuned.converged),
         problem=problem,

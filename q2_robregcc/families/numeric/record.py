@@ -8,6 +8,7 @@ import pandas as pd
 from q2_robregcc import __version__
 from q2_robregcc.families.base import by_table_feature, feature_frame
 from q2_robregcc.families.numeric.notices import fit_notices
+from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.procedure import NumericFit
 from q2_robregcc.families.numeric.published.tuning import Tuned
 from q2_robregcc.families.numeric.refit_path import RefitFacts, pack
@@ -64,12 +65,12 @@ def _samples(study: Study, fit: NumericFit, tuned: Tuned, settings: dict[str, An
     inliers = ~verdict.outliers if not verdict.outliers.all() else verdict.outliers
     columns = {
         "observed": study.outcome,
-        "fitted": study.outcome - residuals * problem.outcome_scale,
-        "residual": residuals * problem.outcome_scale,
-        "mean_shift": tuned.path.shifts[tuned.chosen] * problem.outcome_scale,
+        "fitted": problem.fitted(residuals),
+        "residual": residuals * problem.outcome_scale + problem.excess,
+        "mean_shift": _shifts(problem, tuned)[tuned.chosen],
         "outlier": verdict.outliers,
         "p_value": verdict.p_values,
-        "standardized": verdict.standardized,
+        "standardized": verdict.standardized + problem.excess / (verdict.scale * problem.outcome_scale),
         "high_leverage": high_leverage(fit.design, refit.coefficients, inliers),
         "possible_swap": ids[possible_swaps(problem.outcome, residuals, verdict.outliers, verdict.scale)],
         "balance": _balance(fit),
@@ -79,6 +80,11 @@ def _samples(study: Study, fit: NumericFit, tuned: Tuned, settings: dict[str, An
     if verdict.noise is not None:
         columns["expected"] = verdict.noise.expected
     return pd.DataFrame(columns, index=ids[:-1])
+
+
+def _shifts(problem: Problem, tuned: Tuned) -> np.ndarray:
+    """Along the path, in the user's units."""
+    return tuned.path.shifts * problem.outcome_scale + problem.excess * (tuned.path.shifts != 0)
 
 
 def _balance(fit: NumericFit) -> np.ndarray:
@@ -108,7 +114,7 @@ def _path(study: Study, fit: NumericFit, tuned: Tuned) -> SolutionPath:
     return SolutionPath(
         pd.DataFrame(steps),
         _entries(path.coefficients[:, : problem.p] * unit, features),
-        _entries(path.shifts * unit, np.array(study.sample_ids, object)),
+        _entries(_shifts(problem, tuned), np.array(study.sample_ids, object)),
         tuned.chosen,
         None if curve is None else curve.minimum,
         None if curve is None else curve.one_se,

@@ -2,35 +2,24 @@
 
 from __future__ import annotations
 
-import re
-
 from q2_robregcc.families.numeric.pages.outliers import cutoffs_text, noise_shape
-from q2_robregcc.families.numeric.pages.prediction import baseline_name
 from q2_robregcc.families.numeric.pages.units import is_logged, is_robust
 from q2_robregcc.families.numeric.refit_path import refit_facts, reported_strength
 from q2_robregcc.model import CROSS_VALIDATION, FIXED, Assessment, Model
-from q2_robregcc.plots import frames
-from q2_robregcc.plots.wording import (
-    count,
-    counted,
-    fold_rank_sentences,
-    grouped_by,
-    listing,
-    number,
-    percent,
-    rank_sentences,
-)
+from q2_robregcc.plots.methods import assessment_sentences, table_sentences
+from q2_robregcc.plots.wording import count, counted, listing, number
 
 _PENALTIES = {"adaptive": "adaptive elastic-net", "hard-ridge": "hard-ridge", "elastic-net": "elastic-net"}
+_BOUNDED = " with each capped at 4.5 times the baseline’s median error"
 _RULES = {"min": "minimum", "1se": "one-standard-error"}
 
 
 def methods_paragraph(model: Model, assessment: Assessment | None) -> str:
     fit = _calibrated_fit if model.settings["refit"] == "calibrated" else _published_fit
-    selected = count(int((model.features["coefficient"] != 0).sum()), "feature")
+    selected = counted(model, int((model.features["coefficient"] != 0).sum()))
     sentences = [*_study(model), *fit(model), f"The final model holds {selected}.", *_outliers(model)]
     if assessment is not None:
-        sentences += _assessment(assessment)
+        sentences += assessment_sentences(assessment, "Mean absolute prediction error", _BOUNDED)
     if not model.converged:
         sentences.append("The optimisation did not converge.")
     return " ".join(sentences)
@@ -42,29 +31,11 @@ def _study(model: Model) -> list[str]:
     method = "robust log-contrast regression" if is_robust(model) else "log-contrast regression"
     covariates = list(model.covariate_coding.columns)
     adjusted = f", adjusting for {listing(covariates, len(covariates))} without penalty" if covariates else ""
-    sentences = [
+    return [
         f"We related {outcome} to the log relative abundances of {counted(model, len(modelled))} in "
         f"{count(len(model.samples), 'sample')} by {method} (Mishra and Müller, 2022) with q2-robregcc "
         f"{model.version}{adjusted}.",
-        *rank_sentences(model),
-    ]
-    if len(modelled) < len(model.features):
-        prevalence = model.settings["min_prevalence"]
-        rare = f"present in fewer than {percent(prevalence)} of samples" if prevalence else "with no reads"
-        sentences.append(f"{'Taxa' if model.rank else 'Features'} {rare} were left out.")
-    # Every release has said this in a notice, and only the notice records it.
-    if any(re.match(r"Replaced [\d,]+ zero", notice) for notice in model.notices):
-        sentences.append(f"Zeros were replaced by {model.table_coding.pseudocount:.3g}.")
-    if not frames.has_subcompositions(model):
-        return [*sentences, "The coefficients were constrained to sum to zero."]
-    groups, free = set(modelled["group"]) - {""}, int((modelled["group"] == "").sum())
-    rest = f"; {count(free, 'feature')} had no constraint" if free else ""
-    within = f"each of {len(groups):,} subcompositions" if len(groups) > 1 else "one subcomposition"
-    if not groups:
-        return [*sentences, "The coefficients were not constrained."]
-    return [
-        *sentences,
-        f"The coefficients were constrained to sum to zero within {within}{grouped_by(model)}{rest}.",
+        *table_sentences(model),
     ]
 
 
@@ -188,28 +159,3 @@ def _outliers(model: Model) -> list[str]:
     ]
 
 
-def _assessment(assessment: Assessment) -> list[str]:
-    settings = assessment.settings
-    together = (
-        f", holding out all samples with the same {assessment.subject} at once" if assessment.subject else ""
-    )
-    sentences = [
-        f"Mean absolute prediction error was estimated by {assessment.samples['fold'].nunique()}-fold "
-        f"cross-validation of the whole procedure, filtering and tuning included{together}, and compared "
-        f"with that of {baseline_name(assessment)}.",
-        *fold_rank_sentences(assessment),
-    ]
-    runs = len(assessment.null_ratios)
-    if runs:
-        early = (
-            f" (of at most {settings['permutations']:,}; stopped early)"
-            if runs < settings["permutations"]
-            else ""
-        )
-        sentences.append(f"The ratio of the two errors was tested with {count(runs, 'permutation')}{early}.")
-    if frames.has_resamples(assessment):
-        sentences.append(
-            f"Selection frequencies come from {count(settings['resamples'], 'resample')}, each of 80% of the "
-            f"{'subjects' if assessment.subject else 'samples'}."
-        )
-    return sentences

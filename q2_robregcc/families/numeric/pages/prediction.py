@@ -7,8 +7,7 @@ import altair as alt
 from q2_robregcc.families.numeric.pages.sample_charts import against_observed, sample_points
 from q2_robregcc.families.numeric.pages.units import units
 from q2_robregcc.model import Assessment, Model
-from q2_robregcc.plots.assessment_charts import error_ratio
-from q2_robregcc.plots.wording import number, percent
+from q2_robregcc.plots.wording import number
 
 
 def baseline_name(assessment: Assessment) -> str:
@@ -16,15 +15,11 @@ def baseline_name(assessment: Assessment) -> str:
 
 
 def error_sentence(model: Model, assessment: Assessment) -> str:
-    gain = 1 - error_ratio(assessment)
-    change = f"{percent(abs(gain))} {'less' if gain > 0 else 'more'} error"
-    if abs(gain) < 0.001:
-        change = "about the same error"
     unit = "subjects" if assessment.subject else "samples"
     return (
         f"On held-out {unit}, predictions of {units(model)} were off "
         f"by {number(assessment.error)} on average, against {number(assessment.baseline_error)} for "
-        f"{baseline_name(assessment)}: {change}."
+        f"{baseline_name(assessment)}."
     )
 
 

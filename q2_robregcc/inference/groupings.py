@@ -1,0 +1,117 @@
+"""Groups of samples that share a microbiome and an outcome, as unannounced subjects do."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import squareform
+from scipy.special import fdtrc
+from sklearn.metrics import silhouette_score
+
+from q2_robregcc.study import Study
+from q2_robregcc.study.alignment import Column
+from q2_robregcc.study.columns import absent, read_labels
+from q2_robregcc.verdict import COLUMN, LEVEL, LOOKALIKES, SAME_OUTCOME
+
+_FEWEST_NAMED = 5  # groups in a column; with fewer, holding one out is a test of extrapolation
+_FEWEST_FOUND = 10  # groups that no column vouches for
+_LARGEST = 0.5  # share of the samples in one group
+_SHARED = 0.05  # the least share of the microbiome's variance that lies between the groups
+_MOST_COLUMNS = 3  # to check, since each costs a cross-validation
+_CUTS = (0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1, 0.05)  # 1 − the correlation of two compositions
+_DISTINCT = 0.12  # mean silhouette; simulated tables of 25 or more features with no subjects stay below it
+_AS_GOOD = 0.9  # Of cuts with this share of the best silhouette, the coarsest leaks least.
+_MOST_CLUSTERED = 10_000  # samples, since clustering holds every pair's distance
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    kind: str
+    column: str | None
+    codes: np.ndarray  # by sample, from 0
+
+    @property
+    def count(self) -> int:
+        return int(self.codes.max()) + 1
+
+
+def suspect_groupings(
+    study: Study, ratios: np.ndarray, unexplained: np.ndarray, columns: list[Column]
+) -> Iterator[Grouping]:
+    """The likeliest first. ``ratios`` is features × samples, centred; ``unexplained`` is the outcome's part.
+
+    The table's own groups come last. They are sought even beside a column, which may explain only a part.
+    """
+    named = [Grouping(COLUMN, column.name, _codes(column)) for column in columns]
+    scored = [(_suspicion(each, ratios, unexplained, _FEWEST_NAMED), each) for each in named]
+    # A subject's age or BMI groups the samples as its ID does. The name, then the type, tell them apart.
+    order = sorted(range(len(scored)), key=lambda k: (-round(scored[k][0], 6), _unlike_an_id(columns[k])))
+    seen: list[bytes] = []
+    for score, grouping in (scored[k] for k in order):
+        if score > 0 and len(seen) < _MOST_COLUMNS and grouping.codes.tobytes() not in seen:
+            seen.append(grouping.codes.tobytes())
+            yield grouping
+    for kind, codes in ((SAME_OUTCOME, lambda: study.outcome), (LOOKALIKES, lambda: _clusters(ratios))):
+        grouping = Grouping(kind, None, pd.factorize(codes())[0])
+        if (
+            grouping.codes.tobytes() not in seen
+            and _suspicion(grouping, ratios, unexplained, _FEWEST_FOUND) > 0
+        ):
+            seen.append(grouping.codes.tobytes())
+            yield grouping
+
+
+def _codes(column: Column) -> np.ndarray:
+    """A sample with no value is a group of its own."""
+    labels = read_labels(column)[0]
+    codes = np.where(absent(labels), -1 - np.arange(labels.size), pd.factorize(labels)[0])
+    return pd.factorize(codes)[0]
+
+
+def _unlike_an_id(column: Column) -> tuple[bool, bool]:
+    named_so = re.search(r"subject|participant|patient|individual|donor|id$", column.name, re.IGNORECASE)
+    return not named_so, column.values.dtype.kind == "f" and bool(np.any(column.values % 1 > 0))
+
+
+def _suspicion(grouping: Grouping, ratios: np.ndarray, unexplained: np.ndarray, fewest: int) -> float:
+    """How much of both the microbiome and the outcome the groups share; 0 if either could be chance."""
+    codes, groups, samples = grouping.codes, grouping.count, grouping.codes.size
+    if not fewest <= groups <= samples - 2 or np.bincount(codes).max() > _LARGEST * samples:
+        return 0.0
+    outcome = _shared_variance(unexplained, codes)
+    f_ratio = 1 + outcome / max(1 - outcome, 1e-12) * (samples - 1) / (groups - 1)
+    if outcome <= 0 or fdtrc(groups - 1, samples - groups, f_ratio) > LEVEL:
+        return 0.0
+    microbiome = _shared_variance(ratios, codes)
+    return outcome * microbiome * (samples - groups) if microbiome >= _SHARED else 0.0
+
+
+def _shared_variance(rows: np.ndarray, codes: np.ndarray) -> float:
+    """1 − the variance within the groups ÷ the total, for centred rows: about 0 for random groups."""
+    sizes, total = np.bincount(codes), float(np.einsum("ji,ji->", rows, rows))
+    members = sparse.csr_matrix((sizes[codes] ** -0.5, (codes, np.arange(codes.size))))
+    within = total - float(np.sum((members @ rows.T) ** 2))
+    return 1 - within / (codes.size - sizes.size) / (total / (codes.size - 1)) if total > 0 else 0.0
+
+
+def _clusters(ratios: np.ndarray) -> np.ndarray:
+    """Average-linkage clusters of the compositions if there are distinct ones, or else every sample alone."""
+    samples = ratios.shape[1]
+    if samples > _MOST_CLUSTERED:
+        return np.arange(samples)
+    directions = ratios / np.maximum(np.linalg.norm(ratios, axis=0), 1e-300)
+    distances = np.maximum(1 - directions.T @ directions, 0)
+    np.fill_diagonal(distances, 0)
+    tree = linkage(squareform(distances, checks=False), "average")
+    cuts = [
+        codes for cut in _CUTS if _FEWEST_FOUND <= (codes := fcluster(tree, cut, "distance")).max() < samples
+    ]
+    np.sqrt(distances, out=distances)
+    widths = np.array([silhouette_score(distances, codes, metric="precomputed") for codes in cuts])
+    if not cuts or widths.max() < _DISTINCT:
+        return np.arange(samples)
+    return cuts[int(np.argmax(widths >= _AS_GOOD * widths.max()))]

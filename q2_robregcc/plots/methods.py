@@ -1,0 +1,78 @@
+"""The parts of a methods paragraph that are the same for every kind of outcome."""
+
+from __future__ import annotations
+
+import re
+
+from q2_robregcc import verdict
+from q2_robregcc.families import pages
+from q2_robregcc.model import Assessment, Model
+from q2_robregcc.plots import frames
+from q2_robregcc.plots.wording import count, fold_rank_sentences, grouped_by, percent, rank_sentences
+
+
+def table_sentences(model: Model) -> list[str]:
+    """What was done to the table, and under which constraints it was fitted."""
+    modelled = model.features[model.features["modelled"]]
+    sentences = rank_sentences(model)
+    if len(modelled) < len(model.features):
+        prevalence = model.settings["min_prevalence"]
+        rare = f"present in fewer than {percent(prevalence)} of samples" if prevalence else "with no reads"
+        sentences.append(f"{'Taxa' if model.rank else 'Features'} {rare} were left out.")
+    # Every release says these in a notice, and only the notice records them.
+    if any(re.match(r"Replaced [\d,]+ zero", notice) for notice in model.notices):
+        sentences.append(f"Zeros were replaced by {model.table_coding.pseudocount:.3g}.")
+    if any(re.match(r"Found .* of twin samples.* held out together", notice) for notice in model.notices):
+        sentences.append("Duplicate samples were held out together.")
+    if not frames.has_subcompositions(model):
+        return [*sentences, "The coefficients were constrained to sum to zero."]
+    groups, free = set(modelled["group"]) - {""}, int((modelled["group"] == "").sum())
+    rest = f"; {count(free, 'feature')} had no constraint" if free else ""
+    within = f"each of {len(groups):,} subcompositions" if len(groups) > 1 else "one subcomposition"
+    if not groups:
+        return [*sentences, "The coefficients were not constrained."]
+    return [
+        *sentences,
+        f"The coefficients were constrained to sum to zero within {within}{grouped_by(model)}{rest}.",
+    ]
+
+
+def assessment_sentences(assessment: Assessment, error: str, bounded: str = "") -> list[str]:
+    """``error`` names the family's measure, and ``bounded`` says how the gain limits gross errors."""
+    settings, splits = assessment.settings, assessment.details.get("splits", 1)
+    together = (
+        f", holding out all samples with the same {assessment.subject} at once" if assessment.subject else ""
+    )
+    sentences = [
+        f"{error} was estimated by {assessment.samples['fold'].nunique()}-fold "
+        f"cross-validation of the whole procedure, filtering and tuning included{together}, and compared "
+        f"with that of {pages(assessment.family).baseline_name(assessment)}.",
+        *fold_rank_sentences(assessment),
+    ]
+    tested = "The ratio of the two errors"
+    if "splits" in assessment.details:
+        tested = "The gain"
+        sentences.append(
+            f"The gain, one minus the ratio of the two errors{bounded}, was averaged over "
+            f"{count(splits, 'split')} into folds."
+        )
+    if runs := len(assessment.null_ratios):
+        most = settings["permutations"]
+        early = f" (of at most {most:,}; stopped early)" if runs < most else ""
+        sentences.append(f"{tested} was tested with {count(runs, 'permutation')}{early}.")
+    sentences += [f"It was measured again {_how(check)}." for check in assessment.checks]
+    if frames.has_resamples(assessment):
+        sentences.append(
+            f"Selection frequencies come from {count(settings['resamples'], 'resample')}, each of 80% of the "
+            f"{'subjects' if assessment.subject else 'samples'}."
+        )
+    return sentences
+
+
+def _how(check: verdict.Check) -> str:
+    return {
+        verdict.DEPTH: "with sequencing depth as a covariate",
+        verdict.COLUMN: f"with samples of the same {check.column} held out together",
+        verdict.SAME_OUTCOME: "with samples of the same outcome held out together",
+        verdict.LOOKALIKES: "with clusters of similar samples held out together",
+    }[check.kind]

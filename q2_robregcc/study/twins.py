@@ -1,0 +1,95 @@
+"""Samples that are one specimen entered, or sequenced, more than once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from q2_robregcc.arrays import equal_rows
+
+from .abundances import dense_columns, is_whole, prevalence, sample_totals, smallest_positive
+from .tables import Matrix, row_blocks
+from .wording import count, listing
+
+_COMPARED = 200  # features, the most widespread
+_FEWEST = 10  # of them in a sample: simpler compositions can match by chance
+_NOISE = 3.0  # χ² per feature that counting noise can reach, as it does where a feature has a read or two
+_CLOSER = 0.1  # of a sample's median distance from the others, so that a table of mere noise has no twins
+_LARGEST = 6  # samples; more alike ones are a type of community, not a specimen
+_FEWEST_UNITS = 10  # that must be left to fill the folds
+
+
+def join_twins(
+    table: Matrix, outcome: np.ndarray, subjects: np.ndarray | None, sample_ids: Sequence[str]
+) -> tuple[np.ndarray | None, list[str]]:
+    """The subjects, with twins made one subject; and a notice, unless they were one already."""
+    units = np.arange(len(outcome)) if subjects is None else subjects
+    twins = [rows for rows in _twin_sets(table, outcome) if np.ptp(units[rows])]
+    if not twins:
+        return subjects, []
+    codes = np.arange(len(outcome))
+    for rows in twins:
+        codes[rows] = rows[0]
+    merged = joined(units, codes)
+    named = listing(" = ".join(sample_ids[row] for row in rows) for rows in twins)
+    found = f"Found {count(len(twins), 'set')} of twin samples, too alike to be different specimens"
+    if merged.max() + 1 < _FEWEST_UNITS:
+        return subjects, [
+            f"{found}. Keep one of each, or the results will look better than they are: {named}."
+        ]
+    return merged, [f"{found}. Each set is held out together; remove copies that are mistakes: {named}."]
+
+
+def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Codes from 0, in order of first appearance, for groups that keep both groupings whole."""
+    samples = np.arange(first.size)
+    heads = [np.unique(codes, return_index=True, return_inverse=True)[1:] for codes in (first, second)]
+    return _components(
+        np.r_[samples, samples], np.concatenate([head[place] for head, place in heads]), first.size
+    )
+
+
+def _components(ones: np.ndarray, others: np.ndarray, size: int) -> np.ndarray:
+    from scipy.sparse.csgraph import connected_components  # Slow to import, and seldom needed.
+
+    links = sparse.csr_matrix((np.ones(ones.size), (ones, others)), shape=(size, size))
+    return pd.factorize(connected_components(links, directed=False)[1])[0].astype(np.int64)
+
+
+def _twin_sets(table: Matrix, outcome: np.ndarray) -> list[np.ndarray]:
+    """Twins have the same proportions, or the same outcome and proportions within counting noise."""
+    columns = np.argsort(-prevalence(table), kind="stable")[:_COMPARED]
+    totals = sample_totals(table)
+    roots = np.sqrt(dense_columns(table, slice(None), columns) / totals[:, None])
+    rich = np.flatnonzero(np.count_nonzero(roots, axis=1) >= _FEWEST)
+    pairs = [(rich[rows[0]], rich[row]) for rows in equal_rows(roots[rich]) for row in rows[1:]]
+    tied = rich[pd.Series(outcome[rich]).duplicated(keep=False).to_numpy()]
+    if tied.size:
+        # In proportions, the rarest feature that was seen is taken as one read.
+        depths = totals if is_whole(table) else totals / smallest_positive(table)
+        pairs += _within_noise(roots, depths, outcome, tied)
+    if not pairs:
+        return []
+    ones, others = np.array(pairs).T
+    codes = _components(ones, others, len(outcome))
+    sizes = np.bincount(codes)
+    return [np.flatnonzero(codes == code) for code in np.flatnonzero((sizes > 1) & (sizes <= _LARGEST))]
+
+
+def _within_noise(
+    roots: np.ndarray, depths: np.ndarray, outcome: np.ndarray, candidates: np.ndarray
+) -> Iterator[tuple[int, int]]:
+    """Freeman and Tukey's χ² for two samples of one composition: 4 Σ(√p − √q)² / (1/N + 1/M)."""
+    lengths, seen = (roots**2).sum(axis=1), np.count_nonzero(roots, axis=1)
+    for block in row_blocks(candidates.size, len(roots)):
+        rows = candidates[block]
+        distances = lengths[rows, None] + lengths - 2 * roots[rows] @ roots.T
+        noise = np.maximum(seen[rows, None], seen) * (1 / depths[rows, None] + 1 / depths) / 4
+        near = (distances <= _NOISE * noise) & (outcome[rows, None] == outcome) & (seen >= _FEWEST)
+        near[np.arange(rows.size), rows] = False
+        for place in np.flatnonzero(near.any(axis=1)):
+            close = near[place] & (distances[place] <= _CLOSER * np.median(distances[place]))
+            yield from ((rows[place], other) for other in np.flatnonzero(close))

@@ -1,0 +1,147 @@
+"""The verdict's rules, and the checks behind it, on studies with a planted answer."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.studies import centred_log_ratios, zero_rich_counts
+from q2_robregcc import RobustLogContrastCV, StudyWarning, assess
+from q2_robregcc.study.twins import join_twins, joined
+
+pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
+
+MODEL = RobustLogContrastCV()
+QUICK = {"permutations": 0, "resamples": 0}
+
+
+def gain(value, low=None, least=None):
+    low, least = (value - 0.01 if given is None else given for given in (low, least))
+    return {"value": value, "low": low, "high": value + 0.1, "least": least}
+
+
+@pytest.fixture(scope="module")
+def assessment(simulation):
+    return assess(MODEL, simulation.table, simulation.truth["outcome"], **QUICK)
+
+
+@pytest.mark.parametrize(
+    ("found", "p_value", "checked", "verdict"),
+    [
+        (gain(0.3), 0.01, None, "predicts"),
+        (gain(0.3), 0.01, gain(0.1), "predicts"),
+        (gain(0.03), 0.01, None, "slight"),
+        (gain(0.3, low=-0.02), 0.01, None, "slight"),
+        (gain(0.07), 0.01, gain(0.04), "slight"),
+        (gain(0.02, least=-0.01), 0.01, None, "no-evidence"),
+        (gain(0.3), 0.06, None, "no-evidence"),
+        (gain(-0.1), np.nan, None, "no-evidence"),
+        (gain(0.3), np.nan, None, "untested"),
+        (gain(0.3), np.nan, gain(0.0), "confounded"),
+        (gain(0.3), 0.01, gain(0.1, low=-0.05), "confounded"),
+        (gain(0.3), 0.01, gain(0.03), "confounded"),
+    ],
+)
+def test_the_rules(assessment, found, p_value, checked, verdict):
+    checks = [{"kind": "depth", "column": None, "groups": None, "gain": checked}] if checked else []
+    settings, details = {**assessment.settings, "permutations": 99}, {"gain": found, "checks": checks}
+    assert replace(assessment, settings=settings, p_value=p_value, details=details).verdict == verdict
+
+
+def test_the_gain_is_near_what_is_planted(simulation, assessment):
+    clean = simulation.truth[simulation.truth["true_outlier"] == "no"]
+    outcome = clean["outcome"]
+    best = 1 - (outcome - clean["true_mean"]).abs().mean() / (outcome - outcome.median()).abs().mean()
+    assert best - 0.25 < assessment.gain.low < assessment.gain.value < best
+    assert assessment.checks == ()
+
+
+def repeated_study(signal):
+    random, subjects = np.random.default_rng(0), np.repeat(np.arange(25), 4)
+    logs = random.standard_normal((25, 40))[subjects] + 0.6 * random.standard_normal((100, 40))
+    outcome = signal * (logs[:, 0] - logs[:, 1]) + random.standard_normal(25)[subjects]
+    columns = {
+        "bmi": random.normal(25, 3, 25)[subjects],
+        "visit": np.arange(100) % 5,
+        "mouse": subjects + 100,
+    }
+    return np.exp(logs), outcome + 0.2 * random.standard_normal(100), pd.DataFrame(columns)
+
+
+def test_numbered_subjects_are_named_rather_than_their_weight():
+    table, outcome, metadata = repeated_study(0)
+    with pytest.warns(StudyWarning, match="--p-subject mouse"):
+        result = assess(MODEL, table, outcome, metadata=metadata, **QUICK)
+    assert result.verdict == "confounded" and [check.column for check in result.checks] == ["mouse"]
+
+
+def test_a_signal_across_subjects_survives_the_check():
+    table, outcome, metadata = repeated_study(3)
+    result = assess(MODEL, table, outcome, metadata=metadata, **QUICK)
+    assert result.verdict == "untested" and result.checks[0].gain.value > 0.4
+
+
+def test_metadata_of_another_study_is_refused():
+    table, outcome, metadata = repeated_study(0)
+    with pytest.raises(ValueError, match="metadata cannot be paired"):
+        assess(MODEL, table, outcome, metadata=metadata[1:], **QUICK)
+
+
+@pytest.mark.parametrize(
+    ("relative", "signal", "verdict"),
+    [(False, 0, "confounded"), (True, 0, "confounded"), (False, 1, "untested")],
+)
+def test_depth_alone_and_beside_a_signal(relative, signal, verdict):
+    random = np.random.default_rng(1)
+    shares = np.exp(random.normal(0, 2, 60) + random.standard_normal((120, 60)))
+    shares, depths = shares / shares.sum(axis=1, keepdims=True), random.lognormal(7, 0.9, 120)
+    counts = random.poisson(depths[:, None] * shares).astype(float)
+    common = np.argsort(-shares.mean(axis=0))[:2]
+    outcome = np.sqrt(depths) / 15 + signal * centred_log_ratios(counts)[:, common] @ [1, -1]
+    table = counts / counts.sum(axis=1, keepdims=True) if relative else counts
+    result = assess(MODEL, table, outcome + random.normal(0, 0.3, 120), **QUICK)
+    assert result.verdict == verdict and result.checks[-1].kind == "depth"
+
+
+@pytest.mark.parametrize("huge", [1e9, -1e15])
+@pytest.mark.parametrize("refit", ["calibrated", "two-stage"])
+def test_a_huge_value_is_flagged_like_any_other(study, huge, refit):
+    (X, y), age = study, np.random.default_rng(0).normal(40, 10, (100, 1))
+    fits = [
+        RobustLogContrastCV(refit=refit).fit(X, np.r_[y[:50], wrong, y[51:]] + 0.1 * age[:, 0], age)
+        for wrong in (np.sign(huge) * 1e3, huge)
+    ]
+    assert fits[1].outliers_[50] and fits[1].converged_
+    np.testing.assert_array_equal(fits[1].outliers_, fits[0].outliers_)
+    np.testing.assert_allclose(fits[1].coef_, fits[0].coef_, atol=0.05)
+    np.testing.assert_allclose([fits[1].residuals_[50], fits[1].mean_shift_[50]], huge, rtol=1e-3)
+    np.testing.assert_allclose(fits[1].to_model().samples["fitted"], fits[1].predict(X, age), atol=1e-6)
+
+
+def test_a_huge_value_does_not_move_the_gain(study):
+    (X, y), age = study, np.random.default_rng(0).normal(40, 10, (100, 1))
+    gains = [assess(MODEL, X, np.r_[y[:50], last, y[51:]], age, **QUICK).gain for last in (y[50], 1e15)]
+    assert gains[1].value == pytest.approx(gains[0].value, abs=0.04)
+
+
+def test_huge_values_that_a_covariate_explains_are_kept(study):
+    (X, y), site = study, np.arange(100) % 4 == 0
+    model = RobustLogContrastCV().fit(X, y + 1e6 * site, site.astype(float))
+    assert model.covariate_coef_[0] == pytest.approx(1e6, abs=2) and not model.outliers_[8:].any()
+
+
+def test_ordinary_samples_with_equal_outcomes_are_no_twins():
+    random = np.random.default_rng(0)
+    ids, outcome = [str(row) for row in range(200)], np.arange(200.0) % 2
+    noise = random.poisson(random.uniform(1, 50, 30), (200, 30)).astype(float)
+    for table in (zero_rich_counts(200, 60, random), noise, np.ones((200, 30))):
+        assert join_twins(table, outcome, None, ids) == (None, [])
+
+
+def test_twins_join_their_subjects():
+    table, subjects = zero_rich_counts(40, 60, np.random.default_rng(0)) + 1, np.arange(40) // 2
+    table[39], table[3] = 2 * table[0], table[2]
+    merged, (notice,) = join_twins(table, np.arange(40.0), subjects, [f"S{row}" for row in range(40)])
+    assert merged.tolist() == [*subjects[:38], 0, 0] and notice.endswith(": S0 = S39.")
+    assert joined(np.array([5, 5, 7, 9]), np.array([0, 1, 1, 2])).tolist() == [0, 0, 0, 1]
