@@ -46,8 +46,8 @@ def show(line: str) -> None:
 def announce(notices: Iterable[str], unusual: Iterable[str]) -> tuple[str, ...]:
     """Show the ``unusual`` notices, print the others for --verbose, and return each notice once."""
     notices = tuple(dict.fromkeys(notices))
-    loud = {notice for notice in unusual if not isinstance(notice, Routine)}
-    for notice in notices:
+    loud = [notice for notice in unusual if not isinstance(notice, Routine)]
+    for notice in dict.fromkeys([*notices, *loud]):  # What is said of the machine is not stored.
         if notice in loud:
             show(f"Notice: {notice}")
         elif _is_new(f"Notice: {notice}"):

@@ -214,6 +214,10 @@ PREDICT: Declared = {
         "stops if that is implausible and moves the predictions far. 'absent' goes on regardless. 'typical' "
         "gives them their usual abundance in the training samples.",
     ),
+    "level": (
+        Float % Range(0, 1, inclusive_start=False),
+        "For a numeric outcome, the chance that a sample's true value lies between 'lower' and 'upper'.",
+    ),
 }
 
 REPORT_INPUTS: Declared = {
@@ -227,7 +231,8 @@ FIT_OUTPUTS: Declared = {
     "coefficients": (
         FeatureData[Differential],
         "Per modelled feature, the change in the outcome per natural-log unit of abundance: final "
-        "('coefficient') and before the refit ('penalized').",
+        "('coefficient'), before the refit ('penalized') and without shrinkage ('debiased'), with the 95% "
+        "interval, p-value and q-value of the last.",
     ),
     "residuals": (
         SampleData[RobustResiduals],
@@ -241,7 +246,8 @@ REPORT_OUTPUT: Declared = {"report": (Visualization, "The findings in sentences,
 PREDICT_OUTPUT: Declared = {
     "predictions": (
         SampleData[RobustPredictions],
-        "The predicted outcome per sample; empty for one with no reads or no covariate. Usable as metadata.",
+        "The predicted outcome per sample, its interval, and whether the composition is unlike the training "
+        "samples. Empty for a sample with no reads or no covariate. Usable as metadata.",
     ),
 }
 SIMULATION_OUTPUTS: Declared = {

@@ -24,6 +24,7 @@ def predict(
     metadata: qiime2.Metadata = None,
     taxonomy: TSVTaxonomyFormat = None,
     missing_features: str = "auto",
+    level: float = 0.9,
 ) -> Prediction:
     from q2_robregcc.estimators import from_model
 
@@ -35,7 +36,7 @@ def predict(
             {name: find_column(metadata, name, "a covariate of the model") for name in names}
         )
     prediction = from_model(model).predict_table(
-        samples, covariates, read_taxonomy(taxonomy), missing_features
+        samples, covariates, read_taxonomy(taxonomy), missing_features, level
     )
     if np.isnan(prediction.values).all():
         raise ValueError(" ".join(["No sample can be predicted.", *prediction.notices]))

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from q2_robregcc.families import layout
 from q2_robregcc.families.base import Family
 from q2_robregcc.families.settings import check_size
+from q2_robregcc.inference.familiar import unfamiliar, with_community_types, with_unfamiliar_notice
 from q2_robregcc.inference.ranks import choose_rank
 from q2_robregcc.model import Model
 from q2_robregcc.runtime import one_blas_thread, warn
@@ -74,7 +76,7 @@ class LogContrastEstimator(BaseEstimator):
         ranked = choose_rank(family, study, settings)
         with one_blas_thread():
             fit = family.fit(ranked, settings)
-            model = family.record(ranked, fit, settings.stored(parameters))
+            model = with_community_types(family.record(ranked, fit, settings.stored(parameters)), ranked)
         self._adopt(model, study.rows, len(study.all_sample_ids), study.has_feature_ids)
         if ranked.rank is not None:
             self._describe_input(study.feature_ids, study.has_feature_ids)
@@ -109,14 +111,28 @@ class LogContrastEstimator(BaseEstimator):
         return prediction.values
 
     def predict_table(
-        self, X: Any, covariates: Any = None, taxonomy: Any = None, missing_features: str = "auto"
+        self,
+        X: Any,
+        covariates: Any = None,
+        taxonomy: Any = None,
+        missing_features: str = "auto",
+        level: float | None = None,
     ) -> Prediction:
-        """As ``predict``, with the sample IDs and the notices.
+        """As ``predict``, with the sample IDs, the notices, and a mark for ``unfamiliar`` compositions.
+
+        Parameters
+        ----------
+        X, covariates, taxonomy, missing_features
+            As for ``predict``.
+        level : float, optional
+            For a numeric outcome, add ``lower`` and ``upper``: the range that holds it with this chance.
 
         Returns
         -------
         q2_robregcc.study.Prediction
         """
+        if level is not None and not (isinstance(level, Real) and 0 < level < 1):
+            raise ValueError(f"level must be between 0 and 1, such as 0.9 for 90%, not {level!r}.")
         model, names = self.to_model(), getattr(self, "feature_names_in_", None)
         if model.rank is not None:
             names, taxonomy = model.features.index, self._own_taxonomy(X) if taxonomy is None else taxonomy
@@ -129,8 +145,10 @@ class LogContrastEstimator(BaseEstimator):
             taxonomy=taxonomy,
             missing_features=missing_features,
             fitted=self._family.fitted(model),
+            describe=lambda table: {"unfamiliar": unfamiliar(model, table)},
         )
-        return self._family.answer(model, linear)
+        prediction = self._family.answer(model, with_unfamiliar_notice(linear))
+        return prediction if level is None else self._family.with_interval(model, prediction, level)
 
     def to_model(self) -> Model:
         """The whole result, as tables by ID: the features, the samples and the path.
@@ -182,6 +200,8 @@ class LogContrastEstimator(BaseEstimator):
         row_of = dict(zip(model.samples.index, rows.tolist(), strict=True))
         pairs = zip(rows.tolist(), model.samples["possible_swap"], strict=True)
         self.possible_swaps_ = [(row, row_of[other]) for row, other in pairs if other and row < row_of[other]]
+        tests = model.features.reindex(columns=["lower", "upper", "p_value", "q_value"]).to_numpy(float)
+        self.coef_interval_, self.coef_pvalues_, self.coef_qvalues_ = tests[:, :2], tests[:, 2], tests[:, 3]
         self.converged_ = model.converged
         self.notices_ = model.notices
         self.rank_ = model.rank

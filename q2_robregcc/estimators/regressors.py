@@ -9,8 +9,10 @@ from sklearn.metrics import r2_score
 
 from q2_robregcc.estimators.base import TABLE_ATTRIBUTES, TABLE_PARAMETERS, LogContrastEstimator, by_row
 from q2_robregcc.families.numeric.family import FAMILY
+from q2_robregcc.families.numeric.prediction_intervals import why_no_interval
 from q2_robregcc.families.numeric.refit_path import reported_strength
 from q2_robregcc.model import CRITERION, CROSS_VALIDATION, FIXED, Model
+from q2_robregcc.runtime import warn
 from q2_robregcc.study import Predictor
 
 _SHARED_DOC = f"""
@@ -44,6 +46,8 @@ _SHARED_DOC = f"""
     ----------{TABLE_ATTRIBUTES}
     coef_, intercept_, covariate_coef_
         prediction = intercept_ + log(proportions) @ coef_ + covariates @ covariate_coef_
+    coef_interval_, coef_pvalues_, coef_qvalues_
+        Each coefficient's 95% interval, p-value and q-value, selected or not. NaN for a feature left out.
     penalized_coef_, mean_shift_, strength_
         The published procedure's penalised solution at its chosen λ, and λ/λmax there.
     reported_strength_
@@ -80,6 +84,34 @@ class LogContrastRegressor(RegressorMixin, LogContrastEstimator):
         float
         """
         return float(r2_score(y, self.predict(X, covariates), sample_weight=sample_weight))
+
+    def predict_interval(
+        self,
+        X: Any,
+        covariates: Any = None,
+        level: float = 0.9,
+        taxonomy: Any = None,
+        missing_features: str = "auto",
+    ) -> np.ndarray:
+        """The range that holds a new sample's outcome with a given chance.
+
+        Parameters
+        ----------
+        X, covariates, taxonomy, missing_features
+            As for ``predict``.
+        level : float in (0, 1)
+            That chance.
+
+        Returns
+        -------
+        ndarray of shape (samples, 2)
+            The lower and the upper ends.
+        """
+        if reason := why_no_interval(self.to_model()):
+            raise ValueError(reason)
+        prediction = self.predict_table(X, covariates, taxonomy, missing_features, level)
+        warn(prediction.notices)
+        return np.column_stack([prediction.columns["lower"], prediction.columns["upper"]])
 
     def _predictor(self) -> Predictor:
         # From the attributes, which scikit-learn's users may set.

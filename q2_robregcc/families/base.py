@@ -118,6 +118,10 @@ class Family(ABC, Generic[OwnSettings, OwnFit]):
     def score(self, study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
         """The held-out measures that users of this family read."""
 
+    def with_interval(self, model: Model, prediction: Prediction, level: float) -> Prediction:
+        """Add to an ``answer`` the range that holds the outcome with this chance. By default there is none."""
+        return prediction
+
     def response(self, study: Study) -> np.ndarray:
         """Samples × numbers, such that a rank which predicts them by least squares suits the family too.
 

@@ -32,3 +32,6 @@ class Layout:
 
 # What the features of every family's model have.
 FEATURES = {"label": TEXT, "lineage": TEXT, "group": TEXT, "modelled": BOOLEAN, "coefficient": FLOAT}
+
+# What the features of a model with intervals have.
+TESTS = ("debiased", "lower", "upper", "p_value", "q_value")

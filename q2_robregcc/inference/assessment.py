@@ -87,7 +87,11 @@ def assess_study(
     columns = scores.columns | {"fold": folds * 1.0, "outlier_frequency": outlier_frequency(study, resamples)}
     samples = pd.DataFrame(columns, study.rows).reindex(range(len(study.all_sample_ids)))
     numbers: dict[str, Any] = scores.numbers
-    details: dict[str, Any] = {"splits": len(splits), "gain": asdict(gain), "checks": list(map(asdict, checks))}
+    details: dict[str, Any] = {
+        "splits": len(splits),
+        "gain": asdict(gain),
+        "checks": list(map(asdict, checks)),
+    }
     if len(study.levels) > 1:
         details["fold_ranks"] = list(robust.ranks)
     assessment = Assessment(

@@ -21,7 +21,7 @@ def with_intervals(model: Model, inference: Inference) -> Model:
         columns[name][modelled] = values
     columns["stand_in"] = np.full(ids.size, "", object)
     columns["stand_in"][modelled] = np.append(ids[modelled].to_numpy(object), "")[inference.stand_ins]
-    features = pd.concat([model.features, pd.DataFrame(columns, index=ids)], axis=1)
+    features = pd.DataFrame({**model.features.to_dict("series"), **columns})
     tables = dict(model.tables)
     if names := list(model.covariate_coding.names):
         tables["covariates"] = pd.DataFrame(inference.covariates.columns(), index=names)

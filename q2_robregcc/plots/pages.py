@@ -12,11 +12,12 @@ import pandas as pd
 
 from q2_robregcc import families
 from q2_robregcc.model import Assessment, Model
-from q2_robregcc.plots import findings, frames, path_charts, tables, wording
+from q2_robregcc.plots import findings, frames, path_charts, tables, taxa, wording
 from q2_robregcc.plots.assessment_charts import permutation_chart
 from q2_robregcc.plots.coefficient_chart import MOST_FEATURES, coefficient_chart
 from q2_robregcc.plots.colouring import colourings
 from q2_robregcc.plots.family_pages import Charts
+from q2_robregcc.plots.forest_chart import MOST_PASSING, forest_chart
 from q2_robregcc.plots.matching import check_assessment
 
 _HERE = Path(__file__).parent
@@ -51,6 +52,9 @@ def write_report(
         listed[name] = tables.coefficient_table(contrast.model, contrast.assessment)
         if (contrast.model.features["coefficient"] != 0).any():
             charts[name] = coefficient_chart(contrast.model, contrast.assessment)
+        if taxa.has_tests(contrast.model):
+            charts[f"forest{contrast.suffix}"] = forest_chart(contrast.model, contrast.assessment)
+            listed[f"tests{contrast.suffix}"] = taxa.table(contrast.model, contrast.assessment)
     if assessment is not None and assessment.null_ratios:
         charts["permutations"] = permutation_chart(assessment)
     data = {"colourings": colours, "paths": _explorers(model), "tables": listed}
@@ -116,11 +120,12 @@ def _write(
         data={**data, **_specs(charts)},
         findings=findings,
         frames=frames,
+        taxa=taxa,
         family=family,
         effects=family.effects(model),
         **family.names,
         wording=wording,
-        limits={"features": MOST_FEATURES, "lines": path_charts.MOST_LINES},
+        limits={"features": MOST_FEATURES, "passing": MOST_PASSING, "lines": path_charts.MOST_LINES},
     )
     page = environment.get_template(template).render()
     _copy_assets(Path(output_dir) / "assets", with_vega=bool(charts))

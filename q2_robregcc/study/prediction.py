@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -52,11 +52,13 @@ def predict_from(
     taxonomy: Any = None,
     missing_features: str = AUTO,
     fitted: np.ndarray | None = None,
+    describe: Callable[[Matrix], dict[str, np.ndarray]] = lambda _: {},
 ) -> Prediction:
     """The linear predictor of new samples.
 
     ``feature_ids`` name the predictor's coefficients, if the training table had IDs. ``fitted`` are the
-    training samples' linear predictors, by which the effect of missing features is judged.
+    training samples' linear predictors, by which the effect of missing features is judged. ``describe`` gives
+    further columns, from the table with the model's features.
     """
     if missing_features not in MISSING_CHOICES:
         raise ValueError(
@@ -88,9 +90,10 @@ def predict_from(
         notices += said
     elif covariates is not None and sample_data(covariates, "covariates").columns:
         notices.append("The model has no covariates, so those given were not used.")
-    _, values, said = predict_despite_missing(new, predictor, coded, missing_features, fitted)
+    filled, values, said = predict_despite_missing(new, predictor, coded, missing_features, fitted)
     values[(totals == 0) | np.isnan(coded).any(axis=1)] = np.nan
-    return Prediction(values, table.sample_ids, (*said, *notices))
+    columns = {name: np.where(totals > 0, column, None) for name, column in describe(filled).items()}
+    return Prediction(values, table.sample_ids, (*said, *notices), columns)
 
 
 def _named(table: CheckedTable, chosen: np.ndarray) -> list[str]:

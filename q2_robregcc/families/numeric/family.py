@@ -8,6 +8,8 @@ import numpy as np
 from q2_robregcc.arrays import median
 from q2_robregcc.families.base import Family, HeldOut, Scores
 from q2_robregcc.families.numeric.baseline import median_regression, permuted_outcome
+from q2_robregcc.families.numeric.intervals import with_uncertainty
+from q2_robregcc.families.numeric.prediction_intervals import with_interval
 from q2_robregcc.families.numeric.procedure import NumericFit, fit_study
 from q2_robregcc.families.numeric.published.rcv import rcv_statistic
 from q2_robregcc.families.numeric.reading import read_numeric_study
@@ -33,7 +35,7 @@ class NumericFamily(Family[NumericSettings, NumericFit]):
         return fit_study(study, settings)
 
     def record(self, study: Study, fit: NumericFit, settings: dict[str, Any]) -> Model:
-        return build_model(study, fit, settings)
+        return with_uncertainty(build_model(study, fit, settings), study, fit)
 
     def predictor(self, model: Model) -> Predictor:
         covariates = [model.covariate_coefficients[name] for name in model.covariate_coding.names]
@@ -48,6 +50,9 @@ class NumericFamily(Family[NumericSettings, NumericFit]):
 
     def answer(self, model: Model, linear: Prediction) -> Prediction:
         return replace(linear, values=np.exp(linear.values)) if model.settings["log_outcome"] else linear
+
+    def with_interval(self, model: Model, prediction: Prediction, level: float) -> Prediction:
+        return with_interval(model, prediction, level)
 
     def baseline(self, training: Study, testing: Study) -> np.ndarray:
         return median_regression(training.outcome, training.covariates, testing.covariates)

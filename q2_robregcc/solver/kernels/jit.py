@@ -2,12 +2,16 @@
 
 import hashlib
 import sys
+import warnings
 from collections.abc import Callable
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
+
+from q2_robregcc.runtime import StudyWarning
 
 # Reordering sums lets the loops vectorise. Full fast-math is out: infinite weights are meaningful here.
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
@@ -22,10 +26,34 @@ def kernel(function: Callable[..., Any]) -> Any:
     """
     # numba notices a change to a function's own file only, so the name stands for all the kernels' files.
     function.__qualname__ += f"_{_EDITION}"
+    uncached, trouble = numba.njit(**_OPTIONS)(function), ""
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # Nowhere to write: compile in each process.
-        return numba.njit(**_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        compiled, trouble = uncached, "no folder for it can be written to"
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if trouble:
+            _warn_uncached(trouble)
+        try:
+            return compiled(*arguments)
+        except OSError as error:  # From the cache, before the kernel ran.
+            _warn_uncached(error.strerror or str(error))
+            compiled = compiled if compiled.signatures else uncached
+            return compiled(*arguments)
+
+    return call
+
+
+@cache
+def _warn_uncached(reason: str) -> None:
+    notice = (
+        f"The compiled solver could not be saved ({reason}), so the next run will compile it again. The "
+        "results are not affected. Set NUMBA_CACHE_DIR to a folder with room."
+    )
+    warnings.warn(notice, StudyWarning, stacklevel=2)
 
 
 def inner(function: Callable[..., Any]) -> Any:

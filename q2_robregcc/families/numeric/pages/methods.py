@@ -6,6 +6,7 @@ from q2_robregcc.families.numeric.pages.outliers import cutoffs_text, noise_shap
 from q2_robregcc.families.numeric.pages.units import is_logged, is_robust
 from q2_robregcc.families.numeric.refit_path import refit_facts, reported_strength
 from q2_robregcc.model import CROSS_VALIDATION, FIXED, Assessment, Model
+from q2_robregcc.plots import taxa
 from q2_robregcc.plots.methods import assessment_sentences, table_sentences
 from q2_robregcc.plots.wording import count, counted, listing, number
 
@@ -18,6 +19,7 @@ def methods_paragraph(model: Model, assessment: Assessment | None) -> str:
     fit = _calibrated_fit if model.settings["refit"] == "calibrated" else _published_fit
     selected = counted(model, int((model.features["coefficient"] != 0).sum()))
     sentences = [*_study(model), *fit(model), f"The final model holds {selected}.", *_outliers(model)]
+    sentences += taxa.methods_sentences(model)
     if assessment is not None:
         sentences += assessment_sentences(assessment, "Mean absolute prediction error", _BOUNDED)
     if not model.converged:
@@ -157,5 +159,3 @@ def _outliers(model: Model) -> list[str]:
         f"(standardised residuals beyond {cutoffs_text(model)}); it flagged "
         f"{count(flagged, 'sample') if flagged else 'none'}."
     ]
-
-

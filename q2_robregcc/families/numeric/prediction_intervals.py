@@ -1,0 +1,93 @@
+"""Intervals for new samples' outcomes, from the errors on training samples that a fit did not see."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from q2_robregcc.families.numeric.procedure import NumericFit
+from q2_robregcc.inference.mixed_model.subjects import Subjects
+from q2_robregcc.model import Model
+from q2_robregcc.study import Prediction, Study
+
+_TABLE, _INDEPENDENT = "held-out-errors", "independent_errors"
+_TAIL_FREEDOM = 5  # Beyond the errors seen, the tails are taken to be a t distribution's.
+_JITTER = 1e-9
+
+
+def with_held_out_errors(model: Model, study: Study, fit: NumericFit) -> Model:
+    """Add the errors of all samples but the clear outliers: an interval is for a sound measurement."""
+    verdict = fit.refit.verdict
+    sound = ~verdict.outliers | (verdict.p_values > model.settings["outlier_level"])
+    if fit.held_out is None:
+        errors = _left_out_errors(study, fit)
+    else:
+        errors = study.outcome - fit.held_out
+    details = dict(model.details)
+    if (subjects := Subjects.of(study.subjects, sound)) is not None:
+        # So many independent errors would show the spread as well as these do.
+        correlation = subjects.correlation(errors * sound)
+        details[_INDEPENDENT] = float(sound.sum() / (1 + (subjects.typical_size - 1) * correlation**2))
+    table = pd.DataFrame({"error": errors[sound]}, index=model.samples.index[sound])
+    return replace(model, tables={**model.tables, _TABLE: table}, details=details)
+
+
+def _left_out_errors(study: Study, fit: NumericFit) -> np.ndarray:
+    """For a refit that held nothing out: the residuals were each subject, or sample, left out of it.
+
+    For a lasso this is one Newton step on the selected features, which nears the true figure as a study grows.
+    """
+    design, coefficients = fit.design, fit.refit.coefficients
+    used = fit.refit.used & ~fit.outliers
+    errors = fit.problem.residuals(coefficients) * fit.problem.outcome_scale
+    rows = design.contrasts(design.leading(coefficients, 3 * int(used.sum()) // 4 - design.q)) * used[:, None]
+    left, singular, _ = np.linalg.svd(rows, full_matrices=False)
+    basis = left[:, singular > 1e-8 * singular[0]]
+    if study.subjects is None:
+        return errors / np.maximum(1 - np.einsum("ij,ij->i", basis, basis), _JITTER)
+    order = np.argsort(study.subjects, kind="stable")
+    for own in np.split(order, np.flatnonzero(np.diff(study.subjects[order])) + 1):
+        axes, shares, _ = np.linalg.svd(basis[own], full_matrices=False)
+        errors[own] += axes @ (shares**2 / np.maximum(1 - shares**2, _JITTER) * (errors[own] @ axes))
+    return errors
+
+
+def why_no_interval(model: Model) -> str | None:
+    if _TABLE in model.tables:
+        return None
+    return (
+        f"The model was made by an earlier release (q2-robregcc {model.version}, format 1), which stored no "
+        "held-out errors and no summary of the training compositions. So its predictions have no interval "
+        "and no mark for unfamiliar samples. Fit the model again to get them."
+    )
+
+
+def with_interval(model: Model, prediction: Prediction, level: float) -> Prediction:
+    """Add ``lower`` and ``upper`` to predictions that are in the outcome's own units."""
+    notices, offsets = [], np.full(2, np.nan)
+    if reason := why_no_interval(model):
+        notices.append(reason)
+    else:
+        errors, tail = model.tables[_TABLE]["error"].to_numpy(), (1 - level) / 2
+        offsets = _quantiles(errors, tail)
+        if _INDEPENDENT in model.details:
+            few = max(model.details[_INDEPENDENT] - 1, 1)
+            offsets *= stdtrit(few, tail) / stdtrit(max(errors.size - 1, 1), tail)
+        if tail * (errors.size + 1) < 1 - 1e-9:
+            notices.append(
+                f"The model has the errors of only {errors.size:,} samples, too few to measure a "
+                f"{100 * level:g}% interval, so its ends are extrapolated."
+            )
+    values = prediction.values[:, None]
+    ends = values * np.exp(offsets) if model.settings["log_outcome"] else values + offsets
+    columns = {"lower": ends[:, 0], "upper": ends[:, 1], **prediction.columns}
+    return replace(prediction, columns=columns, notices=(*prediction.notices, *notices))
+
+
+def _quantiles(errors: np.ndarray, tail: float) -> np.ndarray:
+    """The two ends apart, since errors may be skewed. A new error is below the k-th of n with chance k/(n + 1)."""
+    measured = min(max(tail, 1 / (errors.size + 1)), 0.49)
+    low, high = np.quantile(errors, [measured, 1 - measured], method="weibull")
+    stretch = stdtrit(_TAIL_FREEDOM, tail) / stdtrit(_TAIL_FREEDOM, measured)
+    return stretch * np.array([min(low, 0), max(high, 0)])
