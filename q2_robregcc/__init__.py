@@ -1,13 +1,25 @@
-"""Robust log-contrast regression on microbiome compositions."""
+"""Robust log-contrast regression and classification on microbiome compositions."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
-__all__ = ["RobustLogContrast", "RobustLogContrastCV", "StudyWarning", "assess"]
+__all__ = [
+    "RobustLogContrast",
+    "RobustLogContrastCV",
+    "RobustLogContrastClassifier",
+    "StudyWarning",
+    "assess",
+]
 
 if TYPE_CHECKING:
-    from q2_robregcc.estimators import RobustLogContrast, RobustLogContrastCV, StudyWarning, assess
+    from q2_robregcc.estimators import (
+        RobustLogContrast,
+        RobustLogContrastClassifier,
+        RobustLogContrastCV,
+        StudyWarning,
+        assess,
+    )
 
 
 def __getattr__(name: str) -> Any:

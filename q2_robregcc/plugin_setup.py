@@ -11,6 +11,7 @@ from q2_robregcc import __version__
 from q2_robregcc.actions import examples, visualizers
 from q2_robregcc.actions import parameters as declared
 from q2_robregcc.actions.assess import assess
+from q2_robregcc.actions.classify import classify, robust_classify
 from q2_robregcc.actions.fit import robust_cv, robust_fit
 from q2_robregcc.actions.predict import predict
 from q2_robregcc.actions.regress import regress
@@ -26,10 +27,10 @@ plugin = Plugin(
     version=__version__,
     website="https://arxiv.org/abs/1909.04990",
     package="q2_robregcc",
-    short_description="Robust regression of a numeric outcome on microbiome composition.",
+    short_description="Robust regression and classification on microbiome compositions.",
     description=(
-        "Finds the few taxa that explain a numeric outcome, and the samples that don't fit, by robust "
-        "log-contrast regression. Start with `regress`."
+        "Finds the taxa whose ratios explain an outcome, and the samples that don't fit. Start with "
+        "`regress` for a measurement, or `classify` for classes."
     ),
     citations=[paper],
 )
@@ -42,6 +43,8 @@ plugin.register_formats(
     formats.RobustResidualsDirFmt,
     formats.RobustPredictionsFormat,
     formats.RobustPredictionsDirFmt,
+    formats.RobustLabelsFormat,
+    formats.RobustLabelsDirFmt,
     formats.RobustSimulationFormat,
     formats.RobustSimulationDirFmt,
 )
@@ -50,6 +53,7 @@ plugin.register_semantic_types(
     types.RobRegCCAssessment,
     types.RobustResiduals,
     types.RobustPredictions,
+    types.RobustLabels,
     types.RobustSimulation,
 )
 for semantic_type, directory_format, description in (
@@ -60,6 +64,7 @@ for semantic_type, directory_format, description in (
         "Held-out error, significance and stability.",
     ),
     (SampleData[types.RobustResiduals], formats.RobustResidualsDirFmt, "Residuals and outliers of a fit."),
+    (SampleData[types.RobustLabels], formats.RobustLabelsDirFmt, "Held-out classes, and doubtful labels."),
     (SampleData[types.RobustPredictions], formats.RobustPredictionsDirFmt, "Predicted outcomes."),
     (
         SampleData[types.RobustSimulation],
@@ -99,6 +104,34 @@ _register(
     examples={"quick_analysis": examples.regress},
 )
 _register(
+    plugin.pipelines,
+    classify,
+    name="Classify, assess and report in one step.",
+    description=(
+        "The place to start for classes, such as cases and controls. Finds the taxa that tell them apart and "
+        "the samples that look mislabelled (`robust-classify`), checks whether to believe the result "
+        "(`assess`), and explains it (`report`)."
+    ),
+    inputs=declared.STUDY_INPUTS,
+    parameters=declared.CLASS_STUDY | declared.ASSESSMENT,
+    outputs=declared.CLASS_OUTPUTS | declared.ASSESSMENT_OUTPUT | declared.REPORT_OUTPUT,
+    examples={"quick_classification": examples.classify},
+)
+_register(
+    plugin.methods,
+    robust_classify,
+    name="Fit a robust classifier, tuned by cross-validation.",
+    description=(
+        "Tells two or more classes apart by ratios of features, and flags the samples that look mislabelled. "
+        "A fit can select features even when the labels are random, so run `assess` before drawing "
+        "conclusions."
+    ),
+    inputs=declared.STUDY_INPUTS,
+    parameters=declared.CLASS_STUDY,
+    outputs=declared.CLASS_OUTPUTS,
+    examples={"disease_against_control": examples.robust_classify},
+)
+_register(
     plugin.methods,
     robust_cv,
     name="Fit a robust model, tuned by cross-validation.",
@@ -133,12 +166,13 @@ _register(
     assess,
     name="Check whether to believe a model.",
     description=(
-        "Repeats the whole of `robust-cv` to answer three questions. Does the microbiome predict the outcome "
-        "of samples that the fit never saw? Is that more than chance? Which features and outliers come up "
-        "again in resamples of the study? Give it the same study and settings as the fit."
+        "Repeats the whole of `robust-cv` or `robust-classify` to reach a verdict. Does the microbiome "
+        "predict the outcome of samples that the fit never saw? Is that more than chance, repeated subjects "
+        "or sequencing depth would give? Which features and outliers come up again in resamples? Give it the "
+        "same study and settings as the fit."
     ),
     inputs=declared.STUDY_INPUTS,
-    parameters=declared.STUDY | declared.CROSS_VALIDATION | declared.ASSESSMENT,
+    parameters=declared.STUDY | declared.CROSS_VALIDATION | declared.ASSESSMENT | declared.EITHER_OUTCOME,
     outputs=declared.ASSESSMENT_OUTPUT,
     examples={"quick_assessment": examples.assess},
 )

@@ -1,6 +1,6 @@
 """The paper's simulated studies, with their truth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ _COEFFICIENTS = (1, -0.8, 0.4, 0, 0, -0.6, 0, 0, 0, 0, -1.5, 0, 1.2, 0, 0, 0.3)
 _INTERCEPT = 0.5
 _GROUP_SIZES = (10, 6, 4, 3)
 _CORRELATION = 0.5
+_ABUNDANT = 5  # So many of the first features make up most of a sample.
 _SIGNAL_TO_NOISE = 3
 
 
@@ -69,7 +70,7 @@ def simulate_study(
     logs = random.standard_normal((samples, features))
     for j in range(1, features):  # Correlation 0.5^|i − j|, without the p × p matrix.
         logs[:, j] = _CORRELATION * logs[:, j - 1] + np.sqrt(1 - _CORRELATION**2) * logs[:, j]
-    logs[:, :5] += np.log(features / 2)
+    logs[:, :_ABUNDANT] += np.log(features / 2)
     table = np.exp(logs)
     extreme = outliers // 2 if leveraged else 0
     table[:extreme] = _extreme_rows(table, extreme)
@@ -101,6 +102,69 @@ def simulate_study(
         pd.DataFrame(truth, sample_ids),
         pd.Series(coefficients, feature_ids),
         _INTERCEPT,
+    )
+
+
+def simulate_classes(
+    samples: int = 200,
+    features: int = 100,
+    outliers: int = 10,
+    shift: float = 8.0,
+    leveraged: bool = False,
+    random_state: int = 0,
+    classes: int = 2,
+) -> Simulation:
+    """The same abundances, in classes of equal size that differ along the same log-contrast.
+
+    Parameters
+    ----------
+    samples, features : int
+    outliers : int
+        How many of the first samples get the label of the next class.
+    shift : float
+        The distance between neighbouring classes, in SDs of the log-contrast within a class. The best
+        possible AUC of two classes is 0.76 at 1, 0.92 at 2, and 0.998 at 4.
+    leveraged : bool
+        Give half of the mislabelled samples an extreme composition too.
+    random_state : int
+    classes : int
+        Two are named ``control`` and ``disease``; more are ``class1``, ``class2`` and so on.
+
+    Returns
+    -------
+    Simulation
+        Its coefficients and intercept give the log odds of the second class against the first. Its truth has
+        ``outcome``, ``true_class``, ``true_outlier`` and ``true_leverage``.
+    """
+    if not 2 <= classes <= samples // 3:
+        raise ValueError(
+            f"Cannot make {classes} classes of {samples} samples: each needs 3, and 2 are the least."
+        )
+    study = simulate_study(samples, features, outliers, random_state=random_state)
+    logs, direction = np.log(study.table.to_numpy()), study.coefficients.to_numpy()
+    support, rows = np.flatnonzero(direction), np.arange(samples)
+    # Where the classes' means differ by covariance @ direction, that direction is the best classifier.
+    pull = _CORRELATION ** np.abs(np.arange(features)[:, None] - support) @ direction[support]
+    scale, codes = shift / np.sqrt(direction @ pull), rows % classes
+    logs += np.outer(codes, scale * pull)
+    extreme = outliers // 2 if leveraged else 0
+    logs[:extreme] += np.random.default_rng([random_state, 1]).normal(0, 2, (extreme, features)) * (
+        direction == 0
+    )
+
+    names = np.array(["control", "disease"] if classes == 2 else _names("class", classes), object)
+    truth = {
+        "outcome": names[(codes + (rows < outliers)) % classes],
+        "true_class": names[codes],
+        "true_outlier": np.where(rows < outliers, "yes", "no"),
+        "true_leverage": np.where(rows < extreme, "yes", "no"),
+    }
+    return replace(
+        study,
+        table=pd.DataFrame(np.exp(logs), study.table.index, study.table.columns),
+        truth=pd.DataFrame(truth, study.table.index),
+        coefficients=scale * study.coefficients,
+        intercept=float(-scale * direction[:_ABUNDANT].sum() * np.log(features / 2) - shift**2 / 2),
     )
 
 

@@ -15,7 +15,10 @@ from q2_robregcc.estimators.restoring import ESTIMATORS
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 
 # The family's outcome, from a linear predictor with noise in it.
-STUDIES = {"numeric": lambda latent: latent}
+STUDIES = {
+    "numeric": lambda latent: latent,
+    "classes": lambda latent: np.where(latent > 0, "sick", "healthy"),
+}
 
 
 @pytest.fixture(scope="module", params=families.NAMES)

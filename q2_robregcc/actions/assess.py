@@ -11,7 +11,15 @@ from q2_types.feature_data import TSVTaxonomyFormat
 from q2_robregcc.model import Assessment
 
 from .fitting import run_assessment
-from .requests import AssessmentRequest, CrossValidationRequest, RegressionRequest, StudyRequest, keywords
+from .inputs import names_classes
+from .requests import (
+    AssessmentRequest,
+    ClassRequest,
+    CrossValidationRequest,
+    RegressionRequest,
+    StudyRequest,
+    keywords,
+)
 
 
 def assess(
@@ -41,8 +49,9 @@ def assess(
     noise: str = "auto",
     rank: str = None,
     keep_table: bool = False,
+    outcome_type: str = "auto",
 ) -> Assessment:
-    from q2_robregcc.estimators import RobustLogContrastCV
+    from q2_robregcc.estimators import RobustLogContrastClassifier, RobustLogContrastCV
 
     study = StudyRequest(
         table,
@@ -62,4 +71,18 @@ def assess(
     )
     tuning = CrossValidationRequest(folds, rule, random_state, n_jobs)
     effort = AssessmentRequest(permutations, resamples, outer_folds)
-    return run_assessment(RobustLogContrastCV(**keywords(regression, tuning)), study, effort)
+    regressor = RobustLogContrastCV(**keywords(regression, tuning))
+    if outcome_type == "numeric" or (outcome_type == "auto" and not names_classes(study)):
+        return run_assessment(regressor, study, effort)
+    defaults = RobustLogContrastCV().get_params()
+    if idle := [
+        f"--p-{name.replace('_', '-')}"
+        for name, value in keywords(regression).items()
+        if name not in ClassRequest._fields and value != defaults[name]
+    ]:
+        raise ValueError(
+            f"The outcome {outcome!r} holds classes, but {', '.join(idle)} can only be set for a numeric "
+            "one. Give `assess` the same flags as `robust-classify`."
+        )
+    fitting = ClassRequest(outlier_level, pseudocount, min_prevalence)
+    return run_assessment(RobustLogContrastClassifier(**keywords(fitting, tuning)), study, effort)

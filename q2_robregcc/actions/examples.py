@@ -81,6 +81,33 @@ def orders_covariates_and_subjects(use: Any) -> None:
     results.model.assert_has_line_matching("model.json", r'.*"diet: omnivore vs vegan".*')
 
 
+@cache
+def _simulated_classes() -> Any:
+    return _action("simulate")(samples=60, features=25, outliers=2, classes=2)
+
+
+def _class_study(use: Any) -> dict[str, Any]:
+    return {
+        "table": use.init_artifact("table", lambda: _simulated_classes().table),
+        "metadata": use.init_metadata(
+            "metadata", lambda: _simulated_classes().metadata.view(qiime2.Metadata)
+        ),
+        "outcome": "outcome",
+        "reference_levels": ["outcome::control"],
+    }
+
+
+def classify(use: Any) -> None:
+    outputs = ("model", "coefficients", "labels", "assessment", "report")
+    results = _run(use, "classify", outputs, **_class_study(use), permutations=19, resamples=10)
+    results.report.assert_output_type("Visualization")
+
+
+def robust_classify(use: Any) -> None:
+    labels = _run(use, "robust_classify", ("model", "coefficients", "labels"), **_class_study(use)).labels
+    labels.assert_has_line_matching("labels.tsv", r"sample01\tdisease\tcontrol\t.*\tyes\t.*")
+
+
 def assess(use: Any) -> None:
     (assessment,) = _run(use, "assess", ("assessment",), **_study(use), permutations=19, resamples=10)
     assessment.assert_output_type("RobRegCCAssessment")

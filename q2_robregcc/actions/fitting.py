@@ -40,7 +40,9 @@ def run_fit(estimator: Any, study: StudyRequest) -> tuple[Model, pd.DataFrame, p
         constraint=inputs.constraint,
         notices=announce([*inputs.notices, *model.notices], [*inputs.notices, *unusual]),
     )
-    columns = [name for name in layout(model.family).coefficient_columns if name in model.features]
+    # With several sets of coefficients, a column is named like "lower: UC vs healthy".
+    wanted = layout(model.family).coefficient_columns
+    columns = [name for name in model.features if name.partition(": ")[0] in wanted]
     coefficients = model.features.loc[model.features["modelled"], columns]
     coefficients.index = pd.Index(coefficients.index, dtype=object, name="feature-id")
     return model, coefficients, model.samples

@@ -54,11 +54,20 @@ def read_inputs(request: StudyRequest) -> Inputs:
         covariates=pd.concat(covariates, axis=1) if covariates else None,
         subjects=None if subject is None else find_column(metadata, subject, "--p-subject"),
         subcompositions=groups,
-        reference_levels=_reference_levels(request.reference_levels or (), covariates),
+        reference_levels=_reference_levels(request.reference_levels or (), [outcome, *covariates]),
         constraint=rank if own_groups is None else own_groups.name,
         taxonomy=taxonomy,
         notices=notices,
     )
+
+
+def names_classes(request: StudyRequest) -> bool:
+    """Whether the outcome can only be meant as classes."""
+    from q2_robregcc.families.classes.reading import holds_classes
+
+    outcome = find_column(request.metadata, request.outcome, "--p-outcome")
+    references = _reference_levels(request.reference_levels or (), [outcome])
+    return holds_classes(outcome[outcome.index.isin(request.table.ids("sample"))], references)
 
 
 def from_biom(table: biom.Table) -> Table:
@@ -98,8 +107,8 @@ def _covariate(metadata: qiime2.Metadata, name: str) -> pd.Series:
     return column
 
 
-def _reference_levels(pairs: Sequence[str], covariates: Sequence[pd.Series]) -> dict[str, str] | None:
-    names = {tidy(str(column.name)): str(column.name) for column in covariates}
+def _reference_levels(pairs: Sequence[str], columns: Sequence[pd.Series]) -> dict[str, str] | None:
+    names = {tidy(str(column.name)): str(column.name) for column in columns}
     levels: dict[str, str] = {}
     for pair in pairs:
         text = tidy(pair)

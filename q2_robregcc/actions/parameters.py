@@ -23,6 +23,7 @@ from qiime2.plugin import (
 from q2_robregcc.artifacts.types import (
     RobRegCCAssessment,
     RobRegCCModel,
+    RobustLabels,
     RobustPredictions,
     RobustResiduals,
     RobustSimulation,
@@ -164,6 +165,33 @@ CROSS_VALIDATION: Declared = {
     "n_jobs": (Int % Range(1, None), "How many processor cores to use. It does not change the answer."),
 }
 
+_FOR_CLASSES = {
+    "outcome": "The metadata column with each sample's class, such as a diagnosis or a body site.",
+    "reference_levels": "The class that the others are compared with, as column::level, such as "
+    "diagnosis::healthy; likewise for a categorical covariate. The default is the first in alphabetical "
+    "order. Naming a level also marks a column of number codes as categorical.",
+    "outlier_level": "The chance of flagging any sample in a study whose labels are all correct.",
+    "folds": "How many parts the samples are split into to choose the penalty and to judge the labels. With "
+    "fewer than ten subjects, the default gives way to one each.",
+    "rule": "'min' takes the penalty with the lowest cross-validation error; '1se' takes the strongest "
+    "within one standard error of it, for a shorter list of features.",
+    "random_state": "The seed of the folds, and of an assessment's shuffles and resamples.",
+    "subject": f"{STUDY['subject'][1]} Give the cohort here to learn how the model does in a new one.",
+}
+CLASS_STUDY: Declared = {
+    name: (kind, _FOR_CLASSES.get(name, text))
+    for name, (kind, text) in (STUDY | CROSS_VALIDATION).items()
+    if name not in ("log_outcome", "penalty", "mixing", "refit", "noise")
+}
+
+EITHER_OUTCOME: Declared = {
+    "outcome": (Str, "The metadata column to explain: a measurement, or each sample's class."),
+    "outcome_type": (
+        Str % Choices("auto", "numeric", "classes"),
+        "'auto' takes words as classes and numbers as measurements. Give 'classes' for number codes.",
+    ),
+}
+
 ASSESSMENT: Declared = {
     "permutations": (
         Int % Range(0, None),
@@ -190,9 +218,14 @@ SIMULATION: Declared = {
         "Give half of the outliers an extreme composition too, which makes them harder to find.",
     ),
     "random_state": (_SEED, "The seed. The same seed gives the same study."),
+    "classes": (
+        Int % Range(2, None),
+        "Make the outcome so many classes instead of a number. The outliers are then mislabelled, and the "
+        "shift is the distance between the classes.",
+    ),
 }
 
-MODEL_INPUT: Declared = {"model": (RobRegCCModel, "A model from `regress`, `robust-cv` or `robust-fit`.")}
+MODEL_INPUT: Declared = {"model": (RobRegCCModel, "A model from `regress`, `classify` or one of the fits.")}
 
 PREDICT_INPUTS: Declared = {
     **MODEL_INPUT,
@@ -239,6 +272,19 @@ FIT_OUTPUTS: Declared = {
         "Per sample, the observed and fitted outcome and whether it is an outlier. Usable as metadata.",
     ),
 }
+CLASS_OUTPUTS: Declared = {
+    "model": FIT_OUTPUTS["model"],
+    "coefficients": (
+        FeatureData[Differential],
+        "Per modelled feature, the change in log odds against the reference class per natural-log unit of "
+        "abundance: in the model ('coefficient') and without shrinkage ('debiased'), with the 95% interval, "
+        "p-value and q-value of the latter.",
+    ),
+    "labels": (
+        SampleData[RobustLabels],
+        "Per sample, its label, the likeliest class, and whether it looks mislabelled. Usable as metadata.",
+    ),
+}
 ASSESSMENT_OUTPUT: Declared = {
     "assessment": (RobRegCCAssessment, "Held-out error, permutation test and stability. `report` shows it."),
 }
@@ -246,8 +292,9 @@ REPORT_OUTPUT: Declared = {"report": (Visualization, "The findings in sentences,
 PREDICT_OUTPUT: Declared = {
     "predictions": (
         SampleData[RobustPredictions],
-        "The predicted outcome per sample, its interval, and whether the composition is unlike the training "
-        "samples. Empty for a sample with no reads or no covariate. Usable as metadata.",
+        "The predicted outcome per sample, its interval or each class's probability, and whether the "
+        "composition is unlike the training samples. "
+        "Empty for a sample with no reads or no covariate. Usable as metadata.",
     ),
 }
 SIMULATION_OUTPUTS: Declared = {

@@ -6,7 +6,6 @@
 from dataclasses import replace
 
 import biom
-import numpy as np
 import pandas as pd
 import qiime2
 from q2_types.feature_data import TSVTaxonomyFormat
@@ -38,6 +37,6 @@ def predict(
     prediction = from_model(model).predict_table(
         samples, covariates, read_taxonomy(taxonomy), missing_features, level
     )
-    if np.isnan(prediction.values).all():
+    if pd.isna(prediction.values).all():
         raise ValueError(" ".join(["No sample can be predicted.", *prediction.notices]))
     return replace(prediction, notices=announce(prediction.notices, prediction.notices))

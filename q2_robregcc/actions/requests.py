@@ -32,6 +32,12 @@ class RegressionRequest(NamedTuple):
     noise: str
 
 
+class ClassRequest(NamedTuple):
+    outlier_level: float
+    pseudocount: float | None
+    min_prevalence: float
+
+
 class CrossValidationRequest(NamedTuple):
     folds: int
     rule: str

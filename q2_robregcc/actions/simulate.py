@@ -1,5 +1,9 @@
 """The `simulate` action."""
 
+# QIIME 2 takes each annotation as the class to view an input as, so none can be written as Optional.
+# mypy: implicit-optional
+# ruff: noqa: RUF013
+
 import biom
 import pandas as pd
 
@@ -11,10 +15,12 @@ def simulate(
     shift: float = 8.0,
     leveraged: bool = False,
     random_state: int = 0,
+    classes: int = None,
 ) -> tuple[biom.Table, pd.DataFrame, pd.DataFrame]:
-    from q2_robregcc.simulate import simulate_study
+    from q2_robregcc.simulate import simulate_classes, simulate_study
 
-    study = simulate_study(samples, features, outliers, shift, leveraged, random_state)
+    design = samples, features, outliers, shift, leveraged, random_state
+    study = simulate_study(*design) if classes is None else simulate_classes(*design, classes)
     table = biom.Table(study.table.to_numpy().T, list(study.table.columns), list(study.table.index))
     return table, study.lineages.rename_axis("Feature ID").to_frame("Taxon"), study.truth
 

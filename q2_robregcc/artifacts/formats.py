@@ -10,12 +10,13 @@ import pandas as pd
 import qiime2
 from qiime2.plugin import ValidationError, model
 
+from q2_robregcc.families.classes.layout import LABELS, probability_column
 from q2_robregcc.families.columns import BOOLEAN, FLOAT, TEXT
 from q2_robregcc.families.numeric.layout import PLOTTED_ONLY, RESIDUALS
 
 from .sealing import CHECKSUMS, TABLE_FILE, unseal
 from .storage import ADDED_TABLE, ASSESSMENT_HEADER, MODEL_HEADER, read_assessment, read_model
-from .tsv import StoredFileError, column_types, read_tsv, write_tsv
+from .tsv import StoredFileError, column_types, read_header, read_tsv, write_tsv
 
 
 @contextmanager
@@ -89,7 +90,8 @@ class _SampleTableFormat(model.TextFileFormat):
             raise ValidationError(f"The table cannot serve as metadata: {error}") from None
 
     def read(self) -> pd.DataFrame:
-        frame = read_tsv(Path(str(self)), {"sample-id": TEXT, **self.columns})
+        path = Path(str(self))
+        frame = read_tsv(path, {"sample-id": TEXT, **self._required(read_header(path))})
         for name in frame.select_dtypes(bool):
             frame[name] = np.where(frame[name], "yes", "no")
         for name, kind in column_types(frame, {}).items():
@@ -99,19 +101,22 @@ class _SampleTableFormat(model.TextFileFormat):
 
     @classmethod
     def write(cls, frame: pd.DataFrame) -> Any:
+        required = cls._required(list(frame))
         flags = {
             name: frame[name].map({"yes": True, "no": False, True: True, False: False})
-            for name in cls._flags()
+            for name, kind in required.items()
+            if kind == BOOLEAN
         }
         if bad := [name for name, values in flags.items() if values.isna().any()]:
             raise ValueError(f"Column {bad[0]!r} must hold only 'yes' and 'no'.")
         file, frame = cls(), frame.assign(**flags).drop(columns=list(cls.dropped), errors="ignore")
-        write_tsv(Path(str(file)), frame, column_types(frame, {"sample-id": TEXT, **cls.columns}))
+        write_tsv(Path(str(file)), frame, column_types(frame, {"sample-id": TEXT, **required}))
         return file
 
     @classmethod
-    def _flags(cls) -> list[str]:
-        return [name for name, kind in cls.columns.items() if kind == BOOLEAN]
+    def _required(cls, names: list[str]) -> dict[str, str]:
+        """The columns that a table with these names must start with."""
+        return cls.columns
 
 
 class RobustResidualsFormat(_SampleTableFormat):
@@ -122,6 +127,16 @@ class RobustResidualsFormat(_SampleTableFormat):
 class RobustPredictionsFormat(_SampleTableFormat):
     columns: ClassVar[dict[str, str]] = {"prediction": FLOAT}
 
+    @classmethod
+    def _required(cls, names: list[str]) -> dict[str, str]:
+        # A class stays text even if it looks like a number.
+        of_classes = sum(name.startswith(probability_column("")) for name in names) > 1
+        return {"prediction": TEXT} if of_classes else cls.columns
+
+
+class RobustLabelsFormat(_SampleTableFormat):
+    columns = LABELS
+
 
 class RobustSimulationFormat(_SampleTableFormat):
     columns: ClassVar[dict[str, str]] = {
@@ -129,10 +144,17 @@ class RobustSimulationFormat(_SampleTableFormat):
         **dict.fromkeys(("true_outlier", "true_leverage"), BOOLEAN),
     }
 
+    @classmethod
+    def _required(cls, names: list[str]) -> dict[str, str]:
+        if "true_class" not in names:
+            return cls.columns
+        return {"outcome": TEXT, "true_class": TEXT, "true_outlier": BOOLEAN, "true_leverage": BOOLEAN}
+
 
 RobustResidualsDirFmt = model.SingleFileDirectoryFormat(
     "RobustResidualsDirFmt", "residuals.tsv", RobustResidualsFormat
 )
+RobustLabelsDirFmt = model.SingleFileDirectoryFormat("RobustLabelsDirFmt", "labels.tsv", RobustLabelsFormat)
 RobustSimulationDirFmt = model.SingleFileDirectoryFormat(
     "RobustSimulationDirFmt", "metadata.tsv", RobustSimulationFormat
 )

@@ -11,6 +11,7 @@ from q2_robregcc.study import Prediction
 from .formats import (
     RobRegCCAssessmentDirFmt,
     RobRegCCModelDirFmt,
+    RobustLabelsFormat,
     RobustPredictionsDirFmt,
     RobustPredictionsFormat,
     RobustResidualsFormat,
@@ -48,6 +49,18 @@ def residuals_to_frame(file: RobustResidualsFormat) -> pd.DataFrame:
 
 
 def residuals_to_metadata(file: RobustResidualsFormat) -> qiime2.Metadata:
+    return qiime2.Metadata(file.read())
+
+
+def frame_to_labels(frame: pd.DataFrame) -> RobustLabelsFormat:
+    return RobustLabelsFormat.write(frame)
+
+
+def labels_to_frame(file: RobustLabelsFormat) -> pd.DataFrame:
+    return file.read()
+
+
+def labels_to_metadata(file: RobustLabelsFormat) -> qiime2.Metadata:
     return qiime2.Metadata(file.read())
 
 
@@ -106,6 +119,9 @@ TRANSFORMERS = (
     frame_to_residuals,
     residuals_to_frame,
     residuals_to_metadata,
+    frame_to_labels,
+    labels_to_frame,
+    labels_to_metadata,
     frame_to_simulation,
     simulation_to_frame,
     simulation_to_metadata,

@@ -71,6 +71,12 @@ def write_tsv(path: Path, frame: pd.DataFrame, columns: Columns, index: bool = T
         file.writelines("\t".join(row) + "\n" for row in zip(*cells, strict=True))
 
 
+def read_header(path: Path) -> list[str]:
+    """The column names, roughly: ``read_tsv`` is the judge of whether the file is sound."""
+    with path.open(encoding="utf-8", errors="replace") as file:
+        return [name.strip('"') for name in file.readline().rstrip("\n").split("\t")]
+
+
 def read_tsv(path: Path, columns: Columns, index: bool = True) -> pd.DataFrame:
     """The file must start with ``columns``. Any after them are numbers if they can be, and otherwise text."""
     try:

@@ -1,8 +1,16 @@
 """The scikit-learn estimators, and the assessment of their findings."""
 
 from q2_robregcc.estimators.assessment import assess
+from q2_robregcc.estimators.classifier import RobustLogContrastClassifier
 from q2_robregcc.estimators.regressors import RobustLogContrast, RobustLogContrastCV
 from q2_robregcc.estimators.restoring import from_model
 from q2_robregcc.runtime import StudyWarning
 
-__all__ = ["RobustLogContrast", "RobustLogContrastCV", "StudyWarning", "assess", "from_model"]
+__all__ = [
+    "RobustLogContrast",
+    "RobustLogContrastCV",
+    "RobustLogContrastClassifier",
+    "StudyWarning",
+    "assess",
+    "from_model",
+]

@@ -133,21 +133,8 @@ class LogContrastEstimator(BaseEstimator):
         """
         if level is not None and not (isinstance(level, Real) and 0 < level < 1):
             raise ValueError(f"level must be between 0 and 1, such as 0.9 for 90%, not {level!r}.")
-        model, names = self.to_model(), getattr(self, "feature_names_in_", None)
-        if model.rank is not None:
-            names, taxonomy = model.features.index, self._own_taxonomy(X) if taxonomy is None else taxonomy
-        linear = predict_from(
-            X,
-            covariates,
-            self._predictor(),
-            model.covariate_coding,
-            None if names is None else tuple(names),
-            taxonomy=taxonomy,
-            missing_features=missing_features,
-            fitted=self._family.fitted(model),
-            describe=lambda table: {"unfamiliar": unfamiliar(model, table)},
-        )
-        prediction = self._family.answer(model, with_unfamiliar_notice(linear))
+        model = self.to_model()
+        prediction = self._family.answer(model, self._linear(X, covariates, taxonomy, missing_features))
         return prediction if level is None else self._family.with_interval(model, prediction, level)
 
     def to_model(self) -> Model:
@@ -180,6 +167,23 @@ class LogContrastEstimator(BaseEstimator):
 
     def _parameters(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._our_class()._get_param_names()}
+
+    def _linear(self, X: Any, covariates: Any, taxonomy: Any, missing_features: str) -> Prediction:
+        model, names = self.to_model(), getattr(self, "feature_names_in_", None)
+        if model.rank is not None:
+            names, taxonomy = model.features.index, self._own_taxonomy(X) if taxonomy is None else taxonomy
+        linear = predict_from(
+            X,
+            covariates,
+            self._predictor(),
+            model.covariate_coding,
+            None if names is None else tuple(names),
+            taxonomy=taxonomy,
+            missing_features=missing_features,
+            fitted=self._family.fitted(model),
+            describe=lambda table: {"unfamiliar": unfamiliar(model, table)},
+        )
+        return with_unfamiliar_notice(linear)
 
     def _own_taxonomy(self, X: Any) -> Any:
         """One that was given by position describes the training table's order, which X need not have."""

@@ -4,10 +4,15 @@ from dataclasses import replace
 from typing import Any
 
 from q2_robregcc.estimators.base import LogContrastEstimator
+from q2_robregcc.estimators.classifier import RobustLogContrastClassifier
 from q2_robregcc.estimators.regressors import RobustLogContrast, RobustLogContrastCV
 from q2_robregcc.model import FIXED, Model
 
-ESTIMATORS: tuple[type[LogContrastEstimator], ...] = (RobustLogContrast, RobustLogContrastCV)
+ESTIMATORS: tuple[type[LogContrastEstimator], ...] = (
+    RobustLogContrast,
+    RobustLogContrastCV,
+    RobustLogContrastClassifier,
+)
 
 
 def from_model(model: Model) -> Any:

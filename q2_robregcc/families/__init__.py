@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from q2_robregcc.families.columns import Layout
     from q2_robregcc.plots.family_pages import FamilyPages
 
-NAMES = ("numeric",)
+NAMES = ("numeric", "classes")
 
 
 def _load(name: str, module: str, attribute: str) -> Any:

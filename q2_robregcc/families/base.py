@@ -119,7 +119,7 @@ class Family(ABC, Generic[OwnSettings, OwnFit]):
         """The held-out measures that users of this family read."""
 
     def with_interval(self, model: Model, prediction: Prediction, level: float) -> Prediction:
-        """Add to an ``answer`` the range that holds the outcome with this chance. By default there is none."""
+        """Add to an ``answer`` the range that holds the outcome with this chance. By default, none."""
         return prediction
 
     def response(self, study: Study) -> np.ndarray:

@@ -92,7 +92,8 @@ def _unit(rows: np.ndarray) -> np.ndarray:
 def _types(profiles: np.ndarray) -> np.ndarray:
     """Samples × types, with ones for the members: bisecting k-means, from a start that is not random."""
     least = max(_LEAST_SAMPLES, _LEAST_SHARE * len(profiles))
-    waiting, done = [np.arange(len(profiles))], []
+    waiting = [np.arange(len(profiles))]
+    done: list[np.ndarray] = []
     while waiting and len(waiting) + len(done) < _MOST_TYPES:
         rows = waiting.pop(0)
         centred = profiles[rows] - profiles[rows].mean(axis=0)

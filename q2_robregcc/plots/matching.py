@@ -19,13 +19,17 @@ def check_assessment(model: Model, assessment: Assessment) -> None:
 
 
 def _other_request(model: Model, assessment: Assessment) -> str | None:
+    if model.family != assessment.family:
+        return (
+            f"the model takes its outcome as {model.family} and the assessment as {assessment.family}, which "
+            "--p-outcome-type sets"
+        )
     if (model.tuning == CROSS_VALIDATION) != (assessment.tuning == CROSS_VALIDATION):
         which = "model" if model.tuning == CROSS_VALIDATION else "assessment"
         return f"only the {which} chose its penalty by cross-validation, as `robust-cv` does"
     # A setting that an earlier release lacked is no difference: the coefficients tell whether it mattered.
     unknown = {*model.defaulted, *assessment.defaulted}
     pairs = {
-        "the kind of outcome": (model.family, assessment.family),
         "outcome": (model.outcome, assessment.outcome),
         "covariates": (sorted(model.covariate_coding.columns), sorted(assessment.covariates)),
         **{name: (value, assessment.settings.get(name)) for name, value in model.settings.items()},

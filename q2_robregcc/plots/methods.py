@@ -8,10 +8,30 @@ from q2_robregcc import verdict
 from q2_robregcc.families import pages
 from q2_robregcc.model import Assessment, Model
 from q2_robregcc.plots import frames
-from q2_robregcc.plots.wording import count, fold_rank_sentences, grouped_by, percent, rank_sentences
+from q2_robregcc.plots.wording import (
+    count,
+    counted,
+    fold_rank_sentences,
+    grouped_by,
+    listing,
+    percent,
+    rank_sentences,
+)
 
 
-def table_sentences(model: Model) -> list[str]:
+def study_sentences(model: Model, outcome: str, method: str) -> list[str]:
+    """The opening: what was related to what, and how."""
+    covariates = list(model.covariate_coding.columns)
+    adjusted = f", adjusting for {listing(covariates, len(covariates))} without penalty" if covariates else ""
+    features = counted(model, int(model.features["modelled"].sum()))
+    return [
+        f"We related {outcome} to the log relative abundances of {features} in "
+        f"{count(len(model.samples), 'sample')} by {method} with q2-robregcc {model.version}{adjusted}.",
+        *_table_sentences(model),
+    ]
+
+
+def _table_sentences(model: Model) -> list[str]:
     """What was done to the table, and under which constraints it was fitted."""
     modelled = model.features[model.features["modelled"]]
     sentences = rank_sentences(model)

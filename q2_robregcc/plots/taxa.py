@@ -68,8 +68,8 @@ def finding(model: Model, assessment: Assessment | None) -> Finding:
     verb, rate = "passes" if passed == 1 else "pass", f"a false discovery rate of {percent(RATE)}"
     if is_confounded(assessment):
         advice = (
-            f"Of {total}, {passed or 'none'} {verb} at {rate}, but the tests don’t allow for what confounds the "
-            "study either. Deal with that, as the answer above says, and fit again."
+            f"Of {total}, {passed or 'none'} {verb} at {rate}, but the tests don’t allow for what "
+            "confounds the study either. Deal with that, as the answer above says, and fit again."
         )
         return Finding(f"No {one} can be reported, since the result is confounded.", (advice,), "doubtful")
 
@@ -97,12 +97,12 @@ def finding(model: Model, assessment: Assessment | None) -> Finding:
     none = f"None of the {total} passes at {rate}."
     if findings.predicts(assessment):
         reason = (
-            f"Together they predict {model.outcome}, but the study cannot tell which of them matter, since each "
-            "one’s part is small or others could take its place."
+            f"Together they predict {model.outcome}, but the study cannot tell which of them matter, "
+            "since each one’s part is small or others could take its place."
         )
-        advice = ("A higher rank (--p-rank) or more samples may single some out.",) if one == "taxon" else ()
+        remedy = ("A higher rank (--p-rank) or more samples may single some out.",) if one == "taxon" else ()
         headline = f"The signal is shared among related {many}, and no single one can be named."
-        return Finding(headline, (none, reason, *advice), afterword=afterword)
+        return Finding(headline, (none, reason, *remedy), afterword=afterword)
     return Finding(f"No {one} can be named.", (none, *_beyond(model, views)))
 
 
@@ -172,9 +172,9 @@ def methods_sentences(model: Model) -> list[str]:
         f", allowing for correlation among samples with the same {model.subject}" if model.subject else ""
     )
     return [
-        "Each feature’s coefficient was also estimated without shrinkage, under the same constraints, in a linear "
-        "mixed model that held the strongest features as fixed effects and all others as random effects; each "
-        "of the strongest was adjusted for its best replacement.",
-        f"The 95% intervals and p-values use the larger of the model-based and sandwich variances{subjects}, and "
-        f"features were reported at a Benjamini–Hochberg false discovery rate of {percent(RATE)}.",
+        "Each feature’s coefficient was also estimated without shrinkage, under the same constraints, in a "
+        "linear mixed model that held the strongest features as fixed effects and all others as random "
+        "effects; each of the strongest was adjusted for its best replacement.",
+        f"The 95% intervals and p-values use the larger of the model-based and sandwich variances{subjects}, "
+        f"and features were reported at a Benjamini–Hochberg false discovery rate of {percent(RATE)}.",
     ]

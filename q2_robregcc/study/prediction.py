@@ -92,7 +92,9 @@ def predict_from(
         notices.append("The model has no covariates, so those given were not used.")
     filled, values, said = predict_despite_missing(new, predictor, coded, missing_features, fitted)
     values[(totals == 0) | np.isnan(coded).any(axis=1)] = np.nan
-    columns = {name: np.where(totals > 0, column, None) for name, column in describe(filled).items()}
+    columns = {
+        name: np.where(totals > 0, column, np.array(None)) for name, column in describe(filled).items()
+    }
     return Prediction(values, table.sample_ids, (*said, *notices), columns)
 
 

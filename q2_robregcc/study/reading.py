@@ -41,9 +41,9 @@ class Study:
         As the family's reader made them.
     covariates
         Coded as ``covariate_coding`` says.
-    subjects
+    subjects, subject_labels
         A code per sample, in order of first appearance. Twin samples share one, whether or not subjects
-        were named.
+        were named. The labels are the names that were given.
     subcompositions
         A label per feature, None for an unconstrained one; None for one zero sum over all.
     rows
@@ -56,9 +56,10 @@ class Study:
 
     table: Matrix
     outcome: np.ndarray
-    outcome_levels: tuple[str, ...]
+    outcome_levels: tuple[Any, ...]
     covariates: np.ndarray
     subjects: np.ndarray | None
+    subject_labels: np.ndarray | None
     subcompositions: np.ndarray | None
     rows: np.ndarray
     all_sample_ids: tuple[str, ...]
@@ -120,6 +121,7 @@ class Study:
             outcome=self.outcome[positions],
             covariates=self.covariates[positions],
             subjects=None if self.subjects is None else self.subjects[positions],
+            subject_labels=None if self.subject_labels is None else self.subject_labels[positions],
             rows=self.rows[positions],
             sample_ids=_pick(self.sample_ids, positions),
         )
@@ -194,7 +196,8 @@ def read_study(
     groups = read_subcompositions(subcompositions, table)
     levels, said = offered_levels(rank, matrix, table.feature_ids, lineages, groups)
     notices += said
-    codes = None if subjects is None else pd.factorize(needed[-1][1][kept])[0].astype(np.int64)
+    subject_labels = None if subjects is None else needed[-1][1][kept]
+    codes = None if subject_labels is None else pd.factorize(subject_labels)[0].astype(np.int64)
     codes, said = join_twins(composition.counted(matrix), modelled.values, codes, ids)
     notices += said
     return Study(
@@ -203,6 +206,7 @@ def read_study(
         outcome_levels=modelled.levels,
         covariates=coded,
         subjects=codes,
+        subject_labels=subject_labels,
         subcompositions=groups,
         rows=rows[kept],
         all_sample_ids=table.sample_ids,

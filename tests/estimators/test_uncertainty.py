@@ -77,7 +77,7 @@ def test_intervals_cover_new_subjects(refit):
 def test_a_level_must_be_a_share_and_too_high_a_one_is_said_to_be_extrapolated():
     table, signal = draw(np.random.default_rng(4), 40)
     model = RobustLogContrast().fit(table, signal + np.sin(np.arange(40)))
-    with pytest.raises(ValueError, match="level must be between 0 and 1.*90"):
+    with pytest.raises(ValueError, match=r"level must be between 0 and 1.*90"):
         model.predict_interval(table, level=90)
     with pytest.warns(StudyWarning, match="extrapolated"):
         wide = model.predict_interval(table, level=0.999)

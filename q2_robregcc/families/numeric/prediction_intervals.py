@@ -20,10 +20,7 @@ def with_held_out_errors(model: Model, study: Study, fit: NumericFit) -> Model:
     """Add the errors of all samples but the clear outliers: an interval is for a sound measurement."""
     verdict = fit.refit.verdict
     sound = ~verdict.outliers | (verdict.p_values > model.settings["outlier_level"])
-    if fit.held_out is None:
-        errors = _left_out_errors(study, fit)
-    else:
-        errors = study.outcome - fit.held_out
+    errors = _left_out_errors(study, fit) if fit.held_out is None else study.outcome - fit.held_out
     details = dict(model.details)
     if (subjects := Subjects.of(study.subjects, sound)) is not None:
         # So many independent errors would show the spread as well as these do.
@@ -36,7 +33,7 @@ def with_held_out_errors(model: Model, study: Study, fit: NumericFit) -> Model:
 def _left_out_errors(study: Study, fit: NumericFit) -> np.ndarray:
     """For a refit that held nothing out: the residuals were each subject, or sample, left out of it.
 
-    For a lasso this is one Newton step on the selected features, which nears the true figure as a study grows.
+    For a lasso this is one Newton step on the selected features, which is nearly exact in a large study.
     """
     design, coefficients = fit.design, fit.refit.coefficients
     used = fit.refit.used & ~fit.outliers
@@ -86,7 +83,7 @@ def with_interval(model: Model, prediction: Prediction, level: float) -> Predict
 
 
 def _quantiles(errors: np.ndarray, tail: float) -> np.ndarray:
-    """The two ends apart, since errors may be skewed. A new error is below the k-th of n with chance k/(n + 1)."""
+    """Each end apart, as errors may be skewed. A new error is below the k-th of n with chance k/(n + 1)."""
     measured = min(max(tail, 1 / (errors.size + 1)), 0.49)
     low, high = np.quantile(errors, [measured, 1 - measured], method="weibull")
     stretch = stdtrit(_TAIL_FREEDOM, tail) / stdtrit(_TAIL_FREEDOM, measured)

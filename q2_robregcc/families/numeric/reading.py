@@ -15,10 +15,7 @@ from q2_robregcc.study.columns import holds_numbers, read_numbers
 from q2_robregcc.study.outcome import Outcome
 from q2_robregcc.study.wording import EXAMPLES, cells, count, quoted
 
-_CLASSIFIERS = (
-    "To predict classes use `qiime sample-classifier classify-samples`; to find the taxa that differ "
-    "between them, `qiime composition ancombc`."
-)
+_CLASSIFIERS = "For classes use `qiime robregcc classify` (RobustLogContrastClassifier)."
 
 
 def read_numeric_study(

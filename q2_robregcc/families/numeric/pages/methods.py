@@ -7,8 +7,8 @@ from q2_robregcc.families.numeric.pages.units import is_logged, is_robust
 from q2_robregcc.families.numeric.refit_path import refit_facts, reported_strength
 from q2_robregcc.model import CROSS_VALIDATION, FIXED, Assessment, Model
 from q2_robregcc.plots import taxa
-from q2_robregcc.plots.methods import assessment_sentences, table_sentences
-from q2_robregcc.plots.wording import count, counted, listing, number
+from q2_robregcc.plots.methods import assessment_sentences, study_sentences
+from q2_robregcc.plots.wording import count, counted, number
 
 _PENALTIES = {"adaptive": "adaptive elastic-net", "hard-ridge": "hard-ridge", "elastic-net": "elastic-net"}
 _BOUNDED = " with each capped at 4.5 times the baseline’s median error"
@@ -28,17 +28,9 @@ def methods_paragraph(model: Model, assessment: Assessment | None) -> str:
 
 
 def _study(model: Model) -> list[str]:
-    modelled = model.features[model.features["modelled"]]
     outcome = f"the natural logarithm of {model.outcome}" if is_logged(model) else model.outcome
     method = "robust log-contrast regression" if is_robust(model) else "log-contrast regression"
-    covariates = list(model.covariate_coding.columns)
-    adjusted = f", adjusting for {listing(covariates, len(covariates))} without penalty" if covariates else ""
-    return [
-        f"We related {outcome} to the log relative abundances of {counted(model, len(modelled))} in "
-        f"{count(len(model.samples), 'sample')} by {method} (Mishra and Müller, 2022) with q2-robregcc "
-        f"{model.version}{adjusted}.",
-        *table_sentences(model),
-    ]
+    return study_sentences(model, outcome, f"{method} (Mishra and Müller, 2022)")
 
 
 def rcv_folds(model: Model) -> int:

@@ -1,0 +1,197 @@
+"""The classifier: held-out AUC, mislabels, false alarms, q-values and time, each beside its target."""
+
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import expit, ndtri
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.linear_model import LogisticRegressionCV
+from sklearn.metrics import roc_auc_score
+from threadpoolctl import threadpool_limits
+
+from benchmarks.harness import in_parallel, options, seed_of, show
+from benchmarks.studies import centred_log_ratios, data_file, real_study
+from q2_robregcc import RobustLogContrastClassifier, assess
+from q2_robregcc.simulate import simulate_classes
+
+DISEASES = {"crohn": "diagnosis", "rectum": "diagnosis", "tumour": "tissue", "cirrhosis": "diagnosis"}
+PLANTED_IN = ("scd14", "combo", "ecam", "crohn")
+AREAS = (0.7, 0.9, 0.99)
+
+
+def class_study(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Samples with 100 reads, in table order, and the features seen in 10% of them."""
+    table = pd.read_csv(data_file(name) / "table.tsv", sep="\t", index_col=0).T
+    table = table[table.sum(axis=1) >= 100]
+    metadata = pd.read_csv(data_file(name) / "metadata.tsv", sep="\t", index_col=0)
+    return table.loc[:, (table > 0).mean() >= 0.1], metadata.loc[table.index]
+
+
+def disease_study(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Counts, and whether each sample is of the alphabetically first class."""
+    table, metadata = class_study(name)
+    labels = metadata[DISEASES[name]]
+    return table.to_numpy(float), (labels == labels.min()).to_numpy()
+
+
+def flipped(counts: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """The tenth of each class that lies furthest along the difference of the class means changes class."""
+    ratios, changed = centred_log_ratios(counts), labels.copy()
+    along = ratios @ (ratios[labels].mean(axis=0) - ratios[~labels].mean(axis=0))
+    for label, sign in ((True, -1), (False, 1)):
+        members = np.flatnonzero(labels == label)
+        changed[members[np.argsort(sign * along[members])[: members.size // 10]]] = not label
+    return changed
+
+
+def lasso() -> LogisticRegressionCV:
+    return LogisticRegressionCV(
+        Cs=np.geomspace(1e-3, 10, 20), cv=10, penalty="l1", solver="liblinear", scoring="neg_log_loss"
+    )
+
+
+def fold_area(name: str, flip: bool, contender: str, fold: int, seed: int) -> float:
+    counts, labels = disease_study(name)
+    test = np.argsort(np.argsort(labels, kind="stable")) % 5 == fold
+    given = flipped(counts[~test], labels[~test]) if flip else labels[~test]
+    model, table = {
+        "ours": (RobustLogContrastClassifier(random_state=seed), counts),
+        "forest": (
+            RandomForestClassifier(500, random_state=seed),
+            counts / counts.sum(axis=1, keepdims=True),
+        ),
+    }[contender]
+    return roc_auc_score(labels[test], model.fit(table[~test], given).predict_proba(table[test])[:, 1])
+
+
+def areas(seed: int, jobs: int) -> None:
+    tasks = [
+        (name, flip, contender, fold, seed)
+        for name in DISEASES
+        for flip in (False, True)
+        for contender in ("ours", "forest")
+        for fold in range(5)
+    ]
+    found = pd.DataFrame(tasks, columns=["study", "flipped", "contender", "fold", "seed"])
+    found["auc"] = in_parallel(fold_area, tasks, jobs)
+    table = found.pivot_table("auc", "study", ["flipped", "contender"])
+    table.loc["mean"] = table.mean()
+    show("Held-out AUC (targets for our mean: ≥ 0.83, and ≥ 0.74 with flipped labels)", table, 3)
+
+
+def real_flags() -> None:
+    table, metadata = class_study("body-sites")
+    model, planted = (
+        RobustLogContrastClassifier().fit(table, metadata["env_package"]),
+        metadata["intentional_mislabel"],
+    )
+    mended = model.outliers_ & planted & (model.suggested_labels_ == metadata["original_env_package"])
+    others = model.outliers_ & ~(planted | metadata["intentional_contamination"] | metadata["mislabeled"])
+    print(f"\nbody-sites: {mended.sum()} of {planted.sum()} mislabels flagged and corrected (target: all)")
+    print(f"body-sites: {others.sum()} other flags (target: ≤ 1)")
+
+
+def flags_and_times() -> None:
+    rows = {}
+    for name in DISEASES:
+        counts, labels = disease_study(name)
+        ours, ratios, times = RobustLogContrastClassifier(), centred_log_ratios(counts), []
+        for model, table in [(ours, counts), (lasso(), ratios)] * 3:
+            start = time.process_time()
+            model.fit(table, labels)
+            times.append(time.process_time() - start)
+        own, peer = np.median(times[::2]), np.median(times[1::2])
+        rows[name] = {
+            "% flagged": 100 * ours.outliers_.mean(),
+            "ours, s": own,
+            "lasso, s": peer,
+            "ratio": own / peer,
+        }
+    show("Untouched studies (targets: ≤ 1% flagged; time ratio ≤ 0.5)", pd.DataFrame(rows).T)
+
+
+def planted_study(name: str, area: float, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A real table, labels drawn from a logistic model of six of its taxa, and that model's coefficients."""
+    random = np.random.default_rng(seed)
+    counts = disease_study(name)[0][:400] if name in DISEASES else real_study(name)[0].to_numpy()
+    coefficients = np.zeros(counts.shape[1])
+    coefficients[random.choice(np.flatnonzero((counts > 0).mean(axis=0) >= 0.3), 6, replace=False)] = [
+        1,
+        -1,
+    ] * 3
+    signal = centred_log_ratios(counts) @ coefficients
+    signal -= np.median(signal)
+
+    def expected_area(scale: float) -> float:
+        chances = expit(scale * signal)
+        return roc_auc_score(
+            np.repeat([1, 0], signal.size), np.tile(signal, 2), sample_weight=np.r_[chances, 1 - chances]
+        )
+
+    scale = brentq(lambda scale: expected_area(scale) - area, 0, 100, xtol=1e-3)
+    return counts, random.random(signal.size) < expit(scale * signal), scale * coefficients
+
+
+def clean_study(kind: str, area: float, seed: int) -> dict[str, float]:
+    if kind == "simulated":
+        study = simulate_classes((60, 120, 200)[seed % 3], 60, 0, np.sqrt(2) * ndtri(area), random_state=seed)
+        counts, labels, true = study.table, study.truth["outcome"], study.coefficients.to_numpy()
+    else:
+        counts, labels, true = planted_study(PLANTED_IN[seed % len(PLANTED_IN)], area, seed)
+    model = RobustLogContrastClassifier().fit(counts, labels)
+    found, (lower, upper) = model.coef_qvalues_ <= 0.1, model.coef_interval_.T
+    return {
+        "any flag": model.outliers_.any(),
+        "false share": (found & (true == 0)).sum() / max(found.sum(), 1),
+        "power": found[true != 0].mean(),
+        "coverage of the planted": ((lower <= true) & (true <= upper))[true != 0].mean(),
+    }
+
+
+def shuffled_p_value(design: str, seed: int) -> float:
+    """Labels with no tie to the table, but for one through a covariate or the subjects."""
+    random = np.random.default_rng(seed)
+    logs, covariates, subjects = random.standard_normal((48, 12)), None, None
+    labels = random.permutation(48) < 18
+    if design == "subjects":
+        subjects = np.sort(np.r_[np.arange(16), random.integers(0, 16, 32)])
+        logs, labels = (
+            logs + 2 * random.standard_normal((16, 12))[subjects],
+            (random.permutation(16) < 7)[subjects],
+        )
+    elif design == "confounder":
+        covariates = logs[:, :1] - logs[:, 1:2] + random.standard_normal((48, 1))
+        labels = random.random(48) < expit(covariates[:, 0])
+    model = RobustLogContrastClassifier(folds=5, mixing=0.03, random_state=seed)
+    return assess(model, np.exp(logs), labels, covariates, subjects, 19, 0, 3).p_value
+
+
+def main() -> None:
+    given = options(__doc__, 50)
+    warnings.simplefilter("ignore")
+    areas(given.seed, given.jobs)
+    real_flags()
+    with threadpool_limits(1):
+        flags_and_times()
+
+    cells = [(kind, area) for kind in ("simulated", "real table") for area in AREAS]
+    tasks = [
+        (*cell, seed_of(given.seed, place, number))
+        for place, cell in enumerate(cells)
+        for number in range(given.replicates)
+    ]
+    index = pd.MultiIndex.from_tuples([task[:2] for task in tasks], names=["table", "AUC"])
+    clean = pd.DataFrame(in_parallel(clean_study, tasks, given.jobs), index).groupby(level=[0, 1]).mean()
+    show("Correct labels (targets: any flag ≤ 0.08; false share among q ≤ 0.1 in real tables ≤ 0.12)", clean)
+
+    designs = ("plain", "subjects", "confounder")
+    tasks = [(name, seed_of(given.seed, 9, number)) for name in designs for number in range(given.replicates)]
+    p_values = pd.Series(in_parallel(shuffled_p_value, tasks, given.jobs), [name for name, _ in tasks])
+    show("Shuffled labels with p ≤ 0.05 (target: ≤ 0.08)", (p_values <= 0.05).groupby(level=0).mean())
+
+
+if __name__ == "__main__":
+    main()

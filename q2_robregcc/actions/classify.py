@@ -1,0 +1,108 @@
+"""The actions for classes: `robust-classify`, and the pipeline `classify`."""
+
+# QIIME 2 takes each annotation as the class to view an input as, so none can be written as Optional.
+# mypy: implicit-optional
+# ruff: noqa: RUF013
+
+import biom
+import pandas as pd
+import qiime2
+from q2_types.feature_data import TSVTaxonomyFormat
+
+from q2_robregcc.model import Model
+
+from .fitting import run_fit
+from .notices import once_each
+from .requests import AssessmentRequest, ClassRequest, CrossValidationRequest, StudyRequest, keywords
+
+
+def robust_classify(
+    table: biom.Table,
+    metadata: qiime2.Metadata,
+    outcome: str,
+    taxonomy: TSVTaxonomyFormat = None,
+    covariates: list = None,
+    reference_levels: list = None,
+    subject: str = None,
+    rank: str = None,
+    constraint_rank: str = None,
+    subcompositions: qiime2.MetadataColumn = None,
+    outlier_level: float = 0.05,
+    pseudocount: float = None,
+    min_prevalence: float = 0.1,
+    keep_table: bool = False,
+    folds: int = 10,
+    rule: str = "min",
+    random_state: int = 0,
+    n_jobs: int = 1,
+) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
+    from q2_robregcc.estimators import RobustLogContrastClassifier
+
+    study = StudyRequest(
+        table,
+        metadata,
+        outcome,
+        taxonomy,
+        covariates,
+        reference_levels,
+        constraint_rank,
+        subcompositions,
+        subject,
+        rank,
+        keep_table,
+    )
+    fitting = ClassRequest(outlier_level, pseudocount, min_prevalence)
+    tuning = CrossValidationRequest(folds, rule, random_state, n_jobs)
+    return run_fit(RobustLogContrastClassifier(**keywords(fitting, tuning)), study)
+
+
+# The framework reads several outputs from a plain tuple of classes, which is not a valid type hint.
+robust_classify.__annotations__["return"] = (Model, pd.DataFrame, pd.DataFrame)
+
+
+# No annotations: 2022.11 refuses them on a pipeline, whose inputs are artifacts rather than views.
+def classify(  # type: ignore[no-untyped-def]
+    ctx,
+    table,
+    metadata,
+    outcome,
+    taxonomy=None,
+    covariates=None,
+    reference_levels=None,
+    subject=None,
+    rank=None,
+    constraint_rank=None,
+    subcompositions=None,
+    outlier_level=0.05,
+    pseudocount=None,
+    min_prevalence=0.1,
+    keep_table=False,
+    folds=10,
+    rule="min",
+    random_state=0,
+    n_jobs=1,
+    permutations=99,
+    resamples=50,
+    outer_folds=5,
+):
+    study = StudyRequest(
+        table,
+        metadata,
+        outcome,
+        taxonomy,
+        covariates,
+        reference_levels,
+        constraint_rank,
+        subcompositions,
+        subject,
+        rank,
+        keep_table,
+    )
+    fitting = ClassRequest(outlier_level, pseudocount, min_prevalence)
+    shared = keywords(study, fitting, CrossValidationRequest(folds, rule, random_state, n_jobs))
+    effort = keywords(AssessmentRequest(permutations, resamples, outer_folds))
+    with once_each():
+        model, coefficients, labels = ctx.get_action("robregcc", "robust_classify")(**shared)
+        (assessment,) = ctx.get_action("robregcc", "assess")(**shared, **effort, outcome_type="classes")
+    (report,) = ctx.get_action("robregcc", "report")(model=model, assessment=assessment, metadata=metadata)
+    return model, coefficients, labels, assessment, report

@@ -1,0 +1,249 @@
+"""The scikit-learn classifier."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
+
+from q2_robregcc.estimators.base import TABLE_ATTRIBUTES, TABLE_PARAMETERS, LogContrastEstimator, by_row
+from q2_robregcc.families.classes.family import FAMILY
+from q2_robregcc.families.classes.layout import class_names, contrast_column
+from q2_robregcc.families.classes.loss import probabilities
+from q2_robregcc.model import CROSS_VALIDATION, Model
+from q2_robregcc.runtime import warn
+from q2_robregcc.study import Predictor
+
+
+class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
+    __doc__ = f"""Robust log-contrast logistic regression. It tunes itself, and finds mislabelled samples.
+
+    Parameters
+    ----------
+    folds : int
+        For choosing the penalty, calibrating, and judging the labels. At most one per subject.
+    rule : {{"min", "1se"}}
+        The λ with the least held-out log loss, or the largest within one standard error of that.
+    mixing : float in (0, 1] or None
+        The share of the penalty that selects; the rest is a ridge. By default cross-validation chooses
+        between a dense and a sparse model.
+    robust : bool
+        If False, every sample counts in full and none is flagged.
+    outlier_level : float
+        The chance of flagging any sample in a study whose labels are all correct.
+    pseudocount : float or None
+        What replaces a zero. By default, half the table's smallest positive value.
+    min_prevalence : float
+        Features seen in a smaller share of the samples are left out.
+    subcompositions : sequence or None
+        A label per column of X: coefficients sum to zero within each label, and a label of None leaves
+        that feature unconstrained. By default, one zero sum over all.
+    reference_levels : dict or None
+        The reference level of each categorical covariate that should not have the default one. It may name
+        the outcome's too, for ``to_model()`` and the report; ``coef_`` always follows ``classes_``.
+    random_state : int, RandomState or None
+        Seeds the folds.
+    n_jobs : int
+        Processes for ``assess``, or -1 for all cores. One fit uses one core.
+    verbose : bool
+        Show a progress bar for long work.{TABLE_PARAMETERS}
+
+    Attributes
+    ----------{TABLE_ATTRIBUTES}
+    classes_
+        The labels, sorted.
+    coef_, intercept_, covariate_coef_
+        decision_function = intercept_ + log(proportions) @ coef_.T + covariates @ covariate_coef_.T.
+        As in ``LogisticRegression``, two classes have one row: the log odds of ``classes_[1]``. More have a
+        row each, whose differences are log odds.
+    coef_interval_, coef_pvalues_, coef_qvalues_
+        For two classes, the 95% interval, p-value and q-value of each entry of ``coef_[0]``. With more there
+        is a first axis for the classes, each against the reference, whose own entries are NaN.
+    outliers_, outlier_pvalues_
+        Which labels are flagged, and their p-values (adjusted for the number of samples). A sample that was
+        left out has NaN, and is no outlier.
+    label_probability_
+        The probability of each sample's label, from a fit that did not see the sample.
+    suggested_labels_
+        The labels, with each flagged one replaced by the likeliest class; None for a sample left out.
+    possible_swaps_
+        The pairs of flagged rows that each look like the other's class.
+    sample_weights_, mixing_, strength_
+        How much each sample counted, the mixing that was used, and λ/λmax.
+    converged_, notices_
+        Whether the solver reached every optimum, and what was left out or converted.
+    """
+
+    _family = FAMILY
+    _tunings = (CROSS_VALIDATION,)
+
+    def __init__(
+        self,
+        *,
+        folds: int = 10,
+        rule: str = "min",
+        mixing: float | None = None,
+        robust: bool = True,
+        outlier_level: float = 0.05,
+        pseudocount: float | None = None,
+        min_prevalence: float = 0.1,
+        subcompositions: Any = None,
+        reference_levels: Mapping[str, Any] | None = None,
+        random_state: Any = 0,
+        n_jobs: int | None = 1,
+        verbose: bool = False,
+        rank: str | None = None,
+        taxonomy: Any = None,
+        keep_table: bool = False,
+    ):
+        self.folds = folds
+        self.rule = rule
+        self.mixing = mixing
+        self.robust = robust
+        self.outlier_level = outlier_level
+        self.pseudocount = pseudocount
+        self.min_prevalence = min_prevalence
+        self.subcompositions = subcompositions
+        self.reference_levels = reference_levels
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.rank = rank
+        self.taxonomy = taxonomy
+        self.keep_table = keep_table
+
+    def decision_function(
+        self, X: Any, covariates: Any = None, taxonomy: Any = None, missing_features: str = "auto"
+    ) -> np.ndarray:
+        """The log odds of ``classes_[1]``, or with more classes a score for each.
+
+        Parameters
+        ----------
+        X, covariates, taxonomy, missing_features
+            As for ``predict``.
+
+        Returns
+        -------
+        ndarray of shape (samples,) or (samples, classes)
+        """
+        scores = self._by_class(self._log_odds(X, covariates, taxonomy, missing_features).T).T
+        return scores[:, 0] if scores.shape[1] == 1 else scores
+
+    def predict_proba(
+        self, X: Any, covariates: Any = None, taxonomy: Any = None, missing_features: str = "auto"
+    ) -> np.ndarray:
+        """Each class's probability, for samples in which the classes are as common as in training.
+
+        Parameters
+        ----------
+        X, covariates, taxonomy, missing_features
+            As for ``predict``.
+
+        Returns
+        -------
+        ndarray of shape (samples, classes)
+            In the order of ``classes_``. NaN for a sample with no reads or a missing covariate.
+        """
+        return probabilities(self._log_odds(X, covariates, taxonomy, missing_features))[:, self._order]
+
+    def predict(
+        self, X: Any, covariates: Any = None, taxonomy: Any = None, missing_features: str = "auto"
+    ) -> np.ndarray:
+        """The likeliest class of new samples.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or DataFrame of shape (samples, features)
+            Features are matched by ID if both tables have IDs, and otherwise by position.
+        covariates : array or DataFrame, optional
+            Needed if the fit had any.
+        taxonomy, missing_features
+            As for the regressors: X's lineages, for a model fitted at a rank, and what to do about features
+            of the model that X lacks.
+
+        Returns
+        -------
+        ndarray of shape (samples,)
+            None for a sample with no reads or a missing covariate.
+        """
+        chances = self.predict_proba(X, covariates, taxonomy, missing_features)
+        return self._labels(np.where(np.isnan(chances[:, 0]), -1, chances.argmax(axis=1)))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, covariates: Any = None) -> float:
+        """The share of the samples whose class is predicted correctly.
+
+        Parameters
+        ----------
+        X, covariates
+            As for ``predict``.
+        y, sample_weight : array of shape (samples,)
+            Paired with X by position.
+
+        Returns
+        -------
+        float
+        """
+        return float(accuracy_score(y, self.predict(X, covariates), sample_weight=sample_weight))
+
+    def _log_odds(self, *arguments: Any) -> np.ndarray:
+        prediction = self._linear(*arguments)
+        warn(prediction.notices)
+        return prediction.values
+
+    def _labels(self, codes: np.ndarray) -> np.ndarray:
+        """Places in ``classes_`` → labels, with None for −1."""
+        return self.classes_[codes] if codes.min() >= 0 else np.array([*self.classes_.tolist(), None])[codes]
+
+    def _by_class(self, contrasts: np.ndarray) -> np.ndarray:
+        """Rows against the reference class → scikit-learn's rows."""
+        rows = np.concatenate([np.zeros_like(contrasts[:1]), contrasts])[self._order]
+        return rows[1:] - rows[:1] if len(rows) == 2 else rows - rows.mean(axis=0)
+
+    def _predictor(self) -> Predictor:
+        # From the attributes, which scikit-learn's users may set.
+        def against_reference(rows: Any) -> np.ndarray:
+            rows = np.asarray(rows, float)
+            rows = np.concatenate([np.zeros_like(rows), rows]) if len(rows) == 1 else rows
+            rows = rows[np.argsort(self._order)]
+            return (rows[1:] - rows[:1]).T
+
+        parts = map(against_reference, (self.coef_, self.covariate_coef_, self.intercept_))
+        return Predictor(self._model.table_coding, *parts)
+
+    def _adopt(self, model: Model, rows: np.ndarray, total: int, named: bool) -> None:
+        super()._adopt(model, rows, total, named)
+        labels, predictor = model.details["labels"], self._family.predictor(model)
+        levels = np.array(labels, object if isinstance(labels[0], str) else None)
+        self._order = np.argsort(levels)
+        self.classes_ = levels[self._order]
+        self.coef_ = self._by_class(predictor.coefficients.T)
+        self.covariate_coef_ = self._by_class(predictor.covariate_coefficients.T)
+        self.intercept_ = self._by_class(np.asarray(predictor.intercept))
+        self._adopt_tests(model)
+        self.label_probability_ = by_row(model, "probability", rows, total)
+        self.sample_weights_ = by_row(model, "weight", rows, total, 0.0)
+        samples, codes = model.samples, np.full(total, -1)
+        suggested = samples["predicted"].where(samples["outlier"], samples["observed"])
+        codes[rows] = pd.Index(class_names(model))[self._order].get_indexer(suggested)
+        self.suggested_labels_ = self._labels(codes)
+        self.mixing_ = model.details["mixing"]
+        self.strength_ = float(model.path.steps["strength"].iloc[model.path.chosen])
+
+    def _adopt_tests(self, model: Model) -> None:
+        names = class_names(model)
+        if len(names) == 2:
+            if self._order[0]:  # The reference is ``classes_[1]``, so the stored log odds run the other way.
+                self.coef_interval_ = -self.coef_interval_[:, ::-1]
+            return
+        tested = ("lower", "upper", "p_value", "q_value")
+        columns = [[contrast_column(test, names[code], names[0]) for test in tested] for code in self._order]
+        tests = np.array([model.features.reindex(columns=own).to_numpy(float) for own in columns])
+        self.coef_interval_ = tests[..., :2]
+        self.coef_pvalues_, self.coef_qvalues_ = tests[..., 2], tests[..., 3]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.poor_score = True
+        return tags

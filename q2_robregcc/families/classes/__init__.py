@@ -1,0 +1,1 @@
+"""Two or more classes: a robust log-contrast logistic model, and its mislabelled samples."""

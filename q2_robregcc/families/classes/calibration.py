@@ -1,0 +1,94 @@
+"""From a penalised fit's scores to probabilities that mean what they say.
+
+A penalty shrinks the log odds, and the weights may shift them. So the compositions' held-out scores get one
+slope, and the intercept and covariates are fitted again beside it, with all trusted samples counting alike.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from q2_robregcc.families.classes.constants import CONSTANTS
+from q2_robregcc.families.classes.folds import held_out, training_weights
+from q2_robregcc.families.classes.loss import LogisticLoss, log_probabilities
+
+_NEWTON_STEPS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The slope, the unpenalised columns' coefficients, and two linear predictors (predictors × samples).
+
+    held_out
+        Calibrated without the sample's fold.
+    pooled
+        The held-out scores under the one final calibration. A fold that lacks a stray sample has a steeper
+        slope, which would make that sample look more extreme beside the other folds' samples than it is.
+    """
+
+    slope: float
+    free: np.ndarray
+    held_out: np.ndarray
+    pooled: np.ndarray
+
+
+def calibrate(
+    scores: np.ndarray, free: np.ndarray, targets: np.ndarray, trusted: np.ndarray, folds: np.ndarray
+) -> Calibration:
+    """``scores`` is predictors × samples, and ``free`` unpenalised columns × samples."""
+    weights = training_weights(trusted.astype(float), folds)
+    slopes, coefficients = logistic_regression(scores, free, LogisticLoss.weighted(targets, weights))
+    predictor = slopes[:, None, None] * scores + coefficients @ free
+    return Calibration(float(slopes[0]), coefficients[0], held_out(predictor, folds), predictor[0])
+
+
+def logistic_regression(scores: np.ndarray, free: np.ndarray, loss: LogisticLoss) -> tuple[np.ndarray, ...]:
+    """For each fit of a batch, the positive slope of ``scores`` and the coefficients of ``free``.
+
+    Newton's method. What the samples leave undetermined, such as the sum over the classes, stays at zero.
+    """
+    fits, rows, q = len(loss.weights), loss.predictors, len(free)
+    prior = CONSTANTS.slope_prior / np.count_nonzero(loss.weights[:, 0], axis=1)
+
+    def predictor(values: np.ndarray) -> np.ndarray:
+        return values[:, :1, None] * scores + values[:, 1:].reshape(fits, rows, q) @ free
+
+    def objective(values: np.ndarray) -> np.ndarray:
+        barrier = values[:, 0] - np.log(np.maximum(values[:, 0], 1e-300))
+        return np.where(values[:, 0] > 0, loss.value(predictor(values)) + prior * barrier, np.inf)
+
+    values = np.c_[np.ones(fits), np.zeros((fits, rows * q))]
+    reached = objective(values)
+    for _ in range(_NEWTON_STEPS):
+        gradient, hessian = _derivatives(scores, free, loss, predictor(values))
+        gradient[:, 0] += prior * (1 - 1 / values[:, 0])
+        hessian[:, 0, 0] += prior / values[:, 0] ** 2
+        move = -(np.linalg.pinv(hessian, 1e-12, hermitian=True) @ gradient[:, :, None])[:, :, 0]
+        if -(move * gradient).sum(axis=1).min() < 1e-14:
+            break
+        for _ in range(40):
+            found = objective(values + move)
+            if not (worse := found > reached + 1e-14).any():
+                break
+            move[worse] /= 2
+        values, reached = values + move, found
+    return values[:, 0], values[:, 1:].reshape(fits, rows, q)
+
+
+def _derivatives(
+    scores: np.ndarray, free: np.ndarray, loss: LogisticLoss, predictor: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The loss's gradient and Hessian in the slope, then each predictor's coefficients."""
+    fits, rows, q = len(predictor), loss.predictors, len(free)
+    slopes, chances = loss.gradient(predictor), np.exp(log_probabilities(predictor))[:, -rows:]
+    gradient = np.c_[(slopes * scores).sum(axis=(1, 2)), (slopes @ free.T).reshape(fits, -1)]
+    weighted = loss.weights * chances
+    bent = weighted * (scores - (chances * scores).sum(axis=1, keepdims=True))
+    hessian = np.empty((fits, 1 + rows * q, 1 + rows * q))
+    hessian[:, 0, 0] = (bent * scores).sum(axis=(1, 2))
+    hessian[:, 0, 1:] = hessian[:, 1:, 0] = (bent @ free.T).reshape(fits, -1)
+    for row in range(rows):
+        curvature = weighted[:, row, None] * ((np.arange(rows) == row)[:, None] - chances)
+        blocks = (curvature[:, :, None] * free) @ free.T
+        hessian[:, 1 + row * q : 1 + (row + 1) * q, 1:] = blocks.swapaxes(1, 2).reshape(fits, q, -1)
+    return gradient, hessian

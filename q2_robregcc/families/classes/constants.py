@@ -1,0 +1,38 @@
+"""The numbers that the procedure for classes depends on. `benchmarks/classes.py` measures their effect."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Constants:
+    # A composition r times as remote as the median one (in squared distance) has weight r^−damping.
+    damping: float = 2.0
+    # The lasso's share of the penalty in the dense and in the sparse candidate.
+    mixings: tuple[float, float] = (0.03, 0.6)
+    # The sparse candidate must beat the dense one by this many standard errors of their difference.
+    sparse_margin: float = 1.0
+    # Each λ is this share of the one before. The path ends at `steps`, or once `patience` steps have
+    # lowered the held-out loss by less than `least_gain` of the empty model's.
+    ratio: float = 0.65
+    patience: int = 2
+    least_gain: float = 0.005
+    steps: int = 20
+    # The proximal gradient's length at which a fold's fit, and the final one, are taken as optimal.
+    fold_tolerance: float = 2e-3
+    final_tolerance: float = 1e-9
+    # The calibrating slope has a gamma prior with its mode at 1, worth this many samples.
+    slope_prior: float = 1.0
+    # At most this share of a class can be flagged.
+    most_flagged: float = 0.2
+    # Degrees of freedom per sample behind a class's spread: under 1, since its centre is uncertain too.
+    freedom: float = 0.8
+    # The most that a class is credited with: real margins have longer tails than the normal.
+    most_freedom: float = 30.0
+    # The level at which a sample is left out of the next fit. It is looser than a flag's, since a crowd of
+    # mislabels blurs the fit that judges them.
+    suspect_level: float = 0.25
+    # How often the fit is repeated without the samples that look mislabelled.
+    refits: int = 2
+
+
+CONSTANTS = Constants()

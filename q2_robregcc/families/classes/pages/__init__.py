@@ -1,0 +1,1 @@
+"""The charts, sentences and parts of pages for classes."""

@@ -1,0 +1,116 @@
+"""The steps of a fit to classes: weights, path, calibration, verdict, and again without the suspects."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from q2_robregcc.families.base import Fit, by_table_feature, prepare
+from q2_robregcc.families.classes.calibration import Calibration, calibrate
+from q2_robregcc.families.classes.constants import CONSTANTS
+from q2_robregcc.families.classes.folds import class_folds, held_out
+from q2_robregcc.families.classes.loss import against_first, soft_targets
+from q2_robregcc.families.classes.mislabels import LabelVerdict, judge_labels, margin_p_values
+from q2_robregcc.families.classes.settings import ClassSettings
+from q2_robregcc.families.classes.tuning import CrossValidation, TunedPath
+from q2_robregcc.runtime import one_blas_thread
+from q2_robregcc.solver.design import Design
+from q2_robregcc.solver.proximal import ElasticNet
+from q2_robregcc.study import Predictor, Study
+
+
+@dataclass(frozen=True, eq=False)
+class LogisticFit:
+    """Coefficients are predictors × columns: the features, then the unpenalised columns."""
+
+    coefficients: np.ndarray  # calibrated
+    optimum: np.ndarray  # of the penalised problem at the chosen λ
+    weights: np.ndarray  # that each sample had in that problem
+    path: TunedPath
+    chosen: int
+    calibration: Calibration
+    verdict: LabelVerdict
+    converged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class ClassFit(Fit):
+    """Its predictor has a column per class after the reference: the log odds against the reference."""
+
+    logistic: LogisticFit
+
+
+def leverage_weights(distances: np.ndarray) -> np.ndarray:
+    """Less say for remote compositions, where a wrong label would tilt the fit most.
+
+    The weights ignore the labels, so they do not bias a correct model.
+    """
+    typical = np.median(distances)
+    return (
+        (typical / np.maximum(distances, typical)) ** CONSTANTS.damping if typical > 1e-12 else distances**0
+    )
+
+
+def fit_study(study: Study, settings: ClassSettings) -> ClassFit:
+    with one_blas_thread():
+        table, design = prepare(study, settings)
+        logistic = fit_logistic(design, study.outcome, len(study.outcome_levels), study.units, settings)
+    contrasts = [design.in_original_units(row) for row in against_first(logistic.coefficients)]
+    features, covariates, intercepts = (np.array(part).T for part in zip(*contrasts, strict=True))
+    return ClassFit(
+        table=table,
+        design=design,
+        predictor=Predictor(table.coding, by_table_feature(study, design, features), covariates, intercepts),
+        held_out=against_first(logistic.calibration.held_out).T,
+        outliers=logistic.verdict.outliers & settings.robust,
+        converged=logistic.converged,
+        logistic=logistic,
+    )
+
+
+def fit_logistic(
+    design: Design, labels: np.ndarray, classes: int, units: np.ndarray, settings: ClassSettings
+) -> LogisticFit:
+    """``labels`` are codes below ``classes``, and ``units`` the codes of what is held out as one."""
+    features, free, level = design.features, design.free, settings.outlier_level
+    distances = np.einsum("ji,ji->i", features, features)
+    weights = leverage_weights(distances) if settings.robust else np.ones(labels.size)
+    units = np.unique(units, return_inverse=True)[1]
+    folds = class_folds(
+        labels, distances, units, settings.folds, np.random.default_rng(settings.random_state)
+    )
+    targets = soft_targets(labels, classes)
+    validation = CrossValidation(ElasticNet(features, design.groups, free), targets, weights, folds, units)
+
+    path = validation.better_path() if settings.mixing is None else validation.path(settings.mixing)
+    suspects = np.zeros(labels.size, bool)
+    for refits in range(CONSTANTS.refits + 1):
+        chosen, batch = path.minimum, path.best
+        if settings.rule != "min":
+            chosen = path.one_se
+            batch = validation.solve(path.penalties[chosen], path.mixing, batch)
+        scores = held_out(batch.coefficients[..., : design.p] @ features, folds)
+        calibration = calibrate(scores, free, targets, ~suspects, folds)
+        found = margin_p_values(labels, calibration.pooled) <= max(CONSTANTS.suspect_level, level)
+        if not settings.robust or refits == CONSTANTS.refits or not (found & ~suspects).any():
+            break
+        suspects |= found
+        validation = replace(validation, weights=weights * ~suspects)
+        path = validation.path(path.mixing)
+
+    # Suspects whose margins are not extreme count again, or the probabilities would be too sure.
+    extreme = suspects & (margin_p_values(labels, calibration.pooled) <= level)
+    if not np.array_equal(extreme, suspects):
+        calibration = calibrate(scores, free, targets, ~extreme, folds)
+
+    final = validation.polish(path.penalties[chosen], path.mixing, batch)
+    optimum = final.coefficients[0]
+    return LogisticFit(
+        np.hstack([calibration.slope * optimum[:, : design.p], calibration.free]),
+        optimum,
+        validation.weights,
+        path,
+        chosen,
+        calibration,
+        judge_labels(labels, calibration, level),
+        path.converged and batch.converged and final.converged,
+    )

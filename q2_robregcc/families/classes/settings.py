@@ -1,0 +1,18 @@
+"""The classifier's parameters, checked."""
+
+from dataclasses import dataclass
+
+from q2_robregcc.families.settings import Settings, check_choice, check_share
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClassSettings(Settings):
+    folds: int = 10
+    mixing: float | None = None
+    robust: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("robust", self.robust, (True, False))
+        if self.mixing is not None:
+            check_share("mixing", self.mixing, 1)
