@@ -1,13 +1,10 @@
-"""The permutation test's false positives without signal, its verdict on real studies, and its cost."""
-
-from functools import partial
+"""The permutation test's false positives in studies with no signal."""
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.harness import in_parallel, options, seed_of, show
-from benchmarks.speed import seconds
-from benchmarks.studies import centred_log_ratios, real_study
+from benchmarks.studies import centred_log_ratios
 from q2_robregcc import RobustLogContrastCV, assess
 
 KINDS = ["plain", "outliers", "subjects", "subject-level outcome", "covariate"]
@@ -41,22 +38,6 @@ def main() -> None:
         "Studies with no signal and p ≤ 0.05", significant.groupby(level=0, sort=False).agg(["sum", "count"])
     )
     print(f"In all: {significant.mean():.1%}")
-
-    rows = {}
-    for name in ("soils88", "ecam", "scd14", "combo"):
-        table, outcome, metadata = real_study(name)
-        subjects = metadata["studyid"] if name == "ecam" else None
-        result = assess(RobustLogContrastCV(n_jobs=given.jobs), table, outcome, groups=subjects, resamples=0)
-        fields = ("p_value", "error", "baseline_error", "nonrobust_error", "robust_r2")
-        rows[name] = {field: getattr(result, field) for field in fields} | {
-            "permutations": len(result.null_ratios)
-        }
-    show("Real studies", pd.DataFrame(rows).T, 3)
-
-    table, outcome, _ = real_study("scd14")
-    model = RobustLogContrastCV()
-    cost = seconds(partial(assess, model, table, outcome)) / seconds(partial(model.fit, table, outcome))
-    print(f"Assessing sCD14 with the defaults costs {cost:.0f} single fits.")
 
 
 if __name__ == "__main__":

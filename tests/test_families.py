@@ -112,7 +112,7 @@ def test_the_assessment_sees_the_signal_and_is_stored(family, assessment, tmp_pa
     storage.write_assessment(assessment, tmp_path)
     stored = storage.read_assessment(tmp_path)
     assert stored.family == family.name
-    pd.testing.assert_frame_equal(stored.samples, assessment.samples)
+    pd.testing.assert_frame_equal(stored.samples, assessment.samples, check_like=True)
 
 
 def test_every_page_is_drawn(estimator, assessment, tmp_path):

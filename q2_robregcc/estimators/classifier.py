@@ -55,7 +55,7 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
     classes_
         The labels, sorted.
     coef_, intercept_, covariate_coef_
-        decision_function = intercept_ + log(proportions) @ coef_.T + covariates @ covariate_coef_.T.
+        log odds = intercept_ + log(proportions) @ coef_.T + covariates @ covariate_coef_.T.
         As in ``LogisticRegression``, two classes have one row: the log odds of ``classes_[1]``. More have a
         row each, whose differences are log odds.
     coef_interval_, coef_pvalues_, coef_qvalues_
@@ -114,7 +114,7 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         self.taxonomy = taxonomy
         self.keep_table = keep_table
 
-    def decision_function(
+    def predict_log_odds(
         self, X: Any, covariates: Any = None, taxonomy: Any = None, missing_features: str = "auto"
     ) -> np.ndarray:
         """The log odds of ``classes_[1]``, or with more classes a score for each.

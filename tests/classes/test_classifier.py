@@ -54,6 +54,7 @@ def test_coefficients_are_log_odds_whatever_the_reference(fit, overlapping, thre
         )
         scores = model.intercept_ + log_proportions(table) @ model.coef_.T + age @ model.covariate_coef_.T
         np.testing.assert_allclose(model.predict_proba(table, age)[:, -len(model.coef_) :], link(scores))
+        np.testing.assert_allclose(model.predict_log_odds(table, age), scores.squeeze(), atol=1e-9)
         np.testing.assert_allclose(other.coef_, model.coef_, atol=1e-6)
         np.testing.assert_allclose(
             other.predict_proba(table, age), model.predict_proba(table, age), atol=1e-6
@@ -110,7 +111,7 @@ def test_overlap_is_not_taken_for_mislabelling(fit, overlapping):
 
 def test_a_subject_cannot_vouch_for_itself(fit):
     random, subjects = np.random.default_rng(0), np.arange(120) // 4
-    table = np.exp(random.standard_normal((30, 40))[subjects] + 0.3 * random.standard_normal((120, 40)))
+    table = np.exp(random.standard_normal((30, 40))[subjects] + 0.5 * random.standard_normal((120, 40)))
     apart, together = (fit(table, subjects % 2, groups=groups) for groups in (None, subjects))
     assert apart.label_probability_.mean() > 0.9 and together.label_probability_.mean() < 0.62
 
@@ -135,7 +136,7 @@ def test_a_stored_model_of_three_number_codes_predicts_the_same(fit, three, tmp_
     np.testing.assert_array_equal(
         restored.predict_proba(three.table, age), model.predict_proba(three.table, age)
     )
-    empty = three.table[3:5] * [[0], [1]]
+    empty = three.table[3:5].mul([0, 1], axis=0)
     assert restored.predict(empty, age[:2]).tolist() == [None, 10]
 
 
