@@ -61,15 +61,16 @@ def study_warnings() -> Iterator[list[str]]:
     from sklearn.exceptions import ConvergenceWarning
 
     from q2_robregcc.estimators import StudyWarning
+    from q2_robregcc.solver.kernels.jit import CacheWarning
 
     unusual: list[str] = []
     with warnings.catch_warnings():
         usual_way = warnings.showwarning
 
         def collect(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
-            if issubclass(category, StudyWarning | ConvergenceWarning):
+            if issubclass(category, StudyWarning | ConvergenceWarning | CacheWarning):
                 unusual.append(message.args[0])
-            if not issubclass(category, StudyWarning):
+            if not issubclass(category, StudyWarning | CacheWarning):
                 usual_way(message, category, *place, **more)
 
         warnings.simplefilter("always", StudyWarning)

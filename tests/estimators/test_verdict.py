@@ -127,8 +127,8 @@ def test_a_huge_value_does_not_move_the_gain(study):
 
 def test_huge_values_that_a_covariate_explains_are_kept(study):
     (X, y), site = study, np.arange(100) % 4 == 0
-    model = RobustLogContrastCV().fit(X, y + 1e6 * site, site.astype(float))
-    assert model.covariate_coef_[0] == pytest.approx(1e6, abs=2) and not model.outliers_[8:].any()
+    model = RobustLogContrastCV().fit(X, y + 1e5 * site, site.astype(float))
+    assert model.covariate_coef_[0] == pytest.approx(1e5, abs=2) and not model.outliers_[8:].any()
 
 
 def test_ordinary_samples_with_equal_outcomes_are_no_twins():

@@ -40,7 +40,7 @@ def fit_study(study: Study, settings: NumericSettings) -> NumericFit:
             wanted = not settings.brief or _path_matters(settings)
             tuned = tune(problem, initial, study.subjects, settings, workers) if wanted else None
             bar.update()
-            refit = _refit(problem, initial, tuned, study.subjects, settings, workers)
+            refit = _refit(problem, initial, tuned, study, settings, workers)
             bar.update()
     features, covariates, intercept = problem.in_original_units(refit.coefficients)
     errors = refit.held_out_errors
@@ -70,13 +70,14 @@ def _refit(
     problem: Problem,
     initial: InitialEstimate | None,
     tuned: Tuned | None,
-    subjects: np.ndarray | None,
+    study: Study,
     settings: NumericSettings,
     workers: Workers,
 ) -> Refit:
     shifted = np.zeros(problem.n, bool) if tuned is None else tuned.path.shifts[tuned.chosen] != 0
     if tuned is None or settings.refit == "calibrated":
-        refit = calibrated(problem, initial, shifted, subjects, settings, workers)
+        specimens = study.units if study.subject_name is None else np.arange(problem.n)
+        refit = calibrated(problem, initial, shifted, study.subjects, specimens, settings, workers)
     elif settings.refit == "two-stage":
         refit = workers.run(two_stage, problem, shifted, initial is not None)
     else:

@@ -11,12 +11,14 @@ from typing import Any
 import numba
 from numba.core import event
 
-from q2_robregcc.runtime import StudyWarning
-
 # Reordering sums lets the loops vectorise. Full fast-math is out: infinite weights are meaningful here.
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 _EDITION = hashlib.sha256(_SOURCES).hexdigest()[:8]
+
+
+class CacheWarning(UserWarning):
+    """The compiled kernels could not be saved."""
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -53,7 +55,7 @@ def _warn_uncached(reason: str) -> None:
         f"The compiled solver could not be saved ({reason}), so the next run will compile it again. The "
         "results are not affected. Set NUMBA_CACHE_DIR to a folder with room."
     )
-    warnings.warn(notice, StudyWarning, stacklevel=2)
+    warnings.warn(notice, CacheWarning, stacklevel=2)
 
 
 def inner(function: Callable[..., Any]) -> Any:

@@ -47,6 +47,7 @@ class _Context:
 
     problem: Problem
     subjects: np.ndarray | None
+    specimens: np.ndarray  # a code per sample, which only copies of one specimen share
     folds: np.ndarray
     workers: Workers
 
@@ -76,13 +77,14 @@ def calibrated(
     initial: InitialEstimate | None,
     shifted: np.ndarray,
     subjects: np.ndarray | None,
+    specimens: np.ndarray,
     settings: NumericSettings,
     workers: Workers,
 ) -> Refit:
     """Without an ``initial`` estimate the fit is not robust: it uses every sample, by least squares."""
     folds = predictable_folds(problem.design, problem.outcome, subjects, settings.folds or CONSTANTS.folds)
     best, dense = _best_fit(
-        _Context(problem, subjects, folds, workers), initial, shifted, settings.outlier_level
+        _Context(problem, subjects, specimens, folds, workers), initial, shifted, settings.outlier_level
     )
     verdict = best.verdict
     # The shape of the noise can only withdraw flags, and a brief fit wants no more than those.
@@ -111,10 +113,11 @@ def _best_fit(
     errors = np.array([dense.errors, sparse.errors, dense.steps[0].errors])
     loss, sparse_loss, empty_loss = huber_loss(errors[:, judged], cut)
     beats_sparse = sparse_loss.mean() > (1 + CONSTANTS.gain_over_sparse) * loss.mean()
-    if not (beats_sparse and _lower(loss, empty_loss, CONSTANTS.gain_over_empty)):
+    specimens = context.specimens[judged]
+    if not (beats_sparse and _lower(loss, empty_loss, specimens, CONSTANTS.gain_over_empty)):
         return _finish_sparse(context, sparse, dense.coefficients, search, level), dense
     if search is not None:
-        clearly_dense = _lower(loss, sparse_loss, CONSTANTS.clear_gain)
+        clearly_dense = _lower(loss, sparse_loss, specimens, CONSTANTS.clear_gain)
         dense = _without_outliers(context, dense, clearly_dense)
     verdict = context.dense_verdict(dense, level)
     return Refit("dense", dense.coefficients, dense.kept, verdict, dense.converged, dense.errors), dense
@@ -180,7 +183,8 @@ def _without_outliers(context: _Context, first: DenseFit, clearly_dense: bool) -
     return dense_fit(context.problem, kept, context.folds, context.cut(fit), context.workers)
 
 
-def _lower(losses: np.ndarray, others: np.ndarray, margin: float) -> bool:
+def _lower(losses: np.ndarray, others: np.ndarray, specimens: np.ndarray, margin: float) -> bool:
     """By more than so many standard errors of the paired difference."""
-    gains = others - losses
+    copies = np.bincount(specimens)
+    gains = np.bincount(specimens, others - losses)[copies > 0]
     return bool(gains.mean() > margin * gains.std() / np.sqrt(gains.size))
