@@ -45,7 +45,7 @@ def weighted_least_squares(
     ]
     coefficients, residuals, converged = np.empty((1, start.size)), np.empty((1, design.n)), np.empty(1, bool)
     solve_path(
-        design.for_kernels(response),
+        *design.for_kernels(response).halves(),
         weights * (design.n / total),
         start,
         penalty.factors,

@@ -62,7 +62,7 @@ def fit_path(
     residuals, converged = np.empty((grid.size, problem.n)), np.empty(grid.size, bool)
     schedule, most = plan.schedule(grid, weights.sum()), min(half, _MOST_FEATURES)
     given, features, samples = (
-        (problem.data, weights, plan.start),
+        (*problem.data.halves(), weights, plan.start),
         plan.penalty.factors,
         plan.sample_factors,
     )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from q2_robregcc.solver.kernels.jit import inner
+from q2_robregcc.solver.kernels.jit import inner, leaf
 
 _DAMPING = 1e-11  # Keeps the factorisation going when columns are dependent.
 
@@ -24,6 +24,10 @@ class Data(NamedTuple):
     free: np.ndarray  # q × n: the intercept and covariates
     outcome: np.ndarray
     interrupt: np.ndarray  # one flag: when set, every kernel gives up
+
+    def halves(self) -> tuple[tuple, tuple]:
+        """As Python passes it. numba 0.59 works out a longer tuple's type afresh at nearly every call."""
+        return self[:4], self[4:]
 
 
 class ActiveSet(NamedTuple):
@@ -42,6 +46,7 @@ class ActiveSet(NamedTuple):
     weights: np.ndarray  # 2 × n: each sample's weight stands in the row of its side
     residual: np.ndarray
     scratch: np.ndarray  # 2 × n
+    slots: np.ndarray  # 0, 1, 2, …
 
 
 @inner
@@ -52,6 +57,9 @@ def _allocate(data: Data, room: int) -> ActiveSet:
         slot[j] = -1
     size = np.empty(1, np.int64)
     size[0] = 0
+    slots = np.empty(room, np.int64)
+    for a in range(room):
+        slots[a] = a
     return ActiveSet(
         size,
         np.empty(room, np.int64),
@@ -68,10 +76,26 @@ def _allocate(data: Data, room: int) -> ActiveSet:
         np.empty((2, n)),
         np.empty(n),
         np.empty((2, n)),
+        slots,
     )
 
 
-@inner
+@leaf
+def products(rows: np.ndarray, which: np.ndarray, count: int, vector: np.ndarray, out: np.ndarray) -> None:
+    """out[r] = rows[r] · vector for the first ``count`` of ``which``. Four at a time keep a core busy."""
+    for first in range(0, count, 4):
+        a, b = which[first], which[min(first + 1, count - 1)]
+        c, d = which[min(first + 2, count - 1)], which[min(first + 3, count - 1)]
+        one = two = three = four = 0.0
+        for i in range(vector.size):
+            one += rows[a, i] * vector[i]
+            two += rows[b, i] * vector[i]
+            three += rows[c, i] * vector[i]
+            four += rows[d, i] * vector[i]
+        out[a], out[b], out[c], out[d] = one, two, three, four
+
+
+@leaf
 def append(active: ActiveSet, column: np.ndarray, feature: int, value: float, sign: float) -> None:
     """Give a column the next slot. The caller has made room."""
     k = active.size[0]
@@ -84,12 +108,8 @@ def append(active: ActiveSet, column: np.ndarray, feature: int, value: float, si
         columns[k, i] = column[i]
         scratch[0, i] = weights[0, i] * column[i]
         scratch[1, i] = weights[1, i] * column[i]
-    for a in range(k + 1):
-        inside = outside = 0.0
-        for i in range(column.size):
-            inside += columns[a, i] * scratch[0, i]
-            outside += columns[a, i] * scratch[1, i]
-        gram[0, k, a], gram[1, k, a] = inside, outside
+    for side in range(2):
+        products(columns, active.slots, k + 1, scratch[side], gram[side, k])
 
 
 @inner
@@ -112,7 +132,7 @@ def open_set(data: Data, weights: np.ndarray, start: np.ndarray, spare: int) -> 
     return active
 
 
-@inner
+@leaf
 def _move_slot(source: ActiveSet, a: int, target: ActiveSet, b: int) -> None:
     target.feature[b], target.value[b], target.sign[b] = source.feature[a], source.value[a], source.sign[a]
     if source.feature[a] >= 0:
@@ -140,7 +160,7 @@ def with_room(active: ActiveSet, data: Data, extra: int) -> ActiveSet:
     return larger
 
 
-@inner
+@leaf
 def drop_zeros(active: ActiveSet) -> None:
     """Free the slot of each feature whose value is zero, and refresh the others' signs."""
     gram = active.gram
@@ -160,7 +180,7 @@ def drop_zeros(active: ActiveSet) -> None:
                     gram[side, max(a, b), min(a, b)] = gram[side, last, last if b == a else b]
 
 
-@inner
+@leaf
 def switch_side(active: ActiveSet, i: int) -> None:
     """Move sample i from unshifted to shifted, or back."""
     weights, gram, row = active.weights, active.gram, active.work[3]
@@ -175,18 +195,20 @@ def switch_side(active: ActiveSet, i: int) -> None:
             gram[1, a, b] += amount * row[b]
 
 
-@inner
+@leaf
 def update_residual(active: ActiveSet, outcome: np.ndarray, values: np.ndarray) -> None:
     residual, columns = active.residual, active.columns
     for i in range(outcome.size):
         residual[i] = outcome[i]
-    for a in range(active.size[0]):
-        value = values[a]
+    last = active.size[0] - 1
+    for a in range(0, last + 1, 2):
+        b = min(a + 1, last)
+        one, two = values[a], values[b] if b > a else 0.0
         for i in range(outcome.size):
-            residual[i] -= value * columns[a, i]
+            residual[i] -= one * columns[a, i] + two * columns[b, i]
 
 
-@inner
+@leaf
 def choose_pivots(active: ActiveSet, groups: np.ndarray) -> None:
     pivot, feature, value, anchor = active.pivot, active.feature, active.value, active.anchor
     for g in range(pivot.size):
@@ -200,7 +222,7 @@ def choose_pivots(active: ActiveSet, groups: np.ndarray) -> None:
         anchor[a] = pivot[g] if g >= 0 else -1
 
 
-@inner
+@leaf
 def balance(active: ActiveSet, values: np.ndarray) -> None:
     """Set each pivot's value to minus the sum of its group's others."""
     anchor = active.anchor
@@ -212,7 +234,7 @@ def balance(active: ActiveSet, values: np.ndarray) -> None:
             values[anchor[a]] -= values[a]
 
 
-@inner
+@leaf
 def newton_step(
     active: ActiveSet, slope: np.ndarray, ridge: np.ndarray, curvature: float, step: np.ndarray
 ) -> None:
@@ -228,7 +250,7 @@ def newton_step(
         active.order,
         active.feature,
     )
-    solution = active.work[3]
+    sums, solution = active.work[2], active.work[3]
     m = 0
     for a in range(active.size[0]):
         if anchor[a] != a:
@@ -267,11 +289,9 @@ def newton_step(
         reciprocal = 1.0 / np.sqrt(max(total, 0.0) + damping)
         factor[v, v] = reciprocal
         solution[v] = known * reciprocal
+        products(factor, active.slots[v + 1 :], m - v - 1, factor[v, :v], sums)
         for u in range(v + 1, m):
-            total = 0.0
-            for c in range(v):
-                total += factor[u, c] * factor[v, c]
-            factor[u, v] = (factor[u, v] - total) * reciprocal
+            factor[u, v] = (factor[u, v] - sums[u]) * reciprocal
     for u in range(m - 1, -1, -1):
         moved = solution[u] * factor[u, u]
         step[order[u]] = moved
@@ -280,7 +300,7 @@ def newton_step(
     balance(active, step)
 
 
-@inner
+@leaf
 def write_coefficients(active: ActiveSet, out: np.ndarray) -> None:
     """Spread the slots' values over ``out``: p coefficients, then the unpenalised ones."""
     p = active.slot.size

@@ -17,16 +17,17 @@ from q2_robregcc.solver.kernels.active_set import (
     choose_pivots,
     drop_zeros,
     newton_step,
+    products,
     switch_side,
     update_residual,
 )
 from q2_robregcc.solver.kernels.entry import Screen, enter, find_violations
-from q2_robregcc.solver.kernels.jit import inner
+from q2_robregcc.solver.kernels.jit import inner, leaf
 
 TOLERANCE = 1e-10  # On the optimality conditions, per sample, with the outcome standardised.
 
 
-@inner
+@leaf
 def _objective(
     active: ActiveSet, values: np.ndarray, lasso: np.ndarray, ridge: np.ndarray, cuts: np.ndarray, keep: float
 ) -> float:
@@ -43,27 +44,24 @@ def _objective(
     return total
 
 
-@inner
+@leaf
 def measure_slope(
     active: ActiveSet, groups: np.ndarray, lasso: np.ndarray, ridge: np.ndarray, influence: np.ndarray
 ) -> float:
     """Put the downhill slope by slot in ``active.work[0]``, and return its largest part."""
     slope, columns, feature, anchor = active.work[0], active.columns, active.feature, active.anchor
     choose_pivots(active, groups)
+    products(columns, active.slots, active.size[0], influence, slope)
     for a in range(active.size[0]):
-        total = 0.0
-        for i in range(influence.size):
-            total += columns[a, i] * influence[i]
         if feature[a] >= 0:
-            total -= lasso[feature[a]] * active.sign[a] + ridge[feature[a]] * active.value[a]
-        slope[a] = total
+            slope[a] -= lasso[feature[a]] * active.sign[a] + ridge[feature[a]] * active.value[a]
     gap = 0.0
     for a in range(active.size[0]):
         gap = max(gap, abs(slope[a] - (slope[anchor[a]] if anchor[a] >= 0 else 0.0)))
     return gap
 
 
-@inner
+@leaf
 def _line_search(
     active: ActiveSet,
     outcome: np.ndarray,

@@ -1,6 +1,7 @@
 """The kernels that Python calls: whole paths and scaled lassos, so that threads seldom meet at the GIL.
 
-Each fills the arrays that it is given. A sample of weight zero is held out: it has residuals but no say.
+``head`` and ``tail`` are ``Data.halves``. Each fills the arrays that it is given. A sample of weight zero
+is held out: it has residuals but no say.
 """
 
 import numpy as np
@@ -9,13 +10,13 @@ from q2_robregcc.solver.kernels.active_set import ActiveSet, Data, open_set, wri
 from q2_robregcc.solver.kernels.convex import minimise
 from q2_robregcc.solver.kernels.entry import open_screen
 from q2_robregcc.solver.kernels.hard import settle
-from q2_robregcc.solver.kernels.jit import inner, kernel
+from q2_robregcc.solver.kernels.jit import kernel, leaf
 
 _SPARE = 24  # slots
 _TIE_BREAK = 1e-7  # A ridge too small to matter, but for sharing a lasso coefficient among equal columns.
 
 
-@inner
+@leaf
 def _record(active: ActiveSet, coefficients: np.ndarray, residuals: np.ndarray) -> None:
     write_coefficients(active, coefficients)
     for i in range(residuals.size):
@@ -24,7 +25,8 @@ def _record(active: ActiveSet, coefficients: np.ndarray, residuals: np.ndarray) 
 
 @kernel
 def solve_path(
-    data: Data,
+    head: tuple,
+    tail: tuple,
     weights: np.ndarray,
     start: np.ndarray,
     feature_factors: np.ndarray,
@@ -40,6 +42,7 @@ def solve_path(
     ``limits`` holds the most iterations for a step, the least steps, and the number of features and of
     shifted samples at which the path ends. Each step starts from the one before.
     """
+    data = Data(*(head + tail))
     p, n = data.features.shape
     mass = 0.0
     for i in range(n):
@@ -69,7 +72,8 @@ def solve_path(
 
 @kernel
 def solve_hard(
-    data: Data,
+    head: tuple,
+    tail: tuple,
     weights: np.ndarray,
     start: np.ndarray,
     k0: float,
@@ -81,6 +85,7 @@ def solve_hard(
     residuals: np.ndarray,
 ) -> bool:
     """Hard-ridge at one λ. Apart from the path, so that other penalties do not wait for it to compile."""
+    data = Data(*(head + tail))
     active = open_set(data, weights, start, np.int64(_SPARE))
     ridges = np.empty(data.scales.size)
     for j in range(ridges.size):
@@ -94,7 +99,8 @@ def solve_hard(
 
 @kernel
 def solve_scaled_lassos(
-    data: Data,
+    head: tuple,
+    tail: tuple,
     subsets: np.ndarray,
     start: np.ndarray,
     quantile: float,
@@ -110,6 +116,7 @@ def solve_scaled_lassos(
 
     ``scales`` brings the first guesses at σ and takes the answers, which are never below ``floor``.
     """
+    data = Data(*(head + tail))
     p, n = data.features.shape
     lasso, ridge, cuts = np.empty(p), np.empty(p), np.empty(n)
     for i in range(n):

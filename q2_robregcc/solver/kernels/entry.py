@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from q2_robregcc.solver.kernels.active_set import ActiveSet, Data, append, with_room
-from q2_robregcc.solver.kernels.jit import inner
+from q2_robregcc.solver.kernels.active_set import ActiveSet, Data, append, products, with_room
+from q2_robregcc.solver.kernels.jit import inner, leaf
 
 _WATCH = 0.7  # Features this near their threshold are tested first; the rest only to confirm an optimum.
 
@@ -36,7 +36,7 @@ def open_screen(data: Data) -> Screen:
     )
 
 
-@inner
+@leaf
 def find_violations(
     active: ActiveSet,
     data: Data,
@@ -52,14 +52,15 @@ def find_violations(
     pull, watched, bound, extreme = screen.pull, screen.watched, screen.bound, screen.extreme
     for g in range(data.n_groups):
         bound[0, g], bound[1, g] = -np.inf, np.inf
+    tested = 0
     for j in range(groups.size):
-        if slot[j] >= 0 or thresholds[j] == np.inf or not (everything or watched[j]):
-            continue
-        total = 0.0
-        for i in range(influence.size):
-            total += features[j, i] * influence[i]
-        pull[j] = total
-        g = groups[j]
+        if slot[j] < 0 and thresholds[j] != np.inf and (everything or watched[j]):
+            screen.candidate[tested] = j
+            tested += 1
+    products(features, screen.candidate, tested, influence, pull)
+    for c in range(tested):
+        j = screen.candidate[c]
+        total, g = pull[j], groups[j]
         if g >= 0 and total - thresholds[j] > bound[0, g]:
             bound[0, g], extreme[0, g] = total - thresholds[j], j
         if g >= 0 and total + thresholds[j] < bound[1, g]:

@@ -63,6 +63,11 @@ def inner(function: Callable[..., Any]) -> Any:
     return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
+def leaf(function: Callable[..., Any]) -> Any:
+    """As ``inner``, for one that makes no array. It then need not count references to those it is given."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function)
+
+
 class _Announcer(event.Listener):
     """Explains the wait, the first time that a kernel is not found in the cache."""
 

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from q2_robregcc.solver.kernels.jit import inner, kernel
+from q2_robregcc.solver.kernels.jit import kernel, leaf
 
 
-@inner
+@leaf
 def _impose(covariance: np.ndarray, estimate: np.ndarray, constraint: np.ndarray, gain: np.ndarray) -> float:
     k = estimate.size
     variance = miss = 0.0
@@ -34,7 +34,7 @@ def _impose(covariance: np.ndarray, estimate: np.ndarray, constraint: np.ndarray
     return miss**2 / variance
 
 
-@inner
+@leaf
 def _log_choose(n: int, k: int) -> float:
     return math.lgamma(n + 1.0) - math.lgamma(k + 1.0) - math.lgamma(n - k + 1.0)
 

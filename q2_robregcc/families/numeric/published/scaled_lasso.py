@@ -44,7 +44,7 @@ def scaled_lassos(
     residuals, converged = np.empty((count, problem.n)), np.empty(count, bool)
     scales = np.full(count, start.scale if start else 1.0)
     solve_scaled_lassos(
-        problem.data,
+        *problem.data.halves(),
         np.ascontiguousarray(subsets, dtype=float),
         start.coefficients if start else problem.null_fit(),
         universal_quantile(problem.p),
