@@ -10,6 +10,7 @@ __all__ = [
     "RobustLogContrastClassifier",
     "StudyWarning",
     "assess",
+    "screen",
 ]
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
         RobustLogContrastCV,
         StudyWarning,
         assess,
+        screen,
     )
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.families import layout
-from q2_robregcc.verdict import Check, Gain, decide
+from q2_robregcc.verdict import LEVEL, Check, Gain, decide, is_tested
 
 if TYPE_CHECKING:
     from q2_robregcc.study import CovariateCoding, TableCoding
@@ -208,7 +208,7 @@ class Assessment:
     @property
     def verdict(self) -> str:
         """``predicts``, ``slight``, ``no-evidence``, ``untested`` or ``confounded``, as in the report."""
-        return decide(self)
+        return decide(self.gain, self.checks, self.p_value <= LEVEL if is_tested(self) else None)
 
     @property
     def gain(self) -> Gain:

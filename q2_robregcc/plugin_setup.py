@@ -15,6 +15,7 @@ from q2_robregcc.actions.classify import classify, robust_classify
 from q2_robregcc.actions.fit import robust_cv, robust_fit
 from q2_robregcc.actions.predict import predict
 from q2_robregcc.actions.regress import regress
+from q2_robregcc.actions.screen import screen
 from q2_robregcc.actions.simulate import simulate
 from q2_robregcc.artifacts import formats, types
 from q2_robregcc.artifacts.estimator_views import register_estimator_views
@@ -30,7 +31,7 @@ plugin = Plugin(
     short_description="Robust regression and classification on microbiome compositions.",
     description=(
         "Finds the taxa whose ratios explain an outcome, and the samples that don't fit. Start with "
-        "`regress` for a measurement, or `classify` for classes."
+        "`regress` for a measurement, `classify` for classes, or `screen` for many measurements."
     ),
     citations=[paper],
 )
@@ -39,6 +40,7 @@ plugin.register_formats(
     formats.RobRegCCTextFormat,
     formats.RobRegCCModelDirFmt,
     formats.RobRegCCAssessmentDirFmt,
+    formats.RobRegCCScreeningDirFmt,
     formats.RobustResidualsFormat,
     formats.RobustResidualsDirFmt,
     formats.RobustPredictionsFormat,
@@ -51,6 +53,7 @@ plugin.register_formats(
 plugin.register_semantic_types(
     types.RobRegCCModel,
     types.RobRegCCAssessment,
+    types.RobRegCCScreening,
     types.RobustResiduals,
     types.RobustPredictions,
     types.RobustLabels,
@@ -63,6 +66,7 @@ for semantic_type, directory_format, description in (
         formats.RobRegCCAssessmentDirFmt,
         "Held-out error, significance and stability.",
     ),
+    (types.RobRegCCScreening, formats.RobRegCCScreeningDirFmt, "The results for many outcomes."),
     (SampleData[types.RobustResiduals], formats.RobustResidualsDirFmt, "Residuals and outliers of a fit."),
     (SampleData[types.RobustLabels], formats.RobustLabelsDirFmt, "Held-out classes, and doubtful labels."),
     (SampleData[types.RobustPredictions], formats.RobustPredictionsDirFmt, "Predicted outcomes."),
@@ -175,6 +179,27 @@ _register(
     parameters=declared.STUDY | declared.CROSS_VALIDATION | declared.ASSESSMENT | declared.EITHER_OUTCOME,
     outputs=declared.ASSESSMENT_OUTPUT,
     examples={"quick_assessment": examples.assess},
+)
+_register(
+    plugin.methods,
+    screen,
+    name="Find which of many outcomes the microbiome predicts.",
+    description=(
+        "For metabolites, cytokines or other panels. Each outcome gets a robust fit, an error on samples "
+        "that the fit never saw, and a q-value that allows for the number of outcomes."
+    ),
+    inputs=declared.SCREEN_INPUTS,
+    parameters=declared.SCREEN,
+    outputs=declared.SCREENING,
+    examples={"metadata_columns": examples.screen},
+)
+_register(
+    plugin.visualizers,
+    visualizers.screen_report,
+    name="Explain a screening.",
+    description="Which outcomes are predicted, through which taxa, and which samples many of them flag.",
+    inputs=declared.SCREENING,
+    examples={"report": examples.screen_report},
 )
 _register(
     plugin.methods,

@@ -98,13 +98,13 @@ def is_tested(assessment: Assessment) -> bool:
     return not math.isnan(assessment.p_value) and can_reach_level(assessment.settings["permutations"])
 
 
-def decide(assessment: Assessment) -> str:
-    gain, checks = assessment.gain, assessment.checks
+def decide(gain: Gain, checks: Sequence[Check], beats_chance: bool | None) -> str:
+    """``beats_chance`` is None if that was not tested."""
     if any(check.erases(gain) for check in checks):
         return CONFOUNDED
-    if not is_tested(assessment):
+    if beats_chance is None:
         return UNTESTED if gain.value > 0 else NO_EVIDENCE
-    if assessment.p_value > LEVEL or gain.least <= 0:
+    if not beats_chance or gain.least <= 0:
         return NO_EVIDENCE
     gains = [gain, *(check.gain for check in checks)]
     return PREDICTS if all(each.value >= SLIGHT_GAIN and each.is_clear for each in gains) else SLIGHT

@@ -6,6 +6,7 @@ from typing import Any
 import qiime2
 
 _FIT = ("model", "coefficients", "residuals")
+_SCREENED = ["outcome", "true_mean"]
 
 
 def _action(name: str) -> Any:
@@ -111,6 +112,26 @@ def robust_classify(use: Any) -> None:
 def assess(use: Any) -> None:
     (assessment,) = _run(use, "assess", ("assessment",), **_study(use), permutations=19, resamples=10)
     assessment.assert_output_type("RobRegCCAssessment")
+
+
+def screen(use: Any) -> None:
+    metadata = use.init_metadata("metadata", lambda: _simulated().metadata.view(qiime2.Metadata))
+    (screening,) = _run(
+        use, "screen", ("screening",), table=_table(use), metadata=metadata, outcome_columns=_SCREENED
+    )
+    screening.assert_has_line_matching("outcomes.tsv", r"outcome\t60\t.*\tpredicts\t.*")
+
+
+def screen_report(use: Any) -> None:
+    def screened() -> Any:
+        metadata = _simulated().metadata.view(qiime2.Metadata)
+        return _action("screen")(
+            table=_simulated().table, metadata=metadata, outcome_columns=_SCREENED
+        ).screening
+
+    screening = use.init_artifact("screening", screened)
+    (visualization,) = _run(use, "screen_report", ("visualization",), screening=screening)
+    visualization.assert_output_type("Visualization")
 
 
 def predict(use: Any) -> None:

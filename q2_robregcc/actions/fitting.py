@@ -11,19 +11,25 @@ from q2_robregcc.verdict import summary
 
 from .inputs import Inputs, check_ids, read_inputs
 from .notices import announce, show, study_warnings
-from .requests import AssessmentRequest, StudyRequest, keywords
+from .requests import AssessmentRequest, StudyRequest, keywords, threads
+
+
+def study_parameters(study: StudyRequest, inputs: Inputs) -> dict[str, Any]:
+    """The estimators' parameters that describe the study."""
+    return {
+        "subcompositions": inputs.subcompositions,
+        "reference_levels": inputs.reference_levels,
+        "taxonomy": inputs.taxonomy,
+        "rank": study.rank,
+        "keep_table": study.keep_table,
+        "verbose": True,  # `qiime` itself hides the progress unless it is given --verbose.
+    }
 
 
 def _configure(estimator: Any, study: StudyRequest, inputs: Inputs) -> None:
-    # `qiime` itself hides the progress unless it is given --verbose.
-    estimator.set_params(
-        subcompositions=inputs.subcompositions,
-        reference_levels=inputs.reference_levels,
-        taxonomy=inputs.taxonomy,
-        rank=study.rank,
-        keep_table=study.keep_table,
-        verbose=True,
-    )
+    estimator.set_params(**study_parameters(study, inputs))
+    if hasattr(estimator, "n_jobs"):
+        estimator.n_jobs = threads(estimator.n_jobs)
 
 
 def run_fit(estimator: Any, study: StudyRequest) -> tuple[Model, pd.DataFrame, pd.DataFrame]:

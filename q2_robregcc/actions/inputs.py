@@ -21,7 +21,7 @@ class Inputs:
     """The study, ready for ``fit`` or ``assess``, and what only the command line knows about it."""
 
     table: Table
-    outcome: pd.Series
+    outcome: pd.Series | None
     covariates: pd.DataFrame | None
     subjects: pd.Series | None
     subcompositions: list[str] | None
@@ -35,11 +35,11 @@ def read_inputs(request: StudyRequest) -> Inputs:
     metadata, rank, own_groups = request.metadata, request.constraint_rank, request.subcompositions
     if rank is not None and own_groups is not None:
         raise ValueError("Give either --p-constraint-rank or --m-subcompositions-file, not both.")
-    outcome = find_column(metadata, request.outcome, "--p-outcome")
-    covariates = [_covariate(metadata, name) for name in request.covariates or ()]
-    subject = request.subject
+    subject, names = request.subject, request.covariates or ()
+    outcome = None if request.outcome is None else find_column(metadata, request.outcome, "--p-outcome")
+    covariates = [_covariate(metadata, name) for name in names]
 
-    table = replace(from_biom(request.table), metadata=metadata.to_dataframe())
+    table = replace(from_biom(request.table), metadata=None if metadata is None else metadata.to_dataframe())
     taxonomy = read_taxonomy(request.taxonomy)
     groups: list[str] | None = None
     notices: list[str] = []
@@ -54,7 +54,9 @@ def read_inputs(request: StudyRequest) -> Inputs:
         covariates=pd.concat(covariates, axis=1) if covariates else None,
         subjects=None if subject is None else find_column(metadata, subject, "--p-subject"),
         subcompositions=groups,
-        reference_levels=_reference_levels(request.reference_levels or (), [outcome, *covariates]),
+        reference_levels=_reference_levels(
+            request.reference_levels or (), covariates if outcome is None else [outcome, *covariates]
+        ),
         constraint=rank if own_groups is None else own_groups.name,
         taxonomy=taxonomy,
         notices=notices,
@@ -65,7 +67,7 @@ def names_classes(request: StudyRequest) -> bool:
     """Whether the outcome can only be meant as classes."""
     from q2_robregcc.families.classes.reading import holds_classes
 
-    outcome = find_column(request.metadata, request.outcome, "--p-outcome")
+    outcome = find_column(request.metadata, str(request.outcome), "--p-outcome")
     references = _reference_levels(request.reference_levels or (), [outcome])
     return holds_classes(outcome[outcome.index.isin(request.table.ids("sample"))], references)
 
@@ -85,7 +87,9 @@ def check_ids(ids: Iterable[str], kind: str) -> None:
         )
 
 
-def find_column(metadata: qiime2.Metadata, name: str, purpose: str) -> pd.Series:
+def find_column(metadata: qiime2.Metadata | None, name: str, purpose: str) -> pd.Series:
+    if metadata is None:
+        raise ValueError(f"{purpose} names the column {name!r}, but no --m-metadata-file was given.")
     # An accent or a space can be typed in several ways that look alike.
     matches = [name] if name in metadata.columns else [c for c in metadata.columns if tidy(c) == tidy(name)]
     if len(matches) != 1:

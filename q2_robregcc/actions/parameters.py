@@ -1,7 +1,11 @@
 """Every input, parameter and output, declared once with its type and its help."""
 
+from functools import reduce
+from operator import or_
 from typing import Any
 
+import qiime2.plugin
+from q2_types import feature_table
 from q2_types.feature_data import Differential, FeatureData, Taxonomy
 from q2_types.feature_table import FeatureTable, Frequency, RelativeFrequency
 from q2_types.sample_data import SampleData
@@ -23,11 +27,13 @@ from qiime2.plugin import (
 from q2_robregcc.artifacts.types import (
     RobRegCCAssessment,
     RobRegCCModel,
+    RobRegCCScreening,
     RobustLabels,
     RobustPredictions,
     RobustResiduals,
     RobustSimulation,
 )
+from q2_robregcc.screening import TRANSFORMS
 from q2_robregcc.study.missing import MISSING_CHOICES
 from q2_robregcc.study.ranks import RANK_CHOICES
 
@@ -35,6 +41,12 @@ from q2_robregcc.study.ranks import RANK_CHOICES
 Declared = dict[str, tuple[Any, str]]
 
 _TABLE = FeatureTable[Frequency | RelativeFrequency]
+# Newer releases have types for a table of any numbers, and for a number of threads or 'auto'.
+_ANY_NUMBERS = [
+    getattr(feature_table, name) for name in ("Normalized", "Unconstrained") if hasattr(feature_table, name)
+]
+_OUTCOMES = FeatureTable[reduce(or_, _ANY_NUMBERS, Frequency | RelativeFrequency)]
+_THREADS = getattr(qiime2.plugin, "Threads", None)
 _SEED = Int % Range(0, 2**32)
 
 STUDY_INPUTS: Declared = {
@@ -162,7 +174,11 @@ CROSS_VALIDATION: Declared = {
         "The seed of the published procedure's folds, and of an assessment's shuffles and resamples. The "
         "calibrated refit is not random: to see how stable its model is, use `assess`.",
     ),
-    "n_jobs": (Int % Range(1, None), "How many processor cores to use. It does not change the answer."),
+    "n_jobs": (
+        Int % Range(1, None) if _THREADS is None else _THREADS,
+        f"How many processor cores to use{'' if _THREADS is None else ', or auto for all'}. It does not "
+        "change the answer.",
+    ),
 }
 
 _FOR_CLASSES = {
@@ -203,6 +219,46 @@ ASSESSMENT: Declared = {
         "How many resamples of the study to refit, to see which findings are stable. 0 skips them.",
     ),
     "outer_folds": (Int % Range(2, None), "How many parts the samples are split into to measure prediction."),
+}
+
+SCREEN_INPUTS: Declared = {
+    **STUDY_INPUTS,
+    "outcomes": (
+        _OUTCOMES,
+        "The outcomes as a feature table, such as metabolites. A zero is a measurement: for outcomes with "
+        "missing values, use the metadata.",
+    ),
+}
+SCREEN: Declared = {
+    "metadata": (Metadata, "Sample metadata, for outcome columns, covariates and subjects."),
+    "outcome_columns": (
+        List[Str],
+        "The numeric metadata columns to explain, instead of a table of outcomes.",
+    ),
+    "transform": (
+        Str % Choices(*TRANSFORMS),
+        "The scale on which the outcomes are modelled. 'auto' picks for each from its values alone: 'none' "
+        "if it has negative values, 'rank' if over a tenth are zero, and otherwise 'log' if that makes it "
+        "more symmetric.",
+    ),
+    **{
+        name: declaration
+        for name, declaration in STUDY.items()
+        if name not in ("metadata", "outcome", "log_outcome", "penalty", "mixing", "refit")
+    },
+    "outer_folds": ASSESSMENT["outer_folds"],
+    "permutations": (
+        Int % Range(19, None),
+        "The most shuffles of one outcome to test against; the smallest possible p-value is 1 / (this + 1).",
+    ),
+    "random_state": (_SEED, "The seed of the folds and the shuffles."),
+    "n_jobs": CROSS_VALIDATION["n_jobs"],
+}
+SCREENING: Declared = {
+    "screening": (
+        RobRegCCScreening,
+        "Each outcome's verdict, held-out error, q-value, taxa and outliers. `screen-report` shows it.",
+    ),
 }
 
 SIMULATION: Declared = {

@@ -9,8 +9,8 @@ class StudyRequest(NamedTuple):
     """A method gets the table and the taxonomy as views, and a pipeline as artifacts."""
 
     table: Any
-    metadata: qiime2.Metadata
-    outcome: str
+    metadata: Any  # Only a screen can do without it, and without an outcome.
+    outcome: str | None
     taxonomy: Any
     covariates: list[str] | None
     reference_levels: list[str] | None
@@ -49,6 +49,11 @@ class AssessmentRequest(NamedTuple):
     permutations: int
     resamples: int
     outer_folds: int
+
+
+def threads(n_jobs: int | str) -> int:
+    """QIIME 2 hands over 'auto', or 0, for all cores."""
+    return -1 if n_jobs in (0, "auto") else int(n_jobs)
 
 
 def keywords(*requests: NamedTuple) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The four visualizers.
+"""The visualizers.
 
 Each imports the plots when it is called, so that loading the plugin imports neither Altair nor Jinja.
 """
@@ -6,6 +6,7 @@ Each imports the plots when it is called, so that loading the plugin imports nei
 import qiime2
 
 from q2_robregcc.model import Assessment, Model
+from q2_robregcc.screening import Screening
 
 
 def solution_path(output_dir: str, model: Model) -> None:
@@ -40,3 +41,10 @@ def report(
     from q2_robregcc.plots import write_report
 
     write_report(output_dir, model, assessment, None if metadata is None else metadata.to_dataframe())
+
+
+def screen_report(output_dir: str, screening: Screening) -> None:
+    """Show which outcomes are predicted, through which taxa, and which samples many of them flag."""
+    from q2_robregcc.plots import write_screen_report
+
+    write_screen_report(output_dir, screening)

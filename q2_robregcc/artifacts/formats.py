@@ -14,6 +14,7 @@ from q2_robregcc.families.classes.layout import LABELS, probability_column
 from q2_robregcc.families.columns import BOOLEAN, FLOAT, TEXT
 from q2_robregcc.families.numeric.layout import PLOTTED_ONLY, RESIDUALS
 
+from .screening_storage import SCREENING_HEADER, read_screening
 from .sealing import CHECKSUMS, TABLE_FILE, unseal
 from .storage import ADDED_TABLE, ASSESSMENT_HEADER, MODEL_HEADER, read_assessment, read_model
 from .tsv import StoredFileError, column_types, read_header, read_tsv, write_tsv
@@ -69,6 +70,22 @@ class RobRegCCAssessmentDirFmt(model.DirectoryFormat):
 
     def validate(self, level: str = "max") -> None:
         _validate_sealed(self, ASSESSMENT_HEADER, read_assessment, level)
+        super().validate(level)
+
+
+class RobRegCCScreeningDirFmt(model.DirectoryFormat):
+    header = model.File(SCREENING_HEADER, format=RobRegCCTextFormat)
+    outcomes = model.File("outcomes.tsv", format=RobRegCCTextFormat)
+    samples = model.File("samples.tsv", format=RobRegCCTextFormat)
+    features = model.File("features.tsv", format=RobRegCCTextFormat)
+    effects = model.File("effects.tsv", format=RobRegCCTextFormat)
+    flags = model.File("flags.tsv", format=RobRegCCTextFormat)
+    observed = model.File("observed.tsv", format=RobRegCCTextFormat)
+    predictions = model.File("predictions.tsv", format=RobRegCCTextFormat)
+    checksums = model.File(CHECKSUMS, format=RobRegCCTextFormat)
+
+    def validate(self, level: str = "max") -> None:
+        _validate_sealed(self, SCREENING_HEADER, read_screening, level)
         super().validate(level)
 
 

@@ -91,7 +91,7 @@ def write_model(model: Model, folder: Path) -> None:
 
 def read_model(folder: Path) -> Model:
     header = unseal(folder, MODEL_HEADER)
-    with _reading(MODEL_HEADER):
+    with reading(MODEL_HEADER):
         fields, (features, samples, *path) = _read_shared(folder, header, _model_tables(header["family"]))
         fields |= {name: header[name] for name in _MODEL_PLAIN}
         fields |= {name: float(header[name]) for name in _MODEL_NUMBERS}
@@ -139,7 +139,7 @@ def write_assessment(assessment: Assessment, folder: Path) -> None:
 
 def read_assessment(folder: Path) -> Assessment:
     header = unseal(folder, ASSESSMENT_HEADER)
-    with _reading(ASSESSMENT_HEADER):
+    with reading(ASSESSMENT_HEADER):
         fields, (features, samples) = _read_shared(folder, header, _assessment_tables(header["family"]))
         fields |= {name: float(header[name]) for name in _ASSESSMENT_NUMBERS}
         return Assessment(
@@ -220,7 +220,7 @@ def _from_json(value: Any) -> Any:
 
 
 @contextmanager
-def _reading(name: str) -> Iterator[None]:
+def reading(name: str) -> Iterator[None]:
     try:
         yield
     except StoredFileError:

@@ -6,17 +6,20 @@ import pandas as pd
 import qiime2
 
 from q2_robregcc.model import Assessment, Model
+from q2_robregcc.screening import Screening
 from q2_robregcc.study import Prediction
 
 from .formats import (
     RobRegCCAssessmentDirFmt,
     RobRegCCModelDirFmt,
+    RobRegCCScreeningDirFmt,
     RobustLabelsFormat,
     RobustPredictionsDirFmt,
     RobustPredictionsFormat,
     RobustResidualsFormat,
     RobustSimulationFormat,
 )
+from .screening_storage import read_screening, write_screening
 from .storage import read_assessment, read_model, write_assessment, write_model
 
 
@@ -38,6 +41,25 @@ def assessment_to_folder(assessment: Assessment) -> RobRegCCAssessmentDirFmt:
 
 def folder_to_assessment(folder: RobRegCCAssessmentDirFmt) -> Assessment:
     return read_assessment(Path(str(folder)))
+
+
+def screening_to_folder(screening: Screening) -> RobRegCCScreeningDirFmt:
+    folder = RobRegCCScreeningDirFmt()
+    write_screening(screening, Path(str(folder)))
+    return folder
+
+
+def folder_to_screening(folder: RobRegCCScreeningDirFmt) -> Screening:
+    return read_screening(Path(str(folder)))
+
+
+def screening_to_frame(folder: RobRegCCScreeningDirFmt) -> pd.DataFrame:
+    return folder_to_screening(folder).outcomes.rename_axis("id")
+
+
+def screening_to_metadata(folder: RobRegCCScreeningDirFmt) -> qiime2.Metadata:
+    frame = screening_to_frame(folder)
+    return qiime2.Metadata(frame.where(frame != ""))  # Metadata has no empty text, only missing values.
 
 
 def frame_to_residuals(frame: pd.DataFrame) -> RobustResidualsFormat:
@@ -116,6 +138,10 @@ TRANSFORMERS = (
     folder_to_model,
     assessment_to_folder,
     folder_to_assessment,
+    screening_to_folder,
+    folder_to_screening,
+    screening_to_frame,
+    screening_to_metadata,
     frame_to_residuals,
     residuals_to_frame,
     residuals_to_metadata,

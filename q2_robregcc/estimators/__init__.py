@@ -4,6 +4,7 @@ from q2_robregcc.estimators.assessment import assess
 from q2_robregcc.estimators.classifier import RobustLogContrastClassifier
 from q2_robregcc.estimators.regressors import RobustLogContrast, RobustLogContrastCV
 from q2_robregcc.estimators.restoring import from_model
+from q2_robregcc.estimators.screening import screen
 from q2_robregcc.runtime import StudyWarning
 
 __all__ = [
@@ -13,4 +14,5 @@ __all__ = [
     "StudyWarning",
     "assess",
     "from_model",
+    "screen",
 ]

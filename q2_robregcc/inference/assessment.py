@@ -9,19 +9,18 @@ import pandas as pd
 
 from q2_robregcc import __version__
 from q2_robregcc.families.base import Family
-from q2_robregcc.families.settings import LEAST_SAMPLES, Settings, check_count, check_size, count_units
-from q2_robregcc.inference.confounding import metadata_columns, run_checks
+from q2_robregcc.families.settings import Settings, check_count, check_size
+from q2_robregcc.inference.confounding import find_suspects, gain_again, metadata_columns, run_checks
 from q2_robregcc.inference.gain import bounded_errors, error_ratio, measure_gain
-from q2_robregcc.inference.held_out import cross_validate
+from q2_robregcc.inference.held_out import Splitter, cross_validate
 from q2_robregcc.inference.permutation import null_ratios, p_value
 from q2_robregcc.inference.ranks import choose_rank
 from q2_robregcc.inference.stability import feature_stability, outlier_frequency, refit_resample
 from q2_robregcc.inference.tasks import Tasks
 from q2_robregcc.model import Assessment
 from q2_robregcc.runtime import NOT_CONVERGED, one_blas_thread, progress_bar
-from q2_robregcc.solver.folds import stratified_folds
 from q2_robregcc.study import Study
-from q2_robregcc.verdict import Gain, check_notice, looks_real, noteworthy
+from q2_robregcc.verdict import check_notice, looks_real, noteworthy
 
 SPLITS = 5  # of the samples into outer folds
 _FOLDS, _PERMUTATIONS, _RESAMPLES = range(3)  # Each kind of task has its own stream of seeds.
@@ -56,10 +55,8 @@ def assess_study(
     keys, coefficients = family.fold_keys(ranked, whole), whole.predictor.leading
     notices, routine = whole.unusual_notices(ranked), whole.table.routine_notices
     del whole  # Its design is the largest thing in memory.
-    splits = _splits(study, keys, effort, settings)
-    if problem := _too_small(study, splits[:1]):
-        raise ValueError(problem)
-    splits = [folds for folds in splits if not _too_small(study, [folds])]
+    splitter = Splitter(keys, effort.outer_folds, SPLITS, [settings.random_state, _FOLDS])
+    splits = splitter.splits(study)
 
     single = replace(settings, n_jobs=1, verbose=False, brief=True)
     expected = (SPLITS + 1) * effort.outer_folds + effort.permutations
@@ -74,8 +71,10 @@ def assess_study(
         bar.update(expected - tasks.done)
         significance, checks = p_value(null, 1 - gain.value), []
         if looks_real(gain, significance, effort.permutations):
-            measure = partial(_gain_again, family, single, keys, effort, tasks)
-            checks = list(run_checks(family, study, single, other_columns, gain, measure))
+            measure = partial(gain_again, family, single, splitter, tasks)
+            checks = list(
+                run_checks(family, study, find_suspects(study, single, other_columns), gain, measure)
+            )
         seeds = [[settings.random_state, _RESAMPLES, number] for number in range(effort.resamples)]
         resamples = tasks.map(partial(refit_resample, family, ranked, single), seeds)
 
@@ -110,32 +109,6 @@ def assess_study(
         details=scores.details | details,
     )
     return assessment, notices
-
-
-def _splits(study: Study, keys: list[np.ndarray], effort: Effort, settings: Settings) -> list[np.ndarray]:
-    """Each sample's fold, in each of several splits."""
-    random = np.random.default_rng([settings.random_state, _FOLDS])
-    return [stratified_folds(keys, study.subjects, effort.outer_folds, random) for _ in range(SPLITS)]
-
-
-def _too_small(study: Study, splits: list[np.ndarray]) -> str | None:
-    smallest = min(folds.size - np.bincount(folds).max() for folds in splits)
-    if smallest >= LEAST_SAMPLES + study.covariates.shape[1] and count_units(study) >= 4:
-        return None
-    return (
-        f"The study is too small to assess: with a fold held out, only {smallest} samples are left. "
-        f"It needs at least {LEAST_SAMPLES + study.covariates.shape[1]}, and 4 subjects."
-    )
-
-
-def _gain_again(
-    family: Family, settings: Settings, keys: list[np.ndarray], effort: Effort, tasks: Tasks, study: Study
-) -> Gain | None:
-    splits = _splits(study, keys, effort, settings)
-    if _too_small(study, splits):
-        return None
-    tasks.expect(sum(int(folds.max()) + 1 for folds in splits))
-    return measure_gain(family, study, cross_validate(family, study, settings, splits, tasks))
 
 
 def _null_ratio(

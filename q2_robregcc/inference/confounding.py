@@ -11,7 +11,10 @@ from scipy.stats import rankdata
 
 from q2_robregcc.families.base import Family, prepare
 from q2_robregcc.families.settings import Settings
-from q2_robregcc.inference.groupings import Grouping, suspect_groupings
+from q2_robregcc.inference.gain import measure_gain
+from q2_robregcc.inference.groupings import Suspects
+from q2_robregcc.inference.held_out import Splitter, TooSmallError, cross_validate
+from q2_robregcc.inference.tasks import Tasks
 from q2_robregcc.study import Study
 from q2_robregcc.study.abundances import RELATIVE, richness, sample_totals, smallest_positive, table_kind
 from q2_robregcc.study.alignment import Column, sample_data
@@ -43,11 +46,18 @@ def metadata_columns(metadata: Any, study: Study) -> list[Column]:
     return [column for column in sample_data(frame, "metadata").columns if column.name not in used]
 
 
+def find_suspects(study: Study, settings: Settings, columns: list[Column]) -> Suspects | None:
+    """None if the subjects were named."""
+    if study.subject_name is not None:
+        return None
+    design = prepare(replace(study.at_fixed_rank(), subcompositions=None), settings)[1]
+    return Suspects.find(design.features, columns)
+
+
 def run_checks(
     family: Family,
     study: Study,
-    settings: Settings,
-    columns: list[Column],
+    suspects: Suspects | None,
     gain: Gain,
     measure: Callable[[Study], Gain | None],
 ) -> Iterator[Check]:
@@ -57,7 +67,7 @@ def run_checks(
     """
     unexplained = _normalised_ranks(family.unexplained(study))
     strictest, least = study, gain.value
-    for grouping in _groupings(study, settings, unexplained, columns):
+    for grouping in suspects.sharing(study.outcome, unexplained) if suspects else ():
         grouped = replace(study, subjects=joined(study.units, grouping.codes))
         if (found := measure(grouped)) is None:
             continue
@@ -74,13 +84,17 @@ def run_checks(
             yield Check(DEPTH, None, None, found)
 
 
-def _groupings(
-    study: Study, settings: Settings, unexplained: np.ndarray, columns: list[Column]
-) -> list[Grouping]:
-    if study.subject_name is not None:
-        return []
-    ratios = prepare(replace(study, subcompositions=None), settings)[1].features
-    return list(suspect_groupings(study, ratios, unexplained, columns))
+def gain_again(
+    family: Family, settings: Settings, splitter: Splitter, tasks: Tasks | None, study: Study
+) -> Gain | None:
+    """The usual ``measure`` for ``run_checks``."""
+    try:
+        splits = splitter.splits(study)
+    except TooSmallError:
+        return None
+    if tasks:
+        tasks.expect(sum(int(folds.max()) + 1 for folds in splits))
+    return measure_gain(family, study, cross_validate(family, study, settings, splits, tasks))
 
 
 def _normalised_ranks(values: np.ndarray) -> np.ndarray:

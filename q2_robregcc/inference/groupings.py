@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,6 @@ from scipy.spatial.distance import squareform
 from scipy.special import fdtrc
 from sklearn.metrics import silhouette_score
 
-from q2_robregcc.study import Study
 from q2_robregcc.study.alignment import Column
 from q2_robregcc.study.columns import absent, read_labels
 from q2_robregcc.verdict import COLUMN, LEVEL, LOOKALIKES, SAME_OUTCOME
@@ -21,6 +20,7 @@ _FEWEST_NAMED = 5  # groups in a column; with fewer, holding one out is a test o
 _FEWEST_FOUND = 10  # groups that no column vouches for
 _LARGEST = 0.5  # share of the samples in one group
 _SHARED = 0.05  # the least share of the microbiome's variance that lies between the groups
+_CROWD = 4  # times the usual number of samples with one outcome
 _MOST_COLUMNS = 3  # to check, since each costs a cross-validation
 _CUTS = (0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1, 0.05)  # 1 − the correlation of two compositions
 _DISTINCT = 0.12  # mean silhouette; simulated tables of 25 or more features with no subjects stay below it
@@ -39,30 +39,51 @@ class Grouping:
         return int(self.codes.max()) + 1
 
 
-def suspect_groupings(
-    study: Study, ratios: np.ndarray, unexplained: np.ndarray, columns: list[Column]
-) -> Iterator[Grouping]:
-    """The likeliest first. ``ratios`` is features × samples, centred; ``unexplained`` is the outcome's part.
+@dataclass(frozen=True, eq=False)
+class Suspects:
+    """Groupings that might be subjects, whatever the outcome. ``ratios`` is features × samples, centred."""
 
-    The table's own groups come last. They are sought even beside a column, which may explain only a part.
-    """
-    named = [Grouping(COLUMN, column.name, _codes(column)) for column in columns]
-    scored = [(_suspicion(each, ratios, unexplained, _FEWEST_NAMED), each) for each in named]
-    # A subject's age or BMI groups the samples as its ID does. The name, then the type, tell them apart.
-    order = sorted(range(len(scored)), key=lambda k: (-round(scored[k][0], 6), _unlike_an_id(columns[k])))
-    seen: list[bytes] = []
-    for score, grouping in (scored[k] for k in order):
-        if score > 0 and len(seen) < _MOST_COLUMNS and grouping.codes.tobytes() not in seen:
-            seen.append(grouping.codes.tobytes())
-            yield grouping
-    for kind, codes in ((SAME_OUTCOME, lambda: study.outcome), (LOOKALIKES, lambda: _clusters(ratios))):
-        grouping = Grouping(kind, None, pd.factorize(codes())[0])
-        if (
-            grouping.codes.tobytes() not in seen
-            and _suspicion(grouping, ratios, unexplained, _FEWEST_FOUND) > 0
-        ):
-            seen.append(grouping.codes.tobytes())
-            yield grouping
+    ratios: np.ndarray
+    named: list[Grouping]  # by the metadata
+    clusters: np.ndarray
+
+    @classmethod
+    def find(cls, ratios: np.ndarray, columns: list[Column]) -> "Suspects":
+        # A subject's age or BMI groups the samples as its ID does. The name, then the type, tell them apart.
+        named = [Grouping(COLUMN, each.name, _codes(each)) for each in sorted(columns, key=_unlike_an_id)]
+        return cls(ratios, named, _clusters(ratios))
+
+    def subset(self, rows: np.ndarray) -> "Suspects":
+        ratios = self.ratios[:, rows]
+        named = [replace(each, codes=pd.factorize(each.codes[rows])[0]) for each in self.named]
+        return Suspects(ratios - ratios.mean(axis=1, keepdims=True), named, self.clusters[rows])
+
+    def sharing(self, outcome: np.ndarray, unexplained: np.ndarray) -> Iterator[Grouping]:
+        """Those whose groups share the microbiome and the outcome's ``unexplained`` part, likeliest first.
+
+        The table's own groups come last. They are sought even beside a column, which may explain only a part.
+        """
+        scored = [(_suspicion(each, self.ratios, unexplained, _FEWEST_NAMED), each) for each in self.named]
+        seen: list[bytes] = []
+        for score, grouping in sorted(scored, key=lambda pair: -round(pair[0], 6)):
+            if score > 0 and len(seen) < _MOST_COLUMNS and grouping.codes.tobytes() not in seen:
+                seen.append(grouping.codes.tobytes())
+                yield grouping
+        for kind, codes in ((SAME_OUTCOME, _ties(outcome)), (LOOKALIKES, self.clusters)):
+            grouping = Grouping(kind, None, pd.factorize(codes)[0])
+            new = grouping.codes.tobytes() not in seen
+            if new and _suspicion(grouping, self.ratios, unexplained, _FEWEST_FOUND) > 0:
+                seen.append(grouping.codes.tobytes())
+                yield grouping
+
+
+def _ties(outcome: np.ndarray) -> np.ndarray:
+    """A code per value. A crowd with one value, as at a detection limit or in a class, is no subject."""
+    codes = pd.factorize(outcome)[0]
+    sizes = np.bincount(codes)
+    crowded = sizes > max(outcome.size / _FEWEST_FOUND, _CROWD * float(np.median(sizes)))
+    crowded[codes[[outcome.argmin(), outcome.argmax()]]] = True
+    return np.where(crowded[codes], -1 - np.arange(outcome.size), codes)
 
 
 def _codes(column: Column) -> np.ndarray:
@@ -87,7 +108,10 @@ def _suspicion(grouping: Grouping, ratios: np.ndarray, unexplained: np.ndarray, 
     if outcome <= 0 or fdtrc(groups - 1, samples - groups, f_ratio) > LEVEL:
         return 0.0
     microbiome = _shared_variance(ratios, codes)
-    return outcome * microbiome * (samples - groups) if microbiome >= _SHARED else 0.0
+    # A few pairs can be close by chance, the more so where some samples are far more remote than others.
+    lengths = np.einsum("ji,ji->i", ratios, ratios)
+    chance = 2 * lengths.std() / max(lengths.mean(), 1e-300) / np.sqrt(samples - groups)
+    return outcome * microbiome * (samples - groups) if microbiome >= max(_SHARED, chance) else 0.0
 
 
 def _shared_variance(rows: np.ndarray, codes: np.ndarray) -> float:

@@ -7,11 +7,38 @@ from itertools import islice
 import numpy as np
 
 from q2_robregcc.families.base import Family, HeldOut
-from q2_robregcc.families.settings import Settings
+from q2_robregcc.families.settings import LEAST_SAMPLES, Settings, count_units
 from q2_robregcc.inference.ranks import choose_rank
 from q2_robregcc.inference.tasks import Tasks
 from q2_robregcc.runtime import one_blas_thread
+from q2_robregcc.solver.folds import stratified_folds
 from q2_robregcc.study import Study
+
+
+class TooSmallError(ValueError):
+    """Too little of a study is left with a fold held out."""
+
+
+@dataclass(frozen=True, eq=False)
+class Splitter:
+    """Deals a study into folds that share the ``keys`` out evenly, so many ``times``."""
+
+    keys: list[np.ndarray]
+    folds: int
+    times: int
+    seed: list[int]
+
+    def splits(self, study: Study) -> list[np.ndarray]:
+        """Each sample's fold, in each split that leaves enough to fit."""
+        random, needed = np.random.default_rng(self.seed), LEAST_SAMPLES + study.covariates.shape[1]
+        splits = [stratified_folds(self.keys, study.subjects, self.folds, random) for _ in range(self.times)]
+        left = [folds.size - np.bincount(folds).max() for folds in splits]
+        if left[0] < needed or count_units(study) < 4:
+            raise TooSmallError(
+                f"The study is too small to assess: with a fold held out, only {left[0]} samples are left. "
+                f"It needs at least {needed}, and 4 subjects."
+            )
+        return [folds for folds, size in zip(splits, left, strict=True) if size >= needed]
 
 
 @dataclass(frozen=True, eq=False)

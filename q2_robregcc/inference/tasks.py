@@ -1,6 +1,6 @@
 """Independent fits, run through joblib under a progress bar."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from joblib import Parallel, delayed, effective_n_jobs
@@ -20,11 +20,17 @@ class Tasks:
         self._bar.total += more
 
     def map(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
-        # In batches, for the progress bar's sake: not every backend can hand results back one by one.
-        results, size = [], 1 if self.workers == 1 else 5 * self.workers
-        for first in range(0, len(arguments), size):
-            batch = arguments[first : first + size]
-            results += Parallel(self._n_jobs)(delayed(function)(argument) for argument in batch)
-            self.done += len(batch)
-            self._bar.update(len(batch))
+        results = []
+        for result in self._run(function, arguments):
+            results.append(result)
+            self.done += 1
+            self._bar.update()
         return results
+
+    def _run(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> Iterator[Any]:
+        try:
+            parallel, size = Parallel(self._n_jobs, return_as="generator"), max(len(arguments), 1)
+        except ValueError:  # This backend answers only when all is done, so the progress bar needs batches.
+            parallel, size = Parallel(self._n_jobs), 5 * self.workers
+        for first in range(0, len(arguments), size):
+            yield from parallel(delayed(function)(argument) for argument in arguments[first : first + size])

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 from q2_robregcc.plots.assessment_charts import permutation_chart
 from q2_robregcc.plots.coefficient_chart import coefficient_chart
+from q2_robregcc.plots.forest_chart import forest_chart
 from q2_robregcc.plots.pages import write_cv_curve, write_report, write_residual_plot, write_solution_path
 from q2_robregcc.plots.path_charts import coefficient_path_chart
+from q2_robregcc.plots.screening.page import write_screen_report
 
 if TYPE_CHECKING:
     from q2_robregcc.families.numeric.pages.path_charts import (
@@ -29,6 +31,7 @@ __all__ = [
     "coefficient_path_chart",
     "cv_chart",
     "fitted_chart",
+    "forest_chart",
     "held_out_chart",
     "permutation_chart",
     "qq_chart",
@@ -39,6 +42,7 @@ __all__ = [
     "write_cv_curve",
     "write_report",
     "write_residual_plot",
+    "write_screen_report",
     "write_solution_path",
 ]
 

@@ -1,26 +1,22 @@
-"""The four pages. Each is a folder that holds all that it needs, and asks the network for nothing."""
+"""The four pages of a model."""
 
 from __future__ import annotations
 
-import shutil
 from pathlib import Path
 from typing import Any
 
-import altair as alt
-import jinja2
 import pandas as pd
 
 from q2_robregcc import families
 from q2_robregcc.model import Assessment, Model
-from q2_robregcc.plots import findings, frames, path_charts, tables, taxa, wording
+from q2_robregcc.plots import findings, frames, path_charts, tables, taxa
 from q2_robregcc.plots.assessment_charts import permutation_chart
 from q2_robregcc.plots.coefficient_chart import MOST_FEATURES, coefficient_chart
 from q2_robregcc.plots.colouring import colourings
 from q2_robregcc.plots.family_pages import Charts
 from q2_robregcc.plots.forest_chart import MOST_PASSING, forest_chart
 from q2_robregcc.plots.matching import check_assessment
-
-_HERE = Path(__file__).parent
+from q2_robregcc.plots.rendering import render
 
 
 def write_report(
@@ -94,61 +90,20 @@ def _write(
     page_notices: list[str] | None = None,
 ) -> None:
     family = families.pages(model.family)
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader([family.templates, _HERE / "templates"]),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.policies["json.dumps_kwargs"] = {
-        "separators": (",", ":"),
-        "allow_nan": False,
-        "ensure_ascii": False,
-    }
-    environment.filters.update(number=wording.number, counted=wording.count)
     notices = [*model.notices, *(assessment.notices if assessment else ()), *(page_notices or ())]
     if assessment is not None:  # The answer to “Does it predict?” has these already.
         answered = findings.prediction_finding(model, assessment).sentences
         notices = [notice for notice in notices if notice not in answered]
     # Templates and their macros see the same modules as the charts do, so that both use the same words.
-    environment.globals.update(
-        model=model,
-        assessment=assessment,
-        charts=list(charts),
-        notices=list(dict.fromkeys(notices)),
-        data={**data, **_specs(charts)},
-        findings=findings,
-        frames=frames,
-        taxa=taxa,
-        family=family,
-        effects=family.effects(model),
-        **family.names,
-        wording=wording,
-        limits={"features": MOST_FEATURES, "passing": MOST_PASSING, "lines": path_charts.MOST_LINES},
-    )
-    page = environment.get_template(template).render()
-    _copy_assets(Path(output_dir) / "assets", with_vega=bool(charts))
-    (Path(output_dir) / "index.html").write_text(page, encoding="utf-8")
-
-
-def _specs(charts: Charts) -> dict[str, Any]:
-    """The specs, and apart from them their tables: once each, and by column, which is far smaller."""
-    specs, datasets = {}, {}
-    for name, chart in charts.items():
-        for table, rows in chart.datasets.items():
-            datasets[table] = {field: [row[field] for row in rows] for field in (rows[0] if rows else ())}
-        bare = chart.copy(deep=False)
-        bare.datasets = alt.Undefined
-        specs[name] = {"spec": bare.to_dict(), "tables": list(chart.datasets)}
-    return {"charts": specs, "datasets": datasets}
-
-
-def _copy_assets(target: Path, with_vega: bool) -> None:
-    builds = sorted((_HERE / "assets").glob("vega-*"))
-    # An Altair newer than all of our builds gets the newest; these charts use only long-standing features.
-    wanted = f"vega-{alt.VEGALITE_VERSION.split('.')[0]}"
-    build = next((folder for folder in builds if folder.name == wanted), builds[-1])
-    target.mkdir(parents=True, exist_ok=True)
-    for file in [*(_HERE / "assets" / "page").iterdir(), *(build.iterdir() if with_vega else ())]:
-        shutil.copyfile(file, target / file.name)
+    names = {
+        "model": model,
+        "assessment": assessment,
+        "notices": list(dict.fromkeys(notices)),
+        "findings": findings,
+        "frames": frames,
+        "taxa": taxa,
+        "family": family,
+        "effects": family.effects(model),
+        "limits": {"features": MOST_FEATURES, "passing": MOST_PASSING, "lines": path_charts.MOST_LINES},
+    }
+    render(output_dir, template, charts, data, names | family.names, [family.templates])

@@ -107,6 +107,10 @@ class Study:
             levels={rank: None},
         )
 
+    def at_fixed_rank(self) -> Study:
+        """At a rank that no outcome has chosen: the one asked for or, given a choice, the features."""
+        return self.at_rank(None if None in self.levels else next(iter(self.levels)))
+
     @property
     def units(self) -> np.ndarray:
         """A code per sample for what is held out as one: its subject, or else itself."""

@@ -35,7 +35,15 @@ def test_outputs_are_the_estimators_fit(run, counts, columns, simulation):
         counts, columns["outcome"], covariates=columns[["age", "diet"]], groups=columns["host"]
     )
     coefficients = results.coefficients.view(pd.DataFrame)
-    assert list(coefficients) == ["coefficient", "penalized", "debiased", "lower", "upper", "p_value", "q_value"]
+    assert list(coefficients) == [
+        "coefficient",
+        "penalized",
+        "debiased",
+        "lower",
+        "upper",
+        "p_value",
+        "q_value",
+    ]
     assert list(coefficients.index) == list(counts.columns[:-1])
     assert_allclose(coefficients["coefficient"], estimator.coef_[:-1], atol=1e-9)
     residuals = results.residuals.view(qiime2.Metadata).to_dataframe()

@@ -47,7 +47,8 @@ def test_parameters_and_defaults_equal_pythons(action, counterparts):
     ours = {
         name: spec.default
         for name, spec in ACTIONS[action].signature.parameters.items()
-        if name not in ("metadata", "outcome", "subject", "covariates", "constraint_rank", "outcome_type", "classes")
+        if name
+        not in ("metadata", "outcome", "subject", "covariates", "constraint_rank", "outcome_type", "classes")
     }
     assert ours == theirs
 

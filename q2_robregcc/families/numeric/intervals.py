@@ -16,11 +16,11 @@ _CLIPPED = 2.5
 
 def with_uncertainty(model: Model, study: Study, fit: NumericFit) -> Model:
     """Add the coefficients' intervals, and the errors that the predictions' intervals come from."""
-    inference = _inference(study, fit, robust=model.settings["penalty"] != "non-robust")
+    inference = numeric_inference(study, fit, robust=model.settings["penalty"] != "non-robust")
     return with_held_out_errors(with_intervals(model, inference), study, fit)
 
 
-def _inference(study: Study, fit: NumericFit, robust: bool) -> Inference:
+def numeric_inference(study: Study, fit: NumericFit, robust: bool) -> Inference:
     """Huber's scores, without the samples far from the fit. A non-robust fit trusts every sample here too."""
     problem, verdict = fit.problem, fit.refit.verdict
     residuals = problem.residuals(fit.refit.coefficients)

@@ -1,5 +1,4 @@
 "use strict";
 
-setUpTables();
 setUpPath();
 setUpCharts();

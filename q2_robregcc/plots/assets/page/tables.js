@@ -16,7 +16,10 @@ class Table {
     this.root = root;
     this.columns = data.tables[root.dataset.table];
     this.visible = this.columns.filter((column) => column.title);
-    this.order = this.columns[0].values.map((_, row) => row);
+    this.sorted = this.columns[0].values.map((_, row) => row);
+    this.order = this.sorted;
+    this.wanted = () => true;
+    this.decorate = () => {};
     this.first = 0;
 
     const heading = root.querySelector("thead").insertRow();
@@ -42,10 +45,16 @@ class Table {
     cell.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
     const compare = column.numeric ? (a, b) => a - b : new Intl.Collator("en", { numeric: true }).compare;
     const blank = (value) => value === null || value === "";
-    this.order.sort((i, j) => {
+    this.sorted.sort((i, j) => {
       const [a, b] = [column.values[i], column.values[j]];
       return blank(a) || blank(b) ? blank(a) - blank(b) : sign * compare(a, b);
     });
+    this.filter(this.wanted);
+  }
+
+  filter(wanted) {
+    this.wanted = wanted;
+    this.order = this.sorted.filter(wanted);
     this.show(0);
   }
 
@@ -65,16 +74,17 @@ class Table {
       `Rows ${grouped(first + 1)}–${grouped(first + rows.length)} of ${grouped(this.order.length)}`;
   }
 
-  // A row of cells, and under it the lineage and the full ID, which need the table's whole width.
+  // A row of cells, and under it the lineage and the full ID, or a reason, which need the table's whole width.
   lines(row) {
     const line = element("tr");
     for (const column of this.visible) {
       line.append(element("td", (column.shown ?? column.values)[row], column.numeric ? "numeric" : ""));
     }
-    const [label, lineage, id] = ["label", "lineage", "feature-id"].map(
+    this.decorate(line, row);
+    const [label, lineage, id, reason] = ["label", "lineage", "feature-id", "reason"].map(
       (key) => this.columns.find((column) => column.key === key)?.values[row] ?? "",
     );
-    const detail = [lineage, label.includes(id) ? "" : `ID ${id}`].filter(Boolean).join(" · ");
+    const detail = [lineage, label.includes(id) ? "" : `ID ${id}`, reason].filter(Boolean).join(" · ");
     if (!detail) return [line];
     const below = element("tr", "", "lineage");
     const cell = below.insertCell();
@@ -96,6 +106,4 @@ class Table {
   }
 }
 
-function setUpTables() {
-  for (const root of document.querySelectorAll("[data-table]")) new Table(root);
-}
+const tables = [...document.querySelectorAll("[data-table]")].map((root) => new Table(root));

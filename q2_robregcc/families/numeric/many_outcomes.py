@@ -1,0 +1,136 @@
+"""A table of outcomes: pairing it with the study, and putting each outcome on a scale fit to model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+from q2_robregcc.families.numeric.reading import NumberReader
+from q2_robregcc.screening import LOG, NONE, RANK
+from q2_robregcc.study import Study, Table, read_study
+from q2_robregcc.study.alignment import Column, sample_data
+from q2_robregcc.study.copies import metadata_copies
+from q2_robregcc.study.outcome import Outcome
+from q2_robregcc.study.tables import index_ids, position_ids, repeated
+from q2_robregcc.study.wording import EXAMPLES, count, quoted
+
+LEAST_VALUES = 15
+_LEAST_UNTIED = 8  # samples off the commonest value
+_MANY_ZEROS = 0.1  # share of the samples
+
+
+class _RowReader:
+    """Stands in for the outcome while the study is read: each sample's row in the table of outcomes."""
+
+    def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+        return -1 - column.values.astype(float), []  # Negative, so that no feature can pass for a copy.
+
+    def finish(self, values: np.ndarray, name: str, sample_ids: Sequence[str]) -> Outcome:
+        return Outcome(-1 - values, [], [])
+
+
+def read_outcomes(
+    X: Any, Y: Any, covariates: Any, subjects: Any, **options: Any
+) -> tuple[Study, list[Column]]:
+    """The study, whose own outcome means nothing, and each outcome's cells for its samples."""
+    frame = _as_frame(Y)
+    # Samples with all the same outcomes get one row, so that a specimen sequenced twice is found as twins.
+    same = pd.factorize(pd.util.hash_pandas_object(frame, index=False))[0]
+    rows = np.unique(same, return_index=True)[1][same]
+    stand_in = pd.Series(np.where(frame.notna().any(axis=1), rows, np.nan), frame.index, name="any outcome")
+    study = read_study(X, stand_in, covariates, subjects, reader=_RowReader(), **options)
+    return study, list(sample_data(frame.iloc[study.outcome.astype(int)], "outcomes").columns)
+
+
+def _as_frame(Y: Any) -> pd.DataFrame:
+    if isinstance(Y, Table):
+        return _as_frame(Y.matrix).set_axis(list(Y.sample_ids)).set_axis(list(Y.feature_ids), axis=1)
+    if Y is None or np.ndim(Y) not in (1, 2):
+        raise ValueError("The outcomes must be a table with a row per sample and a column per outcome.")
+    frame = pd.DataFrame(Y.toarray() if sparse.issparse(Y) else Y)
+    if not frame.shape[1]:
+        raise ValueError("The table of outcomes has no column. Give a column per outcome.")
+    names = index_ids(frame.columns) or position_ids(frame.shape[1])
+    if twice := repeated(names):
+        raise ValueError(f"Several outcomes have the same name: {quoted(twice, EXAMPLES)}. Rename them.")
+    return frame.set_axis(list(names), axis=1)
+
+
+def one_outcome(
+    study: Study, column: Column, transform: str, keep_table: bool
+) -> tuple[Study, np.ndarray, str]:
+    """The study of one outcome, which of the samples have it, and its transform. Its notices are its own."""
+    values, notices = NumberReader(log_outcome=False).parse(column, study.sample_ids)
+    if not keep_table:
+        _check_apart(study, column.name, values)
+    present = ~np.isnan(values)
+    values = values[present]
+    _check_enough(values)
+    chosen = transform if transform in (NONE, LOG, RANK) else choose_transform(values)
+    outcome = values if chosen == NONE else _logs(values) if chosen == LOG else normal_scores(values)
+    own = replace(study.subset(present), outcome=outcome, outcome_name=column.name, notices=tuple(notices))
+    _check_unexplained(own, values)
+    return own, present, chosen
+
+
+def choose_transform(values: np.ndarray) -> str:
+    """From the values alone. Negative ones have been scaled already, and many zeros have no useful log."""
+    if values.min() < 0:
+        return NONE
+    if np.mean(values == 0) > _MANY_ZEROS:
+        return RANK
+    return LOG if _lopsidedness(_logs(values)) < _lopsidedness(values) - 0.05 else NONE
+
+
+def normal_scores(values: np.ndarray) -> np.ndarray:
+    """The normal quantile of each value's rank. Ties share their mean rank."""
+    return ndtri((rankdata(values) - 0.5) / values.size)
+
+
+def _logs(values: np.ndarray) -> np.ndarray:
+    if negative := int(np.count_nonzero(values < 0)):
+        raise ValueError(f"It is negative in {count(negative, 'sample')}, so it has no log.")
+    return np.log(np.maximum(values, values[values > 0].min() / 2))
+
+
+def _lopsidedness(values: np.ndarray) -> float:
+    """From 0 to 1, by quantiles: a few outliers are the fit's business, and no reason to take logs."""
+    low, middle, high = np.quantile(values, [0.08, 0.5, 0.92])
+    return float(abs(high + low - 2 * middle) / (high - low)) if high > low else 0.0
+
+
+def _check_enough(values: np.ndarray) -> None:
+    if values.size < LEAST_VALUES:
+        raise ValueError(f"It has a value in only {count(values.size, 'sample')}, and needs {LEAST_VALUES}.")
+    distinct, times = np.unique(values, return_counts=True)
+    if values.size - times.max() < _LEAST_UNTIED:
+        raise ValueError(
+            f"It is {distinct[times.argmax()]:g} in {times.max():,} of {values.size:,} samples, which leaves "
+            "too little to explain."
+        )
+
+
+def _check_apart(study: Study, name: str, values: np.ndarray) -> None:
+    rows, named = np.arange(values.size), {name if study.has_feature_ids else "": values}
+    if copies := metadata_copies(study.table, rows, study.feature_ids, named):
+        raise ValueError(
+            f"The table has its values too, as the feature {study.feature_ids[min(copies)]!r}. Take the "
+            "outcomes out of the table, where they would predict each other."
+        )
+
+
+def _check_unexplained(study: Study, values: np.ndarray) -> None:
+    if not study.covariates.size:
+        return
+    covariates = study.covariates - study.covariates.mean(axis=0)
+    forms = np.column_stack([values - values.mean(), study.outcome - study.outcome.mean()])
+    left = forms - covariates @ np.linalg.lstsq(covariates, forms, rcond=1e-12)[0]
+    if (left.std(axis=0) <= 1e-6 * forms.std(axis=0)).any():
+        raise ValueError("It follows exactly from the covariates, which leaves the taxa nothing to explain.")

@@ -1,0 +1,1 @@
+"""Many numeric outcomes against one table."""

@@ -1,0 +1,126 @@
+"""What a screen does for each outcome: the fit, its held-out error, a p-value, and the verdict's checks."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from q2_robregcc.families.base import prepare
+from q2_robregcc.families.numeric.family import FAMILY
+from q2_robregcc.families.numeric.intervals import numeric_inference
+from q2_robregcc.families.numeric.many_outcomes import one_outcome
+from q2_robregcc.families.numeric.procedure import NumericFit
+from q2_robregcc.families.numeric.settings import NumericSettings
+from q2_robregcc.families.settings import check_size
+from q2_robregcc.inference.association import association_p_value
+from q2_robregcc.inference.confounding import gain_again, run_checks
+from q2_robregcc.inference.gain import measure_gain
+from q2_robregcc.inference.groupings import Suspects
+from q2_robregcc.inference.held_out import Splitter, cross_validate
+from q2_robregcc.inference.ranks import choose_rank
+from q2_robregcc.runtime import NOT_CONVERGED, one_blas_thread
+from q2_robregcc.screening import RATE
+from q2_robregcc.solver.design import Design
+from q2_robregcc.study import Study
+from q2_robregcc.study.alignment import Column
+from q2_robregcc.verdict import Check, Gain
+
+_INNER_FOLDS = 5  # The fits that only measure the error are tuned on fewer folds than the reported one.
+_FOLDS, _PERMUTATIONS = range(2)  # Each has its own stream of seeds.
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    """One outcome's result. Its arrays have an entry for each of the samples that are ``present``."""
+
+    present: np.ndarray
+    transform: str
+    rank: str | None
+    observed: np.ndarray
+    predictions: np.ndarray
+    baseline_error: float
+    outliers: np.ndarray
+    effects: dict[str, np.ndarray]
+    p_value: float
+    gain: Gain
+    checks: list[Check]
+    notices: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Screener:
+    """The work on the table that all outcomes share. It is sent to each process or machine."""
+
+    study: Study
+    suspects: Suspects | None
+    settings: NumericSettings
+    transform: str
+    outer_folds: int
+    permutations: int
+
+    def __call__(self, columns: list[Column]) -> list[Screened | str]:
+        """For each outcome its result, or the reason why it has none."""
+        results: list[Screened | str] = []
+        with one_blas_thread():
+            for column in columns:
+                try:
+                    results.append(self._screen(column))
+                except (ValueError, ArithmeticError) as error:
+                    results.append(str(error))
+        return results
+
+    def _screen(self, column: Column) -> Screened:
+        study, present, transform = one_outcome(self.study, column, self.transform, self.settings.keep_table)
+        settings = replace(self.settings, brief=True)
+        check_size(study, settings.folds)
+        ranked = choose_rank(FAMILY, study, settings)
+        fit = FAMILY.fit(ranked, settings)
+
+        # The shape of the noise only moves the flags, which no held-out prediction depends on.
+        quick = replace(settings, folds=min(settings.folds or _INNER_FOLDS, _INNER_FOLDS), noise="normal")
+        splitter = Splitter([fit.design.remoteness], self.outer_folds, 1, [settings.random_state, _FOLDS])
+        (held_out,) = cross_validate(FAMILY, study, quick, splitter.splits(study))
+        gain, checks = measure_gain(FAMILY, study, [held_out]), []
+        # One split shows nothing of the luck of the folds, so a gain must clear its standard error.
+        gain = replace(gain, least=(gain.value + gain.low) / 2)
+        p_values = [self._p_value(study, fit.design if len(study.levels) == 1 else None)]
+
+        def measure(adjusted: Study) -> Gain | None:
+            p_values.append(self._p_value(adjusted))
+            return gain_again(FAMILY, quick, splitter, None, adjusted) if gain.least > 0 else None
+
+        if p_values[0] <= RATE:  # No other outcome can pass.
+            checks = list(
+                run_checks(FAMILY, study, self.suspects and self.suspects.subset(present), gain, measure)
+            )
+        return Screened(
+            present,
+            transform,
+            ranked.rank,
+            study.outcome,
+            held_out.predictions,
+            float(FAMILY.errors(study.outcome, held_out.baseline).mean()),
+            fit.outliers,
+            _effects(ranked, fit, settings),
+            max(p_values),
+            gain,
+            checks,
+            (*study.notices, *(() if fit.converged and held_out.converged else (NOT_CONVERGED,))),
+        )
+
+    def _p_value(self, study: Study, design: Design | None = None) -> float:
+        """Where the outcome chooses its rank, the test keeps to one that it did not choose."""
+        design = design or prepare(study.at_fixed_rank(), self.settings)[1]
+        seed = [self.settings.random_state, _PERMUTATIONS]
+        return association_p_value(design, FAMILY.unexplained(study), study.units, self.permutations, seed)
+
+
+def _effects(study: Study, fit: NumericFit, settings: NumericSettings) -> dict[str, np.ndarray]:
+    """Of the features that are selected or pass."""
+    tests = numeric_inference(study, fit, robust=settings.penalty != "non-robust").features
+    columns = {
+        "feature": np.array(study.feature_ids, object)[fit.design.columns],
+        "coefficient": fit.predictor.coefficients[fit.design.columns],
+        **{name: values for name, values in tests.columns().items() if name != "p_value"},
+    }
+    kept = (columns["coefficient"] != 0) | (tests.q_value <= RATE)
+    return {name: values[kept] for name, values in columns.items()}

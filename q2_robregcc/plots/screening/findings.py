@@ -1,0 +1,136 @@
+"""A screening's answers in plain sentences, and its methods paragraph."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from q2_robregcc import verdict
+from q2_robregcc.plots.findings import Finding
+from q2_robregcc.plots.wording import count, listing, percent, shorten
+from q2_robregcc.screening import LOG, NONE, RANK, RATE, UNUSABLE, Screening
+
+SCALES = {NONE: "as given", LOG: "natural log", RANK: "normal scores of the ranks"}
+_MOST_NAMED = 5
+
+
+def nouns(screening: Screening) -> tuple[str, str]:
+    return ("taxon", "taxa") if (screening.features["lineage"] != "").any() else ("feature", "features")
+
+
+def outcome_finding(screening: Screening) -> Finding:
+    verdicts = screening.outcomes["verdict"]
+    clear, slight, confounded, unusable = (
+        int((verdicts == each).sum())
+        for each in (verdict.PREDICTS, verdict.SLIGHT, verdict.CONFOUNDED, UNUSABLE)
+    )
+    tested, found = len(verdicts) - unusable, screening.predicted
+    if not tested:
+        return Finding("No outcome could be screened.", ("The table gives the reasons.",), "doubtful")
+    total = count(tested, "outcome") + (" beyond the covariates" if screening.covariates else "")
+    sentences = []
+    if len(found):
+        best = [
+            f"{shorten(name, 40)} ({percent(gain)})" for name, gain in found["gain"].head(_MOST_NAMED).items()
+        ]
+        sentences += [
+            f"Each passes at a false discovery rate of {percent(RATE)}, and has less error on held-out "
+            f"{'subjects' if screening.subject else 'samples'} than a guess without the microbiome.",
+            f"The largest gains (the share of that error removed): {listing(best)}.",
+        ]
+    if linked := int(((screening.outcomes["q_value"] <= RATE) & (verdicts == verdict.NO_EVIDENCE)).sum()):
+        sentences.append(
+            f"Too weakly linked to be predicted, though passing the test: {count(linked, 'outcome')}."
+        )
+    if confounded:
+        sentences.append(
+            f"The apparent prediction of {count(confounded, 'outcome')} is confounded: see the notices."
+        )
+    if unusable:
+        sentences.append(f"Another {unusable:,} could not be screened.")
+    if clear:
+        more = f", and {slight:,} more only slightly or less surely" if slight else ""
+        return Finding(f"The microbiome predicts {clear:,} of {total}{more}.", tuple(sentences), "supported")
+    if slight:
+        return Finding(
+            f"The microbiome predicts {slight:,} of {total}, but perhaps only slightly.", tuple(sentences)
+        )
+    return Finding(f"No evidence of predictive power for any of {total}.", tuple(sentences), "doubtful")
+
+
+def passing_effects(screening: Screening) -> pd.DataFrame:
+    """The features that pass within an outcome that is predicted."""
+    effects = screening.effects
+    return effects[(effects["q_value"] <= RATE) & effects["outcome"].isin(screening.predicted.index)]
+
+
+def feature_finding(screening: Screening) -> Finding:
+    (one, many), times = nouns(screening), passing_effects(screening)["feature"].value_counts()
+    if times.empty:
+        shared = (f"The signal is shared among related {many}.",) if len(screening.predicted) else ()
+        return Finding(f"No {one} can be named.", shared)
+    labels = screening.features["label"]
+    named = [
+        f"{shorten(labels[feature], 40)} ({number:,})" for feature, number in times.head(_MOST_NAMED).items()
+    ]
+    return Finding(
+        f"{count(len(times), one, many)} {'passes' if len(times) == 1 else 'pass'} for a predicted outcome.",
+        (
+            f"For the most outcomes: {listing(named)}.",
+            f"Within an outcome, up to one in ten of the {many} that pass is false, on average. These are "
+            "associations, not causes.",
+        ),
+    )
+
+
+def flagged_samples(screening: Screening) -> pd.DataFrame:
+    """The largest share first."""
+    samples = screening.samples[screening.samples["flagged"] > 0]
+    return samples.sort_values("share", ascending=False, kind="stable")
+
+
+def sample_finding(screening: Screening) -> Finding:
+    flagged, shares = flagged_samples(screening), screening.samples["share"].dropna()
+    if flagged.empty:
+        return Finding("No outcome flags any sample.", ())
+    named = [
+        f"{shorten(str(row.Index), 40)} ({row.flagged:,} of {row.outcomes:,})"
+        for row in flagged.head(_MOST_NAMED).itertuples()
+    ]
+    return Finding(
+        f"No sample is flagged by more than {percent(shares.max())} of its outcomes.",
+        (
+            f"Flagged most often: {listing(named)}.",
+            f"The median sample is flagged by {percent(shares.median())}. A few flags are to be expected "
+            "among many outcomes, and related outcomes flag together. A sample far above the rest may have "
+            "been mishandled or mixed up.",
+        ),
+    )
+
+
+def methods_paragraph(screening: Screening) -> str:
+    settings, outcomes = screening.settings, screening.outcomes[screening.outcomes["verdict"] != UNUSABLE]
+    covariates = list(screening.covariates)
+    adjusted = f", adjusting for {listing(covariates, len(covariates))}" if covariates else ""
+    together = f", with samples of the same {screening.subject} kept together" if screening.subject else ""
+    scales = [
+        f"{SCALES[name]} for {number:,}" for name, number in outcomes["transform"].value_counts().items()
+    ]
+    ranks = [
+        f"{name or 'features'} for {number:,}" for name, number in outcomes["rank"].value_counts().items()
+    ]
+    sentences = [
+        f"We related each of {count(len(outcomes), 'outcome')} to the log relative abundances in up to "
+        f"{count(int(screening.samples['share'].notna().sum()), 'sample')} by robust log-contrast regression "
+        f"(Mishra and Müller, 2022) with q2-robregcc {screening.version} (refit: "
+        f"{settings['refit']}){adjusted}.",
+        f"The scale of the outcomes, set without regard to the microbiome, was: {listing(scales)}.",
+        f"The taxonomic rank was: {listing(ranks)}." if settings["rank"] else "",
+        f"Prediction error was estimated by {settings['outer_folds']}-fold cross-validation of the whole "
+        f"procedure{together}.",
+        "Association was tested by the sum and the largest of the features’ squared correlations with the "
+        f"ranks of each outcome, against up to {settings['permutations']:,} permutations, and q-values "
+        "across outcomes are Benjamini and Hochberg’s.",
+        "Where an outcome followed sequencing depth or groups of similar samples, the test was repeated "
+        "allowing for that, and the larger p-value kept.",
+    ]
+    return " ".join(filter(None, sentences))

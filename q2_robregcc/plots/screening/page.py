@@ -1,0 +1,150 @@
+"""The report's tables and files. Each outcome's samples are in a file that loads only when it is chosen."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from q2_robregcc.plots.rendering import render
+from q2_robregcc.plots.screening import charts, findings
+from q2_robregcc.plots.tables import Column, number_column, text_column
+from q2_robregcc.plots.taxa import q_text
+from q2_robregcc.plots.wording import number, probability, shorten
+from q2_robregcc.screening import RATE, UNUSABLE, Screening
+
+_PER_FILE = 50  # outcomes
+_MOST_LISTED = 12  # features of one outcome
+_VERDICTS = ["predicts", "slight", "confounded", "no-evidence", UNUSABLE]
+
+
+def write_screen_report(output_dir: str | Path, screening: Screening) -> None:
+    """Write the report on a screening, as ``index.html`` and its assets.
+
+    Parameters
+    ----------
+    output_dir : str or Path
+    screening : q2_robregcc.screening.Screening
+    """
+    outcomes = screening.outcomes
+    outcomes = outcomes.iloc[np.lexsort((-outcomes["gain"], outcomes["verdict"].map(_VERDICTS.index)))]
+    usable, effects = outcomes[outcomes["verdict"] != UNUSABLE], charts.shown_effects(screening)
+    drawn = {"heat-map": charts.heat_map(screening, effects)} if len(effects) else {}
+    drawn |= {"held-out": charts.held_out_chart()} if len(usable) else {}
+    tables = {
+        "outcomes": _outcome_table(outcomes),
+        "effects": _effect_table(screening),
+        "samples": _sample_table(screening),
+    }
+    data = {
+        "tables": tables,
+        "samples": list(screening.samples.index),
+        "usable": len(usable),
+        "perFile": _PER_FILE,
+    }
+    names = {
+        "screening": screening,
+        "notices": screening.notices,
+        "findings": findings,
+        "shown": effects,
+        "rate": RATE,
+    }
+    render(output_dir, "screening.html", drawn, data, names)
+    _write_outcomes(Path(output_dir) / "assets", screening, usable)
+
+
+def _share(value: float) -> str:
+    return f"{value:.1%}".replace("-", "−") if np.isfinite(value) else "–"
+
+
+def _whole(value: float) -> str:
+    return f"{value:,.0f}"
+
+
+def _outcome_table(outcomes: pd.DataFrame) -> list[Column]:
+    return [
+        text_column("outcome", "Outcome", outcomes.index),
+        text_column("verdict", "Verdict", outcomes["verdict"]),
+        number_column("gain", "Gain", outcomes["gain"], _share),
+        *(
+            number_column(name, None, outcomes[name])
+            for name in ("gain_low", "gain_high", "error", "baseline_error")
+        ),
+        number_column("p_value", "p", outcomes["p_value"], probability),
+        number_column("q_value", "q", outcomes["q_value"], q_text),
+        number_column("samples", "Samples", outcomes["samples"], _whole),
+        number_column("outliers", "Flagged", outcomes["outliers"], _whole),
+        text_column("transform", "Transform", outcomes["transform"]),
+        text_column("rank", "Rank" if (outcomes["rank"] != "").any() else None, outcomes["rank"]),
+        text_column("reason", None, outcomes["reason"]),
+        text_column("notices", None, outcomes["notices"]),
+    ]
+
+
+def _effect_table(screening: Screening) -> list[Column]:
+    effects = findings.passing_effects(screening).sort_values("q_value", kind="stable")
+    ends = {"debiased": "Per doubling", "lower": "Lower 95%", "upper": "Upper 95%"}
+    return [
+        text_column("outcome", "Outcome", effects["outcome"]),
+        text_column("feature", None, effects["feature"]),
+        text_column(
+            "name",
+            findings.nouns(screening)[0].capitalize(),
+            screening.features.loc[effects["feature"], "label"],
+        ),
+        *(
+            number_column(f"{key}_per_doubling", title, np.log(2) * effects[key])
+            for key, title in ends.items()
+        ),
+        number_column("q_value", "q", effects["q_value"], q_text),
+    ]
+
+
+def _sample_table(screening: Screening) -> list[Column]:
+    samples = findings.flagged_samples(screening)
+    return [
+        text_column("sample-id", "Sample", samples.index),
+        number_column("share", "Share of its outcomes", samples["share"], _share),
+        number_column("flagged", "Flagged by", samples["flagged"], _whole),
+        number_column("outcomes", "Outcomes measured", samples["outcomes"], _whole),
+    ]
+
+
+def _write_outcomes(folder: Path, screening: Screening, outcomes: pd.DataFrame) -> None:
+    """As scripts, since a page that is opened from disk may fetch nothing else."""
+    effects = screening.effects.sort_values("q_value", kind="stable")
+    own_effects, own_flags = effects.groupby("outcome").indices, screening.flags.groupby("outcome").indices
+    flagged = screening.samples.index.get_indexer(screening.flags["sample"])
+    labels, sizes = (
+        screening.features.loc[effects["feature"], "label"].to_numpy(),
+        effects["debiased"].to_numpy(),
+    )
+    passes = effects["q_value"].to_numpy() <= RATE
+
+    def entry(row: Any) -> dict[str, Any]:
+        listed = [k for k in own_effects.get(row.Index, ()) if passes[k] and row.verdict != "confounded"]
+        return {
+            "observed": _rounded(screening.observed[row.Index]),
+            "predicted": _rounded(screening.predictions[row.Index]),
+            "flagged": flagged[own_flags.get(row.Index, [])].tolist(),
+            "text": f"Verdict: {row.verdict}. Scale: {findings.SCALES[row.transform]}. Held-out predictions "
+            f"were off by {number(row.error)} on average, against {number(row.baseline_error)} without the "
+            f"microbiome. The gain is {_share(row.gain)} (95% interval {_share(row.gain_low)} to "
+            f"{_share(row.gain_high)}). {row.reason} {row.notices}".strip(),
+            "features": [
+                (shorten(labels[k], 50), number(np.log(2) * sizes[k], True)) for k in listed[:_MOST_LISTED]
+            ],
+            "more": max(len(listed) - _MOST_LISTED, 0),
+        }
+
+    for file, first in enumerate(range(0, len(outcomes), _PER_FILE)):
+        entries = [entry(row) for row in outcomes.iloc[first : first + _PER_FILE].itertuples()]
+        text = json.dumps(entries, separators=(",", ":"), allow_nan=False)
+        (folder / f"outcomes-{file}.js").write_text(f"outcomeFiles[{file}] = {text};\n", encoding="ascii")
+
+
+def _rounded(values: pd.Series) -> list[float | None]:
+    return [float(f"{value:.5g}") if value == value else None for value in values.tolist()]
