@@ -38,7 +38,9 @@ def held_out(table: np.ndarray, outcome: np.ndarray, subjects: np.ndarray | None
             table[~test], outcome[~test], groups=None if subjects is None else subjects[~test]
         )
         columns = (
-            pd.DataFrame(model.predict_table(table[test]).columns).assign(outcome=outcome[test]).dropna()
+            pd.DataFrame(model.predict_table(table[test], level=0.9).columns)
+            .assign(outcome=outcome[test])
+            .dropna()
         )
         covered.extend(columns["outcome"].between(columns["lower"], columns["upper"]))
         marked.extend(columns["unfamiliar"] == "yes")

@@ -38,7 +38,7 @@ _SHARED_DOC = f"""
         The reference level of each categorical covariate that should not have the default one.
     verbose : bool
         Show a progress bar for long work.
-    noise : {"auto", "normal"}
+    noise : {{"auto", "normal"}}
         For "calibrated": whether the verdicts allow for the skew and tails that the bulk of the errors
         shows, or assume normal noise. The coefficients are the same.{TABLE_PARAMETERS}
 

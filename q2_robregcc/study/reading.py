@@ -44,6 +44,8 @@ class Study:
     subjects, subject_labels
         A code per sample, in order of first appearance. Twin samples share one, whether or not subjects
         were named. The labels are the names that were given.
+    specimens
+        A code per sample that only twins share. None if there are none, or if subjects were named.
     subcompositions
         A label per feature, None for an unconstrained one; None for one zero sum over all.
     rows
@@ -60,6 +62,7 @@ class Study:
     covariates: np.ndarray
     subjects: np.ndarray | None
     subject_labels: np.ndarray | None
+    specimens: np.ndarray | None
     subcompositions: np.ndarray | None
     rows: np.ndarray
     all_sample_ids: tuple[str, ...]
@@ -126,6 +129,7 @@ class Study:
             covariates=self.covariates[positions],
             subjects=None if self.subjects is None else self.subjects[positions],
             subject_labels=None if self.subject_labels is None else self.subject_labels[positions],
+            specimens=None if self.specimens is None else self.specimens[positions],
             rows=self.rows[positions],
             sample_ids=_pick(self.sample_ids, positions),
         )
@@ -211,6 +215,7 @@ def read_study(
         covariates=coded,
         subjects=codes,
         subject_labels=subject_labels,
+        specimens=codes if subjects is None else None,
         subcompositions=groups,
         rows=rows[kept],
         all_sample_ids=table.sample_ids,

@@ -20,6 +20,7 @@ class Problem:
     outcome_centre: float
     outcome_scale: float
     excess: np.ndarray  # what was cut off each huge value, in the user's units
+    specimens: np.ndarray  # a code per sample, from 0, which only copies of one specimen share
 
     @property
     def n(self) -> int:
@@ -60,8 +61,11 @@ class Problem:
         return features, covariates, self.outcome_centre + intercept
 
 
-def standardise(design: Design, outcome: np.ndarray, robust: bool = True) -> Problem:
+def standardise(
+    design: Design, outcome: np.ndarray, robust: bool = True, specimens: np.ndarray | None = None
+) -> Problem:
     tamed = tame(outcome, design.free[1:].T) if robust else outcome
     centre = float(np.median(tamed))
     scale = float(tamed.std()) or 1.0  # A fold of a heavily tied outcome can be constant.
-    return Problem(design, (tamed - centre) / scale, centre, scale, outcome - tamed)
+    specimens = np.arange(outcome.size) if specimens is None else specimens
+    return Problem(design, (tamed - centre) / scale, centre, scale, outcome - tamed, specimens)

@@ -32,7 +32,7 @@ class NumericFit(Fit):
 def fit_study(study: Study, settings: NumericSettings) -> NumericFit:
     with one_blas_thread(), progress_bar(4, "Fitting", settings.verbose) as bar:
         table, design = prepare(study, settings)
-        problem = standardise(design, study.outcome, robust=settings.penalty != "non-robust")
+        problem = standardise(design, study.outcome, settings.penalty != "non-robust", study.specimens)
         bar.update()
         with Workers(design, settings.n_jobs, partial(bar.update, 0)) as workers:
             initial = None if settings.penalty == "non-robust" else initial_estimate(problem, workers)
@@ -76,8 +76,7 @@ def _refit(
 ) -> Refit:
     shifted = np.zeros(problem.n, bool) if tuned is None else tuned.path.shifts[tuned.chosen] != 0
     if tuned is None or settings.refit == "calibrated":
-        specimens = study.units if study.subject_name is None else np.arange(problem.n)
-        refit = calibrated(problem, initial, shifted, study.subjects, specimens, settings, workers)
+        refit = calibrated(problem, initial, shifted, study.subjects, settings, workers)
     elif settings.refit == "two-stage":
         refit = workers.run(two_stage, problem, shifted, initial is not None)
     else:

@@ -13,7 +13,8 @@ _JITTER = 1e-9  # Of the number of samples: keeps equal columns apart.
 def sparse_fit(problem: Problem, subset: np.ndarray, guide: np.ndarray) -> np.ndarray:
     """Start from the largest of the ``guide`` coefficients, and prune by extended BIC."""
     data, samples = problem.data, int(subset.sum())
-    support = problem.design.leading(guide, min((samples - problem.q) // 3, _MOST))
+    freedom = np.count_nonzero(np.bincount(problem.specimens[subset])) - problem.q
+    support = problem.design.leading(guide, min(freedom // 3, _MOST))
     pools = data.groups[support] + 1
     support = support[(pools == 0) | (np.bincount(pools)[pools] > 1)]
 
@@ -31,7 +32,7 @@ def sparse_fit(problem: Problem, subset: np.ndarray, guide: np.ndarray) -> np.nd
         pools,
         np.bincount(data.groups + 1),
         rss,
-        float(max(samples - problem.q, 2)),
+        float(max(freedom, 2)),
         best,
     )
 

@@ -47,7 +47,6 @@ class _Context:
 
     problem: Problem
     subjects: np.ndarray | None
-    specimens: np.ndarray  # a code per sample, which only copies of one specimen share
     folds: np.ndarray
     workers: Workers
 
@@ -77,14 +76,13 @@ def calibrated(
     initial: InitialEstimate | None,
     shifted: np.ndarray,
     subjects: np.ndarray | None,
-    specimens: np.ndarray,
     settings: NumericSettings,
     workers: Workers,
 ) -> Refit:
     """Without an ``initial`` estimate the fit is not robust: it uses every sample, by least squares."""
     folds = predictable_folds(problem.design, problem.outcome, subjects, settings.folds or CONSTANTS.folds)
     best, dense = _best_fit(
-        _Context(problem, subjects, specimens, folds, workers), initial, shifted, settings.outlier_level
+        _Context(problem, subjects, folds, workers), initial, shifted, settings.outlier_level
     )
     verdict = best.verdict
     # The shape of the noise can only withdraw flags, and a brief fit wants no more than those.
@@ -113,7 +111,7 @@ def _best_fit(
     errors = np.array([dense.errors, sparse.errors, dense.steps[0].errors])
     loss, sparse_loss, empty_loss = huber_loss(errors[:, judged], cut)
     beats_sparse = sparse_loss.mean() > (1 + CONSTANTS.gain_over_sparse) * loss.mean()
-    specimens = context.specimens[judged]
+    specimens = problem.specimens[judged]
     if not (beats_sparse and _lower(loss, empty_loss, specimens, CONSTANTS.gain_over_empty)):
         return _finish_sparse(context, sparse, dense.coefficients, search, level), dense
     if search is not None:
