@@ -131,6 +131,7 @@ def planted_study(name: str, area: float, seed: int) -> tuple[np.ndarray, np.nda
             np.repeat([1, 0], signal.size), np.tile(signal, 2), sample_weight=np.r_[chances, 1 - chances]
         )
 
+    area = min(area, 0.999 * expected_area(100))  # Samples that lack all six taxa are tied.
     scale = brentq(lambda scale: expected_area(scale) - area, 0, 100, xtol=1e-3)
     return counts, random.random(signal.size) < expit(scale * signal), scale * coefficients
 

@@ -65,3 +65,18 @@ def data_dir():
 def cases_dir():
     """Small made-up studies, each of a kind that is easily misread."""
     return _shared_folder("cases", "ROBREGCC_CASES", "cases")
+
+
+@pytest.fixture
+def dask_client():
+    """A client of two worker processes on this machine."""
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **local
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client

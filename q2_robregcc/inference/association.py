@@ -2,7 +2,8 @@
 
 Permuting a whole fit cannot reach the small p-values that a q-value over many outcomes needs. This test takes
 each feature's correlation with the ranks of what the covariates leave of the outcome. It looks at their sum
-of squares (Goeman's global test), for a signal that is spread out, and at the largest, for one in few taxa.
+of squares (Goeman's global test), for a signal that is spread out; at the largest, for one in a single taxon;
+and at what a few features explain when taken one after another (matching pursuit), for one in their ratios.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,9 @@ from scipy.stats import rankdata
 from q2_robregcc.solver.design import Design
 
 _BATCH = 200
+_NARROW = 4  # features per sample, up to which their correlations are worth the memory
 _ENOUGH = 20  # Once this many permutations do as well as the real outcome, the p-value is known well enough.
+_PURSUED = 6  # features; set on planted signals
 _RARE = 5  # fewer subjects than this have so many samples
 
 
@@ -48,17 +51,25 @@ def association_p_value(
     free = design.free / np.sqrt(design.n)
     features = design.features - (design.features @ free.T) @ free
     features /= np.maximum(np.linalg.norm(features, axis=1, keepdims=True), 1e-6)
-    columns = np.vstack([free, features]).astype(np.float32).T
-    total = float(scores @ scores)
+    free, features, total = free.astype(np.float32), features.astype(np.float32), float(scores @ scores)
+    gram = features @ features.T if design.p <= _NARROW * design.n else None
+
+    def overlaps(chosen: np.ndarray) -> np.ndarray:
+        return features[chosen] @ features.T if gram is None else gram[chosen]
 
     def measure(outcomes: np.ndarray) -> np.ndarray:
-        squares = np.square(outcomes @ columns)
-        own, left = squares[:, design.q :], np.maximum(total - squares[:, : design.q].sum(axis=1), 1e-6)
-        return np.sqrt(np.array([own.sum(axis=1), own.max(axis=1)]) / left)
+        left = np.maximum(total - np.square(outcomes @ free.T).sum(axis=1), 1e-6)
+        slopes, each, taken = outcomes @ features.T, np.arange(len(outcomes)), []
+        spread_out = np.einsum("kj,kj->k", slopes, slopes)
+        for _ in range(_PURSUED):
+            best = np.abs(slopes).argmax(axis=1)
+            taken.append(slopes[each, best])
+            slopes -= taken[-1][:, None] * overlaps(best)
+        return np.sqrt(np.array([spread_out, taken[0] ** 2, np.square(taken).sum(axis=0)]) / left)
 
     shuffler = _Shuffler(np.unique(units, return_inverse=True)[1], np.random.default_rng(seed))
     sources, signs = shuffler.draw(_BATCH)
-    # A first batch, which does not count, puts the two measures on one scale.
+    # A first batch, which does not count, puts the three measures on one scale.
     middle, high = np.quantile(measure(scores[sources] * signs), [0.5, 0.95], axis=1, keepdims=True)
 
     def statistic(outcomes: np.ndarray) -> np.ndarray:

@@ -124,3 +124,16 @@ def test_bad_input_gives_a_message_and_no_output(qiime, files, tmp_path):
     assert done.returncode == 1
     assert "Nearest: 'sCD14'" in done.stderr
     assert not list(tmp_path.glob("fit/*"))
+
+
+def test_the_verdict_and_unusual_notices_need_no_verbose_and_come_once(qiime, cases_dir, as_table, tmp_path):
+    folder = cases_dir / "repeated-subjects"
+    counts = pd.read_csv(folder / "table.tsv", sep="\t", index_col=0).T
+    table = as_table(counts.mul(counts.index != counts.index[0], axis=0)).save(str(tmp_path / "table"))
+    done = qiime(
+        *("regress", "--i-table", table, "--m-metadata-file", folder / "metadata.tsv", "--p-outcome", "y"),
+        *("--p-permutations", 0, "--p-resamples", 0, "--output-dir", tmp_path / "results"),
+    )
+    said = done.stdout + done.stderr
+    for phrase in ("Verdict: confounded", "--p-subject host_subject_id", "no reads"):
+        assert said.count(phrase) == 1, said

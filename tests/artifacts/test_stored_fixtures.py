@@ -55,3 +55,14 @@ def test_the_migration_names_the_family_and_the_tuning_and_loses_nothing(tmp_pat
     old, new = (json.loads((tmp_path / age / "model.json").read_bytes()) for age in ("old", "new"))
     assert (old.pop("format_version"), new["format_version"]) == (1, 2)
     assert old.pop("settings").items() <= new["settings"].items() and old.items() <= new.items()
+
+
+def test_the_model_says_why_it_has_no_interval(actions, tmp_path):
+    counts = pd.read_csv(FOLDER / "new-table.tsv", sep="\t", index_col=0)
+    table = qiime2.Artifact.import_data("FeatureTable[Frequency]", counts)
+    (predictions,) = actions["predict"](
+        load("model"), table, qiime2.Metadata.load(str(FOLDER / "new-metadata.tsv"))
+    )
+    assert predictions.view(pd.DataFrame)[["lower", "upper"]].isna().all(axis=None)
+    predictions.export_data(str(tmp_path))
+    assert "Fit the model again" in (tmp_path / "notices.txt").read_text(encoding="utf-8")

@@ -100,20 +100,11 @@ def test_two_jobs_give_the_serial_result(shuffled):
     assert_identical(assess(RobustLogContrastCV(folds=3, n_jobs=2), *data, resamples=4), serial)
 
 
-def test_a_dask_cluster_gives_the_serial_result(shuffled):
-    distributed = pytest.importorskip("distributed")
+def test_a_dask_cluster_gives_the_serial_result(shuffled, dask_client):
     data, serial = shuffled
-    local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
-    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with (
-        distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **local
-        ) as cluster,
-        distributed.Client(cluster) as client,
-        parallel_config(backend="dask"),
-    ):
+    with parallel_config(backend="dask"):
         result = assess(MODEL, *data, resamples=4)
-        done = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    done = dask_client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert_identical(result, serial)
     assert len(done) == 2 and min(done.values()) > 0
 

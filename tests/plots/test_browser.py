@@ -154,7 +154,7 @@ def test_the_curve_page_names_the_action_that_makes_one(visit, tmp_path, fit):
         ({"penalty": "non-robust"}, "no mean-shift path"),
         ({"refit": "none"}, "There is no cut-off"),
         ({"refit": "two-stage", "strength": 0.1}, "±3.00"),
-        ({"refit": "none", "strength": 1.0}, "No feature was selected"),
+        ({"refit": "none", "strength": 1.0}, "holds no feature"),
     ],
 )
 def test_other_kinds_of_fit(visit, tmp_path, fit, settings, phrase):
@@ -170,7 +170,7 @@ def test_an_empty_model_with_a_bare_assessment(visit, tmp_path, empty_model, ass
     bare = replace(assessment, p_value=np.nan, null_ratios=(), features=features, settings=settings)
     plots.write_report(tmp_path, empty_model, bare)
     text = visit(tmp_path).text("main")
-    assert "No feature was selected" in text
+    assert "holds no feature" in text
     assert "No permutation test was run" in text
     assert "filter-samples" not in text
     assert "nan" not in text.lower().split()

@@ -88,7 +88,7 @@ def test_every_sample_is_drawn_and_what_is_thinned_says_so(visit, large_report):
     assert opened.hover(page.locator("#qq-chart canvas"), last_drawn)[0] == expected
     svg = opened.download("#residuals-chart [data-save=svg]")
     assert svg.count(b'fill="#AA3377"') == SAMPLES // 2 + 1  # and one in the legend
-    assert page.locator("*").count() < 6000
+    assert page.locator("*").count() < SAMPLES  # One chart of SVG points would have more.
     assert "The 30 largest of 5,000" in opened.text("#coefficients-chart")
     assert "150 of the 5,000 samples" in opened.text("#shift-path-chart")
     assert "of 200 metadata columns" in opened.text("#notices")

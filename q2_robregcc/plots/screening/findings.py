@@ -127,8 +127,8 @@ def methods_paragraph(screening: Screening) -> str:
         f"The taxonomic rank was: {listing(ranks)}." if settings["rank"] else "",
         f"Prediction error was estimated by {settings['outer_folds']}-fold cross-validation of the whole "
         f"procedure{together}.",
-        "Association was tested by the sum and the largest of the features’ squared correlations with the "
-        f"ranks of each outcome, against up to {settings['permutations']:,} permutations, and q-values "
+        "Association was tested by the features’ correlations with the ranks of each outcome (their sum of "
+        f"squares, the largest, and a matching pursuit), against up to {settings['permutations']:,} permutations, and q-values "
         "across outcomes are Benjamini and Hochberg’s.",
         "Where an outcome followed sequencing depth or groups of similar samples, the test was repeated "
         "allowing for that, and the larger p-value kept.",

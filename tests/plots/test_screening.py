@@ -1,0 +1,69 @@
+"""The report on a screening, in Chromium."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from q2_robregcc import plots, screen
+
+pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
+
+ODD = '=1+1 </script><img src=x> "a"'
+
+
+@pytest.fixture(scope="module")
+def screening(study):
+    outcomes = study.truth[["outcome"]].assign(noise=np.random.default_rng(0).standard_normal(80), flat=1.0)
+    outcomes[ODD] = -study.truth["outcome"].where(np.arange(80) < 70)
+    return screen(study.table, outcomes)
+
+
+def test_outcomes_are_listed_mapped_and_chosen(visit, tmp_path, screening):
+    plots.write_screen_report(tmp_path, screening)
+    opened = visit(tmp_path, width=800)
+    assert opened.text("#outcomes-answer .headline") == "The microbiome predicts 2 of 3 outcomes."
+    assert opened.column("outcomes", 2) == ["predicts", "predicts", "no-evidence", "unusable"]
+    assert (
+        opened.marks("heat-map", "rect").count() == screening.effects["outcome"].isin(["outcome", ODD]).sum()
+    )
+    assert set(opened.column("samples", 1)[:4]) == {f"sample0{number}" for number in range(1, 5)}
+    for name, samples in ((ODD, 70), ("noise", 80)):
+        opened.page.get_by_role("button", name=name, exact=True).click()
+        opened.settle()
+        assert opened.text("#chosen-name") == name and opened.marks("held-out", "symbol").count() == samples
+    assert b"\"'=1+1" in opened.download("#outcomes-table [data-download]")
+    assert opened.page.evaluate("document.documentElement.scrollWidth") <= 800
+
+
+def test_nothing_usable(visit, tmp_path, study):
+    plots.write_screen_report(tmp_path, screen(study.table, np.ones((80, 2))))
+    assert visit(tmp_path).text("#outcomes-answer .headline") == "No outcome could be screened."
+
+
+def test_five_thousand_outcomes(visit, tmp_path, screening):
+    names = [f"metabolite {number}" for number in range(5000)]
+
+    def repeated(frame):
+        own = frame[frame["outcome"] == "outcome"]
+        return pd.concat([own] * 5000, ignore_index=True).assign(outcome=np.repeat(names, len(own)))
+
+    large = replace(
+        screening,
+        outcomes=screening.outcomes.loc[["outcome"] * 5000].set_axis(names),
+        effects=repeated(screening.effects),
+        flags=repeated(screening.flags),
+        observed=screening.observed[["outcome"] * 5000].set_axis(names, axis=1),
+        predictions=screening.predictions[["outcome"] * 5000].set_axis(names, axis=1),
+    )
+    plots.write_screen_report(tmp_path, large)
+    assert (tmp_path / "index.html").stat().st_size < 6_000_000
+    opened = visit(tmp_path)
+    assert opened.page.locator("*").count() < 3000
+    opened.page.locator("#find").fill("METABOLITE 4999")
+    opened.page.get_by_role("button", name="metabolite 4999").click()
+    opened.settle()
+    assert (
+        opened.text("#chosen-name") == "metabolite 4999" and opened.marks("held-out", "symbol").count() == 80
+    )
