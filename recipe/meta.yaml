@@ -19,7 +19,7 @@ requirements:
   host:
     - python >=3.10
     - pip
-    - setuptools >=64
+    - setuptools >=77
   run:
     - python >=3.10
     - altair >=5.4
@@ -35,11 +35,11 @@ requirements:
     # Only the plugin needs these, so the Python package does not ask for them.
     - biom-format
     - q2-types >=2022.11
-    - qiime2 >=2022.11
+    - qiime2 >=2022.11  # From 2026 on, this package gives that import name to rachis.
 
 test:
   requires:
-    - q2cli
+    - rachis-cli  # Called q2cli in earlier releases.
   imports:
     - q2_robregcc.estimators
     - q2_robregcc.plugin_setup
@@ -47,6 +47,6 @@ test:
     - qiime robregcc --help
 
 about:
-  summary: Robust log-contrast regression on microbiome compositions
+  summary: Robust log-contrast regression and classification on microbiome compositions
   license: BSD-3-Clause
   license_file: LICENSE

@@ -1,4 +1,4 @@
-"""Simulate a study, analyse it through `qiime`, and set the findings beside the planted truth."""
+"""Simulate two studies, analyse them through `qiime`, and set the findings beside the planted truth."""
 
 import argparse
 import shlex
@@ -9,9 +9,12 @@ from pathlib import Path
 import qiime2
 
 from q2_robregcc.model import Assessment, Model
-from q2_robregcc.simulate import Simulation, simulate_study
+from q2_robregcc.simulate import Simulation, simulate_classes, simulate_study
+from q2_robregcc.verdict import summary
 
 STUDY = {"samples": 200, "features": 100, "outliers": 10}
+CLASS_STUDY = {"samples": 120, "features": 60, "outliers": 4, "classes": 2}
+CLASS_RESULTS = ("model", "coefficients", "labels", "assessment", "report")
 RESULTS = ("model", "coefficients", "residuals", "assessment", "report")
 PLOTS = ("solution-path", "cv-curve", "residual-plot")
 
@@ -29,16 +32,36 @@ def outputs(*names: str) -> str:
     return " ".join(f"--o-{name} {name}.{'qzv' if name == 'report' else 'qza'}" for name in names)
 
 
+def simulate(folder: Path, design: dict[str, int]) -> str:
+    """The flags that name the study."""
+    size = " ".join(f"--p-{name} {value}" for name, value in design.items())
+    qiime(folder, f"robregcc simulate {size} {outputs('table', 'taxonomy', 'metadata')}")
+    return "--i-table table.qza --i-taxonomy taxonomy.qza --m-metadata-file metadata.qza --p-outcome outcome"
+
+
 def analyse(folder: Path) -> None:
     # q2cli remembers each plugin's flags until the plugin's version changes.
     qiime(folder, "dev refresh-cache")
-    size = " ".join(f"--p-{name} {value}" for name, value in STUDY.items())
-    qiime(folder, f"robregcc simulate {size} {outputs('table', 'taxonomy', 'metadata')}")
+    study = simulate(folder, STUDY)
     print("\nThe next step takes about a minute; the first time, it also compiles the solver.")
-    study = "--i-table table.qza --i-taxonomy taxonomy.qza --m-metadata-file metadata.qza --p-outcome outcome"
     qiime(folder, f"robregcc regress {study} {outputs(*RESULTS)}")
     for plot in PLOTS:
         qiime(folder, f"robregcc {plot} --i-model model.qza --o-visualization {plot}.qzv")
+
+
+def classify(folder: Path) -> None:
+    print(f"\nNow a disease and its controls, in {folder}.")
+    study = simulate(folder, CLASS_STUDY)
+    qiime(
+        folder, f"robregcc classify {study} --p-reference-levels outcome::control {outputs(*CLASS_RESULTS)}"
+    )
+
+
+def load(folder: Path) -> tuple[Model, Assessment]:
+    model, assessment = (
+        qiime2.Artifact.load(str(folder / f"{name}.qza")) for name in ("model", "assessment")
+    )
+    return model.view(Model), assessment.view(Assessment)
 
 
 def print_taxa(model: Model, assessment: Assessment, planted: Simulation) -> None:
@@ -66,8 +89,8 @@ def print_samples(model: Model, planted: Simulation) -> None:
 
 
 def print_findings(folder: Path) -> None:
-    model = qiime2.Artifact.load(str(folder / "model.qza")).view(Model)
-    assessment = qiime2.Artifact.load(str(folder / "assessment.qza")).view(Assessment)
+    model, assessment = load(folder)
+    print(f"\nA MEASUREMENT\n{summary(assessment)}")
     # The same seed gives the same study, with the true coefficients, which no artifact holds.
     planted = simulate_study(**STUDY)
     print_taxa(model, assessment, planted)
@@ -77,17 +100,36 @@ def print_findings(folder: Path) -> None:
         f"({assessment.nonrobust_error:.2f} without robustness, "
         f"{assessment.baseline_error:.2f} ignoring the microbiome)"
     )
-    print(f"Permutation test: p = {assessment.p_value:.2g}")
-    print(f"\nOpen {folder / 'report.qzv'} with `qiime tools view`, or drop it on https://view.qiime2.org.")
+
+
+def print_classes(folder: Path) -> None:
+    model, assessment = load(folder)
+    print(f"\nTWO CLASSES\n{summary(assessment)}\nHeld-out AUC: {assessment.details['auc']['auc']:.2f}")
+    samples = model.samples.assign(planted=simulate_classes(**CLASS_STUDY).truth["true_outlier"] == "yes")
+    found, real = samples["outlier"], samples["planted"]
+    print(
+        f"\nFlagged labels: {(found & real).sum()} of the {real.sum()} planted mislabels, "
+        f"and {(found & ~real).sum()} of the {(~real).sum()} others"
+    )
+    print(f"  {'sample':<12}{'flagged':>8}{'labelled':>10}{'looks like':>12}")
+    for sample in samples[found | real].itertuples():
+        verdict = "yes" if sample.outlier else "no"
+        print(f"  {sample.Index:<12}{verdict:>8}{sample.observed:>10}{sample.predicted:>12}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="where the .qza and .qzv files go")
     folder = parser.parse_args().folder
-    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "classes").mkdir(parents=True, exist_ok=True)
     analyse(folder)
+    classify(folder / "classes")
     print_findings(folder)
+    print_classes(folder / "classes")
+    print(
+        f"\nOpen {folder / 'report.qzv'} and {folder / 'classes' / 'report.qzv'} with `qiime tools view`, or "
+        "drop them on https://view.qiime2.org."
+    )
 
 
 if __name__ == "__main__":

@@ -44,7 +44,8 @@ def assert_same(ours, theirs):
     ids=st.lists(
         st.text(st.characters(codec="utf-8", exclude_characters="\0")), min_size=1, max_size=4, unique=True
     ),
-    number=st.floats(),
+    # A library such as pyhmmer, which q2-types imports, can set the processor to flush subnormals to zero.
+    number=st.floats(allow_subnormal=False),
 )
 @example(ids=[*ODD_IDS, "a\rb", "a\r\nb", "", " x ", "#x"], number=5e-324)
 def test_round_trip_is_exact(make_model, make_assessment, ids, number):

@@ -68,6 +68,28 @@ def test_the_main_job_runs_through_qiime(source, sources, repository, with_qiime
     assert "10.1016/j.csda.2021.107315" in (report / "provenance" / "citations.bib").read_text(
         encoding="utf-8"
     )
+    if source != "sdist":  # The wheel is built from it.
+        check_classes_and_many_outcomes(with_qiime)
+
+
+def check_classes_and_many_outcomes(environment):
+    environment.qiime(
+        "robregcc simulate --p-samples 60 --p-features 25 --p-outliers 2 --p-classes 2 --output-dir cases"
+    )
+    environment.qiime(
+        "robregcc classify --i-table cases/table.qza --m-metadata-file cases/metadata.qza "
+        "--p-outcome outcome --p-permutations 0 --p-resamples 0 --output-dir classes"
+    )
+    labels = pd.read_csv(
+        unpack(environment.folder / "classes" / "labels.qza") / "data/labels.tsv", sep="\t", index_col=0
+    )
+    assert list(labels.index[labels["outlier"] == "yes"]) == PLANTED[:2]
+    environment.qiime(
+        "robregcc screen --i-table study/table.qza --m-metadata-file study/metadata.qza "
+        "--p-outcome-columns outcome true_mean --o-screening screening.qza"
+    )
+    outcomes = pd.read_csv(unpack(environment.folder / "screening.qza") / "data/outcomes.tsv", sep="\t")
+    assert list(outcomes["verdict"]) == ["predicts", "predicts"]
 
 
 def test_the_estimators_work_without_qiime(repository, without_qiime):

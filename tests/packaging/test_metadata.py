@@ -57,11 +57,29 @@ def test_the_package_accepts_what_a_distribution_pins(distribution):
         assert pins[name] in accepted[name], name
 
 
-def test_each_environment_file_installs_the_distribution_that_it_is_named_for():
-    files = list((ROOT / "environment-files").iterdir())
-    assert files
-    for file in files:
-        distribution, epoch = re.fullmatch(r"q2-robregcc-qiime2-(\w+)-(\d{4}\.\d+)\.yml", file.name).groups()
-        environment = yaml.safe_load(file.read_text())
-        assert environment["channels"][0].endswith(f"/{epoch}/{distribution}/released")
-        assert f"qiime2-{distribution}" in environment["dependencies"]
+@pytest.mark.parametrize(
+    ("distribution", "epoch", "metapackage"),
+    [("qiime2", "2026.10", "rachis-qiime2"), ("amplicon", "2024.10", "qiime2-amplicon")],
+)
+def test_the_environment_files_are_as_the_library_wants_them(distribution, epoch, metapackage):
+    file = ROOT / "environment-files" / f"q2-robregcc-rachis-{distribution}-{epoch}.yml"
+    environment = yaml.safe_load(file.read_text())
+    assert re.fullmatch(
+        rf"https://[a-z0-9.]+/qiime2/{epoch}/{distribution}/released", environment["channels"][0]
+    )
+    assert metapackage in environment["dependencies"] and "name" not in environment
+
+
+def test_the_readme_has_no_image_that_the_library_cannot_load():
+    assert not re.findall(r"<img|!\[", (ROOT / "README.md").read_text(encoding="utf-8"))
+
+
+def test_the_docs_link_to_files_and_headings_that_exist():
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / path if path else page
+            assert target.is_file(), (page.name, path)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), flags=re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+                assert anchor in slugs, (page.name, path, anchor)

@@ -28,8 +28,14 @@ def assert_extends(current, released):
 
 
 def in_any_order(entries):
-    """A type prints its choices and its unions in an order that differs between frameworks."""
-    return [[name, sorted(re.findall(r"[\w.-]+", kind)), default] for name, kind, default in entries]
+    """A type prints its choices and its unions in an order that differs between frameworks.
+
+    ``Threads``, where the framework has it, accepts every number of jobs that the released type did.
+    """
+    return [
+        [name, sorted(re.findall(r"[\w.-]+", kind.replace("Threads", "Int % Range(1, None)"))), default]
+        for name, kind, default in entries
+    ]
 
 
 @pytest.mark.parametrize("name", RELEASED["python"])

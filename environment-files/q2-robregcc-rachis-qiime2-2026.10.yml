@@ -1,11 +1,10 @@
-# QIIME 2's amplicon distribution with this plugin. The file has not been run through conda.
+# QIIME 2 2026.10, with this plugin. The file has not been run through conda.
 channels:
-  # Replace QIIME2_CHANNELS with the address that QIIME 2's install guide gives for its conda channels.
-  - QIIME2_CHANNELS/qiime2/2024.10/amplicon/released
+  - https://packages.qiime2.org/qiime2/2026.10/qiime2/released
   - conda-forge
   - bioconda
 dependencies:
-  - qiime2-amplicon
+  - rachis-qiime2
   - pip
   - pip:
       # The clone that holds this file. The QIIME 2 Library fetches the file alone, so before listing the
