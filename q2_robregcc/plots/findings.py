@@ -78,8 +78,9 @@ def _gain_sentence(assessment: Assessment) -> str:
             "folds, unannounced subjects or sequencing depth: run it again before quoting it."
         )
     return (
-        f"Over {count(assessment.details['splits'], 'split')} of the study, with no say for gross errors, "
-        f"the gain (the share of that baseline’s error removed) is {assessment.gain}."
+        f"The gain, or the share of that error which the microbiome removes, is {assessment.gain}. It comes "
+        f"from {count(assessment.details['splits'], 'way')} of holding samples out, and a few outliers "
+        "cannot decide it."
     )
 
 

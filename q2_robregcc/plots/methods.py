@@ -80,7 +80,11 @@ def assessment_sentences(assessment: Assessment, error: str, bounded: str = "") 
         most = settings["permutations"]
         early = f" (of at most {most:,}; stopped early)" if runs < most else ""
         sentences.append(f"{tested} was tested with {count(runs, 'permutation')}{early}.")
-    sentences += [f"It was measured again {_how(check)}." for check in assessment.checks]
+    if groupings := [_grouping(check) for check in assessment.checks if check.kind != verdict.DEPTH]:
+        formed = listing(groupings, len(groupings))
+        sentences.append(f"It was measured again with groups held out whole, formed by {formed}.")
+    if any(check.kind == verdict.DEPTH for check in assessment.checks):
+        sentences.append("It was measured again with sequencing depth as a covariate.")
     if frames.has_resamples(assessment):
         sentences.append(
             f"Selection frequencies come from {count(settings['resamples'], 'resample')}, each of 80% of the "
@@ -89,10 +93,7 @@ def assessment_sentences(assessment: Assessment, error: str, bounded: str = "") 
     return sentences
 
 
-def _how(check: verdict.Check) -> str:
-    return {
-        verdict.DEPTH: "with sequencing depth as a covariate",
-        verdict.COLUMN: f"with samples of the same {check.column} held out together",
-        verdict.SAME_OUTCOME: "with samples of the same outcome held out together",
-        verdict.LOOKALIKES: "with clusters of similar samples held out together",
-    }[check.kind]
+def _grouping(check: verdict.Check) -> str:
+    return check.column or (
+        "equal outcomes" if check.kind == verdict.SAME_OUTCOME else "similar compositions"
+    )

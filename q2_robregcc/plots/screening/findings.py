@@ -128,7 +128,8 @@ def methods_paragraph(screening: Screening) -> str:
         f"Prediction error was estimated by {settings['outer_folds']}-fold cross-validation of the whole "
         f"procedure{together}.",
         "Association was tested by the features’ correlations with the ranks of each outcome (their sum of "
-        f"squares, the largest, and a matching pursuit), against up to {settings['permutations']:,} permutations, and q-values "
+        "squares, the largest, and a matching pursuit), "
+        f"against up to {settings['permutations']:,} permutations, and q-values "
         "across outcomes are Benjamini and Hochberg’s.",
         "Where an outcome followed sequencing depth or groups of similar samples, the test was repeated "
         "allowing for that, and the larger p-value kept.",

@@ -168,7 +168,7 @@ def cohort_chart(assessment: Assessment) -> alt.LayerChart:
         short=[f"{shorten(row.name, 32)} ({row.samples:,})" for row in table.itertuples()],
     )
     domain = [min(0.4, float(table["lower"].min())), 1]
-    x = alt.X("auc:Q", axis=alt.Axis(title="AUC when held out"), scale=alt.Scale(domain=domain))
+    x = alt.X("auc:Q", axis=alt.Axis(title="AUC when held out"), scale=alt.Scale(domain=domain, zero=False))
     y = alt.Y("row:Q", axis=None, scale=alt.Scale(domain=[len(table) - 0.4, -0.6], nice=False))
     tooltip = [
         alt.Tooltip("name:N", title="Cohort"),

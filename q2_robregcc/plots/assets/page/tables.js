@@ -84,7 +84,7 @@ class Table {
     const [label, lineage, id, reason] = ["label", "lineage", "feature-id", "reason"].map(
       (key) => this.columns.find((column) => column.key === key)?.values[row] ?? "",
     );
-    const detail = [lineage, label.includes(id) ? "" : `ID ${id}`, reason].filter(Boolean).join(" · ");
+    const detail = [lineage, label.includes(id) || id === lineage ? "" : `ID ${id}`, reason].filter(Boolean).join(" · ");
     if (!detail) return [line];
     const below = element("tr", "", "lineage");
     const cell = below.insertCell();
