@@ -109,6 +109,12 @@ def main() -> None:
     errors(table, outcomes, given.seed, given.jobs)
     false_discoveries(table, outcomes, given.replicates, given.seed, given.jobs)
     table, outcomes, metadata = metabolites("metabolites-poyet")
+    subjects, random = pd.factorize(metadata["Subject"])[0], np.random.default_rng(given.seed)
+    levels = random.standard_normal((subjects.max() + 1, 200))[subjects]
+    null = quiet_screen(table.to_numpy(), levels, groups=subjects, n_jobs=given.jobs).outcomes
+    print(
+        f"metabolites-poyet, a random number per subject: p ≤ 0.05 for {(null['p_value'] <= 0.05).mean():.1%}"
+    )
     result = quiet_screen(table, outcomes, groups=metadata["Subject"], n_jobs=given.jobs)
     print(f"metabolites-poyet. {result.summary()}\n  {result.outcomes['transform'].value_counts().to_dict()}")
 

@@ -5,11 +5,13 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from q2_robregcc.families.numeric.problem import Problem
 
+_FEW = 200  # features, up to which a direct solution is the quicker
+
 
 def ridge_fit(problem: Problem, subset: np.ndarray, penalty: float) -> np.ndarray:
     """Minimise ‖y − Zb − Na‖² + penalty·Σ (sⱼbⱼ)² on a subset, under the zero sums.
 
-    Iterative, so that neither an n × n nor a p × p matrix is formed.
+    A large design is solved by iteration, so that neither an n × n nor a p × p matrix is formed.
     """
     data = problem.data
     inverse = np.divide(1, data.scales, out=np.zeros(problem.p), where=data.scales > 0)
@@ -27,12 +29,20 @@ def ridge_fit(problem: Problem, subset: np.ndarray, penalty: float) -> np.ndarra
             raise KeyboardInterrupt
         return values * subset - free @ (regress @ values)
 
-    design = LinearOperator(
-        (problem.n, problem.p),
-        matvec=lambda standardised: unexplained((feasible(standardised) * inverse) @ data.features),
-        rmatvec=lambda values: feasible(inverse * (data.features @ unexplained(values))),
-        dtype=float,
-    )
-    solution = lsqr(design, unexplained(data.outcome), damp=np.sqrt(penalty), atol=1e-10, btol=1e-10)[0]
+    target = unexplained(data.outcome)
+    if problem.p <= _FEW:
+        directions = normal * (codes == np.unique(codes)[:, None]) / np.sqrt(lengths[codes])
+        rows = data.features * inverse[:, None] * subset
+        rows -= directions.T @ (directions @ rows)
+        rows -= (rows @ regress.T) @ free.T
+        solution = np.linalg.solve(rows @ rows.T + penalty * np.eye(problem.p), rows @ target)
+    else:
+        design = LinearOperator(
+            (problem.n, problem.p),
+            matvec=lambda standardised: unexplained((feasible(standardised) * inverse) @ data.features),
+            rmatvec=lambda values: feasible(inverse * (data.features @ unexplained(values))),
+            dtype=float,
+        )
+        solution = lsqr(design, target, damp=np.sqrt(penalty), atol=1e-10, btol=1e-10)[0]
     coefficients = solution * inverse
     return np.r_[coefficients, regress @ (data.outcome - coefficients @ data.features)]
