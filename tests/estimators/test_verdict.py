@@ -95,10 +95,10 @@ def test_metadata_of_another_study_is_refused():
 def test_depth_alone_and_beside_a_signal(relative, signal, verdict):
     random = np.random.default_rng(1)
     shares = np.exp(random.normal(0, 2, 60) + random.standard_normal((120, 60)))
-    shares, depths = shares / shares.sum(axis=1, keepdims=True), random.lognormal(7, 0.9, 120)
+    shares, depths = shares / shares.sum(axis=1, keepdims=True), random.lognormal(7, 1.2, 120)
     counts = random.poisson(depths[:, None] * shares).astype(float)
     common = np.argsort(-shares.mean(axis=0))[:2]
-    outcome = np.sqrt(depths) / 15 + signal * centred_log_ratios(counts)[:, common] @ [1, -1]
+    outcome = np.log(depths) + signal * centred_log_ratios(counts)[:, common] @ [1, -1]
     table = counts / counts.sum(axis=1, keepdims=True) if relative else counts
     result = assess(MODEL, table, outcome + random.normal(0, 0.3, 120), **QUICK)
     assert result.verdict == verdict and result.checks[-1].kind == "depth"

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from q2_robregcc.families.numeric.calibrated.verdict import judge
 from q2_robregcc.families.numeric.procedure import NumericFit
 from q2_robregcc.inference.mixed_model.subjects import Subjects
 from q2_robregcc.model import Model
@@ -18,9 +19,12 @@ _JITTER = 1e-9
 
 def with_held_out_errors(model: Model, study: Study, fit: NumericFit) -> Model:
     """Add the errors of all samples but the clear outliers: an interval is for a sound measurement."""
-    verdict = fit.refit.verdict
-    sound = ~verdict.outliers | (verdict.p_values > model.settings["outlier_level"])
-    errors = _left_out_errors(study, fit) if fit.held_out is None else study.outcome - fit.held_out
+    if fit.held_out is None:  # These refits flag sound samples too, so their errors are tested afresh.
+        errors, level = _left_out_errors(study, fit), model.settings["outlier_level"]
+        scaled = errors / fit.problem.outcome_scale
+        sound = ~(fit.outliers & judge(scaled, fit.problem.untied, 0, level, study.subjects).outliers)
+    else:
+        errors, sound = study.outcome - fit.held_out, ~fit.outliers
     details = dict(model.details)
     if (subjects := Subjects.of(study.subjects, sound)) is not None:
         # So many independent errors would show the spread as well as these do.
