@@ -1,4 +1,4 @@
-"""Artifacts of format version 1, as users have them. Mend the reader if these fail, never the files."""
+"""Artifacts of each format version, as users have them. Mend the reader if these fail, never the files."""
 
 import json
 from pathlib import Path
@@ -10,12 +10,13 @@ from numpy.testing import assert_allclose
 from qiime2.sdk import PluginManager
 
 from q2_robregcc.model import Assessment, Model
+from q2_robregcc.screening import Screening
 
-FOLDER = Path(__file__).parents[1] / "fixtures" / "format-1"
+FOLDER, SECOND = (Path(__file__).parents[1] / "fixtures" / f"format-{version}" for version in (1, 2))
 
 
-def load(name):
-    artifact = qiime2.Artifact.load(str(FOLDER / f"{name}.qza"))
+def load(name, folder=FOLDER):
+    artifact = qiime2.Artifact.load(str(folder / f"{name}.qza"))
     artifact.validate()
     return artifact
 
@@ -25,23 +26,48 @@ def actions():
     return PluginManager().plugins["robregcc"].actions
 
 
-def test_the_model_predicts_what_it_did(actions):
-    counts = pd.read_csv(FOLDER / "new-table.tsv", sep="\t", index_col=0)
-    metadata = qiime2.Metadata.load(str(FOLDER / "new-metadata.tsv"))
-    expected = metadata.get_column("expected").to_series()
+def new_samples(folder):
+    counts = pd.read_csv(folder / "new-table.tsv", sep="\t", index_col=0)
     table = qiime2.Artifact.import_data("FeatureTable[Frequency]", counts)
-    (predictions,) = actions["predict"](load("model"), table, metadata)
+    return table, qiime2.Metadata.load(str(folder / "new-metadata.tsv"))
+
+
+@pytest.mark.parametrize("folder", [FOLDER, SECOND])
+def test_the_model_predicts_what_it_did(actions, folder):
+    table, metadata = new_samples(folder)
+    expected = metadata.get_column("expected").to_series()
+    (predictions,) = actions["predict"](load("model", folder), table, metadata)
     assert_allclose(predictions.view(pd.Series), expected, rtol=1e-12)
-    assert_allclose(load("predictions").view(pd.Series), expected, rtol=1e-12)
+    stored = load("predictions", folder).view(pd.DataFrame)
+    pd.testing.assert_frame_equal(predictions.view(pd.DataFrame)[list(stored)], stored, rtol=1e-10)
 
 
-def test_the_results_agree_and_make_a_report(actions, tmp_path):
-    model, assessment = load("model"), load("assessment")
-    residuals = load("residuals").view(qiime2.Metadata).to_dataframe()
+@pytest.mark.parametrize("folder", [FOLDER, SECOND])
+def test_the_results_agree_and_make_a_report(actions, tmp_path, folder):
+    model, assessment = load("model", folder), load("assessment", folder)
+    residuals = load("residuals", folder).view(qiime2.Metadata).to_dataframe()
     assert list(residuals["fitted"]) == list(model.view(Model).samples["fitted"])
     assert assessment.view(Assessment).covariates == ("age", "diet")
     actions["report"](model, assessment).visualization.export_data(str(tmp_path))
     assert "Genus1" in (tmp_path / "index.html").read_text(encoding="utf-8")
+
+
+def test_classes_at_a_rank_predict_what_they_did_and_make_a_report(actions, tmp_path):
+    model, stored = load("class-model", SECOND), load("class-predictions", SECOND).view(pd.DataFrame)
+    (predictions,) = actions["predict"](model, *new_samples(SECOND), load("taxonomy", SECOND))
+    pd.testing.assert_frame_equal(predictions.view(pd.DataFrame)[list(stored)], stored, rtol=1e-10)
+    labels = load("labels", SECOND).view(qiime2.Metadata).to_dataframe()
+    assert list(labels["probability"]) == list(model.view(Model).samples["probability"])
+    actions["report"](model, load("class-assessment", SECOND)).visualization.export_data(str(tmp_path))
+    assert "middle against high" in (tmp_path / "index.html").read_text(encoding="utf-8")
+
+
+def test_the_screening_opens_and_makes_a_report(actions, tmp_path):
+    screening = load("screening", SECOND)
+    assert list(screening.view(Screening).outcomes["samples"]) == [50, 50, 0]
+    assert screening.view(qiime2.Metadata).ids == ("outcome", "age", "diet")
+    actions["screen_report"](screening).visualization.export_data(str(tmp_path))
+    assert "Another 1 could not be screened" in (tmp_path / "index.html").read_text(encoding="utf-8")
 
 
 def test_the_migration_names_the_family_and_the_tuning_and_loses_nothing(tmp_path):
@@ -58,11 +84,7 @@ def test_the_migration_names_the_family_and_the_tuning_and_loses_nothing(tmp_pat
 
 
 def test_the_model_says_why_it_has_no_interval(actions, tmp_path):
-    counts = pd.read_csv(FOLDER / "new-table.tsv", sep="\t", index_col=0)
-    table = qiime2.Artifact.import_data("FeatureTable[Frequency]", counts)
-    (predictions,) = actions["predict"](
-        load("model"), table, qiime2.Metadata.load(str(FOLDER / "new-metadata.tsv"))
-    )
+    (predictions,) = actions["predict"](load("model"), *new_samples(FOLDER))
     assert predictions.view(pd.DataFrame)[["lower", "upper"]].isna().all(axis=None)
     predictions.export_data(str(tmp_path))
     assert "Fit the model again" in (tmp_path / "notices.txt").read_text(encoding="utf-8")
