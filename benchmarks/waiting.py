@@ -46,6 +46,18 @@ RobustLogContrastCV(n_jobs=int(sys.argv[1])).fit(*study)
 """
 
 
+LONG_SCREEN = """
+import sys
+import numpy as np
+from benchmarks.studies import zero_rich_study
+from q2_robregcc import screen
+table, outcomes = zero_rich_study(240, 200, 0, 0)[0], np.random.default_rng(0).standard_normal((240, 1000))
+screen(table, outcomes[:, :8], n_jobs=int(sys.argv[1]))
+print("ready", flush=True)
+screen(table, outcomes, n_jobs=int(sys.argv[1]))
+"""
+
+
 def python(script: str, *arguments: str, **more) -> subprocess.Popen:
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen([sys.executable, "-c", script, *arguments], **pipes, **more)
@@ -73,11 +85,12 @@ def compilation() -> None:
                 print(f"{label}: first fit in {float(seconds)} s; said {said.strip()!r}")
 
 
-def interruption() -> None:
+def interruption(work: str, script: str, trials: list[tuple[int, float]]) -> None:
+    """Each trial is a number of jobs, and the seconds before Ctrl-C."""
     waits = []
-    for jobs, delay in ((1, 0.3), (1, 1.5), (1, 4), (1, 12), (2, 8)):
+    for jobs, delay in trials:
         process = python(
-            LONG_FIT, str(jobs), preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler)
+            script, str(jobs), preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler)
         )
         process.stdout.readline()
         time.sleep(delay)
@@ -86,10 +99,11 @@ def interruption() -> None:
         if "KeyboardInterrupt" not in process.communicate()[1]:
             sys.exit("The fit ended before it could be interrupted.")
         waits.append(time.perf_counter() - start)
-    print(f"Ctrl-C at 10,000 × 5,000, to the end of the process: {np.round(waits, 2).tolist()} s")
+    print(f"Ctrl-C in {work}, to the end of the process: {np.round(waits, 2).tolist()} s")
 
 
 if __name__ == "__main__":
     start_up()
     compilation()
-    interruption()
+    interruption("a fit of 10,000 × 5,000", LONG_FIT, [(1, 0.3), (1, 1.5), (1, 4), (1, 12), (2, 8)])
+    interruption("a screen", LONG_SCREEN, [(1, 2), (2, 2)])

@@ -46,7 +46,9 @@ def association_p_value(
     design: Design, unexplained: np.ndarray, units: np.ndarray, most: int, seed: list[int]
 ) -> float:
     """Besag and Clifford's sequential p-value, from at most ``most`` permutations."""
-    scores = ndtri((rankdata(np.round(unexplained / np.ptp(unexplained), 12)) - 0.5) / design.n)
+    # Rounding makes ties of what differs by rounding error, on a scale that no huge value can set.
+    typical = np.quantile(np.abs(unexplained), 0.75) or np.ptp(unexplained)
+    scores = ndtri((rankdata(np.round(unexplained / typical, 12)) - 0.5) / design.n)
     scores = (scores - scores.mean()).astype(np.float32)
     free = design.free / np.sqrt(design.n)
     features = design.features - (design.features @ free.T) @ free

@@ -144,3 +144,12 @@ def test_bad_requests_are_named(panel):
         screen(*panel, transform="sqrt")
     with pytest.raises(ValueError, match="same name: 'm0'"):
         screen(panel[0], panel[1][["m0", "m0"]])
+
+
+def test_even_the_only_outcome_may_be_empty(panel):
+    assert screen(panel[0], panel[1][["empty"]]).outcomes["verdict"].tolist() == ["unusable"]
+
+
+def test_a_huge_value_hides_no_signal(panel):
+    result = screen(panel[0], panel[1][["m0"]].assign(m0=lambda frame: frame["m0"] + 1e15 * np.eye(80)[5]))
+    assert list(result.predicted.index) == ["m0"] and list(result.flags["sample"]) == ["S00", "S05"]

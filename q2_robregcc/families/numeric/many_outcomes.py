@@ -44,7 +44,9 @@ def read_outcomes(
     # Samples with all the same outcomes get one row, so that a specimen sequenced twice is found as twins.
     same = pd.factorize(pd.util.hash_pandas_object(frame, index=False))[0]
     rows = np.unique(same, return_index=True)[1][same]
-    stand_in = pd.Series(np.where(frame.notna().any(axis=1), rows, np.nan), frame.index, name="any outcome")
+    measured = frame.notna().any(axis=1).to_numpy()
+    wanted = measured | (measured.sum() < LEAST_VALUES)  # With so few, each outcome's own row will say so.
+    stand_in = pd.Series(np.where(wanted, rows, np.nan), frame.index, name="any outcome")
     study = read_study(X, stand_in, covariates, subjects, reader=_RowReader(), **options)
     return study, list(sample_data(frame.iloc[study.outcome.astype(int)], "outcomes").columns)
 
