@@ -141,8 +141,8 @@ _register(
     name="Fit a robust model, tuned by cross-validation.",
     description=(
         "Explains a numeric outcome by log-ratios of a few features, while samples that don't fit are "
-        "flagged instead of bending the model. Robust cross-validation chooses the penalty. A fit can select "
-        "features even when the outcome is noise, so run `assess` before drawing conclusions."
+        "flagged instead of bending the model. The error on held-out samples decides how many features. A "
+        "fit can select features even when the outcome is noise, so run `assess` before drawing conclusions."
     ),
     inputs=declared.STUDY_INPUTS,
     parameters=declared.STUDY | declared.CROSS_VALIDATION,
@@ -155,10 +155,10 @@ _register(
 _register(
     plugin.methods,
     robust_fit,
-    name="Fit a robust model without cross-validation.",
+    name="Fit a robust model at one penalty strength.",
     description=(
-        "The same model as `robust-cv`, at a penalty that you give or that an information criterion chooses. "
-        "It is quicker, and involves no random split of the samples."
+        "The same model as `robust-cv`, at a penalty strength that you can give: the stronger, the fewer "
+        "features. It skips the published procedure's cross-validation, so nothing in it is random."
     ),
     inputs=declared.STUDY_INPUTS,
     parameters=declared.STUDY | declared.STRENGTH,
@@ -235,14 +235,13 @@ _register(
 for visualizer, name, description in (
     (
         visualizers.solution_path,
-        "Plot the coefficients and mean shifts along the penalty path.",
-        "Shows in which order features enter the model, and samples are set aside, as the penalty weakens.",
+        "Plot the coefficients as the penalty weakens.",
+        "Shows in which order features enter the model, with the reported model marked.",
     ),
     (
         visualizers.cv_curve,
         "Plot the cross-validation curve.",
-        "Shows the robust cross-validation error at each penalty, with standard errors and both rules' "
-        "choices.",
+        "Shows the error on held-out samples at each penalty, with the reported model marked.",
     ),
     (
         visualizers.residual_plot,

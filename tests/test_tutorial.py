@@ -1,53 +1,52 @@
-"""The tutorial's code runs as written, and does what its text says."""
+"""The manual's code runs as written, and prints what the manual shows."""
 
 import importlib.util
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
-from q2_robregcc.simulate import simulate_study
+pytest.importorskip("qiime2")
 
-qiime2 = pytest.importorskip("qiime2")
-
-TUTORIAL = (Path(__file__).resolve().parents[1] / "docs" / "tutorial.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 
-def code_in(language):
-    return "".join(re.findall(rf"^```{language}\n(.*?)^```$", TUTORIAL, flags=re.DOTALL | re.MULTILINE))
-
-
-def check_outputs(folder):
-    kept = qiime2.Artifact.load(str(folder / "table-without-outliers.qza")).view(pd.DataFrame)
-    assert sorted(kept.index) == [f"sample{number:02}" for number in range(5, 81)]
-    predictions = qiime2.Artifact.load(str(folder / "predictions.qza")).view(pd.Series)
-    truth = simulate_study(samples=20, features=30, outliers=0, random_state=1).truth["true_mean"]
-    assert predictions.corr(truth) > 0.9
-
-
-def test_no_block_is_left_unrun():
-    assert set(re.findall(r"^\s*```(.*)", TUTORIAL, flags=re.MULTILINE)[::2]) == {"bash", "python"}
+def blocks(page, language):
+    text = (DOCS / page).read_text(encoding="utf-8")
+    return "".join(re.findall(rf"^```{language}\n(.*?)^```$", text, flags=re.DOTALL | re.MULTILINE))
 
 
 @pytest.mark.cli
-@pytest.mark.skipif(
-    not all(map(importlib.util.find_spec, ["q2cli", "q2_feature_table"])),
-    reason="needs q2cli and q2-feature-table",
-)
-def test_the_command_line(tmp_path):
-    # The `qiime` on PATH may belong to another environment.
-    script = f'qiime() {{ {shlex.quote(sys.executable)} -m q2cli "$@"; }}\n' + code_in("bash")
-    environment = {**os.environ, "XDG_CONFIG_HOME": str(tmp_path / "config")}
-    subprocess.run(["bash", "-e", "-o", "pipefail", "-c", script], cwd=tmp_path, env=environment, check=True)
-    check_outputs(tmp_path)
+@pytest.mark.skipif(importlib.util.find_spec("q2cli") is None, reason="q2cli is not installed")
+@pytest.mark.parametrize(("page", "study"), [("tutorial.md", "soils88"), ("tutorial-classes.md", "rectum")])
+def test_a_tutorial(page, study, data_dir, tmp_path):
+    for file in (data_dir / study).iterdir():
+        shutil.copyfile(file, tmp_path / file.name)
+    # The commands on PATH may belong to another environment.
+    python = shlex.quote(sys.executable)
+    script = (
+        f'qiime() {{ {python} -m q2cli "$@"; }}\n'
+        f'biom() {{ {python} -c "from biom.cli import cli; cli()" "$@"; }}\n'
+    )
+    done = subprocess.run(
+        ["bash", "-e", "-o", "pipefail", "-c", script + blocks(page, "bash")],
+        cwd=tmp_path,
+        env=os.environ | {"XDG_CONFIG_HOME": str(tmp_path / "config")},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    shown = blocks(page, "text").splitlines()
+    assert shown and [line for line in shown if line not in done.stdout + done.stderr] == []
 
 
-def test_the_artifact_api(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    exec(compile(code_in("python"), "tutorial.md", "exec"), {})
-    check_outputs(tmp_path)
+def test_the_python_examples():
+    names = {}
+    exec(compile(blocks("reference.md", "python"), "reference.md", "exec"), names)
+    planted = names["study"].truth["true_outlier"] == "yes"
+    assert list(names["model"].outliers_) == list(planted) == list(names["estimator"].outliers_)

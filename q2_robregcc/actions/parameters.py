@@ -79,9 +79,9 @@ STUDY: Declared = {
     ),
     "constraint_rank": (
         Str % Choices("phylum", "class", "order", "family", "genus"),
-        "Compare features only with their relatives: the coefficients sum to zero within each taxon at this "
-        "rank. Features with no such taxon, or alone in theirs, form one further group. By default they sum "
-        "to zero over all features.",
+        "Compare features only with their relatives in the same taxon at this rank, so that a bias on a "
+        "whole taxon cancels. Features with no such taxon, or alone in theirs, form one further group. By "
+        "default any feature can be compared with any other.",
     ),
     "subcompositions": (
         MetadataColumn[Categorical | Numeric],
@@ -160,8 +160,8 @@ STRENGTH: Declared = {
 CROSS_VALIDATION: Declared = {
     "folds": (
         Int % Range(2, None),
-        "How many parts the samples are split into to choose the penalty. With fewer than ten subjects, the "
-        "default gives way to one each.",
+        "How many parts the samples are split into to choose the penalty, which sets how many features the "
+        "model uses. With fewer than ten subjects, the default gives way to one each.",
     ),
     "rule": (
         Str % Choices("min", "1se"),
@@ -319,9 +319,8 @@ FIT_OUTPUTS: Declared = {
     "model": (RobRegCCModel, "The fitted model, for the visualizers and for `predict`."),
     "coefficients": (
         FeatureData[Differential],
-        "Per modelled feature, the change in the outcome per natural-log unit of abundance: final "
-        "('coefficient'), before the refit ('penalized') and without shrinkage ('debiased'), with the 95% "
-        "interval, p-value and q-value of the last.",
+        "Each feature's effect on the outcome, per natural-log unit of relative abundance. Quote 'debiased', "
+        "with its 95% interval and q-value. 'coefficient' is what the model predicts with.",
     ),
     "residuals": (
         SampleData[RobustResiduals],
@@ -332,9 +331,9 @@ CLASS_OUTPUTS: Declared = {
     "model": FIT_OUTPUTS["model"],
     "coefficients": (
         FeatureData[Differential],
-        "Per modelled feature, the change in log odds against the reference class per natural-log unit of "
-        "abundance: in the model ('coefficient') and without shrinkage ('debiased'), with the 95% interval, "
-        "p-value and q-value of the latter.",
+        "Each feature's effect on the log odds against the reference class, per natural-log unit of relative "
+        "abundance. Quote 'debiased', with its 95% interval and q-value. 'coefficient' is what the model "
+        "predicts with.",
     ),
     "labels": (
         SampleData[RobustLabels],
@@ -342,7 +341,10 @@ CLASS_OUTPUTS: Declared = {
     ),
 }
 ASSESSMENT_OUTPUT: Declared = {
-    "assessment": (RobRegCCAssessment, "Held-out error, permutation test and stability. `report` shows it."),
+    "assessment": (
+        RobRegCCAssessment,
+        "The verdict on whether the model predicts, with its grounds. `report` shows it.",
+    ),
 }
 REPORT_OUTPUT: Declared = {"report": (Visualization, "The findings in sentences, charts and tables.")}
 PREDICT_OUTPUT: Declared = {

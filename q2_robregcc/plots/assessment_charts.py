@@ -11,7 +11,16 @@ from q2_robregcc.plots import style
 
 
 def permutation_chart(assessment: Assessment) -> alt.LayerChart:
-    """The error relative to the baseline's: this study's, among those of the permutations."""
+    """The error relative to the baseline's: this study's, among those of the permutations.
+
+    Parameters
+    ----------
+    assessment : Assessment
+
+    Returns
+    -------
+    altair.LayerChart
+    """
     ratio = 1 - assessment.gain.value
     null = np.array(assessment.null_ratios)
     null = null[np.isfinite(null)]

@@ -16,7 +16,17 @@ _METER_WIDTH = 64
 
 
 def coefficient_chart(model: Model, assessment: Assessment | None = None) -> alt.LayerChart:
-    """The largest effects per doubling; with resamples, also their spread and selection frequency."""
+    """The largest effects per doubling; with resamples, also their spread and selection frequency.
+
+    Parameters
+    ----------
+    model : Model
+    assessment : Assessment, optional
+
+    Returns
+    -------
+    altair.LayerChart
+    """
     features = frames.selected_features(model, assessment).head(MOST_FEATURES)
     effects = frames.effects(model)
     bars, headings = _rows(model, features)

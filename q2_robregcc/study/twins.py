@@ -35,7 +35,7 @@ def join_twins(
         codes[rows] = rows[0]
     merged = joined(units, codes)
     named = listing(" = ".join(sample_ids[row] for row in rows) for rows in twins)
-    found = f"Found {count(len(twins), 'set')} of twin samples, too alike to be different specimens"
+    found = f"Found {count(len(twins), 'set')} of twin samples, so alike that each is probably one specimen"
     if merged.max() + 1 < _FEWEST_UNITS:
         return subjects, [
             f"{found}. Keep one of each, or the results will look better than they are: {named}."

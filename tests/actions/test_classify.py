@@ -9,7 +9,7 @@ from q2_robregcc import RobustLogContrastClassifier
 from q2_robregcc.model import Assessment
 from q2_robregcc.simulate import simulate_classes
 
-QUICK = {"permutations": 0, "resamples": 2, "folds": 4, "outer_folds": 3}
+QUICK = {"permutations": 0, "resamples": 2, "folds": 4, "outer_folds": 2}
 
 
 @pytest.mark.parametrize("classes", [2, 3])

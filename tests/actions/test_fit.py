@@ -89,7 +89,7 @@ def test_a_messy_study_gives_its_clean_twin_and_says_why(fit_model, counts, colu
     messy.loc["extraction-blank"] = "control"
     messy = messy.rename(columns={"outcome": "CD4+ é-count"})[::-1]
     capsys.readouterr()
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error", StudyWarning)
         model = fit_model(
             table=counts,
@@ -99,7 +99,7 @@ def test_a_messy_study_gives_its_clean_twin_and_says_why(fit_model, counts, colu
         )
     assert_same_fit(model, twin)
     assert says(model, *last, "extraction-blank", "converted the spelling", "'Not Collected'", "'VEGAN'")
-    printed = "".join(capsys.readouterr())
+    printed = "".join([*capsys.readouterr(), *(str(each.message) for each in caught)])
     assert [printed.count(notice) for notice in model.notices] == [1] * len(model.notices)
 
 
@@ -177,7 +177,7 @@ def test_tied_outcomes_keep_a_scale(fit_model, columns):
     ("arguments", "reason"),
     [
         ({"outcome": "Outcom"}, "no column 'Outcom'.*Nearest: 'outcome'"),
-        ({"outcome": "diet"}, "class labels.*sample-classifier"),
+        ({"outcome": "diet"}, "class labels.*robregcc classify"),
         ({"covariates": ["age,diet"]}, "spaces, not commas"),
         ({"covariates": ["outcome"]}, "also among the covariates"),
         ({"covariates": ["age", "age"]}, "more than once"),

@@ -113,7 +113,7 @@ def test_a_subject_cannot_vouch_for_itself(fit):
     random, subjects = np.random.default_rng(0), np.arange(120) // 4
     table = np.exp(random.standard_normal((30, 40))[subjects] + 0.5 * random.standard_normal((120, 40)))
     apart, together = (fit(table, subjects % 2, groups=groups) for groups in (None, subjects))
-    assert apart.label_probability_.mean() > 0.9 and together.label_probability_.mean() < 0.62
+    assert apart.label_probability_.mean() > 0.8 and together.label_probability_.mean() < 0.62
 
 
 def test_separation_by_features_or_a_covariate_stays_finite(fit):

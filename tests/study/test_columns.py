@@ -112,7 +112,7 @@ def test_text_in_a_sample_outside_the_table_is_no_obstacle(counts, outcome):
 @pytest.mark.parametrize(
     ("values", "reason"),
     [
-        (["case", "control"] * 20, "class labels.*classify-samples"),
+        (["case", "control"] * 20, "class labels.*robregcc classify"),
         ([True, False] * 20, "class labels"),
         ([f"{i} kg" for i in range(40)], "no units"),
         ([3.0] * 40, "constant"),

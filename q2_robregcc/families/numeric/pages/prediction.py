@@ -24,7 +24,17 @@ def error_sentence(model: Model, assessment: Assessment) -> str:
 
 
 def held_out_chart(model: Model, assessment: Assessment) -> alt.LayerChart:
-    """Each sample's outcome against its prediction from a fit that never saw it."""
+    """Each sample's outcome against its prediction from a fit that never saw it.
+
+    Parameters
+    ----------
+    model : Model
+    assessment : Assessment
+
+    Returns
+    -------
+    altair.LayerChart
+    """
     samples = sample_points(model)[["id", "position", "verdict", "observed"]]
     samples = samples.assign(predicted=assessment.samples["prediction"].reindex(samples.index))
     return against_observed(model, "held_out", samples, "predicted", "Held-out prediction of")
