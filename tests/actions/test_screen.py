@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import qiime2
+import qiime2.plugin
 
 from q2_robregcc.screening import Screening
 
@@ -29,3 +30,12 @@ def test_the_outcomes_come_in_one_way(plugin, counts, as_table):
         plugin.actions["screen"](as_table(counts))
     with pytest.raises(ValueError, match="no --m-metadata-file"):
         plugin.actions["screen"](as_table(counts), outcome_columns=["age"])
+
+
+@pytest.mark.skipif(not hasattr(qiime2.plugin, "Threads"), reason="this framework has no type for threads")
+def test_all_cores_can_be_asked_for(plugin, counts, columns, as_table, as_metadata, fit_model):
+    (result,) = plugin.actions["screen"](
+        as_table(counts), metadata=as_metadata(columns), outcome_columns=["age"], n_jobs="auto"
+    )
+    assert result.view(Screening).outcomes.loc["age", "samples"] == 60
+    pd.testing.assert_frame_equal(fit_model(n_jobs="auto").features, fit_model().features)
