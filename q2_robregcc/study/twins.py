@@ -18,6 +18,7 @@ _COMPARED = 200  # features, the most widespread
 _FEWEST = 10  # of them in a sample: simpler compositions can match by chance
 _NOISE = 3.0  # χ² per feature that counting noise can reach, as it does where a feature has a read or two
 _CLOSER = 0.1  # of a sample's median distance from the others, so that a table of mere noise has no twins
+_APART = 0.2  # of its distance from the first sample past a full set: in a dense crowd, some pair is close
 _LARGEST = 6  # samples; more alike ones are a type of community, not a specimen
 _FEWEST_UNITS = 10  # that must be left to fill the folds
 
@@ -67,9 +68,9 @@ def _twin_sets(table: Matrix, outcome: np.ndarray) -> list[np.ndarray]:
     rich = np.flatnonzero(np.count_nonzero(roots, axis=1) >= _FEWEST)
     pairs = [(rich[rows[0]], rich[row]) for rows in equal_rows(roots[rich]) for row in rows[1:]]
     tied = rich[pd.Series(outcome[rich]).duplicated(keep=False).to_numpy()]
-    if tied.size:
-        # In proportions, the rarest feature that was seen is taken as one read.
-        depths = totals if is_whole(table) else totals / smallest_positive(table)
+    # In proportions, the rarest feature that was seen is taken as one read, unless no zero suggests so.
+    if tied.size and ((counts := is_whole(table)) or prevalence(table).min() < len(outcome)):
+        depths = totals if counts else totals / smallest_positive(table)
         pairs += _within_noise(roots, depths, outcome, tied)
     if not pairs:
         return []
@@ -91,5 +92,7 @@ def _within_noise(
         near = (distances <= _NOISE * noise) & (outcome[rows, None] == outcome) & (seen >= _FEWEST)
         near[np.arange(rows.size), rows] = False
         for place in np.flatnonzero(near.any(axis=1)):
-            close = near[place] & (distances[place] <= _CLOSER * np.median(distances[place]))
+            ordered = np.sort(distances[place])
+            bar = min(_CLOSER * ordered[ordered.size // 2], _APART * ordered[min(_LARGEST, ordered.size - 1)])
+            close = near[place] & (distances[place] <= bar)
             yield from ((rows[place], other) for other in np.flatnonzero(close))

@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks.studies import centred_log_ratios, zero_rich_counts
 from q2_robregcc import RobustLogContrastCV, StudyWarning, assess
+from q2_robregcc.simulate import simulate_classes
 from q2_robregcc.study.twins import join_twins, joined
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
@@ -145,3 +146,15 @@ def test_twins_join_their_subjects():
     merged, (notice,) = join_twins(table, np.arange(40.0), subjects, [f"S{row}" for row in range(40)])
     assert merged.tolist() == [*subjects[:38], 0, 0] and notice.endswith(": S0 = S39.")
     assert joined(np.array([5, 5, 7, 9]), np.array([0, 1, 1, 2])).tolist() == [0, 0, 0, 1]
+
+
+@pytest.mark.parametrize("depth", [None, 300])
+def test_close_samples_in_a_crowded_class_are_no_twins(depth):
+    for seed in range(10):
+        study = simulate_classes(200, 60, 0, random_state=seed)
+        table, labels = study.table.to_numpy(), (study.truth["outcome"] == "disease").to_numpy()
+        if depth:
+            table = (
+                np.random.default_rng(seed).poisson(depth * table / table.sum(axis=1, keepdims=True)) * 1.0
+            )
+        assert join_twins(table, labels, None, study.table.index) == (None, [])
