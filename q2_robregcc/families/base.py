@@ -118,6 +118,10 @@ class Family(ABC, Generic[OwnSettings, OwnFit]):
     def score(self, study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
         """The held-out measures that users of this family read."""
 
+    def for_prediction(self, settings: OwnSettings) -> OwnSettings:
+        """Settings that give the same coefficients sooner, for fits whose flags no user sees."""
+        return settings
+
     def with_interval(self, model: Model, prediction: Prediction, level: float) -> Prediction:
         """Add to an ``answer`` the range that holds the outcome with this chance. By default, none."""
         return prediction

@@ -56,7 +56,7 @@ def cross_validate(
 ) -> list[HeldOut]:
     """A result for each split into folds. Each fold is a task, or without ``tasks`` they run here in turn."""
     tests = [folds == fold for folds in splits for fold in range(folds.max() + 1)]
-    hold_out = partial(_hold_out, family, study, settings)
+    hold_out = partial(_hold_out, family, study, family.for_prediction(settings))
     parts = iter(tasks.map(hold_out, tests) if tasks else map(hold_out, tests))
     return [_gather(folds, list(islice(parts, folds.max() + 1))) for folds in splits]
 

@@ -72,17 +72,19 @@ class Design:
         return self.features[features] + centres + self.feature_means[features, None]
 
     def linear_predictor(self, coefficients: np.ndarray) -> np.ndarray:
-        active = np.flatnonzero(coefficients[: self.p])
+        (active,) = coefficients[: self.p].nonzero()
         return coefficients[active] @ self.features[active] + coefficients[self.p :] @ self.free
 
     def leading(self, coefficients: np.ndarray, count: int) -> np.ndarray:
         """The selected features with the largest standardised coefficients, at most ``count`` of them."""
-        support = np.flatnonzero(coefficients[: self.p])
+        (support,) = coefficients[: self.p].nonzero()
         sizes = np.abs(coefficients[support]) * self.scales[support]
-        return support[np.argsort(-sizes, kind="stable")[: max(count, 0)]]
+        return support[(-sizes).argsort(kind="stable")[: max(count, 0)]]
 
     def contrasts(self, support: np.ndarray) -> np.ndarray:
         """Columns that span a support under the zero sums: unpenalised ones, then log-ratios. n × k."""
+        if not support.size:
+            return self.free.T
         columns, groups = self.features[support], self.groups[support]
         _, first, codes = np.unique(groups, return_index=True, return_inverse=True)
         anchors = first[codes]

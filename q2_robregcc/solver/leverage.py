@@ -27,7 +27,8 @@ def leverage_screen(design: Design, coefficients: np.ndarray) -> np.ndarray:
 
 def hat_values(rows: np.ndarray, subset: np.ndarray) -> np.ndarray:
     """xᵀ(XᵀX)⁻¹x for each row x, with X the subset's rows. Vast for a direction that the subset lacks."""
-    gram = rows[subset].T @ rows[subset]
+    chosen = rows[subset]
+    gram = chosen.T @ chosen
     gram.flat[:: len(gram) + 1] += _JITTER * subset.size
     return np.einsum("ij,ij->i", rows @ np.linalg.inv(gram), rows)
 

@@ -73,6 +73,9 @@ class NumericFamily(Family[NumericSettings, NumericFit]):
     def non_robust(self, settings: NumericSettings) -> NumericSettings:
         return replace(settings, penalty="non-robust")
 
+    def for_prediction(self, settings: NumericSettings) -> NumericSettings:
+        return replace(settings, noise="normal")
+
     def fold_statistic(self, fit: NumericFit, testing: Study, predictions: np.ndarray) -> float:
         """The paper's out-of-sample statistic."""
         residuals = fit.problem.residuals(fit.refit.coefficients) * ~fit.outliers

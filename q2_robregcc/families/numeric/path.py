@@ -1,5 +1,6 @@
 """The λ path."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -57,26 +58,24 @@ def fit_path(
 ) -> Path:
     """Solve down the grid until half the samples are shifted, or there are too many features."""
     weights = np.ones(problem.n) if weights is None else weights.astype(float)
-    half = int(np.ceil(weights.sum() / 2))
+    samples = float(weights.sum())
+    half = math.ceil(samples / 2)
     coefficients = np.empty((grid.size, problem.p + problem.q))
     residuals, converged = np.empty((grid.size, problem.n)), np.empty(grid.size, bool)
-    schedule, most = plan.schedule(grid, weights.sum()), min(half, _MOST_FEATURES)
-    given, features, samples = (
-        (*problem.data.halves(), weights, plan.start),
-        plan.penalty.factors,
-        plan.sample_factors,
-    )
+    schedule, most = plan.schedule(grid, samples), min(half, _MOST_FEATURES)
+    given = (*problem.data.halves(), weights, plan.start)
+    factors = plan.penalty.factors, plan.sample_factors
     if plan.hard:  # Every step starts afresh.
         for done, (threshold, ridge, cut, _) in enumerate(schedule, 1):
             step = done - 1
-            settings = plan.k0, threshold * features[0], cut * samples[0], ridge, limits.MAX_ITERATIONS
+            settings = plan.k0, threshold * factors[0][0], cut * factors[1][0], ridge, limits.MAX_ITERATIONS
             converged[step] = solve_hard(*given, *settings, coefficients[step], residuals[step])
-            shifted = np.count_nonzero(plan.shifts(residuals[step], grid[step:done], weights.sum()) * weights)
+            shifted = np.count_nonzero(plan.shifts(residuals[step], grid[step:done], samples) * weights)
             if done >= at_least and (
                 np.count_nonzero(coefficients[step, : problem.p]) >= most or shifted >= half
             ):
                 break
     else:
         ends = np.array([limits.MAX_ITERATIONS, at_least, most, half])
-        done = solve_path(*given, features, samples, schedule, ends, coefficients, residuals, converged)
-    return Path(grid[:done], coefficients[:done], residuals[:done], converged[:done], plan, weights.sum())
+        done = solve_path(*given, *factors, schedule, ends, coefficients, residuals, converged)
+    return Path(grid[:done], coefficients[:done], residuals[:done], converged[:done], plan, samples)

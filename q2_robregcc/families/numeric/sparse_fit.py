@@ -12,30 +12,21 @@ _JITTER = 1e-9  # Of the number of samples: keeps equal columns apart.
 
 def sparse_fit(problem: Problem, subset: np.ndarray, guide: np.ndarray) -> np.ndarray:
     """Start from the largest of the ``guide`` coefficients, and prune by extended BIC."""
-    data, samples = problem.data, int(subset.sum())
+    data, samples = problem.data, int(np.count_nonzero(subset))
     freedom = np.count_nonzero(np.bincount(problem.specimens[subset])) - problem.q
     support = problem.design.leading(guide, min(freedom // 3, _MOST))
     pools = data.groups[support] + 1
-    support = support[(pools == 0) | (np.bincount(pools)[pools] > 1)]
-
-    columns, outcome = np.vstack([data.free, data.features[support]])[:, subset], data.outcome[subset]
+    partnered = (pools == 0) | (np.bincount(pools)[pools] > 1)
+    support, pools = support[partnered], np.concatenate([np.full(problem.q, -1), pools[partnered]])
+    columns, outcome = np.concatenate([data.free, data.features[support]])[:, subset], data.outcome[subset]
     gram = columns @ columns.T
     gram.flat[:: len(gram) + 1] += _JITTER * samples
     covariance = np.linalg.inv(gram)
-    estimate = covariance @ (columns @ outcome)
-    rss = np.sum((outcome - estimate @ columns) ** 2) + SMALLEST**2 * samples
-    pools = np.r_[np.full(problem.q, -1), data.groups[support] + 1]
-    best = np.empty(estimate.size)
-    eliminate(
-        covariance,
-        estimate,
-        pools,
-        np.bincount(data.groups + 1),
-        rss,
-        float(max(freedom, 2)),
-        best,
-    )
-
+    best = covariance @ (columns @ outcome)
+    if support.size:
+        residuals = outcome - best @ columns
+        rss, sizes = residuals @ residuals + SMALLEST**2 * samples, np.bincount(data.groups + 1)
+        eliminate(covariance, best.copy(), pools, sizes, rss, float(max(freedom, 2)), best)
     coefficients = np.zeros(problem.p + problem.q)
     coefficients[support], coefficients[problem.p :] = best[problem.q :], best[: problem.q]
     for twins in problem.design.twins:  # Which of them was kept is an accident of their order.

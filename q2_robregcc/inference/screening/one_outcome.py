@@ -75,8 +75,7 @@ class Screener:
         ranked = choose_rank(FAMILY, study, settings)
         fit = FAMILY.fit(ranked, settings)
 
-        # The shape of the noise only moves the flags, which no held-out prediction depends on.
-        quick = replace(settings, folds=min(settings.folds or _INNER_FOLDS, _INNER_FOLDS), noise="normal")
+        quick = replace(settings, folds=min(settings.folds or _INNER_FOLDS, _INNER_FOLDS))
         splitter = Splitter([fit.design.remoteness], self.outer_folds, 1, [settings.random_state, _FOLDS])
         (held_out,) = cross_validate(FAMILY, study, quick, splitter.splits(study))
         gain, checks = measure_gain(FAMILY, study, [held_out]), []

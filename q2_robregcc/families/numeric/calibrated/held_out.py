@@ -81,7 +81,7 @@ def dense_fit(
         paths = _solve(flat, plan, grid[part], subsets, [fits[-1] for fits in solutions], workers)
         for fits, path in zip(solutions, paths, strict=True):
             fits.extend(path.coefficients)
-            converged[part] &= path.converged
+        converged[part] = np.all([path.converged for path in paths], axis=0)
         errors[part] = _held_out([path.residuals for path in paths], folds)
         losses = huber_loss(errors[:end, kept], cut).mean(axis=1)
         best = int(np.argmax(losses <= losses.min() * (1 + 1e-9)))
@@ -168,10 +168,8 @@ def _solve(
 
 def _held_out(values: list[np.ndarray], folds: np.ndarray) -> np.ndarray:
     """From each fold's values for all samples (the last axis), each sample's own fold's, or zero."""
-    merged = np.zeros_like(values[0])
-    for fold in range(folds.max() + 1):
-        np.copyto(merged, values[fold], where=folds == fold)
-    return merged
+    own = np.array(values)[folds, ..., np.arange(folds.size)].T
+    return np.where(folds >= 0, own, 0.0)
 
 
 def pruned_fit(problem: Problem, dense: HeldOutFit, folds: np.ndarray, workers: Workers) -> HeldOutFit:
