@@ -10,6 +10,7 @@ from q2_robregcc.arrays import equal_rows
 from q2_robregcc.solver.kernels.active_set import Data
 
 _CONSTANT = 1e-9  # A log-ratio that varies less than this is rounding error.
+_FEW_GROUPS = 16  # For so few, building a sparse matrix takes longer than multiplying a dense one.
 _BLOCK = 1 << 20  # Entries handled at a time, so that no second copy of the design is made.
 
 
@@ -99,12 +100,16 @@ class Design:
         return features, covariates, float(coefficients[self.p] - offset)
 
 
-def _group_averager(groups: np.ndarray) -> sparse.csr_matrix:
-    """The matrix that takes a value per feature to its mean per group. A last, empty row serves group −1."""
+def _group_means(features: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """A row per group: the mean of its features. A last row of zeros serves group −1."""
     members = np.flatnonzero(groups >= 0)
     counts = np.bincount(groups[members])
-    entries = (1 / counts[groups[members]], (groups[members], members))
-    return sparse.csr_matrix(entries, shape=(counts.size + 1, groups.size))
+    entries, shape = (1 / counts[groups[members]], (groups[members], members)), (counts.size + 1, groups.size)
+    if counts.size > _FEW_GROUPS:
+        return sparse.csr_matrix(entries, shape=shape) @ features
+    averager = np.zeros(shape)
+    averager[entries[1]] = entries[0]
+    return averager @ features
 
 
 def make_design(
@@ -119,7 +124,7 @@ def make_design(
     p, n = features.shape
     means = features.mean(axis=1)
     features -= means[:, None]
-    centres = _group_averager(groups) @ features
+    centres = _group_means(features, groups)
     rows = max(1, _BLOCK // n)
     for first in range(0, p, rows):
         features[first : first + rows] -= centres[groups[first : first + rows]]

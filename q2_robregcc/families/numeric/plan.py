@@ -26,7 +26,9 @@ class PathPlan:
         lasso, ridge = self.penalty.mixing, 1 - self.penalty.mixing
         if self.huber is None:
             return penalties[:, None] * [lasso, ridge, np.sqrt(n) * lasso, ridge]
-        return penalties[:, None] * [lasso, ridge, 0.0, 0.0] + [0.0, 0.0, self.huber, 0.0]
+        schedule = penalties[:, None] * np.array([lasso, ridge, 0.0, 0.0])
+        schedule[:, 2] = self.huber
+        return schedule
 
     def shifts(self, residuals: np.ndarray, penalties: np.ndarray, n: float) -> np.ndarray:
         """√n·γ, given a row of residuals for each λ and the number of samples in the fit."""

@@ -1,5 +1,7 @@
 """From prediction errors to each sample's p-value, and to the samples that a fit should trust."""
 
+from functools import cache
+
 import numpy as np
 from scipy.special import bdtrc, ndtr, stdtr, stdtrit
 
@@ -14,13 +16,16 @@ def trusted(errors: np.ndarray, untied: np.ndarray | None, cut: float) -> np.nda
     The search starts low and works up, so that a crowd of near outliers cannot widen the SD to admit itself.
     """
     retained, floor, sizes = _retained(cut), tie_floor(errors, untied), np.abs(errors)
-    within = sizes < cut * max(CONSTANTS.first_scale * float(m_scale(errors)[0]), floor)
-    for _ in range(errors.size):
-        scale = max(np.sqrt(np.mean(errors[within] ** 2) / retained), floor)
-        previous, within = within, sizes < cut * scale
-        if np.array_equal(previous, within):
+    ordered = np.sort(sizes)
+    # The limit that the k smallest errors set, and how many lie within it, for every k from 1.
+    limits = cut * np.maximum(np.sqrt(np.cumsum(ordered**2) / np.arange(1, sizes.size + 1) / retained), floor)
+    counts = ordered.searchsorted(limits)
+    count = ordered.searchsorted(cut * max(CONSTANTS.first_scale * float(m_scale(errors)[0]), floor))
+    for _ in range(sizes.size):
+        if counts[count - 1] == count:
             break
-    return within
+        count = counts[count - 1]
+    return sizes < limits[count - 1]
 
 
 def judge(
@@ -49,8 +54,9 @@ def judge(
     scales = np.minimum(scales, _scale_beside_a_crowd(errors, untied, redundancy))
     freedom = np.maximum(smaller - freedom_lost, smaller * CONSTANTS.least_freedom) / redundancy
     tested = np.arange(n) >= smaller
-    single = 2 * stdtr(freedom, -sizes / scales)
-    adjusted = np.minimum.accumulate(np.where(tested, adjust(single, smaller + 1), 1.0))
+    adjusted = np.ones(n)
+    single = 2 * stdtr(freedom[tested], -(sizes / scales)[tested])
+    adjusted[tested] = np.minimum.accumulate(adjust(single, smaller[tested] + 1))
     p_values = np.empty(n)
     p_values[order] = adjusted
 
@@ -92,6 +98,7 @@ def _scale_beside_a_crowd(errors: np.ndarray, untied: np.ndarray | None, redunda
     )
 
 
+@cache
 def _retained(cut: float) -> float:
     """The variance of a standard normal within ± cut."""
     return float(1 - 2 * cut * np.exp(-(cut**2) / 2) / np.sqrt(2 * np.pi) / (2 * ndtr(cut) - 1))

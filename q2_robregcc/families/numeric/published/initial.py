@@ -37,7 +37,7 @@ def initial_estimate(problem: Problem, workers: Workers) -> InitialEstimate:
         subsets = np.array_split(_candidate_subsets(problem, fit, clean), workers.n_jobs)
         batches = workers.map(partial(scaled_lassos, problem, start=fit, precision=ROUGH), subsets)
         candidates = [fit, *(candidate for batch in batches for candidate in batch)]
-        errors = np.array([_errors(problem, candidate) for candidate in candidates])
+        errors = _errors(candidates)
         scales = m_scale(errors, problem.untied)
         winner = int(np.argmax(scales <= scales.min() * (1 + 1e-9)))
         passed = (np.abs(errors[winner]) < _CLEAN * scales[winner]) & ordinary
@@ -48,18 +48,19 @@ def initial_estimate(problem: Problem, workers: Workers) -> InitialEstimate:
         if gain < _GAIN or np.array_equal(previous, clean):
             break
     fit = workers.run(scaled_lasso, problem, clean, fit)
-    errors = _errors(problem, fit)
+    (errors,) = _errors([fit])
     tolerance = 2 * max(np.sqrt(np.mean(errors[clean] ** 2)), tie_floor(errors, problem.untied))
     return InitialEstimate(fit, ordinary, clean, errors, float(m_scale(errors, problem.untied)[0]), tolerance)
 
 
-def _errors(problem: Problem, fit: LassoFit) -> np.ndarray:
-    """The residuals, with those inside the fit enlarged to their leave-one-out size, 1 / (1 − k/n).
+def _errors(fits: list[LassoFit]) -> np.ndarray:
+    """Each fit's residuals, with those inside it enlarged to their leave-one-out size, 1 / (1 − k/n).
 
     Otherwise a fit with many features would win by overfitting, and call every other sample an outlier.
     """
-    used = np.count_nonzero(fit.coefficients) / np.count_nonzero(fit.subset)
-    return np.where(fit.subset, fit.residuals / max(1 - used, 0.05), fit.residuals)
+    subsets, residuals = np.array([fit.subset for fit in fits]), np.array([fit.residuals for fit in fits])
+    used = (np.array([fit.coefficients for fit in fits]) != 0).sum(axis=1) / subsets.sum(axis=1)
+    return np.where(subsets, residuals / np.maximum(1 - used, 0.05)[:, None], residuals)
 
 
 def _candidate_subsets(problem: Problem, fit: LassoFit, clean: np.ndarray) -> np.ndarray:
