@@ -11,6 +11,7 @@ import numpy as np
 
 from q2_robregcc.solver.kernels.jit import inner, leaf
 
+_SPARE = 24  # slots
 _DAMPING = 1e-11  # Keeps the factorisation going when columns are dependent.
 
 
@@ -31,7 +32,7 @@ class Data(NamedTuple):
 
 
 class ActiveSet(NamedTuple):
-    size: np.ndarray  # one count: the slots in use
+    size: np.ndarray  # two counts: the slots in use, and the sides whose Gram matrix is kept up
     feature: np.ndarray  # by slot; −1 for an unpenalised column
     slot: np.ndarray  # by feature; −1 when inactive
     value: np.ndarray  # by slot
@@ -55,8 +56,8 @@ def _allocate(data: Data, room: int) -> ActiveSet:
     slot = np.empty(p, np.int64)
     for j in range(p):
         slot[j] = -1
-    size = np.empty(1, np.int64)
-    size[0] = 0
+    size = np.empty(2, np.int64)
+    size[0], size[1] = 0, 2
     slots = np.empty(room, np.int64)
     for a in range(room):
         slots[a] = a
@@ -108,19 +109,25 @@ def append(active: ActiveSet, column: np.ndarray, feature: int, value: float, si
         columns[k, i] = column[i]
         scratch[0, i] = weights[0, i] * column[i]
         scratch[1, i] = weights[1, i] * column[i]
-    for side in range(2):
+    for b in range(k + 1):
+        gram[1, k, b] = 0.0
+    for side in range(active.size[1]):
         products(columns, active.slots, k + 1, scratch[side], gram[side, k])
 
 
 @inner
-def open_set(data: Data, weights: np.ndarray, start: np.ndarray, spare: int) -> ActiveSet:
-    """The set of ``start`` (p coefficients, then the q unpenalised ones), with no sample shifted."""
+def open_set(data: Data, weights: np.ndarray, start: np.ndarray, sides: int) -> ActiveSet:
+    """The set of ``start`` (p coefficients, then the q unpenalised ones), with no sample shifted.
+
+    One of the ``sides`` is enough where the shifts have no ridge: shifted samples then add no curvature.
+    """
     p, n = data.features.shape
     q = data.free.shape[0]
-    room = q + spare
+    room = q + _SPARE
     for j in range(p):
         room += start[j] != 0.0
     active = _allocate(data, room)
+    active.size[1] = sides
     for i in range(n):
         active.weights[0, i], active.weights[1, i] = weights[i], 0.0
     for c in range(q):
@@ -149,7 +156,7 @@ def with_room(active: ActiveSet, data: Data, extra: int) -> ActiveSet:
     if k + extra <= active.value.size:
         return active
     larger = _allocate(data, k + max(extra, k // 2))
-    larger.size[0] = k
+    larger.size[0], larger.size[1] = k, active.size[1]
     for a in range(k):
         _move_slot(active, a, larger, a)
         for b in range(a + 1):
@@ -191,7 +198,8 @@ def switch_side(active: ActiveSet, i: int) -> None:
         amount = change * row[a]
         for b in range(a + 1):
             gram[0, a, b] -= amount * row[b]
-        for b in range(a + 1):
+        # The intercept's entry is the shifted samples' weight, which the damping always needs.
+        for b in range(a + 1 if active.size[1] > 1 or a == 0 else 0):
             gram[1, a, b] += amount * row[b]
 
 

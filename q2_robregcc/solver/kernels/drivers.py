@@ -12,7 +12,6 @@ from q2_robregcc.solver.kernels.entry import open_screen
 from q2_robregcc.solver.kernels.hard import settle
 from q2_robregcc.solver.kernels.jit import kernel, leaf
 
-_SPARE = 24  # slots
 _TIE_BREAK = 1e-7  # A ridge too small to matter, but for sharing a lasso coefficient among equal columns.
 
 
@@ -49,7 +48,10 @@ def solve_path(
         mass += weights[i]
     lasso, ridge, cuts = np.empty(p), np.empty(p), np.empty(n)
     screen = open_screen(data)
-    active = open_set(data, weights, start, np.int64(_SPARE))
+    sides = np.int64(1)
+    for step in range(len(schedule)):
+        sides = np.int64(2) if schedule[step, 3] > 0.0 else sides
+    active = open_set(data, weights, start, sides)
     for step in range(len(schedule)):
         threshold, cut, shift_ridge = schedule[step, 0], schedule[step, 2], schedule[step, 3]
         for j in range(p):
@@ -86,7 +88,7 @@ def solve_hard(
 ) -> bool:
     """Hard-ridge at one λ. Apart from the path, so that other penalties do not wait for it to compile."""
     data = Data(*(head + tail))
-    active = open_set(data, weights, start, np.int64(_SPARE))
+    active = open_set(data, weights, start, np.int64(2))
     ridges = np.empty(data.scales.size)
     for j in range(ridges.size):
         ridges[j] = active.gram[0, 0, 0] * (ridge if ridge > 0.0 else _TIE_BREAK) * data.scales[j] ** 2
@@ -127,7 +129,7 @@ def solve_scaled_lassos(
         for i in range(n):
             mass += weights[i]
         screen = open_screen(data)
-        active = open_set(data, weights, start, np.int64(_SPARE))
+        active = open_set(data, weights, start, np.int64(1))
         variance, last_variance, last_found = max(scales[row], floor) ** 2, -1.0, 0.0
         converged[row] = False
         for _ in range(200):
