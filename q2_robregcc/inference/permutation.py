@@ -13,7 +13,10 @@ def null_ratios(tasks: Tasks, null_ratio: Callable[[int], float], most: int, rat
     """The null ratios up to the one that makes the answer plain, however many workers ran past it."""
     null: list[float] = []
     while len(null) < most and (needed := _ENOUGH - _as_good(null, ratio)) > 0:
-        null += tasks.map(null_ratio, range(len(null), min(len(null) + max(needed, tasks.workers), most)))
+        # Workers idle at the end of each batch, so theirs is half of what the rate so far would still take.
+        likely = needed * (len(null) + 1) // (_ENOUGH - needed + 1) // 2 if tasks.workers > 1 else 0
+        size = max(needed, tasks.workers, likely)
+        null += tasks.map(null_ratio, range(len(null), min(len(null) + size, most)))
     while _as_good(null[:-1], ratio) >= _ENOUGH:
         null.pop()
     return null
