@@ -1,4 +1,4 @@
-"""The time of a fit and of an assessment beside release 0.1.0's, which is taken from the git history."""
+"""The time of a fit, an assessment and compiling beside release 0.1.0's, which is taken from the git history."""
 
 import os
 import subprocess
@@ -29,8 +29,8 @@ for line in sys.stdin:
 """
 
 
-def start_worker(folder: Path) -> subprocess.Popen:
-    environment = os.environ | {"PYTHONPATH": str(folder), "OPENBLAS_NUM_THREADS": "1"}
+def start_worker(folder: Path, **variables: str) -> subprocess.Popen:
+    environment = os.environ | {"PYTHONPATH": str(folder), "OPENBLAS_NUM_THREADS": "1", **variables}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     return subprocess.Popen([sys.executable, "-c", WORKER], cwd=folder, env=environment, **pipes)
 
@@ -58,6 +58,12 @@ def measure(ours: subprocess.Popen, released: subprocess.Popen, file: Path, larg
     }
 
 
+def first_fit(folder: Path, file: Path) -> float:
+    """With nothing compiled."""
+    with tempfile.TemporaryDirectory() as cache, start_worker(folder, NUMBA_CACHE_DIR=cache) as worker:
+        return ask(worker, file, "fit")[0]
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder, rows = Path(scratch), {}
@@ -69,6 +75,11 @@ def main() -> None:
                 rows[name] = measure(
                     ours, released, folder / "study", name in ("simulated, wide", "zero-rich")
                 )
+        pd.to_pickle(workloads(large=False)["simulated"], folder / "study")
+        own, old, old_again, own_again = (
+            first_fit(each, folder / "study") for each in (ROOT, folder, folder, ROOT)
+        )
+    print(f"First fit: {(own + own_again) / 2:.0f} s, against {(old + old_again) / 2:.0f} s released")
     show("Processor time, and the speed-up in elapsed time", pd.DataFrame(rows).T)
 
 

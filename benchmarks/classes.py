@@ -79,7 +79,7 @@ def areas(seed: int, jobs: int) -> None:
     found["auc"] = in_parallel(fold_area, tasks, jobs)
     table = found.pivot_table("auc", "study", ["flipped", "contender"])
     table.loc["mean"] = table.mean()
-    show("Held-out AUC (targets for our mean: ≥ 0.83, and ≥ 0.74 with flipped labels)", table, 3)
+    show("Held-out AUC (targets for our mean: ≥ 0.83, and ≥ 0.74 with flipped labels)", table, 4)
 
 
 def real_flags() -> None:
