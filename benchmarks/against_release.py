@@ -1,4 +1,4 @@
-"""The time of a fit, an assessment and compiling beside release 0.1.0's, which is taken from the git history."""
+"""The time of a fit, an assessment and compiling beside release 0.1.0's, taken from the git history."""
 
 import os
 import subprocess

@@ -76,7 +76,10 @@ class _Announcer(event.Listener):
     def on_start(self, happening: event.Event) -> None:
         if not self.said and happening.data["dispatcher"].py_func.__module__.startswith(__package__):
             self.said = True
-            print("Compiling the RobRegCC solver. This happens once, in 30 s or less.", file=sys.stderr)
+            print(
+                "Compiling the RobRegCC solver. This happens once, in about a minute at most.",
+                file=sys.stderr,
+            )
 
     def on_end(self, happening: event.Event) -> None:
         """Nothing to say, but numba asks for both."""
