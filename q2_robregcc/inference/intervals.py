@@ -2,7 +2,7 @@
 
 One Newton step from the fit turns any loss into weighted least squares. There, each coefficient is estimated
 without shrinkage, beside the covariates, the few features that plainly matter, and a ridge on all the others.
-Every estimate is then a weighted sum of the samples, whose variance can be written down. docs/intervals.md
+Every estimate is then a weighted sum of the samples, whose variance can be written down. docs/method.md
 gives the reasons.
 """
 
