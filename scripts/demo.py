@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import qiime2
 
 from q2_robregcc.model import Assessment, Model
@@ -75,13 +76,17 @@ def print_taxa(model: Model, assessment: Assessment, planted: Simulation) -> Non
         print(f"  {taxon.label:<12}{taxon.coefficient:>8.2f}{taxon.planted:>9.2f}{taxon.frequency:>24.0%}")
 
 
+def tally(found: pd.Series, real: pd.Series, faults: str) -> str:
+    return (
+        f"{(found & real).sum()} of the {real.sum()} planted {faults}, "
+        f"and {(found & ~real).sum()} of the {(~real).sum()} others"
+    )
+
+
 def print_samples(model: Model, planted: Simulation) -> None:
     samples = model.samples.assign(planted=planted.truth["true_shift"])
     found, real = samples["outlier"], samples["planted"] != 0
-    print(
-        f"\nFlagged samples: {(found & real).sum()} of the {real.sum()} planted outliers, "
-        f"and {(found & ~real).sum()} of the {(~real).sum()} others"
-    )
+    print(f"\nFlagged samples: {tally(found, real, 'outliers')}")
     print(f"  {'sample':<12}{'flagged':>8}{'residual':>10}{'planted shift':>15}")
     for sample in samples[found | real].itertuples():
         verdict = "yes" if sample.outlier else "no"
@@ -107,10 +112,7 @@ def print_classes(folder: Path) -> None:
     print(f"\nTWO CLASSES\n{summary(assessment)}\nHeld-out AUC: {assessment.details['auc']['auc']:.2f}")
     samples = model.samples.assign(planted=simulate_classes(**CLASS_STUDY).truth["true_outlier"] == "yes")
     found, real = samples["outlier"], samples["planted"]
-    print(
-        f"\nFlagged labels: {(found & real).sum()} of the {real.sum()} planted mislabels, "
-        f"and {(found & ~real).sum()} of the {(~real).sum()} others"
-    )
+    print(f"\nFlagged labels: {tally(found, real, 'mislabels')}")
     print(f"  {'sample':<12}{'flagged':>8}{'labelled':>10}{'looks like':>12}")
     for sample in samples[found | real].itertuples():
         verdict = "yes" if sample.outlier else "no"

@@ -64,11 +64,11 @@ def fit_path(
     residuals, converged = np.empty((grid.size, problem.n)), np.empty(grid.size, bool)
     schedule, most = plan.schedule(grid, samples), min(half, _MOST_FEATURES)
     given = (*problem.data.halves(), weights, plan.start)
-    factors = plan.penalty.factors, plan.sample_factors
+    on_features, on_samples = plan.penalty.factors, plan.sample_factors
     if plan.hard:  # Every step starts afresh.
         for done, (threshold, ridge, cut, _) in enumerate(schedule, 1):
             step = done - 1
-            settings = plan.k0, threshold * factors[0][0], cut * factors[1][0], ridge, limits.MAX_ITERATIONS
+            settings = plan.k0, threshold * on_features[0], cut * on_samples[0], ridge, limits.MAX_ITERATIONS
             converged[step] = solve_hard(*given, *settings, coefficients[step], residuals[step])
             shifted = np.count_nonzero(plan.shifts(residuals[step], grid[step:done], samples) * weights)
             if done >= at_least and (
@@ -77,5 +77,5 @@ def fit_path(
                 break
     else:
         ends = np.array([limits.MAX_ITERATIONS, at_least, most, half])
-        done = solve_path(*given, *factors, schedule, ends, coefficients, residuals, converged)
+        done = solve_path(*given, on_features, on_samples, schedule, ends, coefficients, residuals, converged)
     return Path(grid[:done], coefficients[:done], residuals[:done], converged[:done], plan, samples)

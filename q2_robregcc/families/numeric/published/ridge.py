@@ -11,7 +11,7 @@ _FEW = 200  # features, up to which a direct solution is the quicker
 def ridge_fit(problem: Problem, subset: np.ndarray, penalty: float) -> np.ndarray:
     """Minimise ‖y − Zb − Na‖² + penalty·Σ (sⱼbⱼ)² on a subset, under the zero sums.
 
-    A large design is solved by iteration, so that neither an n × n nor a p × p matrix is formed.
+    A large or wide design is solved by iteration, so that neither an n × n nor a p × p matrix is formed.
     """
     data = problem.data
     inverse = np.divide(1, data.scales, out=np.zeros(problem.p), where=data.scales > 0)
@@ -30,7 +30,7 @@ def ridge_fit(problem: Problem, subset: np.ndarray, penalty: float) -> np.ndarra
         return values * subset - free @ (regress @ values)
 
     target = unexplained(data.outcome)
-    if problem.p <= _FEW:
+    if problem.p <= min(_FEW, problem.n):
         directions = normal * (codes == np.unique(codes)[:, None]) / np.sqrt(lengths[codes])
         rows = data.features * inverse[:, None] * subset
         rows -= directions.T @ (directions @ rows)
