@@ -20,6 +20,11 @@ RATE = 0.1
 UNUSABLE = "unusable"
 
 
+def mostly_tied(values: np.ndarray) -> bool:
+    """Whether over half of the values are one number, which as their median is hard to beat."""
+    return bool(2 * np.count_nonzero(values == np.median(values)) > values.size)
+
+
 @dataclass(frozen=True, eq=False)
 class Screening:
     """Which of many outcomes the microbiome predicts. Each outcome's numbers are on its transformed scale.

@@ -237,8 +237,8 @@ SCREEN: Declared = {
     ),
     "transform": (
         Str % Choices(*TRANSFORMS),
-        "The scale on which the outcomes are modelled. 'auto' picks for each from its values alone: 'none' "
-        "if it has negative values, 'rank' if over a tenth are zero, and otherwise 'log' if that makes it "
+        "The scale on which the outcomes are modelled. 'auto' picks for each from its values alone: 'rank' "
+        "if over a tenth are tied at the lowest value, otherwise 'log' if none is negative and that makes it "
         "more symmetric.",
     ),
     **{

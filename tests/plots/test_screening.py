@@ -67,3 +67,23 @@ def test_five_thousand_outcomes(visit, tmp_path, screening):
     assert (
         opened.text("#chosen-name") == "metabolite 4999" and opened.marks("held-out", "symbol").count() == 80
     )
+
+
+def page_text(folder, screening):
+    plots.write_screen_report(folder, screening)
+    return " ".join((folder / "index.html").read_text(encoding="utf-8").split())
+
+
+def planted():
+    """Counts with no zero, and an outcome that all but equals the log-ratio of the first two."""
+    random = np.random.default_rng(0)
+    counts = np.ceil(random.lognormal(6, 1, (100, 12)))
+    return counts, np.log(counts[:, :1] / counts[:, 1:2]) + 0.5 * random.standard_normal((100, 1))
+
+
+def test_a_strong_link_behind_a_detection_limit_is_not_called_weak(tmp_path):
+    counts, outcome = planted()
+    result = screen(counts, np.exp(np.maximum(outcome, np.quantile(outcome, 0.85))))
+    assert result.outcomes["verdict"].tolist() == ["no-evidence"]
+    text = page_text(tmp_path, result)
+    assert "weak" not in text and "In 1 of those, most values are tied" in text

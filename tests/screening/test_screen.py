@@ -153,3 +153,26 @@ def test_even_the_only_outcome_may_be_empty(panel):
 def test_a_huge_value_hides_no_signal(panel):
     result = screen(panel[0], panel[1][["m0"]].assign(m0=lambda frame: frame["m0"] + 1e15 * np.eye(80)[5]))
     assert list(result.predicted.index) == ["m0"] and list(result.flags["sample"]) == ["S00", "S05"]
+
+
+def test_the_coding_of_a_detection_limit_changes_nothing(panel):
+    level = panel[1]["m1"]
+    limit = level.quantile(0.6)
+    codings = {"zero": 0, "half": limit / 2, "limit": limit}
+    outcomes = pd.DataFrame({name: level.where(level > limit, code) for name, code in codings.items()})
+    result = screen(panel[0], outcomes.assign(scaled=np.log(outcomes["half"] / level.max())))
+    assert set(result.outcomes["transform"]) == {"rank"} and set(result.outcomes["verdict"]) == {"predicts"}
+    assert result.outcomes["gain"].nunique() == 1
+
+
+def test_a_mostly_tied_outcome_is_sent_to_classify(panel):
+    level = panel[1]["m1"]
+    outcomes = {
+        "floor": level.clip(lower=level.quantile(0.8)),
+        "ceiling": level.clip(upper=level.quantile(0.2)),
+        "half": level.clip(lower=level.median()),
+    }
+    notices = screen(panel[0], pd.DataFrame(outcomes)).outcomes["notices"]
+    assert all("in 64 of 80 samples" in each and "classify" in each for each in notices[:2])
+    assert "undetected" in notices["floor"] and "undetected" not in notices["ceiling"]
+    assert notices["half"] == ""

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from q2_robregcc.families.numeric.reading import NumberReader
-from q2_robregcc.screening import LOG, NONE, RANK
+from q2_robregcc.screening import LOG, NONE, RANK, mostly_tied
 from q2_robregcc.study import Study, Table, read_study
 from q2_robregcc.study.alignment import Column, sample_data
 from q2_robregcc.study.copies import metadata_copies
@@ -23,7 +23,7 @@ from q2_robregcc.study.wording import EXAMPLES, count, quoted
 
 LEAST_VALUES = 15
 _LEAST_UNTIED = 8  # samples off the commonest value
-_MANY_ZEROS = 0.1  # share of the samples
+_FLOOR_SHARE = 0.1  # of the samples: more at the least value make it a floor
 
 
 class _RowReader:
@@ -75,6 +75,7 @@ def one_outcome(
     present = ~np.isnan(values)
     values = values[present]
     _check_enough(values)
+    notices += _tie_notices(values)
     chosen = transform if transform in (NONE, LOG, RANK) else choose_transform(values)
     outcome = values if chosen == NONE else _logs(values) if chosen == LOG else normal_scores(values)
     own = replace(study.subset(present), outcome=outcome, outcome_name=column.name, notices=tuple(notices))
@@ -83,11 +84,14 @@ def one_outcome(
 
 
 def choose_transform(values: np.ndarray) -> str:
-    """From the values alone. Negative ones have been scaled already, and many zeros have no useful log."""
+    """From the values alone. Negative ones have been scaled already.
+
+    A floor, such as a detection limit, is coded by an arbitrary number, and only ranks don't depend on it.
+    """
+    if np.mean(values == values.min()) > _FLOOR_SHARE:
+        return RANK
     if values.min() < 0:
         return NONE
-    if np.mean(values == 0) > _MANY_ZEROS:
-        return RANK
     return LOG if _lopsidedness(_logs(values)) < _lopsidedness(values) - 0.05 else NONE
 
 
@@ -106,6 +110,19 @@ def _lopsidedness(values: np.ndarray) -> float:
     """From 0 to 1, by quantiles: a few outliers are the fit's business, and no reason to take logs."""
     low, middle, high = np.quantile(values, [0.08, 0.5, 0.92])
     return float(abs(high + low - 2 * middle) / (high - low)) if high > low else 0.0
+
+
+def _tie_notices(values: np.ndarray) -> list[str]:
+    if not mostly_tied(values):
+        return []
+    usual = np.median(values)
+    classes = "detected against undetected" if usual == values.min() else "that value against any other"
+    return [
+        f"It is {usual:g} in {np.count_nonzero(values == usual):,} of {values.size:,} samples. Always "
+        "guessing that value is so often exact that the error measure cannot be relied on to show a gain, "
+        "even for a strong link. To test it, use `qiime robregcc classify` (RobustLogContrastClassifier) on "
+        f"{classes}."
+    ]
 
 
 def _check_enough(values: np.ndarray) -> None:

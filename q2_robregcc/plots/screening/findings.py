@@ -7,7 +7,7 @@ import pandas as pd
 from q2_robregcc import verdict
 from q2_robregcc.plots.findings import Finding
 from q2_robregcc.plots.wording import count, listing, percent, shorten
-from q2_robregcc.screening import LOG, NONE, RANK, RATE, UNUSABLE, Screening
+from q2_robregcc.screening import LOG, NONE, RANK, RATE, UNUSABLE, Screening, mostly_tied
 
 SCALES = {NONE: "as given", LOG: "natural log", RANK: "normal scores of the ranks"}
 _MOST_NAMED = 5
@@ -37,10 +37,7 @@ def outcome_finding(screening: Screening) -> Finding:
             f"{'subjects' if screening.subject else 'samples'} than a guess without the microbiome.",
             f"The largest gains (the share of that error removed): {listing(best)}.",
         ]
-    if linked := int(((screening.outcomes["q_value"] <= RATE) & (verdicts == verdict.NO_EVIDENCE)).sum()):
-        sentences.append(
-            f"Too weakly linked to be predicted, though passing the test: {count(linked, 'outcome')}."
-        )
+    sentences += _linked_sentences(screening)
     if confounded:
         sentences.append(
             f"The apparent prediction of {count(confounded, 'outcome')} is confounded: see the notices."
@@ -55,6 +52,21 @@ def outcome_finding(screening: Screening) -> Finding:
             f"The microbiome predicts {slight:,} of {total}, but perhaps only slightly.", tuple(sentences)
         )
     return Finding(f"No evidence of predictive power for any of {total}.", tuple(sentences), "doubtful")
+
+
+def _linked_sentences(screening: Screening) -> list[str]:
+    """On the outcomes that pass the test with no gain, which does not say how strong their link is."""
+    outcomes = screening.outcomes
+    linked = outcomes.index[(outcomes["q_value"] <= RATE) & (outcomes["verdict"] == verdict.NO_EVIDENCE)]
+    if linked.empty:
+        return []
+    sentences = [f"Linked to the microbiome, but with no clear gain: {count(len(linked), 'outcome')}."]
+    if tied := sum(mostly_tied(screening.observed[name].dropna().to_numpy()) for name in linked):
+        sentences.append(
+            f"In {tied:,} of those, most values are tied, as at a detection limit, which can hide even a "
+            "strong link from the error measure. Test detected against undetected with classify."
+        )
+    return sentences
 
 
 def passing_effects(screening: Screening) -> pd.DataFrame:
