@@ -19,6 +19,7 @@ from q2_robregcc.inference.ranks import choose_rank
 from q2_robregcc.model import Model
 from q2_robregcc.runtime import one_blas_thread, warn
 from q2_robregcc.study import POOLED_GROUP, Prediction, Predictor, Table, predict_from
+from q2_robregcc.study.ranks import AUTO
 from q2_robregcc.study.tables import index_ids
 
 Self = TypeVar("Self", bound="LogContrastEstimator")
@@ -97,7 +98,8 @@ class LogContrastEstimator(BaseEstimator):
             Needed if the fit had any.
         taxonomy : Series, dict, DataFrame or sequence, optional
             For a model fitted at a rank: the lineages of X's features, which may then have any IDs. By
-            default the estimator's own ``taxonomy``, or else X's column names.
+            default the estimator's own ``taxonomy``, or else X's column names. For a model of features, it is
+            only used to check that X's IDs mean the same taxa as in training.
         missing_features : {"auto", "absent", "typical"}
             For features of the model that X lacks. "auto" counts them as absent, but stops if that is
             implausible and moves the predictions far. "typical" gives them their usual abundance.
@@ -181,6 +183,8 @@ class LogContrastEstimator(BaseEstimator):
             taxonomy=taxonomy,
             missing_features=missing_features,
             fitted=self._family.fitted(model),
+            lineages=() if taxonomy is None else model.features["lineage"].tolist(),
+            auto_rank=model.settings["rank"] == AUTO,
             describe=lambda table: {"unfamiliar": unfamiliar(model, table)},
         )
         return with_unfamiliar_notice(linear)

@@ -38,6 +38,8 @@ class NewTable:
         Whether the table had other features, which the missing ones may have become.
     hint
         For an error: what may have gone wrong.
+    source
+        Each column's place in the table, or −1. None if the features were neither moved nor dropped.
     """
 
     matrix: Matrix
@@ -46,6 +48,7 @@ class NewTable:
     has_strangers: bool = False
     hint: str = ""
     of_taxa: bool = False
+    source: np.ndarray | None = None
 
     @property
     def lacks(self) -> str:

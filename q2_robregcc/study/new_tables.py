@@ -71,7 +71,7 @@ def _reordered(
     ignored = f"Ignored {count(len(extra), 'feature')} that the model never saw: {listing(extra, 10)}."
     left_out = np.array([places[name] for name in composition.left_out if name in places], dtype=np.intp)
     return (
-        NewTable(matrix, known, missing, bool(extra), hint),
+        NewTable(matrix, known, missing, bool(extra), hint, source=source),
         sample_totals(emptied(table.matrix, left_out)),
         [ignored] if extra else [],
     )

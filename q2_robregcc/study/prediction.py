@@ -21,6 +21,7 @@ from .abundances import (
 from .alignment import check_numbering, locate, sample_data
 from .covariates import CovariateCoding
 from .depth import depth_limit
+from .identity import check_identity
 from .missing import AUTO, MISSING_CHOICES, check_missing, predict_despite_missing
 from .new_tables import by_feature, by_taxon
 from .predictor import Predictor
@@ -52,13 +53,16 @@ def predict_from(
     taxonomy: Any = None,
     missing_features: str = AUTO,
     fitted: np.ndarray | None = None,
+    lineages: Sequence[str] = (),
+    auto_rank: bool = False,
     describe: Callable[[Matrix], dict[str, np.ndarray]] = lambda _: {},
 ) -> Prediction:
     """The linear predictor of new samples.
 
     ``feature_ids`` name the predictor's coefficients, if the training table had IDs. ``fitted`` are the
     training samples' linear predictors, by which the effect of missing features is judged. ``describe`` gives
-    further columns, from the table with the model's features.
+    further columns, from the table with the model's features. ``lineages`` are the training features', and
+    ``auto_rank`` says that the fit chose its own rank, so its user may not know that IDs decide.
     """
     if missing_features not in MISSING_CHOICES:
         raise ValueError(
@@ -72,8 +76,11 @@ def predict_from(
     composition = predictor.table_coding.composition
     if composition.rank is None:
         new, given, notices = by_feature(table, feature_ids, len(predictor.coefficients), composition)
-        if taxonomy is not None:
-            notices.append(Routine("The model was fitted on features, so the taxonomy was not used."))
+        if taxonomy is not None and not new.missing.all():
+            found = check_identity(table, new, taxonomy, lineages, predictor.weights)
+            why = "--p-rank auto kept the features" if auto_rank else "The model was fitted on features"
+            notice = f"{why}, so the taxonomy was not used to match them. {found}"
+            notices.append(Routine(notice) if isinstance(found, Routine) and not auto_rank else notice)
     else:
         new, given, notices = by_taxon(table, taxonomy, list(feature_ids or ()), composition)
     check_missing(new, predictor, missing_features)

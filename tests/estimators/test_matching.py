@@ -1,0 +1,107 @@
+"""Features, lineages and samples are paired by what they are, or the user is told."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from q2_robregcc import RobustLogContrast, StudyWarning
+
+GUT = [
+    "Firmicutes;Clostridia;Clostridiales;Lachnospiraceae;Blautia",
+    "Bacteroidetes;Bacteroidia;Bacteroidales;Bacteroidaceae;Bacteroides",
+    "Firmicutes;Clostridia;Clostridiales;Ruminococcaceae;Faecalibacterium",
+    "Proteobacteria;Betaproteobacteria;Burkholderiales;Alcaligenaceae;Sutterella",
+    "Firmicutes;Clostridia;Clostridiales;Lachnospiraceae;[Ruminococcus]",
+    "Bacteroidetes;Bacteroidia;Bacteroidales;Bacteroidaceae;Bacteroides",
+    "Firmicutes;Bacilli;Lactobacillales;Lactobacillaceae;Lactobacillus",
+    "Actinobacteria;Actinobacteria;Bifidobacteriales;Bifidobacteriaceae;Bifidobacterium",
+    "Firmicutes;Erysipelotrichi;Erysipelotrichales;Erysipelotrichaceae;",
+    "Proteobacteria;Gammaproteobacteria;Enterobacteriales;Enterobacteriaceae;",
+    "Firmicutes;Clostridia;Clostridiales;Ruminococcaceae;Ruminococcus",
+    "Bacteroidetes;Bacteroidia;Bacteroidales;Prevotellaceae;Prevotella",
+]
+RECLASSIFIED = [
+    "Bacillota_A;Clostridia_258483;Lachnospirales;Lachnospiraceae;Blautia_A_141781",
+    "Bacteroidota;Bacteroidia;Bacteroidales;Bacteroidaceae;Phocaeicola",
+    "Bacillota_A;Clostridia_258483;Oscillospirales;Oscillospiraceae;Faecalibacterium",
+    "Pseudomonadota;Gammaproteobacteria;Burkholderiales;Burkholderiaceae;Sutterella",
+    "Bacillota_A;Clostridia_258483;Lachnospirales;Lachnospiraceae;Mediterraneibacter",
+    "Bacteroidota;Bacteroidia;Bacteroidales;Bacteroidaceae;Bacteroides_H",
+    "Bacillota;Bacilli;Lactobacillales;Lactobacillaceae;Limosilactobacillus",
+    "Actinomycetota;Actinomycetes;Actinomycetales;Bifidobacteriaceae;Bifidobacterium",
+    "Bacillota;Bacilli;Erysipelotrichales;Coprobacillaceae;Thomasclavelia",
+    "Pseudomonadota;Gammaproteobacteria;Enterobacterales;Enterobacteriaceae;Escherichia",
+    "Bacillota_A;Clostridia_258483;Oscillospirales;Acutalibacteraceae;Ruminococcus_E",
+    "Bacteroidota;Bacteroidia;Bacteroidales;Bacteroidaceae;Prevotella",
+]
+IDS = [f"ASV{j + 1}" for j in range(12)]
+
+
+def taxonomy(lineages, ranks="kpcofg"):
+    fields = (zip(ranks, f"Bacteria;{lineage}".split(";"), strict=False) for lineage in lineages)
+    return pd.Series(["; ".join(f"{rank}__{name}" for rank, name in each) for each in fields], IDS)
+
+
+@pytest.fixture(autouse=True)
+def notices_are_errors():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", StudyWarning)
+        yield
+
+
+@pytest.fixture(scope="module")
+def X():
+    counts = np.ceil(np.random.default_rng(0).lognormal(5, 1, (60, 12)))
+    return pd.DataFrame(counts, [f"S{i}" for i in range(60)], IDS)
+
+
+@pytest.fixture(scope="module")
+def y(X):
+    return np.log(X["ASV1"] / X["ASV2"]) + np.random.default_rng(1).normal(0, 0.2, 60)
+
+
+@pytest.fixture(scope="module")
+def model(X, y):
+    return RobustLogContrast(taxonomy=taxonomy(GUT)).fit(X, y)
+
+
+@pytest.mark.parametrize("lineages", [GUT, RECLASSIFIED])
+@pytest.mark.parametrize("container", [lambda table: table.iloc[:, ::-1], np.asarray])
+def test_renumbered_ids_are_refused(X, model, lineages, container):
+    with pytest.raises(ValueError, match=r"other taxa.*ASV\d+ was \w+ and is now.*--p-rank.*taxonomy out"):
+        model.predict(container(X), taxonomy=taxonomy(np.roll(lineages, 1)))
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        taxonomy(GUT)[::-1],
+        taxonomy(RECLASSIFIED, "dpcofg"),
+        taxonomy(RECLASSIFIED, "dpc"),
+        taxonomy(GUT, "kp"),
+        taxonomy(GUT).str.replace(r"\w__", "", regex=True).str.upper(),
+        taxonomy(GUT)[:5],
+    ],
+)
+def test_the_same_features_under_other_names_are_predicted(X, model, given):
+    assert_allclose(model.predict(X.iloc[:, ::-1], taxonomy=given), model.predict(X))
+
+
+def test_doubts_short_of_a_contradiction_are_notices(X, model):
+    for given, doubt in (
+        (taxonomy([GUT[2], GUT[1], GUT[0], *GUT[3:]]), "relies on: ASV1 was Blautia and is now Faecali"),
+        (taxonomy(RECLASSIFIED, "dp"), "shares no names"),
+        (taxonomy(GUT).add_prefix("other"), "share no feature ID"),
+    ):
+        with pytest.warns(StudyWarning, match=doubt):
+            assert_allclose(model.predict(X, taxonomy=given), model.predict(X))
+
+
+def test_auto_says_when_the_taxonomy_did_not_match_the_features(X, y):
+    auto = RobustLogContrast(rank="auto", taxonomy=taxonomy(GUT)).fit(X, y)
+    assert auto.rank_ is None
+    with pytest.warns(StudyWarning, match="taxonomy was not used to match"):
+        auto.predict(X, taxonomy=taxonomy(GUT))
