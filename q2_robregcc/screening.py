@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -50,6 +50,10 @@ class Screening:
         Samples × outcomes. The predictions are held out.
     flags
         A row per ``outcome`` and ``sample`` that it flags.
+    details
+        ``constraint`` names the source of any subcompositions. The rest is what the outcomes' fits did to the
+        table: whether any ``filtered`` it, and the distinct ``pseudocounts`` that replaced zeros, numbers of
+        ``zero_sums`` and numbers of ``unconstrained`` features. Empty if it was stored without them.
     """
 
     version: str
@@ -64,6 +68,7 @@ class Screening:
     predictions: pd.DataFrame
     flags: pd.DataFrame
     notices: tuple[str, ...]
+    details: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:

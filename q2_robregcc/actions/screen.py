@@ -79,7 +79,7 @@ def screen(
         )
     notices = announce([*inputs.notices, *result.notices], [*inputs.notices, *unusual])
     show(result.summary())
-    return replace(result, notices=notices)
+    return replace(result, notices=notices, details=result.details | {"constraint": inputs.constraint})
 
 
 def _outcomes(table: biom.Table | None, metadata: qiime2.Metadata | None, names: list[str] | None) -> Any:

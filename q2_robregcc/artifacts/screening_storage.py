@@ -35,7 +35,7 @@ def write_screening(screening: Screening, folder: Path) -> None:
         frame = frame.T if name in _WIDE else frame
         columns[f"{name}.tsv"] = column_types(frame, {index: kind})
         write_tsv(folder / f"{name}.tsv", frame, columns[f"{name}.tsv"])
-    header = {name: getattr(screening, name) for name in (*_PLAIN, "covariates", "notices")}
+    header = {name: getattr(screening, name) for name in (*_PLAIN, "covariates", "notices", "details")}
     seal(folder, SCREENING_HEADER, header | {"columns": columns})
 
 
@@ -51,4 +51,5 @@ def read_screening(folder: Path) -> Screening:
             **{name: frame.T if name in _WIDE else frame for name, frame in frames.items()},
             covariates=tuple(header["covariates"]),
             notices=tuple(header["notices"]),
+            details=header.get("details", {}),
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 from q2_robregcc import verdict
 from q2_robregcc.families import pages
@@ -36,25 +37,47 @@ def _table_sentences(model: Model) -> list[str]:
     modelled = model.features[model.features["modelled"]]
     sentences = rank_sentences(model)
     if len(modelled) < len(model.features):
-        prevalence = model.settings["min_prevalence"]
-        rare = f"present in fewer than {percent(prevalence)} of samples" if prevalence else "with no reads"
-        sentences.append(f"{'Taxa' if model.rank else 'Features'} {rare} were left out.")
-    # Every release says these in a notice, and only the notice records them.
+        sentences.append(filter_sentence(model.settings["min_prevalence"], bool(model.rank)))
+    # Every release says this in a notice, and only the notice records it.
     if any(re.match(r"Replaced [\d,]+ zero", notice) for notice in model.notices):
-        sentences.append(f"Zeros were replaced by {model.table_coding.pseudocount:.3g}.")
-    if any(re.match(r"Found .* of twin samples.* held out together", notice) for notice in model.notices):
-        sentences.append("Duplicate samples were held out together.")
-    if not frames.has_subcompositions(model):
-        return [*sentences, "The coefficients were constrained to sum to zero."]
+        sentences.append(zero_sentence([model.table_coding.pseudocount]))
     groups, free = set(modelled["group"]) - {""}, int((modelled["group"] == "").sum())
-    rest = f"; {count(free, 'feature')} had no constraint" if free else ""
-    within = f"each of {len(groups):,} subcompositions" if len(groups) > 1 else "one subcomposition"
-    if not groups:
-        return [*sentences, "The coefficients were not constrained."]
     return [
         *sentences,
-        f"The coefficients were constrained to sum to zero within {within}{grouped_by(model)}{rest}.",
+        *twin_sentences(model.notices),
+        constraint_sentence([len(groups)], [free], grouped_by(model)),
     ]
+
+
+def filter_sentence(prevalence: float, summed: bool) -> str:
+    rare = f"present in fewer than {percent(prevalence)} of samples" if prevalence else "with no reads"
+    return f"{'Taxa' if summed else 'Features'} {rare} were left out."
+
+
+def zero_sentence(pseudocounts: Sequence[float]) -> str:
+    """Of one fit or several."""
+    return f"Zeros were replaced by {_span(pseudocounts, '.3g')}."
+
+
+def twin_sentences(notices: Sequence[str]) -> list[str]:
+    found = any(re.match(r"Found .* of twin samples.* held out together", notice) for notice in notices)
+    return ["Duplicate samples were held out together."] if found else []
+
+
+def constraint_sentence(groups: Sequence[int], free: Sequence[int], by: str) -> str:
+    """From the numbers of zero sums and of unconstrained features, in one fit or several."""
+    if not max(groups):
+        return "The coefficients were not constrained."
+    if max(groups) == 1 and not max(free):
+        return "The coefficients were constrained to sum to zero."
+    features = "feature" if max(free) == 1 else "features"
+    rest = f"; {_span(free, ',')} {features} had no constraint" if max(free) else ""
+    within = f"each of {_span(groups, ',')} subcompositions" if max(groups) > 1 else "one subcomposition"
+    return f"The coefficients were constrained to sum to zero within {within}{by}{rest}."
+
+
+def _span(values: Sequence[float], style: str) -> str:
+    return " to ".join(dict.fromkeys(format(end, style) for end in (min(values), max(values))))
 
 
 def assessment_sentences(assessment: Assessment, error: str, bounded: str = "") -> list[str]:

@@ -13,6 +13,7 @@ from q2_robregcc.plots import findings, frames
 from q2_robregcc.plots.findings import Finding
 from q2_robregcc.plots.tables import Column, effect_column, number_column, text_column
 from q2_robregcc.plots.wording import count, nouns, percent, probability, shorten
+from q2_robregcc.screening import Screening
 from q2_robregcc.verdict import CONFOUNDED, NO_EVIDENCE
 
 RATE = 0.1
@@ -165,8 +166,8 @@ def q_text(value: float) -> str:
     return f"{value:.4g}" if 0.095 < value < 0.105 else probability(value)
 
 
-def methods_sentences(model: Model) -> list[str]:
-    if not has_tests(pages(model.family).contrasts(model, None)[0].model):
+def methods_sentences(model: Model | Screening) -> list[str]:
+    if isinstance(model, Model) and not has_tests(pages(model.family).contrasts(model, None)[0].model):
         return []
     subjects = (
         f", allowing for correlation among samples with the same {model.subject}" if model.subject else ""

@@ -39,3 +39,13 @@ def test_all_cores_can_be_asked_for(plugin, counts, columns, as_table, as_metada
     )
     assert result.view(Screening).outcomes.loc["age", "samples"] == 60
     pd.testing.assert_frame_equal(fit_model(n_jobs="auto").features, fit_model().features)
+
+
+def test_the_stored_result_names_its_subcompositions(plugin, counts, columns, as_table, tmp_path):
+    ids = pd.Index(counts.columns, name="feature-id")
+    guilds = qiime2.CategoricalMetadataColumn(pd.Series(np.resize(["a", "b"], len(ids)), ids, name="guild"))
+    (result,) = plugin.actions["screen"](as_table(counts), as_table(columns[["age"]]), subcompositions=guilds)
+    stored = qiime2.Artifact.load(result.save(str(tmp_path / "screening")))
+    plugin.actions["screen_report"](stored).visualization.export_data(str(tmp_path / "page"))
+    page = (tmp_path / "page" / "index.html").read_text(encoding="utf-8")
+    assert "within each of 2 subcompositions by guild." in page

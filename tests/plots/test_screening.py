@@ -87,3 +87,37 @@ def test_a_strong_link_behind_a_detection_limit_is_not_called_weak(tmp_path):
     assert result.outcomes["verdict"].tolist() == ["no-evidence"]
     text = page_text(tmp_path, result)
     assert "weak" not in text and "In 1 of those, most values are tied" in text
+
+
+def test_the_report_says_what_was_done_to_the_table(tmp_path):
+    counts, outcome = planted()
+    counts[:70, 11], counts[:5, 10] = 0, 0
+    groups = ["a"] * 4 + ["b"] * 5 + [None, "b", "c"]
+    text = page_text(
+        tmp_path, screen(counts, outcome, subcompositions=groups, min_prevalence=0.5, pseudocount=0.25)
+    )
+    for expected in (
+        "<li>subcompositions</li>",
+        "relative to the other features of its subcomposition (or, if it is unconstrained",
+        "Features present in fewer than 50% of samples were left out. Zeros were replaced by 0.25.",
+        "sum to zero within each of 2 subcompositions; 1 feature had no constraint.",
+        "features were reported at a Benjamini–Hochberg false discovery rate of 10%",
+    ):
+        assert expected in text
+
+
+def test_the_report_claims_no_step_that_was_not_taken(tmp_path):
+    result = screen(*planted(), pseudocount=0.25)
+    text = page_text(tmp_path, result)
+    assert "constrained to sum to zero." in text and "relative to the other features." in text
+    assert not any(words in text for words in ("Zeros were", "were left out", "subcomposition"))
+    unrecorded = page_text(tmp_path, replace(result, details={}))
+    assert "sum to zero" not in unrecorded and "if any were given" in unrecorded
+
+
+def test_outcomes_with_other_samples_give_a_range_of_pseudocounts(tmp_path):
+    counts, outcome = planted()
+    counts[:3, 5] = 2, 6, 0
+    outcomes = np.c_[outcome, outcome]
+    outcomes[0, 1] = np.nan
+    assert "Zeros were replaced by 1 to 3." in page_text(tmp_path, screen(counts, outcomes))

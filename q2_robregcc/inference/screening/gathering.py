@@ -8,7 +8,7 @@ import pandas as pd
 
 from q2_robregcc import __version__
 from q2_robregcc.inference.intervals import q_values
-from q2_robregcc.inference.screening.one_outcome import Screened
+from q2_robregcc.inference.screening.one_outcome import Screened, TableUse
 from q2_robregcc.screening import RATE, UNUSABLE, Screening
 from q2_robregcc.study import Study
 from q2_robregcc.study.wording import count, listing
@@ -67,7 +67,18 @@ def gather(study: Study, results: dict[str, Screened | str], settings: dict[str,
         predictions=pd.DataFrame(predictions, ids, outcomes.index),
         flags=flagged,
         notices=(*study.notices, *_notices(outcomes, usable, settings["permutations"])),
+        details=_details(study, [each.table_use for each in usable.values()]),
     )
+
+
+def _details(study: Study, uses: list[TableUse]) -> dict[str, Any]:
+    return {
+        "constraint": None if study.subcompositions is None else "subcompositions",
+        "filtered": any(use.filtered for use in uses),
+        "pseudocounts": sorted({use.pseudocount for use in uses if use.pseudocount is not None}),
+        "zero_sums": sorted({use.zero_sums for use in uses}),
+        "unconstrained": sorted({use.unconstrained for use in uses}),
+    }
 
 
 def _row(name: str, result: Screened, q_value: float) -> dict[str, Any]:

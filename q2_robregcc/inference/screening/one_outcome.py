@@ -20,12 +20,23 @@ from q2_robregcc.inference.ranks import choose_rank
 from q2_robregcc.runtime import NOT_CONVERGED, one_blas_thread
 from q2_robregcc.screening import RATE
 from q2_robregcc.solver.design import Design
-from q2_robregcc.study import Study
+from q2_robregcc.study import FilteredTable, Study
+from q2_robregcc.study.abundances import prevalence
 from q2_robregcc.study.alignment import Column
 from q2_robregcc.verdict import Check, Gain
 
 _INNER_FOLDS = 5  # The fits that only measure the error are tuned on fewer folds than the reported one.
 _FOLDS, _PERMUTATIONS = range(2)  # Each has its own stream of seeds.
+
+
+@dataclass(frozen=True)
+class TableUse:
+    """What one fit did to the table. Outcomes with other samples or another rank can differ in it."""
+
+    filtered: bool
+    pseudocount: float | None  # None if there was no zero to replace
+    zero_sums: int
+    unconstrained: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +55,7 @@ class Screened:
     gain: Gain
     checks: list[Check]
     notices: tuple[str, ...]
+    table_use: TableUse
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +116,7 @@ class Screener:
             gain,
             checks,
             (*study.notices, *(() if fit.converged and held_out.converged else (NOT_CONVERGED,))),
+            _table_use(ranked, fit.table),
         )
 
     def _p_value(self, study: Study, design: Design | None = None) -> float:
@@ -111,6 +124,16 @@ class Screener:
         design = design or prepare(study.at_fixed_rank(), self.settings)[1]
         seed = [self.settings.random_state, _PERMUTATIONS]
         return association_p_value(design, FAMILY.unexplained(study), study.units, self.permutations, seed)
+
+
+def _table_use(study: Study, table: FilteredTable) -> TableUse:
+    has_zeros = (prevalence(study.table)[table.columns] < len(study.outcome)).any()
+    return TableUse(
+        filtered=table.columns.size < len(study.feature_ids),
+        pseudocount=table.coding.pseudocount if has_zeros else None,
+        zero_sums=len(table.group_names),
+        unconstrained=int(np.count_nonzero(table.groups < 0)),
+    )
 
 
 def _effects(study: Study, fit: NumericFit, settings: NumericSettings) -> dict[str, np.ndarray]:

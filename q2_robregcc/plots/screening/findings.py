@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from q2_robregcc import verdict
+from q2_robregcc.plots import methods, taxa
 from q2_robregcc.plots.findings import Finding
 from q2_robregcc.plots.wording import count, listing, percent, shorten
 from q2_robregcc.screening import LOG, NONE, RANK, RATE, UNUSABLE, Screening, mostly_tied
@@ -15,6 +16,31 @@ _MOST_NAMED = 5
 
 def nouns(screening: Screening) -> tuple[str, str]:
     return ("taxon", "taxa") if (screening.features["lineage"] != "").any() else ("feature", "features")
+
+
+def has_subcompositions(screening: Screening) -> bool:
+    """Whether any fit is known to have had anything other than one zero sum over all features."""
+    details = screening.details
+    return any(sums != 1 for sums in details.get("zero_sums", ())) or any(details.get("unconstrained", ()))
+
+
+def grouped_by(screening: Screening) -> str:
+    """Follows “subcompositions”. Groups given in Python have that word itself for a name."""
+    constraint = screening.details.get("constraint")
+    return "" if constraint in (None, "subcompositions") else f" by {constraint}"
+
+
+def reference(screening: Screening) -> str:
+    """What an effect per doubling is relative to."""
+    others = f"the other {nouns(screening)[1]}"
+    if not screening.details:
+        return f"{others} (of its subcomposition, if any were given)"
+    if not has_subcompositions(screening):
+        return others
+    free = any(screening.details["unconstrained"])
+    return f"{others} of its subcomposition" + (
+        " (or, if it is unconstrained, in its share of the sample)" if free else ""
+    )
 
 
 def outcome_finding(screening: Screening) -> Finding:
@@ -137,6 +163,7 @@ def methods_paragraph(screening: Screening) -> str:
         f"{settings['refit']}){adjusted}.",
         f"The scale of the outcomes, set without regard to the microbiome, was: {listing(scales)}.",
         f"The taxonomic rank was: {listing(ranks)}." if settings["rank"] else "",
+        *_table_sentences(screening),
         f"Prediction error was estimated by {settings['outer_folds']}-fold cross-validation of the whole "
         f"procedure{together}.",
         "Association was tested by the features’ correlations with the ranks of each outcome (their sum of "
@@ -145,5 +172,22 @@ def methods_paragraph(screening: Screening) -> str:
         "across outcomes are Benjamini and Hochberg’s.",
         "Where an outcome followed sequencing depth or groups of similar samples, the test was repeated "
         "allowing for that, and the larger p-value kept.",
+        f"The {nouns(screening)[1]} were tested within each outcome, with no adjustment across outcomes.",
+        *taxa.methods_sentences(screening),
     ]
     return " ".join(filter(None, sentences))
+
+
+def _table_sentences(screening: Screening) -> list[str]:
+    """What was done to the table, and under which constraints it was fitted, as far as that was recorded."""
+    details, sentences = screening.details, []
+    if details.get("filtered"):
+        summed = bool((screening.outcomes["rank"] != "").any())
+        sentences.append(methods.filter_sentence(screening.settings["min_prevalence"], summed))
+    if details.get("pseudocounts"):
+        sentences.append(methods.zero_sentence(details["pseudocounts"]))
+    sentences += methods.twin_sentences(screening.notices)
+    if details.get("zero_sums"):
+        by = grouped_by(screening)
+        sentences.append(methods.constraint_sentence(details["zero_sums"], details["unconstrained"], by))
+    return sentences
