@@ -193,9 +193,10 @@ class LogContrastEstimator(BaseEstimator):
         """One that was given by position describes the training table's order, which X need not have."""
         given = self._parameters()["taxonomy"]
         indexed = isinstance(given, pd.Series | pd.DataFrame) and index_ids(given.index) is not None
-        if isinstance(X, pd.DataFrame | Table) and (given is None or indexed or isinstance(given, Mapping)):
-            return given
-        return getattr(self, "_lineages", None)
+        trained = getattr(self, "_lineages", None)
+        if not isinstance(X, pd.DataFrame | Table):  # Its columns are the training table's.
+            return None if trained is None else trained.tolist()
+        return given if given is None or indexed or isinstance(given, Mapping) else trained
 
     def _predictor(self) -> Predictor:
         return self._family.predictor(self._model)

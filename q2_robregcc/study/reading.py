@@ -201,7 +201,8 @@ def read_study(
     )
     notices += said
     check_independent(coded, coding.sources, modelled.forms, outcome_name)
-    groups = read_subcompositions(subcompositions, table)
+    groups, said = read_subcompositions(subcompositions, table)
+    notices += said
     levels, said = offered_levels(rank, matrix, table.feature_ids, lineages, groups)
     notices += said
     subject_labels = None if subjects is None else needed[-1][1][kept]

@@ -11,21 +11,23 @@ import pandas as pd
 
 from .alignment import near_matches
 from .cells import label
-from .tables import CheckedTable, index_ids, repeated
+from .tables import CheckedTable, index_ids, repeated, unmatched_ids
 from .wording import EXAMPLES, count, listing, quoted
 
 ALL_FEATURES = "all"
 POOLED_GROUP = "(no taxon or alone)"
 
 
-def read_subcompositions(labels: Any, table: CheckedTable) -> np.ndarray | None:
-    """One label, as text, per feature of the table; None leaves a feature unconstrained."""
+def read_subcompositions(labels: Any, table: CheckedTable) -> tuple[np.ndarray | None, list[str]]:
+    """One label, as text, per feature of the table, and notices. None leaves a feature unconstrained."""
     if labels is None:
-        return None
+        return None, []
+    notices = []
     if isinstance(labels, Mapping):
         labels = _by_id(tuple(map(str, labels)), list(labels.values()), table)
-    elif isinstance(labels, pd.Series) and table.has_feature_ids and (ids := index_ids(labels.index)):
-        labels = _by_id(ids, labels.tolist(), table)
+    elif isinstance(labels, pd.Series) and (ids := index_ids(labels.index)):
+        notices = unmatched_ids("subcompositions", ids, table)
+        labels = _by_id(ids, labels.tolist(), table) if table.has_feature_ids else labels
     values = np.asarray(labels, dtype=object)
     if values.shape != (len(table.feature_ids),):
         got = count(len(values), "label") if values.ndim == 1 else f"a {type(labels).__name__}"
@@ -34,7 +36,7 @@ def read_subcompositions(labels: Any, table: CheckedTable) -> np.ndarray | None:
             f"but got {got}. Use None as the label of an unconstrained feature."
         )
     codes, distinct = pd.factorize(values)
-    return np.array([*map(label, distinct), None], dtype=object)[codes]
+    return np.array([*map(label, distinct), None], dtype=object)[codes], notices
 
 
 def _by_id(ids: Sequence[str], labels: Sequence[Any], table: CheckedTable) -> list[Any]:

@@ -23,12 +23,13 @@ from .lineages import (
     starts_at_kingdom,
 )
 from .subcompositions import POOLED_GROUP
-from .tables import CheckedTable, index_ids, repeated
+from .tables import CheckedTable, index_ids, repeated, unmatched_ids
 from .wording import EXAMPLES, Routine, count, listing, quoted
 
 
 def read_lineages(taxonomy: Any, table: CheckedTable) -> tuple[list[str], list[str]]:
     """As ``find_lineages``, from a taxonomy by feature ID or with an entry per column, in any container."""
+    ids = None
     if isinstance(taxonomy, pd.DataFrame):
         taxonomy = _joined_ranks(taxonomy)
     if isinstance(taxonomy, pd.Series):
@@ -46,7 +47,7 @@ def read_lineages(taxonomy: Any, table: CheckedTable) -> tuple[list[str], list[s
             f"taxonomy needs a lineage for each of the table's {table.width} features: a Series or a dict by "
             "feature ID, or a list in the order of the columns."
         )
-    return [_text(lineage) for lineage in taxonomy], []
+    return [_text(lineage) for lineage in taxonomy], unmatched_ids("taxonomy", ids, table)
 
 
 def _text(lineage: Any) -> str:

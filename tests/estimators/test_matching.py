@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import Normalizer
 
 from q2_robregcc import RobustLogContrast, StudyWarning
 
@@ -105,3 +107,27 @@ def test_auto_says_when_the_taxonomy_did_not_match_the_features(X, y):
     assert auto.rank_ is None
     with pytest.warns(StudyWarning, match="taxonomy was not used to match"):
         auto.predict(X, taxonomy=taxonomy(GUT))
+
+
+GROUPS = pd.Series(["A"] * 6 + ["B"] * 6, IDS)
+
+
+@pytest.mark.parametrize(
+    ("argument", "column", "given", "truth"),
+    [
+        ("taxonomy", "lineage", taxonomy(GUT), taxonomy(GUT)),
+        ("taxonomy", "lineage", taxonomy(GUT).to_frame("Taxon"), taxonomy(GUT)),
+        ("subcompositions", "group", GROUPS, GROUPS),
+    ],
+)
+def test_a_pipeline_that_drops_the_names_is_pointed_out(X, y, argument, column, given, truth):
+    pipeline = make_pipeline(Normalizer("l1"), RobustLogContrast(**{argument: given.sort_index()}))
+    with pytest.warns(StudyWarning, match=f"{argument} .* by position.*set_output"):
+        pipeline.fit(X, y)
+    pipeline.set_output(transform="pandas").fit(X, y)
+    assert list(pipeline[-1].to_model().features[column]) == list(truth)
+
+
+def test_an_array_in_the_training_order_needs_no_notice(X, y):
+    model = RobustLogContrast(rank="genus", taxonomy=taxonomy(GUT).sort_index()).fit(X, y)
+    assert_allclose(model.predict(X.to_numpy()), model.predict(X))
