@@ -20,7 +20,8 @@ from q2_robregcc.model import Model
 from q2_robregcc.runtime import one_blas_thread, warn
 from q2_robregcc.study import POOLED_GROUP, Prediction, Predictor, Table, predict_from
 from q2_robregcc.study.ranks import AUTO
-from q2_robregcc.study.tables import index_ids
+from q2_robregcc.study.subcompositions import StoredLabels
+from q2_robregcc.study.tables import index_ids, position_ids
 
 Self = TypeVar("Self", bound="LogContrastEstimator")
 
@@ -151,14 +152,19 @@ class LogContrastEstimator(BaseEstimator):
 
     @classmethod
     def _restore(cls: type[Self], model: Model) -> Self:
-        labels = None
+        ids = tuple(model.features.index)
+        named = ids != position_ids(len(ids))
+        labels: Any = None
         if model.constraint is not None:
             # A feature that was filtered out has no stored group, and must not come back unconstrained.
             pairs = zip(model.features["group"], model.features["modelled"], strict=True)
             labels = [group or (None if used else POOLED_GROUP) for group, used in pairs]
+            if model.rank is not None:  # The order of the taxa is no table's.
+                labels = dict(zip(ids, labels, strict=True))
+            elif named:
+                labels = StoredLabels(labels, ids)
         known = cls._get_param_names()
         estimator = cls(subcompositions=labels, **{k: v for k, v in model.settings.items() if k in known})
-        named = list(model.features.index) != [str(position) for position in range(len(model.features))]
         estimator._adopt(model, np.arange(len(model.samples)), len(model.samples), named)
         return estimator
 

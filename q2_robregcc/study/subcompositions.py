@@ -18,12 +18,36 @@ ALL_FEATURES = "all"
 POOLED_GROUP = "(no taxon or alone)"
 
 
+class StoredLabels(list):
+    """A fitted model's labels: a list in the order of its features, which also knows their IDs."""
+
+    def __init__(self, labels: Sequence[str | None], feature_ids: Sequence[str]):
+        super().__init__(labels)
+        self.feature_ids = tuple(feature_ids)
+
+    def for_table(self, table: CheckedTable) -> tuple[list[Any], list[str]]:
+        """By ID. By position if the table has no IDs, or has renamed some and moved none."""
+        if not table.has_feature_ids or len(self) != len(self.feature_ids):
+            return self, []
+        known = set(self.feature_ids)
+        differing = [new for old, new in zip(self.feature_ids, table.feature_ids, strict=False) if old != new]
+        if table.width == len(self) and differing and known.isdisjoint(differing):
+            return self, [
+                f"The model's subcompositions lack {count(len(differing), 'feature')} of the table "
+                f"({quoted(differing, EXAMPLES)}), so they were paired with its columns by position. If the "
+                "order is not the training table's, set subcompositions anew."
+            ]
+        return _by_id(self.feature_ids, self, table), []
+
+
 def read_subcompositions(labels: Any, table: CheckedTable) -> tuple[np.ndarray | None, list[str]]:
     """One label, as text, per feature of the table, and notices. None leaves a feature unconstrained."""
     if labels is None:
         return None, []
-    notices = []
-    if isinstance(labels, Mapping):
+    notices: list[str] = []
+    if isinstance(labels, StoredLabels):
+        labels, notices = labels.for_table(table)
+    elif isinstance(labels, Mapping):
         labels = _by_id(tuple(map(str, labels)), list(labels.values()), table)
     elif isinstance(labels, pd.Series) and (ids := index_ids(labels.index)):
         notices = unmatched_ids("subcompositions", ids, table)

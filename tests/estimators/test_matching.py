@@ -1,15 +1,18 @@
 """Features, lineages and samples are paired by what they are, or the user is told."""
 
+import pickle
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import Normalizer
 
 from q2_robregcc import RobustLogContrast, StudyWarning
+from q2_robregcc.estimators import from_model
 
 GUT = [
     "Firmicutes;Clostridia;Clostridiales;Lachnospiraceae;Blautia",
@@ -131,3 +134,19 @@ def test_a_pipeline_that_drops_the_names_is_pointed_out(X, y, argument, column, 
 def test_an_array_in_the_training_order_needs_no_notice(X, y):
     model = RobustLogContrast(rank="genus", taxonomy=taxonomy(GUT).sort_index()).fit(X, y)
     assert_allclose(model.predict(X.to_numpy()), model.predict(X))
+
+
+def test_a_restored_estimator_keeps_its_subcompositions_by_id(X, y):
+    y = y + np.log(X["ASV5"] / X["ASV11"])  # across the groups, so that the constraints bind
+    original = RobustLogContrast(subcompositions=GROUPS).fit(X, y)
+    restored = pickle.loads(pickle.dumps(from_model(original.to_model())))
+    assert restored.subcompositions == list(GROUPS)
+    for table in (X[sorted(IDS)], X[sorted(IDS)[:-1]]):
+        coefficients = pd.Series(clone(restored).fit(table, y).coef_, table.columns)
+        assert coefficients.any()
+        assert_allclose(coefficients.groupby(GROUPS).sum(), 0, atol=1e-8)
+    assert_allclose(clone(restored).fit(X.to_numpy(), y).coef_, original.coef_)
+    with pytest.warns(StudyWarning, match="by position"):
+        assert_allclose(clone(restored).fit(X.rename(columns={"ASV3": "new"}), y).coef_, original.coef_)
+    with pytest.raises(ValueError, match="no label for 1 feature"):
+        clone(restored).fit(X.rename(columns={"ASV3": "new"}).iloc[:, ::-1], y)
