@@ -49,3 +49,23 @@ def test_the_stored_result_names_its_subcompositions(plugin, counts, columns, as
     plugin.actions["screen_report"](stored).visualization.export_data(str(tmp_path / "page"))
     page = (tmp_path / "page" / "index.html").read_text(encoding="utf-8")
     assert "within each of 2 subcompositions by guild." in page
+
+
+def test_a_mismatch_names_the_file_that_has_it(plugin, counts, columns, as_table, as_metadata):
+    def notices(**given):
+        return " ".join(plugin.actions["screen"](as_table(counts), **given)[0].view(Screening).notices)
+
+    ages = columns[["age"]]
+    renamed = ages.rename(index={sample: sample.upper() for sample in ages.index[:3]})
+    said = notices(outcomes=as_table(renamed))
+    assert "metadata" not in said and "upper and lower case" in said
+    assert "outcomes table lacks 3 samples" in said and "3 samples of the outcomes table not found" in said
+    said = notices(metadata=as_metadata(renamed), outcome_columns=["age"])
+    assert "no row in the metadata" in said and "outcomes table" not in said
+    other = as_metadata(renamed.assign(other=np.random.default_rng(0).random(60)))
+    said = notices(outcomes=as_table(ages), metadata=other, covariates=["other"])
+    assert "no row in the metadata" in said and "outcomes table" not in said
+    with pytest.raises(ValueError, match=r"outcomes table share no sample ID.*same study"):
+        notices(outcomes=as_table(ages.set_axis([f"x{row}x" for row in range(60)])))
+    with pytest.raises(ValueError, match="outcomes table seems to be transposed"):
+        notices(outcomes=as_table(ages.T))

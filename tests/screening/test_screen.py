@@ -176,3 +176,17 @@ def test_a_mostly_tied_outcome_is_sent_to_classify(panel):
     assert all("in 64 of 80 samples" in each and "classify" in each for each in notices[:2])
     assert "undetected" in notices["floor"] and "undetected" not in notices["ceiling"]
     assert notices["half"] == ""
+
+
+def test_transposed_outcomes_get_a_hint(panel):
+    outcomes = panel[1][LINKED].T
+    for given in (outcomes, outcomes.to_numpy()):
+        with pytest.raises(ValueError, match="outcomes table seems to be transposed"):
+            screen(panel[0], given)
+
+
+def test_samples_that_only_one_table_has_shift_no_value(panel):
+    outcomes = panel[1][["m0"]].iloc[::-1].rename(index={"S07": "other"})
+    result = screen(panel[0], outcomes)
+    pd.testing.assert_series_equal(result.observed["m0"], outcomes["m0"].reindex(panel[0].index))
+    assert not any("metadata" in notice for notice in result.notices)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,22 +15,26 @@ from scipy.stats import rankdata
 from q2_robregcc.families.numeric.reading import NumberReader
 from q2_robregcc.screening import LOG, NONE, RANK, mostly_tied
 from q2_robregcc.study import Study, Table, read_study
-from q2_robregcc.study.alignment import Column, sample_data
+from q2_robregcc.study.alignment import Column, locate, near_matches, sample_data
 from q2_robregcc.study.copies import metadata_copies
 from q2_robregcc.study.outcome import Outcome
-from q2_robregcc.study.tables import index_ids, position_ids, repeated
-from q2_robregcc.study.wording import EXAMPLES, count, quoted
+from q2_robregcc.study.tables import CheckedTable, index_ids, position_ids, read_table, repeated
+from q2_robregcc.study.wording import EXAMPLES, count, listing, quoted
 
 LEAST_VALUES = 15
 _LEAST_UNTIED = 8  # samples off the commonest value
 _FLOOR_SHARE = 0.1  # of the samples: more at the least value make it a floor
 
 
+@dataclass(frozen=True)
 class _RowReader:
     """Stands in for the outcome while the study is read: each sample's row in the table of outcomes."""
 
+    notices: list[str]
+
     def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
-        return -1 - column.values.astype(float), []  # Negative, so that no feature can pass for a copy.
+        # Negative, so that no feature can pass for a copy.
+        return -1 - column.values.astype(float), self.notices
 
     def finish(self, values: np.ndarray, name: str, sample_ids: Sequence[str]) -> Outcome:
         return Outcome(-1 - values, [], [])
@@ -47,8 +51,59 @@ def read_outcomes(
     measured = frame.notna().any(axis=1).to_numpy()
     wanted = measured | (measured.sum() < LEAST_VALUES)  # With so few, each outcome's own row will say so.
     stand_in = pd.Series(np.where(wanted, rows, np.nan), frame.index, name="any outcome")
-    study = read_study(X, stand_in, covariates, subjects, reader=_RowReader(), **options)
+    notices: list[str] = []
+    in_metadata = isinstance(X, Table) and X.metadata is not None and not isinstance(Y, Table)
+    if not in_metadata:
+        table = read_table(X)
+        _check_pairable(table, frame)
+        stand_in, notices = _paired(table, stand_in)
+    study = read_study(X, stand_in, covariates, subjects, reader=_RowReader(notices), **options)
     return study, list(sample_data(frame.iloc[study.outcome.astype(int)], "outcomes").columns)
+
+
+def _check_pairable(table: CheckedTable, frame: pd.DataFrame) -> None:
+    ids, samples = index_ids(frame.index), table.sample_ids
+    transposed = "The outcomes table seems to be transposed: swap its rows and columns."
+    if ids is None or not table.has_sample_ids:
+        if len(frame) != len(samples) == frame.shape[1]:
+            raise ValueError(
+                f"The table has {count(len(samples), 'sample')}, but the outcomes table has "
+                f"{count(len(frame), 'row')} and {count(frame.shape[1], 'column')}. {transposed}"
+            )
+    elif set(ids).isdisjoint(samples):
+        if not set(frame.columns).isdisjoint(samples):
+            hint = f"Its outcomes are named like the table's samples. {transposed}"
+        elif not set(ids).isdisjoint(table.feature_ids):
+            hint = "The table's feature IDs match instead, so it is transposed: swap its rows and columns."
+        else:
+            hint = near_matches(samples, ids) or "Check that both belong to the same study."
+        raise ValueError(
+            f"The table and the outcomes table share no sample ID. The table has "
+            f"{quoted(samples, EXAMPLES)}; the outcomes table has {quoted(ids, EXAMPLES)}. {hint}"
+        )
+
+
+def _paired(table: CheckedTable, stand_in: pd.Series) -> tuple[pd.Series, list[str]]:
+    """A value for each sample of the table, so that reading the study blames no mismatch on the metadata."""
+    data = sample_data(stand_in, "outcomes table")
+    if data.ids is None or not table.has_sample_ids:
+        return stand_in, []
+    places, known = locate(table, data), set(table.sample_ids)
+    unmatched = [table.sample_ids[row] for row in np.flatnonzero(places < 0)]
+    spare = [sample for sample in data.ids if sample not in known]
+    notices = []
+    if spare:
+        notices.append(
+            f"Left out {count(len(spare), 'sample')} of the outcomes table not found in the feature table: "
+            f"{listing(spare)}."
+        )
+    if unmatched:  # They are named next, among the samples with no value.
+        notices.append(
+            f"The outcomes table lacks {count(len(unmatched), 'sample')} of the feature table. "
+            f"{near_matches(unmatched, spare)}".rstrip()
+        )
+    values = np.where(places < 0, np.nan, stand_in.to_numpy()[places])
+    return pd.Series(values, list(table.sample_ids), name=stand_in.name), notices
 
 
 def _as_frame(Y: Any) -> pd.DataFrame:
