@@ -1,20 +1,25 @@
 """The scikit-learn classifier."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import ClassifierMixin
-from sklearn.metrics import accuracy_score
 
 from q2_robregcc.estimators.base import TABLE_ATTRIBUTES, TABLE_PARAMETERS, LogContrastEstimator, by_row
 from q2_robregcc.families.classes.family import FAMILY
 from q2_robregcc.families.classes.layout import class_names, contrast_column
 from q2_robregcc.families.classes.loss import probabilities
+from q2_robregcc.families.classes.reading import spelling
 from q2_robregcc.model import CROSS_VALIDATION, Model
 from q2_robregcc.runtime import warn
 from q2_robregcc.study import Predictor
+from q2_robregcc.study.alignment import Column
+from q2_robregcc.study.cells import label
+from q2_robregcc.study.columns import read_labels
+from q2_robregcc.study.scoring import read_scored
+from q2_robregcc.study.wording import cells, count, quoted
 
 
 class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
@@ -178,14 +183,44 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         ----------
         X, covariates
             As for ``predict``.
-        y, sample_weight : array of shape (samples,)
-            Paired with X by position.
+        y, sample_weight : array or Series of shape (samples,)
+            Read as ``fit`` reads y: by ID if they and X have IDs, and otherwise by position. A sample that
+            lacks either, or has no prediction, is left out.
 
         Returns
         -------
         float
         """
-        return float(accuracy_score(y, self.predict(X, covariates), sample_weight=sample_weight))
+        labels = self.predict(X, covariates).tolist()
+        places = {known: place for place, known in enumerate(self.classes_.tolist())}
+        predicted = np.array([places.get(each, np.nan) for each in labels])
+        observed, predicted, weights, notices = read_scored(
+            X, y, sample_weight, predicted, self._read_classes
+        )
+        warn(notices)
+        return float(np.average(observed == predicted, weights=weights))
+
+    def _read_classes(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+        """Places in ``classes_``: NaN for a missing label, and −1 for one that the model never saw."""
+        classes = self.classes_.tolist()
+        names = [label(known) for known in classes]
+        texts, notices = read_labels(column)
+
+        def place(value: Any, text: str | None) -> float:
+            if text is None:
+                return np.nan
+            if value in classes or text in names:
+                return classes.index(value) if value in classes else names.index(text)
+            alike = [code for code, name in enumerate(names) if spelling(name) == spelling(text)]
+            return alike[0] if len(alike) == 1 else -1
+
+        codes = np.array([place(*cell) for cell in zip(column.values.tolist(), texts, strict=True)], float)
+        if unknown := [(texts[row], sample_ids[row]) for row in np.flatnonzero(codes == -1)]:
+            notices.append(
+                f"The score counts as wrong {count(len(unknown), 'sample')} of a class that the model never "
+                f"saw ({cells(unknown)}). It knows {quoted(names)}."
+            )
+        return codes, notices
 
     def _log_odds(self, *arguments: Any) -> np.ndarray:
         prediction = self._linear(*arguments)

@@ -14,6 +14,7 @@ from q2_robregcc.families.numeric.refit_path import reported_strength
 from q2_robregcc.model import CRITERION, CROSS_VALIDATION, FIXED, Model
 from q2_robregcc.runtime import warn
 from q2_robregcc.study import Predictor
+from q2_robregcc.study.scoring import read_amounts, read_scored
 
 _SHARED_DOC = f"""
     penalty : {{"adaptive", "hard-ridge", "elastic-net", "non-robust"}}
@@ -76,14 +77,18 @@ class LogContrastRegressor(RegressorMixin, LogContrastEstimator):
         ----------
         X, covariates
             As for ``predict``.
-        y, sample_weight : array of shape (samples,)
-            Paired with X by position.
+        y, sample_weight : array or Series of shape (samples,)
+            Read as ``fit`` reads y: by ID if they and X have IDs, and otherwise by position. A sample that
+            lacks either, or has no prediction, is left out.
 
         Returns
         -------
         float
         """
-        return float(r2_score(y, self.predict(X, covariates), sample_weight=sample_weight))
+        predicted = self.predict(X, covariates)
+        observed, predicted, weights, notices = read_scored(X, y, sample_weight, predicted, read_amounts)
+        warn(notices)
+        return float(r2_score(observed, predicted, sample_weight=weights))
 
     def predict_interval(
         self,

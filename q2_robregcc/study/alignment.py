@@ -65,6 +65,15 @@ def sample_data(argument: Any, role: str) -> SampleData:
     return SampleData(role, columns, None, len(values), False)
 
 
+def one_column(argument: Any, role: str) -> SampleData:
+    data = sample_data(argument, role)
+    if len(data.columns) != 1:
+        raise ValueError(
+            f"The {role} should be a 1d array or one column, but has {len(data.columns)} columns."
+        )
+    return data
+
+
 def _default_name(role: str, position: int) -> str:
     return f"covariate {position + 1}" if role == "covariates" else role
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .abundances import Composition, sample_totals
-from .alignment import Column, SampleData, align, check_numbering, sample_data
+from .alignment import Column, align, check_numbering, one_column, sample_data
 from .cells import loosely
 from .collinearity import check_independent
 from .columns import absent, read_labels
@@ -156,11 +156,11 @@ def read_study(
         check_numbering(X, argument, role)
     if table.matrix.shape[1] < 2:
         raise ValueError("The table has 1 feature(s), but a log-contrast needs at least 2.")
-    arguments = [_one_column(y, "outcome")]
+    arguments = [one_column(y, "outcome")]
     if covariates is not None:
         arguments.append(sample_data(covariates, "covariates"))
     if subjects is not None:
-        arguments.append(_one_column(subjects, "subject"))
+        arguments.append(one_column(subjects, "subject"))
     rows, columns, notices = align(table, arguments)
     ids = _pick(table.sample_ids, rows)
 
@@ -235,15 +235,6 @@ def read_study(
 
 def _pick(ids: Sequence[str], positions: np.ndarray) -> tuple[str, ...]:
     return tuple([ids[position] for position in positions.tolist()])
-
-
-def _one_column(argument: Any, role: str) -> SampleData:
-    data = sample_data(argument, role)
-    if len(data.columns) != 1:
-        raise ValueError(
-            f"The {role} should be a 1d array or one column, but has {len(data.columns)} columns."
-        )
-    return data
 
 
 def _read_subjects(column: Column, notices: list[str]) -> np.ndarray:

@@ -1,18 +1,20 @@
 """Features, lineages and samples are paired by what they are, or the user is told."""
 
 import pickle
-import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
+from sklearn.metrics import r2_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import Normalizer
 
-from q2_robregcc import RobustLogContrast, StudyWarning
+from q2_robregcc import RobustLogContrast, RobustLogContrastClassifier, StudyWarning
 from q2_robregcc.estimators import from_model
+
+pytestmark = pytest.mark.filterwarnings("error::q2_robregcc.estimators.StudyWarning")
 
 GUT = [
     "Firmicutes;Clostridia;Clostridiales;Lachnospiraceae;Blautia",
@@ -48,13 +50,6 @@ IDS = [f"ASV{j + 1}" for j in range(12)]
 def taxonomy(lineages, ranks="kpcofg"):
     fields = (zip(ranks, f"Bacteria;{lineage}".split(";"), strict=False) for lineage in lineages)
     return pd.Series(["; ".join(f"{rank}__{name}" for rank, name in each) for each in fields], IDS)
-
-
-@pytest.fixture(autouse=True)
-def notices_are_errors():
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", StudyWarning)
-        yield
 
 
 @pytest.fixture(scope="module")
@@ -150,3 +145,45 @@ def test_a_restored_estimator_keeps_its_subcompositions_by_id(X, y):
         assert_allclose(clone(restored).fit(X.rename(columns={"ASV3": "new"}), y).coef_, original.coef_)
     with pytest.raises(ValueError, match="no label for 1 feature"):
         clone(restored).fit(X.rename(columns={"ASV3": "new"}).iloc[:, ::-1], y)
+
+
+def test_score_pairs_by_id_and_leaves_out_what_is_missing(X, y, model):
+    weights, predicted = pd.Series(np.arange(60.0) ** 2, X.index), model.predict(X)
+    expected = r2_score(y, predicted, sample_weight=weights)
+    assert model.score(X, y.sort_index(), weights[::-1]) == pytest.approx(expected)
+    assert model.score(X, y.to_numpy(), weights.tolist()) == pytest.approx(expected)
+
+    table, outcome = X.copy(), y.drop("S59").astype(object)
+    table.loc["S58"], outcome["S57"], outcome["S56"] = 0, np.nan, "not collected"
+    with pytest.warns(StudyWarning) as said:
+        score = model.score(table, outcome[::-1], weights)
+    assert score == pytest.approx(r2_score(y[:56], predicted[:56], sample_weight=weights[:56]))
+    assert any("no outcome: S56, S57, S59." in str(each.message) for each in said)
+    with pytest.raises(ValueError, match="No sample has both"):
+        model.score(X, y * np.nan)
+
+
+def test_score_still_pairs_by_position_where_ids_cannot(X, y, model):
+    with pytest.warns(StudyWarning, match="by position"):
+        assert model.score(X, y.add_prefix("other")) == pytest.approx(r2_score(y, model.predict(X)))
+    with pytest.raises(ValueError, match="inconsistent numbers"):
+        model.score(X, y.to_numpy()[1:])
+
+
+@pytest.mark.parametrize(
+    ("classes", "respelled"),
+    [(("ctl", "case"), ("Ctl", "CASE")), ((False, True), (0, 1)), ((1, 2), ("1", 2.0))],
+)
+def test_a_classifier_scores_labels_as_it_fits_them(X, y, classes, respelled):
+    high = y > y.median()
+    labels = high.map(dict(enumerate(classes)).get)
+    classifier = RobustLogContrastClassifier(folds=3).fit(X, labels)
+    right = classifier.predict(X) == labels
+    assert right.mean() > 0.8
+    given = labels.astype(object)
+    given[:20], given[:5] = [respelled[each] for each in high[:20].tolist()], np.nan
+    with pytest.warns(StudyWarning, match="leaves out 5 samples"):
+        assert classifier.score(X, given.sort_index()) == pytest.approx(right[5:].mean())
+    given[:5] = "other"
+    with pytest.warns(StudyWarning, match="never saw"):
+        assert classifier.score(X, given) == pytest.approx(right[5:].sum() / 60)

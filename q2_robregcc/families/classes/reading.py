@@ -97,7 +97,7 @@ class LabelReader:
         if self.reference is None:
             return 0
         names = [label(level) for level in levels]
-        for same in (str, _spelling):
+        for same in (str, spelling):
             if found := [k for k, known in enumerate(names) if same(known) == same(label(self.reference))]:
                 return found[0]
         raise ValueError(
@@ -124,7 +124,7 @@ def _check_codes(column: Column, labels: np.ndarray, declared: bool) -> None:
     )
 
 
-def _spelling(text: str) -> Any:
+def spelling(text: str) -> Any:
     """What the spellings of one label share: 'Case' and 'case', or '1' and '1.0'."""
     return readings(text).get(".", loosely(text)) if text.count(".") == 1 or text.isdigit() else loosely(text)
 
@@ -134,7 +134,7 @@ def _merge_spellings(values: np.ndarray, name: str, notices: list[str]) -> np.nd
     sizes = Counter(values)
     spellings: dict[Any, list[str]] = {}
     for text in sorted(sizes, key=lambda text: (-sizes[text], text)):
-        spellings.setdefault(_spelling(text), []).append(text)
+        spellings.setdefault(spelling(text), []).append(text)
     if len(spellings) == 1 and max(map(len, sizes)) <= 2 and loosely(values[0]) != "no":
         return values  # Case is all that tells the genotypes 'AA', 'Aa' and 'aa' apart.
     notices += [
