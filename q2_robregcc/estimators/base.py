@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any, ClassVar, TypeVar
 
@@ -24,6 +25,8 @@ from q2_robregcc.study.subcompositions import StoredLabels
 from q2_robregcc.study.tables import index_ids, position_ids
 
 Self = TypeVar("Self", bound="LogContrastEstimator")
+
+_RANGES = "covariate_ranges"  # in a model's details; earlier models have none
 
 # For the docstrings of the estimators.
 TABLE_PARAMETERS = """
@@ -79,6 +82,8 @@ class LogContrastEstimator(BaseEstimator):
         with one_blas_thread():
             fit = family.fit(ranked, settings)
             model = with_community_types(family.record(ranked, fit, settings.stored(parameters)), ranked)
+        if ranges := study.covariate_coding.ranges(study.covariates):
+            model = replace(model, details={**model.details, _RANGES: ranges})
         self._adopt(model, study.rows, len(study.all_sample_ids), study.has_feature_ids)
         if ranked.rank is not None:
             self._describe_input(study.feature_ids, study.has_feature_ids)
@@ -191,6 +196,7 @@ class LogContrastEstimator(BaseEstimator):
             fitted=self._family.fitted(model),
             lineages=() if taxonomy is None else model.features["lineage"].tolist(),
             auto_rank=model.settings["rank"] == AUTO,
+            covariate_ranges=model.details.get(_RANGES),
             describe=lambda table: {"unfamiliar": unfamiliar(model, table)},
         )
         return with_unfamiliar_notice(linear)

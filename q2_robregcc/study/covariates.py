@@ -16,6 +16,8 @@ from .columns import absent, holds_numbers, read_labels, read_numbers
 from .tables import position_ids, repeated
 from .wording import EXAMPLES, Routine, cells, count, listing, quoted, suggestion
 
+_MOST, _FEWEST = 0.75, 5  # So many new samples are not outside the training range by chance.
+
 
 @dataclass(frozen=True)
 class CovariateCoding:
@@ -94,6 +96,33 @@ class CovariateCoding:
             else:
                 coded.append(values)
         return np.column_stack(coded) if coded else np.empty((samples, 0))
+
+    def ranges(self, coded: np.ndarray) -> dict[str, list[float]]:
+        """Each numeric covariate's least and greatest value."""
+        return {
+            name: [float(values.min()), float(values.max())]
+            for name, values in zip(self.sources, coded.T, strict=True)
+            if name not in self.levels
+        }
+
+    def range_notices(
+        self, coded: np.ndarray, ranges: Mapping[str, Sequence[float]], sample_ids: Sequence[str]
+    ) -> list[str]:
+        """Of values beyond the training range by more than its width, or of a column mostly outside it."""
+        notices = []
+        for name, (low, high) in ranges.items():
+            values = coded[:, self.sources.index(name)]
+            excess = np.maximum(low - values, values - high)
+            outside = np.count_nonzero(excess > 0)
+            mostly = outside >= _FEWEST and outside > _MOST * np.count_nonzero(~np.isnan(values))
+            if (rows := np.flatnonzero(excess > (0 if mostly else high - low))).size:
+                notices.append(
+                    f"The covariate {name!r} ran from {low:g} to {high:g} in training, but is outside that "
+                    f"range in {count(rows.size, 'sample')} "
+                    f"({cells((f'{values[row]:g}', sample_ids[row]) for row in rows)}). Check its units: "
+                    "those predictions are extrapolated."
+                )
+        return notices
 
 
 def read_covariates(

@@ -206,8 +206,13 @@ def _notices(new: NewTable, weights: np.ndarray, treatment: str) -> list[str]:
         return []
     names = [new.feature_ids[j] for j in np.flatnonzero(new.missing)]
     used = _by_weight(new, weights, np.flatnonzero(new.missing & (weights > 0)))
+    caveat = (
+        "Prediction intervals and class probabilities don't allow for that loss, so they are too confident."
+        if treatment == TYPICAL
+        else "Predictions, and any intervals, hold only if the samples truly lack them."
+    )
     effect = (
-        f"They carry {_share(new, weights):.0%} of the model's weight: {listing(used)}."
+        f"They carry {_share(new, weights):.0%} of the model's weight: {listing(used)}. {caveat}"
         if used
         else "None is selected."
     )

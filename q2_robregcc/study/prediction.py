@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -28,6 +28,8 @@ from .predictor import Predictor
 from .tables import CheckedTable, Matrix, Table, position_ids, read_table
 from .transforms import transformation_notices
 from .wording import EXAMPLES, Routine, count, listing, quoted
+
+_DEPTH_RATIO = 20  # to the training median, either way
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,7 @@ def predict_from(
     fitted: np.ndarray | None = None,
     lineages: Sequence[str] = (),
     auto_rank: bool = False,
+    covariate_ranges: Mapping[str, Sequence[float]] | None = None,
     describe: Callable[[Matrix], dict[str, np.ndarray]] = lambda _: {},
 ) -> Prediction:
     """The linear predictor of new samples.
@@ -63,6 +66,7 @@ def predict_from(
     training samples' linear predictors, by which the effect of missing features is judged. ``describe`` gives
     further columns, from the table with the model's features. ``lineages`` are the training features', and
     ``auto_rank`` says that the fit chose its own rank, so its user may not know that IDs decide.
+    ``covariate_ranges`` are the numeric covariates' least and greatest values in training.
     """
     if missing_features not in MISSING_CHOICES:
         raise ValueError(
@@ -94,7 +98,7 @@ def predict_from(
     coded = np.empty((len(totals), 0))
     if covariate_coding.columns:
         coded, said = _code_covariates(table, covariates, covariate_coding)
-        notices += said
+        notices += said + covariate_coding.range_notices(coded, covariate_ranges or {}, table.sample_ids)
     elif covariates is not None and sample_data(covariates, "covariates").columns:
         notices.append("The model has no covariates, so those given were not used.")
     filled, values, said = predict_despite_missing(new, predictor, coded, missing_features, fitted)
@@ -137,7 +141,8 @@ def _check_units(
             "zeros cannot be replaced as in training. Give counts, or train the model on relative abundances."
         )
     notices = []
-    if shallow := _named(table, exposed & (totals < depth_limit(coding.total))):
+    failed = totals < depth_limit(coding.total)
+    if shallow := _named(table, exposed & failed):
         notices.append(
             f"Don't rely on the prediction for {count(len(shallow), 'very shallow sample')} (the median "
             f"depth in training was {coding.total:,.6g}): {listing(shallow)}."
@@ -147,12 +152,16 @@ def _check_units(
             f"The values total about 100 in {count(len(round_), 'sample')} ({listing(round_, EXAMPLES)}). "
             "They were taken as counts; if they are rounded percentages, the predictions are wrong."
         )
-    if deep := _named(table, exposed & (totals > 20 * coding.total)):
-        notices.append(
-            f"Zeros weigh more than in training for {count(len(deep), 'sample')} with over 20 times its "
-            f"median depth of {coding.total:,.6g}: {listing(deep)}. Check that both tables are in the same "
-            "units."
-        )
+    for weight, depth, beyond in (
+        ("more", f"at least {_DEPTH_RATIO} times", totals >= _DEPTH_RATIO * coding.total),
+        ("less", f"at most 1/{_DEPTH_RATIO} of", (_DEPTH_RATIO * totals <= coding.total) & ~failed),
+    ):
+        if names := _named(table, exposed & beyond):
+            notices.append(
+                f"Zeros weigh {weight} than in training for {count(len(names), 'sample')} with {depth} its "
+                f"median depth of {coding.total:,.6g}: {listing(names)}. That can shift their predictions. "
+                "Check that both tables are in the same units, and rarefied alike if at all."
+            )
     return notices
 
 

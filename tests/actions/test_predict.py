@@ -74,3 +74,9 @@ def test_covariates_must_be_there_and_known(run, predict, counts, columns):
     ):
         with pytest.raises(ValueError, match=reason):
             predict(model, counts, metadata)
+
+
+def test_a_saved_model_knows_its_covariates_range(run, predict, counts, columns):
+    months = columns.assign(age=columns["age"] * 12)
+    notices = predict(run(covariates=["age"]).model, counts, months).view(Prediction).notices
+    assert any(f"'age' ran from {columns['age'].min():g} to {columns['age'].max():g}" in n for n in notices)

@@ -1,6 +1,7 @@
 """Features, lineages and samples are paired by what they are, or the user is told."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -187,3 +188,26 @@ def test_a_classifier_scores_labels_as_it_fits_them(X, y, classes, respelled):
     given[:5] = "other"
     with pytest.warns(StudyWarning, match="never saw"):
         assert classifier.score(X, given) == pytest.approx(right[5:].sum() / 60)
+
+
+@pytest.mark.parametrize(("trained", "given"), [(1, 12), (12, 1)])
+def test_a_covariate_in_other_units_is_pointed_out(X, y, trained, given):
+    years = pd.DataFrame(
+        {"age": np.random.default_rng(2).uniform(20, 60, 60), "sex": ["f", "m"] * 30}, X.index
+    )
+    months = {unit: years.assign(age=years["age"] * unit) for unit in (1, 12)}
+    model = from_model(RobustLogContrast().fit(X[:40], y[:40], months[trained][:40]).to_model())
+    model.predict(X, months[trained])
+    with pytest.warns(StudyWarning, match="'age' ran from .* in 60 samples.*units"):
+        model.predict(X, months[given])
+    with pytest.warns(StudyWarning, match=r"in 1 sample \('5000' in S7\)"):
+        model.predict(X, months[trained].replace(months[trained].loc["S7", "age"], 5000))
+    from_model(replace(model.to_model(), details={"least_likeness": 0})).predict(X, months[given])
+
+
+@pytest.mark.parametrize(("choice", "caveat"), [("typical", "too confident"), ("absent", "hold only if")])
+def test_intervals_that_lost_a_feature_come_with_a_warning(X, y, model, choice, caveat):
+    with pytest.warns(StudyWarning) as said:
+        lower, upper = model.predict_interval(X.drop(columns="ASV1"), missing_features=choice).T
+    assert ((lower <= y) & (y <= upper)).mean() < 0.6
+    assert caveat in str(said[0].message)

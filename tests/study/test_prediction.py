@@ -138,3 +138,13 @@ def test_bad_covariates(counts, outcome, covariates, spoil, reason):
     predict, _ = trained(counts, outcome, covariates)
     with pytest.raises(ValueError, match=reason):
         predict(counts, spoil(covariates))
+
+
+@pytest.mark.parametrize(
+    ("factor", "said"), [(30, "weigh more"), (1 / 30, "weigh less"), (10, ""), (0.1, "")]
+)
+def test_another_depth_is_pointed_out_either_way(counts, outcome, factor, said):
+    counts = counts * 100
+    predict, _ = trained(counts, outcome)
+    notices = predict(np.ceil(closed(counts, factor * counts.sum(axis=1).median()))).notices
+    assert [said in notice for notice in notices] == [True] * bool(said)
