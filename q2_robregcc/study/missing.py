@@ -26,6 +26,11 @@ _GO_ON = (
     "To go on regardless, use --p-missing-features absent if the samples truly lack them, or "
     "--p-missing-features typical to give them their usual abundance in training (missing_features=)."
 )
+_ONLY_KNOWN = (
+    "The model knows every ID in the table, and a small table often lists only the features that its samples "
+    "have. If so, use --p-missing-features absent (missing_features=). If the others were filtered out, give "
+    "the whole table, or use --p-missing-features typical to give them their usual abundance in training."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +59,11 @@ class NewTable:
     def lacks(self) -> str:
         return "By its taxonomy, the table is missing" if self.of_taxa else "The table is missing"
 
+    @property
+    def advice(self) -> str:
+        """For an error that the user may overrule: the likeliest remedy first."""
+        return f"{self.hint} {_GO_ON}" if self.has_strangers or self.of_taxa else _ONLY_KNOWN
+
     def count(self, number: int) -> str:
         return count(number, "taxon", "taxa") if self.of_taxa else count(number, "feature")
 
@@ -62,15 +72,17 @@ def check_missing(new: NewTable, predictor: Predictor, choice: str) -> None:
     """Stop if so much is missing that no prediction could mean anything."""
     weights, typical = predictor.weights, predictor.table_coding.typical
     if new.missing.all():
-        raise _error(new, weights, f"all of the model's {'taxa' if new.of_taxa else 'features'}", "")
+        raise _error(new, weights, f"all of the model's {'taxa' if new.of_taxa else 'features'}", new.hint)
     if choice != AUTO or not new.missing.any():
         return
     if weights[new.missing].sum() > 0.5 * weights.sum():
-        raise _error(new, weights, f"{_share(new, weights):.0%} of the model's weight", _GO_ON)
+        raise _error(new, weights, f"{_share(new, weights):.0%} of the model's weight", new.advice)
     if typical is not None and new.of_taxa:
         abundance = np.exp(typical.logs)
         if (share := abundance[new.missing[list(typical.columns)]].sum() / abundance.sum()) > 0.5:
-            raise _error(new, weights, f"taxa with {share:.0%} of a typical training sample's reads", _GO_ON)
+            raise _error(
+                new, weights, f"taxa with {share:.0%} of a typical training sample's reads", new.advice
+            )
 
 
 def predict_despite_missing(
@@ -127,7 +139,7 @@ def _check_move(
         raise ValueError(
             f"{new.lacks} {new.count(columns.size)} that the model relies on: {names}. Counted as absent, "
             f"that would move the predictions by {move:.1f} standard deviations of those in training. "
-            f"{new.hint} {_GO_ON}"
+            f"{new.advice}"
         )
 
 
@@ -198,7 +210,7 @@ def _by_weight(new: NewTable, weights: np.ndarray, columns: np.ndarray) -> list[
 def _error(new: NewTable, weights: np.ndarray, amount: str, remedy: str) -> ValueError:
     used = np.flatnonzero(new.missing & (weights > 0))
     names = _by_weight(new, weights, used if used.size else np.flatnonzero(new.missing))
-    return ValueError(f"{new.lacks} {amount}: {quoted(names, EXAMPLES)}. {new.hint} {remedy}".rstrip())
+    return ValueError(f"{new.lacks} {amount}: {quoted(names, EXAMPLES)}. {remedy}".rstrip())
 
 
 def _notices(new: NewTable, weights: np.ndarray, treatment: str) -> list[str]:

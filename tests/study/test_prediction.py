@@ -148,3 +148,14 @@ def test_another_depth_is_pointed_out_either_way(counts, outcome, factor, said):
     predict, _ = trained(counts, outcome)
     notices = predict(np.ceil(closed(counts, factor * counts.sum(axis=1).median()))).notices
     assert [said in notice for notice in notices] == [True] * bool(said)
+
+
+def test_a_sample_without_its_zeros_is_first_told_to_count_them_absent(counts, outcome):
+    predict, _ = trained(counts, outcome)
+    sample = counts[counts["F0"] == 0][:1]
+    sample = sample.loc[:, sample.sum() > 0]
+    with pytest.raises(ValueError, match=r"knows every ID[^-]*--p-missing-features absent") as error:
+        predict(sample)
+    assert "Make it as" not in str(error.value)
+    with pytest.raises(ValueError, match=r"never saw\. Make it as"):
+        predict(sample.assign(novel=9))
