@@ -20,7 +20,7 @@ from q2_robregcc.inference.ranks import choose_rank
 from q2_robregcc.model import Model
 from q2_robregcc.runtime import one_blas_thread, warn
 from q2_robregcc.study import POOLED_GROUP, Prediction, Predictor, Table, predict_from
-from q2_robregcc.study.ranks import AUTO
+from q2_robregcc.study.ranks import AUTO, COMPARED
 from q2_robregcc.study.subcompositions import StoredLabels
 from q2_robregcc.study.tables import index_ids, position_ids
 
@@ -82,8 +82,12 @@ class LogContrastEstimator(BaseEstimator):
         with one_blas_thread():
             fit = family.fit(ranked, settings)
             model = with_community_types(family.record(ranked, fit, settings.stored(parameters)), ranked)
+        details = dict(model.details)
         if ranges := study.covariate_coding.ranges(study.covariates):
-            model = replace(model, details={**model.details, _RANGES: ranges})
+            details[_RANGES] = ranges
+        if model.settings["rank"] == AUTO:
+            details[COMPARED] = list(ranked.compared)
+        model = replace(model, details=details)
         self._adopt(model, study.rows, len(study.all_sample_ids), study.has_feature_ids)
         if ranked.rank is not None:
             self._describe_input(study.feature_ids, study.has_feature_ids)

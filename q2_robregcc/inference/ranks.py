@@ -45,7 +45,7 @@ def choose_rank(family: Family, study: Study, settings: Settings) -> Study:
         f"{listed}. The features stay unless a rank does clearly better."
     )
     chosen = study.at_rank(best)
-    return replace(chosen, notices=(*chosen.notices, Routine(notice)))
+    return replace(chosen, notices=(*chosen.notices, Routine(notice)), compared=tuple(errors))
 
 
 def _held_out_errors(family: Family, study: Study, settings: Settings) -> dict[str | None, np.ndarray]:

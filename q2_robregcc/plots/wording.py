@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from q2_robregcc.model import Assessment, Model
 from q2_robregcc.study import wording as phrases
-from q2_robregcc.study.ranks import AUTO, SEVERAL, described, rank_nouns
+from q2_robregcc.study.ranks import AUTO, COMPARED, SEVERAL, SINGLE_RANKS, described, rank_nouns
 from q2_robregcc.study.wording import count as count
 
 CITATION = (
@@ -81,10 +81,7 @@ def rank_sentences(model: Model) -> list[str]:
         rows = count(len(model.table_coding.composition.left_out), "row")
         sentences.append(f"We left out of the table {rows} that repeated metadata or other rows’ reads.")
     if model.settings["rank"] == AUTO and (model.features["lineage"] != "").any():
-        sentences.append(
-            "The features, each taxonomic rank, and taxa of all ranks together were compared by the "
-            f"cross-validated error of ridge regression and boosting, which chose {described(model.rank)}."
-        )
+        sentences += _comparison_sentences(model)
     if model.rank is not None:
         within = "each taxon at several ranks" if model.rank == SEVERAL else f"each {model.rank}"
         sentences.append(
@@ -92,6 +89,25 @@ def rank_sentences(model: Model) -> list[str]:
             "stayed under their nearest named ancestor."
         )
     return sentences
+
+
+def _comparison_sentences(model: Model) -> list[str]:
+    """The taxonomy's depth or the subcompositions may have ruled out some ranks, or all."""
+    compared = model.details.get(COMPARED)
+    if compared is None:
+        rivals = "the features with the taxonomic ranks that could be fitted"
+    elif len(compared) < 2:
+        return []
+    else:
+        ranks = [rank for rank in compared if rank in SINGLE_RANKS]
+        parts = ["the features"] if None in compared else []
+        parts += [f"the rank{'s' if ranks[1:] else ''} {listing(ranks)}"] if ranks else []
+        parts += [described(SEVERAL)] if SEVERAL in compared else []
+        rivals = phrases.listing(parts, last=", and " if parts[2:] else " and ")
+    return [
+        f"We compared {rivals} by the cross-validated error of ridge regression and boosting, which chose "
+        f"{described(model.rank)}."
+    ]
 
 
 def fold_rank_sentences(assessment: Assessment) -> list[str]:

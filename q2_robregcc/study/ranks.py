@@ -17,6 +17,7 @@ from .wording import Routine, count, listing, quoted
 AUTO, SEVERAL = "auto", "several"
 SINGLE_RANKS = RANKS[1:]
 RANK_CHOICES = (*SINGLE_RANKS, SEVERAL, AUTO)
+COMPARED = "compared_ranks"  # in a model's details: what AUTO chose among
 
 _PLURALS = {
     "phylum": "phyla",

@@ -54,6 +54,8 @@ class Study:
         False when ``feature_ids`` are only the positions as text.
     levels
         The ranks at which the study may be fitted. The key None stands for its columns as they are.
+    compared
+        The levels among which held-out error chose, once it has.
     """
 
     table: Matrix
@@ -76,6 +78,7 @@ class Study:
     lineages: Sequence[str]
     composition: Composition
     levels: Mapping[str | None, Level | None]
+    compared: tuple[str | None, ...] = ()
 
     @property
     def rank(self) -> str | None:

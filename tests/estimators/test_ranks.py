@@ -9,6 +9,7 @@ from sklearn.model_selection import cross_val_predict
 
 from q2_robregcc import RobustLogContrastCV, assess
 from q2_robregcc.inference import ranks
+from q2_robregcc.plots.wording import rank_sentences
 from q2_robregcc.study.taxa import taxa_at, taxon_labels
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.estimators.StudyWarning")
@@ -190,3 +191,16 @@ def test_assess_holds_out_what_scikit_learn_would(study):
     splits = [(np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)) for fold in range(3)]
     assert_allclose(result.predictions, cross_val_predict(model, table, y, cv=splits))
     assert result.selection_frequency[[0, 7, 14, 21]].min() == 1
+
+
+def test_the_methods_name_only_the_ranks_that_were_compared(study):
+    table, taxonomy, y = study
+
+    def methods(groups):
+        auto = RobustLogContrastCV(rank="auto", taxonomy=taxonomy, subcompositions=groups, folds=3)
+        return " ".join(rank_sentences(auto.fit(table, y).to_model()))
+
+    # Each order is its class again.
+    assert "the features, the ranks phylum, class, family and genus, and taxa of several" in methods(None)
+    assert "the features and the rank genus by" in methods(taxonomy.str.extract(r"f__(\w+)")[0])
+    assert "compared" not in methods(np.arange(table.shape[1]) % 2)

@@ -100,3 +100,10 @@ def test_eight_subjects_are_enough_unless_more_folds_are_asked_for():
     assert result.error < result.baseline_error
     with pytest.raises(ValueError, match=r"fewer subjects \(8\) than folds \(9\)"):
         RobustLogContrastCV(folds=9).fit(*arguments)
+
+
+def test_an_empty_model_is_not_told_how_to_get_shorter():
+    random = np.random.default_rng(0)
+    model = RobustLogContrastCV(rule="1se").fit(random.lognormal(size=(60, 20)), random.normal(size=60))
+    assert not model.coef_.any()
+    assert not any("shorter list" in notice for notice in model.notices_)

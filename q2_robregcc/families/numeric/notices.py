@@ -73,7 +73,7 @@ def _path_notices(study: Study, fit: NumericFit, tuned: Tuned, settings: dict[st
     if not np.array_equal(path.coefficients[path.chosen] != 0, path.coefficients[path.minimum] != 0):
         return notices
     kept = count(np.count_nonzero(path.coefficients[path.chosen]), "feature")
-    if settings.get("rule") == "1se":
+    if settings.get("rule") == "1se" and path.coefficients[path.chosen].any():
         notices.append(
             f"The 1se rule keeps the same {kept} as the minimum. For a shorter list, give `robust-fit` a "
             f"--p-strength (strength) above {path.strengths[path.chosen]:.2g}."
