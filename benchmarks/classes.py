@@ -20,6 +20,7 @@ from q2_robregcc.simulate import simulate_classes
 DISEASES = {"crohn": "diagnosis", "rectum": "diagnosis", "tumour": "tissue", "cirrhosis": "diagnosis"}
 PLANTED_IN = ("scd14", "combo", "ecam", "crohn")
 AREAS = (0.7, 0.9, 0.99)
+TIES = {"drug": (0.1, 0.9), "pathogen": (0.1, 0.9), "site": (0, 0.5, 1)}  # the share of cases at each level
 
 
 def class_study(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -152,6 +153,21 @@ def clean_study(kind: str, area: float, seed: int) -> dict[str, float]:
     }
 
 
+def tied_study(tie: str, seed: int) -> dict[str, float]:
+    """Correct labels on a real table. They follow one trait, and none of the table's own taxa."""
+    random, whole = np.random.default_rng(seed), disease_study("crohn")[0]
+    counts, kinds, covariates = whole[random.choice(len(whole), 150, replace=False)], np.arange(150), None
+    chances = np.array(TIES[tie])[kinds % len(TIES[tie])]
+    if tie == "pathogen":
+        pathogen = kinds % 2 * 0.03 * counts.sum(axis=1) * random.lognormal(size=150)
+        counts = np.c_[counts, pathogen.round()]
+    else:
+        covariates = pd.DataFrame({tie: [f"level {kind % len(TIES[tie])}" for kind in kinds]})
+    model = RobustLogContrastClassifier().fit(counts, random.random(150) < chances, covariates)
+    named = model.coef_qvalues_[: whole.shape[1]] <= 0.1
+    return {"any flag": model.outliers_.any(), "any false taxon": named.any()}
+
+
 def shuffled_p_value(design: str, seed: int) -> float:
     """Labels with no tie to the table, but for one through a covariate or the subjects."""
     random = np.random.default_rng(seed)
@@ -187,6 +203,10 @@ def main() -> None:
     index = pd.MultiIndex.from_tuples([task[:2] for task in tasks], names=["table", "AUC"])
     clean = pd.DataFrame(in_parallel(clean_study, tasks, given.jobs), index).groupby(level=[0, 1]).mean()
     show("Correct labels (targets: any flag ≤ 0.08; false share among q ≤ 0.1 in real tables ≤ 0.12)", clean)
+
+    tasks = [(tie, seed_of(given.seed, 8, number)) for tie in TIES for number in range(given.replicates)]
+    tied = pd.DataFrame(in_parallel(tied_study, tasks, given.jobs), [tie for tie, _ in tasks])
+    show("Correct labels that follow one trait (targets: ≤ 0.08; ≤ 0.12)", tied.groupby(level=0).mean())
 
     designs = ("plain", "subjects", "confounder")
     tasks = [(name, seed_of(given.seed, 9, number)) for name in designs for number in range(given.replicates)]

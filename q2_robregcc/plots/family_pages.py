@@ -33,6 +33,7 @@ class Effects:
     higher: str  # what a positive effect goes with, as in “higher pH”
     lower: str
     origin: float = 0.0  # added to an effect in charts and downloads: 1 where it is shown as a ratio
+    caution: str = ""  # said wherever the intervals are
 
 
 @dataclass(frozen=True, eq=False)

@@ -123,7 +123,8 @@ def test_separation_by_features_or_a_covariate_stays_finite(fit):
     for covariates in (None, marker):
         model = fit(study.table, labels, covariates)
         chances = model.predict_proba(study.table, covariates)
-        assert model.converged_ and np.isfinite(model.coef_interval_).all() and chances.min() > 1e-6
+        assert model.converged_ and np.isfinite(model.coef_).all() and chances.min() > 1e-6
+        assert np.isfinite(model.coef_interval_).all() == (covariates is None)
         np.testing.assert_array_equal(model.predict(study.table, covariates), labels)
 
 
@@ -151,3 +152,59 @@ def test_body_sites(fit, data_dir):
         model.outliers_[~(planted | metadata["intentional_contamination"] | metadata["mislabeled"])].sum()
         <= 1
     )
+
+
+def noise_table(random, samples=120, features=30):
+    return np.exp(random.standard_normal((samples, features)))
+
+
+@pytest.mark.parametrize("trait", ["covariate", "taxon"])
+def test_a_trait_that_splits_a_class_is_not_taken_for_mislabels(fit, trait):
+    """Nine in ten carriers are ill, and one in ten others. Every label is correct."""
+    flagged = 0
+    for seed in range(10):
+        random = np.random.default_rng(seed)
+        table, carrier = noise_table(random), np.arange(120) % 2
+        ill = random.random(120) < np.where(carrier, 0.9, 0.1)
+        if trait == "taxon":
+            table[:, 0] *= np.where(carrier, 1, 1e-4)
+        flagged += fit(table, ill, carrier[:, None] if trait == "covariate" else None).outliers_.any()
+    assert flagged <= 2
+
+
+def test_a_crowd_of_flags_is_said_to_be_perhaps_a_subgroup(fit, separate):
+    study = simulate_classes(samples=120, features=25, outliers=0, shift=12.0)
+    labels = study.truth["outcome"].copy()
+    labels.iloc[:16:2] = "disease"
+    model = fit(study.table, labels)
+    assert any("8 of the 68 samples labelled 'disease' are flagged" in notice for notice in model.notices_)
+    assert not any("subgroup" in each for each in fit(separate.table, separate.truth["outcome"]).notices_)
+
+
+def test_sites_with_one_class_do_not_make_taxa_pass(fit):
+    site, named = np.arange(120) % 3, 0
+    for seed in range(15):
+        random = np.random.default_rng(seed)
+        ill = random.random(120) < np.array([0, 0.5, 1])[site]
+        model = fit(noise_table(random), ill, pd.DataFrame({"site": np.array(list("ABC"))[site]}))
+        named += (model.coef_qvalues_ <= 0.1).any()
+    assert named <= 4
+
+
+def test_a_covariate_that_defines_the_classes_leaves_nothing_to_test(fit, tmp_path):
+    random = np.random.default_rng(0)
+    bmi = pd.DataFrame({"bmi": random.normal(28, 5, 120)})
+    model = fit(noise_table(random), np.where(bmi["bmi"] >= 30, "obese", "lean"), bmi)
+    assert (model.coef_qvalues_ == 1).all() and np.isnan(model.coef_interval_).all()
+    assert any("('bmi') alone tell every 'obese' from every 'lean'" in notice for notice in model.notices_)
+    storage.write_model(model.to_model(), tmp_path)
+    assert (from_model(storage.read_model(tmp_path)).coef_qvalues_ == 1).all()
+
+
+def test_intervals_cover_the_log_odds_of_classes_that_are_far_apart(fit):
+    covered = []
+    for seed in range(12):
+        study = simulate_classes(samples=200, features=25, outliers=0, shift=3.3, random_state=seed)
+        (lower, upper), true = fit(study.table, study.truth["outcome"]).coef_interval_.T, study.coefficients
+        covered += list(((lower <= true) & (true <= upper))[true != 0])
+    assert np.mean(covered) >= 0.9

@@ -75,6 +75,16 @@ def logistic_regression(scores: np.ndarray, free: np.ndarray, loss: LogisticLoss
     return values[:, 0], values[:, 1:].reshape(fits, rows, q)
 
 
+def slope_with_error(scores: np.ndarray, free: np.ndarray, targets: np.ndarray) -> tuple[float, float]:
+    """For two classes: the slope of one score per sample, and its standard error, with the prior's share."""
+    loss = LogisticLoss.weighted(targets, np.ones((1, scores.size)))
+    slopes, coefficients = logistic_regression(scores[None], free, loss)
+    predictor = slopes[0] * scores + coefficients @ free
+    information = _derivatives(scores[None], free, loss, predictor)[1][0] * scores.size
+    information[0, 0] += CONSTANTS.slope_prior / slopes[0] ** 2
+    return float(slopes[0]), float(np.sqrt(np.linalg.pinv(information, 1e-12, hermitian=True)[0, 0]))
+
+
 def _derivatives(
     scores: np.ndarray, free: np.ndarray, loss: LogisticLoss, predictor: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -33,6 +33,11 @@ class Constants:
     suspect_level: float = 0.25
     # How often the fit is repeated without the samples that look mislabelled.
     refits: int = 2
+    # A sample is left out of the features' tests if the covariates leave its label under this share of the
+    # greatest variance that they leave any.
+    least_curvature: float = 0.1
+    # Features with a p-value up to this make the log-contrast whose slope widens the intervals.
+    clear_level: float = 0.01
 
 
 CONSTANTS = Constants()

@@ -4,6 +4,7 @@ A Newton step from the fit itself gives too many false features once the classes
 samples near the boundary carry all the weight, and the fit has adapted to them. So the step is taken from the
 covariates alone, which is a score test and keeps its level. That step underestimates every log odds by one
 factor, the share of the labels' variance that the true model leaves (Stein's lemma), and is divided by it.
+That holds for normal log-ratios only. So the factor is estimated a second way, and the intervals span both.
 """
 
 from dataclasses import replace
@@ -11,8 +12,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit, logit
 
-from q2_robregcc.families.classes.baseline import covariate_probabilities
-from q2_robregcc.families.classes.loss import against_first
+from q2_robregcc.families.classes.calibration import slope_with_error
+from q2_robregcc.families.classes.comparison import Comparison
+from q2_robregcc.families.classes.constants import CONSTANTS
+from q2_robregcc.families.classes.loss import against_first, soft_targets
 from q2_robregcc.families.classes.procedure import ClassFit
 from q2_robregcc.inference.intervals import Estimates, Inference, coefficient_intervals
 from q2_robregcc.study import Study
@@ -20,40 +23,61 @@ from q2_robregcc.study import Study
 
 def class_intervals(study: Study, fit: ClassFit, code: int) -> Inference:
     """From the trusted samples of the class ``code`` and of the reference."""
-    design, logistic = fit.design, fit.logistic
-    used = np.isin(study.outcome, (0, code)) & ~fit.outliers
-    labels = (study.outcome == code).astype(float)
-    pair = replace(study, outcome=labels.astype(int), outcome_levels=(0, 1)).subset(used)
-    expected = np.clip(covariate_probabilities(pair, study.covariates)[:, 1], 1e-9, 1 - 1e-9)
-    inference = coefficient_intervals(
-        design.features,
-        design.groups,
-        study.covariates,
-        fit.predictor.coefficients[design.columns, code - 1],
-        logit(expected),
-        (labels - expected) * used,
-        expected * (1 - expected) * used,
-        study.subjects,
-    )
-    # The true model's error lies between the fit's on its own samples and on held-out ones.
-    own = fit.predictor.linear(study.table, study.covariates)[:, code - 1]
-    held_out = against_first(logistic.calibration.held_out)[code - 1]
-    left = ((labels - expit(own)) ** 2 + (labels - expit(held_out)) ** 2) / 2 + 1 / used.sum()
-    whole = (labels - expected) ** 2 + 1 / used.sum()
-    left, whole = (np.bincount(study.units, errors * used) for errors in (left, whole))
-    factor = max(whole.sum() / left.sum(), 1.0)
-    doubt = float(np.exp(np.linalg.norm(left / left.sum() - whole / whole.sum())))
+    comparison = Comparison.of(study, fit.outliers, code)
+
+    def step(samples: np.ndarray) -> Inference:
+        return coefficient_intervals(
+            fit.design.features,
+            fit.design.groups,
+            study.covariates,
+            fit.predictor.coefficients[fit.design.columns, code - 1],
+            logit(comparison.expected),
+            (comparison.labels - comparison.expected) * samples,
+            comparison.curvatures * samples,
+            study.subjects,
+        )
+
+    if comparison.separated:
+        p, q = fit.design.p, study.covariates.shape[1]
+        untested = Estimates(*np.full((3, p), np.nan), *np.ones((2, p)))
+        return Inference(untested, Estimates(*np.full((5, q), np.nan)), np.full(p, -1))
+    inference = step(comparison.undecided)
+    if not np.array_equal(comparison.undecided, comparison.used):
+        inference = replace(inference, covariates=step(comparison.used).covariates)
+
+    factor, doubt = _factor_by_errors(study, fit, comparison)
+    ends = [factor / doubt, factor * doubt]
+    if (clear := inference.features.p_value <= CONSTANTS.clear_level).any():
+        contrast = factor * inference.features.debiased[clear] @ fit.design.features[clear]
+        used = comparison.used
+        targets = soft_targets(comparison.labels[used], 2)
+        slope, error = slope_with_error(contrast[used], fit.design.free[:, used], targets)
+        slope = max(slope, 1 / factor)
+        ends += [factor * slope / np.exp(error / slope), factor * slope * np.exp(error / slope)]
     features, covariates = (
-        _enlarged(part, factor, doubt) for part in (inference.features, inference.covariates)
+        _enlarged(part, factor, min(ends), max(ends)) for part in (inference.features, inference.covariates)
     )
     return replace(inference, features=features, covariates=covariates)
 
 
-def _enlarged(estimates: Estimates, factor: float, doubt: float) -> Estimates:
-    """``doubt`` is the factor's own standard error, as a ratio. It moves no interval's end across zero."""
+def _factor_by_errors(study: Study, fit: ClassFit, comparison: Comparison) -> tuple[float, float]:
+    """The ratio of the Brier scores without and with the features, and its standard error as a ratio."""
+    labels, used, row = comparison.labels, comparison.used, comparison.code - 1
+    # The true model's error lies between the fit's on its own samples and on held-out ones.
+    own = fit.predictor.linear(study.table, study.covariates)[:, row]
+    held_out = against_first(fit.logistic.calibration.held_out)[row]
+    left = ((labels - expit(own)) ** 2 + (labels - expit(held_out)) ** 2) / 2 + 1 / used.sum()
+    whole = (labels - comparison.expected) ** 2 + 1 / used.sum()
+    left, whole = (np.bincount(study.units, errors * used) for errors in (left, whole))
+    doubt = float(np.exp(np.linalg.norm(left / left.sum() - whole / whole.sum())))
+    return max(whole.sum() / left.sum(), 1.0), doubt
+
+
+def _enlarged(estimates: Estimates, factor: float, least: float, most: float) -> Estimates:
+    """The factor may be from ``least`` to ``most``. That moves no interval's end across zero."""
     return replace(
         estimates,
         debiased=factor * estimates.debiased,
-        lower=factor * estimates.lower / doubt ** np.sign(estimates.lower),
-        upper=factor * estimates.upper * doubt ** np.sign(estimates.upper),
+        lower=estimates.lower * np.where(estimates.lower > 0, least, most),
+        upper=estimates.upper * np.where(estimates.upper > 0, most, least),
     )

@@ -1,6 +1,7 @@
 """From held-out log odds to each label's p-value, and to the pairs that look exchanged."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -8,6 +9,7 @@ from scipy.special import stdtr
 
 from q2_robregcc.families.classes.calibration import Calibration
 from q2_robregcc.families.classes.constants import CONSTANTS
+from q2_robregcc.families.classes.folds import held_out
 from q2_robregcc.families.classes.loss import class_scores, log_probabilities
 
 _FEWEST = 5  # samples that must be left to describe a class
@@ -23,7 +25,28 @@ class LabelVerdict:
     predicted: np.ndarray
 
 
-def judge_labels(labels: np.ndarray, calibration: Calibration, level: float) -> LabelVerdict:
+@dataclass(frozen=True, eq=False)
+class FoldFits:
+    """The features' part of the fit to all samples, and of the fits without each fold."""
+
+    coefficients: np.ndarray  # fits × predictors × features
+    features: np.ndarray  # features × samples, centred
+    folds: np.ndarray
+
+    @cached_property
+    def scores(self) -> np.ndarray:
+        """Held out, predictors × samples."""
+        return held_out(self.coefficients @ self.features, self.folds)
+
+    def lesser_margins(self, own: int, rival: int) -> np.ndarray:
+        """Each sample's held-out log-contrast of two classes, without the feature that counts most in it."""
+        scores, rows = class_scores(self.scores), class_scores(self.coefficients)
+        contrasts = rows[:, own] - rows[:, rival]
+        leading = np.argmax(np.abs(contrasts[0]) * np.linalg.norm(self.features, axis=1))
+        return scores[own] - scores[rival] - contrasts[self.folds + 1, leading] * self.features[leading]
+
+
+def judge_labels(labels: np.ndarray, calibration: Calibration, fits: FoldFits, level: float) -> LabelVerdict:
     """Flag a label that is both extreme for its class and improbable, each at ``level``.
 
     Neither is enough. Where classes overlap many true labels are improbable, and where the model knows
@@ -31,46 +54,57 @@ def judge_labels(labels: np.ndarray, calibration: Calibration, level: float) -> 
     """
     probabilities = np.exp(log_probabilities(calibration.held_out))
     own = probabilities[labels, np.arange(labels.size)]
-    p_values = np.maximum(margin_p_values(labels, calibration.pooled), own)
+    p_values = np.maximum(margin_p_values(labels, calibration.pooled, fits), own)
     return LabelVerdict(p_values <= level, p_values, probabilities, probabilities.argmax(axis=0))
 
 
-def margin_p_values(labels: np.ndarray, predictor: np.ndarray) -> np.ndarray:
+def margin_p_values(labels: np.ndarray, predictor: np.ndarray, fits: FoldFits) -> np.ndarray:
     """The chance that any correct label of the study lies as far towards another class as this one does.
 
     A margin is the log odds of a sample's label against one rival. The p-value is 1 where no rival wins.
+
+    One yes-or-no trait, such as a drug or a pathogen, splits a class in two, and the smaller part then looks
+    extreme. A wrong label differs in more than one thing. So the other features must bear out each doubt,
+    without the covariates and the leading feature. That test is adjusted for the number of doubts alone.
     """
     scores = class_scores(predictor)
-    classes, single = len(scores), np.ones(labels.size)
-    for own in range(classes):
-        members = np.flatnonzero(labels == own)
-        rivals = scores[:, members].argmax(axis=0)
-        for rival in np.setdiff1d(rivals, own):
-            margins = scores[own, members] - scores[rival, members]
-            # Those that a third class claims say nothing about how this class lies against the rival.
-            between = (rivals == own) | (rivals == rival)
-            single[members[between]] = np.minimum(single[members[between]], _lower_tail(margins[between]))
-    return np.minimum(single * labels.size * (classes - 1), 1.0)
+    classes, rivals = len(scores), scores.argmax(axis=0)
+    first, second = np.ones((2, labels.size))
+    for own, rival in {(own, rival) for own, rival in zip(labels, rivals, strict=True) if own != rival}:
+        # Those that a third class claims say nothing about how this class lies against the rival.
+        members = np.flatnonzero((labels == own) & ((rivals == own) | (rivals == rival)))
+        tails = _lower_tail(scores[own, members] - scores[rival, members]) * labels.size * (classes - 1)
+        if (tested := tails < 1).any():
+            lesser = fits.lesser_margins(own, rival)[members]
+            first[members[tested]] = tails[tested]
+            second[members[tested]] = _tail(lesser[tested], np.sort(lesser[tails > CONSTANTS.suspect_level]))
+    doubts = max(np.count_nonzero(first <= CONSTANTS.suspect_level), 1)
+    return np.minimum(np.maximum(first, second * doubts), 1.0)
 
 
 def _lower_tail(margins: np.ndarray) -> np.ndarray:
     """Rosner's backward steps on the negative margins of one class.
 
     Each is tested against the higher ones alone, so mislabels cannot mask each other, and once one is
-    significant so is every lower one. Classes are often skewed, so only the lower half gives the spread.
+    significant so is every lower one.
     """
     n, order = margins.size, np.argsort(margins, kind="stable")
     ordered, tails = margins[order], np.ones(n)
     most = min(max(int(CONSTANTS.most_flagged * n), 1), n - _FEWEST, int(np.count_nonzero(margins < 0)))
     for rank in range(max(most, 0)):
-        rest = ordered[rank + 1 :]
-        centre, half = np.median(rest), rest.size // 2
-        spread = np.sqrt(np.mean((rest[:half] - centre) ** 2) * (1 + 1 / half))
-        distance = (centre - ordered[rank]) / max(spread, 1e-9)
-        tails[rank] = stdtr(min(CONSTANTS.freedom * half, CONSTANTS.most_freedom), -distance)
+        tails[rank] = _tail(ordered[rank], ordered[rank + 1 :])
     p_values = np.empty(n)
     p_values[order] = np.minimum.accumulate(tails[::-1])[::-1]
     return p_values
+
+
+def _tail(margins: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    """The chance of a lower margin, given the sorted ``rest``. Its lower half gives the spread, for skew."""
+    centre, half = np.median(rest), rest.size // 2
+    spread = np.sqrt(np.mean((rest[:half] - centre) ** 2) * (1 + 1 / half))
+    return stdtr(
+        min(CONSTANTS.freedom * half, CONSTANTS.most_freedom), (margins - centre) / max(spread, 1e-9)
+    )
 
 
 def exchanged_pairs(labels: np.ndarray, verdict: LabelVerdict, subjects: np.ndarray | None) -> np.ndarray:

@@ -7,9 +7,10 @@ import numpy as np
 from q2_robregcc.families.base import Fit, by_table_feature, prepare
 from q2_robregcc.families.classes.calibration import Calibration, calibrate
 from q2_robregcc.families.classes.constants import CONSTANTS
-from q2_robregcc.families.classes.folds import class_folds, held_out
+from q2_robregcc.families.classes.folds import class_folds
 from q2_robregcc.families.classes.loss import against_first, soft_targets
-from q2_robregcc.families.classes.mislabels import LabelVerdict, judge_labels, margin_p_values
+from q2_robregcc.families.classes.mislabels import FoldFits, LabelVerdict, judge_labels, margin_p_values
+from q2_robregcc.families.classes.notices import class_notices
 from q2_robregcc.families.classes.settings import ClassSettings
 from q2_robregcc.families.classes.tuning import CrossValidation, TunedPath
 from q2_robregcc.runtime import one_blas_thread
@@ -37,6 +38,9 @@ class ClassFit(Fit):
     """Its predictor has a column per class after the reference: the log odds against the reference."""
 
     logistic: LogisticFit
+
+    def unusual_notices(self, study: Study) -> tuple[str, ...]:
+        return (*super().unusual_notices(study), *class_notices(study, self.outliers))
 
 
 def leverage_weights(distances: np.ndarray) -> np.ndarray:
@@ -88,9 +92,10 @@ def fit_logistic(
         if settings.rule != "min":
             chosen = path.one_se
             batch = validation.solve(path.penalties[chosen], path.mixing, batch)
-        scores = held_out(batch.coefficients[..., : design.p] @ features, folds)
-        calibration = calibrate(scores, free, targets, ~suspects, folds)
-        found = margin_p_values(labels, calibration.pooled) <= max(CONSTANTS.suspect_level, level)
+        fits = FoldFits(batch.coefficients[..., : design.p], features, folds)
+        calibration = calibrate(fits.scores, free, targets, ~suspects, folds)
+        p_values = margin_p_values(labels, calibration.pooled, fits)
+        found = p_values <= max(CONSTANTS.suspect_level, level)
         if not settings.robust or refits == CONSTANTS.refits or not (found & ~suspects).any():
             break
         suspects |= found
@@ -98,9 +103,9 @@ def fit_logistic(
         path = validation.path(path.mixing)
 
     # Suspects whose margins are not extreme count again, or the probabilities would be too sure.
-    extreme = suspects & (margin_p_values(labels, calibration.pooled) <= level)
+    extreme = suspects & (p_values <= level)
     if not np.array_equal(extreme, suspects):
-        calibration = calibrate(scores, free, targets, ~extreme, folds)
+        calibration = calibrate(fits.scores, free, targets, ~extreme, folds)
 
     final = validation.polish(path.penalties[chosen], path.mixing, batch)
     optimum = final.coefficients[0]
@@ -111,6 +116,6 @@ def fit_logistic(
         path,
         chosen,
         calibration,
-        judge_labels(labels, calibration, level),
+        judge_labels(labels, calibration, fits, level),
         path.converged and batch.converged and final.converged,
     )

@@ -55,5 +55,6 @@ def _fit(model: Model) -> list[str]:
         "Samples with remote compositions were given less weight, and the fit was repeated without those "
         "whose labels looked doubtful.",
         f"A label was flagged if its held-out log odds were extreme for its class (p ≤ {level} after "
-        f"adjustment for the number of samples) and its held-out probability was at most {level}.",
+        "adjustment for the number of samples), were so too without the covariates and the leading feature, "
+        f"and gave it a probability of at most {level}.",
     ]

@@ -39,6 +39,8 @@ def effects(model: Model) -> Effects:
         higher=f"{shorten(model.outcome, 24)}: {shorten(name, 24)}",
         lower=f"{shorten(model.outcome, 24)}: {shorten(reference, 24)}",
         origin=1.0,
+        caution="If a few taxa almost wholly separate the classes, their true odds ratios can be further "
+        "from 1 than the intervals reach.",
     )
 
 

@@ -1,0 +1,41 @@
+"""One class against the reference, and how much of that the covariates settle."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from q2_robregcc.families.classes.baseline import covariate_probabilities
+from q2_robregcc.families.classes.constants import CONSTANTS
+from q2_robregcc.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Each array has an entry for every sample of the study."""
+
+    code: int
+    used: np.ndarray  # the trusted samples of the two classes
+    labels: np.ndarray  # 1 in the class
+    expected: np.ndarray  # its probability, from the covariates alone
+
+    @classmethod
+    def of(cls, study: Study, outliers: np.ndarray, code: int) -> "Comparison":
+        used, labels = np.isin(study.outcome, (0, code)) & ~outliers, (study.outcome == code).astype(int)
+        pair = replace(study, outcome=labels, outcome_levels=(0, 1)).subset(used)
+        expected = covariate_probabilities(pair, study.covariates)[:, 1]
+        return cls(code, used, labels, np.clip(expected, 1e-9, 1 - 1e-9))
+
+    @property
+    def curvatures(self) -> np.ndarray:
+        return self.expected * (1 - self.expected) * self.used
+
+    @property
+    def undecided(self) -> np.ndarray:
+        """The samples whose class the covariates leave open. The others would make the noise look small."""
+        return self.curvatures >= CONSTANTS.least_curvature * self.curvatures.max()
+
+    @property
+    def separated(self) -> bool:
+        """Whether the covariates alone sort every sample, which leaves the features nothing to explain."""
+        reference, other = (self.expected[self.used & (self.labels == label)] for label in (0, 1))
+        return bool(reference.max() < other.min())
