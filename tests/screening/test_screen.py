@@ -190,3 +190,9 @@ def test_samples_that_only_one_table_has_shift_no_value(panel):
     result = screen(panel[0], outcomes)
     pd.testing.assert_series_equal(result.observed["m0"], outcomes["m0"].reindex(panel[0].index))
     assert not any("metadata" in notice for notice in result.notices)
+
+
+def test_a_logged_table_is_pointed_out_once(panel):
+    logged = np.log1p(panel[0].where(panel[0] > 0.8, 0))
+    notices = screen(logged, panel[1][["m0", "m3"]], permutations=19).notices
+    assert sum("If it is log-transformed" in notice for notice in notices) == 1

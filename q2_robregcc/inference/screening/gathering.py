@@ -126,7 +126,9 @@ def _effects(usable: dict[str, Screened]) -> pd.DataFrame:
 
 
 def _notices(outcomes: pd.DataFrame, usable: dict[str, Screened], permutations: int) -> list[str]:
-    notices = []
+    # What most fits say of the table is true of the study, and not of a few outcomes' samples alone.
+    said = Counter(notice for each in usable.values() for notice in each.table_notices)
+    notices = [notice for notice, times in said.items() if 2 * times >= len(usable)]
     if len(unusable := outcomes[outcomes["verdict"] == UNUSABLE]):
         notices.append(
             f"Could not screen {count(len(unusable), 'outcome')}; the column 'reason' says why. For "

@@ -56,6 +56,7 @@ class Screened:
     checks: list[Check]
     notices: tuple[str, ...]
     table_use: TableUse
+    table_notices: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +118,7 @@ class Screener:
             checks,
             (*study.notices, *(() if fit.converged and held_out.converged else (NOT_CONVERGED,))),
             _table_use(ranked, fit.table),
+            fit.table.notices,
         )
 
     def _p_value(self, study: Study, design: Design | None = None) -> float:
