@@ -37,7 +37,7 @@ def assess(
     outer_folds : int
         How many parts the samples are split into to measure prediction.
     metadata : DataFrame, optional
-        Other columns on the samples. Without ``groups``, they are searched for subjects that were not named.
+        Other columns on the samples. They are searched for subjects, cages or batches that were not named.
 
     Returns
     -------

@@ -50,7 +50,7 @@ def screen(
     permutations : int
         The most for one outcome. The smallest p-value is 1 / (this + 1).
     metadata : DataFrame, optional
-        Other columns on the samples. Without ``groups``, they are searched for subjects that were not named.
+        Other columns on the samples. They are searched for subjects, cages or batches that were not named.
     verbose : bool
         Show a progress bar for long work.
     **parameters

@@ -16,7 +16,14 @@ from q2_robregcc.inference.groupings import Suspects
 from q2_robregcc.inference.held_out import Splitter, TooSmallError, cross_validate
 from q2_robregcc.inference.tasks import Tasks
 from q2_robregcc.study import Study
-from q2_robregcc.study.abundances import RELATIVE, richness, sample_totals, smallest_positive, table_kind
+from q2_robregcc.study.abundances import (
+    RELATIVE,
+    is_whole,
+    richness,
+    sample_totals,
+    smallest_positive,
+    table_kind,
+)
 from q2_robregcc.study.alignment import Column, sample_data
 from q2_robregcc.study.tables import position_ids
 from q2_robregcc.study.twins import joined
@@ -47,11 +54,12 @@ def metadata_columns(metadata: Any, study: Study) -> list[Column]:
 
 
 def find_suspects(study: Study, settings: Settings, columns: list[Column]) -> Suspects | None:
-    """None if the subjects were named."""
-    if study.subject_name is not None:
+    """None if there is nothing to suspect: the subjects were named, and there is no other column."""
+    named = study.subject_name is not None
+    if named and not columns:
         return None
     design = prepare(replace(study.at_fixed_rank(), subcompositions=None), settings)[1]
-    return Suspects.find(design.features, columns)
+    return Suspects.find(design.features, columns, study.units if named else None)
 
 
 def run_checks(
@@ -106,12 +114,15 @@ def _normalised_ranks(values: np.ndarray) -> np.ndarray:
 
 def _depths(study: Study) -> np.ndarray | None:
     """Each sample's reads. None if there is no zero to carry them into the log-ratios."""
-    if richness(study.table).min() == study.table.shape[1]:
+    if (seen := richness(study.table)).min() == study.table.shape[1]:
         return None
-    totals = sample_totals(study.table)
-    # Proportions and scaled counts hide the depth, but the rarest feature that was seen is about one read.
-    scaled = table_kind(study.table, totals)[0] == RELATIVE or np.ptp(totals) <= 0.01 * totals.max()
-    depths = totals / smallest_positive(study.table) if scaled else totals
+    depths = totals = sample_totals(study.table)
+    if table_kind(study.table, totals)[0] == RELATIVE or np.ptp(totals) <= 0.01 * totals.max():
+        # Proportions and scaled counts hide the depth, but where some features were missed, the rarest that
+        # was seen is about one read. Counts with one exact total were rarefied, and hide nothing.
+        if np.median(seen) == study.table.shape[1] or (is_whole(study.table) and np.ptp(totals) == 0):
+            return None
+        depths = totals / smallest_positive(study.table)
     return depths if np.ptp(depths) > 0.01 * depths.max() else None
 
 

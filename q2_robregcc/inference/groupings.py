@@ -14,6 +14,7 @@ from sklearn.metrics import silhouette_score
 
 from q2_robregcc.study.alignment import Column
 from q2_robregcc.study.columns import absent, read_labels
+from q2_robregcc.study.twins import joined
 from q2_robregcc.verdict import COLUMN, LEVEL, LOOKALIKES, SAME_OUTCOME
 
 _FEWEST_NAMED = 5  # groups in a column; with fewer, holding one out is a test of extrapolation
@@ -41,40 +42,61 @@ class Grouping:
 
 @dataclass(frozen=True, eq=False)
 class Suspects:
-    """Groupings that might be subjects, whatever the outcome. ``ratios`` is features × samples, centred."""
+    """Groupings that might be subjects, whatever the outcome. ``ratios`` is features × samples, centred.
+
+    If the user named ``subjects``, only columns that group those are suspected, as cages group mice.
+    """
 
     ratios: np.ndarray
     named: list[Grouping]  # by the metadata
     clusters: np.ndarray
+    subjects: np.ndarray | None = None
 
     @classmethod
-    def find(cls, ratios: np.ndarray, columns: list[Column]) -> "Suspects":
+    def find(cls, ratios: np.ndarray, columns: list[Column], subjects: np.ndarray | None) -> "Suspects":
         # A subject's age or BMI groups the samples as its ID does. The name, then the type, tell them apart.
         named = [Grouping(COLUMN, each.name, _codes(each)) for each in sorted(columns, key=_unlike_an_id)]
-        return cls(ratios, named, _clusters(ratios))
+        if subjects is None:
+            return cls(ratios, named, _clusters(ratios))
+        named = [replace(each, codes=joined(subjects, each.codes)) for each in named]
+        return cls(ratios, named, np.arange(subjects.size), subjects)
 
     def subset(self, rows: np.ndarray) -> "Suspects":
         ratios = self.ratios[:, rows]
         named = [replace(each, codes=pd.factorize(each.codes[rows])[0]) for each in self.named]
-        return Suspects(ratios - ratios.mean(axis=1, keepdims=True), named, self.clusters[rows])
+        subjects = None if self.subjects is None else self.subjects[rows]
+        return Suspects(ratios - ratios.mean(axis=1, keepdims=True), named, self.clusters[rows], subjects)
 
     def sharing(self, outcome: np.ndarray, unexplained: np.ndarray) -> Iterator[Grouping]:
         """Those whose groups share the microbiome and the outcome's ``unexplained`` part, likeliest first.
 
         The table's own groups come last. They are sought even beside a column, which may explain only a part.
         """
-        scored = [(_suspicion(each, self.ratios, unexplained, _FEWEST_NAMED), each) for each in self.named]
+        scored = zip(self._column_scores(unexplained), self.named, strict=True)
         seen: list[bytes] = []
         for score, grouping in sorted(scored, key=lambda pair: -round(pair[0], 6)):
             if score > 0 and len(seen) < _MOST_COLUMNS and grouping.codes.tobytes() not in seen:
                 seen.append(grouping.codes.tobytes())
                 yield grouping
+        if self.subjects is not None:
+            return
         for kind, codes in ((SAME_OUTCOME, _ties(outcome)), (LOOKALIKES, self.clusters)):
             grouping = Grouping(kind, None, pd.factorize(codes)[0])
             new = grouping.codes.tobytes() not in seen
             if new and _suspicion(grouping, self.ratios, unexplained, _FEWEST_FOUND) > 0:
                 seen.append(grouping.codes.tobytes())
                 yield grouping
+
+    def _column_scores(self, unexplained: np.ndarray) -> list[float]:
+        """A named subject counts once, or any trait of its own would seem to be shared."""
+        if self.subjects is None:
+            return [_suspicion(each, self.ratios, unexplained, _FEWEST_NAMED) for each in self.named]
+        _, firsts, codes, sizes = np.unique(self.subjects, True, True, True)
+        members = sparse.csr_matrix((1 / sizes[codes], (codes, np.arange(codes.size))))
+        means = [(members @ rows.T).T for rows in (self.ratios, unexplained)]
+        ratios, outcome = (rows - rows.mean(axis=1, keepdims=True) for rows in means)
+        coarser = [replace(each, codes=each.codes[firsts]) for each in self.named]
+        return [_suspicion(each, ratios, outcome, _FEWEST_NAMED) for each in coarser]
 
 
 def _ties(outcome: np.ndarray) -> np.ndarray:

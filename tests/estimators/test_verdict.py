@@ -158,3 +158,35 @@ def test_close_samples_in_a_crowded_class_are_no_twins(depth):
                 np.random.default_rng(seed).poisson(depth * table / table.sum(axis=1, keepdims=True)) * 1.0
             )
         assert join_twins(table, labels, None, study.table.index) == (None, [])
+
+
+def caged_mice(signal, seed=0):
+    """Twelve cages of five mice, each sampled twice. A cage has its own microbiome and weight."""
+    random, mouse = np.random.default_rng(seed), np.repeat(np.arange(60), 2)
+    cage = mouse // 5
+    logs = random.standard_normal((12, 40))[cage] + 0.5 * random.standard_normal((60, 40))[mouse]
+    logs += 0.5 * random.standard_normal((120, 40))
+    weight = signal * (logs[:, 0] - logs[:, 1]) + 2 * random.standard_normal(12)[cage]
+    weight += 0.5 * random.standard_normal(60)[mouse]
+    columns = {"mouse": mouse, "age": random.integers(4, 20, 60)[mouse], "visit": [1, 2] * 60, "cage": cage}
+    return assess(MODEL, np.exp(logs), weight, groups=mouse, metadata=pd.DataFrame(columns), **QUICK)
+
+
+def test_naming_the_mice_does_not_hide_their_cages():
+    fooled = [result for seed in range(4) if (result := caged_mice(0, seed)).gain.is_clear]
+    assert {(result.verdict, result.checks[-1].column) for result in fooled} == {("confounded", "cage")}
+
+
+def test_a_signal_across_cages_survives_the_check():
+    result = caged_mice(4)
+    assert result.verdict == "untested" and [check.column for check in result.checks] == ["cage"]
+
+
+@pytest.mark.parametrize("scale", [1, 1 / 5000])
+def test_a_bloom_in_a_table_of_even_depth_is_not_taken_for_depth(scale):
+    random = np.random.default_rng(1)
+    bloom, logs = random.standard_normal(100), random.standard_normal((100, 25))
+    logs[:, 0] += 3 + 1.5 * bloom
+    counts = np.array([random.multinomial(5000, np.exp(row) / np.exp(row).sum()) for row in logs])
+    result = assess(MODEL, counts * scale, bloom + 0.3 * random.standard_normal(100), **QUICK)
+    assert (counts == 0).any() and result.gain.is_clear and result.checks == ()
