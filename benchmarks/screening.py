@@ -77,7 +77,8 @@ def lasso_error(ratios: np.ndarray, outcome: np.ndarray) -> float:
 
 def errors(table: pd.DataFrame, outcomes: pd.DataFrame, seed: int, jobs: int) -> None:
     chosen = outcomes.sample(50, axis=1, random_state=seed)
-    ours = quiet_screen(table, chosen, n_jobs=jobs).outcomes["error"]
+    result = quiet_screen(table, chosen, n_jobs=jobs)
+    ours, chosen = result.outcomes["error"], result.observed  # The peer gets each outcome on the same scale.
     peer = in_parallel(lasso_error, [(lasso_ratios(table), chosen[name].to_numpy()) for name in chosen], jobs)
     print(
         f"Held-out error ÷ LassoCV's over 50 outcomes: {np.exp(np.log(ours / peer).mean()):.3f} (target ≤ 1)"

@@ -237,9 +237,9 @@ SCREEN: Declared = {
     ),
     "transform": (
         Str % Choices(*TRANSFORMS),
-        "The scale on which the outcomes are modelled. 'auto' picks for each from its values alone: 'rank' "
-        "if over a tenth are tied at the lowest value, otherwise 'log' if none is negative and that makes it "
-        "more symmetric.",
+        "The scale on which the outcomes are modelled. 'auto' picks for each from its values alone: 'none' "
+        "if some are negative (unless most are tied), 'rank' if over a tenth are tied at the lowest value, "
+        "and otherwise 'log' if that makes it more symmetric.",
     ),
     **{
         name: declaration

@@ -196,3 +196,9 @@ def test_a_logged_table_is_pointed_out_once(panel):
     logged = np.log1p(panel[0].where(panel[0] > 0.8, 0))
     notices = screen(logged, panel[1][["m0", "m3"]], permutations=19).notices
     assert sum("If it is log-transformed" in notice for notice in notices) == 1
+
+
+def test_a_scaled_outcome_keeps_its_scale_despite_a_floor(panel):
+    scaled = panel[1]["m3"].clip(lower=panel[1]["m3"].quantile(0.2))
+    result = screen(panel[0], scaled.to_frame(), permutations=19)
+    assert result.outcomes["transform"].tolist() == ["none"] and (result.observed["m3"] == scaled).all()

@@ -139,14 +139,14 @@ def one_outcome(
 
 
 def choose_transform(values: np.ndarray) -> str:
-    """From the values alone. Negative ones have been scaled already.
+    """From the values alone. Negative ones have been scaled already, and keep that scale if they can.
 
     A floor, such as a detection limit, is coded by an arbitrary number, and only ranks don't depend on it.
     """
+    if values.min() < 0:
+        return RANK if mostly_tied(values) else NONE
     if np.mean(values == values.min()) > _FLOOR_SHARE:
         return RANK
-    if values.min() < 0:
-        return NONE
     return LOG if _lopsidedness(_logs(values)) < _lopsidedness(values) - 0.05 else NONE
 
 
