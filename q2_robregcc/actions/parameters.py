@@ -292,7 +292,8 @@ PREDICT_INPUTS: Declared = {
     ),
     "taxonomy": (
         FeatureData[Taxonomy],
-        "The new table's lineages, for a model fitted at a rank. Use the same database as in training.",
+        "The new table's lineages, for a model fitted at a rank. Use the same database as in training. For a "
+        "model of features, they check that the IDs mean the same taxa as in training.",
     ),
 }
 PREDICT: Declared = {

@@ -91,7 +91,9 @@ class Suspects:
         """A named subject counts once, or any trait of its own would seem to be shared."""
         if self.subjects is None:
             return [_suspicion(each, self.ratios, unexplained, _FEWEST_NAMED) for each in self.named]
-        _, firsts, codes, sizes = np.unique(self.subjects, True, True, True)
+        _, firsts, codes, sizes = np.unique(
+            self.subjects, return_index=True, return_inverse=True, return_counts=True
+        )
         members = sparse.csr_matrix((1 / sizes[codes], (codes, np.arange(codes.size))))
         means = [(members @ rows.T).T for rows in (self.ratios, unexplained)]
         ratios, outcome = (rows - rows.mean(axis=1, keepdims=True) for rows in means)

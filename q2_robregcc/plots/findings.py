@@ -16,6 +16,7 @@ from q2_robregcc.plots.wording import (
     listing,
     nouns,
     probability,
+    relative_to,
     shorten,
 )
 from q2_robregcc.verdict import LEVEL, is_tested
@@ -162,11 +163,7 @@ def effect_meaning(model: Model) -> str:
     """How to read an effect per doubling."""
     one, many = nouns(model)
     groups = set(frames.selected_features(model)["group"])
-    reference = f"the other {many}"
-    if frames.has_subcompositions(model):
-        reference += " of its subcomposition"
-        if "" in groups:
-            reference += " (or, if it is unconstrained, in its share of the sample)"
+    reference = relative_to(many, frames.has_subcompositions(model), "" in groups)
     held = ", with the covariates held fixed" if model.covariate_coefficients else ""
     return (
         f"Each number is {frames.effects(model).meaning} that goes with a doubling of the {one} "

@@ -45,7 +45,7 @@ def _table_sentences(model: Model) -> list[str]:
     return [
         *sentences,
         *twin_sentences(model.notices),
-        constraint_sentence([len(groups)], [free], grouped_by(model)),
+        constraint_sentence([len(groups)], [free], grouped_by(model.constraint)),
     ]
 
 

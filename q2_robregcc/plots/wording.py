@@ -69,9 +69,17 @@ def fold(notice: str) -> tuple[str, str]:
     return (f"{parts[1]}.", parts[2]) if parts else (notice, "")
 
 
-def grouped_by(model: Model) -> str:
+def grouped_by(constraint: str | None) -> str:
     """Follows “subcompositions”. Groups given in Python have that word itself for a name."""
-    return "" if model.constraint in (None, "subcompositions") else f" by {model.constraint}"
+    return "" if constraint in (None, "subcompositions") else f" by {constraint}"
+
+
+def relative_to(many: str, subcompositions: bool, unconstrained: bool) -> str:
+    """What an effect per doubling is relative to. ``many`` is the plural for the features."""
+    if not subcompositions:
+        return f"the other {many}"
+    free = " (or, if it is unconstrained, in its share of the sample)" if unconstrained else ""
+    return f"the other {many} of its subcomposition{free}"
 
 
 def rank_sentences(model: Model) -> list[str]:

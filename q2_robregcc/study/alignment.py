@@ -96,8 +96,8 @@ def check_numbering(X: Any, argument: Any, role: str) -> None:
         )
 
 
-def locate(table: CheckedTable, data: SampleData) -> np.ndarray:
-    """For each sample of the table, its row in ``data``, or −1."""
+def locate(table: CheckedTable, data: SampleData, source: str = "metadata") -> np.ndarray:
+    """For each sample of the table, its row in ``data``, or −1. ``source`` names the file that it is from."""
     samples = len(table.sample_ids)
     if data.ids is None or not table.has_sample_ids or data.ids == table.sample_ids:
         if data.length != samples:
@@ -118,8 +118,8 @@ def locate(table: CheckedTable, data: SampleData) -> np.ndarray:
         if not rows.keys().isdisjoint(table.feature_ids):
             hint = "The table's feature IDs match instead, so it is transposed: swap its rows and columns."
         raise ValueError(
-            f"The table and the metadata share no sample ID. The table has "
-            f"{quoted(table.sample_ids, EXAMPLES)}; the metadata has {quoted(data.ids, EXAMPLES)}. "
+            f"The table and the {source} share no sample ID. The table has "
+            f"{quoted(table.sample_ids, EXAMPLES)}; the {source} has {quoted(data.ids, EXAMPLES)}. "
             + (hint or "Check that both files belong to the same study.")
         )
     return found

@@ -55,13 +55,13 @@ def read_outcomes(
     in_metadata = isinstance(X, Table) and X.metadata is not None and not isinstance(Y, Table)
     if not in_metadata:
         table = read_table(X)
-        _check_pairable(table, frame)
+        _check_not_transposed(table, frame)
         stand_in, notices = _paired(table, stand_in)
     study = read_study(X, stand_in, covariates, subjects, reader=_RowReader(notices), **options)
     return study, list(sample_data(frame.iloc[study.outcome.astype(int)], "outcomes").columns)
 
 
-def _check_pairable(table: CheckedTable, frame: pd.DataFrame) -> None:
+def _check_not_transposed(table: CheckedTable, frame: pd.DataFrame) -> None:
     ids, samples = index_ids(frame.index), table.sample_ids
     transposed = "The outcomes table seems to be transposed: swap its rows and columns."
     if ids is None or not table.has_sample_ids:
@@ -70,16 +70,11 @@ def _check_pairable(table: CheckedTable, frame: pd.DataFrame) -> None:
                 f"The table has {count(len(samples), 'sample')}, but the outcomes table has "
                 f"{count(len(frame), 'row')} and {count(frame.shape[1], 'column')}. {transposed}"
             )
-    elif set(ids).isdisjoint(samples):
-        if not set(frame.columns).isdisjoint(samples):
-            hint = f"Its outcomes are named like the table's samples. {transposed}"
-        elif not set(ids).isdisjoint(table.feature_ids):
-            hint = "The table's feature IDs match instead, so it is transposed: swap its rows and columns."
-        else:
-            hint = near_matches(samples, ids) or "Check that both belong to the same study."
+    elif set(ids).isdisjoint(samples) and not set(frame.columns).isdisjoint(samples):
         raise ValueError(
             f"The table and the outcomes table share no sample ID. The table has "
-            f"{quoted(samples, EXAMPLES)}; the outcomes table has {quoted(ids, EXAMPLES)}. {hint}"
+            f"{quoted(samples, EXAMPLES)}; the outcomes table has {quoted(ids, EXAMPLES)}. Its outcomes are "
+            f"named like the table's samples. {transposed}"
         )
 
 
@@ -88,7 +83,7 @@ def _paired(table: CheckedTable, stand_in: pd.Series) -> tuple[pd.Series, list[s
     data = sample_data(stand_in, "outcomes table")
     if data.ids is None or not table.has_sample_ids:
         return stand_in, []
-    places, known = locate(table, data), set(table.sample_ids)
+    places, known = locate(table, data, data.role), set(table.sample_ids)
     unmatched = [table.sample_ids[row] for row in np.flatnonzero(places < 0)]
     spare = [sample for sample in data.ids if sample not in known]
     notices = []

@@ -7,7 +7,7 @@ import pandas as pd
 from q2_robregcc import verdict
 from q2_robregcc.plots import methods, taxa
 from q2_robregcc.plots.findings import Finding
-from q2_robregcc.plots.wording import count, listing, percent, shorten
+from q2_robregcc.plots.wording import count, grouped_by, listing, percent, relative_to, shorten
 from q2_robregcc.screening import LOG, NONE, RANK, RATE, UNUSABLE, Screening, mostly_tied
 
 SCALES = {NONE: "as given", LOG: "natural log", RANK: "normal scores of the ranks"}
@@ -24,23 +24,11 @@ def has_subcompositions(screening: Screening) -> bool:
     return any(sums != 1 for sums in details.get("zero_sums", ())) or any(details.get("unconstrained", ()))
 
 
-def grouped_by(screening: Screening) -> str:
-    """Follows “subcompositions”. Groups given in Python have that word itself for a name."""
-    constraint = screening.details.get("constraint")
-    return "" if constraint in (None, "subcompositions") else f" by {constraint}"
-
-
 def reference(screening: Screening) -> str:
-    """What an effect per doubling is relative to."""
-    others = f"the other {nouns(screening)[1]}"
+    many = nouns(screening)[1]
     if not screening.details:
-        return f"{others} (of its subcomposition, if any were given)"
-    if not has_subcompositions(screening):
-        return others
-    free = any(screening.details["unconstrained"])
-    return f"{others} of its subcomposition" + (
-        " (or, if it is unconstrained, in its share of the sample)" if free else ""
-    )
+        return f"the other {many} (of its subcomposition, if any were given)"
+    return relative_to(many, has_subcompositions(screening), any(screening.details.get("unconstrained", ())))
 
 
 def outcome_finding(screening: Screening) -> Finding:
@@ -188,6 +176,6 @@ def _table_sentences(screening: Screening) -> list[str]:
         sentences.append(methods.zero_sentence(details["pseudocounts"]))
     sentences += methods.twin_sentences(screening.notices)
     if details.get("zero_sums"):
-        by = grouped_by(screening)
+        by = grouped_by(details.get("constraint"))
         sentences.append(methods.constraint_sentence(details["zero_sums"], details["unconstrained"], by))
     return sentences
