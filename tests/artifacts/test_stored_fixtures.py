@@ -12,7 +12,9 @@ from qiime2.sdk import PluginManager
 from q2_robregcc.model import Assessment, Model
 from q2_robregcc.screening import Screening
 
-FOLDER, SECOND = (Path(__file__).parents[1] / "fixtures" / f"format-{version}" for version in (1, 2))
+FOLDER, *SECOND = (
+    Path(__file__).parents[1] / "fixtures" / name for name in ("format-1", "format-2", "release-0.2.0")
+)
 
 
 def load(name, folder=FOLDER):
@@ -32,7 +34,7 @@ def new_samples(folder):
     return table, qiime2.Metadata.load(str(folder / "new-metadata.tsv"))
 
 
-@pytest.mark.parametrize("folder", [FOLDER, SECOND])
+@pytest.mark.parametrize("folder", [FOLDER, *SECOND])
 def test_the_model_predicts_what_it_did(actions, folder):
     table, metadata = new_samples(folder)
     expected = metadata.get_column("expected").to_series()
@@ -42,7 +44,7 @@ def test_the_model_predicts_what_it_did(actions, folder):
     pd.testing.assert_frame_equal(predictions.view(pd.DataFrame)[list(stored)], stored, rtol=1e-10)
 
 
-@pytest.mark.parametrize("folder", [FOLDER, SECOND])
+@pytest.mark.parametrize("folder", [FOLDER, *SECOND])
 def test_the_results_agree_and_make_a_report(actions, tmp_path, folder):
     model, assessment = load("model", folder), load("assessment", folder)
     residuals = load("residuals", folder).view(qiime2.Metadata).to_dataframe()
@@ -52,22 +54,33 @@ def test_the_results_agree_and_make_a_report(actions, tmp_path, folder):
     assert "Genus1" in (tmp_path / "index.html").read_text(encoding="utf-8")
 
 
-def test_classes_at_a_rank_predict_what_they_did_and_make_a_report(actions, tmp_path):
-    model, stored = load("class-model", SECOND), load("class-predictions", SECOND).view(pd.DataFrame)
-    (predictions,) = actions["predict"](model, *new_samples(SECOND), load("taxonomy", SECOND))
+@pytest.mark.parametrize("folder", SECOND)
+def test_classes_at_a_rank_predict_what_they_did_and_make_a_report(actions, tmp_path, folder):
+    model, stored = load("class-model", folder), load("class-predictions", folder).view(pd.DataFrame)
+    (predictions,) = actions["predict"](model, *new_samples(folder), load("taxonomy", folder))
     pd.testing.assert_frame_equal(predictions.view(pd.DataFrame)[list(stored)], stored, rtol=1e-10)
-    labels = load("labels", SECOND).view(qiime2.Metadata).to_dataframe()
+    labels = load("labels", folder).view(qiime2.Metadata).to_dataframe()
     assert list(labels["probability"]) == list(model.view(Model).samples["probability"])
-    actions["report"](model, load("class-assessment", SECOND)).visualization.export_data(str(tmp_path))
+    actions["report"](model, load("class-assessment", folder)).visualization.export_data(str(tmp_path))
     assert "middle against high" in (tmp_path / "index.html").read_text(encoding="utf-8")
 
 
-def test_the_screening_opens_and_makes_a_report(actions, tmp_path):
-    screening = load("screening", SECOND)
+@pytest.mark.parametrize("folder", SECOND)
+def test_the_screening_opens_and_makes_a_report(actions, tmp_path, folder):
+    screening = load("screening", folder)
     assert list(screening.view(Screening).outcomes["samples"]) == [50, 50, 0]
     assert screening.view(qiime2.Metadata).ids == ("outcome", "age", "diet")
     actions["screen_report"](screening).visualization.export_data(str(tmp_path))
     assert "Another 1 could not be screened" in (tmp_path / "index.html").read_text(encoding="utf-8")
+
+
+def test_the_simulations_open_as_metadata():
+    numbers, classes = (
+        load(name, SECOND[1]).view(qiime2.Metadata).to_dataframe()
+        for name in ("simulation", "class-simulation")
+    )
+    assert list(numbers["true_outlier"]) == list(classes["true_outlier"]) == ["yes"] * 2 + ["no"] * 10
+    assert classes["true_class"].nunique() == 3
 
 
 def test_the_migration_names_the_family_and_the_tuning_and_loses_nothing(tmp_path):

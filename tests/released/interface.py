@@ -1,7 +1,7 @@
 """The names and signatures that programs rely on.
 
-``python -m tests.released.interface FILE`` stores them. ``interface.json`` was stored by release 0.1.0, and
-is never written again.
+``python -m tests.released.interface FILE`` stores them. Each ``interface-VERSION.json`` was stored by that
+release, and is never written again.
 """
 
 import importlib
@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 EXPORTING = ["q2_robregcc", "q2_robregcc.estimators", "q2_robregcc.plots"]
-WHOLLY_PUBLIC = ["q2_robregcc.model", "q2_robregcc.simulate"]
+WHOLLY_PUBLIC = ["q2_robregcc.model", "q2_robregcc.screening", "q2_robregcc.simulate"]
 
 
 def signature(function):
@@ -37,7 +37,7 @@ def python_names():
             is_class = inspect.isclass(value)
             found[f"{path}.{name}"] = [] if is_class and issubclass(value, Warning) else signature(value)
             for member, attribute in inspect.getmembers(value) if is_class else ():
-                function = getattr(attribute, "fget", attribute)
+                function = getattr(attribute, "fget", None) or getattr(attribute, "func", attribute)
                 if member[0] != "_" and inspect.isfunction(function) and is_ours(function):
                     found[f"{path}.{name}.{member}"] = signature(function)
     return found

@@ -1,7 +1,7 @@
-"""The results that a release pins, computed through public names alone.
+"""The results that release 0.1.0 pins, computed through public names alone.
 
-``python -m tests.released.results FILE`` stores them. ``golden.npz`` was stored by release 0.1.0, and is
-never written again.
+``python -m tests.released.results FILE`` stores them. ``golden-0.1.0.npz`` was stored by that release, and
+is never written again.
 """
 
 import sys

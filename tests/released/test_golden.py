@@ -15,7 +15,7 @@ CORRECTED = ("p_value", "null_ratios")
 
 @pytest.fixture(scope="module")
 def golden():
-    with np.load(Path(__file__).with_name("golden.npz")) as stored:
+    with np.load(Path(__file__).with_name("golden-0.1.0.npz")) as stored:
         return dict(stored)
 
 

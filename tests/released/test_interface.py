@@ -1,4 +1,4 @@
-"""Whatever release 0.1.0 offered is still there, and anything new comes last and has a default."""
+"""Whatever a release offered is still there, and anything new comes last and has a default."""
 
 import json
 import re
@@ -8,7 +8,14 @@ import pytest
 
 from tests.released import interface
 
-RELEASED = json.loads(Path(__file__).with_name("interface.json").read_text())
+RELEASES = {
+    version: json.loads(Path(__file__).with_name(f"interface-{version}.json").read_text())
+    for version in ("0.1.0", "0.2.0")
+}
+
+
+def names_in(section):
+    return [(version, name) for version, sections in RELEASES.items() for name in sections[section]]
 
 
 @pytest.fixture(scope="module")
@@ -30,22 +37,25 @@ def assert_extends(current, released):
 def in_any_order(entries):
     """A type prints its choices and its unions in an order that differs between frameworks.
 
-    ``Threads``, where the framework has it, accepts every number of jobs that the released type did.
+    ``Threads``, where the framework has it, accepts every number of jobs that the released type did. Newer
+    frameworks also have further kinds of feature table, which a screen takes for its outcomes.
     """
-    return [
-        [name, sorted(re.findall(r"[\w.-]+", kind.replace("Threads", "Int % Range(1, None)"))), default]
-        for name, kind, default in entries
-    ]
+
+    def words(kind):
+        found = re.findall(r"[\w.-]+", kind.replace("Threads", "Int % Range(1, None)"))
+        return sorted(word for word in found if word not in ("Normalized", "Unconstrained"))
+
+    return [[name, words(kind), default] for name, kind, default in entries]
 
 
-@pytest.mark.parametrize("name", RELEASED["python"])
-def test_python(name, python_names):
-    assert_extends(python_names[name], RELEASED["python"][name])
+@pytest.mark.parametrize(("version", "name"), names_in("python"))
+def test_python(version, name, python_names):
+    assert_extends(python_names[name], RELEASES[version]["python"][name])
 
 
-@pytest.mark.parametrize("name", RELEASED["actions"])
-def test_action(name, actions):
-    current, released = actions[name], RELEASED["actions"][name]
+@pytest.mark.parametrize(("version", "name"), names_in("actions"))
+def test_action(version, name, actions):
+    current, released = actions[name], RELEASES[version]["actions"][name]
     assert current["kind"] == released["kind"]
     assert in_any_order(current["outputs"]) == in_any_order(released["outputs"])
     assert_extends(in_any_order(current["arguments"]), in_any_order(released["arguments"]))
