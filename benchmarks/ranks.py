@@ -6,7 +6,7 @@ import pandas as pd
 from benchmarks.harness import in_parallel, options, show
 from benchmarks.studies import OUTCOMES, data_file, real_study, taxonomy_of, whole_table
 from q2_robregcc import RobustLogContrastCV
-from q2_robregcc.study.ranks import RANK_CHOICES
+from q2_robregcc.study.taxonomy.ranks import RANK_CHOICES
 
 SOILS_TARGET, WORST_RATIO = 0.35, 1.05
 

@@ -10,7 +10,7 @@ from sklearn.metrics import roc_auc_score
 from benchmarks.harness import in_parallel, options, seed_of, show
 from benchmarks.taxa import RATE, real_table
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, assess
-from q2_robregcc.verdict import SLIGHT_GAIN
+from q2_robregcc.records.verdict import SLIGHT_GAIN
 
 SIGNALS = [("R²", 0.2), ("R²", 0.5), ("R²", 0.8), ("AUC", 0.9)]
 SIZES = (30, 60, 120, 240)

@@ -9,9 +9,11 @@ import pandas as pd
 from benchmarks.harness import in_parallel, options, seed_of, show
 from benchmarks.studies import OUTCOMES, data_file, real_study, zero_rich_study
 from q2_robregcc import RobustLogContrastCV
+from q2_robregcc.evaluation.familiar import with_community_types
 from q2_robregcc.families.numeric.family import FAMILY
-from q2_robregcc.families.numeric.intervals import with_uncertainty
-from q2_robregcc.inference.familiar import with_community_types
+from q2_robregcc.families.numeric.intervals import numeric_inference
+from q2_robregcc.families.numeric.prediction_intervals import with_held_out_errors
+from q2_robregcc.families.recording import with_intervals
 from q2_robregcc.runtime import one_blas_thread
 
 SMALLER = ("scd14", "ecam", "metabolites-kim", "crohn")
@@ -91,14 +93,15 @@ def cost(table: np.ndarray, outcome: np.ndarray, repeats: int) -> dict:
     """The least of several times, for the whole fit and for all that it spends on intervals and marks."""
     estimator = RobustLogContrastCV()
     settings = FAMILY.settings.read(estimator.get_params())
-    study = FAMILY.read(table, outcome, None, None, settings)
+    study = FAMILY.read(table, outcome, None, None, **settings.reading)
     fit, times = FAMILY.fit(study, settings), []
     for _ in range(repeats):
         start = time.perf_counter()
         model = estimator.fit(table, outcome).to_model()
         middle = time.perf_counter()
         with one_blas_thread():
-            with_community_types(with_uncertainty(model, study, fit), study)
+            tested = with_intervals(model, numeric_inference(study, fit, robust=True))
+            with_community_types(with_held_out_errors(tested, study, fit), study)
         times.append([middle - start, time.perf_counter() - middle])
     whole, added = np.min(times, axis=0)
     return {"fit, s": whole, "intervals, s": added, "added": added / (whole - added), "target ≤": 0.15}

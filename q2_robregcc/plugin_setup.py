@@ -7,7 +7,7 @@ from typing import Any
 from q2_types.sample_data import SampleData
 from qiime2.plugin import Citations, Plugin
 
-from q2_robregcc import __version__
+from q2_robregcc._version import __version__
 from q2_robregcc.actions import examples, visualizers
 from q2_robregcc.actions import parameters as declared
 from q2_robregcc.actions.assess import assess

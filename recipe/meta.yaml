@@ -1,7 +1,7 @@
 # This recipe is unbuilt: it has never been run through conda-build.
 # tests/packaging/test_metadata.py holds its requirements to those in pyproject.toml.
 # conda-build reads the recipe once before it has the source, and finds no version then.
-{% set found = load_file_regex(load_file="q2_robregcc/__init__.py", regex_pattern='__version__ = "(.+)"') %}
+{% set found = load_file_regex(load_file="q2_robregcc/_version.py", regex_pattern='__version__ = "(.+)"') %}
 
 package:
   name: q2-robregcc

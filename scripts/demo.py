@@ -10,8 +10,8 @@ import pandas as pd
 import qiime2
 
 from q2_robregcc.model import Assessment, Model
+from q2_robregcc.records.verdict import summary
 from q2_robregcc.simulate import Simulation, simulate_classes, simulate_study
-from q2_robregcc.verdict import summary
 
 STUDY = {"samples": 200, "features": 100, "outliers": 10}
 CLASS_STUDY = {"samples": 120, "features": 60, "outliers": 4, "classes": 2}

@@ -67,7 +67,7 @@ set_up_venv() {
         chmod +x .venv/bin/qiime
     fi
     local stamp=.venv/set-up-$purpose inputs
-    inputs=$(pwd | cat - pyproject.toml q2_robregcc/__init__.py requirements/*.txt | cksum)
+    inputs=$(pwd | cat - pyproject.toml q2_robregcc/_version.py requirements/*.txt | cksum)
     if [[ ! -f $stamp || $(<"$stamp") != "$inputs" ]]; then
         .venv/bin/python -m pip install --quiet -c requirements/pins-debian-12.txt setuptools
         install_python_packages .venv/bin/python requirements/pins-debian-12.txt

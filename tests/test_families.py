@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from q2_robregcc import assess, families, plots
+from q2_robregcc import assess, plots
 from q2_robregcc.artifacts import storage
 from q2_robregcc.estimators import from_model
 from q2_robregcc.estimators.restoring import ESTIMATORS
+from q2_robregcc.evaluation.held_out import cross_validate
+from q2_robregcc.records.layouts import LAYOUTS, layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 
@@ -21,9 +23,9 @@ STUDIES = {
 }
 
 
-@pytest.fixture(scope="module", params=families.NAMES)
+@pytest.fixture(scope="module", params=LAYOUTS)
 def family(request):
-    return families.family(request.param)
+    return next(kind._family for kind in ESTIMATORS if kind._family.name == request.param)
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +51,7 @@ def settings(family, estimator):
 
 @pytest.fixture(scope="module")
 def study(family, data, settings):
-    return family.read(*data, settings)
+    return family.read(*data, **settings.reading)
 
 
 @pytest.fixture(scope="module")
@@ -62,15 +64,11 @@ def test_the_fit_finds_the_planted_ratio_under_a_zero_sum(family, study, setting
     assert set(np.argsort(-fit.predictor.weights)[:2]) == {0, 1} and fit.predictor.weights[-1] == 0
     np.testing.assert_allclose(fit.predictor.coefficients.sum(axis=0), 0, atol=1e-8)
     assert fit.converged and fit.outliers.sum() <= 1
-    errors = [
-        family.errors(study.outcome, predictions).mean()
-        for predictions in (
-            family.expected(fit.predictor.linear(study.table, study.covariates)),
-            family.expected(fit.held_out),
-            family.baseline(study, study),
-        )
-    ]
-    assert errors == sorted(errors)
+    (held_out,) = cross_validate(family, study, settings, [study.sampling.units % 4])
+    own, baseline = (
+        family.losses(study, study, each.predict(study)).mean() for each in (fit, family.null(study))
+    )
+    assert own < held_out.losses[0].mean() < baseline
 
 
 def test_a_brief_fit_has_the_same_coefficients_and_flags(family, study, settings):
@@ -81,9 +79,9 @@ def test_a_brief_fit_has_the_same_coefficients_and_flags(family, study, settings
 
 def test_a_permutation_breaks_the_link_to_the_microbiome(family, study):
     ratio = np.log(study.table[:, 0] / study.table[:, 1])
-    shuffles = [family.permute(study, np.random.default_rng(seed)) for seed in range(20)]
-    assert abs(np.corrcoef(ratio, study.outcome)[0, 1]) > 0.6
-    assert abs(np.mean([np.corrcoef(ratio, outcome)[0, 1] for outcome in shuffles])) < 0.15
+    shuffles = [family.null(study).permuted(np.random.default_rng(seed)) for seed in range(20)]
+    assert abs(np.corrcoef(ratio, study.outcome.response[:, -1])[0, 1]) > 0.6
+    assert abs(np.mean([np.corrcoef(ratio, outcome.response[:, -1])[0, 1] for outcome in shuffles])) < 0.15
 
 
 def test_a_stored_model_predicts_the_same(family, estimator, data, tmp_path):
@@ -125,5 +123,5 @@ def test_every_page_is_drawn(estimator, assessment, tmp_path):
 
 
 def test_an_unknown_family_asks_for_an_upgrade():
-    with pytest.raises(ValueError, match=r"'survival'.*Upgrade"):
-        families.layout("survival")
+    with pytest.raises(ValueError, match=r"'spatial'.*Upgrade"):
+        layout("spatial")

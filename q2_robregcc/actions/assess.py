@@ -4,22 +4,17 @@
 # mypy: implicit-optional
 # ruff: noqa: RUF013
 
+from inspect import signature
+
 import biom
 import qiime2
 from q2_types.feature_data import TSVTaxonomyFormat
 
-from q2_robregcc.model import Assessment
+from q2_robregcc.records.model import Assessment
 
 from .fitting import run_assessment
 from .inputs import names_classes
-from .requests import (
-    AssessmentRequest,
-    ClassRequest,
-    CrossValidationRequest,
-    RegressionRequest,
-    StudyRequest,
-    keywords,
-)
+from .parameters import NUMERIC_ONLY
 
 
 def assess(
@@ -51,38 +46,14 @@ def assess(
     keep_table: bool = False,
     outcome_type: str = "auto",
 ) -> Assessment:
-    from q2_robregcc.estimators import RobustLogContrastClassifier, RobustLogContrastCV
-
-    study = StudyRequest(
-        table,
-        metadata,
-        outcome,
-        taxonomy,
-        covariates,
-        reference_levels,
-        constraint_rank,
-        subcompositions,
-        subject,
-        rank,
-        keep_table,
-    )
-    regression = RegressionRequest(
-        log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence, noise
-    )
-    tuning = CrossValidationRequest(folds, rule, random_state, n_jobs)
-    effort = AssessmentRequest(permutations, resamples, outer_folds)
-    regressor = RobustLogContrastCV(**keywords(regression, tuning))
-    if outcome_type == "numeric" or (outcome_type == "auto" and not names_classes(study)):
-        return run_assessment(regressor, study, effort)
-    defaults = RobustLogContrastCV().get_params()
-    if idle := [
-        f"--p-{name.replace('_', '-')}"
-        for name, value in keywords(regression).items()
-        if name not in ClassRequest._fields and value != defaults[name]
-    ]:
+    arguments = dict(locals())
+    if outcome_type == "numeric" or (outcome_type == "auto" and not names_classes(arguments)):
+        return run_assessment("RobustLogContrastCV", arguments)
+    idle = {name: arguments.pop(name) for name in NUMERIC_ONLY}
+    defaults = signature(assess).parameters
+    if flags := [f"--p-{name.replace('_', '-')}" for name in idle if idle[name] != defaults[name].default]:
         raise ValueError(
-            f"The outcome {outcome!r} holds classes, but {', '.join(idle)} can only be set for a numeric "
+            f"The outcome {outcome!r} holds classes, but {', '.join(flags)} can only be set for a numeric "
             "one. Give `assess` the same flags as `robust-classify`."
         )
-    fitting = ClassRequest(outlier_level, pseudocount, min_prevalence)
-    return run_assessment(RobustLogContrastClassifier(**keywords(fitting, tuning)), study, effort)
+    return run_assessment("RobustLogContrastClassifier", arguments)

@@ -9,11 +9,9 @@ import pandas as pd
 import qiime2
 from q2_types.feature_data import TSVTaxonomyFormat
 
-from q2_robregcc.model import Model
+from q2_robregcc.records.model import Model
 
-from .fitting import run_fit
-from .notices import once_each
-from .requests import AssessmentRequest, ClassRequest, CrossValidationRequest, StudyRequest, keywords
+from .fitting import run_fit, run_pipeline
 
 
 def robust_classify(
@@ -36,24 +34,7 @@ def robust_classify(
     random_state: int = 0,
     n_jobs: int = 1,
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
-    from q2_robregcc.estimators import RobustLogContrastClassifier
-
-    study = StudyRequest(
-        table,
-        metadata,
-        outcome,
-        taxonomy,
-        covariates,
-        reference_levels,
-        constraint_rank,
-        subcompositions,
-        subject,
-        rank,
-        keep_table,
-    )
-    fitting = ClassRequest(outlier_level, pseudocount, min_prevalence)
-    tuning = CrossValidationRequest(folds, rule, random_state, n_jobs)
-    return run_fit(RobustLogContrastClassifier(**keywords(fitting, tuning)), study)
+    return run_fit("RobustLogContrastClassifier", locals())
 
 
 # The framework reads several outputs from a plain tuple of classes, which is not a valid type hint.
@@ -85,24 +66,4 @@ def classify(  # type: ignore[no-untyped-def]
     resamples=50,
     outer_folds=5,
 ):
-    study = StudyRequest(
-        table,
-        metadata,
-        outcome,
-        taxonomy,
-        covariates,
-        reference_levels,
-        constraint_rank,
-        subcompositions,
-        subject,
-        rank,
-        keep_table,
-    )
-    fitting = ClassRequest(outlier_level, pseudocount, min_prevalence)
-    shared = keywords(study, fitting, CrossValidationRequest(folds, rule, random_state, n_jobs))
-    effort = keywords(AssessmentRequest(permutations, resamples, outer_folds))
-    with once_each():
-        model, coefficients, labels = ctx.get_action("robregcc", "robust_classify")(**shared)
-        (assessment,) = ctx.get_action("robregcc", "assess")(**shared, **effort, outcome_type="classes")
-    (report,) = ctx.get_action("robregcc", "report")(model=model, assessment=assessment, metadata=metadata)
-    return model, coefficients, labels, assessment, report
+    return run_pipeline("robust_classify", "classes", **locals())

@@ -9,10 +9,9 @@ import pandas as pd
 import qiime2
 from q2_types.feature_data import TSVTaxonomyFormat
 
-from q2_robregcc.model import Model
+from q2_robregcc.records.model import Model
 
 from .fitting import run_fit
-from .requests import CrossValidationRequest, RegressionRequest, StudyRequest, keywords
 
 
 def robust_fit(
@@ -37,25 +36,7 @@ def robust_fit(
     rank: str = None,
     keep_table: bool = False,
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
-    from q2_robregcc.estimators import RobustLogContrast
-
-    study = StudyRequest(
-        table,
-        metadata,
-        outcome,
-        taxonomy,
-        covariates,
-        reference_levels,
-        constraint_rank,
-        subcompositions,
-        subject,
-        rank,
-        keep_table,
-    )
-    regression = RegressionRequest(
-        log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence, noise
-    )
-    return run_fit(RobustLogContrast(**keywords(regression), strength=strength), study)
+    return run_fit("RobustLogContrast", locals())
 
 
 def robust_cv(
@@ -83,26 +64,7 @@ def robust_cv(
     rank: str = None,
     keep_table: bool = False,
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
-    from q2_robregcc.estimators import RobustLogContrastCV
-
-    study = StudyRequest(
-        table,
-        metadata,
-        outcome,
-        taxonomy,
-        covariates,
-        reference_levels,
-        constraint_rank,
-        subcompositions,
-        subject,
-        rank,
-        keep_table,
-    )
-    regression = RegressionRequest(
-        log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence, noise
-    )
-    tuning = CrossValidationRequest(folds, rule, random_state, n_jobs)
-    return run_fit(RobustLogContrastCV(**keywords(regression, tuning)), study)
+    return run_fit("RobustLogContrastCV", locals())
 
 
 # The framework reads several outputs from a plain tuple of classes, which is not a valid type hint.

@@ -1,43 +1,46 @@
 """Running any family's estimator on QIIME 2's inputs."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 import pandas as pd
 
-from q2_robregcc.families import layout
-from q2_robregcc.model import Assessment, Model
-from q2_robregcc.verdict import summary
+from q2_robregcc.records.layouts import layout
+from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.telling import summary
 
-from .inputs import Inputs, check_ids, read_inputs
-from .notices import announce, show, study_warnings
-from .requests import AssessmentRequest, StudyRequest, keywords, threads
+from .inputs import Arguments, Inputs, check_ids, read_inputs
+from .notices import announce, once_each, show, study_warnings
+from .parameters import ASSESSMENT
 
 
-def study_parameters(study: StudyRequest, inputs: Inputs) -> dict[str, Any]:
-    """The estimators' parameters that describe the study."""
-    return {
+def estimator_parameters(arguments: Arguments, inputs: Inputs, names: Iterable[str]) -> dict[str, Any]:
+    """Those of these parameters that the action has, with QIIME 2's inputs as the estimators take them."""
+    jobs = arguments.get("n_jobs", 1)
+    given = {
+        **arguments,
         "subcompositions": inputs.subcompositions,
         "reference_levels": inputs.reference_levels,
         "taxonomy": inputs.taxonomy,
-        "rank": study.rank,
-        "keep_table": study.keep_table,
+        "n_jobs": -1 if jobs in (0, "auto") else int(jobs),  # QIIME 2's two ways to say all cores
         "verbose": True,  # `qiime` itself hides the progress unless it is given --verbose.
     }
+    return {name: given[name] for name in names if name in given}
 
 
-def _configure(estimator: Any, study: StudyRequest, inputs: Inputs) -> None:
-    estimator.set_params(**study_parameters(study, inputs))
-    if hasattr(estimator, "n_jobs"):
-        estimator.n_jobs = threads(estimator.n_jobs)
+def _estimator(kind: str, arguments: Arguments, inputs: Inputs) -> Any:
+    estimator = getattr(import_module("q2_robregcc.estimators"), kind)()
+    return estimator.set_params(**estimator_parameters(arguments, inputs, estimator.get_params()))
 
 
-def run_fit(estimator: Any, study: StudyRequest) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
-    """The model, and its results by feature and by sample."""
-    inputs = read_inputs(study)
-    if study.rank in (None, "auto"):
+def run_fit(kind: str, arguments: Arguments) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
+    """The model of the estimator with this name, and its results by feature and by sample."""
+    inputs = read_inputs(arguments)
+    if arguments["rank"] in (None, "auto"):
         check_ids(inputs.table.feature_ids, "feature")
-    _configure(estimator, study, inputs)
+    estimator = _estimator(kind, arguments, inputs)
     with study_warnings() as unusual:
         estimator.fit(inputs.table, inputs.outcome, covariates=inputs.covariates, groups=inputs.subjects)
     model = estimator.to_model()
@@ -54,21 +57,35 @@ def run_fit(estimator: Any, study: StudyRequest) -> tuple[Model, pd.DataFrame, p
     return model, coefficients, model.samples
 
 
-def run_assessment(estimator: Any, study: StudyRequest, effort: AssessmentRequest) -> Assessment:
+def run_assessment(kind: str, arguments: Arguments) -> Assessment:
     from q2_robregcc.estimators import assess
 
-    inputs = read_inputs(study)
-    _configure(estimator, study, inputs)
+    inputs = read_inputs(arguments)
     with study_warnings() as unusual:
         result = assess(
-            estimator,
+            _estimator(kind, arguments, inputs),
             inputs.table,
             inputs.outcome,
             inputs.covariates,
             inputs.subjects,
-            **keywords(effort),
+            **{name: arguments[name] for name in ASSESSMENT},
             metadata=inputs.table.metadata,
         )
     notices = announce([*inputs.notices, *result.notices], [*inputs.notices, *unusual])
     show(summary(result))
     return replace(result, notices=notices)
+
+
+def run_pipeline(fit: str, outcome_type: str, ctx: Any, **arguments: Any) -> tuple[Any, ...]:
+    """The outputs of the action ``fit``, then those of `assess` and `report`."""
+    shared = {name: value for name, value in arguments.items() if name not in ASSESSMENT}
+    with once_each():
+        model, *results = ctx.get_action("robregcc", fit)(**shared)
+        (assessment,) = ctx.get_action("robregcc", "assess")(**arguments, outcome_type=outcome_type)
+    report = ctx.get_action("robregcc", "report")
+    return (
+        model,
+        *results,
+        assessment,
+        *report(model=model, assessment=assessment, metadata=shared["metadata"]),
+    )

@@ -1,7 +1,8 @@
 """QIIME 2's inputs → what the estimators take."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import biom
 import pandas as pd
@@ -10,10 +11,11 @@ from q2_types.feature_data import TSVTaxonomyFormat
 from qiime2.metadata.base import is_id_header
 
 from q2_robregcc.study import Table, find_lineages, groups_at_rank, groups_from_labels
-from q2_robregcc.study.cells import tidy
+from q2_robregcc.study.metadata.cells import tidy
 from q2_robregcc.study.wording import EXAMPLES, quoted, suggestion
 
-from .requests import StudyRequest
+# An action's arguments by name. The flags are named as the estimators' parameters are.
+Arguments = Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +33,18 @@ class Inputs:
     notices: list[str]
 
 
-def read_inputs(request: StudyRequest) -> Inputs:
-    metadata, rank, own_groups = request.metadata, request.constraint_rank, request.subcompositions
+def read_inputs(request: Arguments) -> Inputs:
+    metadata, rank, own_groups = request["metadata"], request["constraint_rank"], request["subcompositions"]
     if rank is not None and own_groups is not None:
         raise ValueError("Give either --p-constraint-rank or --m-subcompositions-file, not both.")
-    subject, names = request.subject, request.covariates or ()
-    outcome = None if request.outcome is None else find_column(metadata, request.outcome, "--p-outcome")
+    subject, names = request["subject"], request["covariates"] or ()
+    outcome = None if "outcome" not in request else find_column(metadata, request["outcome"], "--p-outcome")
     covariates = [_covariate(metadata, name) for name in names]
 
-    table = replace(from_biom(request.table), metadata=None if metadata is None else metadata.to_dataframe())
-    taxonomy = read_taxonomy(request.taxonomy)
+    table = replace(
+        from_biom(request["table"]), metadata=None if metadata is None else metadata.to_dataframe()
+    )
+    taxonomy = read_taxonomy(request["taxonomy"])
     groups: list[str] | None = None
     notices: list[str] = []
     if rank is not None:
@@ -55,7 +59,7 @@ def read_inputs(request: StudyRequest) -> Inputs:
         subjects=None if subject is None else find_column(metadata, subject, "--p-subject"),
         subcompositions=groups,
         reference_levels=_reference_levels(
-            request.reference_levels or (), covariates if outcome is None else [outcome, *covariates]
+            request["reference_levels"] or (), covariates if outcome is None else [outcome, *covariates]
         ),
         constraint=rank if own_groups is None else own_groups.name,
         taxonomy=taxonomy,
@@ -63,13 +67,13 @@ def read_inputs(request: StudyRequest) -> Inputs:
     )
 
 
-def names_classes(request: StudyRequest) -> bool:
+def names_classes(request: Arguments) -> bool:
     """Whether the outcome can only be meant as classes."""
     from q2_robregcc.families.classes.reading import holds_classes
 
-    outcome = find_column(request.metadata, str(request.outcome), "--p-outcome")
-    references = _reference_levels(request.reference_levels or (), [outcome])
-    return holds_classes(outcome[outcome.index.isin(request.table.ids("sample"))], references)
+    outcome = find_column(request["metadata"], request["outcome"], "--p-outcome")
+    references = _reference_levels(request["reference_levels"] or (), [outcome])
+    return holds_classes(outcome[outcome.index.isin(request["table"].ids("sample"))], references)
 
 
 def from_biom(table: biom.Table) -> Table:

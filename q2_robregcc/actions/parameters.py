@@ -33,9 +33,9 @@ from q2_robregcc.artifacts.types import (
     RobustResiduals,
     RobustSimulation,
 )
-from q2_robregcc.screening import TRANSFORMS
-from q2_robregcc.study.missing import MISSING_CHOICES
-from q2_robregcc.study.ranks import RANK_CHOICES
+from q2_robregcc.records.screening import TRANSFORMS
+from q2_robregcc.study.prediction.missing import MISSING_CHOICES
+from q2_robregcc.study.taxonomy.ranks import RANK_CHOICES
 
 # Name → (QIIME 2 type, help).
 Declared = dict[str, tuple[Any, str]]
@@ -181,6 +181,7 @@ CROSS_VALIDATION: Declared = {
     ),
 }
 
+NUMERIC_ONLY = ("log_outcome", "penalty", "mixing", "refit", "noise")
 _FOR_CLASSES = {
     "outcome": "The metadata column with each sample's class, such as a diagnosis or a body site.",
     "reference_levels": "The class that the others are compared with, as column::level, such as "
@@ -197,7 +198,7 @@ _FOR_CLASSES = {
 CLASS_STUDY: Declared = {
     name: (kind, _FOR_CLASSES.get(name, text))
     for name, (kind, text) in (STUDY | CROSS_VALIDATION).items()
-    if name not in ("log_outcome", "penalty", "mixing", "refit", "noise")
+    if name not in NUMERIC_ONLY
 }
 
 EITHER_OUTCOME: Declared = {

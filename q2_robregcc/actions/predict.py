@@ -10,7 +10,7 @@ import pandas as pd
 import qiime2
 from q2_types.feature_data import TSVTaxonomyFormat
 
-from q2_robregcc.model import Model
+from q2_robregcc.records.model import Model
 from q2_robregcc.study import Prediction
 
 from .inputs import check_ids, find_column, from_biom, read_taxonomy

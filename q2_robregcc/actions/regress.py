@@ -1,7 +1,6 @@
 """The `regress` pipeline."""
 
-from .notices import once_each
-from .requests import AssessmentRequest, CrossValidationRequest, RegressionRequest, StudyRequest, keywords
+from .fitting import run_pipeline
 
 
 # No annotations: 2022.11 refuses them on a pipeline, whose inputs are artifacts rather than views.
@@ -34,28 +33,4 @@ def regress(  # type: ignore[no-untyped-def]
     rank=None,
     keep_table=False,
 ):
-    study = StudyRequest(
-        table,
-        metadata,
-        outcome,
-        taxonomy,
-        covariates,
-        reference_levels,
-        constraint_rank,
-        subcompositions,
-        subject,
-        rank,
-        keep_table,
-    )
-    regression = RegressionRequest(
-        log_outcome, penalty, mixing, refit, outlier_level, pseudocount, min_prevalence, noise
-    )
-    tuning = CrossValidationRequest(folds, rule, random_state, n_jobs)
-    effort = AssessmentRequest(permutations, resamples, outer_folds)
-    with once_each():
-        model, coefficients, residuals = ctx.get_action("robregcc", "robust_cv")(
-            **keywords(study, regression, tuning)
-        )
-        (assessment,) = ctx.get_action("robregcc", "assess")(**keywords(study, regression, tuning, effort))
-    (report,) = ctx.get_action("robregcc", "report")(model=model, assessment=assessment, metadata=metadata)
-    return model, coefficients, residuals, assessment, report
+    return run_pipeline("robust_cv", "auto", **locals())

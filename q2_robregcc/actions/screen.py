@@ -12,12 +12,11 @@ import pandas as pd
 import qiime2
 from q2_types.feature_data import TSVTaxonomyFormat
 
-from q2_robregcc.screening import Screening
+from q2_robregcc.records.screening import Screening
 
-from .fitting import study_parameters
+from .fitting import estimator_parameters
 from .inputs import find_column, from_biom, read_inputs
 from .notices import announce, show, study_warnings
-from .requests import StudyRequest, threads
 
 
 def screen(
@@ -43,39 +42,19 @@ def screen(
     random_state: int = 0,
     n_jobs: int = 1,
 ) -> Screening:
+    arguments = dict(locals())
     from q2_robregcc import estimators
 
-    study = StudyRequest(
-        table,
-        metadata,
-        None,
-        taxonomy,
-        covariates,
-        reference_levels,
-        constraint_rank,
-        subcompositions,
-        subject,
-        rank,
-        keep_table,
-    )
-    values, inputs = _outcomes(outcomes, metadata, outcome_columns), read_inputs(study)
+    values, inputs = _outcomes(outcomes, metadata, outcome_columns), read_inputs(arguments)
+    names = ["transform", "outer_folds", "permutations", *estimators.RobustLogContrastCV().get_params()]
     with study_warnings() as unusual:
         result = estimators.screen(
             inputs.table,
             values,
             inputs.covariates,
             inputs.subjects,
-            transform,
-            threads(n_jobs),
-            outer_folds=outer_folds,
-            permutations=permutations,
             metadata=inputs.table.metadata,
-            outlier_level=outlier_level,
-            noise=noise,
-            pseudocount=pseudocount,
-            min_prevalence=min_prevalence,
-            random_state=random_state,
-            **study_parameters(study, inputs),
+            **estimator_parameters(arguments, inputs, names),
         )
     notices = announce([*inputs.notices, *result.notices], [*inputs.notices, *unusual])
     show(result.summary())

@@ -5,8 +5,8 @@ Each imports the plots when it is called, so that loading the plugin imports nei
 
 import qiime2
 
-from q2_robregcc.model import Assessment, Model
-from q2_robregcc.screening import Screening
+from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.screening import Screening
 
 
 def solution_path(output_dir: str, model: Model) -> None:

@@ -10,9 +10,9 @@ import pandas as pd
 import qiime2
 from qiime2.plugin import ValidationError, model
 
-from q2_robregcc.families.classes.layout import LABELS, probability_column
-from q2_robregcc.families.columns import BOOLEAN, FLOAT, TEXT
-from q2_robregcc.families.numeric.layout import PLOTTED_ONLY, RESIDUALS
+from q2_robregcc.records.classes import LABELS, probability_column
+from q2_robregcc.records.columns import BOOLEAN, FLOAT, TEXT
+from q2_robregcc.records.numeric import PLOTTED_ONLY, RESIDUALS
 
 from .screening_storage import SCREENING_HEADER, read_screening
 from .sealing import CHECKSUMS, TABLE_FILE, unseal

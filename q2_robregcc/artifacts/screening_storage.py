@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from q2_robregcc.families.columns import INTEGER, TEXT
-from q2_robregcc.screening import Screening
+from q2_robregcc.records.columns import INTEGER, TEXT
+from q2_robregcc.records.screening import Screening
 
 from .sealing import seal, unseal
 from .storage import reading

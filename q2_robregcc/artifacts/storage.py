@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.families import layout
-from q2_robregcc.families.columns import BOOLEAN, FLOAT, INTEGER, TEXT, Columns, floats
-from q2_robregcc.model import CRITERION, CROSS_VALIDATION, FIXED, Assessment, Model, SolutionPath
+from q2_robregcc.records.columns import BOOLEAN, FLOAT, INTEGER, TEXT, Columns, floats
+from q2_robregcc.records.layouts import layout
+from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED, Assessment, Model, SolutionPath
 from q2_robregcc.study import CovariateCoding, TableCoding
 
 from .sealing import seal, unseal

@@ -1,12 +1,13 @@
 """Formats ↔ the objects that actions and users work with."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import qiime2
 
-from q2_robregcc.model import Assessment, Model
-from q2_robregcc.screening import Screening
+from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.screening import Screening
 from q2_robregcc.study import Prediction
 
 from .formats import (
@@ -62,40 +63,21 @@ def screening_to_metadata(folder: RobRegCCScreeningDirFmt) -> qiime2.Metadata:
     return qiime2.Metadata(frame.where(frame != ""))  # Metadata has no empty text, only missing values.
 
 
-def frame_to_residuals(frame: pd.DataFrame) -> RobustResidualsFormat:
-    return RobustResidualsFormat.write(frame)
+def _sample_table_views(kind: Any) -> list[Any]:
+    """The framework reads a transformer's types from its annotations, which cannot name a variable."""
 
+    def from_frame(frame: pd.DataFrame) -> Any:
+        return kind.write(frame)
 
-def residuals_to_frame(file: RobustResidualsFormat) -> pd.DataFrame:
-    return file.read()
+    def to_frame(file: Any) -> pd.DataFrame:
+        return file.read()
 
+    def to_metadata(file: Any) -> qiime2.Metadata:
+        return qiime2.Metadata(file.read())
 
-def residuals_to_metadata(file: RobustResidualsFormat) -> qiime2.Metadata:
-    return qiime2.Metadata(file.read())
-
-
-def frame_to_labels(frame: pd.DataFrame) -> RobustLabelsFormat:
-    return RobustLabelsFormat.write(frame)
-
-
-def labels_to_frame(file: RobustLabelsFormat) -> pd.DataFrame:
-    return file.read()
-
-
-def labels_to_metadata(file: RobustLabelsFormat) -> qiime2.Metadata:
-    return qiime2.Metadata(file.read())
-
-
-def frame_to_simulation(frame: pd.DataFrame) -> RobustSimulationFormat:
-    return RobustSimulationFormat.write(frame)
-
-
-def simulation_to_frame(file: RobustSimulationFormat) -> pd.DataFrame:
-    return file.read()
-
-
-def simulation_to_metadata(file: RobustSimulationFormat) -> qiime2.Metadata:
-    return qiime2.Metadata(file.read())
+    from_frame.__annotations__["return"] = kind
+    to_frame.__annotations__["file"] = to_metadata.__annotations__["file"] = kind
+    return [from_frame, to_frame, to_metadata]
 
 
 def prediction_to_folder(prediction: Prediction) -> RobustPredictionsDirFmt:
@@ -142,15 +124,9 @@ TRANSFORMERS = (
     folder_to_screening,
     screening_to_frame,
     screening_to_metadata,
-    frame_to_residuals,
-    residuals_to_frame,
-    residuals_to_metadata,
-    frame_to_labels,
-    labels_to_frame,
-    labels_to_metadata,
-    frame_to_simulation,
-    simulation_to_frame,
-    simulation_to_metadata,
+    *_sample_table_views(RobustResidualsFormat),
+    *_sample_table_views(RobustLabelsFormat),
+    *_sample_table_views(RobustSimulationFormat),
     prediction_to_folder,
     predictions_to_frame,
     predictions_to_series,

@@ -3,8 +3,8 @@
 from typing import Any
 
 from q2_robregcc.estimators.base import LogContrastEstimator
-from q2_robregcc.inference.assessment import Effort, assess_study
-from q2_robregcc.model import Assessment
+from q2_robregcc.evaluation.assessment import Effort, assess_study
+from q2_robregcc.records.model import Assessment
 from q2_robregcc.runtime import warn
 
 
@@ -54,7 +54,7 @@ def assess(
         model._parameters(),
     )
     settings = family.settings.read(parameters)
-    study = family.read(X, y, covariates, groups, settings)
+    study = family.read(X, y, covariates, groups, **settings.reading)
     assessment, unusual = assess_study(
         family, study, settings, effort, settings.stored(parameters | vars(effort)), metadata
     )

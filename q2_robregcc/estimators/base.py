@@ -12,17 +12,17 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import DataConversionWarning
 from sklearn.utils.validation import check_is_fitted
 
-from q2_robregcc.families import layout
+from q2_robregcc.evaluation.familiar import unfamiliar, with_community_types, with_unfamiliar_notice
+from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.families.base import Family
 from q2_robregcc.families.settings import check_size
-from q2_robregcc.inference.familiar import unfamiliar, with_community_types, with_unfamiliar_notice
-from q2_robregcc.inference.ranks import choose_rank
-from q2_robregcc.model import Model
+from q2_robregcc.records.layouts import layout
+from q2_robregcc.records.model import Model
 from q2_robregcc.runtime import one_blas_thread, warn
 from q2_robregcc.study import POOLED_GROUP, Prediction, Predictor, Table, predict_from
-from q2_robregcc.study.ranks import AUTO, COMPARED
-from q2_robregcc.study.subcompositions import StoredLabels
-from q2_robregcc.study.tables import index_ids, position_ids
+from q2_robregcc.study.table.tables import index_ids, position_ids
+from q2_robregcc.study.taxonomy.ranks import AUTO, COMPARED
+from q2_robregcc.study.taxonomy.subcompositions import StoredLabels
 
 Self = TypeVar("Self", bound="LogContrastEstimator")
 
@@ -70,7 +70,7 @@ class LogContrastEstimator(BaseEstimator):
         """
         family, parameters = self._family, self._parameters()
         settings = family.settings.read(parameters)
-        study = family.read(X, y, covariates, groups, settings)
+        study = family.read(X, y, covariates, groups, **settings.reading)
         check_size(study, settings.folds)
         if np.asarray(y).ndim == 2 and not isinstance(y, pd.DataFrame):
             warnings.warn(
@@ -78,7 +78,7 @@ class LogContrastEstimator(BaseEstimator):
                 DataConversionWarning,
                 stacklevel=2,
             )
-        ranked = choose_rank(family, study, settings)
+        ranked = choose_rank(study, settings)
         with one_blas_thread():
             fit = family.fit(ranked, settings)
             model = with_community_types(family.record(ranked, fit, settings.stored(parameters)), ranked)
@@ -145,9 +145,8 @@ class LogContrastEstimator(BaseEstimator):
         """
         if level is not None and not (isinstance(level, Real) and 0 < level < 1):
             raise ValueError(f"level must be between 0 and 1, such as 0.9 for 90%, not {level!r}.")
-        model = self.to_model()
-        prediction = self._family.answer(model, self._linear(X, covariates, taxonomy, missing_features))
-        return prediction if level is None else self._family.with_interval(model, prediction, level)
+        linear = self._linear(X, covariates, taxonomy, missing_features)
+        return self._family.predict(self._model, linear, level)
 
     def to_model(self) -> Model:
         """The whole result, as tables by ID: the features, the samples and the path.
@@ -197,7 +196,7 @@ class LogContrastEstimator(BaseEstimator):
             None if names is None else tuple(names),
             taxonomy=taxonomy,
             missing_features=missing_features,
-            fitted=self._family.fitted(model),
+            fitted=model.samples["fitted"].to_numpy() if "fitted" in model.samples else None,
             lineages=() if taxonomy is None else model.features["lineage"].tolist(),
             auto_rank=model.settings["rank"] == AUTO,
             covariate_ranges=model.details.get(_RANGES),
@@ -215,7 +214,8 @@ class LogContrastEstimator(BaseEstimator):
         return given if given is None or indexed or isinstance(given, Mapping) else trained
 
     def _predictor(self) -> Predictor:
-        return self._family.predictor(self._model)
+        """From the fitted attributes, which scikit-learn's users may set."""
+        raise NotImplementedError
 
     def _adopt(self, model: Model, rows: np.ndarray, total: int, named: bool) -> None:
         """Set the fitted attributes. ``rows`` places the model's samples among the ``total`` given."""

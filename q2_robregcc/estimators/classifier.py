@@ -9,16 +9,17 @@ from sklearn.base import ClassifierMixin
 
 from q2_robregcc.estimators.base import TABLE_ATTRIBUTES, TABLE_PARAMETERS, LogContrastEstimator, by_row
 from q2_robregcc.families.classes.family import FAMILY
-from q2_robregcc.families.classes.layout import class_names, contrast_column
 from q2_robregcc.families.classes.loss import probabilities
 from q2_robregcc.families.classes.reading import spelling
-from q2_robregcc.model import CROSS_VALIDATION, Model
+from q2_robregcc.families.classes.record import stored_predictor
+from q2_robregcc.records.classes import class_names, contrast_column
+from q2_robregcc.records.model import CROSS_VALIDATION, Model
 from q2_robregcc.runtime import warn
 from q2_robregcc.study import Predictor
-from q2_robregcc.study.alignment import Column
-from q2_robregcc.study.cells import label
-from q2_robregcc.study.columns import read_labels
-from q2_robregcc.study.scoring import read_scored
+from q2_robregcc.study.metadata.alignment import Column
+from q2_robregcc.study.metadata.cells import label
+from q2_robregcc.study.metadata.columns import read_labels
+from q2_robregcc.study.prediction.scoring import read_scored
 from q2_robregcc.study.wording import cells, count, quoted
 
 
@@ -237,7 +238,6 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         return rows[1:] - rows[:1] if len(rows) == 2 else rows - rows.mean(axis=0)
 
     def _predictor(self) -> Predictor:
-        # From the attributes, which scikit-learn's users may set.
         def against_reference(rows: Any) -> np.ndarray:
             rows = np.asarray(rows, float)
             rows = np.concatenate([np.zeros_like(rows), rows]) if len(rows) == 1 else rows
@@ -249,7 +249,7 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
 
     def _adopt(self, model: Model, rows: np.ndarray, total: int, named: bool) -> None:
         super()._adopt(model, rows, total, named)
-        labels, predictor = model.details["labels"], self._family.predictor(model)
+        labels, predictor = model.details["labels"], stored_predictor(model)
         levels = np.array(labels, object if isinstance(labels[0], str) else None)
         self._order = np.argsort(levels)
         self.classes_ = levels[self._order]

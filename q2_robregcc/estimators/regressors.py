@@ -10,11 +10,12 @@ from sklearn.metrics import r2_score
 from q2_robregcc.estimators.base import TABLE_ATTRIBUTES, TABLE_PARAMETERS, LogContrastEstimator, by_row
 from q2_robregcc.families.numeric.family import FAMILY
 from q2_robregcc.families.numeric.prediction_intervals import why_no_interval
-from q2_robregcc.families.numeric.refit_path import reported_strength
-from q2_robregcc.model import CRITERION, CROSS_VALIDATION, FIXED, Model
+from q2_robregcc.families.numeric.record import stored_predictor
+from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED, Model
+from q2_robregcc.records.refit_path import reported_strength
 from q2_robregcc.runtime import warn
 from q2_robregcc.study import Predictor
-from q2_robregcc.study.scoring import read_amounts, read_scored
+from q2_robregcc.study.prediction.scoring import read_amounts, read_scored
 
 _SHARED_DOC = f"""
     penalty : {{"adaptive", "hard-ridge", "elastic-net", "non-robust"}}
@@ -119,13 +120,12 @@ class LogContrastRegressor(RegressorMixin, LogContrastEstimator):
         return np.column_stack([prediction.columns["lower"], prediction.columns["upper"]])
 
     def _predictor(self) -> Predictor:
-        # From the attributes, which scikit-learn's users may set.
         coefficients, covariates = (np.asarray(each, float) for each in (self.coef_, self.covariate_coef_))
         return Predictor(self._model.table_coding, coefficients, covariates, self.intercept_)
 
     def _adopt(self, model: Model, rows: np.ndarray, total: int, named: bool) -> None:
         super()._adopt(model, rows, total, named)
-        predictor = self._family.predictor(model)
+        predictor = stored_predictor(model)
         self.coef_ = predictor.coefficients
         self.covariate_coef_ = predictor.covariate_coefficients
         self.intercept_ = model.intercept

@@ -6,7 +6,7 @@ from typing import Any
 from q2_robregcc.estimators.base import LogContrastEstimator
 from q2_robregcc.estimators.classifier import RobustLogContrastClassifier
 from q2_robregcc.estimators.regressors import RobustLogContrast, RobustLogContrastCV
-from q2_robregcc.model import FIXED, Model
+from q2_robregcc.records.model import FIXED, Model
 
 ESTIMATORS: tuple[type[LogContrastEstimator], ...] = (
     RobustLogContrast,

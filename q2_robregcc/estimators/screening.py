@@ -1,19 +1,22 @@
 """``screen``, for many numeric outcomes at once."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
 from q2_robregcc.estimators.regressors import RobustLogContrastCV
-from q2_robregcc.families.numeric.many_outcomes import read_outcomes
+from q2_robregcc.evaluation.confounding import find_suspects, metadata_columns
+from q2_robregcc.evaluation.screening.gathering import gather
+from q2_robregcc.evaluation.screening.one_outcome import Screener
+from q2_robregcc.evaluation.tasks import Tasks
+from q2_robregcc.families.numeric.family import FAMILY
+from q2_robregcc.families.numeric.intervals import numeric_inference
+from q2_robregcc.families.numeric.many_outcomes import one_outcome, read_outcomes
 from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.families.settings import check_choice, check_count, check_size
-from q2_robregcc.inference.confounding import find_suspects, metadata_columns
-from q2_robregcc.inference.screening.gathering import gather
-from q2_robregcc.inference.screening.one_outcome import Screener
-from q2_robregcc.inference.tasks import Tasks
+from q2_robregcc.records.screening import TRANSFORMS, Screening
 from q2_robregcc.runtime import one_blas_thread, progress_bar, warn
-from q2_robregcc.screening import TRANSFORMS, Screening
 
 _BLOCK = 4  # outcomes in a task: enough to be worth sending the study for
 
@@ -63,8 +66,6 @@ def screen(
     check_choice("transform", transform, TRANSFORMS)
     check_count("outer_folds", outer_folds, 2)
     check_count("permutations", permutations, 19)
-    if parameters.get("log_outcome"):
-        raise ValueError("A screen has no log_outcome. Give transform='log'.")
     given = RobustLogContrastCV(n_jobs=n_jobs, **parameters).get_params(deep=False)
     settings = NumericSettings.read(given)
     study, columns = read_outcomes(X, Y, covariates, groups, **settings.reading)
@@ -77,7 +78,9 @@ def screen(
 
     # The study holds the taxonomy and the subcompositions by now, so they need not travel twice.
     single = replace(settings, n_jobs=1, taxonomy=None, subcompositions=None)
-    screener = Screener(study, suspects, single, transform, outer_folds, permutations)
+    read = partial(one_outcome, transform=transform, keep_table=settings.keep_table)
+    infer = partial(numeric_inference, robust=settings.penalty != "non-robust")
+    screener = Screener(FAMILY, read, infer, study, suspects, single, outer_folds, permutations)
     blocks = [columns[first : first + _BLOCK] for first in range(0, len(columns), _BLOCK)]
     with progress_bar(len(blocks), "Screening", verbose) as bar:
         results = chain.from_iterable(Tasks(settings.n_jobs, bar).map(screener, blocks))

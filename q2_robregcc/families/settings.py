@@ -10,7 +10,7 @@ from joblib import cpu_count
 from sklearn.utils import check_random_state
 
 from q2_robregcc.study import Study
-from q2_robregcc.study.ranks import RANK_CHOICES
+from q2_robregcc.study.taxonomy.ranks import RANK_CHOICES
 
 LEAST_SAMPLES = 8
 DEFAULT_FOLDS = 10  # gives way to fewer subjects, who then have a fold each
@@ -53,6 +53,14 @@ class Settings:
         """The keyword arguments of ``read_study``."""
         names = ("subcompositions", "reference_levels", "taxonomy", "rank", "keep_table")
         return {name: getattr(self, name) for name in names}
+
+    def non_robust(self: Self) -> Self:
+        """The same procedure, trusting every sample."""
+        raise NotImplementedError
+
+    def for_prediction(self: Self) -> Self:
+        """Settings that give the same coefficients sooner, for fits whose flags no user sees."""
+        return self
 
     @classmethod
     def read(cls: type[Self], parameters: Mapping[str, Any]) -> Self:
@@ -110,10 +118,9 @@ def check_share(name: str, value: Any, most: float) -> None:
 def check_size(study: Study, folds: int | None, name: str = "folds") -> None:
     samples, covariates = study.covariates.shape
     gives_way = name == "folds" and folds == DEFAULT_FOLDS
-    if folds is not None and count_units(study) < folds and not gives_way:
-        kind = "samples" if study.subjects is None else "subjects"
+    if folds is not None and study.sampling.count < folds and not gives_way:
         raise ValueError(
-            f"There are fewer {kind} ({count_units(study)}) than folds ({folds}). "
+            f"There are fewer {study.sampling.noun} ({study.sampling.count}) than folds ({folds}). "
             f"Lower --p-{name.replace('_', '-')} ({name})."
         )
     if samples < LEAST_SAMPLES + covariates:
@@ -121,13 +128,8 @@ def check_size(study: Study, folds: int | None, name: str = "folds") -> None:
             f"A fit with {covariates} covariate columns needs at least {LEAST_SAMPLES + covariates} samples, "
             f"but there are {samples}."
         )
-    if count_units(study) < 2:
+    if study.sampling.count < 2:
         raise ValueError("All samples are of one subject, so none can be held out. Leave the subject unset.")
-
-
-def count_units(study: Study) -> int:
-    """How many things can be held out: subjects if there are any, otherwise samples."""
-    return np.unique(study.units).size
 
 
 def _plain(value: Any) -> Any:

@@ -17,11 +17,6 @@ class Penalty:
     mixing: float
     factors: np.ndarray
 
-    def value(self, design: Design, coefficients: np.ndarray) -> float:
-        active = np.flatnonzero(coefficients[: design.p])
-        sizes = np.abs(coefficients[active]) * design.scales[active]
-        return float(self.mixing * self.factors[active] @ sizes + (1 - self.mixing) * sizes @ sizes / 2)
-
     def highest(self, design: Design, slope: np.ndarray, samples: float = 1.0) -> float:
         """λmax: the least λ at which no feature enters.
 

@@ -17,8 +17,11 @@ _GROWTH = 1.1  # of a step that passed its test, since the curvature falls as a 
 _WIDE, _CROWDED = 150, 0.8  # Working sets pay above so many features, while they hold under this share.
 
 
-class BatchLoss(Protocol):
-    """A convex function of the whole linear predictor, for each fit of a batch."""
+class Loss(Protocol):
+    """A convex function of the whole linear predictor, for each fit of a batch.
+
+    It owns the outcome and the samples' weights, and need not be a sum over the samples.
+    """
 
     def value(self, predictor: np.ndarray) -> np.ndarray: ...
 
@@ -94,21 +97,19 @@ class ElasticNet:
         # Dividing the features' steps by their top eigenvalue lets one step size suit both kinds of column.
         self._eigenvalue = _top_eigenvalue(features)
 
-    def null(self, loss: BatchLoss, fits: int, predictors: int, tolerance: float) -> Solution:
+    def null(self, loss: Loss, fits: int, predictors: int, tolerance: float) -> Solution:
         """The fits without features."""
         columns, samples = self._p + len(self._free), self._free.shape[1]
         coefficients, predictor = (np.zeros((fits, predictors, size)) for size in (columns, samples))
         start = Solution(coefficients, predictor, np.full((fits, 1, 1), 2.0), True)
         return self.solve(loss, 1e100, 0.0, start, tolerance)
 
-    def highest_lasso(self, loss: BatchLoss, null: Solution) -> float:
+    def highest_lasso(self, loss: Loss, null: Solution) -> float:
         """The least lasso at which no fit leaves ``null``, the solution without features."""
         slopes = _times(loss.gradient(null.predictor), self._features.T)[..., self._order]
         return float(np.abs(slopes - self._zero_sums.spread(self._zero_sums.middles(slopes))).max())
 
-    def solve(
-        self, loss: BatchLoss, lasso: float, ridge: float, start: Solution, tolerance: float
-    ) -> Solution:
+    def solve(self, loss: Loss, lasso: float, ridge: float, start: Solution, tolerance: float) -> Solution:
         """Step until every fit's proximal gradient is shorter than ``tolerance``.
 
         A wide problem is solved on a working set of features, which grows until one step on all of them
@@ -135,7 +136,7 @@ class ElasticNet:
         return self._descend(loss, lasso, ridge, solution, tolerance, limits.MAX_PROXIMAL_STEPS)
 
     def _descend(
-        self, loss: BatchLoss, lasso: float, ridge: float, start: Solution, tolerance: float, most: int
+        self, loss: Loss, lasso: float, ridge: float, start: Solution, tolerance: float, most: int
     ) -> Solution:
         p, order = self._p, self._order
         current, predictor, steps = start.coefficients, start.predictor, start.steps

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from q2_robregcc.arrays import equal_rows
-
-from .abundances import (
+from q2_robregcc.study.study import Study
+from q2_robregcc.study.table.abundances import (
     FRACTIONAL,
     RELATIVE,
     TableCoding,
@@ -21,13 +21,12 @@ from .abundances import (
     smallest_positive,
     table_kind,
 )
-from .memory import check_memory
-from .ranks import SEVERAL
-from .reading import Study
-from .subcompositions import code_groups
-from .tables import row_blocks
-from .taxa import taxon_name
-from .wording import count, listing
+from q2_robregcc.study.table.memory import check_memory
+from q2_robregcc.study.table.tables import row_blocks
+from q2_robregcc.study.taxonomy.ranks import SEVERAL
+from q2_robregcc.study.taxonomy.subcompositions import code_groups
+from q2_robregcc.study.taxonomy.taxa import taxon_name
+from q2_robregcc.study.wording import count, listing
 
 
 @dataclass(frozen=True, eq=False)

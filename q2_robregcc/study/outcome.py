@@ -1,35 +1,73 @@
-"""What a family of outcomes must offer for its column to be read."""
+"""What shared code may know of an outcome, and what a family must offer for it to be read."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
-from .alignment import Column
+from q2_robregcc.study.metadata.alignment import Column, SampleData, one_column
+
+Self = TypeVar("Self", bound="Outcome")
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    """The outcome of the samples in the fit.
+class Outcome(ABC):
+    """``values`` has a row per sample. Only the family knows what they mean; all else asks the outcome."""
 
-    values
-        As the family models them: numbers, or codes into ``levels``.
-    forms
-        Each numeric form of the outcome, none of which the covariates may determine.
-    """
-
+    name: str
     values: np.ndarray
-    forms: Sequence[np.ndarray]
-    notices: Sequence[str]
-    levels: tuple[str, ...] = ()
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The metadata columns that it comes from."""
+        return (self.name,)
+
+    @property
+    def codes(self) -> np.ndarray:
+        """A code per sample, which those with the very same outcome share."""
+        return np.unique(self.values, return_inverse=True, axis=0)[1].ravel()
+
+    @property
+    def ties(self) -> np.ndarray:
+        """As ``codes``, but only where the same outcome hints at one subject. By default it never does."""
+        return np.arange(len(self.values))
+
+    @property
+    def strata(self) -> list[np.ndarray]:
+        """What each outer fold must get its share of."""
+        return []
+
+    @property
+    def forms(self) -> list[np.ndarray]:
+        """Each numeric form of the outcome, none of which the covariates may determine."""
+        return []
+
+    @property
+    @abstractmethod
+    def response(self) -> np.ndarray:
+        """Samples × numbers, such that what predicts them by least squares suits the family too."""
+
+    def gross_loss(self, baseline_losses: np.ndarray) -> float:
+        """The loss past which a larger one counts no more in the verdict. By default there is none."""
+        return np.inf
+
+    def subset(self: Self, rows: np.ndarray) -> Self:
+        return replace(self, values=self.values[rows])
 
 
-class OutcomeReader(Protocol):
+class OutcomeReader(ABC):
+    def columns(self, y: Any) -> SampleData:
+        """The user's ``y``, as the columns to parse."""
+        return one_column(y, "outcome")
+
+    @abstractmethod
     def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
         """Every cell's value, NaN or None where it is missing, and notices."""
 
-    def finish(self, values: np.ndarray, name: str, sample_ids: Sequence[str]) -> Outcome:
-        """Check and code the values of the samples that stay."""
+    @abstractmethod
+    def finish(self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]) -> tuple[Outcome, list[str]]:
+        """Check and code each column's values for the samples that stay. Also gives notices."""

@@ -14,7 +14,7 @@ import qiime2
 from numpy.testing import assert_allclose
 
 from q2_robregcc.model import Model
-from q2_robregcc.study.ranks import described
+from q2_robregcc.study.taxonomy.ranks import described
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1"
 QUICK = {"permutations": 0, "resamples": 2, "outer_folds": 2, "folds": 3}

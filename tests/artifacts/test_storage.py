@@ -14,10 +14,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from qiime2.plugin import ValidationError
 
-from q2_robregcc import families
 from q2_robregcc.artifacts import formats, storage
 from q2_robregcc.artifacts.sealing import seal
 from q2_robregcc.model import Assessment, Model, SolutionPath
+from q2_robregcc.records.layouts import layout
 from q2_robregcc.study import Prediction
 
 ODD_IDS = ["001", "1.10", "33001E607", "NA", "nan", 'say "hi"', '"', "a\tb", "é 細菌", "True"]
@@ -206,7 +206,7 @@ def test_added_columns_tables_and_details_come_back(make_model, make_assessment,
 
 def test_a_setting_added_later_is_filled_in_on_reading(make_model, tmp_path, monkeypatch):
     storage.write_model(make_model(), tmp_path)
-    monkeypatch.setitem(families.layout("numeric").added_settings, "colour", "grey")
+    monkeypatch.setitem(layout("numeric").added_settings, "colour", "grey")
     model = storage.read_model(tmp_path)
     assert model.settings["colour"] == "grey" and "colour" in model.defaulted
 

@@ -10,8 +10,8 @@ from q2_robregcc import RobustLogContrastCV
 from q2_robregcc.estimators import StudyWarning
 from q2_robregcc.families.numeric.reading import read_numeric_study
 from q2_robregcc.study import Table
-from q2_robregcc.study.alignment import near_matches
-from q2_robregcc.study.lineages import deepest_name, parse_lineage
+from q2_robregcc.study.metadata.alignment import near_matches
+from q2_robregcc.study.taxonomy.lineages import deepest_name, parse_lineage
 from q2_robregcc.study.wording import Routine
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.estimators.StudyWarning")

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit, ndtr
-from sklearn.metrics import average_precision_score, brier_score_loss, roc_auc_score
+from sklearn.metrics import brier_score_loss, roc_auc_score
 
 from q2_robregcc import RobustLogContrastClassifier, assess
-from q2_robregcc.families.classes.baseline import permuted_labels
-from q2_robregcc.families.classes.measures import area_under_roc, average_precision
+from q2_robregcc.families.classes.baseline import LogisticNull
 from q2_robregcc.families.classes.reading import read_class_study
+from q2_robregcc.stats.roc import area_under_roc
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 
@@ -19,8 +19,6 @@ def test_areas_agree_with_scikit_learn_under_ties():
     labels, chances = np.arange(90) % 3, random.multinomial(6, [1 / 3] * 3, 90) / 6
     ours = area_under_roc(labels, chances, np.arange(90), 0, 1, 2).auc
     assert ours == pytest.approx(roc_auc_score(labels, chances, multi_class="ovr"))
-    expected = average_precision_score(labels == 1, chances[:, 1])
-    assert average_precision(labels == 1, chances[:, 1]) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("repeats", [1, 5])
@@ -41,7 +39,7 @@ def test_the_interval_covers_even_when_samples_repeat_a_subject(repeats):
 def shuffles(labels, covariates=None, subjects=None):
     table = np.exp(np.random.default_rng(0).standard_normal((len(labels), 3)))
     study = read_class_study(table, labels, covariates, subjects)
-    return np.array([permuted_labels(study, np.random.default_rng(seed)) for seed in range(60)])
+    return np.array([LogisticNull(study).permuted(np.random.default_rng(seed)).values for seed in range(60)])
 
 
 def test_subjects_of_one_class_exchange_it_whatever_their_sizes():

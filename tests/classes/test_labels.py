@@ -29,7 +29,7 @@ def read(labels, subjects=None, **options):
 )
 def test_words_numbers_and_truth_values(labels, levels, codes):
     study = read(labels * 6)
-    assert repr(study.outcome_levels) == repr(levels) and study.outcome[:4].tolist() == codes
+    assert repr(study.outcome.levels) == repr(levels) and study.outcome.values[:4].tolist() == codes
 
 
 @pytest.mark.parametrize(
@@ -37,15 +37,15 @@ def test_words_numbers_and_truth_values(labels, levels, codes):
 )
 def test_missing_labels_are_left_out_with_a_notice(labels):
     study = read(labels * 6)
-    assert len(study.outcome) == 12 and len(study.outcome_levels) == 2
+    assert study.size == 12 and len(study.outcome.levels) == 2
     assert any("Left out 12 samples with no value for 'state'" in notice for notice in study.notices)
 
 
 def test_merged_spellings_are_announced_and_the_reference_comes_first():
     study = read(["Case", "Case", "case", "Control"] * 6, reference_levels={"state": "control"})
-    assert study.outcome_levels == ("Control", "Case")
+    assert study.outcome.levels == ("Control", "Case")
     assert any("read 'case' as 'Case'" in notice for notice in study.notices)
-    assert read([1.0, 2.0] * 12, reference_levels={"state": "2"}).outcome_levels == (2.0, 1.0)
+    assert read([1.0, 2.0] * 12, reference_levels={"state": "2"}).outcome.levels == (2.0, 1.0)
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,22 @@
-"""Seeded slices of the benchmarks, with room for their sampling error."""
+"""Seeded slices of the benchmarks, with room for their sampling error. Every bound stands in this file."""
 
 import numpy as np
 import pytest
 
-from benchmarks import false_alarms, real_studies, scd14, simulation
+from benchmarks import false_alarms, real_studies, simulation
 from benchmarks.studies import real_study
 from q2_robregcc import RobustLogContrastCV
 from q2_robregcc.simulate import simulate_study
 
 CELLS = [(8, 0, 100, 0), (6, 0, 100, 20), (8, 1, 100, 20), (6, 0, 300, 30), (8, 1, 300, 30)]
+# What the authors' R package finds in sCD14: positions in the table from 1, and coefficients' signs.
+ALWAYS_SHIFTED = [54, 66, 89, 101, 106]
+SIGNS = {
+    "g_Subdoligranulum": 1,
+    "f_Lachnospiraceae_g_Incertae_Sedis": 1,
+    "g_Collinsella": -1,
+    "f_Lachnospiraceae_g_unclassified": -1,
+}
 
 
 def test_a_slice_of_the_papers_simulation():
@@ -33,9 +41,11 @@ def test_clean_studies_are_seldom_flagged():
 
 
 def test_the_tails_of_other_noise_are_seldom_flagged():
-    rates = false_alarms.run(list(false_alarms.NOISES), [100], 25).mean()
-    # The target is 0.16, and the standard error over these 100 studies 0.035.
-    assert rates["any false flag"] <= rates["target"] + 0.035 and rates["noise=normal"] > 0.5
+    rates = false_alarms.run(
+        ["t noise, 5 df", "t noise, 3 df", "lognormal noise", "gamma noise"], [100], 25
+    ).mean()
+    # The four noises' targets average 0.16, and the standard error over these 100 studies is 0.035.
+    assert rates["any false flag"] <= 0.195 and rates["noise=normal"] > 0.5
 
 
 @pytest.mark.usefixtures("data_dir")
@@ -64,11 +74,10 @@ def test_the_simulation_is_the_papers():
 def test_scd14_agrees_with_the_paper_in_most_seeds():
     table, outcome, _ = real_study("scd14")
     models = [RobustLogContrastCV(refit="none", random_state=seed).fit(table, outcome) for seed in range(20)]
-    rows, columns = np.array(scd14.ALWAYS_SHIFTED) - 1, table.columns.get_indexer(list(scd14.SIGNS))
+    rows, columns = np.array(ALWAYS_SHIFTED) - 1, table.columns.get_indexer(list(SIGNS))
     assert sum(model.mean_shift_[rows].all() for model in models) > 10
     assert (
-        sum((np.sign(model.penalized_coef_[columns]) == list(scd14.SIGNS.values())).all() for model in models)
-        > 10
+        sum((np.sign(model.penalized_coef_[columns]) == list(SIGNS.values())).all() for model in models) > 10
     )
 
 

@@ -6,7 +6,7 @@ from joblib import parallel_config
 from sklearn.linear_model import QuantileRegressor
 
 from q2_robregcc import RobustLogContrastCV, assess
-from q2_robregcc.families.numeric.baseline import median_regression, permuted_outcome
+from q2_robregcc.families.numeric.baseline import MedianNull, median_regression
 from q2_robregcc.families.numeric.reading import read_numeric_study as read_study
 
 MODEL = RobustLogContrastCV(folds=3)
@@ -70,9 +70,10 @@ def test_permutations_respect_subjects(study):
     def blocks(values):
         return [sorted(values[subjects == subject]) for subject in range(40)]
 
-    shuffled = blocks(permuted_outcome(data, np.zeros(100), random))
-    assert shuffled != blocks(data.outcome) and sorted(shuffled) == sorted(blocks(data.outcome))
-    constant = blocks(permuted_outcome(replace(data, outcome=subjects * 1.0), np.zeros(100), random))
+    shuffled = blocks(MedianNull(data).permuted(random).values)
+    assert shuffled != blocks(data.outcome.values) and sorted(shuffled) == sorted(blocks(data.outcome.values))
+    data = replace(data, outcome=replace(data.outcome, values=subjects * 1.0))
+    constant = blocks(MedianNull(data).permuted(random).values)
     assert all(len(set(block)) == 1 for block in constant)
     assert sorted(block[0] for block in constant) == list(range(40))
 

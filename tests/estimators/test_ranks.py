@@ -8,9 +8,9 @@ from scipy import sparse
 from sklearn.model_selection import cross_val_predict
 
 from q2_robregcc import RobustLogContrastCV, assess
-from q2_robregcc.inference import ranks
-from q2_robregcc.plots.wording import rank_sentences
-from q2_robregcc.study.taxa import taxa_at, taxon_labels
+from q2_robregcc.evaluation import ranks
+from q2_robregcc.plots.frame.wording import rank_sentences
+from q2_robregcc.study.taxonomy.taxa import taxa_at, taxon_labels
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.estimators.StudyWarning")
 
@@ -163,7 +163,10 @@ def test_the_quick_ridge_is_cross_validated_exactly():
         features, response = (
             each - each.mean(axis=0) for each in map(random.standard_normal, [(30, width), (30, 2)])
         )
-        test, strength = np.arange(30) % 4 == 1, ranks._RIDGES[3] * np.sum(features**2) / 30
+        test, strength = (
+            np.arange(30) % 4 == 1,
+            np.geomspace(*ranks.RANKS.ridges)[3] * np.sum(features**2) / 30,
+        )
         centred = features - features[~test].mean(axis=0)
         slopes = np.linalg.solve(
             centred[~test].T @ centred[~test] + strength * np.eye(width), centred[~test].T @ response[~test]

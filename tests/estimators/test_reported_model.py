@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from q2_robregcc import RobustLogContrast, RobustLogContrastCV, StudyWarning, assess
-from q2_robregcc.families.numeric.refit_path import refit_path
+from q2_robregcc.records.refit_path import refit_path
 from q2_robregcc.simulate import simulate_study
 
 

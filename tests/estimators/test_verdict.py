@@ -9,7 +9,8 @@ import pytest
 from benchmarks.studies import centred_log_ratios, zero_rich_counts
 from q2_robregcc import RobustLogContrastCV, StudyWarning, assess
 from q2_robregcc.simulate import simulate_classes
-from q2_robregcc.study.twins import join_twins, joined
+from q2_robregcc.study.cleaning.twins import join_twins
+from q2_robregcc.study.sampling import joined
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 

@@ -7,8 +7,8 @@ import pytest
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
-from q2_robregcc.inference.intervals import coefficient_intervals, q_values
 from q2_robregcc.solver.design import make_design
+from q2_robregcc.stats.intervals import coefficient_intervals, q_values
 
 
 def related_logs(random, samples, features):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from q2_robregcc.plots.colouring import colourings
+from q2_robregcc.plots.frame.colouring import colourings
 
 
 def classes_of(model, values):

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from q2_robregcc.families.numeric.pages.methods import methods_paragraph
-from q2_robregcc.families.numeric.pages.outliers import flagged_samples, outlier_finding
-from q2_robregcc.plots import findings, frames, wording
+from q2_robregcc.plots.frame import findings, frames, wording
+from q2_robregcc.plots.numeric.methods import methods_paragraph
+from q2_robregcc.plots.numeric.outliers import flagged_samples, outlier_finding
 
 
 def said(finding):

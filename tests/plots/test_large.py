@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from q2_robregcc import plots
-from q2_robregcc.families.numeric.refit_path import pack, refit_facts, refit_path
+from q2_robregcc.records.refit_path import pack, refit_facts, refit_path
 
 SAMPLES, FEATURES, STEPS = 10_000, 5_000, 50
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from q2_robregcc import families
 from q2_robregcc.plots import write_report
-from q2_robregcc.plots.matching import check_assessment
+from q2_robregcc.plots.frame.matching import check_assessment
+from q2_robregcc.records.layouts import layout
 
 CHANGES = {
     "outcome is .* and 'bmi'": lambda a: {"outcome": "bmi"},
@@ -40,7 +40,7 @@ def test_order_and_samples_left_out_of_both_make_no_difference(model, assessment
 
 
 def test_a_setting_that_an_older_assessment_lacks_is_no_difference(model, assessment, monkeypatch):
-    monkeypatch.setitem(families.layout("numeric").added_settings, "colour", "grey")
+    monkeypatch.setitem(layout("numeric").added_settings, "colour", "grey")
     new, old = replace(model, settings={**model.settings, "colour": "red"}), replace(assessment)
     check_assessment(new, old)
     with pytest.raises(ValueError, match="colour is 'red' in the model and 'grey'"):

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import pytest
 
 from q2_robregcc import plots
-from q2_robregcc.plots import frames
+from q2_robregcc.plots.frame import frames
 
 MARKUP = "</script><b>x</b>"
 SAMPLES = [MARKUP, "=1+1", '-2\t"a"', "@a{{ 7*7 }}", "+001", "constructor", "__proto__", "a.b[0]"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from q2_robregcc import RobustLogContrast, RobustLogContrastCV, plots
-from q2_robregcc.families.numeric.pages.methods import methods_paragraph
+from q2_robregcc.plots.numeric.methods import methods_paragraph
 from q2_robregcc.simulate import simulate_study
 
 

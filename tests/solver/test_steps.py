@@ -19,8 +19,9 @@ from q2_robregcc.families.numeric.scale import m_scale
 from q2_robregcc.families.numeric.sparse_fit import sparse_fit
 from q2_robregcc.families.numeric.swaps import possible_swaps
 from q2_robregcc.solver.design import make_design
-from q2_robregcc.solver.folds import stratified_folds
 from q2_robregcc.solver.workers import Workers
+from q2_robregcc.study.folds import deal_folds
+from q2_robregcc.study.sampling import Sampling
 
 
 def planted(seed, n=100, p=12):
@@ -105,13 +106,15 @@ def test_a_crowd_of_evenly_rising_outliers_cannot_hide():
 def test_folds_are_even_keep_subjects_whole_and_ignore_row_order():
     random = np.random.default_rng(0)
     key, subjects, order = random.random(60), random.integers(25, size=60), random.permutation(60)
-    folds = stratified_folds([key], subjects, 5, np.random.default_rng(1))
+    folds = deal_folds(Sampling.of(subjects), 5, [key], np.random.default_rng(1))
     assert all(folds[i] == folds[j] for i, j in combinations(range(60), 2) if subjects[i] == subjects[j])
     assert np.ptp(np.bincount(folds)) <= np.bincount(subjects).max()
     np.testing.assert_array_equal(
-        stratified_folds([key[order]], subjects[order], 5, np.random.default_rng(1)), folds[order]
+        deal_folds(Sampling.of(subjects[order]), 5, [key[order]], np.random.default_rng(1)), folds[order]
     )
-    assert sorted(stratified_folds([key], None, 5, random)[np.argsort(-key)[:5]]) == list(range(5))
+    assert sorted(deal_folds(Sampling(np.arange(key.size)), 5, [key], random)[np.argsort(-key)[:5]]) == list(
+        range(5)
+    )
 
 
 def test_only_pairs_that_both_fit_are_possible_swaps():
@@ -131,10 +134,13 @@ def test_an_interrupt_stops_the_kernels():
 
 def test_the_solver_stands_alone():
     script = (
-        "import sys, q2_robregcc.solver.newton, q2_robregcc.solver.folds, q2_robregcc.solver.workers\n"
+        "import sys, q2_robregcc.solver.proximal, q2_robregcc.solver.penalty, q2_robregcc.solver.workers\n"
         "print(*(m for m in sys.modules if m in ('pandas', 'qiime2') or m.startswith('q2_robregcc.')))"
     )
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout.split()
-    assert loaded and all(name.startswith(("q2_robregcc.solver", "q2_robregcc.arrays")) for name in loaded)
+    assert loaded and all(
+        name.startswith(("q2_robregcc.solver", "q2_robregcc.arrays", "q2_robregcc._version"))
+        for name in loaded
+    )

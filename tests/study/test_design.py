@@ -11,7 +11,7 @@ from scipy import sparse
 
 from q2_robregcc.families.numeric.reading import read_numeric_study as read_study
 from q2_robregcc.study import POOLED_GROUP, Table, TableCoding, filter_table
-from q2_robregcc.study.memory import available_memory
+from q2_robregcc.study.table.memory import available_memory
 
 
 def design_of(table, outcome, subcompositions=None, **options):
@@ -188,7 +188,7 @@ def test_control_group_limits(tmp_path, files):
 @pytest.mark.skipif(sys.platform != "linux", reason="macOS does not enforce RLIMIT_AS")
 def test_address_space_limit():
     script = (
-        "import resource; from q2_robregcc.study.memory import available_memory;"
+        "import resource; from q2_robregcc.study.table.memory import available_memory;"
         "pages = int(open('/proc/self/statm').read().split()[0]);"
         "resource.setrlimit(resource.RLIMIT_AS, (pages * resource.getpagesize() + 10**8,) * 2);"
         "print(available_memory())"

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from q2_robregcc.study import POOLED_GROUP, feature_labels, find_lineages, groups_at_rank, groups_from_labels
-from q2_robregcc.study.lineages import parse_lineage
+from q2_robregcc.study.taxonomy.lineages import parse_lineage
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 

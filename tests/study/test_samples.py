@@ -16,7 +16,7 @@ def test_partial_overlap_in_any_order_gives_the_clean_twin(counts, outcome):
     messy = pd.concat([outcome[3:], pd.Series({"blank": 1.0})]).rename("bmi")[::-1]
     study, twin = read_study(counts, messy), read_study(counts[3:], outcome[3:])
     assert_array_equal(study.table, twin.table)
-    assert_array_equal(study.outcome, twin.outcome)
+    assert_array_equal(study.outcome.values, twin.outcome.values)
     assert study.sample_ids == twin.sample_ids
     assert_array_equal(study.rows, np.arange(3, 40))
     assert "S00, S01, S02" in study.notices[0]
@@ -27,10 +27,10 @@ def test_partial_overlap_in_any_order_gives_the_clean_twin(counts, outcome):
 def test_each_argument_is_aligned_by_its_own_ids(counts, outcome, covariates):
     subjects = pd.Series(np.arange(40) // 4, counts.index, name="host")
     study = read_study(counts, outcome[::-1], covariates.sample(frac=1, random_state=0), subjects[::-1])
-    assert_array_equal(study.outcome, outcome)
+    assert_array_equal(study.outcome.values, outcome)
     assert_array_equal(study.covariates[:, 0], covariates["age"])
-    assert_array_equal(study.subjects, subjects)
-    assert (study.outcome_name, study.subject_name) == ("bmi", "host")
+    assert_array_equal(study.sampling.units, subjects)
+    assert (study.outcome.name, study.sampling.subject) == ("bmi", "host")
 
 
 def test_default_index_pairs_by_position(counts, outcome):
@@ -139,7 +139,7 @@ def test_too_few_samples_says_where_the_others_went(counts, outcome):
 
 def test_subjects_that_differ_by_case_stay_apart(counts, outcome):
     study = read_study(counts, outcome, subjects=["a", "A", "b", "c"] * 10)
-    assert len(set(study.subjects)) == 4
+    assert len(set(study.sampling.units)) == 4
     assert "differ only by case" in study.notices[0]
 
 
@@ -149,6 +149,6 @@ def test_subset_keeps_rows_together_and_pickles(counts, outcome, covariates):
     assert part.sample_ids == ("S05", "S03")
     assert_array_equal(part.rows, [5, 3])
     assert_array_equal(part.table, counts.iloc[[5, 3]])
-    assert_array_equal(part.outcome, outcome.iloc[[5, 3]])
+    assert_array_equal(part.outcome.values, outcome.iloc[[5, 3]])
     assert_array_equal(part.covariates[:, 0], covariates["age"].iloc[[5, 3]])
-    assert_array_equal(part.subjects, [4, 2])
+    assert list(part.sampling.subjects) == ["4", "2"] and list(part.sampling.units) == [1, 0]

@@ -1,6 +1,6 @@
 """One class against the reference, and how much of that the covariates settle."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,9 +20,9 @@ class Comparison:
 
     @classmethod
     def of(cls, study: Study, outliers: np.ndarray, code: int) -> "Comparison":
-        used, labels = np.isin(study.outcome, (0, code)) & ~outliers, (study.outcome == code).astype(int)
-        pair = replace(study, outcome=labels, outcome_levels=(0, 1)).subset(used)
-        expected = covariate_probabilities(pair, study.covariates)[:, 1]
+        codes, covariates = study.outcome.values, study.covariates
+        used, labels = np.isin(codes, (0, code)) & ~outliers, (codes == code).astype(int)
+        expected = covariate_probabilities(labels[used], 2, covariates[used], covariates)[:, 1]
         return cls(code, used, labels, np.clip(expected, 1e-9, 1 - 1e-9))
 
     @property

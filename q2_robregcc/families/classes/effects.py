@@ -17,7 +17,7 @@ from q2_robregcc.families.classes.comparison import Comparison
 from q2_robregcc.families.classes.constants import CONSTANTS
 from q2_robregcc.families.classes.loss import against_first, soft_targets
 from q2_robregcc.families.classes.procedure import ClassFit
-from q2_robregcc.inference.intervals import Estimates, Inference, coefficient_intervals
+from q2_robregcc.stats.intervals import Estimates, Inference, coefficient_intervals
 from q2_robregcc.study import Study
 
 
@@ -34,7 +34,7 @@ def class_intervals(study: Study, fit: ClassFit, code: int) -> Inference:
             logit(comparison.expected),
             (comparison.labels - comparison.expected) * samples,
             comparison.curvatures * samples,
-            study.subjects,
+            study.sampling.clusters,
         )
 
     if comparison.separated:
@@ -68,7 +68,7 @@ def _factor_by_errors(study: Study, fit: ClassFit, comparison: Comparison) -> tu
     held_out = against_first(fit.logistic.calibration.held_out)[row]
     left = ((labels - expit(own)) ** 2 + (labels - expit(held_out)) ** 2) / 2 + 1 / used.sum()
     whole = (labels - comparison.expected) ** 2 + 1 / used.sum()
-    left, whole = (np.bincount(study.units, errors * used) for errors in (left, whole))
+    left, whole = (np.bincount(study.sampling.units, errors * used) for errors in (left, whole))
     doubt = float(np.exp(np.linalg.norm(left / left.sum() - whole / whole.sum())))
     return max(whole.sum() / left.sum(), 1.0), doubt
 

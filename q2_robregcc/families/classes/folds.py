@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from q2_robregcc.study.folds import deal_folds
+from q2_robregcc.study.sampling import Sampling
+
 
 def class_folds(
     labels: np.ndarray, key: np.ndarray, units: np.ndarray, count: int, random: np.random.Generator
@@ -11,15 +14,11 @@ def class_folds(
     So a rare class is spread out; a subject counts for the rarest among its samples. ``key`` is any number
     that tells samples apart: shuffling from its order makes the rows' order and classes' names irrelevant.
     """
-    sizes = np.bincount(units)
+    sampling = Sampling(units)
     rarity = np.argsort(np.lexsort((np.round(np.bincount(labels, key), 8), np.bincount(labels))))
-    rarest = np.full(sizes.size, rarity.size)
-    np.minimum.at(rarest, units, rarity[labels])
-    lots = np.empty(sizes.size)
-    lots[np.argsort(np.round(np.bincount(units, key), 8), kind="stable")] = random.random(sizes.size)
-    folds = np.empty(sizes.size, np.int64)
-    folds[np.lexsort((lots, -sizes, rarest))] = np.arange(sizes.size) % count
-    return folds[units]
+    lots = np.empty(sampling.count)
+    lots[np.argsort(np.round(np.bincount(units, key), 8), kind="stable")] = random.random(lots.size)
+    return deal_folds(sampling, count, [-lots[units]], strata=rarity[labels])
 
 
 def training_weights(weights: np.ndarray, folds: np.ndarray) -> np.ndarray:

@@ -5,17 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from q2_robregcc.families.classes.comparison import Comparison
+from q2_robregcc.families.classes.outcome import labels_of
 from q2_robregcc.study import Study
-from q2_robregcc.study.cells import label
 from q2_robregcc.study.wording import quoted
 
 _CROWD, _CROWD_SHARE = 5, 0.1  # flags in one class, and their share of it
 
 
 def class_notices(study: Study, outliers: np.ndarray) -> Iterator[str]:
-    names = [label(level) for level in study.outcome_levels]
+    names = labels_of(study).names
     for code, name in enumerate(names):
-        flags = outliers[study.outcome == code]
+        flags = outliers[study.outcome.values == code]
         if flags.sum() >= max(_CROWD, _CROWD_SHARE * flags.size):
             yield (
                 f"{flags.sum():,} of the {flags.size:,} samples labelled {name!r} are flagged. So many may "

@@ -8,9 +8,10 @@ from q2_robregcc.families.base import Fit, by_table_feature, prepare
 from q2_robregcc.families.classes.calibration import Calibration, calibrate
 from q2_robregcc.families.classes.constants import CONSTANTS
 from q2_robregcc.families.classes.folds import class_folds
-from q2_robregcc.families.classes.loss import against_first, soft_targets
+from q2_robregcc.families.classes.loss import against_first, probabilities, soft_targets
 from q2_robregcc.families.classes.mislabels import FoldFits, LabelVerdict, judge_labels, margin_p_values
 from q2_robregcc.families.classes.notices import class_notices
+from q2_robregcc.families.classes.outcome import labels_of
 from q2_robregcc.families.classes.settings import ClassSettings
 from q2_robregcc.families.classes.tuning import CrossValidation, TunedPath
 from q2_robregcc.runtime import one_blas_thread
@@ -39,6 +40,9 @@ class ClassFit(Fit):
 
     logistic: LogisticFit
 
+    def predict(self, study: Study) -> np.ndarray:
+        return probabilities(super().predict(study))
+
     def unusual_notices(self, study: Study) -> tuple[str, ...]:
         return (*super().unusual_notices(study), *class_notices(study, self.outliers))
 
@@ -56,8 +60,8 @@ def leverage_weights(distances: np.ndarray) -> np.ndarray:
 
 def fit_study(study: Study, settings: ClassSettings) -> ClassFit:
     with one_blas_thread():
-        table, design = prepare(study, settings)
-        logistic = fit_logistic(design, study.outcome, len(study.outcome_levels), study.units, settings)
+        (table, design), labels = prepare(study, settings), labels_of(study)
+        logistic = fit_logistic(design, labels.values, len(labels.levels), study.sampling.units, settings)
     contrasts = [design.in_original_units(row) for row in against_first(logistic.coefficients)]
     features, covariates, intercepts = (np.array(part).T for part in zip(*contrasts, strict=True))
     return ClassFit(

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from q2_robregcc.families.classes.outcome import Labels, labels_of
 from q2_robregcc.study import Study, read_study
-from q2_robregcc.study.alignment import Column, sample_data
-from q2_robregcc.study.cells import label, loosely, readings
-from q2_robregcc.study.columns import absent, holds_numbers, read_labels
-from q2_robregcc.study.outcome import Outcome
+from q2_robregcc.study.metadata.alignment import Column, sample_data
+from q2_robregcc.study.metadata.cells import label, loosely, readings
+from q2_robregcc.study.metadata.columns import absent, holds_numbers, read_labels
+from q2_robregcc.study.outcome import Outcome, OutcomeReader
 from q2_robregcc.study.wording import EXAMPLES, count, listing, quoted
 
 LEAST_SAMPLES = 3  # of a class: one held out, and two to learn from
@@ -32,7 +33,6 @@ def read_class_study(
     reference_levels: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Study:
-    """The outcome is a code per sample. Its levels are of the labels' own type, the reference first."""
     references = {str(name): level for name, level in (reference_levels or {}).items()}
     columns = () if y is None else sample_data(y, "outcome").columns
     reader = LabelReader(references.pop(columns[0].name, None) if columns else None)
@@ -47,7 +47,7 @@ def holds_classes(column: pd.Series, references: Mapping[str, Any] | None) -> bo
 
 
 @dataclass(frozen=True)
-class LabelReader:
+class LabelReader(OutcomeReader):
     reference: Any = None
 
     def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
@@ -69,7 +69,8 @@ class LabelReader:
                 break
         return labels, notices
 
-    def finish(self, values: np.ndarray, name: str, sample_ids: Sequence[str]) -> Outcome:
+    def finish(self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]) -> tuple[Outcome, list[str]]:
+        ((name, values),) = parsed.items()
         notices: list[str] = []
         if isinstance(values[0], str):
             values = _merge_spellings(values, name, notices)
@@ -89,9 +90,7 @@ class LabelReader:
         levels.insert(0, levels.pop(self._find_reference(levels, name)))
         notices += _small_notices(sizes, name)
         codes = pd.Index(levels, dtype=object).get_indexer(values).astype(np.int64)
-        # With more than two classes, a covariate may settle one of them and still leave others to explain.
-        forms = [codes * 1.0] if len(levels) == 2 else []
-        return Outcome(codes, forms, notices, tuple(levels))
+        return Labels(name, codes, tuple(levels)), notices
 
     def _find_reference(self, levels: list[Any], name: str) -> int:
         if self.reference is None:
@@ -179,10 +178,11 @@ def _small_notices(sizes: Counter, name: str) -> list[str]:
 
 
 def _check_subjects(study: Study) -> None:
-    for code, level in enumerate(study.outcome_levels):
-        if np.unique(study.units[study.outcome == code]).size < 2:
+    for code, level in enumerate(labels_of(study).levels):
+        if np.unique(study.sampling.units[study.outcome.values == code]).size < 2:
             raise ValueError(
-                f"The class {label(level)!r} of {study.outcome_name!r} is too small to hold out: all its "
-                f"samples have the same {study.subject_name or 'subject'}, so what marks the class cannot be "
-                "told from what marks that subject. Merge the class with another, or leave its cells empty."
+                f"The class {label(level)!r} of {study.outcome.name!r} is too small to hold out: all its "
+                f"samples have the same {study.sampling.subject or 'subject'}, so what marks the class "
+                "cannot be told from what marks that subject. Merge the class with another, or leave its "
+                "cells empty."
             )

@@ -6,61 +6,52 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_robregcc import __version__
-from q2_robregcc.families.base import feature_frame
 from q2_robregcc.families.classes.effects import class_intervals
-from q2_robregcc.families.classes.layout import (
+from q2_robregcc.families.classes.loss import against_first, class_scores
+from q2_robregcc.families.classes.mislabels import exchanged_pairs
+from q2_robregcc.families.classes.outcome import labels_of
+from q2_robregcc.families.classes.procedure import ClassFit
+from q2_robregcc.families.recording import make_model, path_entries, path_steps, with_intervals
+from q2_robregcc.records.classes import (
     class_names,
     contrast_column,
     contrast_table,
     probability_column,
 )
-from q2_robregcc.families.classes.loss import against_first, class_scores
-from q2_robregcc.families.classes.mislabels import exchanged_pairs
-from q2_robregcc.families.classes.procedure import ClassFit
-from q2_robregcc.inference.effects import with_intervals
-from q2_robregcc.model import CROSS_VALIDATION, Model, SolutionPath
+from q2_robregcc.records.model import CROSS_VALIDATION, Model, SolutionPath
 from q2_robregcc.study import Predictor, Study
-from q2_robregcc.study.cells import label
 from q2_robregcc.study.wording import count, listing, quoted
 
 _DENSE = 0.5  # A lower mixing spreads the weight over many features.
 
 
 def build_model(study: Study, fit: ClassFit, settings: dict[str, Any]) -> Model:
-    names, logistic, predictor = [label(level) for level in study.outcome_levels], fit.logistic, fit.predictor
-    covariates, intercepts = predictor.covariate_coefficients, np.ravel(predictor.intercept)
-    model = Model(
-        version=__version__,
+    labels, logistic, predictor = labels_of(study), fit.logistic, fit.predictor
+    names, features = labels.names, {"coefficient": predictor.leading}
+    for place, name in enumerate(names[1:] if names[2:] else ()):
+        features[contrast_column("coefficient", name, names[0])] = predictor.coefficients[:, place]
+    model = make_model(
+        study,
+        fit,
+        features,
+        _notices(study, fit, names),
         settings=settings,
-        outcome=study.outcome_name,
-        subject=study.subject_name,
-        constraint=None if study.subcompositions is None else "subcompositions",
-        table_coding=fit.table.coding,
-        covariate_coding=study.covariate_coding,
-        intercept=float(intercepts[0]),
-        covariate_coefficients=dict(
-            zip(study.covariate_coding.names, covariates[:, 0].tolist(), strict=True)
-        ),
         final_fit="dense" if logistic.path.mixing < _DENSE else "penalized",
         scale=np.nan,
         cutoff=None,
         r_squared=np.nan,
-        converged=fit.converged,
-        features=_features(study, fit, names),
         samples=_samples(study, fit, names),
         path=_path(study, fit),
-        notices=(*fit.unusual_notices(study), *fit.table.routine_notices, *_notices(study, fit, names)),
         family="classes",
         tuning=CROSS_VALIDATION,
         details={
             "classes": names,
-            "labels": list(study.outcome_levels),
-            "intercepts": intercepts.tolist(),
-            "covariate_coefficients": covariates.T.tolist(),
+            "labels": list(labels.levels),
+            "intercepts": np.ravel(predictor.intercept).tolist(),
+            "covariate_coefficients": predictor.covariate_coefficients.T.tolist(),
             "mixing": logistic.path.mixing,
             "slope": logistic.calibration.slope,
-            "folds": min(settings["folds"], np.unique(study.units).size),
+            "folds": min(settings["folds"], study.sampling.count),
         },
     )
     return _with_effects(model, study, fit, names)
@@ -91,15 +82,8 @@ def stored_predictor(model: Model) -> Predictor:
     )
 
 
-def _features(study: Study, fit: ClassFit, names: list[str]) -> pd.DataFrame:
-    columns = {"coefficient": fit.predictor.leading}
-    for place, name in enumerate(names[1:] if names[2:] else ()):
-        columns[contrast_column("coefficient", name, names[0])] = fit.predictor.coefficients[:, place]
-    return feature_frame(study, fit, **columns)
-
-
 def _samples(study: Study, fit: ClassFit, names: list[str]) -> pd.DataFrame:
-    labels, verdict, rows = study.outcome, fit.logistic.verdict, np.arange(len(study.outcome))
+    labels, verdict, rows = study.outcome.values, fit.logistic.verdict, np.arange(study.size)
     ids, named = np.array([*study.sample_ids, ""], object), np.array(names, object)
     scores = class_scores(fit.logistic.calibration.held_out)
     rivals = np.where(labels == np.arange(len(names))[:, None], -np.inf, scores).max(axis=0)
@@ -109,7 +93,9 @@ def _samples(study: Study, fit: ClassFit, names: list[str]) -> pd.DataFrame:
         "probability": verdict.probabilities[labels, rows],
         "outlier": fit.outliers,
         "p_value": verdict.p_values,
-        "possible_swap": ids[np.where(fit.outliers, exchanged_pairs(labels, verdict, study.subjects), -1)],
+        "possible_swap": ids[
+            np.where(fit.outliers, exchanged_pairs(labels, verdict, study.sampling.clusters), -1)
+        ],
         "margin": scores[labels, rows] - rivals,
         "weight": fit.logistic.weights,
     }
@@ -125,19 +111,11 @@ def _path(study: Study, fit: ClassFit) -> SolutionPath:
     largest = np.where(final.any(axis=0), final, np.abs(contrasts).sum(axis=0)).argmax(axis=0)
     values = contrasts[:, largest, np.arange(p)]
     values[fit.logistic.chosen] = against_first(fit.logistic.optimum)[largest, np.arange(p)]
-    steps = {
-        "strength": path.penalties / path.penalties[0],
-        "lambda": path.penalties,
-        "converged": path.converged,
-        "cv_error": path.losses.sum(axis=1),
-        "cv_se": path.standard_errors(path.losses),
-    }
-    step, position = np.nonzero(values)
-    ids = np.array(study.feature_ids, object)[fit.design.columns]
-    entries = pd.DataFrame({"step": step, "id": ids[position], "value": values[step, position]})
-    return SolutionPath(
-        pd.DataFrame(steps), entries, entries.iloc[:0], fit.logistic.chosen, path.minimum, path.one_se
+    steps = path_steps(
+        path.penalties, path.converged, path.losses.sum(axis=1), path.standard_errors(path.losses)
     )
+    entries = path_entries(values, np.array(study.feature_ids, object)[fit.design.columns])
+    return SolutionPath(steps, entries, entries.iloc[:0], fit.logistic.chosen, path.minimum, path.one_se)
 
 
 def _notices(study: Study, fit: ClassFit, names: list[str]) -> list[str]:

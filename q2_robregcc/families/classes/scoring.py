@@ -3,24 +3,23 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
+from sklearn.metrics import average_precision_score
 
 from q2_robregcc.families.base import HeldOut, Scores
-from q2_robregcc.families.classes.layout import probability_column
-from q2_robregcc.families.classes.measures import (
+from q2_robregcc.families.classes.outcome import labels_of
+from q2_robregcc.records.classes import probability_column
+from q2_robregcc.stats.roc import (
     area_under_roc,
-    average_precision,
     brier_errors,
     told_classes,
 )
 from q2_robregcc.study import Study
-from q2_robregcc.study.cells import label
 
 _COHORT = 5  # A subject with so many samples of each of two classes is a cohort, and has an AUC of its own.
 
 
 def score_classes(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
-    labels, names = study.outcome, np.array([label(level) for level in study.outcome_levels], object)
+    labels, names = study.outcome.values, np.array(labels_of(study).names, object)
     told, predicted = told_classes(names.size), robust.predictions.argmax(axis=1)
     contenders = {"": robust.predictions, "baseline_": robust.baseline, "nonrobust_": non_robust.predictions}
     shares = np.tile(np.bincount(labels) / labels.size, (labels.size, 1))
@@ -30,7 +29,7 @@ def score_classes(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
         error, right = float(brier_errors(labels, chances).mean()), chances.argmax(axis=1) == labels
         numbers[f"{prefix}error"] = max(error, 1e-300)
         numbers[f"{prefix}robust_r2"] = 1 - error / float(brier_errors(labels, shares).mean())
-        details[f"{prefix}auc"] = area_under_roc(labels, chances, study.units, *told)._asdict()
+        details[f"{prefix}auc"] = area_under_roc(labels, chances, study.sampling.units, *told)._asdict()
         details[f"{prefix}accuracy"] = float(right.mean())
         details[f"{prefix}balanced_accuracy"] = float(
             np.mean(np.bincount(labels, right) / np.bincount(labels))
@@ -40,8 +39,8 @@ def score_classes(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
     details["by_class"] = [
         {
             "name": names[code],
-            **area_under_roc(labels, robust.predictions, study.units, code)._asdict(),
-            "average_precision": average_precision(labels == code, robust.predictions[:, code]),
+            **area_under_roc(labels, robust.predictions, study.sampling.units, code)._asdict(),
+            "average_precision": float(average_precision_score(labels == code, robust.predictions[:, code])),
         }
         for code in told
     ]
@@ -53,14 +52,14 @@ def score_classes(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
 
 def _cohorts(study: Study, probabilities: np.ndarray) -> list[dict[str, Any]]:
     """Each cohort's AUC, if most samples are in one. No fit that predicts a cohort has seen any of it."""
-    if study.subject_labels is None:
+    if (subjects := study.sampling.subjects) is None:
         return []
     cohorts = []
-    for name, rows in pd.Series(study.subject_labels).groupby(study.subject_labels).indices.items():
-        labels = study.outcome[rows]
+    for name, rows in subjects.groupby(subjects.to_numpy()).indices.items():
+        labels = study.outcome.values[rows]
         present = np.flatnonzero(np.bincount(labels) >= _COHORT)
         if present.size >= 2:
             told = present[1:] if probabilities.shape[1] == 2 else present
             area = area_under_roc(labels, probabilities[rows], np.arange(rows.size), *told)
             cohorts.append({"name": name, "samples": rows.size, **area._asdict()})
-    return cohorts if 2 * sum(cohort["samples"] for cohort in cohorts) > len(study.outcome) else []
+    return cohorts if 2 * sum(cohort["samples"] for cohort in cohorts) > study.size else []

@@ -1,6 +1,6 @@
 """The classifier's parameters, checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from q2_robregcc.families.settings import Settings, check_choice, check_share
 
@@ -16,3 +16,6 @@ class ClassSettings(Settings):
         check_choice("robust", self.robust, (True, False))
         if self.mixing is not None:
             check_share("mixing", self.mixing, 1)
+
+    def non_robust(self) -> "ClassSettings":
+        return replace(self, robust=False)

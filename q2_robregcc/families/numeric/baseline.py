@@ -1,23 +1,25 @@
 """A numeric outcome without the microbiome: the baseline's predictions, huge values, and permutations."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from q2_robregcc.arrays import median
+from q2_robregcc.families.base import Null
+from q2_robregcc.families.numeric.constants import NUMERIC
 from q2_robregcc.study import Study
-
-_RARE = 5  # fewer subjects than this have the size
-_HUGE = 1e4  # spreads: far beyond any noise, yet leaving the other samples well above the solver's tolerances
-_BULK = 0.65  # share of the samples whose distances from the centre give the spread
+from q2_robregcc.study.outcome import Outcome
+from q2_robregcc.study.shuffling import shuffle
 
 
 def _huge(deviations: np.ndarray) -> float:
     """The size past which a deviation is huge. Tied outcomes say nothing of the spread."""
     sizes = np.sort(np.abs(deviations))
-    bulk = sizes[int(_BULK * sizes.size)]
+    bulk = sizes[int(NUMERIC.bulk * sizes.size)]
     if not bulk:
         sizes = sizes[sizes > 0]
         bulk = sizes[(sizes.size - 1) // 2] if sizes.size else 0.0
-    return _HUGE * float(bulk)
+    return NUMERIC.huge * float(bulk)
 
 
 def tame(outcome: np.ndarray, covariates: np.ndarray) -> np.ndarray:
@@ -57,24 +59,16 @@ def median_regression(outcome: np.ndarray, covariates: np.ndarray, new_covariate
     return centre + new @ solution
 
 
-def permuted_outcome(study: Study, explained: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """The outcome with what the covariates leave unexplained shuffled (Freedman and Lane)."""
-    residuals = study.outcome - explained
-    if study.subjects is None:
-        return explained + random.permutation(residuals)
-    _, subjects, sizes = np.unique(study.subjects, return_inverse=True, return_counts=True)
-    # Subjects with equally many samples change places whole, and each one's samples are shuffled.
-    targets = np.lexsort((subjects, sizes[subjects]))
-    sources = np.lexsort(
-        (random.random(subjects.size), random.permutation(sizes.size)[subjects], sizes[subjects])
-    )
-    shuffled = np.empty(subjects.size)
-    shuffled[targets] = residuals[sources]
-    # Those of a rare size would hardly move, and keep their signal. They exchange their medians instead.
-    rare = np.flatnonzero(np.bincount(sizes)[sizes] < _RARE)
-    levels, moves = (
-        np.array([np.median(shuffled[subjects == subject]) for subject in rare]),
-        np.zeros(sizes.size),
-    )
-    moves[rare] = random.permutation(levels) - levels
-    return explained + shuffled + moves[subjects]
+class MedianNull(Null):
+    def predict(self, study: Study) -> np.ndarray:
+        return median_regression(self.study.outcome.values, self.study.covariates, study.covariates)
+
+    def residuals(self) -> np.ndarray:
+        return self.study.outcome.values - self.predict(self.study)
+
+    def permuted(self, random: np.random.Generator) -> Outcome:
+        """What the covariates leave unexplained is shuffled (Freedman and Lane)."""
+        study, outcome = self.study, self.study.outcome
+        explained = self.predict(study) if study.covariates.size else np.zeros(study.size)
+        (sources,) = shuffle(study.sampling, outcome.codes, random)
+        return replace(outcome, values=explained + (outcome.values - explained)[sources])

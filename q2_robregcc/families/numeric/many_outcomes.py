@@ -12,13 +12,14 @@ from scipy import sparse
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
+from q2_robregcc.families.numeric.outcome import Measurements
 from q2_robregcc.families.numeric.reading import NumberReader
-from q2_robregcc.screening import LOG, NONE, RANK, mostly_tied
+from q2_robregcc.records.screening import LOG, NONE, RANK, mostly_tied
 from q2_robregcc.study import Study, Table, read_study
-from q2_robregcc.study.alignment import Column, locate, near_matches, sample_data
-from q2_robregcc.study.copies import metadata_copies
-from q2_robregcc.study.outcome import Outcome
-from q2_robregcc.study.tables import CheckedTable, index_ids, position_ids, read_table, repeated
+from q2_robregcc.study.cleaning.copies import metadata_copies
+from q2_robregcc.study.metadata.alignment import Column, locate, near_matches, sample_data
+from q2_robregcc.study.outcome import Outcome, OutcomeReader
+from q2_robregcc.study.table.tables import CheckedTable, index_ids, position_ids, read_table, repeated
 from q2_robregcc.study.wording import EXAMPLES, count, listing, quoted
 
 LEAST_VALUES = 15
@@ -26,8 +27,14 @@ _LEAST_UNTIED = 8  # samples off the commonest value
 _FLOOR_SHARE = 0.1  # of the samples: more at the least value make it a floor
 
 
+class _Rows(Measurements):
+    @property
+    def forms(self) -> list[np.ndarray]:
+        return []  # A covariate may well follow the rows' order.
+
+
 @dataclass(frozen=True)
-class _RowReader:
+class _RowReader(OutcomeReader):
     """Stands in for the outcome while the study is read: each sample's row in the table of outcomes."""
 
     notices: list[str]
@@ -36,14 +43,17 @@ class _RowReader:
         # Negative, so that no feature can pass for a copy.
         return -1 - column.values.astype(float), self.notices
 
-    def finish(self, values: np.ndarray, name: str, sample_ids: Sequence[str]) -> Outcome:
-        return Outcome(-1 - values, [], [])
+    def finish(self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]) -> tuple[Outcome, list[str]]:
+        ((name, values),) = parsed.items()
+        return _Rows(name, -1 - values), []
 
 
 def read_outcomes(
-    X: Any, Y: Any, covariates: Any, subjects: Any, **options: Any
+    X: Any, Y: Any, covariates: Any, subjects: Any, *, log_outcome: bool, **options: Any
 ) -> tuple[Study, list[Column]]:
     """The study, whose own outcome means nothing, and each outcome's cells for its samples."""
+    if log_outcome:
+        raise ValueError("A screen has no log_outcome. Give transform='log'.")
     frame = _as_frame(Y)
     # Samples with all the same outcomes get one row, so that a specimen sequenced twice is found as twins.
     same = pd.factorize(pd.util.hash_pandas_object(frame, index=False))[0]
@@ -58,7 +68,7 @@ def read_outcomes(
         _check_not_transposed(table, frame)
         stand_in, notices = _paired(table, stand_in)
     study = read_study(X, stand_in, covariates, subjects, reader=_RowReader(notices), **options)
-    return study, list(sample_data(frame.iloc[study.outcome.astype(int)], "outcomes").columns)
+    return study, list(sample_data(frame.iloc[study.outcome.values.astype(int)], "outcomes").columns)
 
 
 def _check_not_transposed(table: CheckedTable, frame: pd.DataFrame) -> None:
@@ -128,7 +138,7 @@ def one_outcome(
     notices += _tie_notices(values)
     chosen = transform if transform in (NONE, LOG, RANK) else choose_transform(values)
     outcome = values if chosen == NONE else _logs(values) if chosen == LOG else normal_scores(values)
-    own = replace(study.subset(present), outcome=outcome, outcome_name=column.name, notices=tuple(notices))
+    own = replace(study.subset(present), outcome=Measurements(column.name, outcome), notices=tuple(notices))
     _check_unexplained(own, values)
     return own, present, chosen
 
@@ -199,7 +209,8 @@ def _check_unexplained(study: Study, values: np.ndarray) -> None:
     if not study.covariates.size:
         return
     covariates = study.covariates - study.covariates.mean(axis=0)
-    forms = np.column_stack([values - values.mean(), study.outcome - study.outcome.mean()])
+    forms = np.column_stack([values, study.outcome.values])
+    forms -= forms.mean(axis=0)
     left = forms - covariates @ np.linalg.lstsq(covariates, forms, rcond=1e-12)[0]
     if (left.std(axis=0) <= 1e-6 * forms.std(axis=0)).any():
         raise ValueError("It follows exactly from the covariates, which leaves the taxa nothing to explain.")

@@ -6,7 +6,6 @@ import numpy as np
 
 from q2_robregcc.families.numeric.procedure import NumericFit
 from q2_robregcc.families.numeric.published.tuning import Tuned
-from q2_robregcc.families.settings import count_units
 from q2_robregcc.study import Study
 from q2_robregcc.study.wording import count, listing
 
@@ -48,8 +47,8 @@ def _sample_notices(study: Study, fit: NumericFit, settings: dict[str, Any]) -> 
 
 def _path_notices(study: Study, fit: NumericFit, tuned: Tuned, settings: dict[str, Any]) -> list[str]:
     notices, features = [], slice(fit.problem.p)
-    if (units := count_units(study)) < settings.get("folds", 0):
-        kind = "samples" if study.subjects is None else "subjects"
+    if (units := study.sampling.count) < settings.get("folds", 0):
+        kind = study.sampling.noun
         notices.append(f"With {units} {kind}, cross-validation used {units} folds, not {settings['folds']}.")
     if (path := fit.refit.path) is None:
         missed = fit.refit.coefficients[features].any() or settings["refit"] == "none"

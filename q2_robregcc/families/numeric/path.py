@@ -6,14 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from q2_robregcc.families.numeric.constants import PUBLISHED
 from q2_robregcc.families.numeric.plan import PathPlan
 from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.solver import limits
 from q2_robregcc.solver.kernels.drivers import solve_hard, solve_path
-
-_STEPS = 50
-_MOST_FEATURES = 250  # A step's cost grows with the cube of this, and R-CV's choice comes far sooner.
-_HARD_RATIO = 1.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +33,10 @@ class Path:
 def penalty_grid(problem: Problem, plan: PathPlan) -> np.ndarray:
     highest = plan.highest(problem, problem.residuals(problem.null_fit()), problem.n)
     while plan.hard and _survives(problem, plan, highest):
-        highest *= _HARD_RATIO
-    lowest, steps = min(plan.lowest, highest / 8), _STEPS
+        highest *= PUBLISHED.hard_ratio
+    lowest, steps = min(plan.lowest, highest / 8), PUBLISHED.steps
     if plan.hard:  # Its solutions move in jumps, and on a finer grid R-CV's noise picks half-made ones.
-        steps = min(int(np.log(highest / lowest) / np.log(_HARD_RATIO)) + 2, steps)
+        steps = min(int(np.log(highest / lowest) / np.log(PUBLISHED.hard_ratio)) + 2, steps)
     return np.geomspace(highest, lowest, steps)
 
 
@@ -62,7 +59,7 @@ def fit_path(
     half = math.ceil(samples / 2)
     coefficients = np.empty((grid.size, problem.p + problem.q))
     residuals, converged = np.empty((grid.size, problem.n)), np.empty(grid.size, bool)
-    schedule, most = plan.schedule(grid, samples), min(half, _MOST_FEATURES)
+    schedule, most = plan.schedule(grid, samples), min(half, PUBLISHED.most_features)
     given = (*problem.data.halves(), weights, plan.start)
     on_features, on_samples = plan.penalty.factors, plan.sample_factors
     if plan.hard:  # Every step starts afresh.

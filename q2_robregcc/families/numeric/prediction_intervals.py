@@ -7,13 +7,13 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from q2_robregcc.families.numeric.calibrated.verdict import judge
+from q2_robregcc.families.numeric.constants import NUMERIC
 from q2_robregcc.families.numeric.procedure import NumericFit
-from q2_robregcc.inference.mixed_model.subjects import Subjects
-from q2_robregcc.model import Model
+from q2_robregcc.records.model import Model
+from q2_robregcc.stats.mixed_model.subjects import Subjects
 from q2_robregcc.study import Prediction, Study
 
 _TABLE, _INDEPENDENT = "held-out-errors", "independent_errors"
-_TAIL_FREEDOM = 5  # Beyond the errors seen, the tails are taken to be a t distribution's.
 _JITTER = 1e-9
 
 
@@ -22,11 +22,13 @@ def with_held_out_errors(model: Model, study: Study, fit: NumericFit) -> Model:
     if fit.held_out is None:  # These refits flag sound samples too, so their errors are tested afresh.
         errors, level = _left_out_errors(study, fit), model.settings["outlier_level"]
         scaled = errors / fit.problem.outcome_scale
-        sound = ~(fit.outliers & judge(scaled, fit.problem.untied, 0, level, study.subjects).outliers)
+        sound = ~(
+            fit.outliers & judge(scaled, fit.problem.untied, 0, level, study.sampling.clusters).outliers
+        )
     else:
-        errors, sound = study.outcome - fit.held_out, ~fit.outliers
+        errors, sound = study.outcome.values - fit.held_out, ~fit.outliers
     details = dict(model.details)
-    if (subjects := Subjects.of(study.subjects, sound)) is not None:
+    if (subjects := Subjects.of(study.sampling.clusters, sound)) is not None:
         # So many independent errors would show the spread as well as these do.
         correlation = subjects.correlation(errors * sound)
         details[_INDEPENDENT] = float(sound.sum() / (1 + (subjects.typical_size - 1) * correlation**2))
@@ -45,10 +47,10 @@ def _left_out_errors(study: Study, fit: NumericFit) -> np.ndarray:
     rows = design.contrasts(design.leading(coefficients, 3 * int(used.sum()) // 4 - design.q)) * used[:, None]
     left, singular, _ = np.linalg.svd(rows, full_matrices=False)
     basis = left[:, singular > 1e-8 * singular[0]]
-    if study.subjects is None:
+    if (subjects := study.sampling.clusters) is None:
         return errors / np.maximum(1 - np.einsum("ij,ij->i", basis, basis), _JITTER)
-    order = np.argsort(study.subjects, kind="stable")
-    for own in np.split(order, np.flatnonzero(np.diff(study.subjects[order])) + 1):
+    order = np.argsort(subjects, kind="stable")
+    for own in np.split(order, np.flatnonzero(np.diff(subjects[order])) + 1):
         axes, shares, _ = np.linalg.svd(basis[own], full_matrices=False)
         errors[own] += axes @ (shares**2 / np.maximum(1 - shares**2, _JITTER) * (errors[own] @ axes))
     return errors
@@ -90,5 +92,5 @@ def _quantiles(errors: np.ndarray, tail: float) -> np.ndarray:
     """Each end apart, as errors may be skewed. A new error is below the k-th of n with chance k/(n + 1)."""
     measured = min(max(tail, 1 / (errors.size + 1)), 0.49)
     low, high = np.quantile(errors, [measured, 1 - measured], method="weibull")
-    stretch = stdtrit(_TAIL_FREEDOM, tail) / stdtrit(_TAIL_FREEDOM, measured)
+    stretch = stdtrit(NUMERIC.tail_freedom, tail) / stdtrit(NUMERIC.tail_freedom, measured)
     return stretch * np.array([min(low, 0), max(high, 0)])

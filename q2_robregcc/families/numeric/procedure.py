@@ -9,9 +9,11 @@ from q2_robregcc.families.base import Fit, by_table_feature, prepare
 from q2_robregcc.families.numeric.calibrated.refit import calibrated
 from q2_robregcc.families.numeric.problem import Problem, standardise
 from q2_robregcc.families.numeric.published.initial import InitialEstimate, initial_estimate
+from q2_robregcc.families.numeric.published.rcv import rcv_statistic
 from q2_robregcc.families.numeric.published.refit import no_refit, two_stage
 from q2_robregcc.families.numeric.published.tuning import Tuned, tune
 from q2_robregcc.families.numeric.refit import Refit
+from q2_robregcc.families.numeric.scale import SMALLEST
 from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.runtime import one_blas_thread, progress_bar
 from q2_robregcc.solver.workers import Workers
@@ -25,6 +27,12 @@ class NumericFit(Fit):
     refit: Refit
     idle_notices: tuple[str, ...] = ()  # about settings that could not act
 
+    def statistic(self, testing: Study) -> float:
+        """The paper's out-of-sample statistic."""
+        residuals = self.problem.residuals(self.refit.coefficients) * ~self.outliers
+        scale = max(np.sqrt(np.mean(residuals**2)), SMALLEST) * self.problem.outcome_scale
+        return float(rcv_statistic((testing.outcome.values - self.predict(testing)) / scale))
+
     def unusual_notices(self, study: Study) -> tuple[str, ...]:
         return (*super().unusual_notices(study), *self.idle_notices)
 
@@ -32,13 +40,15 @@ class NumericFit(Fit):
 def fit_study(study: Study, settings: NumericSettings) -> NumericFit:
     with one_blas_thread(), progress_bar(4, "Fitting", settings.verbose) as bar:
         table, design = prepare(study, settings)
-        problem = standardise(design, study.outcome, settings.penalty != "non-robust", study.specimens)
+        problem = standardise(
+            design, study.outcome.values, settings.penalty != "non-robust", study.sampling.specimens
+        )
         bar.update()
         with Workers(design, settings.n_jobs, partial(bar.update, 0)) as workers:
             initial = None if settings.penalty == "non-robust" else initial_estimate(problem, workers)
             bar.update()
             wanted = not settings.brief or _path_matters(settings)
-            tuned = tune(problem, initial, study.subjects, settings, workers) if wanted else None
+            tuned = tune(problem, initial, study.sampling, settings, workers) if wanted else None
             bar.update()
             refit = _refit(problem, initial, tuned, study, settings, workers)
             bar.update()
@@ -76,7 +86,7 @@ def _refit(
 ) -> Refit:
     shifted = np.zeros(problem.n, bool) if tuned is None else tuned.path.shifts[tuned.chosen] != 0
     if tuned is None or settings.refit == "calibrated":
-        refit = calibrated(problem, initial, shifted, study.subjects, settings, workers)
+        refit = calibrated(problem, initial, shifted, study.sampling, settings, workers)
     elif settings.refit == "two-stage":
         refit = workers.run(two_stage, problem, shifted, initial is not None)
     else:

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from q2_robregcc.families.numeric.outcome import Measurements
 from q2_robregcc.study import Study, read_study
-from q2_robregcc.study.alignment import Column
-from q2_robregcc.study.cells import is_censored, is_missing
-from q2_robregcc.study.columns import holds_numbers, read_numbers
-from q2_robregcc.study.outcome import Outcome
+from q2_robregcc.study.metadata.alignment import Column
+from q2_robregcc.study.metadata.cells import is_censored, is_missing
+from q2_robregcc.study.metadata.columns import holds_numbers, read_numbers
+from q2_robregcc.study.outcome import Outcome, OutcomeReader
 from q2_robregcc.study.wording import EXAMPLES, cells, count, quoted
 
 _CLASSIFIERS = "For classes use `qiime robregcc classify` (RobustLogContrastClassifier)."
@@ -26,61 +27,51 @@ def read_numeric_study(
 
 
 @dataclass(frozen=True)
-class NumberReader:
+class NumberReader(OutcomeReader):
     log_outcome: bool
 
     def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
-        return _read_outcome(column, sample_ids)
-
-    def finish(self, values: np.ndarray, name: str, sample_ids: Sequence[str]) -> Outcome:
-        modelled, notices = _finish_outcome(values, name, sample_ids, self.log_outcome)
-        return Outcome(modelled, [values, modelled], notices)
-
-
-def _read_outcome(column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
-    if not holds_numbers(column):
-        present = [(str(value), sample) for value, sample in zip(column.values, sample_ids, strict=True)]
-        present = [(value, sample) for value, sample in present if not is_missing(value, numeric=True)]
-        classes = sorted({value for value, _ in present})
-        if sum(value[0].isdigit() for value in classes) > 5:
+        if not holds_numbers(column):
+            present = [(str(value), sample) for value, sample in zip(column.values, sample_ids, strict=True)]
+            present = [(value, sample) for value, sample in present if not is_missing(value, numeric=True)]
+            classes = sorted({value for value, _ in present})
+            if sum(value[0].isdigit() for value in classes) > 5:
+                raise ValueError(
+                    f"The outcome {column.name!r} holds text ({cells(present)}). Give plain numbers: no "
+                    "units, percent signs, ranges or dates."
+                )
+            if classes and not all(map(is_censored, classes)):
+                raise ValueError(
+                    f"The outcome {column.name!r} holds class labels ({quoted(classes, EXAMPLES)}), but "
+                    f"this regression needs a numeric outcome. {_CLASSIFIERS}"
+                )
+        values, notices = read_numbers(column, sample_ids)
+        if np.isnan(values).all():
             raise ValueError(
-                f"The outcome {column.name!r} holds text ({cells(present)}). Give plain numbers: no units, "
-                "percent signs, ranges or dates."
+                f"The outcome {column.name!r} is missing (empty or NaN) in every sample of the table. "
+                "Choose another column."
             )
-        if classes and not all(map(is_censored, classes)):
+        return values, notices
+
+    def finish(self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]) -> tuple[Outcome, list[str]]:
+        ((name, values),) = parsed.items()
+        ordered = np.sort(values)
+        if ordered[-1] - ordered[0] <= 1e-14 * abs(ordered[0]):
             raise ValueError(
-                f"The outcome {column.name!r} holds class labels ({quoted(classes, EXAMPLES)}), but this "
-                f"regression needs a numeric outcome. {_CLASSIFIERS}"
+                f"The outcome {name!r} is constant: {ordered[0]:g} in all {len(values)} samples. There "
+                "is nothing to explain; choose another column."
             )
-    values, notices = read_numbers(column, sample_ids)
-    if np.isnan(values).all():
-        raise ValueError(
-            f"The outcome {column.name!r} is missing (empty or NaN) in every sample of the table. "
-            "Choose another column."
-        )
-    return values, notices
-
-
-def _finish_outcome(
-    values: np.ndarray, name: str, sample_ids: Sequence[str], log_outcome: bool
-) -> tuple[np.ndarray, list[str]]:
-    """Check the outcome of the samples that stay, and take its log if asked."""
-    ordered = np.sort(values)
-    if ordered[-1] - ordered[0] <= 1e-14 * abs(ordered[0]):
-        raise ValueError(
-            f"The outcome {name!r} is constant: {ordered[0]:g} in all {len(values)} samples. There is "
-            "nothing to explain; choose another column."
-        )
-    notices = _tie_notices(ordered, name)
-    if not log_outcome:
-        return values, notices + _skew_notices(ordered, name)
-    if ordered[0] <= 0:
-        found = [(f"{values[row]:g}", sample_ids[row]) for row in np.flatnonzero(values <= 0)]
-        raise ValueError(
-            f"The outcome {name!r} is zero or negative in {count(len(found), 'sample')} ({cells(found)}), so "
-            "it has no log. Fit without --p-log-outcome (log_outcome), or transform the column yourself."
-        )
-    return np.log(values), notices
+        notices = _tie_notices(ordered, name)
+        if not self.log_outcome:
+            return Measurements(name, values), notices + _skew_notices(ordered, name)
+        if ordered[0] <= 0:
+            found = [(f"{values[row]:g}", sample_ids[row]) for row in np.flatnonzero(values <= 0)]
+            raise ValueError(
+                f"The outcome {name!r} is zero or negative in {count(len(found), 'sample')} "
+                f"({cells(found)}), so it has no log. Fit without --p-log-outcome (log_outcome), or "
+                "transform the column yourself."
+            )
+        return Measurements(name, np.log(values), logged=True), notices
 
 
 def _tie_notices(ordered: np.ndarray, name: str) -> list[str]:

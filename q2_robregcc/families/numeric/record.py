@@ -5,58 +5,55 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_robregcc import __version__
-from q2_robregcc.families.base import by_table_feature, feature_frame
+from q2_robregcc.families.base import by_table_feature
+from q2_robregcc.families.numeric.intervals import numeric_inference
+from q2_robregcc.families.numeric.leverage import high_leverage
 from q2_robregcc.families.numeric.notices import fit_notices
+from q2_robregcc.families.numeric.prediction_intervals import with_held_out_errors
 from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.procedure import NumericFit
 from q2_robregcc.families.numeric.published.tuning import Tuned
-from q2_robregcc.families.numeric.refit_path import RefitFacts, pack
 from q2_robregcc.families.numeric.swaps import possible_swaps
-from q2_robregcc.families.settings import count_units
-from q2_robregcc.model import CRITERION, CROSS_VALIDATION, FIXED, Model, SolutionPath
-from q2_robregcc.solver.leverage import high_leverage
-from q2_robregcc.study import Study
+from q2_robregcc.families.recording import make_model, path_entries, path_steps, with_intervals
+from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED, Model, SolutionPath
+from q2_robregcc.records.refit_path import RefitFacts, pack
+from q2_robregcc.study import Predictor, Study
 
 
 def build_model(study: Study, fit: NumericFit, settings: dict[str, Any]) -> Model:
     if (tuned := fit.tuned) is None:
         raise ValueError("A brief fit has no path to record.")
-    problem, path, chosen, predictor = fit.problem, tuned.path, tuned.chosen, fit.predictor
+    problem, path, chosen = fit.problem, tuned.path, tuned.chosen
     penalized = by_table_feature(study, fit.design, problem.in_original_units(path.coefficients[chosen])[0])
-    covariates = predictor.covariate_coefficients
     unexplained = path.residuals[chosen] - path.shifts[chosen]
     tables, details = _refit_results(study, fit)
     if tuned.curve:
-        details["rcv_folds"] = min(settings["folds"], count_units(study))
-    return Model(
-        version=__version__,
+        details["rcv_folds"] = min(settings["folds"], study.sampling.count)
+    model = make_model(
+        study,
+        fit,
+        {"coefficient": fit.predictor.coefficients, "penalized": penalized},
+        fit_notices(study, fit, tuned, settings),
         settings=settings,
-        outcome=study.outcome_name,
-        subject=study.subject_name,
-        constraint=None if study.subcompositions is None else "subcompositions",
-        table_coding=fit.table.coding,
-        covariate_coding=study.covariate_coding,
-        intercept=float(predictor.intercept),
-        covariate_coefficients=dict(zip(study.covariate_coding.names, covariates.tolist(), strict=True)),
         final_fit=fit.refit.kind,
         scale=fit.refit.verdict.scale * problem.outcome_scale,
         cutoff=fit.refit.verdict.cutoff,
         r_squared=float(1 - np.mean(unexplained**2)),
-        converged=fit.converged,
-        features=feature_frame(study, fit, coefficient=predictor.coefficients, penalized=penalized),
         samples=_samples(study, fit, tuned, settings),
         path=_path(study, fit, tuned),
-        notices=(
-            *fit.unusual_notices(study),
-            *fit.table.routine_notices,
-            *fit_notices(study, fit, tuned, settings),
-        ),
         family="numeric",
         tuning=CROSS_VALIDATION if tuned.curve else CRITERION if settings["strength"] is None else FIXED,
         details=details,
         tables=tables,
     )
+    inference = numeric_inference(study, fit, robust=settings["penalty"] != "non-robust")
+    return with_held_out_errors(with_intervals(model, inference), study, fit)
+
+
+def stored_predictor(model: Model) -> Predictor:
+    covariates = [model.covariate_coefficients[name] for name in model.covariate_coding.names]
+    coefficients = model.features["coefficient"].to_numpy(copy=True)
+    return Predictor(model.table_coding, coefficients, np.array(covariates), model.intercept)
 
 
 def _samples(study: Study, fit: NumericFit, tuned: Tuned, settings: dict[str, Any]) -> pd.DataFrame:
@@ -64,7 +61,7 @@ def _samples(study: Study, fit: NumericFit, tuned: Tuned, settings: dict[str, An
     ids, residuals = np.array([*study.sample_ids, ""], object), problem.residuals(refit.coefficients)
     inliers = ~verdict.outliers if not verdict.outliers.all() else verdict.outliers
     columns = {
-        "observed": study.outcome,
+        "observed": study.outcome.values,
         "fitted": problem.fitted(residuals),
         "residual": residuals * problem.outcome_scale + problem.excess,
         "mean_shift": _shifts(problem, tuned)[tuned.chosen],
@@ -102,28 +99,15 @@ def _path(study: Study, fit: NumericFit, tuned: Tuned) -> SolutionPath:
     scores = np.full((2, path.penalties.size), np.nan)
     if curve is not None:
         scores[:, : curve.error.size] = curve.error, curve.standard_error
-    steps = {
-        "strength": path.penalties / path.penalties[0],
-        "lambda": path.penalties,
-        "converged": path.converged,
-        "cv_error": scores[0],
-        "cv_se": scores[1],
-    }
-
     features, unit = np.array(study.feature_ids, object)[fit.design.columns], problem.outcome_scale
     return SolutionPath(
-        pd.DataFrame(steps),
-        _entries(path.coefficients[:, : problem.p] * unit, features),
-        _entries(_shifts(problem, tuned), np.array(study.sample_ids, object)),
+        path_steps(path.penalties, path.converged, *scores),
+        path_entries(path.coefficients[:, : problem.p] * unit, features),
+        path_entries(_shifts(problem, tuned), np.array(study.sample_ids, object)),
         tuned.chosen,
         None if curve is None else curve.minimum,
         None if curve is None else curve.one_se,
     )
-
-
-def _entries(values: np.ndarray, ids: np.ndarray) -> pd.DataFrame:
-    step, position = np.nonzero(values)
-    return pd.DataFrame({"step": step, "id": ids[position], "value": values[step, position]})
 
 
 def _refit_results(study: Study, fit: NumericFit) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
@@ -131,18 +115,10 @@ def _refit_results(study: Study, fit: NumericFit) -> tuple[dict[str, pd.DataFram
     if (path := fit.refit.path) is None:
         return {}, {}
     unit = fit.problem.outcome_scale
-    steps = {
-        "strength": path.strengths,
-        "lambda": path.penalties,
-        "converged": path.converged,
-        "cv_error": path.loss * unit**2,
-        "cv_se": path.standard_error * unit**2,
-        "candidates": path.candidates,
-    }
-    entries = _entries(path.coefficients * unit, np.array(study.feature_ids, object)[fit.design.columns])
-    stored = SolutionPath(
-        pd.DataFrame(steps), entries, entries.iloc[:0], path.chosen, path.minimum, path.one_se
-    )
+    steps = path_steps(path.penalties, path.converged, path.loss * unit**2, path.standard_error * unit**2)
+    steps = steps.assign(strength=path.strengths, candidates=path.candidates)
+    entries = path_entries(path.coefficients * unit, np.array(study.feature_ids, object)[fit.design.columns])
+    stored = SolutionPath(steps, entries, entries.iloc[:0], path.chosen, path.minimum, path.one_se)
     facts = RefitFacts(
         path.reported_loss * unit**2, path.folds, path.subjects_whole, int(fit.refit.used.sum())
     )

@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from q2_robregcc.families.numeric.constants import NUMERIC, PUBLISHED
 from q2_robregcc.solver.kernels.drivers import solve_m_scales
 
 SMALLEST = 1e-7  # Of the outcome's SD. An exact fit gets this scale, so that rounding error flags nothing.
-_BREAKDOWN, _TUNING = 0.5, 1.548
-_TIED_SHARE = 0.2
 
 
 def m_scale(residuals: np.ndarray, untied: np.ndarray | None = None) -> np.ndarray:
@@ -17,7 +16,7 @@ def m_scale(residuals: np.ndarray, untied: np.ndarray | None = None) -> np.ndarr
     """
     rows = np.ascontiguousarray(np.atleast_2d(residuals))
     scales = np.empty(len(rows))
-    solve_m_scales(rows, _BREAKDOWN, _TUNING, scales)
+    solve_m_scales(rows, PUBLISHED.breakdown, PUBLISHED.tuning, scales)
     if untied is not None and untied.any():
         scales = np.maximum(scales, m_scale(rows[:, untied]))
     return np.maximum(scales, SMALLEST)
@@ -26,7 +25,7 @@ def m_scale(residuals: np.ndarray, untied: np.ndarray | None = None) -> np.ndarr
 def untied_samples(outcome: np.ndarray) -> np.ndarray | None:
     """The samples off the commonest outcome, if so many share it that a robust scale could collapse."""
     _, codes, counts = np.unique(outcome, return_inverse=True, return_counts=True)
-    return codes != counts.argmax() if counts.max() > max(2, _TIED_SHARE * outcome.size) else None
+    return codes != counts.argmax() if counts.max() > max(2, NUMERIC.tied_share * outcome.size) else None
 
 
 def tie_floor(residuals: np.ndarray, untied: np.ndarray | None) -> float:

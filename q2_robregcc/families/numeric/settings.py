@@ -1,6 +1,7 @@
 """The regressors' own parameters, checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from q2_robregcc.families.numeric.published.penalties import ROBUST_PENALTIES
 from q2_robregcc.families.settings import Settings, check_choice, check_share
@@ -25,6 +26,16 @@ class NumericSettings(Settings):
         check_share("mixing", self.mixing, 1.0)
         if self.strength is not None:
             check_share("strength", self.strength, 1.0)
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        return super().reading | {"log_outcome": self.log_outcome}
+
+    def non_robust(self) -> "NumericSettings":
+        return replace(self, penalty="non-robust")
+
+    def for_prediction(self) -> "NumericSettings":
+        return replace(self, noise="normal")
 
     def idle_notices(self) -> list[str]:
         """For each setting that was changed but cannot affect the reported model, what to do instead."""

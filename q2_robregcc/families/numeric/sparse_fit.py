@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from q2_robregcc.families.numeric.constants import NUMERIC
 from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.scale import SMALLEST
 from q2_robregcc.solver.kernels.prune import eliminate
 
-_MOST = 120  # candidates
 _JITTER = 1e-9  # Of the number of samples: keeps equal columns apart.
 
 
@@ -14,7 +14,7 @@ def sparse_fit(problem: Problem, subset: np.ndarray, guide: np.ndarray) -> np.nd
     """Start from the largest of the ``guide`` coefficients, and prune by extended BIC."""
     data, samples = problem.data, int(np.count_nonzero(subset))
     freedom = np.count_nonzero(np.bincount(problem.specimens[subset])) - problem.q
-    support = problem.design.leading(guide, min(freedom // 3, _MOST))
+    support = problem.design.leading(guide, min(freedom // 3, NUMERIC.most_candidates))
     pools = data.groups[support] + 1
     partnered = (pools == 0) | (np.bincount(pools)[pools] > 1)
     support, pools = support[partnered], np.concatenate([np.full(problem.q, -1), pools[partnered]])

@@ -8,9 +8,10 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.plots import style
-from q2_robregcc.plots.wording import shorten
-from q2_robregcc.screening import RATE, Screening
+from q2_robregcc.arrays import MAD_TO_SD
+from q2_robregcc.plots.frame import style
+from q2_robregcc.plots.frame.wording import shorten
+from q2_robregcc.records.screening import RATE, Screening
 
 MOST_OUTCOMES, MOST_FEATURES = 40, 30
 _ROW_HEIGHT = 17
@@ -24,7 +25,7 @@ def shown_effects(screening: Screening) -> pd.DataFrame:
     outcomes = screening.predicted.index[:MOST_OUTCOMES]
     effects = screening.effects[screening.effects["outcome"].isin(outcomes)]
     observed = screening.observed[outcomes]
-    spreads = (observed - observed.median()).abs().median() * 1.483
+    spreads = (observed - observed.median()).abs().median() * MAD_TO_SD
     spreads = spreads.where(spreads > 0, observed.std())
     passes = effects["q_value"] <= RATE
     estimates = effects["coefficient"].where(effects["coefficient"] != 0, effects["debiased"])

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import pandas as pd
 
-from q2_robregcc import verdict
-from q2_robregcc.plots import methods, taxa
-from q2_robregcc.plots.findings import Finding
-from q2_robregcc.plots.wording import count, grouped_by, listing, percent, relative_to, shorten
-from q2_robregcc.screening import LOG, NONE, RANK, RATE, UNUSABLE, Screening, mostly_tied
+from q2_robregcc.plots.frame import methods, taxa
+from q2_robregcc.plots.frame.family_pages import Finding
+from q2_robregcc.plots.frame.wording import count, grouped_by, listing, percent, relative_to, shorten
+from q2_robregcc.records import verdict
+from q2_robregcc.records.screening import LOG, NONE, RANK, RATE, UNUSABLE, Screening, mostly_tied
 
 SCALES = {NONE: "as given", LOG: "natural log", RANK: "normal scores of the ranks"}
 _MOST_NAMED = 5

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.plots.rendering import render
+from q2_robregcc.plots.frame.family_pages import Column
+from q2_robregcc.plots.frame.rendering import render
+from q2_robregcc.plots.frame.tables import number_column, text_column
+from q2_robregcc.plots.frame.taxa import q_text
+from q2_robregcc.plots.frame.wording import number, probability, shorten
 from q2_robregcc.plots.screening import charts, findings
-from q2_robregcc.plots.tables import Column, number_column, text_column
-from q2_robregcc.plots.taxa import q_text
-from q2_robregcc.plots.wording import number, probability, shorten
-from q2_robregcc.screening import RATE, UNUSABLE, Screening
+from q2_robregcc.records.screening import RATE, UNUSABLE, Screening
 
 _PER_FILE = 50  # outcomes
 _MOST_LISTED = 12  # features of one outcome
@@ -52,7 +53,7 @@ def write_screen_report(output_dir: str | Path, screening: Screening) -> None:
         "shown": effects,
         "rate": RATE,
     }
-    render(output_dir, "screening.html", drawn, data, names)
+    render(output_dir, "screening.html", drawn, data, names, [Path(__file__).with_name("templates")])
     _write_outcomes(Path(output_dir) / "assets", screening, usable)
 
 

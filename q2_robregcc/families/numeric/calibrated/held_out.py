@@ -6,12 +6,12 @@ import numpy as np
 
 from q2_robregcc.arrays import median
 from q2_robregcc.families.numeric.calibrated.constants import CONSTANTS
+from q2_robregcc.families.numeric.leverage import hat_values
 from q2_robregcc.families.numeric.path import Path, fit_path
 from q2_robregcc.families.numeric.plan import PathPlan
 from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.scale import SMALLEST
 from q2_robregcc.families.numeric.sparse_fit import sparse_fit
-from q2_robregcc.solver.leverage import hat_values
 from q2_robregcc.solver.penalty import Penalty
 from q2_robregcc.solver.workers import Workers
 

@@ -20,6 +20,7 @@ from q2_robregcc.families.numeric.calibrated.held_out import (
 from q2_robregcc.families.numeric.calibrated.noise import allow_for_noise
 from q2_robregcc.families.numeric.calibrated.reporting import reported
 from q2_robregcc.families.numeric.calibrated.verdict import judge, redundancy_of, trusted
+from q2_robregcc.families.numeric.leverage import hat_values, predictable_folds
 from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.published.initial import InitialEstimate
 from q2_robregcc.families.numeric.published.scaled_lasso import ROUGH, scaled_lassos
@@ -27,9 +28,8 @@ from q2_robregcc.families.numeric.refit import Refit, Verdict
 from q2_robregcc.families.numeric.scale import m_scale
 from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.families.numeric.sparse_fit import sparse_fit
-from q2_robregcc.solver.folds import predictable_folds
-from q2_robregcc.solver.leverage import hat_values
 from q2_robregcc.solver.workers import Workers
+from q2_robregcc.study.sampling import Sampling
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +75,13 @@ def calibrated(
     problem: Problem,
     initial: InitialEstimate | None,
     shifted: np.ndarray,
-    subjects: np.ndarray | None,
+    sampling: Sampling,
     settings: NumericSettings,
     workers: Workers,
 ) -> Refit:
     """Without an ``initial`` estimate the fit is not robust: it uses every sample, by least squares."""
-    folds = predictable_folds(problem.design, problem.outcome, subjects, settings.folds or CONSTANTS.folds)
+    folds = predictable_folds(problem.design, problem.outcome, sampling, settings.folds or CONSTANTS.folds)
+    subjects = sampling.clusters
     best, dense = _best_fit(
         _Context(problem, subjects, folds, workers), initial, shifted, settings.outlier_level
     )

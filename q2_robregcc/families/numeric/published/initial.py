@@ -5,17 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from q2_robregcc.families.numeric.constants import PUBLISHED
+from q2_robregcc.families.numeric.leverage import leverage_screen
 from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.published.scaled_lasso import ROUGH, LassoFit, scaled_lasso, scaled_lassos
 from q2_robregcc.families.numeric.scale import m_scale, tie_floor
-from q2_robregcc.solver.leverage import leverage_screen
 from q2_robregcc.solver.workers import Workers
-
-_REMOVED = 0.4  # τ
-_CLEAN = 2.0  # C₁
-_ROUNDS = 10
-_COMPONENTS = 5
-_GAIN = 0.01  # A round that lowers the scale by less than this share is the last.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +27,7 @@ def initial_estimate(problem: Problem, workers: Workers) -> InitialEstimate:
     fit, best = workers.run(scaled_lasso, problem), np.inf
     # A cluster of extreme compositions can bend the fit to itself, so none of them ever joins it here.
     clean = ordinary = leverage_screen(problem.design, fit.coefficients)
-    for _ in range(_ROUNDS):
+    for _ in range(PUBLISHED.rounds):
         fit = workers.run(scaled_lasso, problem, clean, fit)
         subsets = np.array_split(_candidate_subsets(problem, fit, clean), workers.n_jobs)
         batches = workers.map(partial(scaled_lassos, problem, start=fit, precision=ROUGH), subsets)
@@ -40,12 +35,12 @@ def initial_estimate(problem: Problem, workers: Workers) -> InitialEstimate:
         errors = _errors(candidates)
         scales = m_scale(errors, problem.untied)
         winner = int(np.argmax(scales <= scales.min() * (1 + 1e-9)))
-        passed = (np.abs(errors[winner]) < _CLEAN * scales[winner]) & ordinary
+        passed = (np.abs(errors[winner]) < PUBLISHED.clean * scales[winner]) & ordinary
         if scales[winner] >= best or passed.sum() < problem.n / 3:
             break
         previous, clean = clean, passed
         gain, best = 1 - scales[winner] / best, scales[winner]
-        if gain < _GAIN or np.array_equal(previous, clean):
+        if gain < PUBLISHED.gain or np.array_equal(previous, clean):
             break
     fit = workers.run(scaled_lasso, problem, clean, fit)
     (errors,) = _errors([fit])
@@ -76,10 +71,12 @@ def _candidate_subsets(problem: Problem, fit: LassoFit, clean: np.ndarray) -> np
     basis = design @ (axes[:, kept] / np.sqrt(sizes[kept]))
     deleted = fit.residuals[rows] / np.maximum(1 - (basis**2).sum(axis=1), 1e-6)
     weighted = basis * deleted[:, None]
-    components = (basis @ np.linalg.eigh(weighted.T @ weighted)[1][:, ::-1][:, :_COMPONENTS]).T
+    components = (basis @ np.linalg.eigh(weighted.T @ weighted)[1][:, ::-1][:, : PUBLISHED.components]).T
     # A component's sign is arbitrary, and ties within it (all, for an empty support) go by the residual.
     extremes = np.round(np.vstack([components, -components, np.abs(components)]), 9)
     ranking = np.lexsort((np.broadcast_to(np.abs(deleted), extremes.shape), extremes))
     subsets = np.zeros((len(extremes), problem.n), bool)
-    np.put_along_axis(subsets, rows[ranking[:, : rows.size - int(_REMOVED * rows.size)]], True, axis=1)
+    np.put_along_axis(
+        subsets, rows[ranking[:, : rows.size - int(PUBLISHED.removed * rows.size)]], True, axis=1
+    )
     return subsets

@@ -11,14 +11,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from q2_robregcc.families.numeric.constants import PUBLISHED
 from q2_robregcc.families.numeric.plan import PathPlan
 from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.published.initial import InitialEstimate
 from q2_robregcc.families.numeric.published.ridge import ridge_fit
 from q2_robregcc.families.numeric.sparse_fit import sparse_fit
 from q2_robregcc.solver.penalty import Penalty
-
-_NOISE = 0.3  # A path may go on until a residual of this many noise SDs would be shifted.
 
 
 def _factors(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
@@ -29,13 +28,13 @@ def _factors(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
 def elastic_net(problem: Problem, mixing: float, initial: InitialEstimate) -> PathPlan:
     features, samples = _factors(problem)
-    lowest = _NOISE * initial.scale / (np.sqrt(problem.n) * mixing * samples[0])
+    lowest = PUBLISHED.noise * initial.scale / (np.sqrt(problem.n) * mixing * samples[0])
     return PathPlan(Penalty(mixing, features), samples, problem.null_fit(), lowest)
 
 
 def hard_ridge(problem: Problem, mixing: float, initial: InitialEstimate) -> PathPlan:
     features, samples = _factors(problem)
-    lowest = 2 * _NOISE * initial.scale / (np.sqrt(problem.n) * mixing * samples[0])
+    lowest = 2 * PUBLISHED.noise * initial.scale / (np.sqrt(problem.n) * mixing * samples[0])
     # The first shifts are read off the start's residuals, so it must be free of the lasso's shrinkage.
     start = sparse_fit(problem, initial.clean, initial.fit.coefficients)
     return PathPlan(Penalty(mixing, features), samples, start, lowest, k0=1 + _largest_eigenvalue(problem))
@@ -61,7 +60,7 @@ def adaptive(problem: Problem, mixing: float, initial: InitialEstimate) -> PathP
     ridge = ridge_fit(problem, initial.clean, problem.p * noise / (1 - noise) / 4)
     residuals = initial.errors
     shifts = np.maximum(np.abs(residuals) - initial.tolerance, 0.0) / np.sqrt(problem.n)
-    lowest = (_NOISE * initial.scale) ** 2 / (problem.n * mixing * samples[0])
+    lowest = (PUBLISHED.noise * initial.scale) ** 2 / (problem.n * mixing * samples[0])
     with np.errstate(divide="ignore"):
         features = features / (np.abs(ridge[: problem.p]) * problem.design.scales)
         return PathPlan(Penalty(mixing, features), samples / shifts, problem.null_fit(), lowest)
@@ -69,7 +68,7 @@ def adaptive(problem: Problem, mixing: float, initial: InitialEstimate) -> PathP
 
 def lasso(problem: Problem, scale: float) -> PathPlan:
     """No mean shift. ``scale`` is a guess at the noise level."""
-    lowest = _NOISE * scale / np.sqrt(problem.n)
+    lowest = PUBLISHED.noise * scale / np.sqrt(problem.n)
     return PathPlan(Penalty(1.0, np.ones(problem.p)), np.full(problem.n, np.inf), problem.null_fit(), lowest)
 
 

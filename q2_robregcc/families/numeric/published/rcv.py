@@ -6,10 +6,9 @@ import numpy as np
 from scipy.special import gammaln
 
 from q2_robregcc.arrays import MAD_TO_SD, median
+from q2_robregcc.families.numeric.constants import PUBLISHED
 from q2_robregcc.families.numeric.path import Path
 from q2_robregcc.families.numeric.scale import SMALLEST
-
-_LEAST_SCORED = 3  # samples in a fold, for a spread to mean anything
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ def rcv_curve(paths: list[Path], folds: np.ndarray, steps: int) -> Curve:
         training_scale = np.sqrt(np.mean((path.residuals - path.shifts)[:steps, ~test] ** 2, axis=1))
         scaled[:, test] = path.residuals[:steps, test] / np.maximum(training_scale, SMALLEST)[:, None]
     batches = len(paths)
-    while batches > 1 and np.bincount(folds % batches).min() < _LEAST_SCORED:
+    while batches > 1 and np.bincount(folds % batches).min() < PUBLISHED.least_scored:
         batches -= 1  # Folds too small to score are scored together.
     scores = np.array([rcv_statistic(scaled[:, folds % batches == batch]) for batch in range(batches)])
     error = scores.mean(axis=0)

@@ -3,12 +3,11 @@
 import numpy as np
 from scipy.special import ndtr
 
+from q2_robregcc.families.numeric.constants import PUBLISHED
 from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.published.scaled_lasso import scaled_lasso
 from q2_robregcc.families.numeric.refit import Refit, Verdict, adjust
 from q2_robregcc.families.numeric.scale import tie_floor
-
-_INLIER = 3.0  # SDs
 
 
 def no_refit(problem: Problem, coefficients: np.ndarray, shifted: np.ndarray) -> Refit:
@@ -22,7 +21,9 @@ def two_stage(problem: Problem, shifted: np.ndarray, robust: bool) -> Refit:
     """Inliers lie within three SDs of a scaled lasso on the unshifted samples, and give the final one."""
     fit = scaled_lasso(problem, ~shifted)
     standardised, p_values, scale = _evidence(problem, fit.coefficients, ~shifted)
-    verdict = Verdict(np.abs(standardised) > _INLIER, p_values, standardised, scale, _INLIER)
+    verdict = Verdict(
+        np.abs(standardised) > PUBLISHED.inlier, p_values, standardised, scale, PUBLISHED.inlier
+    )
     # The shifted samples include sound ones from the tails. Without them σ, and so λ, would be too small.
     final = scaled_lasso(problem, ~verdict.outliers, fit) if robust else fit
     return Refit("scaled-lasso", final.coefficients, final.subset, verdict, fit.converged and final.converged)

@@ -13,8 +13,9 @@ from q2_robregcc.families.numeric.published.penalties import ROBUST_PENALTIES, l
 from q2_robregcc.families.numeric.published.rcv import Curve, lowest_criterion, rcv_curve
 from q2_robregcc.families.numeric.published.scaled_lasso import scaled_lasso, universal_quantile
 from q2_robregcc.families.numeric.settings import NumericSettings
-from q2_robregcc.solver.folds import stratified_folds
 from q2_robregcc.solver.workers import Workers
+from q2_robregcc.study.folds import deal_folds
+from q2_robregcc.study.sampling import Sampling
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class Tuned:
 def tune(
     problem: Problem,
     initial: InitialEstimate | None,
-    subjects: np.ndarray | None,
+    sampling: Sampling,
     settings: NumericSettings,
     workers: Workers,
 ) -> Tuned:
@@ -38,7 +39,7 @@ def tune(
         random = np.random.default_rng(settings.random_state)
         # A fold that drew more than its share of the outliers would have no robust scale to score.
         suspicion = np.abs(problem.outcome if initial is None else initial.errors)
-        folds = stratified_folds([suspicion, problem.design.remoteness], subjects, settings.folds, random)
+        folds = deal_folds(sampling, settings.folds, [suspicion, problem.design.remoteness], random)
         subsets = [None, *(folds != fold for fold in range(folds.max() + 1))]
         paths = workers.map(partial(fit_path, problem, plan, grid), subsets)
         curve = rcv_curve(paths[1:], folds, len(paths[0].penalties))

@@ -1,0 +1,128 @@
+"""Does the procedure predict, is that more than chance, and which findings are stable?"""
+
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from q2_robregcc._version import __version__
+from q2_robregcc.evaluation.confounding import find_suspects, gain_again, metadata_columns, run_checks
+from q2_robregcc.evaluation.constants import ASSESSING
+from q2_robregcc.evaluation.gain import bounded_errors, error_ratio, measure_gain
+from q2_robregcc.evaluation.held_out import Splitter, cross_validate
+from q2_robregcc.evaluation.ranks import choose_rank
+from q2_robregcc.evaluation.stability import feature_stability, outlier_frequency, refit_resample
+from q2_robregcc.evaluation.tasks import Tasks
+from q2_robregcc.families.base import Family
+from q2_robregcc.families.settings import Settings, check_count, check_size
+from q2_robregcc.records.model import Assessment
+from q2_robregcc.records.telling import check_notice, noteworthy
+from q2_robregcc.records.verdict import looks_real
+from q2_robregcc.runtime import NOT_CONVERGED, one_blas_thread, progress_bar
+from q2_robregcc.stats.sequential import sequential_test
+from q2_robregcc.study import Study
+
+_FOLDS, _PERMUTATIONS, _RESAMPLES = range(3)  # Each kind of task has its own stream of seeds.
+
+
+@dataclass(frozen=True)
+class Effort:
+    permutations: int
+    resamples: int
+    outer_folds: int
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            check_count(name, value, 2 if name == "outer_folds" else 0)
+
+
+def assess_study(
+    family: Family,
+    study: Study,
+    settings: Settings,
+    effort: Effort,
+    stored: dict[str, Any],
+    metadata: Any = None,
+) -> tuple[Assessment, tuple[str, ...]]:
+    """The assessment, and the unusual ones among its notices. ``stored`` are the settings to record."""
+    check_size(study, settings.folds)
+    check_size(study, effort.outer_folds, "outer_folds")
+    other_columns = metadata_columns(metadata, study)
+    # Each fold chooses its own rank. The resamples keep this one, since they ask about its taxa.
+    ranked = choose_rank(study, settings)
+    whole = family.fit(ranked, replace(settings, brief=True))
+    keys, coefficients = [*study.outcome.strata, whole.design.remoteness], whole.predictor.leading
+    notices, routine = whole.unusual_notices(ranked), whole.table.routine_notices
+    del whole  # Its design is the largest thing in memory.
+    splitter = Splitter(keys, effort.outer_folds, ASSESSING.splits, [settings.random_state, _FOLDS])
+    splits = splitter.splits(study)
+
+    single = replace(settings, n_jobs=1, verbose=False, brief=True)
+    expected = (ASSESSING.splits + 1) * effort.outer_folds + effort.permutations
+    with progress_bar(expected + effort.resamples, "Assessing", settings.verbose) as bar:
+        tasks = Tasks(settings.n_jobs, bar)
+        held_out = cross_validate(family, study, single, splits, tasks)
+        (plain,) = cross_validate(family, study, single.non_robust(), splits[:1], tasks)
+        gain = measure_gain(study, held_out)
+        # A permutation gets one split and the study the mean of several, so the null errs on the wide side.
+        null_ratio = partial(_null_ratio, family, study, single, splits)
+        significance, null = sequential_test(
+            partial(tasks.map, null_ratio),
+            1 - gain.value,
+            effort.permutations,
+            ASSESSING.enough,
+            tasks.workers,
+        )
+        bar.update(expected - tasks.done)
+        checks = []
+        if looks_real(gain, significance, effort.permutations):
+            measure = partial(gain_again, family, single, splitter, tasks)
+            checks = list(
+                run_checks(family, study, find_suspects(study, single, other_columns), gain, measure)
+            )
+        seeds = [[settings.random_state, _RESAMPLES, number] for number in range(effort.resamples)]
+        resamples = tasks.map(partial(refit_resample, family, ranked, single), seeds)
+
+    if not all(split.converged for split in (*held_out, plain)) and NOT_CONVERGED not in notices:
+        notices += (NOT_CONVERGED,)
+    notices += tuple(check_notice(check, gain, study.outcome.name) for check in noteworthy(checks, gain))
+    robust, folds = held_out[0], splits[0]
+    scores = family.score(study, robust, plain)
+    columns = scores.columns | {"fold": folds * 1.0, "outlier_frequency": outlier_frequency(study, resamples)}
+    samples = pd.DataFrame(columns, study.rows).reindex(range(len(study.all_sample_ids)))
+    numbers: dict[str, Any] = scores.numbers
+    details: dict[str, Any] = {
+        "splits": len(splits),
+        "gain": asdict(gain),
+        "checks": list(map(asdict, checks)),
+    }
+    if len(study.levels) > 1:
+        details["fold_ranks"] = list(robust.ranks)
+    assessment = Assessment(
+        version=__version__,
+        settings=stored,
+        outcome=study.outcome.name,
+        subject=study.sampling.subject,
+        covariates=tuple(study.covariate_coding.columns),
+        **numbers,
+        p_value=significance,
+        null_ratios=tuple(null.tolist()),
+        samples=samples.set_axis(list(study.all_sample_ids)),
+        features=feature_stability(ranked, coefficients, resamples),
+        notices=notices + routine,
+        family=family.name,
+        details=scores.details | details,
+    )
+    return assessment, notices
+
+
+def _null_ratio(
+    family: Family, study: Study, settings: Settings, splits: list[np.ndarray], number: int
+) -> float:
+    random = np.random.default_rng([settings.random_state, _PERMUTATIONS, number])
+    with one_blas_thread():
+        shuffled = replace(study, outcome=family.null(study).permuted(random))
+    (held_out,) = cross_validate(family, shuffled, settings, [splits[number % len(splits)]])
+    return error_ratio(bounded_errors(shuffled, held_out))

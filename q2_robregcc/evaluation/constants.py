@@ -1,0 +1,69 @@
+"""The constants of each evaluation. A record names the benchmark to run after changing one."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Assessing:
+    """benchmarks.permutation"""
+
+    splits: int = 5  # of the samples into outer folds
+    enough: int = 10  # once this many permutations do as well as the real outcome, the answer is plain
+    share: float = 0.8  # of the subjects, in a resample
+
+
+@dataclass(frozen=True)
+class Checks:
+    """benchmarks.verdicts"""
+
+    fewest_named: int = 5  # groups in a column; with fewer, holding one out is a test of extrapolation
+    fewest_found: int = 10  # groups that no column vouches for
+    largest: float = 0.5  # share of the samples in one group
+    shared: float = 0.05  # the least share of the microbiome's variance that lies between the groups
+    most_columns: int = 3  # to check, since each costs a cross-validation
+    cuts: tuple[float, ...] = (0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1, 0.05)  # 1 − a correlation
+    distinct: float = 0.12  # mean silhouette; simulated tables with no subjects stay below it
+    as_good: float = 0.9  # of cuts with this share of the best silhouette, the coarsest leaks least
+    most_clustered: int = 10_000  # samples, since clustering holds every pair's distance
+    samples_per_term: int = 12  # for each of the terms that describe the depth
+
+
+@dataclass(frozen=True)
+class Ranks:
+    """benchmarks.ranks"""
+
+    folds: int = 10
+    most_samples: int = 1000  # the ridge's cost grows with the cube of their number
+    ridges: tuple[float, float, int] = (30, 0.03, 10)  # a geometric series, × a sample's squared length
+    steps: int = 120  # of boosting,
+    step_size: float = 0.25
+    look_every: int = 4
+    patience: int = 4  # looks without a new low, after which it stops
+    margin: float = 0.5  # standard errors by which a rank must beat the features; set on planted signals
+
+
+@dataclass(frozen=True)
+class Familiar:
+    """benchmarks.prediction_intervals"""
+
+    most_samples: int = 500
+    most_features: int = 500
+    most_types: int = 6
+    least_samples: int = 5  # of a type,
+    least_share: float = 0.05  # so that a few mislabelled samples do not make their site familiar
+    tail: float = 0.02  # of the training samples lie below the limit, before the margin
+    margin: float = 0.9  # so that a small or a very uniform study does not mark slight differences
+    stray_sds: float = 3.0  # a training sample this far out,
+    stray_likeness: float = 0.6  # and under this share of the usual likeness, does not set the limit
+
+
+@dataclass(frozen=True)
+class Screen:
+    """benchmarks.screening"""
+
+    inner_folds: int = 5  # the fits that only measure the error are tuned on fewer than the reported one
+    enough: int = 20  # permutations as good as the real outcome, after which the p-value is known well enough
+    pursued: int = 6  # features; set on planted signals
+
+
+ASSESSING, CHECKS, RANKS, FAMILIAR, SCREEN = Assessing(), Checks(), Ranks(), Familiar(), Screen()

@@ -1,0 +1,124 @@
+"""Whether a new composition is like those that a model was fitted on, whatever the outcome.
+
+The model keeps a few community types: means of similar training samples. A sample is unfamiliar when it is
+less like every type than nearly all training samples are, each judged without its own subject. Likeness is
+the cosine between fourth roots of abundances, which needs no pseudocount and ignores the table's units.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from q2_robregcc.arrays import median, robust_z
+from q2_robregcc.evaluation.constants import FAMILIAR
+from q2_robregcc.records.model import Model
+from q2_robregcc.study import Prediction, Study
+from q2_robregcc.study.table.tables import Matrix, row_blocks
+from q2_robregcc.study.wording import Routine, count, listing
+
+_TABLE, _LIMIT = "community-types", "least_likeness"
+_MANY = 3
+
+
+def with_community_types(model: Model, study: Study) -> Model:
+    """Add what ``unfamiliar`` needs: at most 3,000 numbers, and no single sample's composition."""
+    rows = np.linspace(
+        0, len(study.sample_ids) - 1, min(len(study.sample_ids), FAMILIAR.most_samples)
+    ).astype(int)
+    profiles = _profiles(study.table[rows])
+    means = np.asarray(profiles.mean(axis=0)).ravel()
+    columns = np.sort(np.argsort(-means, kind="stable")[: FAMILIAR.most_features])
+    profiles = _dense(profiles[:, columns])
+    members = _types(profiles)
+    sums = members.T @ profiles
+    likeness = _held_out_likeness(profiles, members, sums, study.sampling.units[rows])
+    stray = (robust_z(likeness) < -FAMILIAR.stray_sds) & (
+        likeness < FAMILIAR.stray_likeness * median(likeness)
+    )
+    limit = FAMILIAR.margin * float(np.quantile(likeness[~stray], FAMILIAR.tail, method="weibull"))
+    names = [f"type_{number + 1}" for number in range(len(sums))]
+    types = pd.DataFrame(_unit(sums).T.round(6), model.features.index[columns], names)
+    return replace(model, tables={**model.tables, _TABLE: types}, details={**model.details, _LIMIT: limit})
+
+
+def unfamiliar(model: Model, table: Matrix) -> np.ndarray:
+    """``yes`` or ``no`` for each row of a table with the model's features; None if the model cannot tell."""
+    if _TABLE not in model.tables:
+        return np.full(table.shape[0], None)
+    types = model.tables[_TABLE]
+    columns, centres = model.features.index.get_indexer(types.index), types.to_numpy()
+    blocks = [slice(None)] if sparse.issparse(table) else row_blocks(*table.shape)
+    likeness = np.concatenate([(_profiles(table[rows])[:, columns] @ centres).max(axis=1) for rows in blocks])
+    return np.where(likeness < model.details[_LIMIT], "yes", "no").astype(object)
+
+
+def with_unfamiliar_notice(prediction: Prediction) -> Prediction:
+    """A few marks are to be expected, so only a table that is mostly marked raises a warning."""
+    marked = [prediction.sample_ids[row] for row in np.flatnonzero(prediction.columns["unfamiliar"] == "yes")]
+    if not marked:
+        return prediction
+    notice = (
+        f"The composition is unlike the training samples' in {len(marked):,} of "
+        f"{count(len(prediction.sample_ids), 'sample')}: {listing(marked, 10)}. Don't rely on what is "
+        "predicted for them before checking their body site or habitat, depth and processing."
+    )
+    many = len(marked) >= _MANY and 2 * len(marked) > len(prediction.sample_ids)
+    return replace(prediction, notices=(*prediction.notices, notice if many else Routine(notice)))
+
+
+def _profiles(table: Matrix) -> Matrix:
+    """The fourth roots, with each row of length one."""
+    if sparse.issparse(table):
+        roots = table.sqrt()
+        lengths = np.sqrt(np.asarray(roots.sum(axis=1)).ravel())
+        return sparse.diags(1 / np.maximum(lengths, 1e-100)) @ roots.sqrt()
+    return _unit(np.sqrt(np.sqrt(table)))
+
+
+def _dense(table: Matrix) -> np.ndarray:
+    return table.toarray() if sparse.issparse(table) else table
+
+
+def _unit(rows: np.ndarray) -> np.ndarray:
+    return rows / np.maximum(np.sqrt(np.einsum("ij,ij->i", rows, rows)), 1e-100)[:, None]
+
+
+def _types(profiles: np.ndarray) -> np.ndarray:
+    """Samples × types, with ones for the members: bisecting k-means, from a start that is not random."""
+    least = max(FAMILIAR.least_samples, FAMILIAR.least_share * len(profiles))
+    waiting = [np.arange(len(profiles))]
+    done: list[np.ndarray] = []
+    while waiting and len(waiting) + len(done) < FAMILIAR.most_types:
+        rows = waiting.pop(0)
+        centred = profiles[rows] - profiles[rows].mean(axis=0)
+        scores = centred @ centred[np.einsum("ij,ij->i", centred, centred).argmax()]
+        for _ in range(3):  # towards the first principal axis
+            scores = centred @ (scores @ centred)
+        side = scores > 0
+        if least <= side.sum() <= rows.size - least:
+            waiting += sorted([rows[side], rows[~side]], key=len, reverse=True)
+        else:
+            done.append(rows)
+    members = np.zeros((len(profiles), len(waiting) + len(done)))
+    for column, rows in enumerate(waiting + done):
+        members[rows, column] = 1
+    return members
+
+
+def _held_out_likeness(
+    profiles: np.ndarray, members: np.ndarray, sums: np.ndarray, subjects: np.ndarray
+) -> np.ndarray:
+    """Each sample's likeness to the nearest type, were its subject's samples taken out of the types."""
+    together = sparse.csr_matrix(subjects[:, None] == subjects, dtype=float)
+    first, second = together.nonzero()
+    if first.size > len(profiles):
+        within = (profiles @ profiles.T)[first, second]
+    else:
+        within = np.einsum("ij,ij->i", profiles, profiles)
+    own = sparse.csr_matrix((within, (first, second)), together.shape) @ members
+    products = profiles @ sums.T
+    squares = np.einsum("kj,kj->k", sums, sums) - together @ (members * (2 * products - own))
+    others = members.sum(axis=0) - together @ members
+    return np.where(others > 0, (products - own) / np.sqrt(np.maximum(squares, 1e-12)), 0).max(axis=1)

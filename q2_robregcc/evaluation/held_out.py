@@ -1,0 +1,89 @@
+"""The whole procedure, redone without each fold and tried on it."""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from q2_robregcc.evaluation.ranks import choose_rank
+from q2_robregcc.evaluation.tasks import Tasks
+from q2_robregcc.families.base import Family, HeldOut
+from q2_robregcc.families.settings import LEAST_SAMPLES, Settings
+from q2_robregcc.runtime import one_blas_thread
+from q2_robregcc.study import Study
+from q2_robregcc.study.folds import deal_folds
+
+
+class TooSmallError(ValueError):
+    """Too little of a study is left with a fold held out."""
+
+
+@dataclass(frozen=True, eq=False)
+class Splitter:
+    """Deals a study into folds that share the ``keys`` out evenly, so many ``times``."""
+
+    keys: list[np.ndarray]
+    folds: int
+    times: int
+    seed: list[int]
+
+    def splits(self, study: Study) -> list[np.ndarray]:
+        """Each sample's fold, in each split that leaves enough to fit."""
+        random, needed = np.random.default_rng(self.seed), LEAST_SAMPLES + study.covariates.shape[1]
+        splits = [deal_folds(study.sampling, self.folds, self.keys, random) for _ in range(self.times)]
+        left = [folds.size - np.bincount(folds).max() for folds in splits]
+        if left[0] < needed or study.sampling.count < 4:
+            raise TooSmallError(
+                f"The study is too small to assess: with a fold held out, only {left[0]} samples are left. "
+                f"It needs at least {needed}, and 4 subjects."
+            )
+        return [folds for folds, size in zip(splits, left, strict=True) if size >= needed]
+
+
+class _Fold(NamedTuple):
+    predictions: np.ndarray
+    baseline: np.ndarray
+    losses: np.ndarray  # samples × 3
+    statistic: float
+    converged: bool
+    rank: str | None
+
+
+def cross_validate(
+    family: Family, study: Study, settings: Settings, splits: list[np.ndarray], tasks: Tasks | None = None
+) -> list[HeldOut]:
+    """A result for each split into folds. Each fold is a task, or without ``tasks`` they run here in turn."""
+    tests = [folds == fold for folds in splits for fold in range(folds.max() + 1)]
+    hold_out = partial(_hold_out, family, study, settings.for_prediction())
+    parts = iter(tasks.map(hold_out, tests) if tasks else map(hold_out, tests))
+    return [_gather(folds, list(islice(parts, folds.max() + 1))) for folds in splits]
+
+
+def _gather(folds: np.ndarray, parts: list[_Fold]) -> HeldOut:
+    order = np.argsort(np.argsort(folds, kind="stable"))
+    *by_sample, statistics, converged, ranks = zip(*parts, strict=True)
+    predictions, baseline, losses = (np.concatenate(each)[order] for each in by_sample)
+    return HeldOut(folds, predictions, baseline, losses.T, statistics, all(converged), ranks)
+
+
+def _hold_out(family: Family, study: Study, settings: Settings, test: np.ndarray) -> _Fold:
+    training = choose_rank(study.subset(~test), settings)
+    testing = study.subset(test).at_rank(training.rank)
+    with one_blas_thread():
+        fit = family.fit(training, settings)
+        predictions = fit.predict(testing)
+        baseline = robust_baseline = family.null(training).predict(testing)
+        # A few wrong covariates can spoil the baseline, and the microbiome would get the credit for that.
+        if training.covariates.size and 0 < fit.outliers.mean() < 0.5:
+            robust_baseline = family.null(training.subset(~fit.outliers)).predict(testing)
+        losses = [family.losses(training, testing, each) for each in (predictions, baseline, robust_baseline)]
+        return _Fold(
+            predictions,
+            baseline,
+            np.column_stack(losses),
+            fit.statistic(testing),
+            fit.converged,
+            training.rank,
+        )

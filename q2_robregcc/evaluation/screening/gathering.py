@@ -1,0 +1,157 @@
+"""Every outcome's result → the screening, with q-values across the outcomes."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from q2_robregcc._version import __version__
+from q2_robregcc.evaluation.screening.one_outcome import Screened, TableUse
+from q2_robregcc.records.screening import RATE, UNUSABLE, Screening
+from q2_robregcc.records.telling import check_notice, noteworthy
+from q2_robregcc.records.verdict import COLUMN, CONFOUNDED, DEPTH, decide
+from q2_robregcc.stats.intervals import q_values
+from q2_robregcc.study import Study
+from q2_robregcc.study.wording import count, listing
+
+_EFFECTS = ("coefficient", "debiased", "lower", "upper", "q_value")
+_OUTCOMES = {
+    "samples": 0,
+    "transform": "",
+    **dict.fromkeys(("error", "baseline_error", "p_value", "q_value"), np.nan),
+    "verdict": UNUSABLE,
+    **dict.fromkeys(("gain", "gain_low", "gain_high"), np.nan),
+    "features": 0,
+    "outliers": 0,
+    **dict.fromkeys(("rank", "reason", "notices"), ""),
+}
+
+
+def gather(study: Study, results: dict[str, Screened | str], settings: dict[str, Any]) -> Screening:
+    usable = {name: result for name, result in results.items() if isinstance(result, Screened)}
+    adjusted = dict(zip(usable, q_values(np.array([each.p_value for each in usable.values()])), strict=True))
+    rows = [
+        _OUTCOMES | ({"reason": result} if isinstance(result, str) else _row(name, result, adjusted[name]))
+        for name, result in results.items()
+    ]
+    outcomes, ids = (
+        pd.DataFrame(rows, pd.Index(list(results), dtype=object)),
+        np.array(study.all_sample_ids, object),
+    )
+
+    observed, predictions = np.full((2, ids.size, len(results)), np.nan)
+    flags = []
+    for place, (name, result) in enumerate(results.items()):
+        if isinstance(result, Screened):
+            own = study.rows[result.present]
+            observed[own, place], predictions[own, place] = result.observed, result.predictions
+            flags += [(name, sample) for sample in ids[own[result.outliers]]]
+    flagged = pd.DataFrame(flags, columns=["outcome", "sample"], dtype=object)
+    measured, times = (~np.isnan(observed)).sum(axis=1), Counter(flagged["sample"])
+    counts = np.array([times[sample] for sample in ids])
+    samples = {
+        "share": counts / np.where(measured, measured, np.nan),
+        "flagged": counts,
+        "outcomes": measured,
+    }
+    return Screening(
+        version=__version__,
+        settings=settings,
+        subject=study.sampling.subject,
+        covariates=tuple(study.covariate_coding.columns),
+        outcomes=outcomes,
+        samples=pd.DataFrame(samples, ids),
+        features=_features(study, {each.rank for each in usable.values()}),
+        effects=_effects(usable),
+        observed=pd.DataFrame(observed, ids, outcomes.index),
+        predictions=pd.DataFrame(predictions, ids, outcomes.index),
+        flags=flagged,
+        notices=(*study.notices, *_notices(outcomes, usable, settings["permutations"])),
+        details=_details(study, [each.table_use for each in usable.values()]),
+    )
+
+
+def _details(study: Study, uses: list[TableUse]) -> dict[str, Any]:
+    return {
+        "constraint": None if study.subcompositions is None else "subcompositions",
+        "filtered": any(use.filtered for use in uses),
+        "pseudocounts": sorted({use.pseudocount for use in uses if use.pseudocount is not None}),
+        "zero_sums": sorted({use.zero_sums for use in uses}),
+        "unconstrained": sorted({use.unconstrained for use in uses}),
+    }
+
+
+def _row(name: str, result: Screened, q_value: float) -> dict[str, Any]:
+    gain, checks = result.gain, result.checks
+    verdict = decide(gain, checks, q_value <= RATE)
+    said = [check_notice(check, gain, name) for check in noteworthy(checks, gain)]
+    return {
+        "samples": result.observed.size,
+        "transform": result.transform,
+        "error": result.errors[0],
+        "baseline_error": result.errors[1],
+        "p_value": result.p_value,
+        "q_value": q_value,
+        "verdict": verdict,
+        "gain": gain.value,
+        "gain_low": gain.low,
+        "gain_high": gain.high,
+        "features": int(np.count_nonzero(result.effects["coefficient"])),
+        "outliers": int(result.outliers.sum()),
+        "rank": result.rank or "",
+        "reason": " ".join(said) if verdict == CONFOUNDED else "",
+        "notices": " ".join([*result.notices, *(() if verdict == CONFOUNDED else said)]),
+    }
+
+
+def _features(study: Study, ranks: set[str | None]) -> pd.DataFrame:
+    """The features, or the taxa, of every rank that was fitted."""
+    fitted = [study.at_rank(rank) for rank in study.levels if rank in ranks] or [study.at_fixed_rank()]
+    frame = pd.concat(
+        pd.DataFrame({"label": each.labels, "lineage": list(each.lineages)}, list(each.feature_ids))
+        for each in fitted
+    )
+    return frame[~frame.index.duplicated()]
+
+
+def _effects(usable: dict[str, Screened]) -> pd.DataFrame:
+    parts = [each.effects for each in usable.values()]
+    columns = {
+        "outcome": np.repeat(np.array(list(usable), object), [len(part["feature"]) for part in parts]),
+        "feature": np.concatenate([np.empty(0, object), *(part["feature"] for part in parts)]),
+    }
+    return pd.DataFrame(
+        columns | {name: np.concatenate([[], *(part[name] for part in parts)]) for name in _EFFECTS}
+    )
+
+
+def _notices(outcomes: pd.DataFrame, usable: dict[str, Screened], permutations: int) -> list[str]:
+    # What most fits say of the table is true of the study, and not of a few outcomes' samples alone.
+    said = Counter(notice for each in usable.values() for notice in each.table_notices)
+    notices = [notice for notice, times in said.items() if 2 * times >= len(usable)]
+    if len(unusable := outcomes[outcomes["verdict"] == UNUSABLE]):
+        notices.append(
+            f"Could not screen {count(len(unusable), 'outcome')}; the column 'reason' says why. For "
+            f"{unusable.index[0]!r}: {unusable['reason'].iloc[0]}"
+        )
+    if remarked := [name for name, each in usable.items() if each.notices]:
+        notices.append(
+            f"See the column 'notices' for {count(len(remarked), 'outcome')}: {listing(remarked, 5)}."
+        )
+    confounded = outcomes.index[outcomes["verdict"] == CONFOUNDED]
+    causes = Counter((usable[name].checks[-1].kind, usable[name].checks[-1].column) for name in confounded)
+    for (kind, column), times in causes.most_common():
+        cause = {
+            DEPTH: "sequencing depth. Rarefy the table, or add the log of the depth to --p-covariates",
+            COLUMN: f"samples with the same {column!r}. If those are subjects or batches, name the column "
+            "with --p-subject (groups=)",
+        }.get(kind, "samples that belong together. Name any subjects with --p-subject (groups=)")
+        notices.append(f"{count(times, 'outcome is', 'outcomes are')} confounded by {cause}.")
+    floor = 1 / (permutations + 1)
+    if ((outcomes["p_value"] <= floor) & (outcomes["q_value"] > RATE)).any():
+        notices.append(
+            f"Some outcomes have the least p-value that {permutations:,} permutations can give, and still do "
+            f"not pass. Raise --p-permutations (permutations) to {int(len(usable) / RATE):,}."
+        )
+    return notices

@@ -1,0 +1,156 @@
+"""What a screen does for each outcome: the fit, its held-out error, a p-value, and the verdict's checks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from q2_robregcc.evaluation.confounding import gain_again, run_checks
+from q2_robregcc.evaluation.constants import SCREEN
+from q2_robregcc.evaluation.gain import measure_gain
+from q2_robregcc.evaluation.groupings import Suspects
+from q2_robregcc.evaluation.held_out import Splitter, cross_validate
+from q2_robregcc.evaluation.ranks import choose_rank
+from q2_robregcc.evaluation.screening.association import association_p_value
+from q2_robregcc.families.base import Family, Fit, prepare
+from q2_robregcc.families.settings import Settings, check_size
+from q2_robregcc.records.screening import RATE
+from q2_robregcc.records.verdict import Check, Gain
+from q2_robregcc.runtime import NOT_CONVERGED, one_blas_thread
+from q2_robregcc.solver.design import Design
+from q2_robregcc.stats.intervals import Inference
+from q2_robregcc.study import FilteredTable, Study
+from q2_robregcc.study.metadata.alignment import Column
+from q2_robregcc.study.table.abundances import prevalence
+
+_FOLDS, _PERMUTATIONS = range(2)  # Each has its own stream of seeds.
+
+
+@dataclass(frozen=True)
+class TableUse:
+    """What one fit did to the table. Outcomes with other samples or another rank can differ in it."""
+
+    filtered: bool
+    pseudocount: float | None  # None if there was no zero to replace
+    zero_sums: int
+    unconstrained: int
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    """One outcome's result. Its arrays have an entry for each of the samples that are ``present``."""
+
+    present: np.ndarray
+    transform: str
+    rank: str | None
+    observed: np.ndarray
+    predictions: np.ndarray
+    errors: list[float]  # the mean held-out loss, and the baseline's
+    outliers: np.ndarray
+    effects: dict[str, np.ndarray]
+    p_value: float
+    gain: Gain
+    checks: list[Check]
+    notices: tuple[str, ...]
+    table_use: TableUse
+    table_notices: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Screener:
+    """The work on the table that all outcomes share. It is sent to each process or machine.
+
+    read
+        The study and a column → that outcome's study, which samples have it, and its transform.
+    infer
+        The tests of a fit's features.
+    """
+
+    family: Family
+    read: Callable[[Study, Column], tuple[Study, np.ndarray, str]]
+    infer: Callable[[Study, Any], Inference]
+    study: Study
+    suspects: Suspects | None
+    settings: Settings
+    outer_folds: int
+    permutations: int
+
+    def __call__(self, columns: list[Column]) -> list[Screened | str]:
+        """For each outcome its result, or the reason why it has none."""
+        results: list[Screened | str] = []
+        with one_blas_thread():
+            for column in columns:
+                try:
+                    results.append(self._screen(column))
+                except (ValueError, ArithmeticError) as error:
+                    results.append(str(error))
+        return results
+
+    def _screen(self, column: Column) -> Screened:
+        study, present, transform = self.read(self.study, column)
+        settings = replace(self.settings, brief=True)
+        check_size(study, settings.folds)
+        ranked = choose_rank(study, settings)
+        fit = self.family.fit(ranked, settings)
+
+        quick = replace(settings, folds=min(settings.folds or SCREEN.inner_folds, SCREEN.inner_folds))
+        splitter = Splitter([fit.design.remoteness], self.outer_folds, 1, [settings.random_state, _FOLDS])
+        (held_out,) = cross_validate(self.family, study, quick, splitter.splits(study))
+        gain, checks = measure_gain(study, [held_out]), []
+        # One split shows nothing of the luck of the folds, so a gain must clear its standard error.
+        gain = replace(gain, least=(gain.value + gain.low) / 2)
+        p_values = [self._p_value(study, fit.design if len(study.levels) == 1 else None)]
+
+        def measure(adjusted: Study) -> Gain | None:
+            p_values.append(self._p_value(adjusted))
+            return gain_again(self.family, quick, splitter, None, adjusted) if gain.least > 0 else None
+
+        if p_values[0] <= RATE:  # No other outcome can pass.
+            checks = list(
+                run_checks(self.family, study, self.suspects and self.suspects.subset(present), gain, measure)
+            )
+        return Screened(
+            present,
+            transform,
+            ranked.rank,
+            study.outcome.values,
+            held_out.predictions,
+            held_out.losses[:2].mean(axis=1).tolist(),
+            fit.outliers,
+            _effects(ranked, fit, self.infer(ranked, fit)),
+            max(p_values),
+            gain,
+            checks,
+            (*study.notices, *(() if fit.converged and held_out.converged else (NOT_CONVERGED,))),
+            _table_use(ranked, fit.table),
+            fit.table.notices,
+        )
+
+    def _p_value(self, study: Study, design: Design | None = None) -> float:
+        """Where the outcome chooses its rank, the test keeps to one that it did not choose."""
+        design = design or prepare(study.at_fixed_rank(), self.settings)[1]
+        seed = [self.settings.random_state, _PERMUTATIONS]
+        return association_p_value(design, self.family.null(study), self.permutations, seed)
+
+
+def _table_use(study: Study, table: FilteredTable) -> TableUse:
+    has_zeros = (prevalence(study.table)[table.columns] < study.size).any()
+    return TableUse(
+        filtered=table.columns.size < len(study.feature_ids),
+        pseudocount=table.coding.pseudocount if has_zeros else None,
+        zero_sums=len(table.group_names),
+        unconstrained=int(np.count_nonzero(table.groups < 0)),
+    )
+
+
+def _effects(study: Study, fit: Fit, inference: Inference) -> dict[str, np.ndarray]:
+    """Of the features that are selected or pass."""
+    tests = inference.features
+    columns = {
+        "feature": np.array(study.feature_ids, object)[fit.design.columns],
+        "coefficient": fit.predictor.coefficients[fit.design.columns],
+        **{name: values for name, values in tests.columns().items() if name != "p_value"},
+    }
+    kept = (columns["coefficient"] != 0) | (tests.q_value <= RATE)
+    return {name: values[kept] for name, values in columns.items()}

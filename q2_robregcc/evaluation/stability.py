@@ -1,0 +1,48 @@
+"""Which features and flags come up again when the study is resampled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from q2_robregcc.evaluation.constants import ASSESSING
+from q2_robregcc.families.base import Family
+from q2_robregcc.families.settings import Settings
+from q2_robregcc.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Resample:
+    rows: np.ndarray
+    outliers: np.ndarray
+    coefficients: dict[int, float]  # the non-zero ones, by feature
+
+
+def refit_resample(family: Family, study: Study, settings: Settings, seed: list[int]) -> Resample:
+    """Fit most subjects' samples, drawn without replacement: a copy would vouch for its twin."""
+    count = study.sampling.count
+    drawn = np.random.default_rng(seed).permutation(count)[: int(ASSESSING.share * count)]
+    rows = np.flatnonzero(np.isin(study.sampling.units, drawn))
+    fit = family.fit(study.subset(rows), settings)
+    coefficients = fit.predictor.leading
+    return Resample(rows, fit.outliers, {int(j): coefficients[j] for j in np.flatnonzero(coefficients)})
+
+
+def outlier_frequency(study: Study, resamples: list[Resample]) -> np.ndarray:
+    flagged, drawn = np.zeros((2, study.size))
+    for resample in resamples:
+        flagged[resample.rows] += resample.outliers
+        drawn[resample.rows] += 1
+    return flagged / np.where(drawn > 0, drawn, np.nan)
+
+
+def feature_stability(study: Study, coefficients: np.ndarray, resamples: list[Resample]) -> pd.DataFrame:
+    names = ["selection_frequency", "positive_frequency", "negative_frequency", "low", "median", "high"]
+    summary = np.full((len(names), coefficients.size), 0.0 if resamples else np.nan)
+    if ever := sorted({j for resample in resamples for j in resample.coefficients}):
+        values = np.array([[resample.coefficients.get(j, 0.0) for j in ever] for resample in resamples])
+        shares = [(values != 0).mean(axis=0), (values > 0).mean(axis=0), (values < 0).mean(axis=0)]
+        summary[:, ever] = np.vstack([*shares, np.quantile(values, [0.05, 0.5, 0.95], axis=0)])
+    return pd.DataFrame(
+        {"coefficient": coefficients, **dict(zip(names, summary, strict=True))}, list(study.feature_ids)
+    )

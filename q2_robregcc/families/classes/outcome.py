@@ -1,0 +1,40 @@
+"""One class per sample."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from q2_robregcc.study import Study
+from q2_robregcc.study.metadata.cells import label
+from q2_robregcc.study.outcome import Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Labels(Outcome):
+    """The values are places in ``levels``: the labels in their own type, the reference first."""
+
+    levels: tuple[Any, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [label(level) for level in self.levels]
+
+    @property
+    def strata(self) -> list[np.ndarray]:
+        return [self.values]
+
+    @property
+    def forms(self) -> list[np.ndarray]:
+        # With more than two classes, a covariate may settle one of them and still leave others to explain.
+        return [self.values * 1.0] if len(self.levels) == 2 else []
+
+    @property
+    def response(self) -> np.ndarray:
+        """An indicator per class."""
+        return np.eye(len(self.levels))[self.values]
+
+
+def labels_of(study: Study) -> Labels:
+    assert isinstance(study.outcome, Labels)
+    return study.outcome

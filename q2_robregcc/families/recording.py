@@ -1,0 +1,75 @@
+"""What any family's model stores of its fit."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from q2_robregcc._version import __version__
+from q2_robregcc.families.base import Fit
+from q2_robregcc.records.model import Model
+from q2_robregcc.stats.intervals import Inference
+from q2_robregcc.study import Study
+
+
+def make_model(
+    study: Study, fit: Fit, features: dict[str, np.ndarray], notices: list[str], **own: Any
+) -> Model:
+    """From the family's own columns of the features, its routine notices, and its other fields."""
+    ids, table = np.array(study.feature_ids, object), fit.table
+    groups, modelled = np.full(ids.size, "", object), np.zeros(ids.size, bool)
+    groups[table.columns] = np.array([*table.group_names, ""], object)[table.groups]
+    modelled[table.columns] = True
+    described = {
+        "label": np.array(study.labels, object),
+        "lineage": np.array(study.lineages, object),
+        "group": groups,
+        "modelled": modelled,
+    }
+    names, covariates = study.covariate_coding.names, fit.predictor.covariate_coefficients
+    first = covariates if covariates.ndim == 1 else covariates[:, 0]
+    return Model(
+        version=__version__,
+        outcome=study.outcome.name,
+        subject=study.sampling.subject,
+        constraint=None if study.subcompositions is None else "subcompositions",
+        table_coding=table.coding,
+        covariate_coding=study.covariate_coding,
+        intercept=float(np.ravel(fit.predictor.intercept)[0]),
+        covariate_coefficients=dict(zip(names, first.tolist(), strict=True)),
+        converged=fit.converged,
+        features=pd.DataFrame(described | features, index=ids),
+        notices=(*fit.unusual_notices(study), *table.routine_notices, *notices),
+        **own,
+    )
+
+
+def path_steps(penalties: np.ndarray, converged: Any, error: np.ndarray, se: np.ndarray) -> pd.DataFrame:
+    columns = {"converged": converged, "cv_error": error, "cv_se": se}
+    return pd.DataFrame({"strength": penalties / penalties[0], "lambda": penalties, **columns})
+
+
+def path_entries(values: np.ndarray, ids: np.ndarray) -> pd.DataFrame:
+    """The non-zero entries of steps × IDs."""
+    step, position = np.nonzero(values)
+    return pd.DataFrame({"step": step, "id": ids[position], "value": values[step, position]})
+
+
+def with_intervals(model: Model, inference: Inference) -> Model:
+    """Add the columns of ``Estimates`` and ``stand_in`` to the features, and the table ``covariates``.
+
+    ``inference`` has an entry per modelled feature, in the table's order and the user's units.
+    """
+    ids, modelled = model.features.index, model.features["modelled"].to_numpy()
+    columns = {}
+    for name, values in inference.features.columns().items():
+        columns[name] = np.full(ids.size, np.nan)
+        columns[name][modelled] = values
+    columns["stand_in"] = np.full(ids.size, "", object)
+    columns["stand_in"][modelled] = np.append(ids[modelled].to_numpy(object), "")[inference.stand_ins]
+    features = pd.DataFrame({**model.features.to_dict("series"), **columns})
+    tables = dict(model.tables)
+    if names := list(model.covariate_coding.names):
+        tables["covariates"] = pd.DataFrame(inference.covariates.columns(), index=names)
+    return replace(model, features=features, tables=tables)

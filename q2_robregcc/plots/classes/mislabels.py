@@ -1,0 +1,120 @@
+"""The doubtful labels, as sentences, a table and a chart."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from q2_robregcc.plots.frame import frames, style
+from q2_robregcc.plots.frame.family_pages import Column, Finding
+from q2_robregcc.plots.frame.sample_points import (
+    drawn_samples,
+    name_layer,
+    placed_names,
+    point_layer,
+    position,
+)
+from q2_robregcc.plots.frame.tables import number_column, text_column
+from q2_robregcc.plots.frame.wording import count, listing, percent, probability, shorten
+from q2_robregcc.records.classes import class_names
+from q2_robregcc.records.model import Assessment, Model
+
+_OVERLAP = 0.03  # Classes overlap when more than this share of the unflagged samples look like another.
+_MOST_RANKED = 10
+
+
+def flagged_samples(model: Model) -> pd.DataFrame:
+    """The least probable label first."""
+    return model.samples[model.samples["outlier"]].sort_values("probability", kind="stable")
+
+
+def next_least_probable(model: Model) -> pd.DataFrame:
+    """The unflagged samples that look most like another class."""
+    samples = model.samples[~model.samples["outlier"]]
+    wrong = samples[samples["predicted"] != samples["observed"]]
+    return wrong.sort_values("probability", kind="stable").head(_MOST_RANKED)
+
+
+def outlier_finding(model: Model) -> Finding:
+    if not model.settings["robust"]:
+        reason = "The non-robust fit trusts every label, so a wrong one can pull the whole fit."
+        return Finding("Mislabelled samples were not looked for.", (reason,))
+    flagged, total = flagged_samples(model), len(model.samples)
+    level = percent(model.settings["outlier_level"])
+    rule = f"A study whose labels are all correct has at most about a {level} chance of any flag."
+    if flagged.empty:
+        return Finding(f"None of the {total:,} labels was flagged.", (rule, *_overlap(model)))
+    told = [
+        f"{shorten(str(row.Index), 40)} (labelled {shorten(row.observed, 24)}, looks like "
+        f"{shorten(row.predicted, 24)})"
+        for row in flagged.itertuples()
+    ]
+    sentences = [f"{'Least probable first: ' if told[1:] else 'The sample is '}{listing(told, 6)}."]
+    partners = flagged.loc[flagged["possible_swap"] != "", "possible_swap"]
+    swaps = [
+        f"{shorten(one, 40)} with {shorten(other, 40)}" for one, other in partners.items() if one < other
+    ]
+    if swaps:
+        sentences.append(f"Labels that would fit if exchanged: {listing(swaps, 3)}.")
+    headline = f"{len(flagged):,} of {total:,} samples {'look' if told[1:] else 'looks'} mislabelled."
+    return Finding(headline, (*sentences, rule, *_overlap(model)))
+
+
+def _overlap(model: Model) -> tuple[str, ...]:
+    rest = model.samples[~model.samples["outlier"]]
+    wrong = int((rest["predicted"] != rest["observed"]).sum())
+    if wrong <= _OVERLAP * len(rest):
+        return ("Check the records before changing a label.",) if model.samples["outlier"].any() else ()
+    return (
+        f"The classes overlap: {count(wrong, 'unflagged sample')} ({percent(wrong / len(rest))}) "
+        f"{'look' if wrong > 1 else 'looks'} more like another class than like "
+        f"{'their' if wrong > 1 else 'its'} own. So a flag is no proof, and most mislabels cannot be seen.",
+    )
+
+
+def outlier_table(model: Model, assessment: Assessment | None) -> list[Column]:
+    samples = flagged_samples(model)
+    columns = [
+        text_column("sample-id", "Sample", samples.index),
+        text_column("observed", "Labelled", samples["observed"]),
+        text_column("predicted", "Looks like", samples["predicted"]),
+        number_column("probability", "Probability of the label", samples["probability"], probability),
+        number_column("p_value", "Adjusted p", samples["p_value"], probability),
+    ]
+    if assessment is not None and frames.has_resamples(assessment):
+        frequency = assessment.samples["outlier_frequency"].reindex(samples.index)
+        columns.append(number_column("outlier_frequency", "Flagged in", frequency, percent))
+    return [*columns, text_column("possible_swap", "Possible swap", samples["possible_swap"])]
+
+
+def label_chart(model: Model) -> alt.LayerChart:
+    """A band per class: how strongly each of its samples' held-out predictions favours that label."""
+    names, samples = class_names(model), model.samples
+    # Golden-ratio steps down the ranks spread neighbours apart, and draw the same picture every time.
+    ranks = samples.groupby("observed")["margin"].rank(method="first")
+    row = pd.Index(names).get_indexer(samples["observed"]) + 0.76 * (ranks * 0.618034 % 1 - 0.5)
+    table = drawn_samples(model, samples[["observed", "predicted", "probability", "margin"]].assign(row=row))
+    sizes = samples["observed"].value_counts()
+    bands = pd.DataFrame(
+        {"row": np.arange(len(names)), "name": [f"{shorten(name, 24)} ({sizes[name]:,})" for name in names]}
+    )
+    band = max(300 // len(names), 60)
+    x = position(alt.X, "margin", "Held-out log odds of the label, against the likeliest other class")
+    y = alt.Y("row:Q", axis=None, scale=alt.Scale(domain=[len(names) - 0.5, -0.5], nice=False))
+    tooltip = [
+        alt.Tooltip("observed:N", title="Labelled"),
+        alt.Tooltip("predicted:N", title="Looks like"),
+        alt.Tooltip("probability:Q", title="Probability of the label", format=".2~r"),
+    ]
+    layers: list[Any] = [
+        style.source("bands").mark_rule(x=0, x2="width", yOffset=-band / 2, color=style.FAINT).encode(y=y),
+        style.source("bands").mark_text(x=-10, align="right").encode(y=y, text="name:N"),
+        style.guide(strokeDash=[5, 4]).encode(x=alt.datum(0)),
+        point_layer(model, "samples", x, y, tooltip),
+        name_layer(x, y),
+    ]
+    named = placed_names(table, flagged_samples(model).index, "margin", "row", band)
+    return style.finish(layers, band * len(names), samples=table, bands=bands, names=named)

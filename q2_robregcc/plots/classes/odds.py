@@ -1,0 +1,74 @@
+"""How coefficients are told: as odds ratios, of one class against the reference."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from q2_robregcc.plots.frame.family_pages import Contrast, Effects
+from q2_robregcc.plots.frame.wording import number, shorten
+from q2_robregcc.records.classes import class_names, contrast_column, contrast_table
+from q2_robregcc.records.model import Assessment, Model
+
+
+def ratio(value: float) -> str:
+    """An odds ratio, with the digits that show how it differs from 1."""
+    if not math.isfinite(value):
+        return "–"
+    return f"×{value:.3f}" if 0.9 < value < 1.1 else f"×{number(value)}"
+
+
+def effects(model: Model) -> Effects:
+    reference, *others = class_names(model)
+    name = others[0] if len(others) == 1 else "a class"
+
+    def per_doubling(coefficients: pd.Series) -> pd.Series:
+        return np.expm1(coefficients * np.log(2))
+
+    return Effects(
+        per_doubling,
+        lambda value: ratio(1 + value),
+        key="odds_ratio_per_doubling",
+        title=f"Odds ratio per doubling, {shorten(name, 24)} against {shorten(reference, 24)}",
+        meaning=f"the odds ratio of {model.outcome} being {name} rather than {reference}",
+        units="log odds",
+        higher=f"{shorten(model.outcome, 24)}: {shorten(name, 24)}",
+        lower=f"{shorten(model.outcome, 24)}: {shorten(reference, 24)}",
+        origin=1.0,
+        caution="If a few taxa almost wholly separate the classes, their true odds ratios can be further "
+        "from 1 than the intervals reach.",
+    )
+
+
+def contrasts(model: Model, assessment: Assessment | None) -> list[Contrast]:
+    """Each class against the reference, as if it were a model of those two."""
+    reference, *others = class_names(model)
+    if len(others) == 1:
+        return [Contrast("", model, assessment)]
+    if assessment is not None:
+        # The resamples record each feature's largest contrast only, so only its selection carries over.
+        kept = assessment.features[["selection_frequency"]]
+        assessment = replace(assessment, features=kept.reindex(columns=assessment.features.columns))
+    views = []
+    for place, name in enumerate(others):
+        ending, table_ending = contrast_column("", name, reference), contrast_table("", place)
+        covariates = model.details["covariate_coefficients"][place]
+        view = replace(
+            model,
+            features=model.features.assign(**_ending_in(model.features, ending)),
+            tables=model.tables | _ending_in(model.tables, table_ending),
+            covariate_coefficients=dict(zip(model.covariate_coding.names, covariates, strict=True)),
+            details=model.details | {"classes": [reference, name]},
+        )
+        views.append(
+            Contrast(f"{name} against {reference}", view, assessment, f"-{place + 1}" if place else "")
+        )
+    return views
+
+
+def _ending_in(named: Any, ending: str) -> dict[str, Any]:
+    return {name.removesuffix(ending): value for name, value in named.items() if name.endswith(ending)}

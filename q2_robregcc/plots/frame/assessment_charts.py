@@ -1,0 +1,56 @@
+"""The permutation test."""
+
+from __future__ import annotations
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from q2_robregcc.plots.frame import style
+from q2_robregcc.records.model import Assessment
+
+
+def permutation_chart(assessment: Assessment) -> alt.LayerChart:
+    """The error relative to the baseline's: this study's, among those of the permutations.
+
+    Parameters
+    ----------
+    assessment : Assessment
+
+    Returns
+    -------
+    altair.LayerChart
+    """
+    ratio = 1 - assessment.gain.value
+    null = np.array(assessment.null_ratios)
+    null = null[np.isfinite(null)]
+    low, high = min([*null, ratio, 1.0]), max([*null, ratio, 1.0])
+    width = max(high - low, 0.02) / 24
+    # The study's ratio is an edge, so that no bar mixes permutations that beat it with ones that don't.
+    bins, counts = np.unique(np.ceil((null - ratio) / width), return_counts=True)
+    histogram = pd.DataFrame(
+        {"start": ratio + (bins - 1) * width, "end": ratio + bins * width, "count": counts}
+    )
+    x = alt.X(
+        "start:Q",
+        axis=alt.Axis(title="Held-out error ÷ baseline error (lower is better)", grid=False),
+        scale=alt.Scale(zero=False, nice=False, padding=36),
+    )
+    ticks = min(int(counts.max(initial=1)), 6)
+    y = alt.Y("count:Q", axis=alt.Axis(title="Permutations", tickCount=ticks, format="d"))
+    tooltip = [
+        alt.Tooltip("count:Q", title="Permutations"),
+        alt.Tooltip("start:Q", title="From", format=".3f"),
+        alt.Tooltip("end:Q", title="To", format=".3f"),
+    ]
+    bars = style.source("permutations").mark_rect(color=style.FAINT, stroke="white", strokeWidth=0.5)
+    label = alt.Chart(alt.InlineData(values=[{}])).mark_text(
+        y=-6, baseline="bottom", color=style.HIGHER, fontWeight="bold", text="This study"
+    )
+    layers = [
+        bars.encode(x=x, x2="end:Q", y=y, y2=alt.datum(0), tooltip=tooltip),
+        style.guide(strokeDash=[5, 4]).encode(x=alt.datum(1)),
+        style.guide(color=style.HIGHER, strokeWidth=2).encode(x=alt.datum(ratio)),
+        label.encode(x=alt.datum(ratio)),
+    ]
+    return style.finish(layers, 300, permutations=histogram)

@@ -1,0 +1,111 @@
+"""The coefficients, a row per feature under the name of its subcomposition."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import altair as alt
+import pandas as pd
+
+from q2_robregcc.plots.frame import frames, style, wording
+from q2_robregcc.records.model import Assessment, Model
+
+MOST_FEATURES = 30
+_ROW_HEIGHT = 23
+_METER_WIDTH = 64
+
+
+def coefficient_chart(model: Model, assessment: Assessment | None = None) -> alt.LayerChart:
+    """The largest effects per doubling; with resamples, also their spread and selection frequency.
+
+    Parameters
+    ----------
+    model : Model
+    assessment : Assessment, optional
+
+    Returns
+    -------
+    altair.LayerChart
+    """
+    features = frames.selected_features(model, assessment).head(MOST_FEATURES)
+    effects = frames.effects(model)
+    bars, headings = _rows(model, features)
+    rows = len(bars) + len(headings)
+    # Rows are placed by number, so that no name has to pass through a scale or a sort expression.
+    y = alt.Y("row:Q", axis=None, scale=alt.Scale(domain=[rows - 0.4, -0.6], nice=False))
+    x = alt.X(
+        "effect:Q",
+        axis=alt.Axis(title=effects.title),
+        scale=alt.Scale(padding=8, nice=False, zero=not effects.origin),
+    )
+    directions = [f"Goes with {wording.shorten(side, 39)}" for side in (effects.higher, effects.lower)]
+    bars["direction"] = [directions[0] if effect > 0 else directions[1] for effect in bars["effect"]]
+    bars[["effect", "low", "high"]] += effects.origin
+    origin = alt.datum(effects.origin)
+    colour = alt.Color(
+        "direction:N", title=None, scale=alt.Scale(domain=directions, range=[style.HIGHER, style.LOWER])
+    )
+    resampled = frames.has_resamples(assessment)
+    row = style.source("coefficients").encode(y=y, tooltip=_tooltip(resampled))
+    layers: list[Any] = [
+        row.mark_bar(orient="horizontal", size=14, opacity=0.75).encode(x=x, x2=origin, color=colour),
+        style.guide().encode(x=origin),
+        row.mark_text(x=-10, align="right").encode(text="short:N"),
+        style.source("headings")
+        .mark_text(x=-10, align="right", fontWeight="bold")
+        .encode(y=y, text="name:N"),
+        style.source("headings").mark_rule(x=0, x2="width", color=style.FAINT, strokeWidth=0.5).encode(y=y),
+    ]
+    if resampled:
+        layers += _stability_layers(row)
+    return style.finish(layers, _ROW_HEIGHT * max(rows, 1), coefficients=bars, headings=headings)
+
+
+def _rows(model: Model, features: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The subcomposition with the largest effect comes first; within each, effects fall."""
+    grouped = frames.has_subcompositions(model)
+    headings: list[tuple[int, str]] = []
+    places: dict[Any, int] = {}
+    for group in features["group"].unique():
+        if grouped:
+            headings.append((len(places) + len(headings), wording.shorten(group or "Unconstrained", 40)))
+        for feature in features.loc[features["group"] == group, "effect"].sort_values(ascending=False).index:
+            places[feature] = len(places) + len(headings)
+    bars = features[["label", "lineage", "coefficient", "effect", "low", "high", "frequency"]].assign(
+        id=features.index.astype(str),
+        row=[places[feature] for feature in features.index],
+        short=[wording.shorten(label, 54) for label in features["label"]],
+    )
+    return bars, pd.DataFrame(headings, columns=["row", "name"])
+
+
+def _tooltip(resampled: bool) -> list[alt.Tooltip]:
+    fields = [
+        alt.Tooltip("label:N", title="Name"),
+        alt.Tooltip("lineage:N", title="Lineage"),
+        alt.Tooltip("id:N", title="Feature ID"),
+        alt.Tooltip("effect:Q", title="Per doubling", format=style.NUMBER),
+        alt.Tooltip("coefficient:Q", title="Coefficient", format=style.NUMBER),
+    ]
+    return [*fields, alt.Tooltip("frequency:Q", title="Selected in", format=".0%")] if resampled else fields
+
+
+def _stability_layers(row: alt.Chart) -> list[Any]:
+    """Whiskers on the bars, and a column of meters to the right of the plot."""
+
+    def beyond(pixels: object) -> alt.ExprRef:
+        return alt.ExprRef(expr=f"width + 20 + {pixels}")
+
+    title = alt.Chart(alt.InlineData(values=[{}])).mark_text(
+        x=beyond(0), y=-6, align="left", baseline="bottom", fontSize=11, text="Selection frequency"
+    )
+    filled = beyond(f"{_METER_WIDTH} * datum.frequency")
+    return [
+        row.mark_rule(color=style.INK, strokeWidth=1.2).encode(x="low:Q", x2="high:Q"),
+        row.mark_rule(x=beyond(0), x2=beyond(_METER_WIDTH), color=style.GRID, strokeWidth=8),
+        row.mark_rule(x=beyond(0), x2=filled, color=style.MUTED, strokeWidth=8),
+        row.mark_text(x=beyond(_METER_WIDTH + 36), align="right", fontSize=11).encode(
+            text=alt.Text("frequency:Q", format=".0%")
+        ),
+        title,
+    ]

@@ -1,0 +1,122 @@
+"""The parts of a methods paragraph that are the same for every kind of outcome."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from q2_robregcc.plots.frame import frames
+from q2_robregcc.plots.frame.family_pages import PAGES
+from q2_robregcc.plots.frame.wording import (
+    count,
+    counted,
+    fold_rank_sentences,
+    grouped_by,
+    listing,
+    percent,
+    rank_sentences,
+)
+from q2_robregcc.records import verdict
+from q2_robregcc.records.model import Assessment, Model
+
+
+def study_sentences(model: Model, outcome: str, method: str) -> list[str]:
+    """The opening: what was related to what, and how."""
+    covariates = list(model.covariate_coding.columns)
+    adjusted = f", adjusting for {listing(covariates, len(covariates))} without penalty" if covariates else ""
+    features = counted(model, int(model.features["modelled"].sum()))
+    return [
+        f"We related {outcome} to the log relative abundances of {features} in "
+        f"{count(len(model.samples), 'sample')} by {method} with q2-robregcc {model.version}{adjusted}.",
+        *_table_sentences(model),
+    ]
+
+
+def _table_sentences(model: Model) -> list[str]:
+    """What was done to the table, and under which constraints it was fitted."""
+    modelled = model.features[model.features["modelled"]]
+    sentences = rank_sentences(model)
+    if len(modelled) < len(model.features):
+        sentences.append(filter_sentence(model.settings["min_prevalence"], bool(model.rank)))
+    # Every release says this in a notice, and only the notice records it.
+    if any(re.match(r"Replaced [\d,]+ zero", notice) for notice in model.notices):
+        sentences.append(zero_sentence([model.table_coding.pseudocount]))
+    groups, free = set(modelled["group"]) - {""}, int((modelled["group"] == "").sum())
+    return [
+        *sentences,
+        *twin_sentences(model.notices),
+        constraint_sentence([len(groups)], [free], grouped_by(model.constraint)),
+    ]
+
+
+def filter_sentence(prevalence: float, summed: bool) -> str:
+    rare = f"present in fewer than {percent(prevalence)} of samples" if prevalence else "with no reads"
+    return f"{'Taxa' if summed else 'Features'} {rare} were left out."
+
+
+def zero_sentence(pseudocounts: Sequence[float]) -> str:
+    """Of one fit or several."""
+    return f"Zeros were replaced by {_span(pseudocounts, '.3g')}."
+
+
+def twin_sentences(notices: Sequence[str]) -> list[str]:
+    found = any(re.match(r"Found .* of twin samples.* held out together", notice) for notice in notices)
+    return ["Duplicate samples were held out together."] if found else []
+
+
+def constraint_sentence(groups: Sequence[int], free: Sequence[int], by: str) -> str:
+    """From the numbers of zero sums and of unconstrained features, in one fit or several."""
+    if not max(groups):
+        return "The coefficients were not constrained."
+    if max(groups) == 1 and not max(free):
+        return "The coefficients were constrained to sum to zero."
+    features = "feature" if max(free) == 1 else "features"
+    rest = f"; {_span(free, ',')} {features} had no constraint" if max(free) else ""
+    within = f"each of {_span(groups, ',')} subcompositions" if max(groups) > 1 else "one subcomposition"
+    return f"The coefficients were constrained to sum to zero within {within}{by}{rest}."
+
+
+def _span(values: Sequence[float], style: str) -> str:
+    return " to ".join(dict.fromkeys(format(end, style) for end in (min(values), max(values))))
+
+
+def assessment_sentences(assessment: Assessment, error: str, bounded: str = "") -> list[str]:
+    """``error`` names the family's measure, and ``bounded`` says how the gain limits gross errors."""
+    settings, splits = assessment.settings, assessment.details.get("splits", 1)
+    together = (
+        f", holding out all samples with the same {assessment.subject} at once" if assessment.subject else ""
+    )
+    sentences = [
+        f"{error} was estimated by {assessment.samples['fold'].nunique()}-fold "
+        f"cross-validation of the whole procedure, filtering and tuning included{together}, and compared "
+        f"with that of {PAGES[assessment.family].baseline_name(assessment)}.",
+        *fold_rank_sentences(assessment),
+    ]
+    tested = "The ratio of the two errors"
+    if "splits" in assessment.details:
+        tested = "The gain"
+        sentences.append(
+            f"The gain, one minus the ratio of the two errors{bounded}, was averaged over "
+            f"{count(splits, 'split')} into folds."
+        )
+    if runs := len(assessment.null_ratios):
+        most = settings["permutations"]
+        early = f" (of at most {most:,}; stopped early)" if runs < most else ""
+        sentences.append(f"{tested} was tested with {count(runs, 'permutation')}{early}.")
+    if groupings := [_grouping(check) for check in assessment.checks if check.kind != verdict.DEPTH]:
+        formed = listing(groupings, len(groupings))
+        sentences.append(f"It was measured again with groups held out whole, formed by {formed}.")
+    if any(check.kind == verdict.DEPTH for check in assessment.checks):
+        sentences.append("It was measured again with sequencing depth as a covariate.")
+    if frames.has_resamples(assessment):
+        sentences.append(
+            f"Selection frequencies come from {count(settings['resamples'], 'resample')}, each of 80% of the "
+            f"{'subjects' if assessment.subject else 'samples'}."
+        )
+    return sentences
+
+
+def _grouping(check: verdict.Check) -> str:
+    return check.column or (
+        "equal outcomes" if check.kind == verdict.SAME_OUTCOME else "similar compositions"
+    )

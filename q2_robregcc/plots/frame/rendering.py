@@ -1,0 +1,66 @@
+"""Templates, charts and data → a folder that holds all that it needs, and asks the network for nothing."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import altair as alt
+import jinja2
+
+from q2_robregcc.plots.frame import wording
+from q2_robregcc.plots.frame.family_pages import Charts
+
+_HERE = Path(__file__).parent
+
+
+def render(
+    output_dir: str | Path,
+    template: str,
+    charts: Charts,
+    data: dict[str, Any],
+    names: dict[str, Any],
+    folders: Sequence[Path] = (),
+) -> None:
+    """The templates and their macros see ``names``. Those in ``folders`` are found before the shared ones."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader([*folders, _HERE / "templates"]),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {
+        "separators": (",", ":"),
+        "allow_nan": False,
+        "ensure_ascii": False,
+    }
+    environment.filters.update(number=wording.number, counted=wording.count)
+    environment.globals.update(names, charts=list(charts), data={**data, **_specs(charts)}, wording=wording)
+    page = environment.get_template(template).render()
+    _copy_assets(Path(output_dir) / "assets", with_vega=bool(charts))
+    (Path(output_dir) / "index.html").write_text(page, encoding="utf-8")
+
+
+def _specs(charts: Charts) -> dict[str, Any]:
+    """The specs, and apart from them their tables: once each, and by column, which is far smaller."""
+    specs, datasets = {}, {}
+    for name, chart in charts.items():
+        for table, rows in chart.datasets.items():
+            datasets[table] = {field: [row[field] for row in rows] for field in (rows[0] if rows else ())}
+        bare = chart.copy(deep=False)
+        bare.datasets = alt.Undefined
+        specs[name] = {"spec": bare.to_dict(), "tables": list(chart.datasets)}
+    return {"charts": specs, "datasets": datasets}
+
+
+def _copy_assets(target: Path, with_vega: bool) -> None:
+    builds = sorted((_HERE.parent / "assets").glob("vega-*"))
+    # An Altair newer than all of our builds gets the newest; these charts use only long-standing features.
+    wanted = f"vega-{alt.VEGALITE_VERSION.split('.')[0]}"
+    build = next((folder for folder in builds if folder.name == wanted), builds[-1])
+    target.mkdir(parents=True, exist_ok=True)
+    for file in [*(_HERE.parent / "assets" / "page").iterdir(), *(build.iterdir() if with_vega else ())]:
+        shutil.copyfile(file, target / file.name)

@@ -1,0 +1,153 @@
+"""The flagged samples, as sentences and as a table."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from q2_robregcc.plots.frame import frames
+from q2_robregcc.plots.frame.family_pages import Column, Finding
+from q2_robregcc.plots.frame.tables import number_column, text_column
+from q2_robregcc.plots.frame.wording import count, listing, number, percent, probability, shorten
+from q2_robregcc.plots.numeric.units import is_robust
+from q2_robregcc.records.model import Assessment, Model
+
+UNUSUAL = "unusual, but within this outcome’s tail"
+
+
+def flagged_samples(model: Model) -> pd.DataFrame:
+    """The outliers, the furthest from the fit first."""
+    return _furthest_first(model.samples[model.samples["outlier"]])
+
+
+def unusual_samples(model: Model) -> pd.DataFrame:
+    """The samples that only normal noise would make outliers, the furthest from the fit first."""
+    samples = model.samples
+    return _furthest_first(samples[samples["unusual"]] if "unusual" in samples else samples.iloc[:0])
+
+
+def _furthest_first(samples: pd.DataFrame) -> pd.DataFrame:
+    return samples.iloc[np.argsort(-samples["standardized"].abs().to_numpy(), kind="stable")]
+
+
+def noise_shape(model: Model) -> str:
+    """What the verdict took the noise for: normal, near-normal, heavy-tailed, right- or left-skewed."""
+    return model.details["noise"]["shape"] if "noise" in model.details else "normal"
+
+
+def cutoffs(model: Model) -> tuple[float, ...]:
+    """The standardised residuals below and above which a sample is flagged; none if flags come otherwise."""
+    if model.cutoff is None:
+        return ()
+    return (
+        tuple(model.details["noise"]["cutoffs"])
+        if "noise" in model.details
+        else (-model.cutoff, model.cutoff)
+    )
+
+
+def cutoffs_text(model: Model) -> str:
+    low, high = cutoffs(model)
+    return (
+        f"±{number(high)}"
+        if number(-low) == number(high)
+        else f"{number(low)} and {number(high, signed=True)}"
+    )
+
+
+def outlier_finding(model: Model) -> Finding:
+    if not is_robust(model):
+        reason = "The non-robust penalty trusts every sample, so a wrong value can pull the whole fit."
+        return Finding("Outliers were not looked for.", (reason,))
+    flagged, total = flagged_samples(model), len(model.samples)
+    if flagged.empty:
+        grounds = (_outlier_rule(model), *_unusual_sentences(model))
+        return Finding(f"None of the {total:,} samples was flagged as an outlier.", grounds)
+    names = [shorten(str(sample), 40) for sample in flagged.index]
+    sentences = [
+        f"{'Furthest from the fit first: ' if len(names) > 1 else 'The sample is '}{listing(names)}."
+    ]
+    swaps = {
+        frozenset((sample, other)): f"{shorten(str(sample), 40)} with {shorten(other, 40)}"
+        for sample, other in flagged["possible_swap"].iloc[::-1].items()
+        if other
+    }
+    if swaps:
+        sentences.append(f"Outcomes that would fit if swapped: {listing(list(swaps.values())[::-1], 3)}.")
+    sentences.append(_outlier_rule(model))
+    sentences += _unusual_sentences(model)
+    if noise_shape(model) == "normal" and len(flagged) >= 3 and (flagged["residual"] > 0).all():
+        sentences.append("All lie above the fit, which a skewed outcome can also cause.")
+    verb = "does" if len(flagged) == 1 else "do"
+    return Finding(f"{len(flagged):,} of {total:,} samples {verb} not fit the model.", tuple(sentences))
+
+
+def _unusual_sentences(model: Model) -> list[str]:
+    names = [shorten(str(sample), 40) for sample in unusual_samples(model).index]
+    if not names:
+        return []
+    return [
+        f"{count(len(names), 'sample')} {'is' if len(names) == 1 else 'are'} {UNUSUAL}: {listing(names, 5)}."
+    ]
+
+
+def _outlier_rule(model: Model) -> str:
+    chance = percent(model.settings["outlier_level"])
+    if (shape := noise_shape(model)) == "near-normal":
+        return (
+            f"The noise looks close to normal. The cut-offs aim at a {chance} chance of any flag in a study "
+            "with no outlier, allowing for tails that the samples cannot rule out."
+        )
+    if shape != "normal":
+        return (
+            f"The noise looks {shape}, and the cut-offs allow for that. They aim at a {chance} chance of any "
+            "flag in a study with no outlier; very heavy tails give more."
+        )
+    if model.settings["refit"] == "calibrated":
+        return (
+            "The cut-off is set so that a study with normal noise and no outlier has about a "
+            f"{chance} chance of any flag."
+        )
+    if model.cutoff is None:
+        return (
+            "A sample is flagged when the penalised fit shifts it, a rule that can also flag sound samples."
+        )
+    return (
+        f"A sample is flagged beyond {model.cutoff:.3g} noise SDs, a rule that does not allow for the number "
+        "of samples and so can also flag sound ones."
+    )
+
+
+def outlier_table(model: Model, assessment: Assessment | None) -> list[Column]:
+    samples = flagged_samples(model)
+    columns = _residual_columns(samples)
+    if assessment is not None and frames.has_resamples(assessment):
+        frequency = assessment.samples["outlier_frequency"].reindex(samples.index)
+        columns.append(number_column("outlier_frequency", "Flagged in", frequency, percent))
+    return [
+        *columns,
+        text_column(
+            "high_leverage", "High leverage", ["yes" if high else "no" for high in samples["high_leverage"]]
+        ),
+        text_column("possible_swap", "Possible swap", samples["possible_swap"]),
+    ]
+
+
+def unusual_table(model: Model) -> list[Column]:
+    samples = unusual_samples(model)
+    normal = number_column(
+        "p_value_normal", "If noise were normal", samples.get("p_value_normal", ()), probability
+    )
+    return [*_residual_columns(samples), normal]
+
+
+def _residual_columns(samples: pd.DataFrame) -> list[Column]:
+    return [
+        text_column("sample-id", "Sample", samples.index),
+        number_column("observed", "Observed", samples["observed"]),
+        number_column("fitted", "Fitted", samples["fitted"]),
+        number_column("residual", "Residual", samples["residual"]),
+        number_column("standardized", "Standardised", samples["standardized"]),
+        number_column("mean_shift", None, samples["mean_shift"]),
+        number_column("p_value", "Adjusted p", samples["p_value"], probability),
+    ]

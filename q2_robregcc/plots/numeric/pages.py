@@ -1,0 +1,73 @@
+"""The numeric family's part of the pages."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, ClassVar
+
+from q2_robregcc.plots.frame.family_pages import Charts, Column, FamilyPages
+from q2_robregcc.plots.frame.path_charts import coefficient_path_chart
+from q2_robregcc.plots.numeric import methods, outliers, path_charts, prediction, sample_charts, units
+from q2_robregcc.records.model import CROSS_VALIDATION, Assessment, Model
+from q2_robregcc.records.refit_path import refit_facts, refit_path
+
+
+class NumericPages(FamilyPages):
+    pipeline = "regress"
+    templates = Path(__file__).with_name("templates")
+    names: ClassVar[dict[str, Any]] = {
+        "methods": methods,
+        "units": units,
+        "outliers": outliers,
+        "drawn_cutoffs": sample_charts.drawn_cutoffs,
+        "refit_path": refit_path,
+        "refit_facts": refit_facts,
+    }
+    effects = staticmethod(units.effects)
+    baseline_name = staticmethod(prediction.baseline_name)
+    error_sentence = staticmethod(prediction.error_sentence)
+    outlier_finding = staticmethod(outliers.outlier_finding)
+    outlier_table = staticmethod(outliers.outlier_table)
+    methods_paragraph = staticmethod(methods.methods_paragraph)
+
+    def method(self, model: Model) -> str:
+        return f"{'Robust log-contrast' if units.is_robust(model) else 'Log-contrast'} regression"
+
+    def sample_charts(self, model: Model) -> Charts:
+        return {
+            "residuals": sample_charts.residual_chart(model),
+            "fitted": sample_charts.fitted_chart(model),
+            "qq": sample_charts.qq_chart(model),
+        }
+
+    def path_charts(self, model: Model) -> Charts:
+        charts = {}
+        if (path := refit_path(model)) is not None and len(path.coefficients):
+            charts["reported-path"] = path_charts.reported_path_chart(model)
+        if len(model.path.coefficients):
+            charts["coefficient-path"] = coefficient_path_chart(model)
+        if len(model.path.shifts):
+            charts["shift-path"] = path_charts.shift_path_chart(model)
+        return charts
+
+    def curve_charts(self, model: Model) -> Charts:
+        charts = {}
+        if refit_path(model) is not None:
+            charts["reported-curve"] = path_charts.reported_curve_chart(model)
+        if model.tuning == CROSS_VALIDATION:
+            charts["cv-curve"] = path_charts.cv_chart(model)
+        return charts
+
+    def further_paths(self, model: Model) -> dict[str, Model]:
+        return {} if refit_path(model) is None else {"reported-": path_charts.with_reported_path(model)}
+
+    def sample_tables(self, model: Model, assessment: Assessment | None) -> dict[str, list[Column]]:
+        return super().sample_tables(model, assessment) | {"unusual": outliers.unusual_table(model)}
+
+    def report_charts(self, model: Model, assessment: Assessment | None) -> Charts:
+        charts = {}
+        if model.samples["balance"].notna().any():
+            charts["balance"] = sample_charts.balance_chart(model)
+        if assessment is not None:
+            charts["held-out"] = prediction.held_out_chart(model, assessment)
+        return charts

@@ -1,0 +1,119 @@
+"""The charts along λ that only a numeric outcome has: the calibrated refit's, and the published ones."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import altair as alt
+import numpy as np
+
+from q2_robregcc.plots.frame import style, wording
+from q2_robregcc.plots.frame.path_charts import (
+    curve_chart,
+    curve_layers,
+    curve_points,
+    feature_path_chart,
+    marker,
+    path_chart,
+    path_lines,
+    strength_axis,
+)
+from q2_robregcc.plots.numeric.outliers import flagged_samples
+from q2_robregcc.plots.numeric.units import axis_units
+from q2_robregcc.records.model import Model
+from q2_robregcc.records.refit_path import refit_facts, refit_path
+
+
+def shift_path_chart(model: Model) -> alt.LayerChart:
+    """A line per sample: the mean shift that the penalised fit gives it as the penalty weakens.
+
+    Parameters
+    ----------
+    model : Model
+
+    Returns
+    -------
+    altair.LayerChart
+    """
+    lines = path_lines(model, model.path.shifts, flagged_samples(model).index)
+    roles = {"Flagged as outlier": style.FLAGGED, "Not flagged": style.FAINT}
+    lines["role"] = np.where(model.samples.loc[lines.index, "outlier"], *roles)
+    title = f"Mean shift ({axis_units(model)})"
+    return path_chart(model, "shift_path", lines, roles, title, [alt.Tooltip("id:N", title="Sample")])
+
+
+def cv_chart(model: Model) -> alt.LayerChart:
+    """The published procedure's R-CV statistic ± one standard error, and the λ that each rule picks.
+
+    Parameters
+    ----------
+    model : Model
+
+    Returns
+    -------
+    altair.LayerChart
+    """
+    return curve_chart(model, "R-CV statistic")
+
+
+def with_reported_path(model: Model) -> Model:
+    """The model with the calibrated refit's path in place of the published one, to draw it alike."""
+    if (path := refit_path(model)) is None:
+        raise ValueError(
+            "This model has no calibrated path: it used another refit, or an earlier release fitted it. "
+            "`coefficient_path_chart` and `cv_chart` draw the published procedure's."
+        )
+    return replace(model, path=path)
+
+
+def reported_path_chart(model: Model) -> alt.LayerChart:
+    """A line per feature along the calibrated refit's path, with the reported model marked.
+
+    Parameters
+    ----------
+    model : Model
+
+    Returns
+    -------
+    altair.LayerChart
+    """
+    return feature_path_chart(with_reported_path(model), "reported_path", _reported_mark(model))
+
+
+def reported_curve_chart(model: Model) -> alt.LayerChart:
+    """The held-out loss that chose the reported model, ± one standard error, with that model marked.
+
+    Parameters
+    ----------
+    model : Model
+
+    Returns
+    -------
+    altair.LayerChart
+    """
+    model, facts = with_reported_path(model), refit_facts(model)
+    path, many = model.path, wording.nouns(model)[1]
+    empty = float(path.steps["cv_error"].iloc[0]) or 1.0
+    curve = curve_points(model, empty).assign(candidates=path.steps["candidates"])
+    tooltip = [alt.Tooltip("candidates:Q", title="Features in the elastic net", format=",d")]
+    if model.final_fit == "sparse":
+        tooltip.append(alt.Tooltip("features:Q", title="Left by pruning", format=",d"))
+    layers = curve_layers(model, "reported_curve", curve, f"Held-out loss (1 = no {many})", tooltip)
+    layers += marker(model, path.chosen, _reported_mark(model), True, 0)
+    others = {"Minimum": path.minimum, "1-SE rule": path.one_se}
+    unused = sorted({step for step in others.values() if step is not None and step != path.chosen})
+    for row, step in enumerate(unused, 1):
+        names = [name for name, at in others.items() if at == step]
+        layers += marker(model, step, " and ".join(names), False, 15 * row)
+    point = curve.iloc[[path.chosen]].assign(error=facts.reported_loss / empty if facts else np.nan)
+    diamond = style.source("reported_point").mark_point(
+        shape="diamond", color=style.HIGHER, filled=True, opacity=1, size=150
+    )
+    loss = alt.Tooltip("error:Q", title="Reported model’s held-out loss", format=".3~r")
+    layers.append(diamond.encode(x=strength_axis(model), y="error:Q", tooltip=[loss]))
+    return style.finish(layers, 280, reported_curve=curve, reported_point=point)
+
+
+def _reported_mark(model: Model) -> str:
+    selected = int((model.features["coefficient"] != 0).sum())
+    return f"Reported model: {wording.count(selected, *wording.nouns(model))}"

@@ -1,0 +1,137 @@
+"""The charts with a point per sample."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from q2_robregcc.plots.frame import style
+from q2_robregcc.plots.frame.sample_points import (
+    diagonal,
+    drawn_samples,
+    name_layer,
+    placed_names,
+    point_layer,
+    position,
+)
+from q2_robregcc.plots.numeric.outliers import cutoffs, flagged_samples, noise_shape
+from q2_robregcc.plots.numeric.units import axis_units
+from q2_robregcc.records.model import Model
+
+_RESIDUAL_HEIGHT = 340
+_ALWAYS_DRAWN = 15  # noise SDs
+_STANDARDIZED = "Standardised residual (noise SDs)"
+
+
+def balance_chart(model: Model) -> alt.LayerChart:
+    """The outcome against the balance of the features with positive and negative coefficients.
+
+    Parameters
+    ----------
+    model : Model
+
+    Returns
+    -------
+    altair.LayerChart
+    """
+    x = position(alt.X, "balance", "Balance (normalised natural-log ratio)")
+    y = position(alt.Y, "observed", f"Observed {axis_units(model)}")
+    return style.finish([points(model, "samples", x, y)], 300, samples=sample_points(model))
+
+
+def fitted_chart(model: Model) -> alt.LayerChart:
+    """Observed against fitted values, in-sample, with the line on which they would be equal.
+
+    Parameters
+    ----------
+    model : Model
+
+    Returns
+    -------
+    altair.LayerChart
+    """
+    return against_observed(model, "samples", sample_points(model), "fitted", "Fitted")
+
+
+def residual_chart(model: Model) -> alt.LayerChart:
+    """The standardised residuals with the cut-off, and the names of the furthest outliers.
+
+    Parameters
+    ----------
+    model : Model
+
+    Returns
+    -------
+    altair.LayerChart
+    """
+    samples = sample_points(model)
+    # An empty model's fitted values differ by rounding alone.
+    if samples["fitted"].std() > 1e-6 * samples["observed"].std():
+        field, title = "fitted", f"Fitted {axis_units(model)}"
+    else:
+        field, title = "position", "Sample (in the order of the table)"
+    x, y = position(alt.X, field, title), position(alt.Y, "standardized", _STANDARDIZED)
+    layers: list[Any] = [style.guide(color=style.FAINT).encode(y=alt.datum(0))]
+    for limit in drawn_cutoffs(model):
+        layers.append(style.guide(color=style.FLAGGED, strokeDash=[5, 4]).encode(y=alt.datum(limit)))
+    layers += [points(model, "samples", x, y), name_layer(x, y)]
+    span = np.ptp([*samples["standardized"], *drawn_cutoffs(model)])
+    per_unit = (_RESIDUAL_HEIGHT - 28) / (span or 1)
+    names = placed_names(samples, flagged_samples(model).index, field, "standardized", per_unit)
+    return style.finish(layers, _RESIDUAL_HEIGHT, samples=samples, names=names)
+
+
+def drawn_cutoffs(model: Model) -> list[float]:
+    """A long tail's cut-off can lie so far out that drawing it would flatten the samples."""
+    reach = max(3 * model.samples["standardized"].abs().max(), _ALWAYS_DRAWN)
+    return [limit for limit in cutoffs(model) if abs(limit) <= reach]
+
+
+def qq_chart(model: Model) -> alt.LayerChart:
+    """The standardised residuals against those that the assumed noise would give.
+
+    Parameters
+    ----------
+    model : Model
+
+    Returns
+    -------
+    altair.LayerChart
+    """
+    samples = sample_points(model)
+    x = position(alt.X, "quantile", f"Expected under {noise_shape(model)} noise (SDs)")
+    y = position(alt.Y, "standardized", _STANDARDIZED)
+    line = diagonal(samples["quantile"].min(), samples["quantile"].max())
+    return style.finish([line, points(model, "samples", x, y)], 300, samples=samples)
+
+
+def sample_points(model: Model) -> pd.DataFrame:
+    samples = model.samples
+    ranks = samples["standardized"].rank(method="first")
+    table = samples[["observed", "fitted", "residual", "standardized", "balance"]]
+    return drawn_samples(
+        model, table.assign(quantile=samples.get("expected", ndtri((ranks - 0.5) / len(samples))))
+    )
+
+
+def points(model: Model, table: str, x: alt.X, y: alt.Y, shown: str = "fitted") -> alt.Chart:
+    tooltip = [
+        alt.Tooltip("observed:Q", title="Observed", format=style.NUMBER),
+        alt.Tooltip(f"{shown}:Q", title=shown.capitalize(), format=style.NUMBER),
+    ]
+    if shown == "fitted":
+        tooltip.append(alt.Tooltip("standardized:Q", title="Standardised residual", format=".2f"))
+    return point_layer(model, table, x, y, tooltip)
+
+
+def against_observed(model: Model, name: str, table: pd.DataFrame, field: str, title: str) -> alt.LayerChart:
+    """Both axes span the same range, so that a model that explains little looks like one."""
+    values = table[["observed", field]].to_numpy()
+    x = position(alt.X, field, f"{title} {axis_units(model)}")
+    y = position(alt.Y, "observed", f"Observed {axis_units(model)}")
+    layers = [diagonal(np.nanmin(values), np.nanmax(values)), points(model, name, x, y, field)]
+    return style.finish(layers, 300, **{name: table})

@@ -1,0 +1,42 @@
+"""The columns and settings of stored results for classes."""
+
+from typing import Any
+
+from q2_robregcc.records.columns import BOOLEAN, FEATURES, FLOAT, TEXT, Layout, floats
+
+# The `labels` output. Each class's held-out probability follows.
+LABELS = {
+    "observed": TEXT,
+    "predicted": TEXT,
+    "probability": FLOAT,
+    "outlier": BOOLEAN,
+    "p_value": FLOAT,
+    "possible_swap": TEXT,
+}
+
+LAYOUT = Layout(
+    model_features=FEATURES,
+    model_samples={**LABELS, **floats("margin", "weight")},
+    assessment_samples={"observed": TEXT, "prediction": TEXT, **floats("fold", "outlier_frequency")},
+    added_settings={},
+    coefficient_columns=("coefficient", "debiased", "lower", "upper", "p_value", "q_value"),
+)
+
+
+def probability_column(name: str) -> str:
+    return f"probability_{name}"
+
+
+def contrast_column(column: str, name: str, reference: str) -> str:
+    """With three or more classes, each class has such columns against the reference."""
+    return f"{column}: {name} vs {reference}"
+
+
+def contrast_table(table: str, place: int) -> str:
+    """Numbered rather than named for its class, since it becomes a file's name."""
+    return f"{table}-{place + 1}"
+
+
+def class_names(record: Any) -> list[str]:
+    """A model's or an assessment's classes as text, the reference first."""
+    return list(record.details["classes"])

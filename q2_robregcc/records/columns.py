@@ -1,0 +1,40 @@
+"""What storage must know of a family's results."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+TEXT, FLOAT, INTEGER, BOOLEAN = "text", "float", "integer", "boolean"
+
+Columns = Mapping[str, str]  # name → one of the four types
+
+
+def floats(*names: str) -> dict[str, str]:
+    return dict.fromkeys(names, FLOAT)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns that every result of a family has. Any others are stored too, with their own types.
+
+    added_settings
+        For each setting that older results lack, the value that describes what was done for them.
+    outcome_columns
+        Those of the samples that hold the outcome.
+    coefficient_columns
+        Those of a model's features that go into the ``coefficients`` output, where the model has them.
+    """
+
+    model_features: Columns
+    model_samples: Columns
+    assessment_samples: Columns
+    added_settings: Mapping[str, Any]
+    coefficient_columns: tuple[str, ...]
+    outcome_columns: tuple[str, ...] = ("observed",)
+
+
+# What the features of every family's model have.
+FEATURES = {"label": TEXT, "lineage": TEXT, "group": TEXT, "modelled": BOOLEAN, "coefficient": FLOAT}
+
+# What the features of a model with intervals have.
+TESTS = ("debiased", "lower", "upper", "p_value", "q_value")

@@ -1,0 +1,22 @@
+"""The columns and settings of a numeric outcome's stored results."""
+
+from q2_robregcc.records.columns import BOOLEAN, FEATURES, FLOAT, TESTS, TEXT, Layout, floats
+
+LAYOUT = Layout(
+    model_features={**FEATURES, "penalized": FLOAT},
+    model_samples={
+        **floats("observed", "fitted", "residual", "mean_shift"),
+        "outlier": BOOLEAN,
+        **floats("p_value", "standardized"),
+        "high_leverage": BOOLEAN,
+        "possible_swap": TEXT,
+        "balance": FLOAT,
+    },
+    assessment_samples=floats("observed", "prediction", "baseline", "nonrobust", "fold", "outlier_frequency"),
+    added_settings={"noise": "normal", "rank": None, "keep_table": False},
+    coefficient_columns=("coefficient", "penalized", *TESTS),
+)
+
+# The `residuals` output is the model's samples, less the columns that serve only the plots.
+PLOTTED_ONLY = ("standardized", "balance", "expected")
+RESIDUALS = {name: kind for name, kind in LAYOUT.model_samples.items() if name not in PLOTTED_ONLY}

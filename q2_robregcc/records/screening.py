@@ -1,0 +1,93 @@
+"""The result of screening many outcomes, as it is stored and drawn."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from q2_robregcc.records.verdict import PREDICTS, SLIGHT
+
+NONE, LOG, RANK = "none", "log", "rank"
+TRANSFORMS = ("auto", NONE, LOG, RANK)
+
+RATE = 0.1
+"""The false discovery rate at which an outcome beats chance."""
+
+UNUSABLE = "unusable"
+
+
+def mostly_tied(values: np.ndarray) -> bool:
+    """Whether over half of the values are one number, which as their median is hard to beat."""
+    return bool(2 * np.count_nonzero(values == np.median(values)) > values.size)
+
+
+@dataclass(frozen=True, eq=False)
+class Screening:
+    """Which of many outcomes the microbiome predicts. Each outcome's numbers are on its transformed scale.
+
+    Attributes
+    ----------
+    settings
+        As ``Model.settings``, with ``transform``, ``outer_folds`` and ``permutations``.
+    outcomes
+        A row per outcome: ``samples``, ``transform``, ``error`` and ``baseline_error`` (held-out mean
+        absolute errors), ``p_value``, ``q_value``, ``verdict``, ``gain`` with its 95% interval ``gain_low``
+        and ``gain_high``, the numbers of selected ``features`` and of ``outliers``, the ``rank`` that was
+        fitted, the ``reason`` why it is ``unusable`` or ``confounded``, and its own ``notices``.
+    samples
+        A row per sample of the table: the ``share`` of its outcomes that flag it, which is ``flagged`` out of
+        ``outcomes``.
+    features
+        A row per feature or taxon: ``label`` and ``lineage``.
+    effects
+        A row per ``outcome`` and ``feature`` that is selected or has q ≤ 0.1: ``coefficient``, and the
+        ``debiased`` estimate with its ``lower`` and ``upper`` ends and its ``q_value`` within the outcome.
+    observed, predictions
+        Samples × outcomes. The predictions are held out.
+    flags
+        A row per ``outcome`` and ``sample`` that it flags.
+    details
+        ``constraint`` names the source of any subcompositions. The rest is what the outcomes' fits did to the
+        table: whether any ``filtered`` it, and the distinct ``pseudocounts`` that replaced zeros, numbers of
+        ``zero_sums`` and numbers of ``unconstrained`` features. Empty if it was stored without them.
+    """
+
+    version: str
+    settings: dict[str, Any]
+    subject: str | None
+    covariates: tuple[str, ...]
+    outcomes: pd.DataFrame
+    samples: pd.DataFrame
+    features: pd.DataFrame
+    effects: pd.DataFrame
+    observed: pd.DataFrame
+    predictions: pd.DataFrame
+    flags: pd.DataFrame
+    notices: tuple[str, ...]
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame:
+        """Features × outcomes: zero where a feature is not selected, and NaN for an unusable outcome."""
+        values = np.zeros((len(self.features), len(self.outcomes)))
+        rows = self.features.index.get_indexer(self.effects["feature"])
+        values[rows, self.outcomes.index.get_indexer(self.effects["outcome"])] = self.effects["coefficient"]
+        values[:, (self.outcomes["verdict"] == UNUSABLE).to_numpy()] = np.nan
+        return pd.DataFrame(values, self.features.index, self.outcomes.index)
+
+    @property
+    def predicted(self) -> pd.DataFrame:
+        """The outcomes whose verdict is ``predicts`` or ``slight``, the largest gain first."""
+        found = self.outcomes[self.outcomes["verdict"].isin([PREDICTS, SLIGHT])]
+        return found.sort_values("gain", ascending=False, kind="stable")
+
+    def summary(self) -> str:
+        """How many outcomes got each verdict, in one line."""
+        counts = self.outcomes["verdict"].value_counts()
+        order = (PREDICTS, SLIGHT, "no-evidence", "confounded", UNUSABLE)
+        parts = [f"{name} {counts[name]:,}" for name in order if name in counts]
+        return f"Verdicts on the outcomes, at a false discovery rate of {RATE:.0%}: {', '.join(parts)}."

@@ -1,0 +1,1 @@
+"""Rows, columns and values of a table that are not what they seem."""

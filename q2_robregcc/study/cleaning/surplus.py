@@ -1,0 +1,124 @@
+"""Which of a table's features make up its composition."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from q2_robregcc.study.cleaning.copies import metadata_copies
+from q2_robregcc.study.cleaning.nesting import counted_twice
+from q2_robregcc.study.metadata.alignment import Column
+from q2_robregcc.study.metadata.cells import readings
+from q2_robregcc.study.metadata.columns import holds_numbers, read_labels
+from q2_robregcc.study.table.abundances import prevalence
+from q2_robregcc.study.table.tables import CheckedTable, Matrix
+from q2_robregcc.study.taxonomy.lineages import organelle, parse_lineage
+from q2_robregcc.study.wording import EXAMPLES, Routine, count, listing
+
+_KEEP = "To keep the table as it is, use --p-keep-table (keep_table=True)."
+
+
+def surplus_features(
+    table: CheckedTable,
+    lineages: Sequence[str],
+    rows: np.ndarray,
+    in_model: Mapping[str, np.ndarray],
+    metadata: pd.DataFrame | None,
+) -> tuple[np.ndarray, list[str]]:
+    """The positions of the features that are metadata or that count reads again, and notices.
+
+    ``in_model`` holds the model's columns, as numbers or labels, for the table's ``rows``.
+    """
+    copies = metadata_copies(table.matrix, rows, table.feature_ids, in_model)
+    if metadata is not None:
+        others = metadata.drop(columns=list(in_model), errors="ignore")
+        others = others.reindex([table.sample_ids[row] for row in rows.tolist()])
+        columns = {str(name): _leniently(Column(str(name), others[name].to_numpy())) for name in others}
+        found = metadata_copies(table.matrix, rows, table.feature_ids, columns)
+        # A taxon's counts are often copied to the metadata for a plot. The taxon is none the worse.
+        copies = {j: name for j, name in found.items() if not any(parse_lineage(lineages[j])[1:])} | copies
+    notices = []
+    if copies:
+        named = [
+            name if name == table.feature_ids[j] else f"{table.feature_ids[j]} (the column {name!r})"
+            for j, name in sorted(copies.items())
+        ]
+        notices.append(
+            f"Left out {count(len(named), 'feature')} of the table with the values of a metadata column, as "
+            f"no part of the composition: {listing(named)}."
+        )
+    repeats, said = repeated_features(table, lineages, np.array(sorted(copies), dtype=np.intp))
+    notices = [f"{notice} {_KEEP}" for notice in notices + said]
+    surplus = np.union1d(repeats, list(copies)).astype(np.intp)
+    if len(table.feature_ids) - surplus.size < 2:
+        raise ValueError(" ".join(["Fewer than the 2 features that a log-contrast needs remain.", *notices]))
+    return surplus, notices
+
+
+def repeated_features(
+    table: CheckedTable, lineages: Sequence[str], ignored: np.ndarray
+) -> tuple[np.ndarray, list[str]]:
+    """The positions of the features that count reads again, apart from those ``ignored``, and notices."""
+    places, matrix, ids = np.arange(len(lineages)), table.matrix, table.feature_ids
+    if ignored.size:
+        places = np.delete(places, ignored)
+        matrix, ids, lineages = (
+            matrix[:, places],
+            tuple(ids[j] for j in places),
+            [lineages[j] for j in places],
+        )
+    found = counted_twice(matrix, ids, lineages) if places.size else None
+    if found is None:
+        return places[:0], []
+    named = listing([ids[j] for j in found.columns], EXAMPLES)
+    return places[found.columns], [
+        f"Left out {count(found.columns.size, 'feature')} {found.reason}: {named}."
+    ]
+
+
+def _leniently(column: Column) -> np.ndarray:
+    """A column that the model doesn't use may hold anything."""
+    if column.values.dtype.kind in "iuf":
+        return column.values.astype(np.float64)
+    codes, distinct = pd.factorize(column.values.astype(object))
+    cells = Column(column.name, np.asarray(distinct, dtype=object))
+    if not holds_numbers(cells):
+        return np.array([*read_labels(cells)[0], None], dtype=object)[codes]
+    return np.array([*(readings(str(cell)).get(".", np.nan) for cell in distinct), np.nan])[codes]
+
+
+def emptied(table: Matrix, columns: np.ndarray) -> Matrix:
+    """The table with zeros in these columns, so that they count in no sum and nothing changes place."""
+    if not columns.size:
+        return table
+    table = table.copy()
+    if sparse.issparse(table):
+        table.data[np.isin(table.indices, columns)] = 0
+        table.eliminate_zeros()
+    else:
+        table[:, columns] = 0
+    return table
+
+
+def organelle_notices(table: Matrix, feature_ids: Sequence[str], lineages: Sequence[str]) -> list[str]:
+    kinds = {text: organelle(parse_lineage(text)) for text in set(lineages)}
+    if not any(kinds.values()):
+        return []
+    reads = np.asarray(table.sum(axis=0)).ravel()
+    places = np.array([j for j, text in enumerate(lineages) if kinds[text] and reads[j]], dtype=np.intp)
+    if not places.size:
+        return []
+    places = places[np.argsort(-reads[places], kind="stable")]
+    names = " or ".join(sorted({kinds[lineages[j]].lower() for j in places}))
+    notice = (
+        f"The table has {count(places.size, 'feature')} from organelles ({names}), with "
+        f"{100 * reads[places].sum() / reads.sum():.2g}% of the reads: "
+        f"{listing([feature_ids[j] for j in places], EXAMPLES)}. These come from a host, plants or algae, "
+        "not from bacteria, and were kept. To remove them, use `qiime taxa filter-table --p-exclude "
+        "mitochondria,chloroplast`."
+    )
+    # A few stray reads are in most tables, and are too rare to be modelled.
+    return [notice if prevalence(table)[places].max() >= 0.1 * table.shape[0] else Routine(notice)]

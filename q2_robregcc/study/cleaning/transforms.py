@@ -1,0 +1,60 @@
+"""Tables that were transformed in a way that leaves them looking like abundances."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from q2_robregcc.study.table.abundances import ROUNDING, positive_values
+from q2_robregcc.study.table.tables import Matrix
+
+_MOST_SAMPLES = 30
+_ROOTS = "Every log-ratio is then halved, so the coefficients come out twice too large"
+_LOGS = "The model takes logs itself, so the coefficients then have no meaning"
+
+# What the table holds, how to undo that, and what it does to a fit.
+_TRANSFORMS: tuple[tuple[str, Callable[[np.ndarray], np.ndarray], str], ...] = (
+    ("square roots of proportions (the Hellinger transformation)", np.square, _ROOTS),
+    ("arcsine square roots of proportions", lambda values: np.sin(values) ** 2, _ROOTS),
+    ("logs of relative abundances plus 1", np.expm1, _LOGS),
+    ("base-2 logs of relative abundances plus 1", lambda values: np.expm1(values * np.log(2)), _LOGS),
+    ("base-10 logs of relative abundances plus 1", lambda values: np.expm1(values * np.log(10)), _LOGS),
+)
+
+
+def transformation_notices(table: Matrix) -> list[str]:
+    """Undo each usual transformation on some samples, and see whether abundances come back."""
+    rows = range(0, table.shape[0], -(-table.shape[0] // _MOST_SAMPLES))
+    samples = [values for row in rows if (values := positive_values(table, row)).size > 1]
+    if len(samples) < 3:
+        return []
+    values = np.concatenate(samples)
+    starts = np.cumsum([0, *map(len, samples[:-1])])
+    found = _recognise(values, starts)
+    if found is None:
+        return []
+    return [f"The table seems to hold {found[0]}. {found[1]}. Give the counts or proportions instead."]
+
+
+def _recognise(values: np.ndarray, starts: np.ndarray) -> tuple[str, str] | None:
+    if (values == 1).all():
+        return "only presence and absence", "A log-contrast needs abundances"
+    if (values == np.rint(values)).all():
+        return None
+    totals = np.add.reduceat(values, starts)
+    if np.ptp(totals) <= ROUNDING * totals.max() or totals.max() <= 1 + ROUNDING:
+        return None
+    for name, undo, effect in _TRANSFORMS:
+        with np.errstate(over="ignore", invalid="ignore"):
+            undone = np.add.reduceat(undo(values), starts)
+            if np.ptp(undone) / undone.max() <= min(ROUNDING, 0.1 * np.ptp(totals) / totals.max()):
+                return name, effect
+    squares = np.add.reduceat(values**2, starts)
+    # Dropping features afterwards leaves the squares' sums a little under 1.
+    if squares.max() <= 1 + ROUNDING and np.median(squares) >= 0.8 and np.median(totals) > 1.5:
+        return _TRANSFORMS[0][0], _ROOTS
+    small = values[(values < 10) & (values != np.rint(values))] ** 2
+    if np.unique(np.rint(small)).size >= 10 and (np.abs(small - np.rint(small)) < 0.1).all():
+        return "square roots of counts", _ROOTS
+    return None

@@ -1,0 +1,1 @@
+"""Sample metadata as people type it."""

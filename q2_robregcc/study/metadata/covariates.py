@@ -1,0 +1,272 @@
+"""Covariates → the numeric columns that enter the model unpenalised."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from q2_robregcc.study.metadata.alignment import Column, SampleData
+from q2_robregcc.study.metadata.cells import label, loosely, readings
+from q2_robregcc.study.metadata.codes import numbered_group_notices
+from q2_robregcc.study.metadata.columns import absent, holds_numbers, read_labels, read_numbers
+from q2_robregcc.study.table.tables import position_ids, repeated
+from q2_robregcc.study.wording import EXAMPLES, Routine, cells, count, listing, quoted, suggestion
+
+_MOST, _FEWEST = 0.75, 5  # So many new samples are not outside the training range by chance.
+
+
+@dataclass(frozen=True)
+class CovariateCoding:
+    """``columns`` are the user's names. ``levels`` lists each categorical one's levels, reference first."""
+
+    columns: tuple[str, ...] = ()
+    levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """One per coded column: 'age', 'diet: vegan vs omnivore'."""
+        return tuple(name for name, _ in self._coded())
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """For each coded column, the user's column that it comes from."""
+        return tuple(column for _, column in self._coded())
+
+    def _coded(self) -> list[tuple[str, str]]:
+        coded = []
+        for column in self.columns:
+            if levels := self.levels.get(column):
+                coded += [(f"{column}: {level} vs {levels[0]}", column) for level in levels[1:]]
+            else:
+                coded.append((column, column))
+        return coded
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"columns": list(self.columns), "levels": {k: list(v) for k, v in self.levels.items()}}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> CovariateCoding:
+        return cls(tuple(stored["columns"]), {k: tuple(v) for k, v in stored["levels"].items()})
+
+    def select(self, data: SampleData) -> list[Column]:
+        """The model's columns among those given: by name if both sides have names, else by position."""
+        given = {column.name: column for column in data.columns}
+        unnamed = self.columns == tuple(f"covariate {place + 1}" for place in range(len(self.columns)))
+        if data.named and not unnamed:
+            for name in self.columns:
+                if name not in given:
+                    raise ValueError(
+                        f"The model needs the covariate {name!r}, but there is no such column. "
+                        + suggestion(name, given)
+                    )
+            return [given[name] for name in self.columns]
+        if unnamed and data.named and set(given) == set(position_ids(len(self.columns))):
+            # A frame with pandas' default column numbers, reordered since training.
+            return [Column(name, given[str(place)].values) for place, name in enumerate(self.columns)]
+        if len(data.columns) != len(self.columns):
+            raise ValueError(
+                f"The model has {count(len(self.columns), 'covariate')} ({quoted(self.columns)}), but got "
+                f"{len(data.columns)}. Give them as columns in that order."
+            )
+        return [Column(name, column.values) for name, column in zip(self.columns, data.columns, strict=True)]
+
+    def code_columns(
+        self, columns: Sequence[Column], sample_ids: Sequence[str]
+    ) -> tuple[np.ndarray, list[str]]:
+        parsed, notices = [], []
+        for column in columns:
+            if column.name in self.levels:
+                values, said = read_labels(column)
+                values = _match_levels(column.name, values, self.levels[column.name], sample_ids, said)
+            else:
+                values, said = read_numbers(column, sample_ids)
+            parsed.append(values)
+            notices += said
+        return self.encode(parsed, len(sample_ids)), notices
+
+    def encode(self, parsed: Sequence[np.ndarray], samples: int) -> np.ndarray:
+        coded = []
+        for column, values in zip(self.columns, parsed, strict=True):
+            if levels := self.levels.get(column):
+                coded += [np.where(absent(values), np.nan, values == level) for level in levels[1:]]
+            else:
+                coded.append(values)
+        return np.column_stack(coded) if coded else np.empty((samples, 0))
+
+    def ranges(self, coded: np.ndarray) -> dict[str, list[float]]:
+        """Each numeric covariate's least and greatest value."""
+        return {
+            name: [float(values.min()), float(values.max())]
+            for name, values in zip(self.sources, coded.T, strict=True)
+            if name not in self.levels
+        }
+
+    def range_notices(
+        self, coded: np.ndarray, ranges: Mapping[str, Sequence[float]], sample_ids: Sequence[str]
+    ) -> list[str]:
+        """Of values beyond the training range by more than its width, or of a column mostly outside it."""
+        notices = []
+        for name, (low, high) in ranges.items():
+            values = coded[:, self.sources.index(name)]
+            excess = np.maximum(low - values, values - high)
+            outside = np.count_nonzero(excess > 0)
+            mostly = outside >= _FEWEST and outside > _MOST * np.count_nonzero(~np.isnan(values))
+            if (rows := np.flatnonzero(excess > (0 if mostly else high - low))).size:
+                notices.append(
+                    f"The covariate {name!r} ran from {low:g} to {high:g} in training, but is outside that "
+                    f"range in {count(rows.size, 'sample')} "
+                    f"({cells((f'{values[row]:g}', sample_ids[row]) for row in rows)}). Check its units: "
+                    "those predictions are extrapolated."
+                )
+        return notices
+
+
+def read_covariates(
+    columns: Sequence[Column], sample_ids: Sequence[str], references: Mapping[str, Any]
+) -> tuple[list[np.ndarray], list[str]]:
+    """Floats for each numeric column, labels for each categorical one."""
+    names = [column.name for column in columns]
+    if twice := repeated(names):
+        raise ValueError(f"The covariates name {quoted(twice)} more than once. Give each column once.")
+    for name in references:
+        if name not in names:
+            raise ValueError(
+                f"A reference level is given for {name!r}, which is not a covariate. "
+                f"{suggestion(name, names)}"
+            )
+    parsed, notices = [], []
+    for column in columns:
+        if column.categorical or column.name in references or not holds_numbers(column):
+            values, said = read_labels(column)
+        else:
+            advice = "If these are categories, name a reference level for the column (--p-reference-levels)."
+            values, said = read_numbers(column, sample_ids, advice)
+        if absent(values).all():
+            raise ValueError(f"The covariate {column.name!r} is missing in every sample. Leave it out.")
+        parsed.append(values)
+        notices += said
+    return parsed, notices
+
+
+def code_covariates(
+    names: Sequence[str],
+    parsed: Sequence[np.ndarray],
+    sample_ids: Sequence[str],
+    references: Mapping[str, Any],
+) -> tuple[CovariateCoding, np.ndarray, list[str]]:
+    """Choose the coding on the samples that stay, so that no level is without samples."""
+    levels, merged = {}, []
+    notices: list[str] = []
+    for name, values in zip(names, parsed, strict=True):
+        if values.dtype == object:
+            values = _merge_cases(name, values, sample_ids, notices)
+        if (values == values[0]).all():
+            raise ValueError(
+                f"The covariate {name!r} is constant: {label(values[0])!r} in all {len(values)} samples of "
+                "the fit. It explains nothing; leave it out."
+            )
+        if values.dtype == object:
+            levels[name] = _choose_levels(name, values, sample_ids, references.get(name), notices)
+        else:
+            notices += numbered_group_notices(name, values)
+        merged.append(values)
+    coding = CovariateCoding(tuple(names), levels)
+    return coding, coding.encode(merged, len(sample_ids)), notices
+
+
+def _is_word(level: str) -> bool:
+    """Case means nothing in 'Male' or 'no', but may be all that tells the genotypes 'Aa' and 'aa' apart."""
+    usual = level in (level.lower(), level.upper(), level.title(), level.capitalize())
+    return usual and (len(loosely(level)) > 2 or loosely(level) == "no")
+
+
+def _merge_cases(name: str, values: np.ndarray, sample_ids: Sequence[str], notices: list[str]) -> np.ndarray:
+    sizes = Counter(values)
+    spellings: dict[str, list[str]] = {}
+    for level in sorted(sizes, key=lambda level: (-sizes[level], level)):
+        spellings.setdefault(loosely(level), []).append(level)
+    for variants in spellings.values():
+        if len(variants) == 1:
+            continue
+        if not all(map(_is_word, variants)):
+            found = [(level, sample_ids[list(values).index(level)]) for level in variants]
+            raise ValueError(
+                f"The covariate {name!r} has levels that differ only by case or a full stop "
+                f"({cells(found)}). Spell them alike if they are one level; otherwise give them clearly "
+                "different names."
+            )
+        notices.append(f"Covariate {name!r}: read {quoted(variants[1:])} as {variants[0]!r}.")
+    return np.array([spellings[loosely(level)][0] for level in values], dtype=object)
+
+
+def _choose_levels(
+    name: str, values: np.ndarray, sample_ids: Sequence[str], wanted: Any, notices: list[str]
+) -> tuple[str, ...]:
+    sizes = Counter(values)
+    levels = sorted(sizes, key=str.casefold)
+    if len(levels) > max(2, len(values) // 2):
+        raise ValueError(
+            f"The covariate {name!r} has {len(levels)} levels in {len(values)} samples "
+            f"({quoted(levels, EXAMPLES)}), too many to estimate. If it is a measurement, give plain "
+            "numbers; if it names subjects, use --p-subject; otherwise merge levels."
+        )
+    reference = levels[0] if wanted is None else _find_level(label(wanted), levels)
+    if reference is None:
+        raise ValueError(
+            f"No sample in the fit has the reference level {label(wanted)!r} of {name!r}. "
+            f"Choose from {quoted(levels)}."
+        )
+    others = [level for level in levels if level != reference]
+    coded = f"the reference level is {reference!r}, against {quoted(others)}"
+    notices.append(Routine(f"Covariate {name!r} is categorical: {coded}."))
+    lone = [
+        f"{level!r} ({sample})" for level, sample in zip(values, sample_ids, strict=True) if sizes[level] == 1
+    ]
+    if lone:
+        notices.append(
+            f"Covariate {name!r} has {count(len(lone), 'level')} with one sample: {listing(lone)}. Such a "
+            "sample is fitted exactly, so it says nothing about the taxa and cannot be judged as an outlier. "
+            "Consider merging levels."
+        )
+    if small := [level for level in levels if 1 < sizes[level] <= 3]:
+        notices.append(
+            f"Covariate {name!r} has {count(len(small), 'level')} with only two or three samples: "
+            f"{quoted(small)}. If one of them is an outlier, the flag may fall on the others."
+        )
+    return (reference, *others)
+
+
+def _find_level(value: str, levels: Sequence[str]) -> str | None:
+    if value in levels:
+        return value
+    # QIIME 2 types each file anew, so the level '01' of one file arrives as the number 1 from another.
+    number = readings(value).get(".")
+    matches = [
+        level
+        for level in levels
+        if (loosely(level) == loosely(value) and _is_word(value))
+        or (number is not None and readings(level).get(".") == number)
+    ]
+    return matches[0] if len(matches) == 1 else None
+
+
+def _match_levels(
+    name: str, values: np.ndarray, levels: Sequence[str], sample_ids: Sequence[str], notices: list[str]
+) -> np.ndarray:
+    matches = {value: _find_level(value, levels) for value in sorted(set(values) - {None})}
+    unseen = [
+        (value, sample)
+        for value, sample in zip(values, sample_ids, strict=True)
+        if value is not None and matches[value] is None
+    ]
+    if unseen:
+        raise ValueError(
+            f"The covariate {name!r} has a level that the model never saw in {count(len(unseen), 'sample')} "
+            f"({cells(unseen)}). It knows {quoted(levels)}. Correct or remove those samples, or fit again."
+        )
+    notices += [f"Covariate {name!r}: read {old!r} as {new!r}." for old, new in matches.items() if old != new]
+    return np.array([matches.get(value) for value in values], dtype=object)

@@ -1,0 +1,221 @@
+"""Applying fitted coefficients to a new table, each sample on its own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from q2_robregcc.study.cleaning.depth import depth_limit
+from q2_robregcc.study.cleaning.transforms import transformation_notices
+from q2_robregcc.study.metadata.alignment import check_numbering, locate, sample_data
+from q2_robregcc.study.metadata.covariates import CovariateCoding
+from q2_robregcc.study.prediction.identity import check_identity
+from q2_robregcc.study.prediction.missing import AUTO, MISSING_CHOICES, check_missing, predict_despite_missing
+from q2_robregcc.study.prediction.new_tables import by_feature, by_taxon
+from q2_robregcc.study.prediction.predictor import Predictor
+from q2_robregcc.study.table.abundances import (
+    COUNTS,
+    RELATIVE,
+    ROUNDING,
+    TableCoding,
+    positive_values,
+    richness,
+    sample_totals,
+    smallest_positive,
+)
+from q2_robregcc.study.table.tables import CheckedTable, Matrix, Table, position_ids, read_table
+from q2_robregcc.study.wording import EXAMPLES, Routine, count, listing, quoted
+
+_DEPTH_RATIO = 20  # to the training median, either way
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """A value per row of the table: NaN, with a notice, for an empty sample or a missing covariate.
+
+    ``columns`` holds whatever else is known of each sample, by name.
+    """
+
+    values: np.ndarray
+    sample_ids: tuple[str, ...]
+    notices: tuple[str, ...]
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+def predict_from(
+    X: Any,
+    covariates: Any,
+    predictor: Predictor,
+    covariate_coding: CovariateCoding,
+    feature_ids: Sequence[str] | None,
+    *,
+    taxonomy: Any = None,
+    missing_features: str = AUTO,
+    fitted: np.ndarray | None = None,
+    lineages: Sequence[str] = (),
+    auto_rank: bool = False,
+    covariate_ranges: Mapping[str, Sequence[float]] | None = None,
+    describe: Callable[[Matrix], dict[str, np.ndarray]] = lambda _: {},
+) -> Prediction:
+    """The linear predictor of new samples.
+
+    ``feature_ids`` name the predictor's coefficients, if the training table had IDs. ``fitted`` are the
+    training samples' linear predictors, by which the effect of missing features is judged. ``describe`` gives
+    further columns, from the table with the model's features. ``lineages`` are the training features', and
+    ``auto_rank`` says that the fit chose its own rank, so its user may not know that IDs decide.
+    ``covariate_ranges`` are the numeric covariates' least and greatest values in training.
+    """
+    if missing_features not in MISSING_CHOICES:
+        raise ValueError(
+            f"missing_features must be one of {quoted(MISSING_CHOICES)}, not {missing_features!r}."
+        )
+    table = read_table(X)
+    check_numbering(X, covariates, "covariates")
+    if feature_ids is None and isinstance(X, Table):
+        # A stored model cannot tell OTUs named 0, 1, 2, … from positions, and a Table's IDs are always real.
+        feature_ids = position_ids(len(predictor.coefficients))
+    composition = predictor.table_coding.composition
+    if composition.rank is None:
+        new, given, notices = by_feature(table, feature_ids, len(predictor.coefficients), composition)
+        if taxonomy is not None and not new.missing.all():
+            found = check_identity(table, new, taxonomy, lineages, predictor.weights)
+            why = "--p-rank auto kept the features" if auto_rank else "The model was fitted on features"
+            notice = f"{why}, so the taxonomy was not used to match them. {found}"
+            notices.append(Routine(notice) if isinstance(found, Routine) and not auto_rank else notice)
+    else:
+        new, given, notices = by_taxon(table, taxonomy, list(feature_ids or ()), composition)
+    check_missing(new, predictor, missing_features)
+    totals = sample_totals(composition.counted(new.matrix))
+    notices += _check_units(table, new.matrix, totals, given, predictor)
+    if empty := _named(table, totals == 0):
+        notices.append(
+            f"No prediction for {count(len(empty), 'sample')} with no reads of the model's features: "
+            f"{listing(empty)}."
+        )
+    coded = np.empty((len(totals), 0))
+    if covariate_coding.columns:
+        coded, said = _code_covariates(table, covariates, covariate_coding)
+        notices += said + covariate_coding.range_notices(coded, covariate_ranges or {}, table.sample_ids)
+    elif covariates is not None and sample_data(covariates, "covariates").columns:
+        notices.append("The model has no covariates, so those given were not used.")
+    filled, values, said = predict_despite_missing(new, predictor, coded, missing_features, fitted)
+    values[(totals == 0) | np.isnan(coded).any(axis=1)] = np.nan
+    columns = {
+        name: np.where(totals > 0, column, np.array(None)) for name, column in describe(filled).items()
+    }
+    return Prediction(values, table.sample_ids, (*said, *notices), columns)
+
+
+def _named(table: CheckedTable, chosen: np.ndarray) -> list[str]:
+    return [table.sample_ids[row] for row in np.flatnonzero(chosen)]
+
+
+def _check_units(
+    table: CheckedTable, matrix: Matrix, totals: np.ndarray, given: np.ndarray, predictor: Predictor
+) -> list[str]:
+    """A sample's units matter only through what replaces its zeros. ``given`` counts unknown features too."""
+    coding, weights = predictor.table_coding, predictor.weights
+    counted = coding.composition.counted(matrix)
+    if coding.kind == RELATIVE:
+        return transformation_notices(table.matrix) + _rescaling_notices(table, counted, totals, coding)
+
+    # Where the coefficients sum to zero, the total cancels and only the selected features' zeros count.
+    balanced = np.abs(predictor.coefficients.sum(axis=0)).max() <= 1e-8 * weights.sum()
+    relevant = matrix[:, np.flatnonzero(weights)] if balanced else counted
+    exposed = (richness(relevant) < relevant.shape[1]) & (totals > 0)
+    suspects = exposed & (
+        (totals <= 100 * (1 + ROUNDING)) | (np.abs(given / 1e6 - 1) < 1e-5) | (np.abs(given / 1e3 - 1) < 1e-5)
+    )
+    relative = [
+        table.sample_ids[row]
+        for row in np.flatnonzero(suspects)
+        if _is_relative(positive_values(counted, row), given[row], coding)
+    ]
+    if relative:
+        raise ValueError(
+            f"The model was trained on counts, but the table holds relative abundances in "
+            f"{count(len(relative), 'sample')} ({listing(relative, EXAMPLES)}). Without the depth, their "
+            "zeros cannot be replaced as in training. Give counts, or train the model on relative abundances."
+        )
+    notices = []
+    failed = totals < depth_limit(coding.total)
+    if shallow := _named(table, exposed & failed):
+        notices.append(
+            f"Don't rely on the prediction for {count(len(shallow), 'very shallow sample')} (the median "
+            f"depth in training was {coding.total:,.6g}): {listing(shallow)}."
+        )
+    if coding.total > 200 and (round_ := _named(table, exposed & (np.abs(given - 100) <= 5))):
+        notices.append(
+            f"The values total about 100 in {count(len(round_), 'sample')} ({listing(round_, EXAMPLES)}). "
+            "They were taken as counts; if they are rounded percentages, the predictions are wrong."
+        )
+    for weight, depth, beyond in (
+        ("more", f"at least {_DEPTH_RATIO} times", totals >= _DEPTH_RATIO * coding.total),
+        ("less", f"at most 1/{_DEPTH_RATIO} of", (_DEPTH_RATIO * totals <= coding.total) & ~failed),
+    ):
+        if names := _named(table, exposed & beyond):
+            notices.append(
+                f"Zeros weigh {weight} than in training for {count(len(names), 'sample')} with {depth} its "
+                f"median depth of {coding.total:,.6g}: {listing(names)}. That can shift their predictions. "
+                "Check that both tables are in the same units, and rarefied alike if at all."
+            )
+    return notices
+
+
+def _rescaling_notices(
+    table: CheckedTable, matrix: Matrix, totals: np.ndarray, coding: TableCoding
+) -> list[str]:
+    notices = []
+    if rescaled := _named(table, (totals > 0) & (np.abs(totals / coding.total - 1) > ROUNDING)):
+        notices.append(
+            f"The model was trained on relative abundances, so {count(len(rescaled), 'sample')} had to be "
+            f"scaled to a total of {coding.total:g}: {listing(rescaled, 10)}."
+        )
+    # The training depth is unknown, but a few whole reads are too few for any study.
+    few_reads = (totals > 0) & (totals < 100 * (1 - ROUNDING)) & (smallest_positive(matrix) >= 1)
+    if shallow := _named(table, few_reads & (richness(matrix) < matrix.shape[1])):
+        notices.append(
+            f"Don't rely on the prediction for {count(len(shallow), 'very shallow sample')}: "
+            f"{listing(shallow)}."
+        )
+    return notices
+
+
+def _is_relative(values: np.ndarray, total: float, coding: TableCoding) -> bool:
+    if (values == np.rint(values)).all():
+        return False
+    if coding.kind == COUNTS:
+        return True
+    # Fractional counts can have any total, so it must also be unlike those seen in training.
+    closed = any(abs(total / whole - 1) < 1e-5 for whole in (1, 100, 1e3, 1e6))
+    if closed:
+        return not 0.5 < total / coding.total < 2
+    return coding.total > 200 or (coding.total > 20 and total <= 1 + ROUNDING)
+
+
+def _code_covariates(
+    table: CheckedTable, covariates: Any, coding: CovariateCoding
+) -> tuple[np.ndarray, list[str]]:
+    if covariates is None:
+        raise ValueError(
+            f"The model was fitted with covariates ({quoted(coding.columns)}), so it needs them to predict. "
+            "Give them with --m-metadata-file (covariates=)."
+        )
+    data = sample_data(covariates, "covariates")
+    places = locate(table, data)
+    found = places >= 0
+    columns = [column.take(places[found]) for column in coding.select(data)]
+    coded = np.full((len(places), len(coding.names)), np.nan)
+    coded[found], notices = coding.code_columns(columns, _named(table, found))
+    reasons = [("with no row in the metadata", ~found)]
+    for name in coding.columns:
+        reasons.append(
+            (f"with no value for {name!r}", found & np.isnan(coded[:, coding.sources.index(name)]))
+        )
+    for reason, lacking in reasons:
+        if names := _named(table, lacking):
+            notices.append(f"No prediction for {count(len(names), 'sample')} {reason}: {listing(names)}.")
+    return coded, notices

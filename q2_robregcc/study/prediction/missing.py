@@ -1,0 +1,235 @@
+"""Features of a model that a new table lacks: truly absent, or there under another ID?"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from q2_robregcc.study.prediction.predictor import Predictor
+from q2_robregcc.study.table.abundances import Typical, dense_columns, prevalence, zero_replacement
+from q2_robregcc.study.table.tables import Matrix
+from q2_robregcc.study.wording import EXAMPLES, Routine, count, listing, quoted
+
+AUTO, ABSENT, TYPICAL = MISSING_CHOICES = ("auto", "absent", "typical")
+
+# In standard deviations of the training predictions. A feature that half of the training samples lack
+# moves them by less than its own spread.
+_FAR = 1.0
+_PLAUSIBLE = 0.01  # the chance that all the new samples lack a feature
+_COMMON = 0.75  # a prevalence
+_FEWEST_TO_CENTRE = 5
+
+_GO_ON = (
+    "To go on regardless, use --p-missing-features absent if the samples truly lack them, or "
+    "--p-missing-features typical to give them their usual abundance in training (missing_features=)."
+)
+_ONLY_KNOWN = (
+    "The model knows every ID in the table, and a small table often lists only the features that its samples "
+    "have. If so, use --p-missing-features absent (missing_features=). If the others were filtered out, give "
+    "the whole table, or use --p-missing-features typical to give them their usual abundance in training."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class NewTable:
+    """New samples with the model's columns.
+
+    missing
+        The columns that were not in the table, and hold zeros.
+    has_strangers
+        Whether the table had other features, which the missing ones may have become.
+    hint
+        For an error: what may have gone wrong.
+    source
+        Each column's place in the table, or −1. None if the features were neither moved nor dropped.
+    """
+
+    matrix: Matrix
+    feature_ids: Sequence[str]
+    missing: np.ndarray
+    has_strangers: bool = False
+    hint: str = ""
+    of_taxa: bool = False
+    source: np.ndarray | None = None
+
+    @property
+    def lacks(self) -> str:
+        return "By its taxonomy, the table is missing" if self.of_taxa else "The table is missing"
+
+    @property
+    def advice(self) -> str:
+        """For an error that the user may overrule: the likeliest remedy first."""
+        return f"{self.hint} {_GO_ON}" if self.has_strangers or self.of_taxa else _ONLY_KNOWN
+
+    def count(self, number: int) -> str:
+        return count(number, "taxon", "taxa") if self.of_taxa else count(number, "feature")
+
+
+def check_missing(new: NewTable, predictor: Predictor, choice: str) -> None:
+    """Stop if so much is missing that no prediction could mean anything."""
+    weights, typical = predictor.weights, predictor.table_coding.typical
+    if new.missing.all():
+        raise _error(new, weights, f"all of the model's {'taxa' if new.of_taxa else 'features'}", new.hint)
+    if choice != AUTO or not new.missing.any():
+        return
+    if weights[new.missing].sum() > 0.5 * weights.sum():
+        raise _error(new, weights, f"{_share(new, weights):.0%} of the model's weight", new.advice)
+    if typical is not None and new.of_taxa:
+        abundance = np.exp(typical.logs)
+        if (share := abundance[new.missing[list(typical.columns)]].sum() / abundance.sum()) > 0.5:
+            raise _error(
+                new, weights, f"taxa with {share:.0%} of a typical training sample's reads", new.advice
+            )
+
+
+def predict_despite_missing(
+    new: NewTable, predictor: Predictor, covariates: np.ndarray, choice: str, fitted: np.ndarray | None
+) -> tuple[Matrix, np.ndarray, list[str]]:
+    """The table as it was used, its linear predictors, and notices.
+
+    ``fitted`` are the training samples' linear predictors. Without them a move is far if it exceeds 1.
+    """
+    values = predictor.linear(new.matrix, covariates)
+    unseen = np.flatnonzero((prevalence(new.matrix) == 0) & (predictor.weights > 0))
+    lacking, typical = new.missing[unseen], predictor.table_coding.typical
+    as_absent = _notices(new, predictor.weights, "unseen (zero)")
+    if not unseen.size:
+        return new.matrix, values, as_absent
+    spread = 1.0 if fitted is None else _spread(fitted)
+
+    if typical is None:
+        shift = _shift_from_training(values, predictor, unseen[lacking], fitted)
+        if choice == TYPICAL and lacking.any():
+            notices = [*_notices(new, predictor.weights, TYPICAL), _centring_notice(values)]
+            return new.matrix, values + shift, notices
+        if choice == AUTO:
+            # The new samples may differ from the old by chance. Without strangers, give that more room.
+            chance = 3 / np.sqrt(len(values))
+            limit = max(_FAR, chance) if new.has_strangers else _FAR + chance
+            _check_move(new, predictor, unseen[lacking], abs(shift) / spread, limit)
+        return new.matrix, values, as_absent
+
+    stand_ins = _typical_values(new.matrix, predictor, typical, unseen)
+    if choice == TYPICAL and lacking.any():
+        matrix = _filled(new.matrix, unseen[lacking], stand_ins[:, lacking])
+        return matrix, predictor.linear(matrix, covariates), _notices(new, predictor.weights, TYPICAL)
+    rises = np.log(stand_ins / zero_replacement(new.matrix, predictor.table_coding)[0][:, None]).mean(axis=0)
+    moves = predictor.coefficients[unseen].reshape(unseen.size, -1) * rises[:, None] / spread
+    odd = _implausibly_absent(new, typical, unseen)
+    if choice == AUTO:
+        _check_move(new, predictor, unseen[odd & lacking], _largest(moves[odd & lacking]))
+    # A row of zeros was put there by the user, perhaps by merging two runs' tables.
+    if (move := _largest(moves[odd & ~lacking])) > _FAR:
+        names = listing(_by_weight(new, predictor.weights, unseen[odd & ~lacking]), EXAMPLES)
+        as_absent.append(
+            f"No new sample has {names}, though most in training did. That moves the predictions by "
+            f"{move:.1f} standard deviations of those in training. Check for those reads under another ID."
+        )
+    return new.matrix, values, as_absent
+
+
+def _check_move(
+    new: NewTable, predictor: Predictor, columns: np.ndarray, move: float, limit: float = _FAR
+) -> None:
+    if move > limit:
+        names = quoted(_by_weight(new, predictor.weights, columns), EXAMPLES)
+        raise ValueError(
+            f"{new.lacks} {new.count(columns.size)} that the model relies on: {names}. Counted as absent, "
+            f"that would move the predictions by {move:.1f} standard deviations of those in training. "
+            f"{new.advice}"
+        )
+
+
+def _centring_notice(values: np.ndarray) -> str:
+    old = "This model is from an earlier release, which kept no typical abundances"
+    if np.count_nonzero(~np.isnan(values)) < _FEWEST_TO_CENTRE:
+        raise ValueError(f"{old}, and under {_FEWEST_TO_CENTRE} samples cannot stand in. Fit it again.")
+    return f"{old}. The predictions were centred on those in training, so only their differences count."
+
+
+def _spread(fitted: np.ndarray) -> float:
+    low, high = np.quantile(fitted, [0.16, 0.84])
+    return max(float(high - low) / 2, 1e-300)
+
+
+def _largest(moves: np.ndarray) -> float:
+    """Together or alone: two that cancel on average still take their signal with them."""
+    return float(max(np.abs(moves.sum(axis=0)).max(), np.abs(moves).max(initial=0)))
+
+
+def _shift_from_training(
+    values: np.ndarray, predictor: Predictor, lacking: np.ndarray, fitted: np.ndarray | None
+) -> float:
+    """How far the predictions are from those in training, as far as the lacking features could explain it."""
+    if fitted is None or np.isnan(values).all():
+        return 0.0
+    coding, coefficients = predictor.table_coding, predictor.coefficients[lacking]
+    reach = coefficients * np.log(coding.total / coding.pseudocount)
+    shift = np.median(fitted) - np.nanmedian(values)
+    return float(np.clip(shift, reach[reach < 0].sum(), reach[reach > 0].sum()))
+
+
+def _typical_values(
+    matrix: Matrix, predictor: Predictor, typical: Typical, columns: np.ndarray
+) -> np.ndarray:
+    """Samples × columns: each at its usual ratio to the geometric mean of the model's other features."""
+    usual = np.zeros(matrix.shape[1])
+    usual[list(typical.columns)] = typical.logs
+    others = np.setdiff1d(typical.columns, columns)
+    values = dense_columns(matrix, slice(None), others)
+    values += (values == 0) * zero_replacement(matrix, predictor.table_coding)[0][:, None]
+    level = (np.log(values) - usual[others]).sum(axis=1) / max(others.size, 1)
+    return np.exp(level[:, None] + usual[columns])
+
+
+def _implausibly_absent(new: NewTable, typical: Typical, columns: np.ndarray) -> np.ndarray:
+    share = np.zeros(new.missing.size)
+    share[list(typical.columns)] = typical.prevalence
+    # QIIME 2 drops a feature that no sample has, so a small table lacks many.
+    unlikely = (1 - share[columns]) ** new.matrix.shape[0] < _PLAUSIBLE
+    return unlikely & (new.has_strangers | (share[columns] > _COMMON))
+
+
+def _filled(matrix: Matrix, columns: np.ndarray, values: np.ndarray) -> Matrix:
+    rows, places = np.indices(values.shape).reshape(2, -1)
+    added = sparse.csr_matrix((values.ravel(), (rows, columns[places])), matrix.shape)
+    return sparse.csr_matrix(matrix) + added
+
+
+def _share(new: NewTable, weights: np.ndarray) -> float:
+    return float(weights[new.missing].sum() / max(weights.sum(), 1e-300))
+
+
+def _by_weight(new: NewTable, weights: np.ndarray, columns: np.ndarray) -> list[str]:
+    return [new.feature_ids[j] for j in columns[np.argsort(-weights[columns], kind="stable")]]
+
+
+def _error(new: NewTable, weights: np.ndarray, amount: str, remedy: str) -> ValueError:
+    used = np.flatnonzero(new.missing & (weights > 0))
+    names = _by_weight(new, weights, used if used.size else np.flatnonzero(new.missing))
+    return ValueError(f"{new.lacks} {amount}: {quoted(names, EXAMPLES)}. {remedy}".rstrip())
+
+
+def _notices(new: NewTable, weights: np.ndarray, treatment: str) -> list[str]:
+    if not new.missing.any():
+        return []
+    names = [new.feature_ids[j] for j in np.flatnonzero(new.missing)]
+    used = _by_weight(new, weights, np.flatnonzero(new.missing & (weights > 0)))
+    caveat = (
+        "Prediction intervals and class probabilities don't allow for that loss, so they are too confident."
+        if treatment == TYPICAL
+        else "Predictions, and any intervals, hold only if the samples truly lack them."
+    )
+    effect = (
+        f"They carry {_share(new, weights):.0%} of the model's weight: {listing(used)}. {caveat}"
+        if used
+        else "None is selected."
+    )
+    notice = (
+        f"{new.lacks} {new.count(len(names))} of the training table, treated as {treatment}: "
+        f"{listing(names, 10)}. {effect}"
+    )
+    return [Routine(notice) if new.of_taxa and not used else notice]

@@ -1,0 +1,122 @@
+"""A new table → the columns of the table that a model was fitted on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from q2_robregcc.study.cleaning.surplus import emptied, repeated_features
+from q2_robregcc.study.metadata.alignment import near_matches
+from q2_robregcc.study.prediction.missing import NewTable
+from q2_robregcc.study.table.abundances import Composition, sample_totals
+from q2_robregcc.study.table.tables import CheckedTable, position_ids
+from q2_robregcc.study.taxonomy.features import read_lineages
+from q2_robregcc.study.taxonomy.ranks import rank_nouns
+from q2_robregcc.study.taxonomy.taxa import members_of, taxon_labels
+from q2_robregcc.study.wording import EXAMPLES, Routine, count, listing, quoted
+
+
+def by_feature(
+    table: CheckedTable, feature_ids: Sequence[str] | None, width: int, composition: Composition
+) -> tuple[NewTable, np.ndarray, list[str]]:
+    """Extra features dropped and missing ones zero; the samples' totals before that; and notices."""
+    if feature_ids is None and table.has_feature_ids and set(table.feature_ids) == set(position_ids(width)):
+        # A frame with pandas' default column numbers, reordered since training.
+        feature_ids = position_ids(width)
+    if feature_ids is None or not table.has_feature_ids:
+        if table.matrix.shape[1] != width:
+            raise ValueError(
+                f"X has {table.matrix.shape[1]} features, but RobRegCC is expecting {width} features as "
+                "input. Give the training table's columns in their order, or use feature IDs on both sides."
+            )
+    elif tuple(feature_ids) != table.feature_ids:
+        return _reordered(table, tuple(feature_ids), composition)
+    known = position_ids(width) if feature_ids is None else feature_ids
+    new = NewTable(table.matrix, known, np.zeros(width, bool))
+    return new, sample_totals(composition.counted(table.matrix)), []
+
+
+def _reordered(
+    table: CheckedTable, known: tuple[str, ...], composition: Composition
+) -> tuple[NewTable, np.ndarray, list[str]]:
+    places = {feature: place for place, feature in enumerate(table.feature_ids)}
+    source = np.array([places.get(feature, -1) for feature in known])
+    present = np.flatnonzero(source >= 0)
+    if len(present) == len(known) and not sparse.issparse(table.matrix):
+        matrix = table.matrix.take(source, axis=1)
+    else:
+        # Sparse even for dense input: the training table may be far wider than this one.
+        shared = sparse.csr_matrix(table.matrix[:, source[present]])
+        matrix = sparse.csr_matrix(
+            (shared.data, present[shared.indices], shared.indptr), (shared.shape[0], len(known))
+        )
+        matrix.sort_indices()
+    missing = source < 0
+    # What the fit left out is not missed, unless nothing else is there either.
+    missing[list(composition.uncounted)] = composition.counted(missing[None]).all()
+
+    extra = sorted(places.keys() - set(known))
+    hint = near_matches([known[j] for j in np.flatnonzero(missing)], extra)
+    if missing.all() and not set(known).isdisjoint(table.sample_ids):
+        hint = "The table's sample IDs match instead, so it is transposed: swap its rows and columns."
+    hint = hint or (
+        "Make it as the training table was made: same region, trimming, database and rank. To predict "
+        "across sequencing runs, fit with --p-rank."
+    )
+    if extra:
+        hint = f"It has {quoted(extra, EXAMPLES)}, which the model never saw. {hint}"
+    ignored = f"Ignored {count(len(extra), 'feature')} that the model never saw: {listing(extra, 10)}."
+    left_out = np.array([places[name] for name in composition.left_out if name in places], dtype=np.intp)
+    return (
+        NewTable(matrix, known, missing, bool(extra), hint, source=source),
+        sample_totals(emptied(table.matrix, left_out)),
+        [ignored] if extra else [],
+    )
+
+
+def by_taxon(
+    table: CheckedTable, taxonomy: Any, taxa: Sequence[str], composition: Composition
+) -> tuple[NewTable, np.ndarray, list[str]]:
+    """As ``by_feature``, for a model of taxa. The feature IDs may be any, since their lineages decide."""
+    assert composition.rank is not None
+    lineages, notices = read_lineages(taxonomy, table)
+    if not any(lineages):
+        raise ValueError(
+            f"The model was fitted on {rank_nouns(composition.rank)[1]}, so it needs the new table's "
+            f"taxonomy, and the feature IDs ({quoted(table.feature_ids, 3)}) are not lineages. Give "
+            "--i-taxonomy (taxonomy=)."
+        )
+    left_out = set(composition.left_out)
+    surplus = np.flatnonzero([name in left_out for name in table.feature_ids])
+    if composition.checked:
+        repeats, said = repeated_features(table, lineages, surplus[:0])
+        surplus = np.union1d(surplus, repeats)
+        notices += map(Routine, said) if left_out else said  # No news, if training went the same way.
+    features = emptied(table.matrix, surplus)
+    reads = np.asarray(features.sum(axis=0)).ravel()
+    unknown = reads[[not lineage for lineage in lineages]].sum() / max(reads.sum(), 1e-300)
+    if unknown > 0.5:
+        raise ValueError(
+            f"The taxonomy has no lineage for features with {unknown:.0%} of the table's reads. Give the "
+            "new table's own taxonomy with --i-taxonomy (taxonomy=)."
+        )
+
+    members = members_of(taxa, lineages)
+    matrix = sparse.csr_matrix(features @ members)
+    matrix.sort_indices()
+    strangers = reads * (members.getnnz(axis=1) == 0)
+    if strangers.any():
+        share = strangers.sum() / reads.sum()
+        notice = (
+            f"Ignored {count(np.count_nonzero(strangers), 'feature')}, with {share:.1%} of the reads, in "
+            f"taxa that the model never saw, such as {lineages[strangers.argmax()]!r}."
+        )
+        notices.append(notice if share > 0.05 else Routine(notice))
+    hint = "Classify the new features with the same database and release as the training table's."
+    new = NewTable(
+        matrix, taxon_labels(taxa), members.getnnz(axis=0) == 0, strangers.any(), hint, of_taxa=True
+    )
+    return new, sample_totals(features), notices

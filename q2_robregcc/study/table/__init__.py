@@ -1,0 +1,1 @@
+"""A feature table's numbers, and what they mean."""

@@ -1,0 +1,191 @@
+"""What a table's numbers mean, and how they become log proportions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from q2_robregcc.arrays import median
+from q2_robregcc.study.table.tables import Matrix, row_blocks
+
+COUNTS = "counts"
+FRACTIONAL = "fractional counts"
+RELATIVE = "relative"
+
+# Proportions that were rounded for a text file miss their total by about this much.
+ROUNDING = 0.01
+
+
+@dataclass(frozen=True)
+class Composition:
+    """How the columns that were fitted come from the user's table.
+
+    left_out
+        The IDs of the features that are metadata, or that count reads twice.
+    checked
+        Whether such features were looked for.
+    rank
+        At which the features were summed; None if they were not.
+    uncounted
+        The columns that count in no total: those left out or, among taxa of several ranks, the higher ones.
+    """
+
+    left_out: tuple[str, ...] = ()
+    checked: bool = False
+    rank: str | None = None
+    uncounted: tuple[int, ...] = ()
+
+    def counted(self, table: Matrix) -> Matrix:
+        """The columns that hold each read once."""
+        return table[:, np.delete(np.arange(table.shape[1]), self.uncounted)] if self.uncounted else table
+
+
+@dataclass(frozen=True)
+class Typical:
+    """For each modelled column, its mean log proportion in training and the share of samples that had it."""
+
+    columns: tuple[int, ...]
+    logs: tuple[float, ...]
+    prevalence: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class TableCoding:
+    """How the training table was read, so that new samples are read alike.
+
+    pseudocount
+        What replaces a zero, in the table's units.
+    kind
+        ``counts``, ``fractional counts``, or ``relative`` (proportions, percentages, parts per million).
+    total
+        In a relative table, what every sample is scaled to before its zeros are replaced. Otherwise the
+        median sample's total, which only serves to recognise new samples in other units.
+    typical
+        None in a model from a release that did not keep it.
+    """
+
+    pseudocount: float
+    kind: str
+    total: float
+    composition: Composition = Composition()
+    typical: Typical | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in (COUNTS, FRACTIONAL, RELATIVE):
+            raise ValueError(f"Unknown kind of table: {self.kind!r}.")
+
+    def to_dict(self) -> dict[str, Any]:
+        stored = {"pseudocount": self.pseudocount, "kind": self.kind, "total": self.total}
+        if self.composition != Composition():
+            stored["composition"] = vars(self.composition)
+        if self.typical is not None:
+            stored["typical"] = vars(self.typical)
+        return stored
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> TableCoding:
+        def record(kind: Any, fields: dict[str, Any]) -> Any:
+            return kind(**{name: tuple(v) if isinstance(v, list) else v for name, v in fields.items()})
+
+        return cls(
+            float(stored["pseudocount"]),
+            stored["kind"],
+            float(stored["total"]),
+            record(Composition, stored.get("composition", {})),
+            record(Typical, stored["typical"]) if stored.get("typical") else None,
+        )
+
+
+def sample_totals(table: Matrix) -> np.ndarray:
+    return np.asarray(table.sum(axis=1)).ravel()
+
+
+def richness(table: Matrix) -> np.ndarray:
+    """How many features each sample has."""
+    return np.diff(table.indptr) if sparse.issparse(table) else np.count_nonzero(table, axis=1)
+
+
+def prevalence(table: Matrix) -> np.ndarray:
+    """How many samples each feature is seen in."""
+    if sparse.issparse(table):
+        return np.bincount(table.indices, minlength=table.shape[1])
+    return np.count_nonzero(table, axis=0)
+
+
+def positive_values(table: Matrix, row: int) -> np.ndarray:
+    if sparse.issparse(table):
+        return table.data[table.indptr[row] : table.indptr[row + 1]]
+    return table[row][table[row] > 0]
+
+
+def smallest_positive(table: Matrix) -> np.ndarray:
+    """Per sample; infinite for an empty one."""
+    smallest = np.full(table.shape[0], np.inf)
+    if sparse.issparse(table):
+        filled = np.diff(table.indptr) > 0
+        smallest[filled] = np.minimum.reduceat(table.data, table.indptr[:-1][filled])
+        return smallest
+    for rows in row_blocks(*table.shape):
+        # Non-negative floats sort as their bits do, and subtracting 1 wraps a zero round to the top.
+        # That is several times faster than a masked minimum.
+        bits = (np.ascontiguousarray(table[rows]).view(np.uint64) - np.uint64(1)).min(axis=1) + np.uint64(1)
+        values = bits.view(np.float64)
+        smallest[rows] = np.where(values > 0, values, np.inf)
+    return smallest
+
+
+def is_whole(table: Matrix) -> bool:
+    values = table.data[:, None] if sparse.issparse(table) else table
+    return all((values[rows] == np.rint(values[rows])).all() for rows in row_blocks(*values.shape))
+
+
+def table_kind(table: Matrix, totals: np.ndarray) -> tuple[str, float]:
+    """``TableCoding``'s kind and total, from the non-zero totals of the table's samples."""
+    typical, largest = float(median(totals)), float(totals.max())
+    if is_whole(table):
+        return COUNTS, typical
+    # Dropping features after normalising leaves totals below 1, or below 100.
+    if largest <= 1 + ROUNDING and typical >= 0.1:
+        return RELATIVE, 1.0
+    if largest <= 100 * (1 + ROUNDING) and largest >= 90 and typical >= 70:
+        return RELATIVE, 100.0
+    if largest - totals.min() <= 2 * ROUNDING * typical:
+        return RELATIVE, float(f"{typical:.6g}")
+    return FRACTIONAL, typical
+
+
+def dense_columns(table: Matrix, rows: slice, columns: np.ndarray) -> np.ndarray:
+    """A fresh dense copy of part of the table."""
+    if sparse.issparse(table):
+        return table[rows][:, columns].toarray()
+    return table[rows].take(columns, axis=1)
+
+
+def zero_replacement(table: Matrix, coding: TableCoding) -> tuple[np.ndarray, np.ndarray]:
+    """For each sample, what replaces its zeros, and its total once they are replaced."""
+    counted = coding.composition.counted(table)
+    totals = sample_totals(counted)
+    replacement = np.full(len(totals), coding.pseudocount)
+    if coding.kind == RELATIVE:
+        # Scaling the pseudocount to the sample gives the same proportions as the reverse, with no copy.
+        replacement *= np.where(totals > 0, totals / coding.total, 1.0)
+    return replacement, totals + replacement * (counted.shape[1] - richness(counted))
+
+
+def log_proportions(table: Matrix, coding: TableCoding, columns: np.ndarray) -> np.ndarray:
+    """log(x / Σx) at ``columns``, where x is a sample's whole row with its zeros replaced.
+
+    ``table`` is ``Study.table`` or some of its rows. The result is a new Fortran-ordered array.
+    """
+    samples, columns = table.shape[0], np.asarray(columns, dtype=np.intp)
+    replacement, totals = zero_replacement(table, coding)
+    result = np.empty((samples, len(columns)), order="F")
+    for rows in row_blocks(samples, len(columns)):
+        block = dense_columns(table, rows, columns)
+        block += (block == 0) * replacement[rows, None]
+        block /= totals[rows, None]
+        result[rows] = np.log(block, out=block)
+    return result

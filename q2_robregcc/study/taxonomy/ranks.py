@@ -1,0 +1,131 @@
+"""The ranks at which a study can be fitted."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from q2_robregcc.study.table.tables import Matrix
+from q2_robregcc.study.taxonomy.features import position_notices
+from q2_robregcc.study.taxonomy.lineages import RANKS
+from q2_robregcc.study.taxonomy.subcompositions import POOLED_GROUP
+from q2_robregcc.study.taxonomy.taxa import Taxa, is_named, taxa_at, taxon_name
+from q2_robregcc.study.wording import Routine, count, listing, quoted
+
+AUTO, SEVERAL = "auto", "several"
+SINGLE_RANKS = RANKS[1:]
+RANK_CHOICES = (*SINGLE_RANKS, SEVERAL, AUTO)
+COMPARED = "compared_ranks"  # in a model's details: what AUTO chose among
+
+_PLURALS = {
+    "phylum": "phyla",
+    "class": "classes",
+    "family": "families",
+    "genus": "genera",
+    "species": "species",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """A study's features summed at a rank, and each taxon's subcomposition."""
+
+    taxa: Taxa
+    subcompositions: np.ndarray | None
+    notices: tuple[str, ...]
+
+
+def rank_nouns(rank: str) -> tuple[str, str]:
+    """'genus' and 'genera'."""
+    return ("taxon", "taxa") if rank == SEVERAL else (rank, _PLURALS.get(rank, f"{rank}s"))
+
+
+def described(rank: str | None) -> str:
+    if rank is None:
+        return "the features as they are"
+    return "taxa of several ranks together" if rank == SEVERAL else f"the rank {rank}"
+
+
+def offered_levels(
+    rank: str | None,
+    table: Matrix,
+    feature_ids: Sequence[str],
+    lineages: Sequence[str],
+    subcompositions: np.ndarray | None,
+) -> tuple[dict[str | None, Level | None], list[str]]:
+    """What the parameter ``rank`` leaves to choose from, and notices. None stands for the features."""
+    if rank is None:
+        return {None: None}, []
+    if not any(lineages):
+        need = (
+            f"The rank {rank!r} needs a taxonomy, and the feature IDs ({quoted(feature_ids, 3)}) are not "
+            "lineages. Give --i-taxonomy (taxonomy=)."
+        )
+        if rank != AUTO:
+            raise ValueError(need)
+        return {None: None}, [f"{need} The features were fitted as they are."]
+
+    reads = np.asarray(table.sum(axis=0)).ravel()
+
+    def level(name: str, ranks: Sequence[str]) -> Level:
+        taxa = taxa_at(lineages, ranks, reads > 0)
+        if len(taxa.ids) < 2:
+            raise ValueError(
+                f"At the rank {name} all features fall in one taxon ({taxon_name(taxa.ids[0])}), and a "
+                "log-contrast needs 2. Choose a lower rank, or check the taxonomy."
+            )
+        notices = _summing_notices(name, taxa, reads) + position_notices(lineages, ranks[-1])
+        return Level(taxa, _groups_of(taxa, subcompositions, name), tuple(notices))
+
+    if rank in SINGLE_RANKS:
+        return {rank: level(rank, [rank])}, []
+    distinct: dict[str, Level] = {}
+    for name in SINGLE_RANKS:
+        try:
+            found = level(name, [name])
+        except ValueError:
+            continue  # Too coarse for the table, or for its subcompositions.
+        # Each rank splits the one above it, so as many taxa are the same taxa.
+        if all(len(found.taxa.ids) > len(above.taxa.ids) for above in distinct.values()):
+            distinct[name] = found
+    several = {SEVERAL: level(SEVERAL, list(distinct))} if len(distinct) > 1 else {}
+    if rank == SEVERAL:
+        if not several:
+            raise ValueError("Fewer than two ranks of the taxonomy can be fitted. Name one with --p-rank.")
+        return {SEVERAL: several[SEVERAL]}, []
+    coarser = {name: each for name, each in distinct.items() if len(each.taxa.ids) < np.count_nonzero(reads)}
+    return {None: None, **coarser, **several}, []  # type: ignore[dict-item]
+
+
+def _groups_of(taxa: Taxa, labels: np.ndarray | None, rank: str) -> np.ndarray | None:
+    if labels is None:
+        return None
+    members = taxa.members.tocsc()
+    found = [set(labels[part]) for part in np.split(members.indices, members.indptr[1:-1])]
+    remedy = "Choose a --p-rank below the constraint rank, or groups that keep each taxon together."
+    if split := [taxon_name(taxon) for taxon, groups in zip(taxa.ids, found, strict=True) if len(groups) > 1]:
+        raise ValueError(
+            f"At the rank {rank}, the subcompositions cut through {count(len(split), 'taxon', 'taxa')} "
+            f"({listing(split, 3)}). {remedy}"
+        )
+    groups = [each.pop() for each in found]
+    named = [group for group in groups if group not in (None, POOLED_GROUP)]
+    if named and len(set(named)) == len(named):
+        raise ValueError(f"At the rank {rank}, each subcomposition holds a single taxon. {remedy}")
+    return np.array(groups, dtype=object)
+
+
+def _summing_notices(rank: str, taxa: Taxa, reads: np.ndarray) -> list[str]:
+    summed = f"Summed {count(np.count_nonzero(reads), 'feature')} into {len(taxa.ids):,} taxa"
+    if rank == SEVERAL:
+        return [Routine(f"{summed} of several ranks. A taxon includes the reads of those within it.")]
+    unnamed = np.array([not is_named(taxon) for taxon in taxa.ids])
+    share = (reads @ taxa.members)[unnamed].sum() / reads.sum()
+    notice = f"{summed} at the rank {rank}."
+    if unnamed.any():
+        notice += (
+            f" Features with no {rank} ({share:.0%} of the reads) stay under their nearest named ancestor."
+        )
+    return [notice if share > 0.9 else Routine(notice)]
