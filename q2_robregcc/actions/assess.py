@@ -45,6 +45,7 @@ def assess(
     rank: str = None,
     keep_table: bool = False,
     outcome_type: str = "auto",
+    max_features: int = None,
 ) -> Assessment:
     arguments = dict(locals())
     if outcome_type == "numeric" or (outcome_type == "auto" and not names_classes(arguments)):

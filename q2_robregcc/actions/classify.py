@@ -33,6 +33,7 @@ def robust_classify(
     rule: str = "min",
     random_state: int = 0,
     n_jobs: int = 1,
+    max_features: int = None,
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
     return run_fit("RobustLogContrastClassifier", locals())
 
@@ -65,5 +66,6 @@ def classify(  # type: ignore[no-untyped-def]
     permutations=99,
     resamples=50,
     outer_folds=5,
+    max_features=None,
 ):
     return run_pipeline("robust_classify", "classes", **locals())

@@ -63,6 +63,7 @@ def robust_cv(
     noise: str = "auto",
     rank: str = None,
     keep_table: bool = False,
+    max_features: int = None,
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
     return run_fit("RobustLogContrastCV", locals())
 

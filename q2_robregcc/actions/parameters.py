@@ -158,6 +158,11 @@ STRENGTH: Declared = {
 }
 
 CROSS_VALIDATION: Declared = {
+    "max_features": (
+        Int % Range(2, None),
+        "Fit a signature: a model of at most this many taxa. An assessment chooses them anew in every fold, "
+        "so use this rather than filtering the table to the best taxa and fitting again.",
+    ),
     "folds": (
         Int % Range(2, None),
         "How many parts the samples are split into to choose the penalty, which sets how many features the "

@@ -32,5 +32,6 @@ def regress(  # type: ignore[no-untyped-def]
     noise="auto",
     rank=None,
     keep_table=False,
+    max_features=None,
 ):
     return run_pipeline("robust_cv", "auto", **locals())

@@ -1,5 +1,6 @@
 """What the estimators of every family share."""
 
+import inspect
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from q2_robregcc.evaluation.familiar import unfamiliar, with_community_types, with_unfamiliar_notice
 from q2_robregcc.evaluation.ranks import choose_rank
+from q2_robregcc.evaluation.taxa import with_single_taxa
 from q2_robregcc.families.base import Family
 from q2_robregcc.families.settings import check_size
 from q2_robregcc.records.layouts import layout
@@ -38,10 +40,16 @@ TABLE_PARAMETERS = """
         are lineages.
     keep_table : bool
         Keep the columns of X that repeat the outcome or a covariate, or count other columns' reads again."""
+TUNED_PARAMETERS = """
+    max_features : int or None
+        Fit a signature: a model of at most so many features, whose coefficients sum to zero."""
 TABLE_ATTRIBUTES = """
     rank_, taxa_
         The rank that was fitted, and its taxa's lineages. Attributes such as ``coef_`` then have an entry
-        per taxon. Both are None for a fit on the features, which has an entry per column of X."""
+        per taxon. Both are None for a fit on the features, which has an entry per column of X.
+    marginal_effects_, marginal_pvalues_, marginal_qvalues_
+        Each feature on its own, shaped as ``coef_pvalues_``. An effect is the natural-log fold change of the
+        feature, relative to the typical one: per SD of a number, or in a class against the reference."""
 
 
 class LogContrastEstimator(BaseEstimator):
@@ -81,7 +89,8 @@ class LogContrastEstimator(BaseEstimator):
         ranked = choose_rank(study, settings)
         with one_blas_thread():
             fit = family.fit(ranked, settings)
-            model = with_community_types(family.record(ranked, fit, settings.stored(parameters)), ranked)
+            model = family.record(ranked, fit, settings.stored(parameters))
+            model = with_community_types(with_single_taxa(model, ranked, fit), ranked)
         details = dict(model.details)
         if ranges := study.covariate_coding.ranges(study.covariates):
             details[_RANGES] = ranges
@@ -225,13 +234,19 @@ class LogContrastEstimator(BaseEstimator):
         row_of = dict(zip(model.samples.index, rows.tolist(), strict=True))
         pairs = zip(rows.tolist(), model.samples["possible_swap"], strict=True)
         self.possible_swaps_ = [(row, row_of[other]) for row, other in pairs if other and row < row_of[other]]
-        tests = model.features.reindex(columns=["lower", "upper", "p_value", "q_value"]).to_numpy(float)
-        self.coef_interval_, self.coef_pvalues_, self.coef_qvalues_ = tests[:, :2], tests[:, 2], tests[:, 3]
+        self._adopt_tests(tests_of(model, [""])[0])
         self.converged_ = model.converged
         self.notices_ = model.notices
         self.rank_ = model.rank
         self.taxa_ = None if model.rank is None else model.features.index.to_numpy(object)
         self._describe_input(model.features.index, named)
+
+    def _adopt_tests(self, tests: np.ndarray) -> None:
+        """From ``tests_of``, with or without its first axis."""
+        self.coef_interval_ = tests[..., :2]
+        self.coef_pvalues_, self.coef_qvalues_ = tests[..., 2], tests[..., 3]
+        self.marginal_effects_ = tests[..., 4]
+        self.marginal_pvalues_, self.marginal_qvalues_ = tests[..., 5], tests[..., 6]
 
     def _describe_input(self, feature_ids: Any, named: bool) -> None:
         self.n_features_in_ = len(feature_ids)
@@ -242,7 +257,11 @@ class LogContrastEstimator(BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # An estimator that an earlier release pickled lacks the parameters added since.
-        super().__setstate__({"taxonomy": None, **layout(self._family.name).added_settings, **state})
+        defaults = inspect.signature(self._our_class()).parameters
+        added = {name: each.default for name, each in defaults.items()} | dict(
+            layout(self._family.name).added_settings
+        )
+        super().__setstate__(added | state)
 
     def _more_tags(self) -> dict[str, Any]:  # scikit-learn before 1.6
         return {"requires_positive_X": True, "poor_score": True}
@@ -258,3 +277,22 @@ def by_row(model: Model, column: str, rows: np.ndarray, total: int, blank: Any =
     values = np.full(total, blank)
     values[rows] = model.samples[column].to_numpy()
     return values
+
+
+def tests_of(model: Model, endings: list[str]) -> np.ndarray:
+    """Contrasts × features × the columns of both tests. NaN where the model has no such column."""
+    names = (
+        "lower",
+        "upper",
+        "p_value",
+        "q_value",
+        "marginal_effect",
+        "marginal_p_value",
+        "marginal_q_value",
+    )
+    return np.array(
+        [
+            model.features.reindex(columns=[name + ending for name in names]).to_numpy(float)
+            for ending in endings
+        ]
+    )

@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 from sklearn.base import ClassifierMixin
 
-from q2_robregcc.estimators.base import TABLE_ATTRIBUTES, TABLE_PARAMETERS, LogContrastEstimator, by_row
+from q2_robregcc.estimators.base import (
+    TABLE_ATTRIBUTES,
+    TABLE_PARAMETERS,
+    TUNED_PARAMETERS,
+    LogContrastEstimator,
+    by_row,
+    tests_of,
+)
 from q2_robregcc.families.classes.family import FAMILY
 from q2_robregcc.families.classes.loss import probabilities
 from q2_robregcc.families.classes.reading import spelling
@@ -54,7 +61,7 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
     n_jobs : int
         Processes for ``assess``, or -1 for all cores. One fit uses one core.
     verbose : bool
-        Show a progress bar for long work.{TABLE_PARAMETERS}
+        Show a progress bar for long work.{TABLE_PARAMETERS}{TUNED_PARAMETERS}
 
     Attributes
     ----------{TABLE_ATTRIBUTES}
@@ -103,6 +110,7 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         rank: str | None = None,
         taxonomy: Any = None,
         keep_table: bool = False,
+        max_features: int | None = None,
     ):
         self.folds = folds
         self.rule = rule
@@ -119,6 +127,7 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         self.rank = rank
         self.taxonomy = taxonomy
         self.keep_table = keep_table
+        self.max_features = max_features
 
     def predict_log_odds(
         self, X: Any, covariates: Any = None, taxonomy: Any = None, missing_features: str = "auto"
@@ -256,7 +265,7 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         self.coef_ = self._by_class(predictor.coefficients.T)
         self.covariate_coef_ = self._by_class(predictor.covariate_coefficients.T)
         self.intercept_ = self._by_class(np.asarray(predictor.intercept))
-        self._adopt_tests(model)
+        self._adopt_contrasts(model)
         self.label_probability_ = by_row(model, "probability", rows, total)
         self.sample_weights_ = by_row(model, "weight", rows, total, 0.0)
         samples, codes = model.samples, np.full(total, -1)
@@ -266,17 +275,14 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         self.mixing_ = model.details["mixing"]
         self.strength_ = float(model.path.steps["strength"].iloc[model.path.chosen])
 
-    def _adopt_tests(self, model: Model) -> None:
+    def _adopt_contrasts(self, model: Model) -> None:
         names = class_names(model)
-        if len(names) == 2:
-            if self._order[0]:  # The reference is ``classes_[1]``, so the stored log odds run the other way.
-                self.coef_interval_ = -self.coef_interval_[:, ::-1]
-            return
-        tested = ("lower", "upper", "p_value", "q_value")
-        columns = [[contrast_column(test, names[code], names[0]) for test in tested] for code in self._order]
-        tests = np.array([model.features.reindex(columns=own).to_numpy(float) for own in columns])
-        self.coef_interval_ = tests[..., :2]
-        self.coef_pvalues_, self.coef_qvalues_ = tests[..., 2], tests[..., 3]
+        if len(names) > 2:
+            self._adopt_tests(
+                tests_of(model, [contrast_column("", names[code], names[0]) for code in self._order])
+            )
+        elif self._order[0]:  # The reference is ``classes_[1]``, so the stored log odds run the other way.
+            self.coef_interval_ = -self.coef_interval_[:, ::-1]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

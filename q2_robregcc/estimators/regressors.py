@@ -7,7 +7,13 @@ import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
-from q2_robregcc.estimators.base import TABLE_ATTRIBUTES, TABLE_PARAMETERS, LogContrastEstimator, by_row
+from q2_robregcc.estimators.base import (
+    TABLE_ATTRIBUTES,
+    TABLE_PARAMETERS,
+    TUNED_PARAMETERS,
+    LogContrastEstimator,
+    by_row,
+)
 from q2_robregcc.families.numeric.family import FAMILY
 from q2_robregcc.families.numeric.prediction_intervals import why_no_interval
 from q2_robregcc.families.numeric.record import stored_predictor
@@ -209,6 +215,7 @@ class RobustLogContrastCV(LogContrastRegressor):
         Seeds the published procedure's folds (R-CV). The calibrated refit is not random.
     n_jobs : int
         Threads, or -1 for all cores. The result is the same for any number."""
+        + TUNED_PARAMETERS
         + _SHARED_DOC
     )
     _tunings = (CROSS_VALIDATION,)
@@ -234,6 +241,7 @@ class RobustLogContrastCV(LogContrastRegressor):
         rank: str | None = None,
         taxonomy: Any = None,
         keep_table: bool = False,
+        max_features: int | None = None,
     ):
         self.penalty = penalty
         self.folds = folds
@@ -253,3 +261,4 @@ class RobustLogContrastCV(LogContrastRegressor):
         self.rank = rank
         self.taxonomy = taxonomy
         self.keep_table = keep_table
+        self.max_features = max_features

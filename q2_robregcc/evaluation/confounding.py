@@ -18,15 +18,8 @@ from q2_robregcc.families.base import Family, prepare
 from q2_robregcc.families.settings import Settings
 from q2_robregcc.records.verdict import DEPTH, LEVEL, Check, Gain
 from q2_robregcc.study import Study
+from q2_robregcc.study.cleaning.depth import read_depths
 from q2_robregcc.study.metadata.alignment import Column, sample_data
-from q2_robregcc.study.table.abundances import (
-    RELATIVE,
-    is_whole,
-    richness,
-    sample_totals,
-    smallest_positive,
-    table_kind,
-)
 from q2_robregcc.study.table.tables import position_ids
 
 
@@ -82,7 +75,7 @@ def run_checks(
             return
         if found.value < least:
             strictest, least = grouped, found.value
-    depths = _depths(study)
+    depths = read_depths(study.table)
     if depths is not None and _go_together(unexplained, depths):
         # The fit gets the depth too, or a real signal beside it would be lost.
         adjusted = replace(strictest, covariates=np.column_stack([study.covariates, _depth_terms(depths)]))
@@ -108,20 +101,6 @@ def _normalised_ranks(values: np.ndarray) -> np.ndarray:
     ranks = rankdata(values.reshape(len(values), -1), axis=0).T
     ranks -= ranks.mean(axis=1, keepdims=True)
     return ranks / np.maximum(np.linalg.norm(ranks, axis=1, keepdims=True), 1e-300)
-
-
-def _depths(study: Study) -> np.ndarray | None:
-    """Each sample's reads. None if there is no zero to carry them into the log-ratios."""
-    if (seen := richness(study.table)).min() == study.table.shape[1]:
-        return None
-    depths = totals = sample_totals(study.table)
-    if table_kind(study.table, totals)[0] == RELATIVE or np.ptp(totals) <= 0.01 * totals.max():
-        # Proportions and scaled counts hide the depth, but where some features were missed, the rarest that
-        # was seen is about one read. Counts with one exact total were rarefied, and hide nothing.
-        if np.median(seen) == study.table.shape[1] or (is_whole(study.table) and np.ptp(totals) == 0):
-            return None
-        depths = totals / smallest_positive(study.table)
-    return depths if np.ptp(depths) > 0.01 * depths.max() else None
 
 
 def _go_together(unexplained: np.ndarray, depths: np.ndarray) -> bool:

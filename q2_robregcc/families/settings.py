@@ -36,6 +36,7 @@ class Settings:
     taxonomy: Any = None
     rank: str | None = None
     keep_table: bool = False
+    max_features: int | None = None
     folds: int | None = None
     rule: str = "min"
     random_state: int = 0
@@ -47,6 +48,8 @@ class Settings:
         check_choice("rule", self.rule, ("min", "1se"))
         check_share("outlier_level", self.outlier_level, 0.5)
         check_choice("rank", self.rank, (None, *RANK_CHOICES))
+        if self.max_features is not None:
+            check_count("max_features", self.max_features, 2)
 
     @property
     def reading(self) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from q2_robregcc.records.columns import BOOLEAN, FEATURES, FLOAT, TEXT, Layout, floats
+from q2_robregcc.records.columns import BOOLEAN, FEATURES, FLOAT, MARGINAL, TESTS, TEXT, Layout, floats
 
 # The `labels` output. Each class's held-out probability follows.
 LABELS = {
@@ -19,7 +19,7 @@ LAYOUT = Layout(
     model_samples={**LABELS, **floats("margin", "weight")},
     assessment_samples={"observed": TEXT, "prediction": TEXT, **floats("fold", "outlier_frequency")},
     added_settings={},
-    coefficient_columns=("coefficient", "debiased", "lower", "upper", "p_value", "q_value"),
+    coefficient_columns=("coefficient", *TESTS, *MARGINAL),
 )
 
 

@@ -36,5 +36,12 @@ class Layout:
 # What the features of every family's model have.
 FEATURES = {"label": TEXT, "lineage": TEXT, "group": TEXT, "modelled": BOOLEAN, "coefficient": FLOAT}
 
-# What the features of a model with intervals have.
+# Each feature on its own, and with the others held fixed. Earlier releases stored none, or only the second.
+MARGINAL = tuple(f"marginal_{name}" for name in ("effect", "lower", "upper", "p_value", "q_value"))
 TESTS = ("debiased", "lower", "upper", "p_value", "q_value")
+
+
+TUNED_SETTINGS = {"max_features": None}  # What every cross-validated fit did before it had these.
+
+
+ABUNDANCES = "abundances"  # among a model's tables: the leading taxa × the samples, as shares of each sample

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from q2_robregcc.records.columns import TUNED_SETTINGS
 from q2_robregcc.records.layouts import layout
 from q2_robregcc.records.verdict import LEVEL, Check, Gain, decide, is_tested
 from q2_robregcc.study import CovariateCoding, TableCoding
@@ -22,7 +23,7 @@ CROSS_VALIDATION, CRITERION, FIXED = "cross-validation", "criterion", "fixed"
 
 def _complete(record: Model | Assessment) -> None:
     """Fill in what a record from an earlier release does not say."""
-    added = layout(record.family).added_settings
+    added = {**layout(record.family).added_settings, **(TUNED_SETTINGS if "folds" in record.settings else {})}
     lacking = {name: value for name, value in added.items() if name not in record.settings}
     given = CRITERION if record.settings.get("strength") is None else FIXED
     vars(record).update(

@@ -1,6 +1,6 @@
 """The columns and settings of a numeric outcome's stored results."""
 
-from q2_robregcc.records.columns import BOOLEAN, FEATURES, FLOAT, TESTS, TEXT, Layout, floats
+from q2_robregcc.records.columns import BOOLEAN, FEATURES, FLOAT, MARGINAL, TESTS, TEXT, Layout, floats
 
 LAYOUT = Layout(
     model_features={**FEATURES, "penalized": FLOAT},
@@ -14,7 +14,7 @@ LAYOUT = Layout(
     },
     assessment_samples=floats("observed", "prediction", "baseline", "nonrobust", "fold", "outlier_frequency"),
     added_settings={"noise": "normal", "rank": None, "keep_table": False},
-    coefficient_columns=("coefficient", "penalized", *TESTS),
+    coefficient_columns=("coefficient", "penalized", *TESTS, *MARGINAL),
 )
 
 # The `residuals` output is the model's samples, less the columns that serve only the plots.

@@ -67,10 +67,12 @@ class Design:
         """The sets of features, each within one group, that no model can tell apart."""
         return equal_rows(self.features, self.groups)
 
-    def log_proportions(self, features: np.ndarray) -> np.ndarray:
+    def log_proportions(self, features: np.ndarray | slice) -> np.ndarray:
         """Some features' rows as they were before centring."""
-        centres = self.group_centres[self.groups[features]]
-        return self.features[features] + centres + self.feature_means[features, None]
+        logs = self.group_centres[self.groups[features]]
+        logs += self.features[features]
+        logs += self.feature_means[features, None]
+        return logs
 
     def linear_predictor(self, coefficients: np.ndarray) -> np.ndarray:
         (active,) = coefficients[: self.p].nonzero()

@@ -51,6 +51,15 @@ class Outcome(ABC):
     def response(self) -> np.ndarray:
         """Samples × numbers, such that what predicts them by least squares suits the family too."""
 
+    @property
+    def targets(self) -> dict[str, np.ndarray]:
+        """What each taxon is tested against on its own, NaN for a sample that takes no part.
+
+        A name is the ending of its result's columns. By default, there is one: the response, in its SDs.
+        """
+        response = self.response[:, 0]
+        return {"": response / (response.std() or 1.0)}
+
     def gross_loss(self, baseline_losses: np.ndarray) -> float:
         """The loss past which a larger one counts no more in the verdict. By default there is none."""
         return np.inf

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from q2_robregcc.records.classes import contrast_column
 from q2_robregcc.study import Study
 from q2_robregcc.study.metadata.cells import label
 from q2_robregcc.study.outcome import Outcome
@@ -33,6 +34,17 @@ class Labels(Outcome):
     def response(self) -> np.ndarray:
         """An indicator per class."""
         return np.eye(len(self.levels))[self.values]
+
+    @property
+    def targets(self) -> dict[str, np.ndarray]:
+        """Each class against the reference."""
+        reference, *others = self.names
+        return {
+            contrast_column("", name, reference) if others[1:] else "": np.select(
+                [self.values == 0, self.values == code], [0.0, 1.0], np.nan
+            )
+            for code, name in enumerate(others, 1)
+        }
 
 
 def labels_of(study: Study) -> Labels:

@@ -7,8 +7,10 @@ import numpy as np
 from q2_robregcc.arrays import median
 from q2_robregcc.study.table.abundances import (
     RELATIVE,
+    is_whole,
     positive_values,
     richness,
+    sample_totals,
     smallest_positive,
     table_kind,
 )
@@ -44,3 +46,17 @@ def shallow_samples(table: Matrix, totals: np.ndarray) -> dict[int, float]:
         if np.abs(reads - np.rint(reads)).max() < 0.02:
             found[int(row)] = float(np.rint(implied[row]))
     return found
+
+
+def read_depths(table: Matrix) -> np.ndarray | None:
+    """Each sample's reads. None if there is no zero to carry them into the log-ratios."""
+    if (seen := richness(table)).min() == table.shape[1]:
+        return None
+    depths = totals = sample_totals(table)
+    if table_kind(table, totals)[0] == RELATIVE or np.ptp(totals) <= 0.01 * totals.max():
+        # Proportions and scaled counts hide the depth, but where some features were missed, the rarest that
+        # was seen is about one read. Counts with one exact total were rarefied, and hide nothing.
+        if np.median(seen) == table.shape[1] or (is_whole(table) and np.ptp(totals) == 0):
+            return None
+        depths = totals / smallest_positive(table)
+    return depths if np.ptp(depths) > 0.01 * depths.max() else None

@@ -1,0 +1,49 @@
+"""What any family's model says of single taxa: each one on its own, and the leading ones' abundances."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from q2_robregcc.families.base import Fit
+from q2_robregcc.records.columns import ABUNDANCES, MARGINAL
+from q2_robregcc.records.model import Model
+from q2_robregcc.records.screening import RATE
+from q2_robregcc.stats.marginal import marginal_tests
+from q2_robregcc.study import Study
+from q2_robregcc.study.cleaning.depth import read_depths
+from q2_robregcc.study.table.abundances import dense_columns, sample_totals
+
+_LEADING = 20  # taxa by each ranking, whose abundances a report may draw
+
+
+def with_single_taxa(model: Model, study: Study, fit: Fit) -> Model:
+    """Add the ``MARGINAL`` columns for each of the outcome's targets, and the table of abundances."""
+    design, counted = fit.design, study.composition.counted(study.table)
+    seen = (study.table > 0)[:, design.columns]
+    seen = (seen if isinstance(seen, np.ndarray) else seen.toarray()).T
+    logs, depths, columns = design.log_proportions(slice(None)), read_depths(counted), {}
+    for ending, target in study.outcome.targets.items():
+        used = ~fit.outliers & ~np.isnan(target)
+        tests = marginal_tests(logs, seen, target, study.covariates, depths, used, study.sampling.clusters)
+        for name, values in zip(MARGINAL, vars(tests).values(), strict=True):
+            columns[name + ending] = np.full(len(model.features), np.nan)
+            columns[name + ending][design.columns] = values
+    features = pd.DataFrame({**model.features.to_dict("series"), **columns})
+    leading = _leading(features, list(study.outcome.targets))
+    shares = dense_columns(study.table, slice(None), leading) / sample_totals(counted)[:, None]
+    abundances = pd.DataFrame(shares.round(10), model.samples.index, features.index[leading])
+    return replace(model, features=features, tables={**model.tables, ABUNDANCES: abundances.T})
+
+
+def _leading(features: pd.DataFrame, endings: list[str]) -> np.ndarray:
+    """The largest effects that pass, the clearest by either test, and the model's largest coefficients."""
+    merits = [features["coefficient"].abs().to_numpy()]
+    for ending in endings:
+        effect, q_value = (features[f"marginal_{name}{ending}"].to_numpy() for name in ("effect", "q_value"))
+        merits.append(np.abs(effect) * (q_value <= RATE))
+        merits += [
+            1 / (features[name + ending].to_numpy() + 1e-300) for name in ("p_value", "marginal_p_value")
+        ]
+    firsts = [(merit, np.argsort(-merit, kind="stable")[:_LEADING]) for merit in merits]
+    return np.unique(np.concatenate([first[merit[first] > 0] for merit, first in firsts]))

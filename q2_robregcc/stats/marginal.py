@@ -1,0 +1,195 @@
+"""Each taxon on its own: does it rise or fall with the target, relative to the typical taxon?
+
+Least squares of each log proportion on the target, beside the covariates, the log depth and a level per
+stratum. Closure moves all taxa alike but leaves a zero a zero, so each taxon gives up the typical taxon's
+movement only as far as it is seen. docs/method.md gives the reasons.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.special import stdtr, stdtrit
+
+from q2_robregcc.arrays import MAD_TO_SD, median
+from q2_robregcc.stats.intervals import q_values
+
+
+@dataclass(frozen=True)
+class Constants:
+    level: float = 0.95  # Of the intervals, as for the joint coefficients.
+    fewest_taxa: int = 4  # Among fewer, none is typical: one that rises looks like the others falling.
+    reach: float = 3.0  # Robust SDs to where a taxon stops being typical. 2 to 4.7 did alike in simulations.
+    steps: int = 10  # Of the biweight. The first does nearly all the work.
+    drift: float = 0.2  # A taxon's SDs per log depth beyond what sampling explains. Less alarms if shallow.
+    spare_freedom: float = 1.0  # Given up as zeros are not normal: else 3 against 3 subjects alarm in 16%.
+    kurtosis: float = 3.0  # A normal target's. One that rests on fewer samples loses degrees of freedom.
+    rounding: float = 1e-10  # A share or a log-ratio below this is rounding error.
+
+
+CONSTANTS = Constants()
+_BLOCK = 1 << 16  # Entries handled at a time.
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """Per taxon, the natural-log fold change per unit of the target, its 95% interval, p-value and q-value.
+
+    Zeros draw an effect towards 0. A taxon that cannot be tested has NaN for the first three, and p = q = 1.
+    """
+
+    effect: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    p_value: np.ndarray
+    q_value: np.ndarray
+
+
+def marginal_tests(
+    log_proportions: np.ndarray,
+    seen: np.ndarray,
+    target: np.ndarray,
+    covariates: np.ndarray | None = None,
+    depths: np.ndarray | None = None,
+    used: np.ndarray | None = None,
+    units: np.ndarray | None = None,
+    strata: np.ndarray | None = None,
+    log_zeros: np.ndarray | None = None,
+) -> Marginal:
+    """Test every taxon. No argument is changed.
+
+    ``log_proportions`` (zeros replaced, not centred) and ``seen`` (not zero) are features × samples. The rest
+    have a row per sample; where ``used`` is False they may hold anything. Samples of one of the ``units`` may
+    be correlated, and only samples of one of the ``strata`` are compared. ``log_zeros`` is the log proportion
+    that a zero has in each sample, given only for a table of reads: then most of depth's effect is known.
+    """
+    p, n = log_proportions.shape
+    result = Marginal(np.full(p, np.nan), np.full(p, np.nan), np.full(p, np.nan), np.ones(p), np.ones(p))
+    rows = np.arange(n) if used is None else np.flatnonzero(used)
+    if rows.size < 3 or p < CONSTANTS.fewest_taxa:
+        return result
+    terms = np.zeros((rows.size, 1)) if covariates is None else covariates[rows]
+    nuisance = _Nuisance(terms, np.zeros(rows.size) if strata is None else strata[rows])
+    log_depths = np.zeros(rows.size) if depths is None else np.log(depths[rows])
+    trend = nuisance.add(log_depths, np.inf if log_zeros is None else CONSTANTS.drift)
+    contrast = nuisance.residuals(target[rows, None])[:, 0]
+    own = np.linalg.norm(contrast - trend * (trend @ contrast))
+    if own <= CONSTANTS.rounding * np.linalg.norm(target[rows]):
+        return result
+    length = np.linalg.norm(contrast)
+    contrast /= length
+    noise = _Noise(contrast, nuisance, rows if units is None else units[rows])
+    if not noise.freedom:
+        return result
+
+    def blocks(taxa: np.ndarray) -> list[np.ndarray]:
+        return np.array_split(taxa, min(taxa.size, 1 + taxa.size * n // _BLOCK))
+
+    # Measured from the zeros, depth moves the taxa just as closure does.
+    zeros = np.zeros(rows.size) if log_zeros is None else log_zeros[rows]
+    slopes, spreads, presence = np.empty((3, p))
+    for block in blocks(np.arange(p)):
+        logs = log_proportions[block].T[rows] - zeros[:, None]
+        responses = seen[block].T[rows] * (1.0 if log_zeros is None else _responses(logs))
+        presence[block] = contrast**2 @ responses  # Each sample counts as it does in the slope.
+        logs = nuisance.residuals(logs)
+        slopes[block], spreads[block] = contrast @ logs, np.linalg.norm(logs, axis=0)
+    tested = np.flatnonzero((presence > CONSTANTS.rounding) & (spreads > CONSTANTS.rounding * rows.size))
+    if tested.size < CONSTANTS.fewest_taxa:
+        return result
+
+    # Taking off the typical taxon sample by sample, and not only its slope, puts its noise in the errors.
+    weights, errors = np.zeros((2, p))
+    weights[tested] = _typical(slopes[tested], spreads[tested], presence[tested])
+    typical = (weights @ log_proportions)[rows] - weights.sum() * zeros
+    for block in blocks(tested):
+        logs = log_proportions[block].T[rows] - zeros[:, None]
+        ratios = nuisance.residuals(logs - np.outer(typical, presence[block]))
+        slopes[block] = contrast @ ratios
+        errors[block] = noise.errors(ratios, slopes[block])
+
+    effects, errors = slopes[tested] / length, np.maximum(errors[tested], CONSTANTS.rounding) / length
+    reach = stdtrit(noise.freedom, (1 + CONSTANTS.level) / 2) * errors
+    result.effect[tested] = effects
+    result.lower[tested], result.upper[tested] = effects - reach, effects + reach
+    result.p_value[tested] = 2 * stdtr(noise.freedom, -np.abs(effects) / errors)
+    result.q_value[tested] = q_values(result.p_value[tested])
+    return result
+
+
+def _responses(above_zero: np.ndarray) -> np.ndarray:
+    """How far log reads follow log abundance. For Poisson k, d E f(k) / d log λ = E k(f(k) − f(k − 1))."""
+    reads = np.maximum(np.exp(np.minimum(above_zero, 20)) / 2, 1)  # A zero is half a read.
+    return reads * np.log(reads / np.maximum(reads - 1, 0.5))
+
+
+def _typical(slopes: np.ndarray, spreads: np.ndarray, presence: np.ndarray) -> np.ndarray:
+    """The taxa's weights in the typical one: Tukey's biweight on slope = shift × presence, from a median."""
+    order = np.argsort(slopes / presence)
+    shifts, total = (slopes / presence)[order], np.cumsum(presence[order])
+    shift = np.interp(total[-1] / 2, total - presence[order] / 2, shifts)
+    scale = max(MAD_TO_SD * median(np.abs(slopes - shift * presence) / spreads), CONSTANTS.rounding)
+    for _ in range(CONSTANTS.steps):
+        distances = (slopes - shift * presence) / (spreads * scale * CONSTANTS.reach)
+        weights = np.maximum(1 - distances**2, CONSTANTS.rounding) ** 2 * presence
+        weights /= weights @ presence
+        shift = weights @ slopes
+    return weights
+
+
+def _members(codes: np.ndarray, values: np.ndarray) -> sparse.csr_array:
+    """Groups × samples, with each sample's value in its group's row."""
+    return sparse.csr_array((values, (np.unique(codes, return_inverse=True)[1], np.arange(codes.size))))
+
+
+class _Nuisance:
+    """Orthonormal bases of the strata (sparse rows) and of what the terms add to them (dense columns)."""
+
+    def __init__(self, terms: np.ndarray, strata: np.ndarray) -> None:
+        _, codes, sizes = np.unique(strata, return_inverse=True, return_counts=True)
+        self.strata = _members(codes, sizes[codes] ** -0.5)
+        terms = terms / np.maximum(np.linalg.norm(terms, axis=0), np.finfo(float).tiny)
+        basis, lengths, _ = np.linalg.svd(terms - self.strata.T @ (self.strata @ terms), full_matrices=False)
+        self.terms = basis[:, lengths > CONSTANTS.rounding]
+
+    def add(self, term: np.ndarray, drift: float) -> np.ndarray:
+        """Allow for a term whose slope is random, with an SD of ``drift`` noise SDs. Returns its direction."""
+        trend = self.residuals(term[:, None])[:, 0]
+        if (length := np.linalg.norm(trend)) <= CONSTANTS.rounding * np.linalg.norm(term):
+            return np.zeros(term.size)
+        # Removing this share of it whitens the covariance I + drift² · trend trendᵀ.
+        share = 1 - 1 / np.hypot(1, drift * length)
+        self.terms = np.column_stack([self.terms, np.sqrt(share) * trend / length])
+        return trend / length
+
+    def residuals(self, columns: np.ndarray) -> np.ndarray:
+        centred = columns - self.strata.T @ (self.strata @ columns)
+        centred -= self.terms @ (self.terms.T @ centred)
+        return centred
+
+
+class _Noise:
+    """The standard errors of slopes on a contrast of length 1. ``freedom`` is 0 if there can be none."""
+
+    def __init__(self, contrast: np.ndarray, nuisance: _Nuisance, units: np.ndarray) -> None:
+        scorer = _members(units, contrast)
+        telling = (shares := scorer @ contrast) > CONSTANTS.rounding
+        self.scorer, self.shares = scorer[telling], shares[telling]
+        sizes = np.diff(self.scorer.indptr)
+        fitted = ((self.scorer @ nuisance.terms) ** 2).sum(axis=1)
+        fitted += (self.scorer @ nuisance.strata.T).power(2).sum(axis=1)
+        left = 1 - fitted / self.shares - self.shares  # One less each unit's leverage along the contrast.
+        self.freedom = 0.0
+        if left.min() > CONSTANTS.rounding and left.sum() > 0.5:  # Else the fit leaves no unit to spare.
+            self.weights = np.array([1 / left, self.shares @ sizes / (left @ sizes) / self.shares])
+            evenness = sizes.mean() ** 2 / np.mean(sizes**2)
+            freedom = min(left.sum() * evenness, CONSTANTS.kurtosis / (self.shares @ self.shares) - 2)
+            self.freedom = max(freedom - CONSTANTS.spare_freedom, 1.0)
+
+    def errors(self, columns: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """The larger of the sandwich's and the pooled error.
+
+        The first is too small for a taxon that a small class happens to lack, the second if it has it.
+        """
+        scores = self.scorer @ columns - np.outer(self.shares, slopes)
+        return np.sqrt((self.weights @ scores**2).max(axis=0))
