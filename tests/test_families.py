@@ -6,12 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
+from tqdm import tqdm
 
 from q2_robregcc import assess, plots
 from q2_robregcc.artifacts import storage
 from q2_robregcc.estimators import from_model
 from q2_robregcc.estimators.restoring import ESTIMATORS
 from q2_robregcc.evaluation.held_out import cross_validate
+from q2_robregcc.evaluation.sizes import accuracy_by_size
+from q2_robregcc.evaluation.tasks import Tasks
 from q2_robregcc.records.layouts import LAYOUTS, layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
@@ -75,6 +79,30 @@ def test_a_brief_fit_has_the_same_coefficients_and_flags(family, study, settings
     whole, brief = (family.fit(study, replace(settings, brief=brief)) for brief in (False, True))
     np.testing.assert_array_equal(brief.predictor.coefficients, whole.predictor.coefficients)
     np.testing.assert_array_equal(brief.outliers, whole.outliers)
+
+
+def test_a_signature_is_the_planted_ratio_and_is_stored(estimator, data, tmp_path):
+    signature = clone(estimator).set_params(max_features=2).fit(*data)
+    assert np.flatnonzero(signature.coef_).tolist() == [0, 1] and abs(signature.coef_.sum()) < 1e-12
+    np.testing.assert_array_equal(signature.outlier_pvalues_, estimator.outlier_pvalues_)
+    np.testing.assert_array_equal(signature.coef_qvalues_, estimator.coef_qvalues_)
+    storage.write_model(signature.to_model(), tmp_path)
+    model = storage.read_model(tmp_path)
+    assert model.final_fit == "signature"
+    np.testing.assert_array_equal(from_model(model).coef_, signature.coef_)
+
+
+def test_accuracy_by_size_is_that_of_each_signature(family, study, settings):
+    folds = study.sampling.units % 3
+    limited = replace(settings, max_features=4)
+    table = accuracy_by_size(family, study, limited, folds, Tasks(1, tqdm(disable=True)))
+    np.testing.assert_array_equal(table["size"], [2, 3, 4, 5, 10, np.nan])
+    assert not (table["taxa"] > table["size"]).any()
+    for row, each in ((2, limited), (5, settings)):
+        (held_out,) = cross_validate(family, study, each, [folds])
+        np.testing.assert_allclose(
+            table.loc[row, ["error", "baseline_error"]], held_out.losses[:2].mean(axis=1)
+        )
 
 
 def test_a_permutation_breaks_the_link_to_the_microbiome(family, study):

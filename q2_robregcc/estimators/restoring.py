@@ -45,6 +45,11 @@ def view_as(kind: type[LogContrastEstimator], model: Model) -> Any:
             else "is of another kind of outcome"
         )
         raise ValueError(f"This model {reason}. View it as {type(own).__name__}.")
+    if model.final_fit == "signature":
+        raise ValueError(
+            f"This model is a signature (max_features), which no setting of {kind.__name__} gives. "
+            f"View it as {type(own).__name__}."
+        )
     # The same fit, with the strength that cross-validation chose as its setting.
     settings = {name: value for name, value in model.settings.items() if name in kind._get_param_names()}
     strength = own.reported_strength_

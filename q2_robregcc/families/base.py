@@ -27,6 +27,8 @@ class Fit:
         Each sample's linear predictor from the fold that held it out; None if the fit held none out.
     outliers
         The verdict on each sample.
+    full
+        For a signature, the fit without a limit. The flags and the taxa's tests are that one's.
     """
 
     table: FilteredTable
@@ -35,6 +37,7 @@ class Fit:
     held_out: np.ndarray | None
     outliers: np.ndarray
     converged: bool
+    full: Any = field(default=None, kw_only=True)
 
     def predict(self, study: Study) -> np.ndarray:
         """For other samples with the same columns, on the scale that the family's ``losses`` take."""
@@ -88,11 +91,15 @@ class HeldOut:
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """A family's part of an ``Assessment``: its samples' columns, its numbers by field, and its details."""
+    """A family's part of an ``Assessment``: its samples' columns, its numbers by field, and its details.
+
+    ``headline`` has the measures, beside the mean loss, by which users compare models.
+    """
 
     columns: dict[str, np.ndarray]
     numbers: dict[str, float]
     details: dict[str, Any] = field(default_factory=dict)
+    headline: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -102,7 +109,7 @@ class Family:
     read(X, y, covariates, subjects, **settings.reading)
         Align, parse and check a study.
     fit(study, settings)
-        The whole procedure, from filtering to the flags.
+        The whole procedure, from filtering to the flags, and within ``max_features``.
     record(study, fit, stored_settings)
         The fit in the user's units and under the user's IDs.
     predict(model, linear, level)
@@ -113,6 +120,8 @@ class Family:
         How wrong each prediction for the testing samples is, from zero up.
     score(study, robust, non_robust)
         The held-out measures that users of this family read.
+    shorten(study, fit, settings, sizes)
+        A fit without a limit → its signature of each size.
     """
 
     name: str
@@ -124,6 +133,7 @@ class Family:
     null: Callable[[Study], Null]
     losses: Callable[[Study, Study, np.ndarray], np.ndarray]
     score: Callable[[Study, HeldOut, HeldOut], Scores]
+    shorten: Callable[[Study, Any, Any, Sequence[int]], Sequence[Fit]]
 
 
 def prepare(study: Study, settings: Settings) -> tuple[FilteredTable, Design]:

@@ -11,6 +11,7 @@ from q2_robregcc.families.base import Fit
 from q2_robregcc.records.model import Model
 from q2_robregcc.stats.intervals import Inference
 from q2_robregcc.study import Study
+from q2_robregcc.study.wording import count
 
 
 def make_model(
@@ -29,6 +30,15 @@ def make_model(
     }
     names, covariates = study.covariate_coding.names, fit.predictor.covariate_coefficients
     first = covariates if covariates.ndim == 1 else covariates[:, 0]
+    if fit.full is not None:
+        taxa = int(np.count_nonzero(fit.full.predictor.weights))
+        facts = {
+            "full_fit": own["final_fit"],
+            "full_taxa": taxa,
+            "shortened": fit.predictor is not fit.full.predictor,
+        }
+        own |= {"final_fit": "signature", "details": own.get("details", {}) | {"signature": facts}}
+        notices = [*notices, _signature_notice(fit, taxa)]
     return Model(
         version=__version__,
         outcome=study.outcome.name,
@@ -42,6 +52,16 @@ def make_model(
         features=pd.DataFrame(described | features, index=ids),
         notices=(*fit.unusual_notices(study), *table.routine_notices, *notices),
         **own,
+    )
+
+
+def _signature_notice(fit: Fit, taxa: int) -> str:
+    full = f"The fit without a limit has {count(taxa, 'feature')}"
+    if fit.predictor is fit.full.predictor:
+        return f"{full}, which is within --p-max-features (max_features), so it is reported as it is."
+    return (
+        f"{full}. The coefficients and predictions are those of a signature of "
+        f"{np.count_nonzero(fit.predictor.weights)}. The flags, the tests and the paths are the full fit's."
     )
 
 

@@ -1,6 +1,7 @@
 """The family of classes. Its predictions are probabilities, samples × classes, the reference class first."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from q2_robregcc.families.classes.reading import read_class_study
 from q2_robregcc.families.classes.record import build_model
 from q2_robregcc.families.classes.scoring import score_classes
 from q2_robregcc.families.classes.settings import ClassSettings
+from q2_robregcc.families.classes.signature import shorten
+from q2_robregcc.families.signature import fit_within_limit
 from q2_robregcc.records.classes import class_names, probability_column
 from q2_robregcc.records.model import Model
 from q2_robregcc.stats.roc import brier_errors
@@ -34,10 +37,11 @@ FAMILY = Family(
     "classes",
     ClassSettings,
     read_class_study,
-    fit_study,
+    partial(fit_within_limit, fit_study, shorten),
     build_model,
     _predict,
     LogisticNull,
     _losses,
     score_classes,
+    shorten,
 )

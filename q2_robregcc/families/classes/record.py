@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.families.classes.effects import class_intervals
-from q2_robregcc.families.classes.loss import against_first, class_scores
+from q2_robregcc.families.classes.loss import against_first, class_scores, log_probabilities
 from q2_robregcc.families.classes.mislabels import exchanged_pairs
 from q2_robregcc.families.classes.outcome import labels_of
 from q2_robregcc.families.classes.procedure import ClassFit
@@ -41,7 +41,7 @@ def build_model(study: Study, fit: ClassFit, settings: dict[str, Any]) -> Model:
         cutoff=None,
         r_squared=np.nan,
         samples=_samples(study, fit, names),
-        path=_path(study, fit),
+        path=_path(study, fit.full or fit),
         family="classes",
         tuning=CROSS_VALIDATION,
         details={
@@ -54,7 +54,7 @@ def build_model(study: Study, fit: ClassFit, settings: dict[str, Any]) -> Model:
             "folds": min(settings["folds"], study.sampling.count),
         },
     )
-    return _with_effects(model, study, fit, names)
+    return _with_effects(model, study, fit.full or fit, names)
 
 
 def _with_effects(model: Model, study: Study, fit: ClassFit, names: list[str]) -> Model:
@@ -86,11 +86,16 @@ def _samples(study: Study, fit: ClassFit, names: list[str]) -> pd.DataFrame:
     labels, verdict, rows = study.outcome.values, fit.logistic.verdict, np.arange(study.size)
     ids, named = np.array([*study.sample_ids, ""], object), np.array(names, object)
     scores = class_scores(fit.logistic.calibration.held_out)
+    chances, predicted = verdict.probabilities, verdict.predicted
+    if fit.full is not None:  # The signature's own, except where they are the evidence for a flag.
+        scores = np.where(fit.outliers, class_scores(fit.full.logistic.calibration.held_out), scores)
+        chances = np.where(fit.outliers, chances, np.exp(log_probabilities(scores)))
+        predicted = np.where(fit.outliers, predicted, chances.argmax(axis=0))
     rivals = np.where(labels == np.arange(len(names))[:, None], -np.inf, scores).max(axis=0)
     columns = {
         "observed": named[labels],
-        "predicted": named[verdict.predicted],
-        "probability": verdict.probabilities[labels, rows],
+        "predicted": named[predicted],
+        "probability": chances[labels, rows],
         "outlier": fit.outliers,
         "p_value": verdict.p_values,
         "possible_swap": ids[
@@ -99,7 +104,7 @@ def _samples(study: Study, fit: ClassFit, names: list[str]) -> pd.DataFrame:
         "margin": scores[labels, rows] - rivals,
         "weight": fit.logistic.weights,
     }
-    columns |= {probability_column(name): verdict.probabilities[code] for code, name in enumerate(names)}
+    columns |= {probability_column(name): chances[code] for code, name in enumerate(names)}
     return pd.DataFrame(columns, index=ids[:-1])
 
 

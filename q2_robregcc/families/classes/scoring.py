@@ -47,7 +47,9 @@ def score_classes(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
     details["cohorts"] = _cohorts(study, robust.predictions)
     columns = {"observed": names[labels], "prediction": names[predicted]}
     columns |= {probability_column(name): robust.predictions[:, code] for code, name in enumerate(names)}
-    return Scores(columns, numbers, details)
+    area = details["auc"]
+    headline = {"auc": area["auc"], "auc_lower": area["lower"], "auc_upper": area["upper"]}
+    return Scores(columns, numbers, details, headline)
 
 
 def _cohorts(study: Study, probabilities: np.ndarray) -> list[dict[str, Any]]:

@@ -1,6 +1,7 @@
 """The numeric family, as the estimators and the evaluation use it."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from q2_robregcc.families.numeric.procedure import fit_study
 from q2_robregcc.families.numeric.reading import read_numeric_study
 from q2_robregcc.families.numeric.record import build_model
 from q2_robregcc.families.numeric.settings import NumericSettings
+from q2_robregcc.families.numeric.signature import shorten
+from q2_robregcc.families.signature import fit_within_limit
 from q2_robregcc.records.model import Model
 from q2_robregcc.study import Prediction, Study
 
@@ -54,10 +57,11 @@ FAMILY = Family(
     "numeric",
     NumericSettings,
     read_numeric_study,
-    fit_study,
+    partial(fit_within_limit, fit_study, shorten),
     build_model,
     _predict,
     MedianNull,
     _losses,
     _score,
+    shorten,
 )

@@ -33,7 +33,7 @@ def build_model(study: Study, fit: NumericFit, settings: dict[str, Any]) -> Mode
         study,
         fit,
         {"coefficient": fit.predictor.coefficients, "penalized": penalized},
-        fit_notices(study, fit, tuned, settings),
+        fit_notices(study, fit.full or fit, tuned, settings),
         settings=settings,
         final_fit=fit.refit.kind,
         scale=fit.refit.verdict.scale * problem.outcome_scale,
@@ -46,7 +46,7 @@ def build_model(study: Study, fit: NumericFit, settings: dict[str, Any]) -> Mode
         details=details,
         tables=tables,
     )
-    inference = numeric_inference(study, fit, robust=settings["penalty"] != "non-robust")
+    inference = numeric_inference(study, fit.full or fit, robust=settings["penalty"] != "non-robust")
     return with_held_out_errors(with_intervals(model, inference), study, fit)
 
 
@@ -60,6 +60,10 @@ def _samples(study: Study, fit: NumericFit, tuned: Tuned, settings: dict[str, An
     problem, refit, verdict = fit.problem, fit.refit, fit.refit.verdict
     ids, residuals = np.array([*study.sample_ids, ""], object), problem.residuals(refit.coefficients)
     inliers = ~verdict.outliers if not verdict.outliers.all() else verdict.outliers
+    full = (
+        fit.full or fit
+    ).refit.coefficients  # What a signature leaves unexplained would hide the evidence.
+    swaps = possible_swaps(problem.outcome, problem.residuals(full), verdict.outliers, verdict.scale)
     columns = {
         "observed": study.outcome.values,
         "fitted": problem.fitted(residuals),
@@ -68,8 +72,8 @@ def _samples(study: Study, fit: NumericFit, tuned: Tuned, settings: dict[str, An
         "outlier": verdict.outliers,
         "p_value": verdict.p_values,
         "standardized": verdict.standardized + problem.excess / (verdict.scale * problem.outcome_scale),
-        "high_leverage": high_leverage(fit.design, refit.coefficients, inliers),
-        "possible_swap": ids[possible_swaps(problem.outcome, residuals, verdict.outliers, verdict.scale)],
+        "high_leverage": high_leverage(fit.design, full, inliers),
+        "possible_swap": ids[swaps],
         "balance": _balance(fit),
         "unusual": verdict.unusual(settings["outlier_level"]),
         "p_value_normal": verdict.normal_p_values,

@@ -5,6 +5,7 @@ from typing import Any
 
 from q2_robregcc.families.numeric.published.penalties import ROBUST_PENALTIES
 from q2_robregcc.families.settings import Settings, check_choice, check_share
+from q2_robregcc.families.signature import check_rule
 
 DEFAULT_MIXING, DEFAULT_LEVEL = 0.95, 0.05
 
@@ -20,12 +21,18 @@ class NumericSettings(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        check_rule(self)
         check_choice("penalty", self.penalty, (*ROBUST_PENALTIES, "non-robust"))
         check_choice("refit", self.refit, ("calibrated", "two-stage", "none"))
         check_choice("noise", self.noise, ("auto", "normal"))
         check_share("mixing", self.mixing, 1.0)
         if self.strength is not None:
             check_share("strength", self.strength, 1.0)
+        if self.max_features is not None and self.refit != "calibrated":
+            raise ValueError(
+                f"--p-refit {self.refit} (refit={self.refit!r}) reports the published coefficients, "
+                "which --p-max-features (max_features) would replace by a signature. Leave one of them out."
+            )
 
     @property
     def reading(self) -> dict[str, Any]:

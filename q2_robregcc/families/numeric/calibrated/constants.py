@@ -39,6 +39,11 @@ class Constants:
     trim_rounds: int = 3  # the most such trials
     gross_error: float = 5.0  # past this, a larger error counts no more against a trimmed fit
 
+    # Signatures: benchmarks.signatures.
+    least_signature_noise: float = (
+        0.5  # of the outcome's spread: a short model's errors exceed the full one's
+    )
+
     # The search along λ: benchmarks.speed.
     steps: int = 24  # log-spaced values of λ
     weakest: float = 0.01  # the last of them, as a share of λmax

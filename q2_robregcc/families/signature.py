@@ -1,0 +1,208 @@
+"""A signature: the strongest features early on an elastic net's path, refitted by ridge under the zero sums.
+
+A family offers its loss and the weights that its full fit ended with, so the signature resists the same
+samples. Every step is solved for all samples and without each fold, so held-out values count the selection.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy.optimize import minimize
+
+from q2_robregcc.families.base import Fit
+from q2_robregcc.families.settings import Settings
+from q2_robregcc.runtime import one_blas_thread
+from q2_robregcc.solver import limits
+from q2_robregcc.solver.design import Design
+from q2_robregcc.solver.proximal import ElasticNet, Loss, Solution
+from q2_robregcc.study import Study
+
+F = TypeVar("F", bound=Fit)
+
+
+@dataclass(frozen=True)
+class Constants:
+    """benchmarks.signatures"""
+
+    mixing: float = 0.5  # the lasso's share of the penalty that selects
+    ratio: float = 0.8  # each λ is this share of the one before,
+    steps: int = 25  # for at most so many steps
+    path_tolerance: float = 2e-3  # the proximal gradient's length at which a step is taken as optimal
+    ridges: tuple[float, float, int] = (10, 0.001, 9)  # a geometric series, × the chosen features' variance
+    ridge_tolerance: float = 1e-5  # the largest slope that is left, in whitened coordinates
+    surplus: int = 2  # × the size: the strongest are taken once so many have entered
+
+
+CONSTANTS = Constants()
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """What a family offers.
+
+    loss
+        From weights, fits × samples, a weighted mean whose gradients have a spread near 1 or below.
+    predictors
+        How many linear predictors that loss takes.
+    weights
+        Each sample's say in the full fit; zero for those that it set aside.
+    folds
+        Each sample's fold, or −1 for one that cannot be held out.
+    """
+
+    loss: Callable[[np.ndarray], Loss]
+    predictors: int
+    weights: np.ndarray
+    folds: np.ndarray
+
+    @property
+    def training(self) -> np.ndarray:
+        """The weights of the fit to all samples, then of one without each fold."""
+        outside = self.folds != np.arange(self.folds.max() + 1)[:, None]
+        weights = np.vstack([self.weights, self.weights * outside])
+        return np.where(weights.any(axis=1, keepdims=True), weights, self.weights)
+
+    def held_out(self, batch: np.ndarray) -> np.ndarray:
+        """From fits × predictors × samples, each sample's values from the fit without it."""
+        return batch[self.folds + 1, :, np.arange(self.folds.size)].T
+
+    def held_out_loss(self, predictor: np.ndarray) -> float:
+        """What each fold adds to the loss of the fit without it. That needs no sum over samples."""
+        training = self.training
+        everyone = np.broadcast_to(self.weights, training.shape)
+        whole, part = (self.loss(each).value(predictor) * each.sum(axis=1) for each in (everyone, training))
+        return float((whole - part).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Signature:
+    coefficients: np.ndarray  # predictors × the design's columns
+    held_out: np.ndarray  # predictors × samples
+    held_out_scores: np.ndarray  # the features' part of that
+    converged: bool
+
+
+def check_rule(settings: Settings) -> None:
+    if settings.max_features is not None and settings.rule != "min":
+        raise ValueError(
+            "--p-max-features (max_features) and --p-rule 1se (rule='1se') are two ways to ask for a shorter "
+            "model, and a signature does not use the rule. Leave one of them out."
+        )
+
+
+def fit_within_limit(
+    fit_study: Callable[[Study, Any], F], shorten: Callable[..., list[F]], study: Study, settings: Settings
+) -> F:
+    """With its first two arguments given, a ``Family.fit`` that honours ``max_features``."""
+    fit = fit_study(study, settings)
+    return fit if settings.max_features is None else shorten(study, fit, settings, [settings.max_features])[0]
+
+
+def shortened(fit: F, sizes: Sequence[int], objective: Objective, adopt: Callable[[Signature], F]) -> list[F]:
+    """A fit for each size. One that is short enough stays as it is, so an empty model gains no feature."""
+    needed = [size for size in sizes if size < np.count_nonzero(fit.predictor.weights)]
+    with one_blas_thread():
+        found = dict(zip(needed, map(adopt, signatures(fit.design, objective, needed)), strict=True))
+    return [replace(found.get(size, fit), full=fit) for size in sizes]
+
+
+def signatures(design: Design, objective: Objective, sizes: Sequence[int]) -> list[Signature]:
+    """One path serves all sizes, and none depends on which others are asked for."""
+    if not sizes:
+        return []
+    steps, counts = [], []
+    for solution in _path(design, objective):
+        steps.append(solution)
+        counts.append(solution.coefficients[..., : design.p].any(axis=1).sum(axis=1))
+        if np.max(counts, axis=0).min() >= CONSTANTS.surplus * max(sizes):
+            break
+    found = []
+    for size in sizes:
+        reached = np.minimum(counts, CONSTANTS.surplus * size).argmax(axis=0)
+        supports = [
+            _strongest(design, steps[step].coefficients[fit, :, : design.p], size)
+            for fit, step in enumerate(reached)
+        ]
+        signature = _refit(design, objective, supports, steps[0].coefficients[..., design.p :])
+        found.append(replace(signature, converged=signature.converged and steps[reached[0]].converged))
+    return found
+
+
+def _path(design: Design, objective: Objective) -> Iterator[Solution]:
+    """From the model without features down."""
+    solver, training = ElasticNet(design.features, design.groups, design.free), objective.training
+    loss, tolerance = objective.loss(training), CONSTANTS.path_tolerance
+    yield (solution := solver.null(loss, len(training), objective.predictors, tolerance / 100))
+    for lasso in solver.highest_lasso(loss, solution) * CONSTANTS.ratio ** np.arange(1, CONSTANTS.steps):
+        yield (solution := solver.solve(loss, lasso, lasso * (1 / CONSTANTS.mixing - 1), solution, tolerance))
+
+
+def _strongest(design: Design, coefficients: np.ndarray, size: int) -> list[int]:
+    """The features that count most. The first of a zero sum brings the one that opposes it most."""
+    effects, groups = coefficients * design.scales, design.groups
+    ranked = design.leading(np.linalg.norm(coefficients, axis=0), design.p)
+    chosen: list[int] = []
+    for feature in ranked:
+        wanted = [] if feature in chosen else [feature]
+        if groups[feature] >= 0 and groups[feature] not in groups[chosen]:
+            others = ranked[(groups[ranked] == groups[feature]) & (ranked != feature)]
+            wanted = (
+                [feature, others[(effects[:, feature] @ effects[:, others]).argmin()]] if others.size else []
+            )
+        if len(chosen) + len(wanted) <= size:
+            chosen += wanted
+        if len(chosen) == size:
+            break
+    return chosen
+
+
+def _refit(design: Design, objective: Objective, supports: list[list[int]], null: np.ndarray) -> Signature:
+    """Weaken the ridge while the held-out loss falls. ``null`` has each fit's unpenalised coefficients."""
+    training, width = objective.training, max(map(len, supports))
+    loss, shares = objective.loss(training), training / training.sum(axis=1, keepdims=True)
+    # Features that are centred within their zero sums get ridge coefficients that sum to zero. Their
+    # principal axes make the problem round.
+    axes, variances = np.zeros((len(supports), width, width)), np.zeros((len(supports), width))
+    columns = np.zeros((len(supports), width + design.q, design.n))
+    columns[:, width:] = design.free
+    for fit, support in enumerate(supports):
+        groups, k = design.groups[support], len(support)
+        together = (groups == groups[:, None]) & (groups >= 0)
+        centring = np.eye(k) - together / np.maximum(together.sum(axis=1), 1)
+        features = centring @ design.features[support]
+        variances[fit, :k], vectors = np.linalg.eigh(features * shares[fit] @ features.T)
+        axes[fit, :k, :k], columns[fit, :k] = vectors.T @ centring, vectors.T @ features
+
+    values = np.concatenate([np.zeros((*null.shape[:2], width)), null], axis=2)
+    best, least, converged = values, np.inf, True
+    for ridge in np.geomspace(*CONSTANTS.ridges) * max(variances.sum() / max(variances.size, 1), 1e-12):
+        penalties = np.r_[np.full(width, ridge), np.zeros(design.q)]
+        curvatures = np.c_[variances, np.ones((len(supports), design.q))] + penalties
+        values, solved = _ridge(loss, columns, penalties, curvatures[:, None] ** -0.5, values)
+        if (held_out := objective.held_out_loss(values @ columns)) >= least:
+            break
+        best, least, converged = values, held_out, solved
+
+    coefficients = np.zeros((objective.predictors, design.p + design.q))
+    coefficients[:, supports[0]] = (best[0, :, :width] @ axes[0])[:, : len(supports[0])]
+    coefficients[:, design.p :] = best[0, :, width:]
+    scores = best[..., :width] @ columns[:, :width]
+    return Signature(coefficients, objective.held_out(best @ columns), objective.held_out(scores), converged)
+
+
+def _ridge(
+    loss: Loss, columns: np.ndarray, penalties: np.ndarray, units: np.ndarray, start: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """All fits at once, each on its own columns, in ``units`` that even out the curvature."""
+
+    def value_and_slopes(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        values = flat.reshape(start.shape) * units
+        predictor = values @ columns
+        slopes = loss.gradient(predictor) @ columns.swapaxes(1, 2) + penalties * values
+        return loss.value(predictor).sum() + (penalties * values**2).sum() / 2, (slopes * units).ravel()
+
+    options = {"gtol": CONSTANTS.ridge_tolerance, "ftol": 0, "maxiter": limits.MAX_ITERATIONS}
+    result = minimize(value_and_slopes, (start / units).ravel(), jac=True, method="L-BFGS-B", options=options)
+    return result.x.reshape(start.shape) * units, bool(np.abs(result.jac).max() <= CONSTANTS.ridge_tolerance)
