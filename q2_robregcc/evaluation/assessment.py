@@ -8,18 +8,20 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc._version import __version__
+from q2_robregcc.evaluation.arrangements import units_needed
 from q2_robregcc.evaluation.confounding import find_suspects, gain_again, metadata_columns, run_checks
 from q2_robregcc.evaluation.constants import ASSESSING
-from q2_robregcc.evaluation.gain import bounded_errors, error_ratio, measure_gain
+from q2_robregcc.evaluation.gain import against_nothing, bounded_errors, error_ratio, measure_gain
 from q2_robregcc.evaluation.held_out import Splitter, cross_validate
 from q2_robregcc.evaluation.ranks import choose_rank
+from q2_robregcc.evaluation.sizes import accuracy_by_size
 from q2_robregcc.evaluation.stability import feature_stability, outlier_frequency, refit_resample
 from q2_robregcc.evaluation.tasks import Tasks
 from q2_robregcc.families.base import Family
 from q2_robregcc.families.settings import Settings, check_count, check_size
 from q2_robregcc.records.model import Assessment
-from q2_robregcc.records.telling import check_notice, noteworthy
-from q2_robregcc.records.verdict import looks_real
+from q2_robregcc.records.telling import check_cautions, check_notice, noteworthy, too_few_notice
+from q2_robregcc.records.verdict import UNITS_NEEDED, looks_real
 from q2_robregcc.runtime import NOT_CONVERGED, one_blas_thread, progress_bar
 from q2_robregcc.stats.sequential import sequential_test
 from q2_robregcc.study import Study
@@ -57,37 +59,44 @@ def assess_study(
     notices, routine = whole.unusual_notices(ranked), whole.table.routine_notices
     del whole  # Its design is the largest thing in memory.
     splitter = Splitter(keys, effort.outer_folds, ASSESSING.splits, [settings.random_state, _FOLDS])
-    splits = splitter.splits(study)
+    splits, needed = splitter.splits(study), units_needed(study)
 
     single = replace(settings, n_jobs=1, verbose=False, brief=True)
-    expected = (ASSESSING.splits + 1) * effort.outer_folds + effort.permutations
+    expected = (len(splits) + 2) * (int(splits[0].max()) + 1) + effort.permutations
     with progress_bar(expected + effort.resamples, "Assessing", settings.verbose) as bar:
         tasks = Tasks(settings.n_jobs, bar)
         held_out = cross_validate(family, study, single, splits, tasks)
         (plain,) = cross_validate(family, study, single.non_robust(), splits[:1], tasks)
-        gain = measure_gain(study, held_out)
+        gain, sizes = measure_gain(study, held_out), accuracy_by_size(family, study, single, splits[0], tasks)
         # A permutation gets one split and the study the mean of several, so the null errs on the wide side.
         null_ratio = partial(_null_ratio, family, study, single, splits)
         significance, null = sequential_test(
             partial(tasks.map, null_ratio),
             1 - gain.value,
-            effort.permutations,
+            0 if needed else effort.permutations,
             ASSESSING.enough,
             tasks.workers,
         )
         bar.update(expected - tasks.done)
-        checks = []
-        if looks_real(gain, significance, effort.permutations):
-            measure = partial(gain_again, family, single, splitter, tasks)
-            checks = list(
-                run_checks(family, study, find_suspects(study, single, other_columns), gain, measure)
+        checks = against_nothing(study, held_out, gain)
+        if not needed and looks_real(gain, significance, effort.permutations):
+            suspects, measure = (
+                find_suspects(study, single, other_columns),
+                partial(gain_again, family, single, splitter, tasks),
             )
+            with one_blas_thread():
+                checks += [
+                    check for check, _ in run_checks(family, study, suspects, held_out[0], gain, measure)
+                ]
         seeds = [[settings.random_state, _RESAMPLES, number] for number in range(effort.resamples)]
         resamples = tasks.map(partial(refit_resample, family, ranked, single), seeds)
 
     if not all(split.converged for split in (*held_out, plain)) and NOT_CONVERGED not in notices:
         notices += (NOT_CONVERGED,)
-    notices += tuple(check_notice(check, gain, study.outcome.name) for check in noteworthy(checks, gain))
+    said = check_cautions(checks, gain, study.outcome.name)
+    said += [check_notice(check, gain, study.outcome.name) for check in noteworthy(checks, gain)]
+    said += [too_few_notice(study.sampling.count, needed, study.sampling.subject)] if needed else []
+    notices += tuple(dict.fromkeys(said))
     robust, folds = held_out[0], splits[0]
     scores = family.score(study, robust, plain)
     columns = scores.columns | {"fold": folds * 1.0, "outlier_frequency": outlier_frequency(study, resamples)}
@@ -98,6 +107,8 @@ def assess_study(
         "gain": asdict(gain),
         "checks": list(map(asdict, checks)),
     }
+    if needed:
+        details[UNITS_NEEDED] = [study.sampling.count, needed]
     if len(study.levels) > 1:
         details["fold_ranks"] = list(robust.ranks)
     assessment = Assessment(
@@ -114,6 +125,7 @@ def assess_study(
         notices=notices + routine,
         family=family.name,
         details=scores.details | details,
+        tables={"sizes": sizes},
     )
     return assessment, notices
 

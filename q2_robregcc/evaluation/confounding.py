@@ -1,4 +1,4 @@
-"""Whether a gain survives allowing for what can pass for a signal: unannounced subjects, and depth."""
+"""Whether a gain survives allowing for what can pass for a signal: batches, subjects and depth."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -11,15 +11,17 @@ from scipy.stats import rankdata
 
 from q2_robregcc.evaluation.constants import CHECKS
 from q2_robregcc.evaluation.gain import measure_gain
-from q2_robregcc.evaluation.groupings import Suspects
+from q2_robregcc.evaluation.groupings import Grouping, Suspects
 from q2_robregcc.evaluation.held_out import Splitter, TooSmallError, cross_validate
 from q2_robregcc.evaluation.tasks import Tasks
-from q2_robregcc.families.base import Family, prepare
+from q2_robregcc.families.base import Family, HeldOut, prepare
 from q2_robregcc.families.settings import Settings
-from q2_robregcc.records.verdict import DEPTH, LEVEL, Check, Gain
+from q2_robregcc.records.verdict import DEPTH, INSEPARABLE, LEVEL, LEVELS, Check, Gain
+from q2_robregcc.stats.variance import normalised_ranks
 from q2_robregcc.study import Study
 from q2_robregcc.study.cleaning.depth import read_depths
 from q2_robregcc.study.metadata.alignment import Column, sample_data
+from q2_robregcc.study.sampling import Sampling
 from q2_robregcc.study.table.tables import position_ids
 
 
@@ -46,67 +48,82 @@ def metadata_columns(metadata: Any, study: Study) -> list[Column]:
 
 def find_suspects(study: Study, settings: Settings, columns: list[Column]) -> Suspects | None:
     """None if there is nothing to suspect: the subjects were named, and there is no other column."""
-    named = study.sampling.subjects is not None
-    if named and not columns:
+    if study.sampling.subjects is not None and not columns:
         return None
     design = prepare(replace(study.at_fixed_rank(), subcompositions=None), settings)[1]
-    return Suspects.find(design.features, columns, study.sampling.units if named else None)
+    return Suspects.find(design.features, columns)
+
+
+# A study, and the units that its outer folds hold out → the gain; None if it is too small for that.
+Measure = Callable[[Study, Sampling], Gain | None]
 
 
 def run_checks(
-    family: Family,
-    study: Study,
-    suspects: Suspects | None,
-    gain: Gain,
-    measure: Callable[[Study], Gain | None],
-) -> Iterator[Check]:
-    """Measure the gain again for each suspect, and stop at the first that erases it.
-
-    ``measure`` gives None for a study that is too small to cross-validate.
-    """
-    unexplained = _normalised_ranks(family.null(study).residuals())
+    family: Family, study: Study, suspects: Suspects | None, held_out: HeldOut, gain: Gain, measure: Measure
+) -> Iterator[tuple[Check, Study]]:
+    """Measure the gain again for each suspect, until one erases it. Each check comes with its own study."""
+    unexplained = family.null(study).residuals()
     strictest, least = study, gain.value
-    for grouping in suspects.sharing(study.outcome.ties, unexplained) if suspects else ():
-        grouped = replace(study, sampling=study.sampling.grouped(grouping.codes))
-        if (found := measure(grouped)) is None:
-            continue
-        yield (check := Check(grouping.kind, grouping.column, grouping.count, found))
-        if check.erases(gain):
+    for grouping in suspects.of(study, unexplained, held_out.predictions, gain.value) if suspects else ():
+        check, adjusted = _allow_for(grouping, study, gain, measure)
+        if check.column or check.kind != INSEPARABLE:
+            yield check, adjusted
+        if check.kind != INSEPARABLE and check.erases(gain):
             return
-        if found.value < least:
-            strictest, least = grouped, found.value
+        if check.gain.value < least:
+            strictest, least = adjusted, check.gain.value
     depths = read_depths(study.table)
-    if depths is not None and _go_together(unexplained, depths):
+    if depths is not None and _go_together(normalised_ranks(unexplained), depths):
         # The fit gets the depth too, or a real signal beside it would be lost.
-        adjusted = replace(strictest, covariates=np.column_stack([study.covariates, _depth_terms(depths)]))
-        if (found := measure(adjusted)) is not None:
-            yield Check(DEPTH, None, None, found)
+        adjusted = _with_covariates(strictest, _depth_terms(depths))
+        if (found := measure(adjusted, adjusted.sampling)) is not None:
+            yield Check(DEPTH, None, None, found), adjusted
+
+
+def _allow_for(grouping: Grouping, study: Study, gain: Gain, measure: Measure) -> tuple[Check, Study]:
+    """A real link shows within the groups, or else clearly in groups that the fit never saw."""
+    tried: list[tuple[Check, Study]] = []
+    for way in grouping.ways:
+        if way == INSEPARABLE:
+            break
+        if way == LEVELS:
+            adjusted = _with_covariates(study, grouping.codes[:, None] == np.unique(grouping.codes)[1:])
+            found = measure(adjusted, study.sampling)
+        else:
+            # A few groups are too few to tune on as well.
+            outer = study.sampling.grouped(grouping.filled)
+            adjusted = study if grouping.is_few else replace(study, sampling=outer)
+            found = measure(adjusted, outer)
+        if found is not None:
+            check = Check(way, grouping.column, grouping.count, found)
+            if not check.erases(gain) and (found.is_clear or not tried):
+                return check, adjusted
+            tried.append((check, adjusted))
+    return tried[0] if tried else (Check(INSEPARABLE, grouping.column, grouping.count, gain), study)
+
+
+def _with_covariates(study: Study, columns: np.ndarray) -> Study:
+    return replace(study, covariates=np.column_stack([study.covariates, columns]))
 
 
 def gain_again(
-    family: Family, settings: Settings, splitter: Splitter, tasks: Tasks | None, study: Study
+    family: Family, settings: Settings, splitter: Splitter, tasks: Tasks | None, study: Study, outer: Sampling
 ) -> Gain | None:
-    """The usual ``measure`` for ``run_checks``."""
+    """The usual ``Measure``."""
+    held = replace(study, sampling=outer)
     try:
-        splits = splitter.splits(study)
+        splits = splitter.splits(held)
     except TooSmallError:
         return None
     if tasks:
         tasks.expect(sum(int(folds.max()) + 1 for folds in splits))
-    return measure_gain(study, cross_validate(family, study, settings, splits, tasks))
-
-
-def _normalised_ranks(values: np.ndarray) -> np.ndarray:
-    """A centred row of length 1 for each column. Ranks, so that outliers neither hide a link nor make one."""
-    ranks = rankdata(values.reshape(len(values), -1), axis=0).T
-    ranks -= ranks.mean(axis=1, keepdims=True)
-    return ranks / np.maximum(np.linalg.norm(ranks, axis=1, keepdims=True), 1e-300)
+    return measure_gain(held, cross_validate(family, study, settings, splits, tasks))
 
 
 def _go_together(unexplained: np.ndarray, depths: np.ndarray) -> bool:
     """By Spearman's test."""
     correlation, freedom = (
-        min(np.abs(unexplained @ _normalised_ranks(depths)[0]).max(), 1 - 1e-12),
+        min(np.abs(unexplained @ normalised_ranks(depths)[0]).max(), 1 - 1e-12),
         depths.size - 2,
     )
     return bool(2 * stdtr(freedom, -correlation * np.sqrt(freedom / (1 - correlation**2))) <= LEVEL)

@@ -16,14 +16,12 @@ class Assessing:
 class Checks:
     """benchmarks.verdicts"""
 
-    fewest_named: int = 5  # groups in a column; with fewer, holding one out is a test of extrapolation
-    fewest_found: int = 10  # groups that no column vouches for
-    largest: float = 0.5  # share of the samples in one group
-    shared: float = 0.05  # the least share of the microbiome's variance that lies between the groups
+    many: int = 10  # groups: fewer are batches, which can each have a level; more are a sample of subjects
+    telling: float = 0.25  # × the gain: the least share of the outcome that suspect groups must hold
+    nearly: float = 0.9  # of an agreement, a variance or the best silhouette counts as all of it
     most_columns: int = 3  # to check, since each costs a cross-validation
     cuts: tuple[float, ...] = (0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1, 0.05)  # 1 − a correlation
     distinct: float = 0.12  # mean silhouette; simulated tables with no subjects stay below it
-    as_good: float = 0.9  # of cuts with this share of the best silhouette, the coarsest leaks least
     most_clustered: int = 10_000  # samples, since clustering holds every pair's distance
     samples_per_term: int = 12  # for each of the terms that describe the depth
 

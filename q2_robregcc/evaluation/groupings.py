@@ -1,4 +1,8 @@
-"""Groups of samples that share a microbiome and an outcome, as unannounced subjects do."""
+"""Groupings of the samples that could pass for a signal, as batches, cages and unannounced subjects do.
+
+A grouping can do that only if it goes with the outcome, and shapes the microbiome beyond what the outcome
+does. One that the outcome itself creates fails the second test, so it is no evidence of confounding.
+"""
 
 import re
 from collections.abc import Iterator
@@ -6,96 +10,154 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
-from scipy.special import fdtrc
 from sklearn.metrics import silhouette_score
+from sklearn.tree import DecisionTreeClassifier
 
 from q2_robregcc.evaluation.constants import CHECKS
-from q2_robregcc.records.verdict import COLUMN, LEVEL, LOOKALIKES, SAME_OUTCOME
+from q2_robregcc.records.verdict import COLUMN, INSEPARABLE, LEVEL, LEVELS, LOOKALIKES, SAME_OUTCOME
+from q2_robregcc.stats.variance import group_means, group_test, normalised_ranks, residuals
+from q2_robregcc.study import Study
 from q2_robregcc.study.metadata.alignment import Column
-from q2_robregcc.study.metadata.columns import absent, read_labels
-from q2_robregcc.study.sampling import joined
+from q2_robregcc.study.metadata.columns import read_labels
 
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
-    kind: str
+    """``codes`` are −1 for a sample with no value. ``ways`` are the kinds of check that can allow for it."""
+
     column: str | None
-    codes: np.ndarray  # by sample, from 0
+    codes: np.ndarray
+    labels: frozenset[str] = frozenset()
+    ways: tuple[str, ...] = ()
 
     @property
     def count(self) -> int:
-        return int(self.codes.max()) + 1
+        return np.unique(self.codes[self.codes >= 0]).size
+
+    @property
+    def is_few(self) -> bool:
+        return self.count < CHECKS.many
+
+    @property
+    def filled(self) -> np.ndarray:
+        """With each sample that has no value in a group of its own."""
+        return pd.factorize(np.where(self.codes < 0, -1 - np.arange(self.codes.size), self.codes))[0]
 
 
 @dataclass(frozen=True, eq=False)
 class Suspects:
-    """Groupings that might be subjects, whatever the outcome. ``ratios`` is features × samples, centred.
-
-    If the user named ``subjects``, only columns that group those are suspected, as cages group mice.
-    """
+    """The metadata's groupings, and the centred log-ratios (features × samples), whatever the outcome."""
 
     ratios: np.ndarray
-    named: list[Grouping]  # by the metadata
-    clusters: np.ndarray
-    subjects: np.ndarray | None = None
+    named: list[Grouping]
 
     @classmethod
-    def find(cls, ratios: np.ndarray, columns: list[Column], subjects: np.ndarray | None) -> "Suspects":
+    def find(cls, ratios: np.ndarray, columns: list[Column]) -> "Suspects":
         # A subject's age or BMI groups the samples as its ID does. The name, then the type, tell them apart.
-        named = [Grouping(COLUMN, each.name, _codes(each)) for each in sorted(columns, key=_unlike_an_id)]
-        if subjects is None:
-            return cls(ratios, named, _clusters(ratios))
-        named = [replace(each, codes=joined(subjects, each.codes)) for each in named]
-        return cls(ratios, named, np.arange(subjects.size), subjects)
+        named = []
+        for column in sorted(columns, key=_unlike_an_id):
+            codes, labels = pd.factorize(read_labels(column)[0])
+            named.append(Grouping(column.name, codes, frozenset(labels)))
+        return cls(ratios, named)
 
     def subset(self, rows: np.ndarray) -> "Suspects":
-        ratios = self.ratios[:, rows]
-        named = [replace(each, codes=pd.factorize(each.codes[rows])[0]) for each in self.named]
-        subjects = None if self.subjects is None else self.subjects[rows]
-        return Suspects(ratios - ratios.mean(axis=1, keepdims=True), named, self.clusters[rows], subjects)
+        return Suspects(self.ratios[:, rows], [replace(each, codes=each.codes[rows]) for each in self.named])
 
-    def sharing(self, ties: np.ndarray, unexplained: np.ndarray) -> Iterator[Grouping]:
-        """Those whose groups share the microbiome and the outcome's ``unexplained`` part, likeliest first.
+    def of(
+        self, study: Study, unexplained: np.ndarray, scores: np.ndarray, gain: float
+    ) -> Iterator[Grouping]:
+        """Those that could explain a ``gain``, the likeliest first, each with the ways to allow for it.
 
-        The table's own groups come last. They are sought even beside a column, which may explain only a part.
+        ``unexplained`` are the null model's residuals, and ``scores`` the held-out predictions. The table's
+        own groups come last. They are sought even beside a column, which may explain only a part.
         """
-        scored = zip(self._column_scores(unexplained), self.named, strict=True)
-        seen: list[bytes] = []
-        for score, grouping in sorted(scored, key=lambda pair: -round(pair[0], 6)):
-            if score > 0 and len(seen) < CHECKS.most_columns and grouping.codes.tobytes() not in seen:
-                seen.append(grouping.codes.tobytes())
-                yield grouping
-        if self.subjects is not None:
-            return
-        for kind, codes in ((SAME_OUTCOME, ties), (LOOKALIKES, self.clusters)):
-            grouping = Grouping(kind, None, pd.factorize(codes)[0])
-            new = grouping.codes.tobytes() not in seen
-            if new and _suspicion(grouping, self.ratios, unexplained, CHECKS.fewest_found) > 0:
-                seen.append(grouping.codes.tobytes())
-                yield grouping
-
-    def _column_scores(self, unexplained: np.ndarray) -> list[float]:
-        """A named subject counts once, or any trait of its own would seem to be shared."""
-        if self.subjects is None:
-            return [_suspicion(each, self.ratios, unexplained, CHECKS.fewest_named) for each in self.named]
-        _, firsts, codes, sizes = np.unique(
-            self.subjects, return_index=True, return_inverse=True, return_counts=True
+        known = np.column_stack([study.outcome.response, study.covariates]).T
+        left = residuals(self.ratios, known)
+        left /= np.maximum(np.linalg.norm(left, axis=0), 1e-300)  # A remote sample must not make a group.
+        evidence = _Evidence(
+            study, normalised_ranks(unexplained), normalised_ranks(scores), left, known, gain
         )
-        members = sparse.csr_matrix((1 / sizes[codes], (codes, np.arange(codes.size))))
-        means = [(members @ rows.T).T for rows in (self.ratios, unexplained)]
-        ratios, outcome = (rows - rows.mean(axis=1, keepdims=True) for rows in means)
-        coarser = [replace(each, codes=each.codes[firsts]) for each in self.named]
-        return [_suspicion(each, ratios, outcome, CHECKS.fewest_named) for each in coarser]
+        # A column in the outcome's own words is an earlier or a corrected copy of it.
+        named = [
+            evidence.weigh(each, COLUMN) for each in self.named if not each.labels <= set(study.outcome.names)
+        ]
+        named = sorted((pair for pair in named if pair[0] > 0), key=lambda pair: -round(pair[0], 6))
+        yield from (each for _, each in named if each.ways == (INSEPARABLE,))
+        distinct = {each.filled.tobytes(): each for _, each in named[::-1] if each.ways != (INSEPARABLE,)}
+        yield from [each for _, each in named if each in distinct.values()][: CHECKS.most_columns]
+        for kind in (SAME_OUTCOME, LOOKALIKES) if study.sampling.subjects is None else ():
+            codes = pd.factorize(study.outcome.ties if kind == SAME_OUTCOME else _clusters(left))[0]
+            weight, grouping = evidence.weigh(Grouping(None, codes), kind)
+            if (
+                weight > 0
+                and grouping.ways == (kind,)
+                and distinct.setdefault(codes.tobytes(), grouping) is grouping
+            ):
+                yield grouping
 
 
-def _codes(column: Column) -> np.ndarray:
-    """A sample with no value is a group of its own."""
-    labels = read_labels(column)[0]
-    codes = np.where(absent(labels), -1 - np.arange(labels.size), pd.factorize(labels)[0])
-    return pd.factorize(codes)[0]
+@dataclass(frozen=True, eq=False)
+class _Evidence:
+    """Each array has a column per sample. ``microbiome`` is what the ``known`` terms leave of it."""
+
+    study: Study
+    outcome: np.ndarray
+    scores: np.ndarray
+    microbiome: np.ndarray
+    known: np.ndarray
+    gain: float
+
+    def weigh(self, grouping: Grouping, kind: str) -> tuple[float, Grouping]:
+        """How strongly to suspect it, or 0; and itself with its ways. ``kind`` names holding it out."""
+        (rows,) = np.nonzero(grouping.codes >= 0)
+        codes, units = grouping.codes[rows], self.study.sampling.units[rows]
+        # A subject within one group counts once, or any trait of its own would seem to be shared.
+        nested = np.unique(units).size == len({*zip(units, codes, strict=True)})
+        _, firsts, units = np.unique(units if nested else rows, return_index=True, return_inverse=True)
+        if not 2 <= grouping.count <= firsts.size - 2:
+            return 0.0, grouping
+
+        def per_unit(values: np.ndarray) -> np.ndarray:
+            return group_means(values[:, rows], units)
+
+        tests = [group_test(row[None], codes[firsts]) for row in per_unit(self.outcome)]
+        shares = [share for share, _ in tests]
+        # To erase a gain, the groups must hold a good part of it.
+        if min(p for _, p in tests) * len(tests) > LEVEL or max(shares) < CHECKS.telling * self.gain:
+            return 0.0, grouping
+        ways = self._ways(grouping, kind, varies=min(shares) < CHECKS.nearly)
+        if not ways:
+            return max(shares), replace(grouping, ways=(INSEPARABLE,))
+        # The whole microbiome shows a broad effect, and the scores one in the few taxa that the model uses.
+        known = per_unit(self.known)
+        beyond = [group_test(per_unit(each), codes[firsts], known) for each in (self.microbiome, self.scores)]
+        if min(p for _, p in beyond) * len(beyond) > LEVEL:
+            return 0.0, grouping
+        weight = max(shares) * max(share for share, _ in beyond) * (firsts.size - grouping.count)
+        return weight, replace(grouping, ways=ways)
+
+    def _ways(self, grouping: Grouping, kind: str, varies: bool) -> tuple[str, ...]:
+        """A few groups can each get a level, if the outcome ``varies`` within them. Any can be held out."""
+        outcome, present = self.study.outcome, grouping.codes >= 0
+        if grouping.is_few and _follows_from(outcome.response[present], grouping.codes[present]):
+            return ()
+        units = self.study.sampling.grouped(grouping.filled).units
+        spread = all(
+            np.unique(units[each == value]).size > 1 for each in outcome.strata for value in set(each)
+        )
+        return (LEVELS,) * (grouping.is_few and varies) + (kind,) * bool(spread and units.max() > 1)
+
+
+def _follows_from(response: np.ndarray, codes: np.ndarray) -> bool:
+    """Whether the outcome all but says each sample's group, as with renamed classes or binned numbers."""
+    sizes = np.bincount(codes)
+    tree = DecisionTreeClassifier(
+        max_leaf_nodes=max(np.count_nonzero(sizes), response.shape[1]), random_state=0
+    )
+    wrong = np.count_nonzero(tree.fit(response, codes).predict(response) != codes)
+    return bool(wrong <= (1 - CHECKS.nearly) * (codes.size - sizes.max()))
 
 
 def _unlike_an_id(column: Column) -> tuple[bool, bool]:
@@ -103,46 +165,21 @@ def _unlike_an_id(column: Column) -> tuple[bool, bool]:
     return not named_so, column.values.dtype.kind == "f" and bool(np.any(column.values % 1 > 0))
 
 
-def _suspicion(grouping: Grouping, ratios: np.ndarray, unexplained: np.ndarray, fewest: int) -> float:
-    """How much of both the microbiome and the outcome the groups share; 0 if either could be chance."""
-    codes, groups, samples = grouping.codes, grouping.count, grouping.codes.size
-    if not fewest <= groups <= samples - 2 or np.bincount(codes).max() > CHECKS.largest * samples:
-        return 0.0
-    outcome = _shared_variance(unexplained, codes)
-    f_ratio = 1 + outcome / max(1 - outcome, 1e-12) * (samples - 1) / (groups - 1)
-    if outcome <= 0 or fdtrc(groups - 1, samples - groups, f_ratio) > LEVEL:
-        return 0.0
-    microbiome = _shared_variance(ratios, codes)
-    # A few pairs can be close by chance, the more so where some samples are far more remote than others.
-    lengths = np.einsum("ji,ji->i", ratios, ratios)
-    chance = 2 * lengths.std() / max(lengths.mean(), 1e-300) / np.sqrt(samples - groups)
-    return outcome * microbiome * (samples - groups) if microbiome >= max(CHECKS.shared, chance) else 0.0
-
-
-def _shared_variance(rows: np.ndarray, codes: np.ndarray) -> float:
-    """1 − the variance within the groups ÷ the total, for centred rows: about 0 for random groups."""
-    sizes, total = np.bincount(codes), float(np.einsum("ji,ji->", rows, rows))
-    members = sparse.csr_matrix((sizes[codes] ** -0.5, (codes, np.arange(codes.size))))
-    within = total - float(np.sum((members @ rows.T) ** 2))
-    return 1 - within / (codes.size - sizes.size) / (total / (codes.size - 1)) if total > 0 else 0.0
-
-
-def _clusters(ratios: np.ndarray) -> np.ndarray:
-    """Average-linkage clusters of the compositions if there are distinct ones, or else every sample alone."""
-    samples = ratios.shape[1]
+def _clusters(directions: np.ndarray) -> np.ndarray:
+    """Average-linkage clusters of the samples if there are many distinct ones, or else every sample alone."""
+    samples = directions.shape[1]
     if samples > CHECKS.most_clustered:
         return np.arange(samples)
-    directions = ratios / np.maximum(np.linalg.norm(ratios, axis=0), 1e-300)
     distances = np.maximum(1 - directions.T @ directions, 0)
     np.fill_diagonal(distances, 0)
     tree = linkage(squareform(distances, checks=False), "average")
     cuts = [
         codes
         for cut in CHECKS.cuts
-        if CHECKS.fewest_found <= (codes := fcluster(tree, cut, "distance")).max() < samples
+        if CHECKS.many <= (codes := fcluster(tree, cut, "distance")).max() < samples
     ]
     np.sqrt(distances, out=distances)
     widths = np.array([silhouette_score(distances, codes, metric="precomputed") for codes in cuts])
     if not cuts or widths.max() < CHECKS.distinct:
         return np.arange(samples)
-    return cuts[int(np.argmax(widths >= CHECKS.as_good * widths.max()))]
+    return cuts[int(np.argmax(widths >= CHECKS.nearly * widths.max()))]  # The coarsest leaks least.

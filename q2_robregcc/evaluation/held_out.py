@@ -1,6 +1,6 @@
 """The whole procedure, redone without each fold and tried on it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
@@ -32,12 +32,14 @@ class Splitter:
     def splits(self, study: Study) -> list[np.ndarray]:
         """Each sample's fold, in each split that leaves enough to fit."""
         random, needed = np.random.default_rng(self.seed), LEAST_SAMPLES + study.covariates.shape[1]
-        splits = [deal_folds(study.sampling, self.folds, self.keys, random) for _ in range(self.times)]
+        # With a fold for each unit, there is only one way to split them.
+        times = self.times if study.sampling.count > self.folds else 1
+        splits = [deal_folds(study.sampling, self.folds, self.keys, random) for _ in range(times)]
         left = [folds.size - np.bincount(folds).max() for folds in splits]
-        if left[0] < needed or study.sampling.count < 4:
+        if left[0] < needed:
             raise TooSmallError(
-                f"The study is too small to assess: with a fold held out, only {left[0]} samples are left. "
-                f"It needs at least {needed}, and 4 subjects."
+                f"The study is too small to assess: with a fold held out, only {left[0]} of its {study.size} "
+                f"samples are left, and a fit needs {needed}."
             )
         return [folds for folds, size in zip(splits, left, strict=True) if size >= needed]
 
@@ -45,7 +47,7 @@ class Splitter:
 class _Fold(NamedTuple):
     predictions: np.ndarray
     baseline: np.ndarray
-    losses: np.ndarray  # samples × 3
+    losses: np.ndarray  # samples × 4
     statistic: float
     converged: bool
     rank: str | None
@@ -74,11 +76,13 @@ def _hold_out(family: Family, study: Study, settings: Settings, test: np.ndarray
     with one_blas_thread():
         fit = family.fit(training, settings)
         predictions = fit.predict(testing)
-        baseline = robust_baseline = family.null(training).predict(testing)
-        # A few wrong covariates can spoil the baseline, and the microbiome would get the credit for that.
-        if training.covariates.size and 0 < fit.outliers.mean() < 0.5:
-            robust_baseline = family.null(training.subset(~fit.outliers)).predict(testing)
-        losses = [family.losses(training, testing, each) for each in (predictions, baseline, robust_baseline)]
+        baseline = robust = nothing = family.null(training).predict(testing)
+        if training.covariates.size:
+            nothing = family.null(_bare(training)).predict(_bare(testing))
+            # A few wrong covariates can spoil the baseline, and the microbiome would get the credit for that.
+            if 0 < fit.outliers.mean() < 0.5:
+                robust = family.null(training.subset(~fit.outliers)).predict(testing)
+        losses = [family.losses(training, testing, each) for each in (predictions, baseline, robust, nothing)]
         return _Fold(
             predictions,
             baseline,
@@ -87,3 +91,7 @@ def _hold_out(family: Family, study: Study, settings: Settings, test: np.ndarray
             fit.converged,
             training.rank,
         )
+
+
+def _bare(study: Study) -> Study:
+    return replace(study, covariates=study.covariates[:, :0])

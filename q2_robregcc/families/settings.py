@@ -13,7 +13,7 @@ from q2_robregcc.study import Study
 from q2_robregcc.study.taxonomy.ranks import RANK_CHOICES
 
 LEAST_SAMPLES = 8
-DEFAULT_FOLDS = 10  # gives way to fewer subjects, who then have a fold each
+DEFAULT_FOLDS = {"folds": 10, "outer_folds": 5}  # They give way to fewer subjects, who then have a fold each.
 
 Self = TypeVar("Self", bound="Settings")
 
@@ -120,7 +120,7 @@ def check_share(name: str, value: Any, most: float) -> None:
 
 def check_size(study: Study, folds: int | None, name: str = "folds") -> None:
     samples, covariates = study.covariates.shape
-    gives_way = name == "folds" and folds == DEFAULT_FOLDS
+    gives_way = folds == DEFAULT_FOLDS[name]
     if folds is not None and study.sampling.count < folds and not gives_way:
         raise ValueError(
             f"There are fewer {study.sampling.noun} ({study.sampling.count}) than folds ({folds}). "

@@ -14,7 +14,7 @@ import pandas as pd
 
 from q2_robregcc.records.columns import TUNED_SETTINGS
 from q2_robregcc.records.layouts import layout
-from q2_robregcc.records.verdict import LEVEL, Check, Gain, decide, is_tested
+from q2_robregcc.records.verdict import LEVEL, UNITS_NEEDED, UNTESTED, Check, Gain, decide, is_tested
 from q2_robregcc.study import CovariateCoding, TableCoding
 
 # How a model's penalty was chosen.
@@ -207,6 +207,8 @@ class Assessment:
     @property
     def verdict(self) -> str:
         """``predicts``, ``slight``, ``no-evidence``, ``untested`` or ``confounded``, as in the report."""
+        if UNITS_NEEDED in self.details:
+            return UNTESTED
         return decide(self.gain, self.checks, self.p_value <= LEVEL if is_tested(self) else None)
 
     @property

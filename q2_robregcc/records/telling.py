@@ -9,27 +9,30 @@ from q2_robregcc.records.verdict import (
     COLUMN,
     CONFOUNDED,
     DEPTH,
+    INSEPARABLE,
+    LEVELS,
     NO_EVIDENCE,
+    NOTHING,
     PREDICTS,
     SLIGHT,
     SLIGHT_GAIN,
+    UNITS_NEEDED,
     UNTESTED,
     Check,
     Gain,
     percent,
 )
+from q2_robregcc.study.wording import quoted
 
 
 def headline(assessment: Assessment) -> str:
     target = assessment.outcome + (" beyond the covariates" if assessment.covariates else "")
     verdict = assessment.verdict
     if verdict == CONFOUNDED:
-        check = assessment.checks[-1]
-        cause = {COLUMN: f"samples with the same {check.column}", DEPTH: "sequencing depth"}
-        return (
-            f"The apparent prediction of {assessment.outcome} is confounded by "
-            f"{cause.get(check.kind, 'samples that belong together')}."
-        )
+        cause = confounder(next(check for check in assessment.checks if check.erases(assessment.gain)))
+        return f"The apparent prediction of {assessment.outcome} is confounded by {cause}."
+    if UNITS_NEEDED in assessment.details:
+        return f"The study is too small to test whether the microbiome predicts {target}."
     small = min([assessment.gain.value, *(check.gain.value for check in assessment.checks)]) < SLIGHT_GAIN
     return {
         PREDICTS: f"The microbiome predicts {target}.",
@@ -37,6 +40,13 @@ def headline(assessment: Assessment) -> str:
         NO_EVIDENCE: f"No evidence of predictive power for {target}.",
         UNTESTED: "The error is below the baseline’s, but chance has not been ruled out.",
     }[verdict]
+
+
+def confounder(check: Check) -> str:
+    """Completes “confounded by …”."""
+    if check.column:
+        return f"samples with the same {check.column}"
+    return "sequencing depth" if check.kind == DEPTH else "samples that belong together"
 
 
 def summary(assessment: Assessment) -> str:
@@ -47,11 +57,53 @@ def summary(assessment: Assessment) -> str:
 
 
 def noteworthy(checks: Sequence[Check], gain: Gain) -> list[Check]:
-    """The check that erases the gain; or else the grouping that lowers it most, and the depth."""
+    """The check that erases the gain; or else each column's, the depth's, and the worst grouping's."""
     if erasing := [check for check in checks if check.erases(gain)]:
         return erasing
-    groupings = sorted((check for check in checks if check.kind != DEPTH), key=lambda check: check.gain.value)
-    return [*groupings[:1], *(check for check in checks if check.kind == DEPTH)]
+    held = [check for check in checks if check.kind not in (NOTHING, INSEPARABLE)]
+    groupings = [check for check in held if check.kind != DEPTH]
+    worst = min(groupings, key=lambda check: check.gain.value, default=None)
+    return [check for check in held if check.column or check.kind == DEPTH or check is worst]
+
+
+def check_cautions(checks: Sequence[Check], gain: Gain, outcome: str) -> list[str]:
+    """What the checks found that a reader must know."""
+    found = [check_notice(check, gain, outcome) for check in checks if check.erases(gain)]
+    if columns := [check.column for check in checks if check.kind == INSEPARABLE]:
+        named = f"The columns {quoted(columns, 6)} go" if columns[1:] else f"The column {columns[0]!r} goes"
+        found.append(
+            f"{named} so closely with {outcome} that the two cannot be told apart. If that only restates "
+            f"{outcome}, or follows from it, all is well. If it is a sequencing run, batch, site or cage, "
+            "the prediction and the taxa may be due to it alone."
+        )
+    for check in checks:
+        if check.kind == NOTHING and gain.value - check.gain.value >= SLIGHT_GAIN:
+            design = (
+                f" {check.column!r} has {check.groups:,} levels. If they are matched pairs or subjects, a "
+                "level learnt from one sample misleads about its partner: make it the --p-subject (groups=), "
+                "not a covariate."
+            )
+            found.append(
+                f"The covariates predict {outcome} worse than knowing nothing, so beating them says little. "
+                f"Against knowing nothing, the gain is {check.gain}.{design if check.column else ''}"
+            )
+    return found
+
+
+def too_few_notice(units: int, needed: int, subject: str | None) -> str:
+    named = f"groups of {subject!r}" if subject else "independent samples"
+    return (
+        f"With only {units} {named}, no test can rule out chance, however large the effect: there are too "
+        f"few ways to share the outcomes among them. It takes {needed}, and more for a modest effect."
+    )
+
+
+def cautions(assessment: Assessment) -> list[str]:
+    """What must be said beside the verdict, whatever it is."""
+    found = check_cautions(assessment.checks, assessment.gain, assessment.outcome)
+    if counts := assessment.details.get(UNITS_NEEDED):
+        found.append(too_few_notice(counts[0], counts[1], assessment.subject))
+    return found
 
 
 def check_notice(check: Check, gain: Gain, outcome: str) -> str:
@@ -66,6 +118,10 @@ def check_notice(check: Check, gain: Gain, outcome: str) -> str:
         found = f"{outcome} follows sequencing depth. Against a baseline that knows the depth, {result}."
         return f"{found} {advice}" if erased else found
     alike = f"have a similar microbiome and a similar {outcome}"
+    if check.kind == LEVELS:
+        found = f"Samples with the same {check.column!r} {alike}. Within its {check.groups} groups, {result}."
+        flag = f"--p-covariates {shlex.quote(str(check.column))}"
+        return f"{found} If they are batches, runs or centres, run again with {flag} (covariates=)."
     if check.kind == COLUMN:
         return (
             f"Samples with the same {check.column!r} {alike}. With each of its {check.groups:,} groups held "

@@ -15,8 +15,12 @@ PREDICTS, SLIGHT, NO_EVIDENCE, UNTESTED, CONFOUNDED = (
     "confounded",
 )
 
-# What a check allows for.
-COLUMN, LOOKALIKES, SAME_OUTCOME, DEPTH = "column", "lookalikes", "same-outcome", "depth"
+# The kinds of check: groups that were held out whole, or else a level for each; depth; no covariates; and a
+# column that cannot be allowed for.
+COLUMN, LOOKALIKES, SAME_OUTCOME = "column", "lookalikes", "same-outcome"
+LEVELS, DEPTH, NOTHING, INSEPARABLE = "levels", "depth", "nothing", "inseparable"
+
+UNITS_NEEDED = "units_needed"  # in the details of an assessment whose design no test can pass
 
 LEVEL = 0.05
 SLIGHT_GAIN = 0.05
@@ -58,7 +62,10 @@ class Check:
     Attributes
     ----------
     kind : str
-        ``column``, ``lookalikes`` or ``same-outcome`` for groups that were held out together; or ``depth``.
+        ``column``, ``lookalikes`` or ``same-outcome`` for groups that were held out together. ``levels`` or
+        ``depth`` for a baseline that knows each sample's group or depth, and ``nothing`` for one that knows
+        no covariate. ``inseparable`` for a column that cannot be told from the outcome, which leaves the gain
+        as it was.
     column : str or None
         The metadata column that gave the groups.
     groups : int or None
@@ -76,6 +83,8 @@ class Check:
         return cls(stored["kind"], stored["column"], stored["groups"], Gain(**stored["gain"]))
 
     def erases(self, gain: Gain) -> bool:
+        if self.kind in (NOTHING, INSEPARABLE):
+            return False
         if self.gain.value < min(SLIGHT_GAIN, _KEPT_SHARE * gain.value):
             return True
         return not self.gain.is_clear and self.gain.value < _KEPT_SHARE * gain.value
@@ -98,11 +107,13 @@ def decide(gain: Gain, checks: Sequence[Check], beats_chance: bool | None) -> st
     """``beats_chance`` is None if that was not tested."""
     if any(check.erases(gain) for check in checks):
         return CONFOUNDED
+    gains = [gain, *(check.gain for check in checks)]
+    if min(each.value for each in gains) <= 0:  # As when a model is worse than knowing nothing.
+        return NO_EVIDENCE
     if beats_chance is None:
-        return UNTESTED if gain.value > 0 else NO_EVIDENCE
+        return UNTESTED
     if not beats_chance or gain.least <= 0:
         return NO_EVIDENCE
-    gains = [gain, *(check.gain for check in checks)]
     return PREDICTS if all(each.value >= SLIGHT_GAIN and each.is_clear for each in gains) else SLIGHT
 
 

@@ -1,8 +1,8 @@
 """Each taxon on its own: does it rise or fall with the target, relative to the typical taxon?
 
 Least squares of each log proportion on the target, beside the covariates, the log depth and a level per
-stratum. Closure moves all taxa alike but leaves a zero a zero, so each taxon gives up the typical taxon's
-movement only as far as it is seen. docs/method.md gives the reasons.
+stratum. Closure and depth move all taxa alike but leave a zero a zero, so each taxon gives up the typical
+taxon's movement only as far as it is seen. docs/method.md gives the reasons.
 """
 
 from dataclasses import dataclass
@@ -21,7 +21,9 @@ class Constants:
     fewest_taxa: int = 4  # Among fewer, none is typical: one that rises looks like the others falling.
     reach: float = 3.0  # Robust SDs to where a taxon stops being typical. 2 to 4.7 did alike in simulations.
     steps: int = 10  # Of the biweight. The first does nearly all the work.
-    drift: float = 0.2  # A taxon's SDs per log depth beyond what sampling explains. Less alarms if shallow.
+    # A taxon's SDs per log depth, beyond what sampling explains: the least tried that held the level in
+    # simulations with one group 4 or 10 times shallower. A free slope left a third of the power.
+    drift: float = 0.05
     spare_freedom: float = 1.0  # Given up as zeros are not normal: else 3 against 3 subjects alarm in 16%.
     kurtosis: float = 3.0  # A normal target's. One that rests on fewer samples loses degrees of freedom.
     rounding: float = 1e-10  # A share or a log-ratio below this is rounding error.
@@ -143,7 +145,7 @@ def _members(codes: np.ndarray, values: np.ndarray) -> sparse.csr_array:
 
 
 class _Nuisance:
-    """Orthonormal bases of the strata (sparse rows) and of what the terms add to them (dense columns)."""
+    """Orthogonal bases of the strata (sparse rows) and of what the terms add to them (dense columns)."""
 
     def __init__(self, terms: np.ndarray, strata: np.ndarray) -> None:
         _, codes, sizes = np.unique(strata, return_inverse=True, return_counts=True)
@@ -153,7 +155,7 @@ class _Nuisance:
         self.terms = basis[:, lengths > CONSTANTS.rounding]
 
     def add(self, term: np.ndarray, drift: float) -> np.ndarray:
-        """Allow for a term whose slope is random, with an SD of ``drift`` noise SDs. Returns its direction."""
+        """Allow for a term with a random slope, of ``drift`` noise SDs. Returns the term's direction."""
         trend = self.residuals(term[:, None])[:, 0]
         if (length := np.linalg.norm(trend)) <= CONSTANTS.rounding * np.linalg.norm(term):
             return np.zeros(term.size)

@@ -27,6 +27,11 @@ class Outcome(ABC):
         return (self.name,)
 
     @property
+    def names(self) -> list[str]:
+        """The words in which it is written, if any."""
+        return []
+
+    @property
     def codes(self) -> np.ndarray:
         """A code per sample, which those with the very same outcome share."""
         return np.unique(self.values, return_inverse=True, axis=0)[1].ravel()

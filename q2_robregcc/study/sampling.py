@@ -55,9 +55,11 @@ class Sampling:
         return "samples" if self.subjects is None and self.clusters is None else "subjects"
 
     def subset(self, rows: np.ndarray) -> Sampling:
+        """Within a single unit, only its samples are left to be held out."""
+        units = Sampling.of(self.units[rows]).units
         return replace(
             self,
-            units=Sampling.of(self.units[rows]).units,
+            units=units if units.any() else np.arange(units.size),
             subjects=None if self.subjects is None else self.subjects.iloc[rows],
             specimens=None if self.specimens is None else self.specimens[rows],
         )

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from q2_robregcc.evaluation.arrangements import units_needed
 from q2_robregcc.evaluation.confounding import gain_again, run_checks
 from q2_robregcc.evaluation.constants import SCREEN
-from q2_robregcc.evaluation.gain import measure_gain
+from q2_robregcc.evaluation.gain import against_nothing, measure_gain
 from q2_robregcc.evaluation.groupings import Suspects
 from q2_robregcc.evaluation.held_out import Splitter, cross_validate
 from q2_robregcc.evaluation.ranks import choose_rank
@@ -16,12 +18,14 @@ from q2_robregcc.evaluation.screening.association import association_p_value
 from q2_robregcc.families.base import Family, Fit, prepare
 from q2_robregcc.families.settings import Settings, check_size
 from q2_robregcc.records.screening import RATE
+from q2_robregcc.records.telling import too_few_notice
 from q2_robregcc.records.verdict import Check, Gain
 from q2_robregcc.runtime import NOT_CONVERGED, one_blas_thread
 from q2_robregcc.solver.design import Design
 from q2_robregcc.stats.intervals import Inference
 from q2_robregcc.study import FilteredTable, Study
 from q2_robregcc.study.metadata.alignment import Column
+from q2_robregcc.study.sampling import Sampling
 from q2_robregcc.study.table.abundances import prevalence
 
 _FOLDS, _PERMUTATIONS = range(2)  # Each has its own stream of seeds.
@@ -91,25 +95,26 @@ class Screener:
         study, present, transform = self.read(self.study, column)
         settings = replace(self.settings, brief=True)
         check_size(study, settings.folds)
+        if needed := units_needed(study):
+            raise ValueError(too_few_notice(study.sampling.count, needed, study.sampling.subject))
         ranked = choose_rank(study, settings)
         fit = self.family.fit(ranked, settings)
 
         quick = replace(settings, folds=min(settings.folds or SCREEN.inner_folds, SCREEN.inner_folds))
         splitter = Splitter([fit.design.remoteness], self.outer_folds, 1, [settings.random_state, _FOLDS])
         (held_out,) = cross_validate(self.family, study, quick, splitter.splits(study))
-        gain, checks = measure_gain(study, [held_out]), []
+        gain = measure_gain(study, [held_out])
+        checks = against_nothing(study, [held_out], gain)
         # One split shows nothing of the luck of the folds, so a gain must clear its standard error.
         gain = replace(gain, least=(gain.value + gain.low) / 2)
         p_values = [self._p_value(study, fit.design if len(study.levels) == 1 else None)]
-
-        def measure(adjusted: Study) -> Gain | None:
-            p_values.append(self._p_value(adjusted))
-            return gain_again(self.family, quick, splitter, None, adjusted) if gain.least > 0 else None
-
         if p_values[0] <= RATE:  # No other outcome can pass.
-            checks = list(
-                run_checks(self.family, study, self.suspects and self.suspects.subset(present), gain, measure)
-            )
+            suspects, measured = self.suspects and self.suspects.subset(present), gain.least > 0
+            # With no gain to lose, only the p-value is found again.
+            measure = partial(gain_again, self.family, quick, splitter, None) if measured else _unmeasured
+            for check, adjusted in run_checks(self.family, study, suspects, held_out, gain, measure):
+                checks += [check] if measured else []
+                p_values += [] if adjusted is study else [self._p_value(adjusted)]
         return Screened(
             present,
             transform,
@@ -132,6 +137,10 @@ class Screener:
         design = design or prepare(study.at_fixed_rank(), self.settings)[1]
         seed = [self.settings.random_state, _PERMUTATIONS]
         return association_p_value(design, self.family.null(study), self.permutations, seed)
+
+
+def _unmeasured(study: Study, outer: Sampling) -> Gain:
+    return Gain(1.0, 1.0, 1.0, 1.0)
 
 
 def _table_use(study: Study, table: FilteredTable) -> TableUse:

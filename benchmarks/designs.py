@@ -1,0 +1,77 @@
+"""Planted designs: public tables with a known answer put into them."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.studies import centred_log_ratios, data_file, whole_table
+
+SPIKED_TABLES = ("crohn", "metabolites-kim", "hmp2", "crc")
+SPIKED_FORMS = ("null", "grown", "shallow")
+
+
+@cache
+def _shares(name: str) -> pd.DataFrame:
+    table = whole_table(name)
+    table = table[table.sum(axis=1) > 0]
+    return table.div(table.sum(axis=1), axis=0)
+
+
+def spiked(
+    table_name: str, form: str, seed: int, depth_sd: float = 0.5
+) -> tuple[pd.DataFrame, np.ndarray, list[str]]:
+    """Counts (samples × features), each sample's group (0 or 1), and the taxa that grew.
+
+    120 samples are dealt into two groups and their reads redrawn, at log-normal depths around 3,000.
+    ``null``: no more. ``grown``: in group 1, six of the 30 commonest taxa (by mean share) first grow
+    fourfold. ``shallow``: group 1 has a quarter of the depth.
+    """
+    if form not in SPIKED_FORMS:
+        raise ValueError(f"form is one of {', '.join(SPIKED_FORMS)}, but got {form!r}.")
+    random, whole = np.random.default_rng(seed), _shares(table_name)
+    dealt = whole.iloc[random.choice(len(whole), 120, replace=False)]
+    shares, groups = dealt.to_numpy(copy=True), np.repeat([0, 1], 60)
+    depths = random.lognormal(np.log(3000), depth_sd, 120)
+    grown = np.empty(0, int)
+    if form == "grown":
+        grown = random.choice(np.argsort(-shares.mean(axis=0), kind="stable")[:30], 6, replace=False)
+        shares[np.ix_(groups == 1, grown)] *= 4
+    elif form == "shallow":
+        depths[groups == 1] /= 4
+    counts = random.multinomial(np.rint(depths).astype(int), shares / shares.sum(axis=1, keepdims=True))
+    return pd.DataFrame(counts, dealt.index, dealt.columns), groups, list(dealt.columns[grown])
+
+
+@cache
+def _followed_subjects() -> tuple[pd.DataFrame, pd.Series]:
+    table = whole_table("uc-calprotectin")
+    metadata = pd.read_csv(data_file("uc-calprotectin") / "metadata.tsv", sep="\t", index_col=0)
+    subjects = metadata.loc[table.index, "subject"]
+    subjects = subjects[subjects.map(subjects.value_counts()) >= 3]
+    table = table.loc[subjects.index]
+    return table.loc[:, (table > 0).mean() >= 0.1], subjects
+
+
+def within(seed: int) -> tuple[pd.DataFrame, np.ndarray, pd.Series, list[str], list[str]]:
+    """Counts (samples × features), the outcome, the subjects, the four taxa that act and the four decoys.
+
+    The samples are uc-calprotectin's, from subjects with three or more. A contrast of four taxa acts on the
+    outcome, with an SD of 1 within subjects. The subject means of a contrast of four others go with the
+    subjects' levels, with an SD of 2. Subject noise and sample noise have an SD of 1. The eight are drawn
+    from the 30 taxa seen most often, and each four alternates in sign, starting with plus.
+    """
+    random, (table, subjects) = np.random.default_rng(seed), _followed_subjects()
+    codes, ratios = pd.factorize(subjects)[0], centred_log_ratios(table.to_numpy(float))
+    commonest = np.argsort(-(table.to_numpy() > 0).sum(axis=0), kind="stable")[:30]
+    acting, decoys = random.choice(commonest, (2, 4), replace=False)
+
+    def subject_means(values: np.ndarray) -> np.ndarray:
+        return np.bincount(codes, values) / np.bincount(codes)
+
+    signs = np.array([1.0, -1.0, 1.0, -1.0])
+    signal, levels = ratios[:, acting] @ signs, subject_means(ratios[:, decoys] @ signs)
+    signal /= (signal - subject_means(signal)[codes]).std()
+    levels = 2 * levels / levels.std() + random.standard_normal(levels.size)
+    outcome = signal + levels[codes] + random.standard_normal(codes.size)
+    return table.copy(), outcome, subjects.copy(), list(table.columns[acting]), list(table.columns[decoys])
