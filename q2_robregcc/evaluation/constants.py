@@ -18,7 +18,7 @@ class Checks:
 
     many: int = 10  # groups: fewer are batches, which can each have a level; more are a sample of subjects
     telling: float = 0.25  # × the gain: the least share of the outcome that suspect groups must hold
-    nearly: float = 0.9  # of an agreement, a variance or the best silhouette counts as all of it
+    nearly: float = 0.9  # of a class, a variance or the best silhouette counts as all of it
     most_columns: int = 3  # to check, since each costs a cross-validation
     cuts: tuple[float, ...] = (0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1, 0.05)  # 1 − a correlation
     distinct: float = 0.12  # mean silhouette; simulated tables with no subjects stay below it

@@ -144,20 +144,18 @@ class _Evidence:
         if grouping.is_few and _follows_from(outcome.response[present], grouping.codes[present]):
             return ()
         units = self.study.sampling.grouped(grouping.filled).units
-        spread = all(
-            np.unique(units[each == value]).size > 1 for each in outcome.strata for value in set(each)
-        )
+        # With a group held out, some of each stratum must be left to learn from.
+        strata = [units[each == value] for each in outcome.strata for value in np.unique(each)]
+        spread = all(np.bincount(members).max() <= CHECKS.nearly * members.size for members in strata)
         return (LEVELS,) * (grouping.is_few and varies) + (kind,) * bool(spread and units.max() > 1)
 
 
 def _follows_from(response: np.ndarray, codes: np.ndarray) -> bool:
-    """Whether the outcome all but says each sample's group, as with renamed classes or binned numbers."""
-    sizes = np.bincount(codes)
+    """Whether the outcome says each sample's group, as with renamed classes or binned numbers."""
     tree = DecisionTreeClassifier(
-        max_leaf_nodes=max(np.count_nonzero(sizes), response.shape[1]), random_state=0
+        max_leaf_nodes=max(np.unique(codes).size, response.shape[1]), random_state=0
     )
-    wrong = np.count_nonzero(tree.fit(response, codes).predict(response) != codes)
-    return bool(wrong <= (1 - CHECKS.nearly) * (codes.size - sizes.max()))
+    return bool(tree.fit(response, codes).score(response, codes) == 1)
 
 
 def _unlike_an_id(column: Column) -> tuple[bool, bool]:

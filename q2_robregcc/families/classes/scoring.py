@@ -15,7 +15,7 @@ from q2_robregcc.stats.roc import (
 )
 from q2_robregcc.study import Study
 
-_COHORT = 5  # A subject with so many samples of each of two classes is a cohort, and has an AUC of its own.
+_COHORT = 10  # A subject with so many samples, and two of each of two classes, is a cohort with its own AUC.
 
 
 def score_classes(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
@@ -59,8 +59,8 @@ def _cohorts(study: Study, probabilities: np.ndarray) -> list[dict[str, Any]]:
     cohorts = []
     for name, rows in subjects.groupby(subjects.to_numpy()).indices.items():
         labels = study.outcome.values[rows]
-        present = np.flatnonzero(np.bincount(labels) >= _COHORT)
-        if present.size >= 2:
+        present = np.flatnonzero(np.bincount(labels) >= 2)
+        if present.size >= 2 and rows.size >= _COHORT:
             told = present[1:] if probabilities.shape[1] == 2 else present
             area = area_under_roc(labels, probabilities[rows], np.arange(rows.size), *told)
             cohorts.append({"name": name, "samples": rows.size, **area._asdict()})
