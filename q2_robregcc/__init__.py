@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from q2_robregcc._version import __version__ as __version__
 
 __all__ = [
+    "CovariateScorer",
     "RobustLogContrast",
     "RobustLogContrastCV",
     "RobustLogContrastClassifier",
@@ -16,6 +17,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from q2_robregcc.estimators import (
+        CovariateScorer,
         RobustLogContrast,
         RobustLogContrastClassifier,
         RobustLogContrastCV,

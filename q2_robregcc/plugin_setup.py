@@ -1,14 +1,15 @@
 """Registration alone. Every `qiime` command loads this, so it imports no solver and no plotting library."""
 
 from collections.abc import Callable
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from q2_types.sample_data import SampleData
-from qiime2.plugin import Citations, Plugin
+from qiime2.plugin import Categorical, Citations, MetadataColumn, Numeric, Plugin, Visualization
 
 from q2_robregcc._version import __version__
-from q2_robregcc.actions import examples, visualizers
+from q2_robregcc.actions import examples, neighbours, visualizers
 from q2_robregcc.actions import parameters as declared
 from q2_robregcc.actions.assess import assess
 from q2_robregcc.actions.classify import classify, robust_classify
@@ -257,3 +258,28 @@ for visualizer, name, description in (
         inputs=declared.MODEL_INPUT,
         examples={"plot": examples.visualize(visualizer.__name__)},
     )
+
+if find_spec("q2_sample_classifier"):
+    for pipeline, name, kinds, description in (
+        (
+            neighbours.confusion_matrix,
+            "Plot predicted against true classes.",
+            SampleData[types.RobustPredictions | types.RobustLabels],
+            "From `predict`, or the held-out `labels` of `classify`.",
+        ),
+        (
+            neighbours.scatterplot,
+            "Plot predicted against true values.",
+            SampleData[types.RobustPredictions],
+            "From `predict`.",
+        ),
+    ):
+        _register(
+            plugin.pipelines,
+            pipeline,
+            name=name,
+            description="Hands the predictions to q2-sample-classifier's visualizer of the same name.",
+            inputs={"predictions": (kinds, description)},
+            parameters={"truth": (MetadataColumn[Categorical | Numeric], "The true outcomes.")},
+            outputs={"visualization": (Visualization, "The plot, and measures of accuracy.")},
+        )

@@ -1,4 +1,4 @@
-# This recipe is unbuilt: it has never been run through conda-build.
+# conda-build builds this recipe. Its test section needs QIIME 2's channel, and has not been run there.
 # tests/packaging/test_metadata.py holds its requirements to those in pyproject.toml.
 # conda-build reads the recipe once before it has the source, and finds no version then.
 {% set found = load_file_regex(load_file="q2_robregcc/_version.py", regex_pattern='__version__ = "(.+)"') %}
@@ -38,13 +38,12 @@ requirements:
     - qiime2 >=2022.11  # From 2026 on, this package gives that import name to rachis.
 
 test:
-  requires:
-    - rachis-cli  # Called q2cli in earlier releases.
   imports:
     - q2_robregcc.estimators
     - q2_robregcc.plugin_setup
   commands:
-    - qiime robregcc --help
+    # Not through `qiime`, whose package is q2cli in some distributions and rachis-cli in others.
+    - python -c "from qiime2.sdk import PluginManager; assert PluginManager().plugins['robregcc'].actions"
 
 about:
   summary: Robust log-contrast regression and classification on microbiome compositions

@@ -6,9 +6,9 @@
 
 from inspect import signature
 
-import biom
 import qiime2
 from q2_types.feature_data import TSVTaxonomyFormat
+from q2_types.feature_table import BIOMV210Format
 
 from q2_robregcc.records.model import Assessment
 
@@ -18,7 +18,7 @@ from .parameters import NUMERIC_ONLY
 
 
 def assess(
-    table: biom.Table,
+    table: BIOMV210Format,
     metadata: qiime2.Metadata,
     outcome: str,
     taxonomy: TSVTaxonomyFormat = None,

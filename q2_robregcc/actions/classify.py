@@ -4,10 +4,10 @@
 # mypy: implicit-optional
 # ruff: noqa: RUF013
 
-import biom
 import pandas as pd
 import qiime2
 from q2_types.feature_data import TSVTaxonomyFormat
+from q2_types.feature_table import BIOMV210Format
 
 from q2_robregcc.records.model import Model
 
@@ -15,7 +15,7 @@ from .fitting import run_fit, run_pipeline
 
 
 def robust_classify(
-    table: biom.Table,
+    table: BIOMV210Format,
     metadata: qiime2.Metadata,
     outcome: str,
     taxonomy: TSVTaxonomyFormat = None,

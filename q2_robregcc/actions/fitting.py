@@ -12,7 +12,7 @@ from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.telling import summary
 
 from .inputs import Arguments, Inputs, check_ids, read_inputs
-from .notices import announce, once_each, show, study_warnings
+from .notices import announced, once_each, retell, show, study_warnings
 from .parameters import ASSESSMENT
 
 
@@ -41,14 +41,9 @@ def run_fit(kind: str, arguments: Arguments) -> tuple[Model, pd.DataFrame, pd.Da
     if arguments["rank"] in (None, "auto"):
         check_ids(inputs.table.feature_ids, "feature")
     estimator = _estimator(kind, arguments, inputs)
-    with study_warnings() as unusual:
+    with study_warnings(inputs.notices) as unusual:
         estimator.fit(inputs.table, inputs.outcome, covariates=inputs.covariates, groups=inputs.subjects)
-    model = estimator.to_model()
-    model = replace(
-        model,
-        constraint=inputs.constraint,
-        notices=announce([*inputs.notices, *model.notices], [*inputs.notices, *unusual]),
-    )
+    model = announced(replace(estimator.to_model(), constraint=inputs.constraint), inputs.notices, unusual)
     # With several sets of coefficients, a column is named like "lower: UC vs healthy".
     wanted = layout(model.family).coefficient_columns
     columns = [name for name in model.features if name.partition(": ")[0] in wanted]
@@ -61,7 +56,7 @@ def run_assessment(kind: str, arguments: Arguments) -> Assessment:
     from q2_robregcc.estimators import assess
 
     inputs = read_inputs(arguments)
-    with study_warnings() as unusual:
+    with study_warnings(inputs.notices) as unusual:
         result = assess(
             _estimator(kind, arguments, inputs),
             inputs.table,
@@ -71,9 +66,9 @@ def run_assessment(kind: str, arguments: Arguments) -> Assessment:
             **{name: arguments[name] for name in ASSESSMENT},
             metadata=inputs.table.metadata,
         )
-    notices = announce([*inputs.notices, *result.notices], [*inputs.notices, *unusual])
-    show(summary(result))
-    return replace(result, notices=notices)
+    result = announced(result, inputs.notices, unusual)
+    show(summary(result), warning=False)
+    return result
 
 
 def run_pipeline(fit: str, outcome_type: str, ctx: Any, **arguments: Any) -> tuple[Any, ...]:
@@ -82,6 +77,11 @@ def run_pipeline(fit: str, outcome_type: str, ctx: Any, **arguments: Any) -> tup
     with once_each():
         model, *results = ctx.get_action("robregcc", fit)(**shared)
         (assessment,) = ctx.get_action("robregcc", "assess")(**arguments, outcome_type=outcome_type)
+        # Actions that ran in another process, or whose results were cached, have told the user nothing.
+        assessed = assessment.view(Assessment)
+        retell(model.view(Model))
+        retell(assessed)
+        show(summary(assessed), warning=False)
     report = ctx.get_action("robregcc", "report")
     return (
         model,

@@ -4,14 +4,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import biom
 import pandas as pd
 import qiime2
 from q2_types.feature_data import TSVTaxonomyFormat
-from qiime2.metadata.base import is_id_header
+from q2_types.feature_table import BIOMV210Format
+from scipy import sparse
 
+from q2_robregcc.artifacts.transformers import is_metadata_id
 from q2_robregcc.study import Table, find_lineages, groups_at_rank, groups_from_labels
-from q2_robregcc.study.metadata.cells import tidy
+from q2_robregcc.study.metadata.cells import find_name, tidy
 from q2_robregcc.study.wording import EXAMPLES, quoted, suggestion
 
 # An action's arguments by name. The flags are named as the estimators' parameters are.
@@ -38,28 +39,34 @@ def read_inputs(request: Arguments) -> Inputs:
     if rank is not None and own_groups is not None:
         raise ValueError("Give either --p-constraint-rank or --m-subcompositions-file, not both.")
     subject, names = request["subject"], request["covariates"] or ()
-    outcome = None if "outcome" not in request else find_column(metadata, request["outcome"], "--p-outcome")
-    covariates = [_covariate(metadata, name) for name in names]
+    notices: list[str] = []
+    outcome = None
+    if "outcome" in request:
+        outcome = find_column(metadata, request["outcome"], "--p-outcome", notices)
+    covariates = [_covariate(metadata, name, notices) for name in names]
 
     table = replace(
         from_biom(request["table"]), metadata=None if metadata is None else metadata.to_dataframe()
     )
     taxonomy = read_taxonomy(request["taxonomy"])
     groups: list[str] | None = None
-    notices: list[str] = []
+    said: list[str] = []
     if rank is not None:
         lineages = find_lineages(table.feature_ids, taxonomy)[0]
-        groups, notices = groups_at_rank(table.feature_ids, lineages, rank)
+        groups, said = groups_at_rank(table.feature_ids, lineages, rank)
     elif own_groups is not None:
-        groups, notices = groups_from_labels(table.feature_ids, own_groups.to_series().to_dict())
+        groups, said = groups_from_labels(table.feature_ids, own_groups.to_series().to_dict())
+    notices += said
     return Inputs(
         table=table,
         outcome=outcome,
         covariates=pd.concat(covariates, axis=1) if covariates else None,
-        subjects=None if subject is None else find_column(metadata, subject, "--p-subject"),
+        subjects=None if subject is None else find_column(metadata, subject, "--p-subject", notices),
         subcompositions=groups,
         reference_levels=_reference_levels(
-            request["reference_levels"] or (), covariates if outcome is None else [outcome, *covariates]
+            request["reference_levels"] or (),
+            covariates if outcome is None else [outcome, *covariates],
+            notices,
         ),
         constraint=rank if own_groups is None else own_groups.name,
         taxonomy=taxonomy,
@@ -71,42 +78,48 @@ def names_classes(request: Arguments) -> bool:
     """Whether the outcome can only be meant as classes."""
     from q2_robregcc.families.classes.reading import holds_classes
 
-    outcome = find_column(request["metadata"], request["outcome"], "--p-outcome")
-    references = _reference_levels(request["reference_levels"] or (), [outcome])
-    return holds_classes(outcome[outcome.index.isin(request["table"].ids("sample"))], references)
+    outcome = find_column(request["metadata"], request["outcome"], "--p-outcome", [])
+    references = _reference_levels(request["reference_levels"] or (), [outcome], [])
+    return holds_classes(outcome[outcome.index.isin(from_biom(request["table"]).sample_ids)], references)
 
 
-def from_biom(table: biom.Table) -> Table:
-    return Table(table.matrix_data.T, table.ids("sample").tolist(), table.ids("observation").tolist())
+def from_biom(file: BIOMV210Format) -> Table:
+    """From the file itself: many releases of biom cannot read back an ID with an accent or a Greek letter."""
+    with file.open() as stored:
+        samples, features = (
+            [name.decode() if isinstance(name, bytes) else str(name) for name in stored[axis]["ids"][:]]
+            for axis in ("sample", "observation")
+        )
+        parts = tuple(stored["observation"]["matrix"][part][:] for part in ("data", "indices", "indptr"))
+    shape = len(samples), len(features)
+    return Table(
+        sparse.csc_matrix(parts, shape) if all(shape) else sparse.csc_matrix(shape), samples, features
+    )
 
 
 def check_ids(ids: Iterable[str], kind: str) -> None:
     """BIOM allows IDs that the outputs, being metadata, cannot hold. Better to say so before the work."""
-    if bad := [
-        name for name in ids if not name or name != name.strip() or name[0] == "#" or is_id_header(name)
-    ]:
+    if bad := [name for name in ids if not is_metadata_id(name)]:
         raise ValueError(
             f"QIIME 2 cannot write results for the {kind} IDs {quoted(bad, EXAMPLES)}: an ID may not be "
             "empty, start with '#', start or end with a space, or be a header word such as 'id'. Rename them."
         )
 
 
-def find_column(metadata: qiime2.Metadata | None, name: str, purpose: str) -> pd.Series:
+def find_column(metadata: qiime2.Metadata | None, name: str, purpose: str, notices: list[str]) -> pd.Series:
     if metadata is None:
         raise ValueError(f"{purpose} names the column {name!r}, but no --m-metadata-file was given.")
-    # An accent or a space can be typed in several ways that look alike.
-    matches = [name] if name in metadata.columns else [c for c in metadata.columns if tidy(c) == tidy(name)]
-    if len(matches) != 1:
+    if (found := find_name(name, metadata.columns, notices)) is None:
         several = "," in name and all(part.strip() in metadata.columns for part in name.split(","))
         raise ValueError(
             f"The metadata has no column {name!r} ({purpose}). "
             + ("Separate names by spaces, not commas." if several else suggestion(name, metadata.columns))
         )
-    return metadata.get_column(matches[0]).to_series()
+    return metadata.get_column(found).to_series()
 
 
-def _covariate(metadata: qiime2.Metadata, name: str) -> pd.Series:
-    column = find_column(metadata, name, "--p-covariates")
+def _covariate(metadata: qiime2.Metadata, name: str, notices: list[str]) -> pd.Series:
+    column = find_column(metadata, name, "--p-covariates", notices)
     if metadata.columns[column.name].type == "categorical":
         # Digits alone are typed as categorical only where the file's #q2:types row says so.
         present = column.dropna()
@@ -115,7 +128,9 @@ def _covariate(metadata: qiime2.Metadata, name: str) -> pd.Series:
     return column
 
 
-def _reference_levels(pairs: Sequence[str], columns: Sequence[pd.Series]) -> dict[str, str] | None:
+def _reference_levels(
+    pairs: Sequence[str], columns: Sequence[pd.Series], notices: list[str]
+) -> dict[str, str] | None:
     names = {tidy(str(column.name)): str(column.name) for column in columns}
     levels: dict[str, str] = {}
     for pair in pairs:
@@ -126,7 +141,7 @@ def _reference_levels(pairs: Sequence[str], columns: Sequence[pd.Series]) -> dic
         level = text.partition("::")[2] if typed is None else text[len(typed) + 2 :]
         if not column or not level:
             raise ValueError(f"--p-reference-levels got {pair!r}. Write column::level, as in diet::omnivore.")
-        column = names.get(column, column)
+        column = find_name(column, names.values(), notices) or column
         if column in levels:
             raise ValueError(f"--p-reference-levels names {column!r} twice. Give one level per column.")
         levels[column] = level.strip()

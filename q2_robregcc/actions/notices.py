@@ -5,16 +5,22 @@ Without --verbose the command line sends all that an action prints to a log, whi
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import qiime2.core.exceptions
 
-from q2_robregcc.study.wording import Routine
+from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.screening import Screening
+from q2_robregcc.study.wording import Routine, explained_by
 
+Record = TypeVar("Record", Model, Assessment, Screening)
+
+_UNUSUAL = "unusual_notices"  # in a result's details: their places among its notices
 _said: ContextVar[set[str] | None] = ContextVar("said", default=None)
 
 
@@ -28,17 +34,19 @@ def once_each() -> Iterator[None]:
         _said.reset(token)
 
 
-def show(line: str) -> None:
+def show(line: str, warning: bool = True) -> None:
     """Put a line before the user, with or without --verbose. Only --quiet hides it."""
     if not _is_new(line):
         return
-    if category := getattr(qiime2.core.exceptions, "RachisWarning", None):
-        warnings.warn(line, category, stacklevel=2)
-    elif (command := _silent_command()) is not None:
-        # Older releases have no such warning, but click lets a command finish with a word of its own.
+    command, category = _running_command(), getattr(qiime2.core.exceptions, "RachisWarning", None)
+    verbose = True if command is None else command.params.get("verbose", False)
+    if verbose is None:
+        # click lets a command finish with a word of its own. Unlike a warning, that outlasts an error.
         if not (waiting := command.meta.setdefault(__name__, [])):
             command.call_on_close(partial(_print_all, waiting))
         waiting.append(line)
+    elif category and (warning or not verbose):
+        warnings.warn(line, category, stacklevel=2)
     else:
         _print(line, sys.stdout)
 
@@ -55,16 +63,33 @@ def announce(notices: Iterable[str], unusual: Iterable[str]) -> tuple[str, ...]:
     return tuple(map(str, notices))
 
 
+def announced(record: Record, given: Sequence[str], unusual: Sequence[str]) -> Record:
+    """Announce a result's notices after those ``given`` on its inputs, and store which were unusual."""
+    loud = [notice for notice in (*given, *unusual) if not isinstance(notice, Routine)]
+    notices = announce([*given, *record.notices], loud)
+    places = [place for place, notice in enumerate(notices) if notice in loud]
+    return replace(record, notices=notices, details=record.details | ({_UNUSUAL: places} if places else {}))
+
+
+def retell(record: Model | Assessment) -> None:
+    """Show a stored result's unusual notices."""
+    for place in record.details.get(_UNUSUAL, ()):
+        show(f"Notice: {record.notices[place]}")
+
+
 @contextmanager
-def study_warnings() -> Iterator[list[str]]:
-    """Collect, instead of showing, the notices that the estimators warn of. Those are the unusual ones."""
+def study_warnings(given: Sequence[str]) -> Iterator[list[str]]:
+    """Collect, instead of showing, the notices that the estimators warn of. Those are the unusual ones.
+
+    An error carries them, and those already ``given``.
+    """
     from sklearn.exceptions import ConvergenceWarning
 
     from q2_robregcc.estimators import StudyWarning
     from q2_robregcc.solver.kernels.jit import CacheWarning
 
     unusual: list[str] = []
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), explained_by(given, unusual):
         usual_way = warnings.showwarning
 
         def collect(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
@@ -87,12 +112,11 @@ def _is_new(line: str) -> bool:
     return new
 
 
-def _silent_command() -> Any:
-    """The running `qiime` command's click context, if it was given neither --verbose nor --quiet."""
-    if "q2cli" not in sys.modules or "click" not in sys.modules:
+def _running_command() -> Any:
+    """The `qiime` command's click context. Its ``verbose`` is None without --verbose or --quiet."""
+    if "click" not in sys.modules or sys.modules.keys().isdisjoint(("q2cli", "rachis_cli")):
         return None
-    command = sys.modules["click"].get_current_context(silent=True)
-    return command if command is not None and command.params.get("verbose", False) is None else None
+    return sys.modules["click"].get_current_context(silent=True)
 
 
 def _print_all(lines: list[str]) -> None:

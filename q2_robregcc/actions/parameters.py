@@ -239,7 +239,8 @@ SCREEN: Declared = {
     "metadata": (Metadata, "Sample metadata, for outcome columns, covariates and subjects."),
     "outcome_columns": (
         List[Str],
-        "The numeric metadata columns to explain, instead of a table of outcomes.",
+        "The metadata columns to explain, instead of a table of outcomes. With neither, every numeric column "
+        "that is not a covariate or the subject.",
     ),
     "transform": (
         Str % Choices(*TRANSFORMS),

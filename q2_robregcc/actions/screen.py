@@ -7,21 +7,25 @@
 from dataclasses import replace
 from typing import Any
 
-import biom
 import pandas as pd
 import qiime2
 from q2_types.feature_data import TSVTaxonomyFormat
+from q2_types.feature_table import BIOMV210Format
 
 from q2_robregcc.records.screening import Screening
+from q2_robregcc.study.metadata.alignment import Column
+from q2_robregcc.study.metadata.cells import is_missing
+from q2_robregcc.study.metadata.columns import holds_numbers
+from q2_robregcc.study.wording import count, listing
 
 from .fitting import estimator_parameters
-from .inputs import find_column, from_biom, read_inputs
-from .notices import announce, show, study_warnings
+from .inputs import Inputs, find_column, from_biom, read_inputs
+from .notices import announced, show, study_warnings
 
 
 def screen(
-    table: biom.Table,
-    outcomes: biom.Table = None,
+    table: BIOMV210Format,
+    outcomes: BIOMV210Format = None,
     metadata: qiime2.Metadata = None,
     outcome_columns: list = None,
     transform: str = "auto",
@@ -45,9 +49,10 @@ def screen(
     arguments = dict(locals())
     from q2_robregcc import estimators
 
-    values, inputs = _outcomes(outcomes, metadata, outcome_columns), read_inputs(arguments)
+    inputs = read_inputs(arguments)
+    values = _outcomes(outcomes, metadata, outcome_columns, inputs)
     names = ["transform", "outer_folds", "permutations", *estimators.RobustLogContrastCV().get_params()]
-    with study_warnings() as unusual:
+    with study_warnings(inputs.notices) as unusual:
         result = estimators.screen(
             inputs.table,
             values,
@@ -56,17 +61,53 @@ def screen(
             metadata=inputs.table.metadata,
             **estimator_parameters(arguments, inputs, names),
         )
-    notices = announce([*inputs.notices, *result.notices], [*inputs.notices, *unusual])
-    show(result.summary())
-    return replace(result, notices=notices, details=result.details | {"constraint": inputs.constraint})
+    result = announced(result, inputs.notices, unusual)
+    show(result.summary(), warning=False)
+    return replace(result, details=result.details | {"constraint": inputs.constraint})
 
 
-def _outcomes(table: biom.Table | None, metadata: qiime2.Metadata | None, names: list[str] | None) -> Any:
-    if (table is None) == (not names):
+def _outcomes(
+    table: BIOMV210Format | None, metadata: qiime2.Metadata | None, names: list[str] | None, inputs: Inputs
+) -> Any:
+    if (table is not None and names) or (table is None and metadata is None and not names):
         raise ValueError(
-            "Give the outcomes in one way: as a table (--i-outcomes), or as columns of the metadata "
-            "(--p-outcome-columns)."
+            "Give the outcomes in one way: as a table (--i-outcomes), or in the metadata "
+            "(--m-metadata-file), whose columns --p-outcome-columns can choose."
         )
     if table is not None:
         return from_biom(table)
-    return pd.concat([find_column(metadata, name, "--p-outcome-columns") for name in names or ()], axis=1)
+    if not names:
+        return _numeric_columns(inputs)
+    return pd.concat(
+        [find_column(metadata, name, "--p-outcome-columns", inputs.notices) for name in names], axis=1
+    )
+
+
+def _numeric_columns(inputs: Inputs) -> pd.DataFrame:
+    """Those of the metadata that have no other use."""
+    frame = inputs.table.metadata
+    assert frame is not None
+    used = [] if inputs.covariates is None else list(inputs.covariates)
+    frame = frame.drop(columns=used if inputs.subjects is None else [*used, inputs.subjects.name])
+    names = [name for name in frame if _is_measurement(frame[name])]
+    if not names:
+        raise ValueError(
+            "The metadata has no numeric column to screen, other than covariates and the subject. Give the "
+            "outcomes there, or as a table (--i-outcomes)."
+        )
+    others = frame.columns.difference(names, sort=False)
+    inputs.notices.append(
+        f"Took the metadata's {count(len(names), 'numeric column')} as outcomes: {listing(names)}. "
+        + (f"Not taken: {listing(others)}. " if len(others) else "")
+        + "If some only number subjects or batches, choose the outcomes with --p-outcome-columns."
+    )
+    return frame[names]
+
+
+def _is_measurement(column: pd.Series) -> bool:
+    cells = column.dropna()
+    if cells.dtype.kind == "f":
+        return not cells.empty
+    # One 'NA' makes QIIME 2 call a column categorical. With numbers alone, the #q2:types row did.
+    declared = pd.to_numeric(cells, errors="coerce").notna().all()
+    return not (declared or all(map(is_missing, cells))) and holds_numbers(Column("", cells.to_numpy(object)))

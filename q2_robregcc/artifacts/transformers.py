@@ -1,14 +1,18 @@
 """Formats ↔ the objects that actions and users work with."""
 
+import itertools
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import qiime2
+from qiime2.metadata.base import is_id_header
 
+from q2_robregcc.records.classes import probability_column
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import Screening
 from q2_robregcc.study import Prediction
+from q2_robregcc.study.metadata.cells import label
 
 from .formats import (
     RobRegCCAssessmentDirFmt,
@@ -60,7 +64,29 @@ def screening_to_frame(folder: RobRegCCScreeningDirFmt) -> pd.DataFrame:
 
 def screening_to_metadata(folder: RobRegCCScreeningDirFmt) -> qiime2.Metadata:
     frame = screening_to_frame(folder)
-    return qiime2.Metadata(frame.where(frame != ""))  # Metadata has no empty text, only missing values.
+    return _as_metadata(frame.where(frame != ""))  # Metadata has no empty text, only missing values.
+
+
+def is_metadata_id(name: str) -> bool:
+    return bool(name) and name == name.strip() and name[0] != "#" and not is_id_header(name)
+
+
+def _as_metadata(frame: pd.DataFrame) -> qiime2.Metadata:
+    """Quote the IDs that Metadata refuses, and number the columns that --p-where would take for one."""
+    ids, taken = [], set(frame.index)
+    for name in frame.index:
+        if not is_metadata_id(name):
+            while name in taken:
+                name = f"'{name}'"
+            taken.add(name)
+        ids.append(name)
+    columns: dict[str, str] = {}
+    for name in frame.columns:
+        free = (name if number == 1 else f"{name} ({number})" for number in itertools.count(1))
+        name = next(each for each in free if each.lower() not in columns)  # SQLite ignores case.
+        columns[name.lower()] = name
+    frame = frame.set_axis(pd.Index(ids, dtype=object, name=frame.index.name))
+    return qiime2.Metadata(frame.set_axis(list(columns.values()), axis=1))
 
 
 def _sample_table_views(kind: Any) -> list[Any]:
@@ -73,7 +99,7 @@ def _sample_table_views(kind: Any) -> list[Any]:
         return file.read()
 
     def to_metadata(file: Any) -> qiime2.Metadata:
-        return qiime2.Metadata(file.read())
+        return _as_metadata(file.read())
 
     from_frame.__annotations__["return"] = kind
     to_frame.__annotations__["file"] = to_metadata.__annotations__["file"] = kind
@@ -82,9 +108,10 @@ def _sample_table_views(kind: Any) -> list[Any]:
 
 def prediction_to_folder(prediction: Prediction) -> RobustPredictionsDirFmt:
     folder = RobustPredictionsDirFmt()
-    frame = pd.DataFrame(
-        {"prediction": prediction.values, **prediction.columns}, index=list(prediction.sample_ids)
-    )
+    frame = pd.DataFrame({"prediction": prediction.values, **prediction.columns}, list(prediction.sample_ids))
+    if any(name.startswith(probability_column("")) for name in prediction.columns):
+        # The classes as their columns name them, whatever type the labels had.
+        frame["prediction"] = [None if pd.isna(each) else label(each) for each in prediction.values]
     folder.predictions.write_data(RobustPredictionsFormat.write(frame), RobustPredictionsFormat)
     lines = "".join(" ".join(notice.splitlines()) + "\n" for notice in prediction.notices)
     Path(str(folder), "notices.txt").write_text(lines, encoding="utf-8")
@@ -100,7 +127,7 @@ def predictions_to_series(folder: RobustPredictionsDirFmt) -> pd.Series:
 
 
 def predictions_to_metadata(folder: RobustPredictionsDirFmt) -> qiime2.Metadata:
-    return qiime2.Metadata(predictions_to_frame(folder))
+    return _as_metadata(predictions_to_frame(folder))
 
 
 def folder_to_prediction(folder: RobustPredictionsDirFmt) -> Prediction:

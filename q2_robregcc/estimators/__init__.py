@@ -4,10 +4,12 @@ from q2_robregcc.estimators.assessment import assess
 from q2_robregcc.estimators.classifier import RobustLogContrastClassifier
 from q2_robregcc.estimators.regressors import RobustLogContrast, RobustLogContrastCV
 from q2_robregcc.estimators.restoring import from_model
+from q2_robregcc.estimators.scoring import CovariateScorer
 from q2_robregcc.estimators.screening import screen
 from q2_robregcc.runtime import StudyWarning
 
 __all__ = [
+    "CovariateScorer",
     "RobustLogContrast",
     "RobustLogContrastCV",
     "RobustLogContrastClassifier",

@@ -1,6 +1,7 @@
 """The scikit-learn classifier."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,15 +18,15 @@ from q2_robregcc.estimators.base import (
 )
 from q2_robregcc.families.classes.family import FAMILY
 from q2_robregcc.families.classes.loss import probabilities
-from q2_robregcc.families.classes.reading import spelling
 from q2_robregcc.families.classes.record import stored_predictor
 from q2_robregcc.records.classes import class_names, contrast_column
 from q2_robregcc.records.model import CROSS_VALIDATION, Model
 from q2_robregcc.runtime import warn
-from q2_robregcc.study import Predictor
+from q2_robregcc.study import Prediction, Predictor
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.metadata.cells import label
 from q2_robregcc.study.metadata.columns import read_labels
+from q2_robregcc.study.metadata.spellings import find_label, means_unknown
 from q2_robregcc.study.prediction.scoring import read_scored
 from q2_robregcc.study.wording import cells, count, quoted
 
@@ -186,6 +187,31 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         chances = self.predict_proba(X, covariates, taxonomy, missing_features)
         return self._labels(np.where(np.isnan(chances[:, 0]), -1, chances.argmax(axis=1)))
 
+    def predict_table(
+        self,
+        X: Any,
+        covariates: Any = None,
+        taxonomy: Any = None,
+        missing_features: str = "auto",
+        level: float | None = None,
+    ) -> Prediction:
+        """As ``predict``, with the sample IDs, the notices, the probabilities, and what is ``unfamiliar``.
+
+        Parameters
+        ----------
+        X, covariates, taxonomy, missing_features
+            As for ``predict``.
+        level : float, optional
+            Has no effect on classes.
+
+        Returns
+        -------
+        q2_robregcc.study.Prediction
+        """
+        prediction = super().predict_table(X, covariates, taxonomy, missing_features, level)
+        codes = pd.Index(class_names(self._model))[self._order].get_indexer(prediction.values)
+        return replace(prediction, values=self._labels(codes))
+
     def score(self, X: Any, y: Any, sample_weight: Any = None, covariates: Any = None) -> float:
         """The share of the samples whose class is predicted correctly.
 
@@ -219,10 +245,8 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         def place(value: Any, text: str | None) -> float:
             if text is None:
                 return np.nan
-            if value in classes or text in names:
-                return classes.index(value) if value in classes else names.index(text)
-            alike = [code for code, name in enumerate(names) if spelling(name) == spelling(text)]
-            return alike[0] if len(alike) == 1 else -1
+            found = classes.index(value) if value in classes else find_label(text, names)
+            return found if found is not None else np.nan if means_unknown(text) else -1
 
         codes = np.array([place(*cell) for cell in zip(column.values.tolist(), texts, strict=True)], float)
         if unknown := [(texts[row], sample_ids[row]) for row in np.flatnonzero(codes == -1)]:

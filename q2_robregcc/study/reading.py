@@ -14,7 +14,7 @@ from q2_robregcc.study.cleaning.surplus import emptied, organelle_notices, surpl
 from q2_robregcc.study.cleaning.transforms import transformation_notices
 from q2_robregcc.study.cleaning.twins import join_twins
 from q2_robregcc.study.metadata.alignment import Column, align, check_numbering, one_column, sample_data
-from q2_robregcc.study.metadata.cells import loosely
+from q2_robregcc.study.metadata.cells import find_name, label, loosely
 from q2_robregcc.study.metadata.collinearity import check_independent
 from q2_robregcc.study.metadata.columns import absent, read_labels
 from q2_robregcc.study.metadata.covariates import code_covariates, read_covariates
@@ -26,7 +26,7 @@ from q2_robregcc.study.table.tables import CheckedTable, Matrix, Table, read_tab
 from q2_robregcc.study.taxonomy.features import read_lineages
 from q2_robregcc.study.taxonomy.ranks import offered_levels
 from q2_robregcc.study.taxonomy.subcompositions import read_subcompositions
-from q2_robregcc.study.wording import count, listing, quoted
+from q2_robregcc.study.wording import count, explained_by, listing, quoted
 
 _FEWEST_SAMPLES = 3
 
@@ -62,7 +62,10 @@ def read_study(
 
     covariate_columns = columns[1] if covariates is not None else []
     covariate_names = [column.name for column in covariate_columns]
-    references = {str(name): level for name, level in (reference_levels or {}).items()}
+    references = {
+        find_name(str(name), covariate_names, notices) or str(name): level
+        for name, level in (reference_levels or {}).items()
+    }
 
     cells = {}
     for column in columns[0]:
@@ -80,6 +83,10 @@ def read_study(
         named = pd.Series(_read_subjects(columns[-1][0], notices), name=columns[-1][0].name, dtype=object)
         needed.append((columns[-1][0].name, named.to_numpy()))
 
+    for name, values in cells.items():
+        if values.dtype == object:
+            notices += _lost_classes(name, values, needed[len(cells) :])
+
     lineages, said = read_lineages(taxonomy, table)
     notices += said
     composition = Composition()
@@ -93,13 +100,14 @@ def read_study(
     kept, matrix = _usable_samples(table, composition, rows, needed, notices)
     notices += transformation_notices(matrix) + organelle_notices(matrix, table.feature_ids, lineages)
     ids = pick(ids, kept)
-    outcome, said = reader.finish({name: values[kept] for name, values in cells.items()}, ids)
+    with explained_by(notices):
+        outcome, said = reader.finish({name: values[kept] for name, values in cells.items()}, ids)
+        notices += said
+        coding, coded, said = code_covariates(
+            covariate_names, [values[kept] for values in parsed], ids, references
+        )
+        check_independent(coded, coding.sources, outcome.forms, outcome.name)
     notices += said
-    coding, coded, said = code_covariates(
-        covariate_names, [values[kept] for values in parsed], ids, references
-    )
-    notices += said
-    check_independent(coded, coding.sources, outcome.forms, outcome.name)
     groups, said = read_subcompositions(subcompositions, table)
     notices += said
     levels, said = offered_levels(rank, matrix, table.feature_ids, lineages, groups)
@@ -142,6 +150,28 @@ def _read_subjects(column: Column, notices: list[str]) -> np.ndarray:
             "low."
         )
     return labels
+
+
+def _lost_classes(outcome: str, labels: np.ndarray, needed: Sequence[tuple[str, np.ndarray]]) -> list[str]:
+    """Name the columns whose gaps take out a class, or most of one, as a stage does the healthy."""
+    gaps = {name: absent(values) for name, values in needed}
+    present = ~absent(labels)
+    lost = np.logical_or.reduce([np.zeros_like(present), *gaps.values()]) & present
+    notices = []
+    for level in dict.fromkeys(labels[lost]):
+        own = labels == level
+        share, left = lost[own].mean(), np.count_nonzero(own & ~lost)
+        others = lost[present & ~own]
+        if others.size and (left < _FEWEST_SAMPLES or share > max(0.5, 2 * others.mean())):
+            taken = f"{own.sum() - left:,} of the" if left else "all"
+            notices.append(
+                f"The gaps in {quoted(name for name in gaps if gaps[name][own].any())} remove {taken} "
+                f"{count(own.sum(), 'sample')} of the class {label(level)!r} of {outcome!r}. A column that "
+                "only some classes have cannot be adjusted for: leave it out, or fill in those cells."
+            )
+    if notices and len(set(labels[present & ~lost])) < 2:
+        raise ValueError(" ".join([*notices, "That leaves no two classes to compare."]))
+    return notices
 
 
 def _usable_samples(

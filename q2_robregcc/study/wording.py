@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 # An error needs a few examples to act on. A notice is the only record of what was left out.
@@ -12,6 +13,18 @@ NAMED_IN_NOTICE = 30
 
 class Routine(str):
     """A notice that records an ordinary step. It is stored like the others, but nobody is warned of it."""
+
+
+@contextmanager
+def explained_by(*notices: Iterable[str]) -> Iterator[None]:
+    """Add to an error the notices given by then, which would be lost with the result and may be its cause."""
+    try:
+        yield
+    except ValueError as error:
+        said = dict.fromkeys(each for group in notices for each in group if not isinstance(each, Routine))
+        if len(error.args) == 1 and (new := [notice for notice in said if notice not in str(error)]):
+            error.args = (" ".join([str(error), *(f"Notice: {notice}" for notice in new)]),)
+        raise
 
 
 def count(number: int, noun: str, plural: str | None = None) -> str:

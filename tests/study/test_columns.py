@@ -106,7 +106,7 @@ def test_any_text_gives_numbers_or_names_the_column(texts):
 
 def test_text_in_a_sample_outside_the_table_is_no_obstacle(counts, outcome):
     messy = pd.concat([outcome.astype(str), pd.Series({"blank": "control"})])
-    assert_array_equal(read_study(counts, messy).outcome, outcome)
+    assert_array_equal(read_study(counts, messy).outcome.values, outcome)
 
 
 @pytest.mark.parametrize(
@@ -146,7 +146,7 @@ def test_a_few_outliers_are_not_skew(counts, outcome):
 
 
 def test_log_outcome(counts, outcome):
-    assert_array_equal(read_study(counts, outcome, log_outcome=True).outcome, np.log(outcome))
+    assert_array_equal(read_study(counts, outcome, log_outcome=True).outcome.values, np.log(outcome))
     outcome["S04"] = 0
     with pytest.raises(ValueError, match="'0' in S04"):
         read_study(counts, outcome, log_outcome=True)
@@ -163,7 +163,7 @@ def test_categorical_coding_states_its_reference(counts, outcome, covariates, re
     assert_array_equal(study.covariates[:, 2], covariates["diet"] == levels[2])
     assert f"reference level is {levels[0]!r}" in study.notices[0]
     assert CovariateCoding.from_dict(coding.to_dict()) == coding
-    columns = coding.select(sample_data(covariates.iloc[:, ::-1], "covariates"))
+    columns = coding.select(sample_data(covariates.iloc[:, ::-1], "covariates"), [])
     assert_array_equal(coding.code_columns(columns, counts.index)[0], study.covariates)
 
 

@@ -129,7 +129,7 @@ def test_number_codes_match_however_the_new_file_was_typed(counts, outcome):
     ("spoil", "reason"),
     [
         (lambda frame: frame.replace("keto", "paleo"), "never saw in 10 samples \\('paleo' in S02"),
-        (lambda frame: frame.rename(columns={"age": "Age"}), "needs the covariate 'age'.*Nearest: 'Age'"),
+        (lambda frame: frame.rename(columns={"age": "ages"}), "needs the covariate 'age'.*Nearest: 'ages'"),
         (lambda frame: frame["age"].to_numpy(), "2 covariates"),
         (lambda frame: None, "--m-metadata-file"),
     ],

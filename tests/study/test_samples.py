@@ -34,7 +34,7 @@ def test_each_argument_is_aligned_by_its_own_ids(counts, outcome, covariates):
 
 
 def test_default_index_pairs_by_position(counts, outcome):
-    assert_array_equal(read_study(counts, outcome.reset_index(drop=True)).outcome, outcome)
+    assert_array_equal(read_study(counts, outcome.reset_index(drop=True)).outcome.values, outcome)
     with pytest.raises(ValueError, match="40 in the table and 39 in the outcome"):
         read_study(counts, outcome.to_numpy()[1:])
 
@@ -46,7 +46,7 @@ def test_conflicting_orders_without_table_ids_are_refused(counts, outcome, covar
 
 def test_repeated_ids_pair_only_when_both_sides_agree(counts, outcome):
     rows = [0, 0, *range(2, 40)]
-    assert_array_equal(read_study(counts.iloc[rows], outcome.iloc[rows]).outcome, outcome.iloc[rows])
+    assert_array_equal(read_study(counts.iloc[rows], outcome.iloc[rows]).outcome.values, outcome.iloc[rows])
     with pytest.raises(ValueError, match="repeated in the outcome: 'S00'"):
         read_study(counts, outcome.iloc[rows])
 
@@ -151,4 +151,4 @@ def test_subset_keeps_rows_together_and_pickles(counts, outcome, covariates):
     assert_array_equal(part.table, counts.iloc[[5, 3]])
     assert_array_equal(part.outcome.values, outcome.iloc[[5, 3]])
     assert_array_equal(part.covariates[:, 0], covariates["age"].iloc[[5, 3]])
-    assert list(part.sampling.subjects) == ["4", "2"] and list(part.sampling.units) == [1, 0]
+    assert list(part.sampling.subjects) == ["5", "3"] and list(part.sampling.units) == [1, 0]

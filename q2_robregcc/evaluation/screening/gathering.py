@@ -15,6 +15,7 @@ from q2_robregcc.stats.intervals import q_values
 from q2_robregcc.study import Study
 from q2_robregcc.study.wording import count, listing
 
+_MANY_GAPS = 0.2  # of the samples
 _EFFECTS = ("coefficient", "debiased", "lower", "upper", "q_value")
 _OUTCOMES = {
     "samples": 0,
@@ -134,6 +135,16 @@ def _notices(outcomes: pd.DataFrame, usable: dict[str, Screened], permutations: 
         notices.append(
             f"Could not screen {count(len(unusable), 'outcome')}; the column 'reason' says why. For "
             f"{unusable.index[0]!r}: {unusable['reason'].iloc[0]}"
+        )
+    if gaps := [
+        f"{name} ({np.count_nonzero(~each.present):,} of {each.present.size:,})"
+        for name, each in usable.items()
+        if np.mean(~each.present) > _MANY_GAPS
+    ]:
+        notices.append(
+            f"{count(len(gaps), 'outcome lacks', 'outcomes lack')} a value in many samples: {listing(gaps)}. "
+            "Each was screened on the other samples. If a gap means 'not detected', write 0: leaving out the "
+            "lowest values can hide a link."
         )
     if remarked := [name for name, each in usable.items() if each.notices]:
         notices.append(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,8 +14,15 @@ import pandas as pd
 from q2_robregcc.families.classes.outcome import Labels, labels_of
 from q2_robregcc.study import Study, read_study
 from q2_robregcc.study.metadata.alignment import Column, sample_data
-from q2_robregcc.study.metadata.cells import label, loosely, readings
+from q2_robregcc.study.metadata.cells import find_name, label, readings
 from q2_robregcc.study.metadata.columns import absent, holds_numbers, read_labels
+from q2_robregcc.study.metadata.spellings import (
+    find_label,
+    group_spellings,
+    may_mean_unknown,
+    means_unknown,
+    possible_synonyms,
+)
 from q2_robregcc.study.outcome import Outcome, OutcomeReader
 from q2_robregcc.study.wording import EXAMPLES, count, listing, quoted
 
@@ -35,10 +42,15 @@ def read_class_study(
 ) -> Study:
     references = {str(name): level for name, level in (reference_levels or {}).items()}
     columns = () if y is None else sample_data(y, "outcome").columns
+    notices: list[str] = []
+    # A covariate's name may differ from the outcome's by case alone.
+    others = [] if covariates is None else sample_data(covariates, "covariates").columns
+    names = [column.name for column in (*columns[:1], *others)]
+    references = {find_name(name, names, notices) or name: level for name, level in references.items()}
     reader = LabelReader(references.pop(columns[0].name, None) if columns else None)
     study = read_study(X, y, covariates, subjects, reader=reader, reference_levels=references, **options)
     _check_subjects(study)
-    return study
+    return replace(study, notices=(*notices, *study.notices))
 
 
 def holds_classes(column: pd.Series, references: Mapping[str, Any] | None) -> bool:
@@ -66,39 +78,63 @@ class LabelReader(OutcomeReader):
         for kind, convert in ((bool | np.bool_, bool), (Integral, int), (Real, float)):
             if all(isinstance(value, kind) for value in values):
                 labels[present] = [convert(value) for value in values]
-                break
-        return labels, notices
+                return labels, notices
+        return self._read_words(column, labels, notices), notices
+
+    def _read_words(self, column: Column, labels: np.ndarray, notices: list[str]) -> np.ndarray:
+        """The commonest spelling of each label stands for all, exactly as it was given."""
+        groups = group_spellings(labels[~absent(labels)])
+        wanted = [] if self.reference is None else [label(self.reference)]
+        unknown = [each for each in groups if means_unknown(each[0]) and find_label(each[0], wanted) is None]
+        if unknown and len(groups) - len(unknown) >= 2:
+            groups = [each for each in groups if each not in unknown]
+            notices.append(
+                f"The outcome {column.name!r}: read {quoted(text for each in unknown for text in each)} as "
+                "missing. If it is a class, rename it, or name it as the reference (--p-reference-levels)."
+            )
+        notices += [
+            f"The outcome {column.name!r}: read {quoted(each[1:])} as {each[0]!r}."
+            for each in groups
+            if each[1:]
+        ]
+        given: dict[str, str] = {}
+        for value, _ in Counter(value for value in column.values if isinstance(value, str)).most_common():
+            given.setdefault(label(value), str(value))
+        merged = {text: given.get(each[0], each[0]) for each in groups for text in each}
+        return np.array([merged.get(text) for text in labels], dtype=object)
 
     def finish(self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]) -> tuple[Outcome, list[str]]:
         ((name, values),) = parsed.items()
-        notices: list[str] = []
-        if isinstance(values[0], str):
-            values = _merge_spellings(values, name, notices)
         sizes = Counter(values)
-        levels = sorted(sizes)
+        levels = sorted(sizes, key=label if isinstance(values[0], str) else None)
         if len(levels) == 1:
             raise ValueError(
-                " ".join(
-                    [
-                        f"The outcome {name!r} has only one class: {label(levels[0])!r} in all {len(values)} "
-                        "samples. A classifier needs two or more; choose another column.",
-                        *notices,
-                    ]
-                )
+                f"The outcome {name!r} has only one class: {label(levels[0])!r} in all {len(values)} "
+                "samples. A classifier needs two or more; choose another column."
             )
         _check_sizes(sizes, values, name, sample_ids)
-        levels.insert(0, levels.pop(self._find_reference(levels, name)))
+        names = [label(level) for level in levels]
+        doubtful = [text for text in names if may_mean_unknown(text, names)]
+        levels.insert(0, levels.pop(self._find_reference(names, doubtful, name)))
+        notices = [
+            f"The outcome {name!r} has the class {text!r}, which looks like a missing value. It was fitted "
+            "as a class. If it means missing, empty those cells."
+            for text in doubtful
+        ]
+        if pairs := [f"{one!r} and {other!r}" for one, other in possible_synonyms(names)]:
+            notices.append(
+                f"The outcome {name!r} has classes that may be one: {'; '.join(pairs[:EXAMPLES])}. They were "
+                "kept apart. If they mean the same, spell them alike."
+            )
         notices += _small_notices(sizes, name)
         codes = pd.Index(levels, dtype=object).get_indexer(values).astype(np.int64)
         return Labels(name, codes, tuple(levels)), notices
 
-    def _find_reference(self, levels: list[Any], name: str) -> int:
+    def _find_reference(self, names: list[str], doubtful: list[str], name: str) -> int:
         if self.reference is None:
-            return 0
-        names = [label(level) for level in levels]
-        for same in (str, spelling):
-            if found := [k for k, known in enumerate(names) if same(known) == same(label(self.reference))]:
-                return found[0]
+            return next((place for place, text in enumerate(names) if text not in doubtful), 0)
+        if (found := find_label(label(self.reference), names)) is not None:
+            return found
         raise ValueError(
             f"No sample in the fit has the reference level {label(self.reference)!r} of {name!r}. "
             f"Choose from {quoted(names)}."
@@ -121,28 +157,6 @@ def _check_codes(column: Column, labels: np.ndarray, declared: bool) -> None:
         "(RobustLogContrastCV). If the numbers are codes, name one as the column's reference level "
         "(--p-reference-levels). Unknown label type: continuous."
     )
-
-
-def spelling(text: str) -> Any:
-    """What the spellings of one label share: 'Case' and 'case', or '1' and '1.0'."""
-    return readings(text).get(".", loosely(text)) if text.count(".") == 1 or text.isdigit() else loosely(text)
-
-
-def _merge_spellings(values: np.ndarray, name: str, notices: list[str]) -> np.ndarray:
-    """The commonest spelling of each label stands for all."""
-    sizes = Counter(values)
-    spellings: dict[Any, list[str]] = {}
-    for text in sorted(sizes, key=lambda text: (-sizes[text], text)):
-        spellings.setdefault(spelling(text), []).append(text)
-    if len(spellings) == 1 and max(map(len, sizes)) <= 2 and loosely(values[0]) != "no":
-        return values  # Case is all that tells the genotypes 'AA', 'Aa' and 'aa' apart.
-    notices += [
-        f"The outcome {name!r}: read {quoted(variants[1:])} as {variants[0]!r}."
-        for variants in spellings.values()
-        if variants[1:]
-    ]
-    merged = {text: variants[0] for variants in spellings.values() for text in variants}
-    return np.array([merged[text] for text in values], dtype=object)
 
 
 def _check_sizes(sizes: Counter, values: np.ndarray, name: str, sample_ids: Sequence[str]) -> None:

@@ -18,6 +18,7 @@ from q2_robregcc.records.screening import LOG, NONE, RANK, mostly_tied
 from q2_robregcc.study import Study, Table, read_study
 from q2_robregcc.study.cleaning.copies import metadata_copies
 from q2_robregcc.study.metadata.alignment import Column, locate, near_matches, sample_data
+from q2_robregcc.study.metadata.collinearity import follows_from
 from q2_robregcc.study.outcome import Outcome, OutcomeReader
 from q2_robregcc.study.table.tables import CheckedTable, index_ids, position_ids, read_table, repeated
 from q2_robregcc.study.wording import EXAMPLES, count, listing, quoted
@@ -25,6 +26,9 @@ from q2_robregcc.study.wording import EXAMPLES, count, listing, quoted
 LEAST_VALUES = 15
 _LEAST_UNTIED = 8  # samples off the commonest value
 _FLOOR_SHARE = 0.1  # of the samples: more at the least value make it a floor
+_SLIGHT = 0.1  # of the upper quartile: a negative value within this is noise around zero
+_FEWEST_BLANK = 3  # outcomes: fewer may well be absent together
+_BY_CHANCE = 0.05  # the share of the all-zero samples that the others' zeros may account for
 
 
 class _Rows(Measurements):
@@ -58,17 +62,42 @@ def read_outcomes(
     # Samples with all the same outcomes get one row, so that a specimen sequenced twice is found as twins.
     same = pd.factorize(pd.util.hash_pandas_object(frame, index=False))[0]
     rows = np.unique(same, return_index=True)[1][same]
-    measured = frame.notna().any(axis=1).to_numpy()
+    unmeasured, notices = _never_measured(frame)
+    measured = frame.notna().any(axis=1).to_numpy() & ~unmeasured
     wanted = measured | (measured.sum() < LEAST_VALUES)  # With so few, each outcome's own row will say so.
     stand_in = pd.Series(np.where(wanted, rows, np.nan), frame.index, name="any outcome")
-    notices: list[str] = []
     in_metadata = isinstance(X, Table) and X.metadata is not None and not isinstance(Y, Table)
     if not in_metadata:
         table = read_table(X)
         _check_not_transposed(table, frame)
-        stand_in, notices = _paired(table, stand_in)
+        stand_in, said = _paired(table, stand_in)
+        notices += said
     study = read_study(X, stand_in, covariates, subjects, reader=_RowReader(notices), **options)
     return study, list(sample_data(frame.iloc[study.outcome.values.astype(int)], "outcomes").columns)
+
+
+def _never_measured(frame: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
+    """Samples that are zero throughout, where zeros are too rare for that. A table has no other blank."""
+    values = frame.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
+    zero, filled = values == 0, ~np.isnan(values)
+    empty = zero.any(axis=1) & (zero == filled).all(axis=1)
+    if np.count_nonzero(~empty) < LEAST_VALUES:
+        return np.zeros_like(empty), []
+    rates = (zero[~empty].sum(axis=0) + 1) / (filled[~empty].sum(axis=0) + 1)
+    expected = len(frame) * np.exp(zero @ np.log(rates))
+    empty &= (expected < _BY_CHANCE * empty.sum()) & (zero.sum(axis=1) > 1)
+    if not empty.any():
+        return empty, []
+    found = f"{count(empty.sum(), 'sample is', 'samples are')} zero in every outcome"
+    found += f" ({listing(frame.index[empty])})"
+    if frame.shape[1] < _FEWEST_BLANK:
+        return np.zeros_like(empty), [
+            f"{found}. The zeros were used. If they mean 'not measured', remove them."
+        ]
+    return empty, [
+        f"{found}, unlike the others, so they were taken as never measured and left out. If those zeros are "
+        "measurements, write the detection limit in their place."
+    ]
 
 
 def _check_not_transposed(table: CheckedTable, frame: pd.DataFrame) -> None:
@@ -137,22 +166,34 @@ def one_outcome(
     _check_enough(values)
     notices += _tie_notices(values)
     chosen = transform if transform in (NONE, LOG, RANK) else choose_transform(values)
-    outcome = values if chosen == NONE else _logs(values) if chosen == LOG else normal_scores(values)
+    floored = _floored(values)
+    outcome = values if chosen == NONE else _logs(floored) if chosen == LOG else normal_scores(floored)
+    if chosen != NONE and (slight := np.count_nonzero(floored != values)):
+        notices.append(
+            f"It is slightly negative in {count(slight, 'sample')} (down to {values.min():g}), as after "
+            "subtracting a blank. That was counted as undetected, like a zero."
+        )
     own = replace(study.subset(present), outcome=Measurements(column.name, outcome), notices=tuple(notices))
     _check_unexplained(own, values)
     return own, present, chosen
 
 
 def choose_transform(values: np.ndarray) -> str:
-    """From the values alone. Negative ones have been scaled already, and keep that scale if they can.
+    """From the values alone. Clearly negative ones have been scaled already, and keep that scale if they can.
 
     A floor, such as a detection limit, is coded by an arbitrary number, and only ranks don't depend on it.
     """
+    values = _floored(values)
     if values.min() < 0:
         return RANK if mostly_tied(values) else NONE
     if np.mean(values == values.min()) > _FLOOR_SHARE:
         return RANK
     return LOG if _lopsidedness(_logs(values)) < _lopsidedness(values) - 0.05 else NONE
+
+
+def _floored(values: np.ndarray) -> np.ndarray:
+    """Zero for the negative values, if all of them are slight."""
+    return np.maximum(values, 0) if -values.min() < _SLIGHT * np.quantile(values, 0.75) else values
 
 
 def normal_scores(values: np.ndarray) -> np.ndarray:
@@ -206,11 +247,6 @@ def _check_apart(study: Study, name: str, values: np.ndarray) -> None:
 
 
 def _check_unexplained(study: Study, values: np.ndarray) -> None:
-    if not study.covariates.size:
-        return
-    covariates = study.covariates - study.covariates.mean(axis=0)
-    forms = np.column_stack([values, study.outcome.values])
-    forms -= forms.mean(axis=0)
-    left = forms - covariates @ np.linalg.lstsq(covariates, forms, rcond=1e-12)[0]
-    if (left.std(axis=0) <= 1e-6 * forms.std(axis=0)).any():
+    forms = (values, study.outcome.values)
+    if study.covariates.size and any(follows_from(form, study.covariates) for form in forms):
         raise ValueError("It follows exactly from the covariates, which leaves the taxa nothing to explain.")

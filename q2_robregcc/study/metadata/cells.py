@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,20 @@ def tidy(text: str) -> str:
 def loosely(name: str) -> str:
     """What a label has in common with its slips of case or a final full stop."""
     return name.casefold().rstrip(". ")
+
+
+def find_name(name: str, known: Iterable[str], notices: list[str]) -> str | None:
+    """The column with this name; or else, with a notice, the only one that has it in another letter case."""
+    names = list(known)
+    if name in names:
+        return name
+    # An accent or a space can be typed in several ways that look alike.
+    matches = [each for each in names if tidy(each) == tidy(name)]
+    if not matches:
+        matches = [each for each in names if tidy(each).casefold() == tidy(name).casefold()]
+        if len(matches) == 1:
+            notices.append(f"There is no column {name!r}, so {matches[0]!r} was taken.")
+    return matches[0] if len(matches) == 1 else None
 
 
 def is_blank(value: Any) -> bool:

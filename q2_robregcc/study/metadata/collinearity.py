@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from decimal import Decimal
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def check_independent(
             f"The covariates need {width} coefficients, too many for {samples} samples. Leave some out."
         )
     columns = _standardise(covariates)
-    basis, triangle = np.linalg.qr(columns)
+    triangle = np.linalg.qr(columns, mode="r")
     dependent = np.flatnonzero(np.abs(np.diag(triangle)) < _TOLERANCE)
     if dependent.size:
         last = dependent[0]
@@ -34,13 +35,38 @@ def check_independent(
             "wholly or for one level, from the others, so their effects cannot be told apart. Leave one out."
         )
     for outcome in outcomes:
-        target = _standardise(outcome)
-        if np.linalg.norm(target - basis @ (basis.T @ target)) < _TOLERANCE:
+        if follows_from(outcome, covariates):
+            explaining = _explaining(columns, _standardise(outcome), sources)
             raise ValueError(
                 f"The outcome {outcome_name!r} follows exactly from the covariates "
-                f"({quoted(_explaining(columns, target, sources))}), which leaves the taxa nothing to "
+                f"({quoted(explaining)}), which leaves the taxa nothing to "
                 "explain. Leave out the covariate that repeats the outcome."
             )
+
+
+def follows_from(outcome: np.ndarray, covariates: np.ndarray) -> bool:
+    """Whether the covariates leave only rounding. Beside a huge effect, a tiny share can still be real."""
+    covariates = covariates[:, np.ptp(covariates, axis=0) > 0]
+    centred, target = covariates - covariates.mean(axis=0), outcome - outcome.mean()
+    spreads = centred.std(axis=0)
+    slopes = np.linalg.lstsq(centred / spreads, target, rcond=1e-12)[0] / spreads
+    left = (target - centred @ slopes).std()
+    if left > _TOLERANCE * target.std():
+        return False
+    passed_on = np.abs(slopes) * [_rounding(column) for column in covariates.T]
+    # A covariate whose rounding would leave far more than is left, such as a 0 or 1, was not rounded.
+    return bool(left <= 2 * np.linalg.norm([_rounding(outcome), *passed_on[passed_on < 3 * left]]))
+
+
+def _rounding(values: np.ndarray) -> float:
+    """The SD of the error from writing the values with as few decimals, or as few digits, as they have."""
+    written = [Decimal(f"{value:.12g}").normalize() for value in values.tolist() if value]
+    digits = max(len(number.as_tuple().digits) for number in written)
+    last = min(int(number.as_tuple().exponent) for number in written)
+    steps = 10.0 ** np.array([max(last, number.adjusted() + 1 - digits) for number in written])
+    if (values.astype(np.float32) == values).all():
+        steps = np.maximum(steps, np.spacing(np.abs(values[values != 0]).astype(np.float32)))
+    return float(np.sqrt(np.mean(steps**2) / 12))
 
 
 def _standardise(values: np.ndarray) -> np.ndarray:

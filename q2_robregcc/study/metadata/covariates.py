@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from q2_robregcc.study.metadata.alignment import Column, SampleData
-from q2_robregcc.study.metadata.cells import label, loosely, readings
+from q2_robregcc.study.metadata.cells import find_name, label, loosely, readings
 from q2_robregcc.study.metadata.codes import numbered_group_notices
 from q2_robregcc.study.metadata.columns import absent, holds_numbers, read_labels, read_numbers
 from q2_robregcc.study.table.tables import position_ids, repeated
@@ -52,18 +52,22 @@ class CovariateCoding:
     def from_dict(cls, stored: dict[str, Any]) -> CovariateCoding:
         return cls(tuple(stored["columns"]), {k: tuple(v) for k, v in stored["levels"].items()})
 
-    def select(self, data: SampleData) -> list[Column]:
+    def select(self, data: SampleData, notices: list[str]) -> list[Column]:
         """The model's columns among those given: by name if both sides have names, else by position."""
         given = {column.name: column for column in data.columns}
         unnamed = self.columns == tuple(f"covariate {place + 1}" for place in range(len(self.columns)))
         if data.named and not unnamed:
+            chosen = []
             for name in self.columns:
-                if name not in given:
+                # With 'ph' and 'pH' both in the model, neither stands in for the other.
+                spare = [each for each in given if each == name or each not in self.columns]
+                if (found := find_name(name, spare, notices)) is None:
                     raise ValueError(
                         f"The model needs the covariate {name!r}, but there is no such column. "
                         + suggestion(name, given)
                     )
-            return [given[name] for name in self.columns]
+                chosen.append(Column(name, given[found].values))
+            return chosen
         if unnamed and data.named and set(given) == set(position_ids(len(self.columns))):
             # A frame with pandas' default column numbers, reordered since training.
             return [Column(name, given[str(place)].values) for place, name in enumerate(self.columns)]

@@ -27,7 +27,7 @@ from q2_robregcc.study.table.abundances import (
     smallest_positive,
 )
 from q2_robregcc.study.table.tables import CheckedTable, Matrix, Table, position_ids, read_table
-from q2_robregcc.study.wording import EXAMPLES, Routine, count, listing, quoted
+from q2_robregcc.study.wording import EXAMPLES, Routine, count, explained_by, listing, quoted
 
 _DEPTH_RATIO = 20  # to the training median, either way
 
@@ -87,7 +87,8 @@ def predict_from(
             notices.append(Routine(notice) if isinstance(found, Routine) and not auto_rank else notice)
     else:
         new, given, notices = by_taxon(table, taxonomy, list(feature_ids or ()), composition)
-    check_missing(new, predictor, missing_features)
+    with explained_by(notices):
+        check_missing(new, predictor, missing_features)
     totals = sample_totals(composition.counted(new.matrix))
     notices += _check_units(table, new.matrix, totals, given, predictor)
     if empty := _named(table, totals == 0):
@@ -202,14 +203,17 @@ def _code_covariates(
     if covariates is None:
         raise ValueError(
             f"The model was fitted with covariates ({quoted(coding.columns)}), so it needs them to predict. "
-            "Give them with --m-metadata-file (covariates=)."
+            "Give them with --m-metadata-file (covariates=). In a scikit-learn search, score with "
+            "q2_robregcc.CovariateScorer."
         )
     data = sample_data(covariates, "covariates")
     places = locate(table, data)
     found = places >= 0
-    columns = [column.take(places[found]) for column in coding.select(data)]
+    notices: list[str] = []
+    columns = [column.take(places[found]) for column in coding.select(data, notices)]
     coded = np.full((len(places), len(coding.names)), np.nan)
-    coded[found], notices = coding.code_columns(columns, _named(table, found))
+    coded[found], said = coding.code_columns(columns, _named(table, found))
+    notices += said
     reasons = [("with no row in the metadata", ~found)]
     for name in coding.columns:
         reasons.append(

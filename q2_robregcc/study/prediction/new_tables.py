@@ -15,6 +15,7 @@ from q2_robregcc.study.table.abundances import Composition, sample_totals
 from q2_robregcc.study.table.tables import CheckedTable, position_ids
 from q2_robregcc.study.taxonomy.features import read_lineages
 from q2_robregcc.study.taxonomy.ranks import rank_nouns
+from q2_robregcc.study.taxonomy.renaming import as_in_model
 from q2_robregcc.study.taxonomy.taxa import members_of, taxon_labels
 from q2_robregcc.study.wording import EXAMPLES, Routine, count, listing, quoted
 
@@ -104,7 +105,16 @@ def by_taxon(
             "new table's own taxonomy with --i-taxonomy (taxonomy=)."
         )
 
-    members = members_of(taxa, lineages)
+    parsed, moved = as_in_model(taxa, lineages)
+    if moved:
+        given, known = max(sorted(moved.items()), key=lambda pair: len(pair[0]))
+        notices.append(
+            f"Matched {count(len(moved), 'taxon', 'taxa')} by name, since the higher ranks differ from those "
+            f"in training, as in {';'.join(given)!r} for {';'.join(known)!r}: "
+            f"{listing(sorted(path[-1] for path in moved))}. Databases can draw a taxon's limits "
+            "differently, so the training table's database is safest."
+        )
+    members = members_of(taxa, parsed)
     matrix = sparse.csr_matrix(features @ members)
     matrix.sort_indices()
     strangers = reads * (members.getnnz(axis=1) == 0)

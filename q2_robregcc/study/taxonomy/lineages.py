@@ -77,7 +77,8 @@ def parse_lineage(text: str) -> Lineage:
         # Strains, suborders, supergroups and UNITE's species hypotheses have no place.
         if place is not None:
             rank = place
-            if rank < len(RANKS):
+            # NCBI's kingdom follows the domain. Only eukaryotes go by their kingdom in other databases.
+            if rank < len(RANKS) and (rank or names[0].casefold() not in ("bacteria", "archaea", "viruses")):
                 names[rank] = _name(field, above) or names[rank]
         above = field
     if names[-1] and not _is_own_species(names, curated="k" in prefixes or "|" in text):

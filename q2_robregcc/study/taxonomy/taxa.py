@@ -105,16 +105,15 @@ def taxa_at(lineages: Sequence[str], ranks: Sequence[str], present: np.ndarray) 
     )
 
 
-def members_of(taxa: Sequence[str], lineages: Sequence[str]) -> sparse.csr_matrix:
+def members_of(taxa: Sequence[str], parsed: Sequence[Lineage]) -> sparse.csr_matrix:
     """Another table's features × these taxa."""
     ranks = {rank_of(taxon) for taxon in taxa if taxon != UNASSIGNED}
-    parsed = parse_lineages(lineages)
     held: dict[str, list[int]] = {taxon: [] for taxon in taxa}
     above = {lineage: {taxon_id(lineage, rank) for rank in ranks} & held.keys() for lineage in set(parsed)}
     for place, lineage in enumerate(parsed):
         for taxon in above[lineage]:
             held[taxon].append(place)
-    return _membership(list(held.values()), len(lineages))
+    return _membership(list(held.values()), len(parsed))
 
 
 def _membership(taxa: Sequence[Sequence[int]], features: int) -> sparse.csr_matrix:
