@@ -11,7 +11,7 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-WIDTH = 1040
+WIDTH = 1200
 OFFLINE = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -34,8 +34,8 @@ def main() -> None:
         page = browser.new_page(viewport={"width": WIDTH, "height": 800}, device_scale_factor=1.5)
         page.goto(index.as_uri())
         page.wait_for_selector("body[aria-busy=false]")
-        # Down to the end of the first chart, so that nothing is cut through.
-        first = page.locator("figure").first.bounding_box()
+        # Down to the end of the first figure of taxa, so that nothing is cut through.
+        first = page.locator("section figure").first.bounding_box()
         clip = {"x": 0, "y": 0, "width": WIDTH, "height": first["y"] + first["height"] + 20}
         page.screenshot(path=arguments.png, full_page=True, clip=clip)
         browser.close()

@@ -8,7 +8,7 @@ import pandas as pd
 from q2_robregcc.families.base import Fit
 from q2_robregcc.records.columns import ABUNDANCES, MARGINAL
 from q2_robregcc.records.model import Model
-from q2_robregcc.records.screening import RATE
+from q2_robregcc.records.taxa import endings, ranked
 from q2_robregcc.stats.marginal import marginal_tests
 from q2_robregcc.study import Study
 from q2_robregcc.study.cleaning.depth import read_depths
@@ -30,20 +30,16 @@ def with_single_taxa(model: Model, study: Study, fit: Fit) -> Model:
             columns[name + ending] = np.full(len(model.features), np.nan)
             columns[name + ending][design.columns] = values
     features = pd.DataFrame({**model.features.to_dict("series"), **columns})
-    leading = _leading(features, list(study.outcome.targets))
+    leading = _leading(features)
     shares = dense_columns(study.table, slice(None), leading) / sample_totals(counted)[:, None]
     abundances = pd.DataFrame(shares.round(10), model.samples.index, features.index[leading])
     return replace(model, features=features, tables={**model.tables, ABUNDANCES: abundances.T})
 
 
-def _leading(features: pd.DataFrame, endings: list[str]) -> np.ndarray:
-    """The largest effects that pass, the clearest by either test, and the model's largest coefficients."""
-    merits = [features["coefficient"].abs().to_numpy()]
-    for ending in endings:
-        effect, q_value = (features[f"marginal_{name}{ending}"].to_numpy() for name in ("effect", "q_value"))
-        merits.append(np.abs(effect) * (q_value <= RATE))
-        merits += [
-            1 / (features[name + ending].to_numpy() + 1e-300) for name in ("p_value", "marginal_p_value")
-        ]
-    firsts = [(merit, np.argsort(-merit, kind="stable")[:_LEADING]) for merit in merits]
-    return np.unique(np.concatenate([first[merit[first] > 0] for merit, first in firsts]))
+def _leading(features: pd.DataFrame) -> np.ndarray:
+    """The places of those that lead each comparison, the clearest beside the others, and the model's own."""
+    chosen = list(features["coefficient"].abs().loc[lambda size: size > 0].nlargest(_LEADING).index)
+    for ending in endings(features):
+        tests = ranked(features, ending)
+        chosen += [*tests.index[:_LEADING], *tests["p_value"].nsmallest(_LEADING).index]
+    return np.unique(features.index.get_indexer(chosen))

@@ -4,7 +4,6 @@ from q2_robregcc.plots.classes.pages import ClassPages
 from q2_robregcc.plots.frame.assessment_charts import permutation_chart
 from q2_robregcc.plots.frame.coefficient_chart import coefficient_chart
 from q2_robregcc.plots.frame.family_pages import PAGES
-from q2_robregcc.plots.frame.forest_chart import forest_chart
 from q2_robregcc.plots.frame.pages import (
     write_cv_curve,
     write_report,
@@ -12,6 +11,7 @@ from q2_robregcc.plots.frame.pages import (
     write_solution_path,
 )
 from q2_robregcc.plots.frame.path_charts import coefficient_path_chart
+from q2_robregcc.plots.frame.taxa_chart import forest_chart
 from q2_robregcc.plots.numeric.pages import NumericPages
 from q2_robregcc.plots.numeric.path_charts import (
     cv_chart,

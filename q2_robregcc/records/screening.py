@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.records.verdict import PREDICTS, SLIGHT
+from q2_robregcc.records.verdict import CONFOUNDED, NO_EVIDENCE, PREDICTS, SLIGHT, UNTESTED
 
 NONE, LOG, RANK = "none", "log", "rank"
 TRANSFORMS = ("auto", NONE, LOG, RANK)
@@ -18,6 +18,8 @@ RATE = 0.1
 """The false discovery rate at which an outcome beats chance."""
 
 UNUSABLE = "unusable"
+ASSOCIATED = "associated"  # How ``no-evidence`` is shown where the test passes: linked, but not predicted.
+RESULTS = (PREDICTS, SLIGHT, ASSOCIATED, CONFOUNDED, UNTESTED, NO_EVIDENCE, UNUSABLE)
 
 
 def mostly_tied(values: np.ndarray) -> bool:
@@ -85,9 +87,16 @@ class Screening:
         found = self.outcomes[self.outcomes["verdict"].isin([PREDICTS, SLIGHT])]
         return found.sort_values("gain", ascending=False, kind="stable")
 
+    @property
+    def results(self) -> pd.Series:
+        """The verdicts as they are shown: ``associated`` for ``no-evidence`` at q ≤ 0.1."""
+        verdicts = self.outcomes["verdict"]
+        return verdicts.mask((verdicts == NO_EVIDENCE) & (self.outcomes["q_value"] <= RATE), ASSOCIATED)
+
     def summary(self) -> str:
         """How many outcomes got each verdict, in one line."""
-        counts = self.outcomes["verdict"].value_counts()
-        order = (PREDICTS, SLIGHT, "no-evidence", "confounded", UNUSABLE)
-        parts = [f"{name} {counts[name]:,}" for name in order if name in counts]
+        counts = self.results.value_counts()
+        slight = f" ({counts[SLIGHT]:,} of them slight)" if SLIGHT in counts else ""
+        parts = [f"{PREDICTS} {len(self.predicted):,}{slight}"] if len(self.predicted) else []
+        parts += [f"{name} {counts[name]:,}" for name in RESULTS[2:] if name in counts]
         return f"Verdicts on the outcomes, at a false discovery rate of {RATE:.0%}: {', '.join(parts)}."

@@ -88,6 +88,16 @@ class Visit:
     def settle(self):
         self.root.locator("body[aria-busy=false]").wait_for()
 
+    def unfold(self):
+        self.root.locator("details.fold").evaluate_all(
+            """async (folds) => {
+                for (const fold of folds) fold.open = true;
+                await refreshCharts();
+            }"""
+        )
+        self.settle()
+        return self
+
     def marks(self, chart, kind):
         return self.root.locator(f"#{chart}-chart .mark-{kind}.role-mark > *")
 

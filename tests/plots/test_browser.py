@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 
 from q2_robregcc import plots
+from q2_robregcc.plots.frame import taxa
 
 
 @pytest.fixture(scope="module")
@@ -24,10 +25,12 @@ def report(tmp_path_factory, model, assessment, metadata):
 
 
 def test_every_chart_draws_its_marks_within_a_narrow_page(visit, report, model):
-    opened = visit(report, width=800)
+    opened = visit(report, width=800).unfold()
     for chart in ("balance", "residuals", "fitted", "qq", "held-out"):
         assert opened.marks(chart, "symbol").count() == 80
-    assert opened.marks("coefficients", "rect").count() == (model.features["coefficient"] != 0).sum()
+    drawn = taxa.drawn(taxa.results(model, None))
+    assert opened.marks("taxa", "symbol").count() == 2 * len(drawn)
+    assert opened.marks("heat-map", "rect").count() == 80 * len(drawn)
     assert opened.marks("coefficient-path", "line").count() == model.path.coefficients["id"].nunique()
     assert opened.marks("shift-path", "line").count() == model.path.shifts["id"].nunique()
     assert opened.marks("cv-curve", "symbol").count() == np.isfinite(model.path.steps["cv_error"]).sum()
@@ -42,8 +45,21 @@ def test_every_chart_draws_its_marks_within_a_narrow_page(visit, report, model):
     assert opened.page.evaluate("document.documentElement.scrollWidth") <= 800
 
 
-def test_moving_along_the_path_lists_what_is_active(visit, report, model):
+def test_the_first_screen_has_the_answers_and_a_figure_that_saves_with_its_numbers(visit, report, model):
     opened = visit(report)
+    for part in (".summary", "#held-out-chart"):
+        box = opened.page.locator(part).bounding_box()
+        assert box["y"] + box["height"] <= 800
+    assert "✓ chance (p = 0.05)" in opened.text("#checks") and "The verdict goes by" not in opened.text(
+        ".summary"
+    )
+    assert not opened.page.locator("#coefficient-path-chart").is_visible()
+    saved = " ".join(ElementTree.fromstring(opened.download("#held-out-chart [data-save=svg]")).itertext())
+    assert "Held-out predictions" in saved and "n = 80 samples" in saved and "were off by" in saved
+
+
+def test_moving_along_the_path_lists_what_is_active(visit, report, model):
+    opened = visit(report).unfold()
 
     def assert_shows(step):
         features, samples = (entries[entries["step"] == step] for entries in (path.coefficients, path.shifts))
@@ -69,7 +85,7 @@ def test_moving_along_the_path_lists_what_is_active(visit, report, model):
 
 
 def test_samples_take_the_colour_of_their_batch_and_are_named_on_hover(visit, report, model):
-    opened = visit(report)
+    opened = visit(report).unfold()
     flagged = model.samples.index[model.samples["outlier"]]
     opened.page.select_option("#colour", label="batch")
     opened.settle()
@@ -85,7 +101,7 @@ def test_samples_take_the_colour_of_their_batch_and_are_named_on_hover(visit, re
 
 
 def test_tables_sort_and_everything_downloads(visit, report, model):
-    opened = visit(report)
+    opened = visit(report).unfold()
     flagged = model.samples[model.samples["outlier"]].sort_values("residual")
     for expected in (flagged.index, flagged.index[::-1]):
         opened.page.locator("#outliers-table").get_by_role("button", name="Residual").click()
@@ -97,7 +113,7 @@ def test_tables_sort_and_everything_downloads(visit, report, model):
         )
 
     assert table("outliers")["residual"].to_dict() == pytest.approx(flagged["residual"].to_dict())
-    effects = table("coefficients")["change_per_doubling"].reindex(model.features.index, fill_value=0)
+    effects = table("taxa")["change_per_doubling"].reindex(model.features.index, fill_value=0)
     assert effects.to_numpy() == pytest.approx(model.features["coefficient"].to_numpy() * np.log(2))
 
     svg = ElementTree.fromstring(opened.download("#qq-chart [data-save=svg]"))
@@ -124,7 +140,7 @@ def test_it_works_in_a_sandboxed_frame(visit, report, tmp_path):
         try:
             opened = visit(tmp_path, url=f"http://127.0.0.1:{server.server_port}/viewer.html", framed=True)
             assert opened.marks("residuals", "symbol").count() == 80
-            assert opened.download("#coefficients-table [data-download]").startswith(b"feature-id\t")
+            assert opened.download("#taxa-table [data-download]").startswith(b"feature-id\t")
         finally:
             server.shutdown()
 
@@ -134,7 +150,7 @@ def test_it_works_in_a_sandboxed_frame(visit, report, tmp_path):
     [
         (plots.write_solution_path, ["reported-path", "coefficient-path", "shift-path"]),
         (plots.write_cv_curve, ["reported-curve", "cv-curve"]),
-        (plots.write_residual_plot, ["residuals", "fitted", "qq"]),
+        (plots.write_residual_plot, ["residuals", "fitted", "qq", "balance"]),
     ],
 )
 def test_the_single_pages(visit, tmp_path, model, write, charts):
@@ -154,12 +170,12 @@ def test_the_curve_page_names_the_action_that_makes_one(visit, tmp_path, fit):
         ({"penalty": "non-robust"}, "no mean-shift path"),
         ({"refit": "none"}, "There is no cut-off"),
         ({"refit": "two-stage", "strength": 0.1}, "±3.00"),
-        ({"refit": "none", "strength": 1.0}, "holds no feature"),
+        ({"refit": "none", "strength": 1.0}, "holds 0 features"),
     ],
 )
 def test_other_kinds_of_fit(visit, tmp_path, fit, settings, phrase):
     plots.write_report(tmp_path, fit(**settings))
-    opened = visit(tmp_path)
+    opened = visit(tmp_path).unfold()
     assert phrase in opened.text("main")
     assert opened.marks("residuals", "symbol").count() == 80
 
@@ -169,8 +185,8 @@ def test_an_empty_model_with_a_bare_assessment(visit, tmp_path, empty_model, ass
     settings = {**assessment.settings, "permutations": 0, "resamples": 0}
     bare = replace(assessment, p_value=np.nan, null_ratios=(), features=features, settings=settings)
     plots.write_report(tmp_path, empty_model, bare)
-    text = visit(tmp_path).text("main")
-    assert "holds no feature" in text
+    text = visit(tmp_path).unfold().text("main")
+    assert "holds 0 features" in text
     assert "No permutation test was run" in text
     assert "filter-samples" not in text
     assert "nan" not in text.lower().split()

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from q2_robregcc.plots.frame import findings, frames, wording
+from q2_robregcc.plots.frame import findings, frames, taxa, wording
+from q2_robregcc.plots.frame.notices import split_notices
 from q2_robregcc.plots.numeric.methods import methods_paragraph
-from q2_robregcc.plots.numeric.outliers import flagged_samples, outlier_finding
+from q2_robregcc.plots.numeric.outliers import flagged_samples, outlier_finding, outlier_rule
 
 
 def said(finding):
-    return " ".join([finding.headline, *finding.sentences, finding.afterword])
+    return " ".join([finding.headline, *finding.sentences])
 
 
 def with_result(assessment, error, p_value, permutations=99):
@@ -35,7 +36,7 @@ def with_result(assessment, error, p_value, permutations=99):
         (1.0, 0.05, 19, True, ["p = 0.05"]),
         (1.96, 0.03, 99, True, ["only slightly", "is 2.0%"]),
         (1.0, 0.0504, 999, False, ["No evidence", "p = 0.0504"]),
-        (2.1, 0.01, 99, False, ["No evidence", "is −5.0%", "not every split"]),
+        (2.1, 0.01, 99, False, ["No evidence", "is −5.0%", "lost in some split"]),
         (2.0, 0.01, 99, False, ["No evidence", "is 0.0%"]),
         (1.0, np.nan, 0, False, ["chance has not been ruled out", "No permutation test"]),
         (2.1, np.nan, 0, False, ["No evidence", "No permutation test"]),
@@ -45,14 +46,16 @@ def with_result(assessment, error, p_value, permutations=99):
 def test_prediction_takes_both_a_small_p_and_a_gain(
     model, assessment, error, p_value, permutations, claims, phrases
 ):
-    text = said(findings.prediction_finding(model, with_result(assessment, error, p_value, permutations)))
+    result = with_result(assessment, error, p_value, permutations)
+    text = " ".join([said(findings.prediction_finding(model, result)), findings.ticks(result)[0].text])
+    assert findings.ticks(result)[0].held == claims
     assert ("predicts" in text) == claims
     assert [phrase for phrase in phrases if phrase not in text] == []
 
 
 def test_without_an_assessment_nothing_is_claimed(model):
     assert findings.prediction_finding(model, None).headline == "Prediction was not tested."
-    assert "candidates" in said(findings.feature_finding(model, None))
+    assert "treat them as leads" in said(taxa.finding(model, None))
 
 
 def test_the_gain_is_over_the_covariates_if_there_are_any(model, assessment):
@@ -62,21 +65,25 @@ def test_the_gain_is_over_the_covariates_if_there_are_any(model, assessment):
     assert "median" not in text
 
 
-def test_a_chance_result_and_an_empty_model_name_the_first_to_enter(model, empty_model, assessment):
-    entries = model.path.coefficients
-    earliest = entries[entries["step"] == entries["step"].min()]
-    first = model.features.at[earliest.at[earliest["value"].abs().idxmax(), "id"], "label"]
-    chance = said(findings.feature_finding(model, with_result(assessment, 1.99, 0.4)))
-    empty = said(findings.feature_finding(empty_model, None))
-    assert "may be chance" in chance
-    assert empty.startswith("No feature was selected.")
-    assert f"weakens: {first}" in chance
-    assert f"weakens: {first}" in empty
+def test_the_errors_and_their_difference_agree_on_a_calculator(model, assessment):
+    text = said(findings.prediction_finding(model, replace(assessment, error=1.9894, baseline_error=2.0349)))
+    assert "off by 1.99 on average, 2% less than the 2.03 of" in text
 
 
-def test_only_a_dense_model_warns_against_single_features(model):
-    assert "single one" in said(findings.feature_finding(replace(model, final_fit="dense"), None))
-    assert "single one" not in said(findings.feature_finding(replace(model, final_fit="sparse"), None))
+def test_only_notices_that_could_change_a_conclusion_stay_in_view(study):
+    from q2_robregcc import RobustLogContrast
+
+    def in_view(share):
+        counts = study.table.round().rename(columns=lambda name: f"k__Bacteria; g__{name}")
+        counts["k__Bacteria; g__rare"] = np.eye(80)[0]
+        counts["k__Bacteria; c__Chloroplast"] = (share * counts.sum(axis=1)).round() + np.arange(80) % 2
+        notices = RobustLogContrast().fit(counts, study.truth["outcome"]).to_model().notices
+        assert len(notices) >= 4
+        return split_notices(notices, 80)[0]
+
+    with pytest.warns(UserWarning, match="organelles"):
+        assert in_view(0) == []
+        assert ["organelles" in notice for notice in in_view(0.2)] == [True]
 
 
 @pytest.mark.parametrize("log_outcome", [False, True])
@@ -107,7 +114,7 @@ def test_no_outliers_differs_from_not_looking(empty_model, fit):
 
 @pytest.mark.parametrize("refit", ["none", "two-stage"])
 def test_only_the_calibrated_refit_promises_a_false_alarm_rate(model, fit, refit):
-    assert "5% chance of any flag" in said(outlier_finding(model))
+    assert "5% chance of any flag" in outlier_rule(model)
     assert "also flag sound" in said(outlier_finding(fit(refit=refit)))
 
 
@@ -143,13 +150,3 @@ def test_a_long_list_is_folded_away_but_never_a_warning_after_it():
     ids = ", ".join(f"sample{number}" for number in range(20)) + " and 1,200 more."
     assert wording.fold(f"Left out 1,220 samples: {ids}") == ("Left out 1,220 samples.", ids)
     assert wording.fold(f"Kept duplicates: {ids} Take care.")[1] == ""
-
-
-def test_stable_features_are_counted_and_the_others_marked(model, assessment):
-    largest = frames.selected_features(model).index[0]
-    features = assessment.features.assign(selection_frequency=0.49)
-    features.loc[largest, "selection_frequency"] = 0.5
-    result = replace(assessment, features=features)
-    assert "1 of these came up again" in said(findings.feature_finding(model, result))
-    named = [entry for side in findings.sides(model, result) for entry in side.named]
-    assert [label for label, _, _, unstable in named if not unstable] == [largest]

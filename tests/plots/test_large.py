@@ -8,6 +8,7 @@ import pytest
 
 from q2_robregcc import plots
 from q2_robregcc.records.refit_path import pack, refit_facts, refit_path
+from q2_robregcc.records.taxa import ranked
 
 SAMPLES, FEATURES, STEPS = 10_000, 5_000, 50
 
@@ -64,7 +65,10 @@ def large_report(tmp_path_factory, model, assessment):
         one_se=10,
     )
     tables, details = pack(reported, refit_facts(model))
-    large = replace(large, tables=model.tables | tables, details=model.details | details)
+    shares = pd.DataFrame(random.uniform(0, 0.01, (40, SAMPLES)), ranked(features).index[:40], sample_ids)
+    large = replace(
+        large, tables=model.tables | tables | {"abundances": shares}, details=model.details | details
+    )
     plots.write_report(folder, large, large_assessment, metadata)
     return folder
 
@@ -74,7 +78,7 @@ def test_the_whole_visualization_stays_under_10_mb(large_report):
 
 
 def test_every_sample_is_drawn_and_what_is_thinned_says_so(visit, large_report):
-    opened = visit(large_report)
+    opened = visit(large_report).unfold()
     page = opened.page
     last_drawn = page.evaluate(
         """() => {
@@ -89,7 +93,7 @@ def test_every_sample_is_drawn_and_what_is_thinned_says_so(visit, large_report):
     svg = opened.download("#residuals-chart [data-save=svg]")
     assert svg.count(b'fill="#AA3377"') == SAMPLES // 2 + 1  # and one in the legend
     assert page.locator("*").count() < SAMPLES  # One chart of SVG points would have more.
-    assert "The 30 largest of 5,000" in opened.text("#coefficients-chart")
+    assert "The leading 16 of 5,000" in opened.text("#taxa-chart")
     assert "150 of the 5,000 samples" in opened.text("#shift-path-chart")
     assert "of 200 metadata columns" in opened.text("#notices")
 

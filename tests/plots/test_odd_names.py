@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import pytest
 
 from q2_robregcc import plots
-from q2_robregcc.plots.frame import frames
+from q2_robregcc.records.taxa import ranked
 
 MARKUP = "</script><b>x</b>"
 SAMPLES = [MARKUP, "=1+1", '-2\t"a"', "@a{{ 7*7 }}", "+001", "constructor", "__proto__", "a.b[0]"]
@@ -23,7 +23,7 @@ def odd_report(tmp_path_factory, model, assessment):
     samples = model.samples.rename(index=names).assign(possible_swap="")
     samples["outlier"] = samples.index.isin(SAMPLES)
     features = model.features.assign(lineage=LINEAGE, group=[MARKUP, "toString"] * 12)
-    features.loc[frames.selected_features(model).index[:2], "label"] = ["=<b>A</b>", "hasOwnProperty"]
+    features.loc[ranked(features).index[:2], "label"] = ["=<b>A</b>", "hasOwnProperty"]
     odd = replace(
         model,
         outcome=OUTCOME,
@@ -32,6 +32,7 @@ def odd_report(tmp_path_factory, model, assessment):
         features=features,
         path=replace(model.path, shifts=model.path.shifts.replace({"id": names})),
         notices=(MARKUP,),
+        tables=model.tables | {"abundances": model.tables["abundances"].rename(columns=names)},
     )
     odd_assessment = replace(assessment, outcome=OUTCOME, samples=assessment.samples.rename(index=names))
     metadata = samples[[]].assign(**{OUTCOME: [MARKUP, OUTCOME] * 40})
@@ -41,18 +42,19 @@ def odd_report(tmp_path_factory, model, assessment):
 
 
 def test_markup_is_shown_as_typed(visit, odd_report):
-    opened = visit(odd_report)
+    opened = visit(odd_report).unfold()
     opened.page.select_option("#colour", label=OUTCOME)
     opened.settle()
     assert opened.text("h1") == f"The microbiome and {OUTCOME}"
     assert opened.text("#notices li >> nth=0") == MARKUP
     assert opened.column("outliers", 1) == SAMPLES
     assert MARKUP in opened.text("#active-samples")
-    assert opened.text("#coefficients-table .lineage >> nth=0").startswith(f"{LINEAGE} · ID feature")
-    assert {"=<b>A</b>", MARKUP} <= set(opened.marks("coefficients", "text").all_text_contents())
+    assert opened.text("#taxa-table .lineage >> nth=0").startswith(f"{LINEAGE} · ID feature")
+    assert "=<b>A</b>" in opened.marks("taxa", "text").all_text_contents()
+    assert MARKUP in opened.column("taxa", 2)
     assert opened.marks("residuals", "symbol").count() == 80
     assert opened.hover(opened.marks("qq", "symbol").last)[0] in SAMPLES
-    assert opened.hover(opened.marks("coefficients", "rect").first)[:2] == ["=<b>A</b>", LINEAGE]
+    assert opened.hover(opened.marks("taxa", "symbol").first)[:2] == ["=<b>A</b>", LINEAGE]
     assert opened.page.locator("b").count() == 0
     saved = ElementTree.fromstring(opened.download("#residuals-chart [data-save=svg]"))
     assert {MARKUP, OUTCOME, f"Fitted {OUTCOME}"} <= set(saved.itertext())
@@ -67,6 +69,6 @@ def test_downloaded_text_is_no_formula_and_numbers_stay_numbers(visit, odd_repor
 
     expected = [f"'{name}" if name[0] in "=+-@" else name for name in SAMPLES]
     assert [row["sample-id"] for row in rows("outliers")] == expected
-    coefficients = rows("coefficients")
+    coefficients = rows("taxa")
     assert coefficients[0]["label"] == "'=<b>A</b>"
     assert min(float(row["coefficient"]) for row in coefficients) < 0

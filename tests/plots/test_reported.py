@@ -31,7 +31,10 @@ def test_the_first_path_and_curve_mark_the_reported_model(visit, tmp_path, reque
     model = request.getfixturevalue(name)
     assert model.final_fit == kind
     plots.write_report(tmp_path, model)
-    opened, selected = visit(tmp_path), model.features.loc[model.features["coefficient"] != 0, "label"]
+    opened, selected = (
+        visit(tmp_path).unfold(),
+        model.features.loc[model.features["coefficient"] != 0, "label"],
+    )
     order = opened.page.locator("#penalty figure").evaluate_all("all => all.map(each => each.dataset.chart)")
     assert order[:3] == ["reported-path", "reported-curve", "coefficient-path"]
     listed = opened.page.locator("#reported-active-features li span:first-child")
@@ -58,7 +61,7 @@ def test_a_model_without_the_stored_path_says_so(visit, tmp_path, model):
     samples = model.samples.drop(columns=["unusual", "p_value_normal", "expected"])
     old = replace(model, details={}, tables={}, samples=samples)
     plots.write_report(tmp_path, old)
-    text = visit(tmp_path).text("main")
+    text = visit(tmp_path).unfold().text("main")
     assert "fit it again" in text and "not the reported model" in text and "assuming normal noise" in text
     assert "λ/λmax" not in methods_paragraph(old, None)
     with pytest.raises(ValueError, match="no calibrated path"):

@@ -25,9 +25,10 @@ def test_outcomes_are_listed_mapped_and_chosen(visit, tmp_path, screening):
     opened = visit(tmp_path, width=800)
     assert opened.text("#outcomes-answer .headline") == "The microbiome predicts 2 of 3 outcomes."
     assert opened.column("outcomes", 2) == ["predicts", "predicts", "no-evidence", "unusable"]
-    assert (
-        opened.marks("heat-map", "rect").count() == screening.effects["outcome"].isin(["outcome", ODD]).sum()
-    )
+    effects = screening.effects[screening.effects["outcome"].isin(["outcome", ODD])]
+    passing = effects.loc[effects["q_value"] <= 0.1, "feature"]
+    assert opened.marks("heat-map", "rect").count() == effects["feature"].isin(passing).sum() > 0
+    assert opened.marks("gains", "symbol").count() == 3
     assert set(opened.column("samples", 1)[:4]) == {f"sample0{number}" for number in range(1, 5)}
     for name, samples in ((ODD, 70), ("noise", 80)):
         opened.page.get_by_role("button", name=name, exact=True).click()
@@ -87,6 +88,7 @@ def test_a_strong_link_behind_a_detection_limit_is_not_called_weak(tmp_path):
     assert result.outcomes["verdict"].tolist() == ["no-evidence"]
     text = page_text(tmp_path, result)
     assert "weak" not in text and "In 1 of those, most values are tied" in text
+    assert "1 is associated with the microbiome" in text and result.summary().endswith(": associated 1.")
 
 
 def test_the_report_says_what_was_done_to_the_table(tmp_path):

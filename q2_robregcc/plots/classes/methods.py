@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from q2_robregcc.plots.frame import methods, taxa
+from q2_robregcc.plots.frame import methods
 from q2_robregcc.plots.frame.wording import counted, listing, number
 from q2_robregcc.records.classes import class_names
 from q2_robregcc.records.model import Assessment, Model
@@ -21,11 +21,14 @@ def methods_paragraph(model: Model, assessment: Assessment | None) -> str:
         f"The classes were {classes}; coefficients are log odds against {names[0]}.",
         *_fit(model),
         "For inference, one Newton step from the covariates alone (a score test) was rescaled to log odds.",
-        *taxa.methods_sentences(model),
+        *methods.testing_sentences(model),
     ]
     if assessment is not None:
         sentences += methods.assessment_sentences(assessment, "Prediction error (the Brier score)")
-        sentences.append("The area under the ROC curve, with DeLong’s interval, is from the first split.")
+        sentences.append(
+            "The area under the ROC curve, with DeLong’s interval, is from the first split. A sample was "
+            "called as the class whose probability most exceeded its share of the study, in proportion."
+        )
     if not model.converged:
         sentences.append("The optimisation did not converge.")
     return " ".join(sentences)
@@ -45,6 +48,7 @@ def _fit(model: Model) -> list[str]:
         f"An elastic-net penalty was used (α = {model.details['mixing']:g}{chosen}). Its strength (λ/λmax = "
         f"{strength}; random seed {settings['random_state']}) was {choice_of_penalty(model)}.",
         "The log odds were then calibrated on the held-out predictions.",
+        *methods.signature_sentences(model),
         f"The final model holds {counted(model, int((model.features['coefficient'] != 0).sum()))}.",
     ]
     if not settings["robust"]:

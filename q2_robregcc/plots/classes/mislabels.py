@@ -18,7 +18,7 @@ from q2_robregcc.plots.frame.sample_points import (
     position,
 )
 from q2_robregcc.plots.frame.tables import number_column, text_column
-from q2_robregcc.plots.frame.wording import count, listing, percent, probability, shorten
+from q2_robregcc.plots.frame.wording import listing, percent, probability, shorten
 from q2_robregcc.records.classes import class_names
 from q2_robregcc.records.model import Assessment, Model
 
@@ -43,24 +43,18 @@ def outlier_finding(model: Model) -> Finding:
         reason = "The non-robust fit trusts every label, so a wrong one can pull the whole fit."
         return Finding("Mislabelled samples were not looked for.", (reason,))
     flagged, total = flagged_samples(model), len(model.samples)
-    level = percent(model.settings["outlier_level"])
-    rule = f"A study whose labels are all correct has at most about a {level} chance of any flag."
     if flagged.empty:
-        return Finding(f"None of the {total:,} labels was flagged.", (rule, *_overlap(model)))
+        return Finding(f"None of the {total:,} labels was flagged.", _overlap(model))
     told = [
         f"{shorten(str(row.Index), 40)} (labelled {shorten(row.observed, 24)}, looks like "
         f"{shorten(row.predicted, 24)})"
         for row in flagged.itertuples()
     ]
-    sentences = [f"{'Least probable first: ' if told[1:] else 'The sample is '}{listing(told, 6)}."]
-    partners = flagged.loc[flagged["possible_swap"] != "", "possible_swap"]
-    swaps = [
-        f"{shorten(one, 40)} with {shorten(other, 40)}" for one, other in partners.items() if one < other
-    ]
-    if swaps:
-        sentences.append(f"Labels that would fit if exchanged: {listing(swaps, 3)}.")
+    sentences = [f"{'Least probable first: ' if told[1:] else 'The sample is '}{listing(told, 2)}."]
+    if swapped := int((flagged["possible_swap"] != "").sum()):
+        sentences.append(f"{swapped:,} would fit if exchanged in pairs.")
     headline = f"{len(flagged):,} of {total:,} samples {'look' if told[1:] else 'looks'} mislabelled."
-    return Finding(headline, (*sentences, rule, *_overlap(model)))
+    return Finding(headline, (*sentences, *_overlap(model)))
 
 
 def _overlap(model: Model) -> tuple[str, ...]:
@@ -68,11 +62,8 @@ def _overlap(model: Model) -> tuple[str, ...]:
     wrong = int((rest["predicted"] != rest["observed"]).sum())
     if wrong <= _OVERLAP * len(rest):
         return ("Check the records before changing a label.",) if model.samples["outlier"].any() else ()
-    return (
-        f"The classes overlap: {count(wrong, 'unflagged sample')} ({percent(wrong / len(rest))}) "
-        f"{'look' if wrong > 1 else 'looks'} more like another class than like "
-        f"{'their' if wrong > 1 else 'its'} own. So a flag is no proof, and most mislabels cannot be seen.",
-    )
+    proof = "a flag is no proof, and " if model.samples["outlier"].any() else ""
+    return (f"The classes overlap, so {proof}most wrong labels cannot be seen.",)
 
 
 def outlier_table(model: Model, assessment: Assessment | None) -> list[Column]:
@@ -96,12 +87,14 @@ def label_chart(model: Model) -> alt.LayerChart:
     # Golden-ratio steps down the ranks spread neighbours apart, and draw the same picture every time.
     ranks = samples.groupby("observed")["margin"].rank(method="first")
     row = pd.Index(names).get_indexer(samples["observed"]) + 0.76 * (ranks * 0.618034 % 1 - 0.5)
-    table = drawn_samples(model, samples[["observed", "predicted", "probability", "margin"]].assign(row=row))
+    table = drawn_samples(
+        samples[["observed", "predicted", "probability", "margin"]].assign(row=row), samples
+    )
     sizes = samples["observed"].value_counts()
     bands = pd.DataFrame(
         {"row": np.arange(len(names)), "name": [f"{shorten(name, 24)} ({sizes[name]:,})" for name in names]}
     )
-    band = max(300 // len(names), 60)
+    band = max(200 // len(names), 60)
     x = position(alt.X, "margin", "Held-out log odds of the label, against the likeliest other class")
     y = alt.Y("row:Q", axis=None, scale=alt.Scale(domain=[len(names) - 0.5, -0.5], nice=False))
     tooltip = [
@@ -113,7 +106,7 @@ def label_chart(model: Model) -> alt.LayerChart:
         style.source("bands").mark_rule(x=0, x2="width", yOffset=-band / 2, color=style.FAINT).encode(y=y),
         style.source("bands").mark_text(x=-10, align="right").encode(y=y, text="name:N"),
         style.guide(strokeDash=[5, 4]).encode(x=alt.datum(0)),
-        point_layer(model, "samples", x, y, tooltip),
+        point_layer(table, "samples", x, y, tooltip),
         name_layer(x, y),
     ]
     named = placed_names(table, flagged_samples(model).index, "margin", "row", band)

@@ -2,24 +2,44 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.plots.frame.family_pages import Contrast, Effects
-from q2_robregcc.plots.frame.wording import number, shorten
+from q2_robregcc.plots.frame import style
+from q2_robregcc.plots.frame.family_pages import Contrast, Effects, Groups
+from q2_robregcc.plots.frame.wording import ratio, shorten
 from q2_robregcc.records.classes import class_names, contrast_column, contrast_table
 from q2_robregcc.records.model import Assessment, Model
 
+_COLOURS = (style.LOWER, style.HIGHER, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288")
 
-def ratio(value: float) -> str:
-    """An odds ratio, with the digits that show how it differs from 1."""
-    if not math.isfinite(value):
-        return "–"
-    return f"×{value:.3f}" if 0.9 < value < 1.1 else f"×{number(value)}"
+
+def class_colours(record: Model | Assessment) -> dict[str, str]:
+    """A class has one colour in every chart, so a contrast's model brings those of the whole model."""
+    return record.details.get("colours") or dict(zip(class_names(record), cycle(_COLOURS), strict=False))
+
+
+def groups(model: Model) -> Groups:
+    colours, samples = class_colours(model), model.samples
+    samples = samples[samples["observed"].isin(list(colours))]
+    place = pd.Index(list(colours)).get_indexer(samples["observed"])
+    # Of two classes, the doubtful samples meet in the middle.
+    order = np.lexsort((samples["margin"] * np.where(place, 1, -1), place))
+    return Groups(
+        samples["observed"].iloc[order], colours, "by class, and then by held-out score", "of each class"
+    )
+
+
+def responses(model: Model, scores: list[str]) -> dict[str, str]:
+    total = "+".join(["1", *(f"EXP({score})" for score in scores)])
+    return {
+        f"Probability of {name}": f"=EXP({score})/({total})"
+        for name, score in zip(class_names(model)[1:], scores, strict=True)
+    }
 
 
 def effects(model: Model) -> Effects:
@@ -38,6 +58,8 @@ def effects(model: Model) -> Effects:
         units="log odds",
         higher=f"{shorten(model.outcome, 24)}: {shorten(name, 24)}",
         lower=f"{shorten(model.outcome, 24)}: {shorten(reference, 24)}",
+        fold=f"{shorten(name, 24)} against {shorten(reference, 24)}",
+        colours=(class_colours(model)[others[0]], class_colours(model)[reference]),
         origin=1.0,
         caution="If a few taxa almost wholly separate the classes, their true odds ratios can be further "
         "from 1 than the intervals reach.",
@@ -57,12 +79,14 @@ def contrasts(model: Model, assessment: Assessment | None) -> list[Contrast]:
     for place, name in enumerate(others):
         ending, table_ending = contrast_column("", name, reference), contrast_table("", place)
         covariates = model.details["covariate_coefficients"][place]
+        colours = {each: class_colours(model)[each] for each in (reference, name)}
         view = replace(
             model,
             features=model.features.assign(**_ending_in(model.features, ending)),
             tables=model.tables | _ending_in(model.tables, table_ending),
             covariate_coefficients=dict(zip(model.covariate_coding.names, covariates, strict=True)),
-            details=model.details | {"classes": [reference, name]},
+            intercept=model.details["intercepts"][place],
+            details=model.details | {"classes": list(colours), "colours": colours},
         )
         views.append(
             Contrast(f"{name} against {reference}", view, assessment, f"-{place + 1}" if place else "")

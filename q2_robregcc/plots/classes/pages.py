@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any, ClassVar
 
-from q2_robregcc.plots.classes import methods, mislabels, odds, prediction
+from q2_robregcc.plots.classes import curves, methods, mislabels, odds, prediction
 from q2_robregcc.plots.frame.family_pages import Charts, FamilyPages
 from q2_robregcc.plots.frame.path_charts import coefficient_path_chart, curve_chart
 from q2_robregcc.records.classes import class_names
@@ -22,8 +22,11 @@ class ClassPages(FamilyPages):
         "class_names": class_names,
     }
     samples_title = "Labels"
+    measure = ("auc", "Held-out AUC")
     effects = staticmethod(odds.effects)
     contrasts = staticmethod(odds.contrasts)
+    groups = staticmethod(odds.groups)
+    responses = staticmethod(odds.responses)
     baseline_name = staticmethod(prediction.baseline_name)
     error_sentence = staticmethod(prediction.error_sentence)
     outlier_finding = staticmethod(mislabels.outlier_finding)
@@ -42,14 +45,13 @@ class ClassPages(FamilyPages):
     def curve_charts(self, model: Model) -> Charts:
         return {"cv-curve": curve_chart(model, "Held-out log loss")}
 
-    def report_charts(self, model: Model, assessment: Assessment | None) -> Charts:
-        if assessment is None:
-            return {}
+    def held_out_charts(self, model: Model, assessment: Assessment) -> Charts:
+        samples, colours = prediction.held_out_samples(assessment), odds.class_colours(assessment)
         charts = {
-            "roc": prediction.roc_chart(assessment),
-            "precision-recall": prediction.precision_recall_chart(assessment),
-            "calibration": prediction.calibration_chart(assessment),
+            "roc": curves.roc_chart(samples, colours, assessment.details["by_class"]),
+            "scores": curves.score_chart(samples, colours),
+            "precision-recall": curves.precision_recall_chart(samples, colours),
+            "calibration": curves.calibration_chart(samples, colours),
         }
-        return charts | (
-            {"cohorts": prediction.cohort_chart(assessment)} if assessment.details["cohorts"] else {}
-        )
+        cohorts = assessment.details["cohorts"]
+        return charts | ({"cohorts": curves.cohort_chart(cohorts)} if cohorts else {})

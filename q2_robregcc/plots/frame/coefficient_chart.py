@@ -31,8 +31,7 @@ def coefficient_chart(model: Model, assessment: Assessment | None = None) -> alt
     effects = frames.effects(model)
     bars, headings = _rows(model, features)
     rows = len(bars) + len(headings)
-    # Rows are placed by number, so that no name has to pass through a scale or a sort expression.
-    y = alt.Y("row:Q", axis=None, scale=alt.Scale(domain=[rows - 0.4, -0.6], nice=False))
+    y = style.rows_axis(rows)
     x = alt.X(
         "effect:Q",
         axis=alt.Axis(title=effects.title),
@@ -43,7 +42,7 @@ def coefficient_chart(model: Model, assessment: Assessment | None = None) -> alt
     bars[["effect", "low", "high"]] += effects.origin
     origin = alt.datum(effects.origin)
     colour = alt.Color(
-        "direction:N", title=None, scale=alt.Scale(domain=directions, range=[style.HIGHER, style.LOWER])
+        "direction:N", title=None, scale=alt.Scale(domain=directions, range=list(effects.colours))
     )
     resampled = frames.has_resamples(assessment)
     row = style.source("coefficients").encode(y=y, tooltip=_tooltip(resampled))

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
 import altair as alt
 import pandas as pd
 
+from q2_robregcc.plots.frame import style
 from q2_robregcc.records.model import Assessment, Model
 
 Charts = dict[str, alt.LayerChart]
@@ -24,7 +25,6 @@ class Finding:
     headline: str
     sentences: tuple[str, ...]
     tone: str = "neutral"
-    afterword: str = ""
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,8 @@ class Effects:
     units: str  # of the linear predictor
     higher: str  # what a positive effect goes with, as in “higher pH”
     lower: str
+    fold: str  # completes “Fold change, …”, as in “per SD of pH”
+    colours: tuple[str, str] = (style.HIGHER, style.LOWER)  # of those two sides
     origin: float = 0.0  # added to an effect in charts and downloads: 1 where it is shown as a ratio
     caution: str = ""  # said wherever the intervals are
 
@@ -53,14 +55,36 @@ class Contrast:
     suffix: str = ""
 
 
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """The samples by their outcome, for showing raw abundances."""
+
+    names: pd.Series  # each sample's group, in the order in which a heat map shows the samples
+    colours: dict[str, str]  # by group, in order
+    order: str  # completes “Samples, …”
+    compared: str  # completes “the samples …”, for the first and the last group
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """A part of the report, drawn by the template ``<name>.html``, with its charts and tables by name."""
+
+    name: str
+    title: str
+    charts: Charts
+    tables: dict[str, list[Column]] = field(default_factory=dict)
+
+
 class FamilyPages(ABC):
     """A family's part of the four pages.
 
-    Its ``templates`` folder holds ``facts.html``, ``balance.html``, ``samples.html``, ``prediction.html``,
-    ``path.html`` and ``curve.html``. They are found before the shared templates, and see ``names``.
+    Its ``templates`` folder holds ``facts.html``, ``lead.html`` (the first screen's figure),
+    ``samples.html``, ``prediction.html``, ``path.html``, ``curve.html`` and, if a signature has one,
+    ``cut_off.html``. They are found before the shared templates, and see ``names``.
     """
 
     samples_title = "Residuals"
+    measure = ("error", "Held-out error")  # the column of an assessment's ``sizes`` to draw, and its title
 
     pipeline: ClassVar[str]  # the action that fits, assesses and reports
     templates: ClassVar[Path]
@@ -77,6 +101,14 @@ class FamilyPages(ABC):
     def contrasts(self, model: Model, assessment: Assessment | None) -> list[Contrast]:
         """The sets of coefficients to show. Most models have one."""
         return [Contrast("", model, assessment)]
+
+    @abstractmethod
+    def groups(self, model: Model) -> Groups:
+        """The samples by their outcome. Of a contrast's model, the first and the last group are compared."""
+
+    @abstractmethod
+    def responses(self, model: Model, scores: list[str]) -> dict[str, str]:
+        """Spreadsheet formulas for what ``predict`` gives, by title, from each contrast's score cell."""
 
     @abstractmethod
     def baseline_name(self, assessment: Assessment) -> str:
@@ -111,8 +143,12 @@ class FamilyPages(ABC):
         """Those of ``cv-curve``."""
 
     @abstractmethod
-    def report_charts(self, model: Model, assessment: Assessment | None) -> Charts:
-        """The family's charts that only the report shows."""
+    def held_out_charts(self, model: Model, assessment: Assessment) -> Charts:
+        """Those of ``lead.html`` and ``prediction.html``."""
+
+    def published_sentence(self, model: Model) -> str:
+        """What a published procedure finds in the same study, if the model is not its result."""
+        return ""
 
     def further_paths(self, model: Model) -> dict[str, Model]:
         """Paths to explore besides the model's own, each as a model that has it, by the prefix of its IDs."""

@@ -8,9 +8,6 @@ import pandas as pd
 from q2_robregcc.plots.frame.family_pages import PAGES, Effects
 from q2_robregcc.records.model import Assessment, Model
 
-STABLE = 0.5
-"""A feature counts as stable when at least this share of the resamples select it."""
-
 
 def effects(model: Model) -> Effects:
     return PAGES[model.family].effects(model)
@@ -23,7 +20,7 @@ def has_resamples(assessment: Assessment | None) -> bool:
 def feature_results(model: Model, assessment: Assessment | None = None) -> pd.DataFrame:
     """The modelled features, largest coefficient first, with their effect and what the resamples gave."""
     features = model.features[model.features["modelled"]]
-    columns = ["selection_frequency", "positive_frequency", "negative_frequency", "low", "high"]
+    columns = ["selection_frequency", "low", "high"]
     resampled = pd.DataFrame(dtype=float) if assessment is None else assessment.features
     resampled = resampled.reindex(index=features.index, columns=columns).astype(float)
     per_doubling = effects(model).per_doubling
@@ -32,8 +29,6 @@ def feature_results(model: Model, assessment: Assessment | None = None) -> pd.Da
         low=per_doubling(resampled["low"]),
         high=per_doubling(resampled["high"]),
         frequency=resampled["selection_frequency"],
-        positive=resampled["positive_frequency"],
-        negative=resampled["negative_frequency"],
     )
     order = np.lexsort((-features["frequency"].fillna(0), -features["coefficient"].abs()))
     return features.iloc[order]
@@ -48,10 +43,3 @@ def has_subcompositions(model: Model) -> bool:
     """Whether there is anything other than one zero sum over all features."""
     groups = set(model.features.loc[model.features["modelled"], "group"])
     return len(groups) > 1 or groups == {""}
-
-
-def first_to_enter(model: Model) -> list[str]:
-    """The labels of the features in the order in which the path takes them up."""
-    entries = model.path.coefficients
-    ordered = entries.assign(size=-entries["value"].abs()).sort_values(["step", "size"])
-    return list(model.features.loc[ordered["id"].drop_duplicates(), "label"])

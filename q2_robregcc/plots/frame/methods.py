@@ -18,6 +18,8 @@ from q2_robregcc.plots.frame.wording import (
 )
 from q2_robregcc.records import verdict
 from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.screening import RATE, Screening
+from q2_robregcc.records.taxa import endings
 
 
 def study_sentences(model: Model, outcome: str, method: str) -> list[str]:
@@ -78,6 +80,40 @@ def constraint_sentence(groups: Sequence[int], free: Sequence[int], by: str) -> 
 
 def _span(values: Sequence[float], style: str) -> str:
     return " to ".join(dict.fromkeys(format(end, style) for end in (min(values), max(values))))
+
+
+def signature_sentences(model: Model) -> list[str]:
+    if not model.details.get("signature", {}).get("shortened"):
+        return []
+    return [
+        f"A signature of at most {counted(model, model.settings['max_features'])} was then taken from the "
+        "strongest early on an elastic net’s path, and refitted by ridge regression with that fit’s sample "
+        "weights; the flags and the tests of single features are those of the full fit."
+    ]
+
+
+def testing_sentences(record: Model | Screening) -> list[str]:
+    """How single features were tested, as far as the record has those tests."""
+    if isinstance(record, Model) and not endings(record.features):
+        return []
+    subjects = (
+        f", allowing for correlation among samples with the same {record.subject}" if record.subject else ""
+    )
+    sentences = [
+        "With the others held fixed, each feature’s coefficient was estimated without shrinkage, under the "
+        "same constraints, in a linear mixed model that held the strongest features as fixed effects and "
+        "all others as random effects; each of the strongest was adjusted for its best replacement.",
+        f"The 95% intervals and p-values use the larger of the model-based and sandwich variances{subjects}, "
+        f"and features were reported at a Benjamini–Hochberg false discovery rate of {percent(RATE)}.",
+    ]
+    if any(name.startswith("marginal_") for name in record.features):
+        sentences.append(
+            "Each feature was also tested on its own, at the same rate, by linear regression of its log "
+            "abundance, relative to a biweight average of the features, on the outcome, allowing for any "
+            "covariates and for sequencing depth and leaving out any flagged samples, with small-sample "
+            "sandwich errors."
+        )
+    return sentences
 
 
 def assessment_sentences(assessment: Assessment, error: str, bounded: str = "") -> list[str]:

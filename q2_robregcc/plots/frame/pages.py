@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from q2_robregcc.plots.frame import findings, frames, path_charts, tables, taxa
-from q2_robregcc.plots.frame.assessment_charts import permutation_chart
-from q2_robregcc.plots.frame.coefficient_chart import MOST_FEATURES, coefficient_chart
+from q2_robregcc.plots.frame import findings, frames, path_charts, signature, taxa
+from q2_robregcc.plots.frame.assessment_charts import permutation_chart, size_chart
 from q2_robregcc.plots.frame.colouring import colourings
-from q2_robregcc.plots.frame.family_pages import PAGES, Charts
-from q2_robregcc.plots.frame.forest_chart import MOST_PASSING, forest_chart
+from q2_robregcc.plots.frame.family_pages import PAGES, Charts, Section
+from q2_robregcc.plots.frame.heat_map import heat_map
 from q2_robregcc.plots.frame.matching import check_assessment
+from q2_robregcc.plots.frame.notices import split_notices
 from q2_robregcc.plots.frame.rendering import render
+from q2_robregcc.plots.frame.taxa_chart import taxa_chart
+from q2_robregcc.plots.frame.wording import nouns
+from q2_robregcc.records.columns import ABUNDANCES
 from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.taxa import with_clean_labels
 
 
 def write_report(
@@ -38,22 +43,41 @@ def write_report(
     if assessment is not None:
         check_assessment(model, assessment)
     colours, colour_notices = colourings(model, metadata)
-    family = PAGES[model.family]
-    charts = family.sample_charts(model) | family.path_charts(model) | family.curve_charts(model)
-    charts |= family.report_charts(model, assessment)
-    listed = family.sample_tables(model, assessment)
-    for contrast in family.contrasts(model, assessment):
-        name = f"coefficients{contrast.suffix}"
-        listed[name] = tables.coefficient_table(contrast.model, contrast.assessment)
-        if (contrast.model.features["coefficient"] != 0).any():
-            charts[name] = coefficient_chart(contrast.model, contrast.assessment)
-        if taxa.has_tests(contrast.model):
-            charts[f"forest{contrast.suffix}"] = forest_chart(contrast.model, contrast.assessment)
-            listed[f"tests{contrast.suffix}"] = taxa.table(contrast.model, contrast.assessment)
-    if assessment is not None and assessment.null_ratios:
-        charts["permutations"] = permutation_chart(assessment)
-    data = {"colourings": colours, "paths": _explorers(model), "tables": listed}
-    _write(output_dir, "report.html", model, charts, data, assessment, colour_notices)
+    model = replace(model, features=with_clean_labels(model.features))
+    sections = _sections(model, assessment)
+    charts = {name: chart for section in sections for name, chart in section.charts.items()}
+    tables = {name: table for section in sections for name, table in section.tables.items()}
+    data = {"colourings": colours, "paths": _explorers(model), "tables": tables}
+    _write(output_dir, "report.html", model, charts, data, assessment, colour_notices, sections)
+
+
+def _sections(model: Model, assessment: Assessment | None) -> list[Section]:
+    """The report's parts, in order. Listing one here gives it its link, heading, charts and tables."""
+    family, many = PAGES[model.family], nouns(model)[1]
+    features = Section("features", many.capitalize(), {})
+    for each in family.contrasts(model, assessment):
+        name = f"taxa{each.suffix}"
+        features.charts[name] = taxa_chart(each.model, each.assessment, name)
+        features.tables[name] = taxa.table(each.model, each.assessment)
+    if ABUNDANCES in model.tables:
+        features.charts["heat-map"] = heat_map(model, assessment)
+    sections = [features]
+    if signature.is_signature(model):
+        sections.append(
+            Section("signature", "Signature", {}, {"signature": signature.table(model, assessment)})
+        )
+    if assessment is not None:
+        charts = family.held_out_charts(model, assessment)
+        if "sizes" in assessment.tables:
+            charts["sizes"] = size_chart(assessment, *family.measure, many)
+        if assessment.null_ratios:
+            charts["permutations"] = permutation_chart(assessment)
+        sections.append(Section("prediction", "Prediction", charts))
+    return [
+        *sections,
+        Section("samples", "Samples", family.sample_charts(model), family.sample_tables(model, assessment)),
+        Section("methods", "Methods", family.path_charts(model) | family.curve_charts(model)),
+    ]
 
 
 def write_solution_path(output_dir: str | Path, model: Model) -> None:
@@ -87,22 +111,27 @@ def _write(
     data: dict[str, Any],
     assessment: Assessment | None = None,
     page_notices: list[str] | None = None,
+    sections: list[Section] | None = None,
 ) -> None:
     family = PAGES[model.family]
     notices = [*model.notices, *(assessment.notices if assessment else ()), *(page_notices or ())]
-    if assessment is not None:  # The answer to “Does it predict?” has these already.
-        answered = findings.prediction_finding(model, assessment).sentences
-        notices = [notice for notice in notices if notice not in answered]
+    # The answer to “Does it predict?” has these already.
+    answered = [*findings.prediction_finding(model, assessment).sentences]
+    answered += [tick.text for tick in findings.ticks(assessment)]
+    notices, routine = split_notices((each for each in notices if each not in answered), len(model.samples))
     # Templates and their macros see the same modules as the charts do, so that both use the same words.
     names = {
         "model": model,
         "assessment": assessment,
-        "notices": list(dict.fromkeys(notices)),
+        "notices": notices,
+        "routine": routine,
+        "sections": sections,
         "findings": findings,
         "frames": frames,
         "taxa": taxa,
+        "signature": signature,
         "family": family,
         "effects": family.effects(model),
-        "limits": {"features": MOST_FEATURES, "passing": MOST_PASSING, "lines": path_charts.MOST_LINES},
+        "limits": {"lines": path_charts.MOST_LINES},
     }
     render(output_dir, template, charts, data, names | family.names, [family.templates])

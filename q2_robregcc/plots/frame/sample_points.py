@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.plots.frame import style, wording
-from q2_robregcc.records.model import Model
 
 MOST_NAMES = 20
 # Each verdict's name, colour and shape.
@@ -20,14 +19,13 @@ _LOOKS = (
 )
 
 
-def _verdicts(model: Model) -> np.ndarray:
-    """Each sample's position in ``_LOOKS``."""
-    return np.where(model.samples["outlier"], 2, np.asarray(model.samples.get("unusual", 0), int))
+def drawn_samples(table: pd.DataFrame, flags: pd.DataFrame) -> pd.DataFrame:
+    """A table of samples, with what the page needs of each. The outliers are drawn on top.
 
-
-def drawn_samples(model: Model, table: pd.DataFrame) -> pd.DataFrame:
-    """A table of the model's samples, with what the page needs of each. The outliers are drawn on top."""
-    verdicts = _verdicts(model)
+    ``flags`` has the same rows, and may have the columns ``outlier`` and ``unusual``.
+    """
+    flags = flags.reindex(columns=["outlier", "unusual"], fill_value=False)
+    verdicts = np.where(flags["outlier"], 2, flags["unusual"].astype(int))
     table = table.assign(
         id=table.index.astype(str),
         position=np.arange(1, len(table) + 1),
@@ -41,10 +39,13 @@ def position(channel: Any, field: str, title: str) -> Any:
     return channel(f"{field}:Q", axis=alt.Axis(title=title), scale=scale)
 
 
-def point_layer(model: Model, table: str, x: alt.X, y: alt.Y, tooltip: list[alt.Tooltip]) -> alt.Chart:
+def point_layer(
+    samples: pd.DataFrame, table: str, x: alt.X, y: alt.Y, tooltip: list[alt.Tooltip]
+) -> alt.Chart:
     """The samples; an outlier differs in shape too, so that it shows in grey print and in any colouring."""
-    crowded = len(model.samples) > 1000
-    names, *looks = zip(*(_LOOKS[verdict] for verdict in np.union1d(0, _verdicts(model))), strict=True)
+    crowded = len(samples) > 1000
+    present = {_LOOKS[0][0], *samples["verdict"]}
+    names, *looks = zip(*(look for look in _LOOKS if look[0] in present), strict=True)
     legend = alt.Legend(title=None) if len(names) > 1 else None
     colours, shapes = (alt.Scale(domain=list(names), range=list(look)) for look in looks)
     flagged = f"datum.verdict != '{names[0]}'"

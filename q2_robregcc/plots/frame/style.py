@@ -20,6 +20,7 @@ FLAGGED = "#AA3377"
 ORDINARY = "#6F8FA8"
 CATEGORIES = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288")
 RANGES = ("#440154", "#3B528B", "#21918C", "#5EC962", "#D8C410")
+GREY = "#98A1AC"  # what does not pass
 INK = "#1D2733"
 MUTED = "#5B6775"
 FAINT = "#B4BCC6"
@@ -74,6 +75,16 @@ def _plain(value: Any) -> Any:
 def source(name: str) -> alt.Chart:
     """A layer that draws the named table of `finish`."""
     return alt.Chart(alt.NamedData(name=name))
+
+
+def note(text: str, **style: Any) -> alt.Chart:
+    """A fixed text. It is a data value, so that Vega never parses it."""
+    return alt.Chart(alt.InlineData(values=[{"note": text}])).mark_text(**style).encode(text="note:N")
+
+
+def rows_axis(rows: int) -> alt.Y:
+    """Rows are placed by number, so that no name has to pass through a scale or a sort expression."""
+    return alt.Y("row:Q", axis=None, scale=alt.Scale(domain=[rows - 0.4, -0.6], nice=False))
 
 
 def guide(**style: Any) -> alt.Chart:

@@ -1,180 +1,216 @@
-"""“Which taxa?” from the q-values, for any family whose model has them."""
+"""“Which taxa?”, from each one's test on its own and its test beside the others, for any family."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.plots.frame import findings, frames
+from q2_robregcc.plots.frame import frames
 from q2_robregcc.plots.frame.family_pages import PAGES, Column, Finding
-from q2_robregcc.plots.frame.tables import effect_column, number_column, text_column
-from q2_robregcc.plots.frame.wording import count, nouns, percent, probability, shorten
+from q2_robregcc.plots.frame.findings import is_confounded, predicts
+from q2_robregcc.plots.frame.tables import number_column, text_column
+from q2_robregcc.plots.frame.wording import (
+    count,
+    listing,
+    nouns,
+    percent,
+    q_text,
+    ratio,
+    relative_to,
+    shorten,
+)
+from q2_robregcc.records.columns import ABUNDANCES
 from q2_robregcc.records.model import Assessment, Model
-from q2_robregcc.records.screening import Screening
-from q2_robregcc.records.verdict import CONFOUNDED, NO_EVIDENCE
+from q2_robregcc.records.screening import RATE
+from q2_robregcc.records.taxa import endings, ranked
+from q2_robregcc.records.telling import cautions
 
-RATE = 0.1
-"""The false discovery rate at which a feature passes."""
-
-MOST_NAMED, MOST_ROWS = 6, 500
-_MOST_PAIRS = 3
+MOST_ROWS = 500
+_DRAWN, _LEAST_DRAWN, _ADDED = 12, 8, 4  # The next best fill a figure up, to show how far off they are.
 
 
 def has_tests(model: Model) -> bool:
-    return "q_value" in model.features
+    return bool(endings(model.features))
 
 
-def is_confounded(assessment: Assessment | None) -> bool:
-    return assessment is not None and assessment.verdict == CONFOUNDED
+def has_own_tests(model: Model) -> bool:
+    return any(name.startswith("marginal_") for name in model.features)
 
 
-def tested(model: Model, assessment: Assessment | None = None) -> pd.DataFrame:
-    """The modelled features, the least p-value first, with the de-biased effect per doubling and its ends."""
-    features, per_doubling = frames.feature_results(model, assessment), frames.effects(model).per_doubling
+def results(model: Model, assessment: Assessment | None) -> pd.DataFrame:
+    """One contrast's features as they lead, with effects as they are shown. If confounded, none passes.
+
+    ``fold`` is on its own, and ``effect`` beside the others: de-biased or, without tests, the model's.
+    """
+    tests, per_doubling = ranked(model.features), frames.effects(model).per_doubling
+    if is_confounded(assessment):
+        tests[["alone", "beside", "passes"]] = False
     with np.errstate(over="ignore"):  # The interval of a feature that the study says nothing of is vast.
-        features = features.assign(
-            effect=per_doubling(features["debiased"]),
-            low=per_doubling(features["lower"]),
-            high=per_doubling(features["upper"]),
-            passes=features["q_value"] <= RATE,
+        return tests.assign(
+            fold=np.exp(tests["marginal_effect"]),
+            fold_low=np.exp(tests["marginal_lower"]),
+            fold_high=np.exp(tests["marginal_upper"]),
+            effect=per_doubling(tests["debiased" if has_tests(model) else "coefficient"]),
+            low=per_doubling(tests["lower"]),
+            high=per_doubling(tests["upper"]),
+            flips=tests["alone"] & tests["beside"] & (tests["marginal_effect"] * tests["debiased"] < 0),
+            frequency=np.nan if assessment is None else assessment.features["selection_frequency"],
         )
-    return features.sort_values("p_value", kind="stable")
 
 
-def passing(model: Model) -> pd.DataFrame:
-    features = tested(model)
-    return features[features["passes"]]
-
-
-def interval(model: Model, low: float, high: float) -> str:
-    show = frames.effects(model).show
-    return f"{show(low)} to {show(high)}"
+def drawn(tests: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a figure: the first few, and the clearest of the others that pass beside the rest."""
+    first = int(np.clip(tests["passes"].sum(), _LEAST_DRAWN, _DRAWN))
+    added = tests.iloc[first:].loc[lambda rest: rest["beside"], "p_value"].nsmallest(_ADDED).index
+    return tests[(np.arange(len(tests)) < first) | tests.index.isin(added)]
 
 
 def finding(model: Model, assessment: Assessment | None) -> Finding:
-    views = [contrast.model for contrast in PAGES[model.family].contrasts(model, assessment)]
-    if not has_tests(views[0]):
-        selection = findings.feature_finding(model, assessment)
-        advice = (
-            "This model was stored without intervals or q-values: fit it again to learn which can be trusted."
-        )
-        return replace(selection, sentences=(*selection.sentences, advice))
-
-    one, many = nouns(model)
-    total = count(int(model.features["modelled"].sum()), one, many)
-    passed = len({feature for view in views for feature in passing(view).index})
-    verb, rate = "passes" if passed == 1 else "pass", f"a false discovery rate of {percent(RATE)}"
+    (one, many), modelled = nouns(model), int(model.features["modelled"].sum())
+    total, rate = count(modelled, one, many), f"a false discovery rate of {percent(RATE)}"
     if is_confounded(assessment):
-        advice = (
-            f"Of {total}, {passed or 'none'} {verb} at {rate}, but the tests don’t allow for what "
-            "confounds the study either. Deal with that, as the answer above says, and fit again."
-        )
+        advice = "The tests don’t allow for what confounds the study either. Deal with that, and fit again."
         return Finding(f"No {one} can be reported, since the result is confounded.", (advice,), "doubtful")
-
-    afterword = _stand_ins(views) if passed or findings.predicts(assessment) else ""
-    if passed:
-        share = f"{passed:,} of {total} {verb} at {rate}"
-        meaning = "On average, up to one in ten of those that pass is false."
-        if len(views) > 1:
-            meaning = "On average, up to one in ten of those that pass in a comparison is false."
-        sentences = (meaning, *_beyond(model, views))
-        if findings.predicts(assessment):
-            return Finding(f"{share}.", sentences, "supported", afterword)
-        if assessment is not None and assessment.verdict == NO_EVIDENCE:
-            advice = (
-                "An association can be real and too weak to predict. Treat it as a lead for another study."
-            )
-            return Finding(
-                f"{share}, but the model does not predict.", (advice, *sentences), "doubtful", afterword
-            )
-        caveat = "Whether the model predicts has not been established."
-        if assessment is None:
-            caveat = "Neither prediction nor confounding was checked, so these are candidates."
-        return Finding(f"{share}.", (*sentences, caveat), afterword=afterword)
-
-    none = f"None of the {total} passes at {rate}."
-    if findings.predicts(assessment):
-        reason = (
-            f"Together they predict {model.outcome}, but the study cannot tell which of them matter, "
-            "since each one’s part is small or others could take its place."
+    if not has_tests(model):
+        advice = "That is no evidence, and this model was stored without tests: fit it again to get them."
+        return Finding(
+            f"The model uses {(model.features['coefficient'] != 0).sum():,} of {total}.", (advice,)
         )
-        remedy = ("A higher rank (--p-rank) or more samples may single some out.",) if one == "taxon" else ()
-        headline = f"The signal is shared among related {many}, and no single one can be named."
-        return Finding(headline, (none, reason, *remedy), afterword=afterword)
-    return Finding(f"No {one} can be named.", (none, *_beyond(model, views)))
+
+    contrasts = PAGES[model.family].contrasts(model, assessment)
+    tests = pd.concat([results(each.model, each.assessment) for each in contrasts])
+    alone, beside = (tests.index[tests[name]].nunique() for name in ("alone", "beside"))
+    own = has_own_tests(model)
+    if not tests["passes"].any():
+        how = "on its own or with the others held fixed" if own else "with the others held fixed"
+        sentences = [f"None of the {total} passes at {rate}, {how}."]
+        if not own:
+            sentences.append("Fit this model again to test each on its own.")
+        return Finding(f"No {one} can be named.", tuple(sentences))
+
+    found = tests.index[tests["passes"]].nunique()
+    headline = f"{found:,} of {total} {'goes' if found == 1 else 'go'} with {model.outcome}."
+    counts = [f"{alone or 'none'} on {'their' if alone > 1 else 'its'} own"] if own else []
+    counts.append(f"{beside or 'none'} with the others held fixed")
+    why = f" The second test asks what a {one} adds to the rest." if own and alone != beside else ""
+    sentences = [f"Passing at {rate}: {', and '.join(counts)}.{why}"]
+    if flipped := [shorten(label, 40) for label in tests.loc[tests["flips"], "label"].unique()]:
+        sentences.append(
+            f"The sign flips for {listing(flipped, 3)} (†) once the others are held fixed: go by the effect "
+            "on its own for what is more abundant."
+        )
+    if assessment is not None and predicts(assessment) and not cautions(assessment):
+        return Finding(headline, tuple(sentences), "supported")
+    return Finding(headline, (*sentences, "Confounding was not ruled out, so treat them as leads."))
 
 
-def _beyond(model: Model, views: list[Model]) -> tuple[str, ...]:
-    """What to make of the selected features that don't pass."""
-    passes = np.any([view.features["q_value"] <= RATE for view in views], axis=0)
-    others = int(((model.features["coefficient"] != 0) & ~passes).sum())
-    if not others:
-        return ()
+def sides(model: Model, assessment: Assessment | None, most: int) -> dict[str, list[tuple[str, str, str]]]:
+    """By direction, the first that pass: each one's label, effect and interval."""
+    tests, show = results(model, assessment), frames.effects(model).show
+    tests = tests[tests["passes"]]
+
+    def told(row: Any) -> tuple[str, str]:
+        if row.alone:
+            return ratio(row.fold), f"{ratio(row.fold_low)} to {ratio(row.fold_high)}".replace("×", "")
+        if tests["alone"].any():  # Its effect is in other units than the list's.
+            return "", "only beside the others"
+        return show(row.effect), f"{show(row.low)} to {show(row.high)}".replace("×", "")
+
+    both = {"higher": tests[tests["rises"]].head(most), "lower": tests[~tests["rises"]].head(most)}
+    return {
+        direction: [
+            (label, *told(row)) for label, row in zip(marked(side, 40), side.itertuples(), strict=True)
+        ]
+        for direction, side in both.items()
+        if len(side)
+    }
+
+
+def marked(tests: pd.DataFrame, most: int) -> list[str]:
+    return [shorten(row.label, most) + (" †" if row.flips else "") for row in tests.itertuples()]
+
+
+def effect_meaning(model: Model) -> str:
+    """How to read an effect per doubling."""
     one, many = nouns(model)
-    held = count(others, f"other {one}", f"other {many}") if passes.any() else count(others, one, many)
-    return (f"The fitted model uses {held}, but being selected is no evidence: the selection may be chance.",)
+    free = (model.features["modelled"] & (model.features["group"] == "")).any()
+    reference = relative_to(many, frames.has_subcompositions(model), free)
+    return f"{frames.effects(model).meaning} per doubling of the {one} relative to {reference}"
 
 
-def _stand_ins(views: list[Model]) -> str:
-    pairs: dict[frozenset[str], str] = {}
-    for view in views:
-        if "stand_in" in view.features:
-            features, labels = tested(view), view.features["label"]
-            for feature, other in features.loc[~features["passes"], "stand_in"].items():
-                if other:
-                    names = (shorten(labels[each], 40) for each in (feature, other))
-                    pairs.setdefault(frozenset((str(feature), other)), " or ".join(names))
-    if not pairs:
-        return ""
-    return f"Leads that are too alike to tell apart: {'; '.join(list(pairs.values())[:_MOST_PAIRS])}."
-
-
-def sides(model: Model) -> dict[str, pd.DataFrame]:
-    """The features that pass, by the direction of their effect."""
-    features = passing(model)
-    both = {"higher": features[features["effect"] > 0], "lower": features[features["effect"] < 0]}
-    return {direction: side for direction, side in both.items() if len(side)}
+def compared_shares(model: Model) -> dict[str, pd.DataFrame]:
+    """The stored taxa × samples, for the first and the last group of samples."""
+    if ABUNDANCES not in model.tables:
+        return {}
+    groups = PAGES[model.family].groups(model)
+    first, *_, last = [*groups.colours] * 2
+    shares = model.tables[ABUNDANCES]
+    return {name: shares.reindex(columns=groups.names.index[groups.names == name]) for name in (first, last)}
 
 
 def table(model: Model, assessment: Assessment | None) -> list[Column]:
-    """Every feature that passes, and the next best up to ``MOST_ROWS``."""
-    features, effects = tested(model, assessment), frames.effects(model)
-    features = features.head(max(MOST_ROWS, int(features["passes"].sum())))
-    columns = [
-        text_column("feature-id", None, features.index),
-        text_column("label", nouns(model)[0].capitalize(), features["label"]),
-        text_column("lineage", None, features["lineage"]),
-    ]
+    """Every feature that passes or is in the model, and the next best up to ``MOST_ROWS``."""
+    tests, effects = results(model, assessment), frames.effects(model)
+    tests = tests[(np.arange(len(tests)) < MOST_ROWS) | tests["passes"] | (tests["coefficient"] != 0)]
+
+    def grey(column: Column, passes: str) -> Column:
+        return column | {"grey": (~tests[passes]).astype(int).tolist()}
+
+    def test(
+        keys: list[str], title: str, values: pd.DataFrame, shown: list[str], passes: str
+    ) -> list[Column]:
+        first, *hidden = (
+            number_column(key, None, values[name]) for key, name in zip(keys, values, strict=True)
+        )
+        return [grey(first | {"title": title, "shown": shown}, passes), *hidden]
+
+    label = text_column("label", nouns(model)[0].capitalize(), tests["label"])
+    columns = [text_column("feature-id", None, tests.index), grey(label, "passes")]
+    columns.append(text_column("lineage", None, tests["lineage"]))
     if frames.has_subcompositions(model):
-        columns.append(text_column("subcomposition", "Subcomposition", features["group"]))
-    columns += [
-        effect_column(effects, f"debiased_{effects.key}", "Per doubling", features["effect"]),
-        effect_column(effects, f"lower_{effects.key}", "Lower 95%", features["low"]),
-        effect_column(effects, f"upper_{effects.key}", "Upper 95%", features["high"]),
-        number_column("p_value", "p", features["p_value"], probability),
-        number_column("q_value", "q", features["q_value"], q_text),
-        text_column("selected", "In the model", np.where(features["coefficient"] != 0, "yes", "no")),
-    ]
+        columns.append(text_column("subcomposition", "Subcomposition", tests["group"]))
+    for name, shares in compared_shares(model).items():
+        means = shares.mean(axis=1).reindex(tests.index)
+        column = number_column(f"mean_share: {name}", f"Mean share: {shorten(name, 24)}", means, _share)
+        columns.append(grey(column, "passes"))
+    if has_own_tests(model):
+        values = tests[["fold", "fold_low", "fold_high", "marginal_p_value"]]
+        keys = ["fold_change", "lower_fold_change", "upper_fold_change", "marginal_p_value"]
+        columns += test(keys, "On its own", values, intervals(values, ratio), "alone")
+        columns.append(
+            grey(number_column("marginal_q_value", "q", tests["marginal_q_value"], q_text), "alone")
+        )
+    if has_tests(model):
+        values = tests[["effect", "low", "high", "p_value"]]
+        keys = [*(f"{end}_{effects.key}" for end in ("debiased", "lower", "upper")), "p_value"]
+        shown = intervals(values, effects.show)
+        columns += test(keys, "Beside the others", values + ([effects.origin] * 3 + [0]), shown, "beside")
+        columns.append(grey(number_column("q_value", "q", tests["q_value"], q_text), "beside"))
+    used = effects.per_doubling(tests["coefficient"])
+    # Beside the tested effect, the model's shrunken one would be a second number for the same thing.
+    shown = [("yes" if has_tests(model) else effects.show(each)) if each else "no" for each in used]
+    values = pd.concat([used.rename("used") + effects.origin, tests["coefficient"]], axis=1)
+    columns += test([effects.key, "coefficient"], "In the model", values, shown, "beside")
+    if frames.has_resamples(assessment):
+        columns.append(
+            grey(number_column("selection_frequency", "Chosen in", tests["frequency"], percent), "beside")
+        )
     return columns
 
 
-def q_text(value: float) -> str:
-    """A q-value, with the digits that show which side of the rate it is on."""
-    return f"{value:.4g}" if 0.095 < value < 0.105 else probability(value)
-
-
-def methods_sentences(model: Model | Screening) -> list[str]:
-    if isinstance(model, Model) and not has_tests(PAGES[model.family].contrasts(model, None)[0].model):
-        return []
-    subjects = (
-        f", allowing for correlation among samples with the same {model.subject}" if model.subject else ""
+def _share(value: float) -> str:
+    return (
+        f"{np.format_float_positional(100 * value, 2, fractional=False, trim='-')}%"
+        if value == value
+        else "–"
     )
+
+
+def intervals(values: pd.DataFrame, show: Callable[[float], str]) -> list[str]:
     return [
-        "Each feature’s coefficient was also estimated without shrinkage, under the same constraints, in a "
-        "linear mixed model that held the strongest features as fixed effects and all others as random "
-        "effects; each of the strongest was adjusted for its best replacement.",
-        f"The 95% intervals and p-values use the larger of the model-based and sandwich variances{subjects}, "
-        f"and features were reported at a Benjamini–Hochberg false discovery rate of {percent(RATE)}.",
+        f"{show(effect)} ({show(low).lstrip('×')} to {show(high).lstrip('×')})" if effect == effect else "–"
+        for effect, low, high, *_ in values.to_numpy()
     ]

@@ -14,7 +14,7 @@ from q2_robregcc.study.wording import count as count
 
 CITATION = (
     "Mishra A, Müller CL (2022). Robust regression with compositional covariates. "
-    "Computational Statistics & Data Analysis 165:107315. doi:10.1016/j.csda.2021.107315"
+    "Computational Statistics & Data Analysis 165:107315."
 )
 
 
@@ -29,6 +29,33 @@ def number(value: float, signed: bool = False) -> str:
     if not -4 <= magnitude < 9:
         return f"{value:{sign}.2e}".replace("-", "−")
     return f"{value:{sign},.{max(0, 2 - magnitude)}f}".replace("-", "−")
+
+
+def ratio(value: float) -> str:
+    """A fold change or an odds ratio, with the digits that show how it differs from 1."""
+    if not math.isfinite(value):
+        return "–"
+    return (
+        f"×{value:.3f}"
+        if 0.99 < value < 1.01
+        else f"×{value:.2f}"
+        if 0.1 < value < 10
+        else f"×{number(value)}"
+    )
+
+
+def as_shown(value: float) -> float:
+    """What ``number`` shows, so that whatever is worked out from it agrees on a calculator."""
+    return float(number(value).replace(",", "").replace("−", "-")) if math.isfinite(value) else value
+
+
+def p_text(value: float) -> str:
+    return f"p = {probability(value)}".replace("= <", "<")
+
+
+def q_text(value: float) -> str:
+    """A q-value, with the digits that show which side of the rate it is on."""
+    return f"{value:.4g}" if 0.095 < value < 0.105 else probability(float(f"{value:.2g}"))
 
 
 def percent(share: float) -> str:

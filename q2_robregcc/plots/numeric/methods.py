@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from q2_robregcc.plots.frame import taxa
-from q2_robregcc.plots.frame.methods import assessment_sentences, study_sentences
-from q2_robregcc.plots.frame.wording import count, counted, number
+from q2_robregcc.plots.frame.methods import (
+    assessment_sentences,
+    signature_sentences,
+    study_sentences,
+    testing_sentences,
+)
+from q2_robregcc.plots.frame.wording import count, counted, nouns, number
 from q2_robregcc.plots.numeric.outliers import cutoffs_text, noise_shape
-from q2_robregcc.plots.numeric.units import is_logged, is_robust
+from q2_robregcc.plots.numeric.units import full_fit, is_logged, is_robust
 from q2_robregcc.records.model import CROSS_VALIDATION, FIXED, Assessment, Model
 from q2_robregcc.records.refit_path import refit_facts, reported_strength
 
@@ -18,13 +22,24 @@ _RULES = {"min": "minimum", "1se": "one-standard-error"}
 def methods_paragraph(model: Model, assessment: Assessment | None) -> str:
     fit = _calibrated_fit if model.settings["refit"] == "calibrated" else _published_fit
     selected = counted(model, int((model.features["coefficient"] != 0).sum()))
-    sentences = [*_study(model), *fit(model), f"The final model holds {selected}.", *_outliers(model)]
-    sentences += taxa.methods_sentences(model)
+    sentences = [*_study(model), *fit(model), *signature_sentences(model)]
+    sentences += [f"The final model holds {selected}.", *_outliers(model), *testing_sentences(model)]
     if assessment is not None:
         sentences += assessment_sentences(assessment, "Mean absolute prediction error", _BOUNDED)
     if not model.converged:
         sentences.append("The optimisation did not converge.")
     return " ".join(sentences)
+
+
+def published_sentence(model: Model) -> str:
+    if model.settings["refit"] != "calibrated" or not is_robust(model):
+        return ""
+    selected = count(int((model.features["penalized"] != 0).sum()), *nouns(model))
+    shifted = count(int((model.samples["mean_shift"] != 0).sum()), "sample")
+    return (
+        f"Mishra and Müller’s published procedure selects {selected} and sets aside {shifted} in its first "
+        "stage; --p-refit two-stage gives its final result."
+    )
 
 
 def _study(model: Model) -> list[str]:
@@ -85,9 +100,9 @@ def _calibrated_fit(model: Model) -> list[str]:
         f"Features were selected by an elastic net with {loss}, whose penalty{strength} was "
         f"{choice_of_reported_penalty(model)}.",
     ]
-    if model.final_fit == "dense":
+    if full_fit(model) == "dense":
         sentences.append(
-            "Its coefficients are reported, since at its best penalty it had a lower held-out loss than "
+            "Its coefficients were kept, since at its best penalty it had a lower held-out loss than "
             "least squares on a pruned set of features."
         )
     else:
@@ -102,7 +117,8 @@ def _calibrated_fit(model: Model) -> list[str]:
         aside = total - facts.samples
         sentences.append(
             f"The estimate leaves out {count(aside, 'sample')} with "
-            f"{'large errors' if aside > 1 else 'a large error'}."
+            f"{'large errors' if aside > 1 else 'a large error'}, a precaution that takes less than a flag "
+            "does."
         )
     return sentences
 
@@ -119,7 +135,7 @@ def _published_fit(model: Model) -> list[str]:
     seed = settings.get("random_state")
     seeded = "" if seed is None else f"; random seed {seed}"
     final = "The coefficients reported are those of the penalised fit."
-    if model.final_fit == "scaled-lasso":
+    if full_fit(model) == "scaled-lasso":
         aside = ", setting aside the outliers" if model.samples["outlier"].any() else ""
         final = (
             f"In their second stage, features were selected and estimated afresh by the scaled lasso{aside}."
@@ -139,7 +155,7 @@ def _outliers(model: Model) -> list[str]:
     if model.settings["refit"] != "calibrated":
         return [f"Samples with a standardised residual beyond ±{model.cutoff:.3g} were flagged as outliers."]
     errors = (
-        "held-out errors" if model.final_fit == "dense" else "the mean of held-out and studentised errors"
+        "held-out errors" if full_fit(model) == "dense" else "the mean of held-out and studentised errors"
     )
     noise = "assuming normal noise"
     if (shape := noise_shape(model)) != "normal":

@@ -61,12 +61,9 @@ def outlier_finding(model: Model) -> Finding:
         return Finding("Outliers were not looked for.", (reason,))
     flagged, total = flagged_samples(model), len(model.samples)
     if flagged.empty:
-        grounds = (_outlier_rule(model), *_unusual_sentences(model))
-        return Finding(f"None of the {total:,} samples was flagged as an outlier.", grounds)
+        return Finding(f"None of the {total:,} samples was flagged as an outlier.", _unusual_sentences(model))
     names = [shorten(str(sample), 40) for sample in flagged.index]
-    sentences = [
-        f"{'Furthest from the fit first: ' if len(names) > 1 else 'The sample is '}{listing(names)}."
-    ]
+    sentences = [f"{'Furthest first: ' if len(names) > 1 else 'The sample is '}{listing(names, 5)}."]
     swaps = {
         frozenset((sample, other)): f"{shorten(str(sample), 40)} with {shorten(other, 40)}"
         for sample, other in flagged["possible_swap"].iloc[::-1].items()
@@ -74,24 +71,22 @@ def outlier_finding(model: Model) -> Finding:
     }
     if swaps:
         sentences.append(f"Outcomes that would fit if swapped: {listing(list(swaps.values())[::-1], 3)}.")
-    sentences.append(_outlier_rule(model))
-    sentences += _unusual_sentences(model)
     if noise_shape(model) == "normal" and len(flagged) >= 3 and (flagged["residual"] > 0).all():
         sentences.append("All lie above the fit, which a skewed outcome can also cause.")
+    if model.settings["refit"] != "calibrated":
+        sentences.append("This refit’s rule can also flag sound samples.")
     verb = "does" if len(flagged) == 1 else "do"
-    return Finding(f"{len(flagged):,} of {total:,} samples {verb} not fit the model.", tuple(sentences))
+    headline = f"{len(flagged):,} of {total:,} samples {verb} not fit the model."
+    return Finding(headline, (*sentences, *_unusual_sentences(model)))
 
 
-def _unusual_sentences(model: Model) -> list[str]:
-    names = [shorten(str(sample), 40) for sample in unusual_samples(model).index]
-    if not names:
-        return []
-    return [
-        f"{count(len(names), 'sample')} {'is' if len(names) == 1 else 'are'} {UNUSUAL}: {listing(names, 5)}."
-    ]
+def _unusual_sentences(model: Model) -> tuple[str, ...]:
+    if not (unusual := len(unusual_samples(model))):
+        return ()
+    return (f"{count(unusual, 'sample is', 'samples are')} {UNUSUAL}, so not flagged.",)
 
 
-def _outlier_rule(model: Model) -> str:
+def outlier_rule(model: Model) -> str:
     chance = percent(model.settings["outlier_level"])
     if (shape := noise_shape(model)) == "near-normal":
         return (

@@ -14,16 +14,21 @@ from q2_robregcc.records.refit_path import refit_facts, refit_path
 
 class NumericPages(FamilyPages):
     pipeline = "regress"
+    measure = ("error", "Held-out mean absolute error")
     templates = Path(__file__).with_name("templates")
     names: ClassVar[dict[str, Any]] = {
         "methods": methods,
         "units": units,
         "outliers": outliers,
+        "prediction": prediction,
         "drawn_cutoffs": sample_charts.drawn_cutoffs,
         "refit_path": refit_path,
         "refit_facts": refit_facts,
     }
     effects = staticmethod(units.effects)
+    groups = staticmethod(units.thirds)
+    responses = staticmethod(units.responses)
+    published_sentence = staticmethod(methods.published_sentence)
     baseline_name = staticmethod(prediction.baseline_name)
     error_sentence = staticmethod(prediction.error_sentence)
     outlier_finding = staticmethod(outliers.outlier_finding)
@@ -34,11 +39,14 @@ class NumericPages(FamilyPages):
         return f"{'Robust log-contrast' if units.is_robust(model) else 'Log-contrast'} regression"
 
     def sample_charts(self, model: Model) -> Charts:
-        return {
+        charts = {
             "residuals": sample_charts.residual_chart(model),
             "fitted": sample_charts.fitted_chart(model),
             "qq": sample_charts.qq_chart(model),
         }
+        if model.samples["balance"].notna().any():
+            charts["balance"] = sample_charts.balance_chart(model)
+        return charts
 
     def path_charts(self, model: Model) -> Charts:
         charts = {}
@@ -64,10 +72,5 @@ class NumericPages(FamilyPages):
     def sample_tables(self, model: Model, assessment: Assessment | None) -> dict[str, list[Column]]:
         return super().sample_tables(model, assessment) | {"unusual": outliers.unusual_table(model)}
 
-    def report_charts(self, model: Model, assessment: Assessment | None) -> Charts:
-        charts = {}
-        if model.samples["balance"].notna().any():
-            charts["balance"] = sample_charts.balance_chart(model)
-        if assessment is not None:
-            charts["held-out"] = prediction.held_out_chart(model, assessment)
-        return charts
+    def held_out_charts(self, model: Model, assessment: Assessment) -> Charts:
+        return {"held-out": prediction.held_out_chart(model, assessment)}

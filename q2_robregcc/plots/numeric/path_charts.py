@@ -19,7 +19,7 @@ from q2_robregcc.plots.frame.path_charts import (
     strength_axis,
 )
 from q2_robregcc.plots.numeric.outliers import flagged_samples
-from q2_robregcc.plots.numeric.units import axis_units
+from q2_robregcc.plots.numeric.units import axis_units, full_fit
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.refit_path import refit_facts, refit_path
 
@@ -96,7 +96,7 @@ def reported_curve_chart(model: Model) -> alt.LayerChart:
     empty = float(path.steps["cv_error"].iloc[0]) or 1.0
     curve = curve_points(model, empty).assign(candidates=path.steps["candidates"])
     tooltip = [alt.Tooltip("candidates:Q", title="Features in the elastic net", format=",d")]
-    if model.final_fit == "sparse":
+    if full_fit(model) == "sparse":
         tooltip.append(alt.Tooltip("features:Q", title="Left by pruning", format=",d"))
     layers = curve_layers(model, "reported_curve", curve, f"Held-out loss (1 = no {many})", tooltip)
     layers += marker(model, path.chosen, _reported_mark(model), True, 0)
@@ -115,5 +115,7 @@ def reported_curve_chart(model: Model) -> alt.LayerChart:
 
 
 def _reported_mark(model: Model) -> str:
+    if "signature" in model.details:
+        return f"Full fit: {wording.count(model.details['signature']['full_taxa'], *wording.nouns(model))}"
     selected = int((model.features["coefficient"] != 0).sum())
     return f"Reported model: {wording.count(selected, *wording.nouns(model))}"

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import altair as alt
+import pandas as pd
 
-from q2_robregcc.plots.frame.wording import number
-from q2_robregcc.plots.numeric.sample_charts import against_observed, sample_points
-from q2_robregcc.plots.numeric.units import units
+from q2_robregcc.plots.frame.sample_points import drawn_samples
+from q2_robregcc.plots.frame.wording import as_shown, number, percent
+from q2_robregcc.plots.numeric.sample_charts import against_observed
+from q2_robregcc.plots.numeric.units import axis_units, units
 from q2_robregcc.records.model import Assessment, Model
 
 
@@ -15,11 +17,11 @@ def baseline_name(assessment: Assessment) -> str:
 
 
 def error_sentence(model: Model, assessment: Assessment) -> str:
-    unit = "subjects" if assessment.subject else "samples"
+    error, baseline = as_shown(assessment.error), as_shown(assessment.baseline_error)
+    change = f"{percent(abs(1 - error / baseline))} {'less' if error <= baseline else 'more'} than"
     return (
-        f"On held-out {unit}, predictions of {units(model)} were off "
-        f"by {number(assessment.error)} on average, against {number(assessment.baseline_error)} for "
-        f"{baseline_name(assessment)}."
+        f"On held-out {'subjects' if assessment.subject else 'samples'}, predictions of {units(model)} were "
+        f"off by {number(error)} on average, {change} the {number(baseline)} of {baseline_name(assessment)}."
     )
 
 
@@ -35,6 +37,12 @@ def held_out_chart(model: Model, assessment: Assessment) -> alt.LayerChart:
     -------
     altair.LayerChart
     """
-    samples = sample_points(model)[["id", "position", "verdict", "observed"]]
-    samples = samples.assign(predicted=assessment.samples["prediction"].reindex(samples.index))
-    return against_observed(model, "held_out", samples, "predicted", "Held-out prediction of")
+    return prediction_chart(
+        model.samples.assign(prediction=assessment.samples["prediction"]), axis_units(model)
+    )
+
+
+def prediction_chart(samples: pd.DataFrame, units: str) -> alt.LayerChart:
+    """The same from any table with ``observed`` and ``prediction``, and perhaps ``outlier``."""
+    table = drawn_samples(samples[["observed"]].assign(predicted=samples["prediction"]), samples)
+    return against_observed("held_out", table, "predicted", "Held-out prediction of", units)

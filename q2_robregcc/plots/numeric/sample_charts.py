@@ -40,7 +40,8 @@ def balance_chart(model: Model) -> alt.LayerChart:
     """
     x = position(alt.X, "balance", "Balance (normalised natural-log ratio)")
     y = position(alt.Y, "observed", f"Observed {axis_units(model)}")
-    return style.finish([points(model, "samples", x, y)], 300, samples=sample_points(model))
+    samples = sample_points(model)
+    return style.finish([points(samples, "samples", x, y)], 300, samples=samples)
 
 
 def fitted_chart(model: Model) -> alt.LayerChart:
@@ -54,7 +55,7 @@ def fitted_chart(model: Model) -> alt.LayerChart:
     -------
     altair.LayerChart
     """
-    return against_observed(model, "samples", sample_points(model), "fitted", "Fitted")
+    return against_observed("samples", sample_points(model), "fitted", "Fitted", axis_units(model))
 
 
 def residual_chart(model: Model) -> alt.LayerChart:
@@ -78,7 +79,7 @@ def residual_chart(model: Model) -> alt.LayerChart:
     layers: list[Any] = [style.guide(color=style.FAINT).encode(y=alt.datum(0))]
     for limit in drawn_cutoffs(model):
         layers.append(style.guide(color=style.FLAGGED, strokeDash=[5, 4]).encode(y=alt.datum(limit)))
-    layers += [points(model, "samples", x, y), name_layer(x, y)]
+    layers += [points(samples, "samples", x, y), name_layer(x, y)]
     span = np.ptp([*samples["standardized"], *drawn_cutoffs(model)])
     per_unit = (_RESIDUAL_HEIGHT - 28) / (span or 1)
     names = placed_names(samples, flagged_samples(model).index, field, "standardized", per_unit)
@@ -106,7 +107,7 @@ def qq_chart(model: Model) -> alt.LayerChart:
     x = position(alt.X, "quantile", f"Expected under {noise_shape(model)} noise (SDs)")
     y = position(alt.Y, "standardized", _STANDARDIZED)
     line = diagonal(samples["quantile"].min(), samples["quantile"].max())
-    return style.finish([line, points(model, "samples", x, y)], 300, samples=samples)
+    return style.finish([line, points(samples, "samples", x, y)], 300, samples=samples)
 
 
 def sample_points(model: Model) -> pd.DataFrame:
@@ -114,24 +115,24 @@ def sample_points(model: Model) -> pd.DataFrame:
     ranks = samples["standardized"].rank(method="first")
     table = samples[["observed", "fitted", "residual", "standardized", "balance"]]
     return drawn_samples(
-        model, table.assign(quantile=samples.get("expected", ndtri((ranks - 0.5) / len(samples))))
+        table.assign(quantile=samples.get("expected", ndtri((ranks - 0.5) / len(samples)))), samples
     )
 
 
-def points(model: Model, table: str, x: alt.X, y: alt.Y, shown: str = "fitted") -> alt.Chart:
+def points(samples: pd.DataFrame, table: str, x: alt.X, y: alt.Y, shown: str = "fitted") -> alt.Chart:
     tooltip = [
         alt.Tooltip("observed:Q", title="Observed", format=style.NUMBER),
         alt.Tooltip(f"{shown}:Q", title=shown.capitalize(), format=style.NUMBER),
     ]
     if shown == "fitted":
         tooltip.append(alt.Tooltip("standardized:Q", title="Standardised residual", format=".2f"))
-    return point_layer(model, table, x, y, tooltip)
+    return point_layer(samples, table, x, y, tooltip)
 
 
-def against_observed(model: Model, name: str, table: pd.DataFrame, field: str, title: str) -> alt.LayerChart:
+def against_observed(name: str, table: pd.DataFrame, field: str, title: str, units: str) -> alt.LayerChart:
     """Both axes span the same range, so that a model that explains little looks like one."""
     values = table[["observed", field]].to_numpy()
-    x = position(alt.X, field, f"{title} {axis_units(model)}")
-    y = position(alt.Y, "observed", f"Observed {axis_units(model)}")
-    layers = [diagonal(np.nanmin(values), np.nanmax(values)), points(model, name, x, y, field)]
+    x = position(alt.X, field, f"{title} {units}")
+    y = position(alt.Y, "observed", f"Observed {units}")
+    layers = [diagonal(np.nanmin(values), np.nanmax(values)), points(table, name, x, y, field)]
     return style.finish(layers, 300, **{name: table})

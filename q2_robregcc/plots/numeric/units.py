@@ -7,7 +7,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.plots.frame.family_pages import Effects
+from q2_robregcc.plots.frame import style
+from q2_robregcc.plots.frame.family_pages import Effects, Groups
 from q2_robregcc.plots.frame.wording import number, shorten
 from q2_robregcc.records.model import Model
 
@@ -18,6 +19,11 @@ def is_logged(model: Model) -> bool:
 
 def is_robust(model: Model) -> bool:
     return model.settings["penalty"] != "non-robust"
+
+
+def full_fit(model: Model) -> str:
+    """The kind of fit that the paths, flags and tests are of: under a signature, that without a limit."""
+    return model.details.get("signature", {}).get("full_fit", model.final_fit)
 
 
 def units(model: Model) -> str:
@@ -49,4 +55,24 @@ def effects(model: Model) -> Effects:
         units=units(model),
         higher=f"higher {model.outcome}",
         lower=f"lower {model.outcome}",
+        fold=f"per SD of {axis_units(model)}",
     )
+
+
+def thirds(model: Model) -> Groups:
+    """The samples in thirds by their outcome. Equal values stay together, which can leave two groups."""
+    values = model.samples["observed"].sort_values(kind="stable")
+    low, high = values.quantile([1 / 3, 2 / 3])
+    top = (values >= high) & (values > values.min())
+    bottom = (values <= low) & ~top
+    outcome = shorten(model.outcome, 20)
+    colours = {f"Low {outcome}": style.LOWER, "Middle": style.GREY, f"High {outcome}": style.HIGHER}
+    names = pd.Series(np.array(list(colours))[1 + top.astype(int) - bottom], values.index)
+    kept = {name: colour for name, colour in colours.items() if (names == name).any()}
+    return Groups(
+        names, kept, f"in order of {outcome}, in thirds", f"in the highest and lowest third of {outcome}"
+    )
+
+
+def responses(model: Model, scores: list[str]) -> dict[str, str]:
+    return {f"Predicted {model.outcome}": f"=EXP({scores[0]})" if is_logged(model) else f"={scores[0]}"}

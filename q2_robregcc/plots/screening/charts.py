@@ -1,4 +1,4 @@
-"""The heat map of taxa × predicted outcomes, and one outcome's held-out predictions."""
+"""The largest gains, the heat map of taxa × predicted outcomes, and one outcome's held-out predictions."""
 
 from __future__ import annotations
 
@@ -11,14 +11,38 @@ import pandas as pd
 from q2_robregcc.arrays import MAD_TO_SD
 from q2_robregcc.plots.frame import style
 from q2_robregcc.plots.frame.wording import shorten
-from q2_robregcc.records.screening import RATE, Screening
+from q2_robregcc.records.screening import ASSOCIATED, RATE, Screening
+from q2_robregcc.records.verdict import PREDICTS, SLIGHT
 
 MOST_OUTCOMES, MOST_FEATURES = 40, 30
+_MOST_GAINS = 15
 _ROW_HEIGHT = 17
 
 
+def gain_chart(outcomes: pd.DataFrame) -> alt.LayerChart:
+    """The first outcomes' gains with their intervals, coloured by their ``result``."""
+    table = outcomes[["gain", "gain_low", "gain_high", "result"]].head(_MOST_GAINS)
+    table = table.assign(
+        row=range(len(table)), name=[shorten(name, 28) for name in table.index], id=table.index
+    )
+    colours = {PREDICTS: "#009E73", SLIGHT: "#8CCFB8", ASSOCIATED: "#E69F00"}
+    results = list(table["result"].unique())
+    scale = alt.Scale(domain=results, range=[colours.get(each, style.GREY) for each in results])
+    x = alt.X("gain:Q", axis=alt.Axis(title="Share of the held-out error removed", format="~%", tickCount=4))
+    tooltip = [alt.Tooltip("id:N", title="Outcome"), alt.Tooltip("gain:Q", title="Gain", format=".1%")]
+    row = style.source("gains").encode(y=style.rows_axis(len(table)), tooltip=tooltip)
+    coloured = row.encode(color=alt.Color("result:N", scale=scale, legend=alt.Legend(title=None, columns=3)))
+    layers: list[Any] = [
+        style.guide().encode(x=alt.datum(0)),
+        coloured.mark_rule(strokeWidth=2).encode(x="gain_low:Q", x2="gain_high:Q"),
+        coloured.mark_circle(size=60, opacity=1).encode(x=x),
+        row.mark_text(x=-8, align="right", fontSize=11).encode(text="name:N"),
+    ]
+    return style.finish(layers, 21 * len(table), gains=table)
+
+
 def shown_effects(screening: Screening) -> pd.DataFrame:
-    """Of the best predicted outcomes, and of the features that matter most to those.
+    """Of the best predicted outcomes, and of the features that pass for most of those.
 
     ``effect`` is per doubling, in robust SDs of the outcome, so that the outcomes can be compared.
     """
@@ -28,15 +52,16 @@ def shown_effects(screening: Screening) -> pd.DataFrame:
     spreads = (observed - observed.median()).abs().median() * MAD_TO_SD
     spreads = spreads.where(spreads > 0, observed.std())
     passes = effects["q_value"] <= RATE
-    estimates = effects["coefficient"].where(effects["coefficient"] != 0, effects["debiased"])
+    estimates = effects["debiased"].where(passes, effects["coefficient"])
     effects = effects.assign(effect=np.log(2) * estimates / effects["outcome"].map(spreads), passes=passes)
-    merit = (effects["effect"].abs() + passes).groupby(effects["feature"]).sum()
+    merit = (effects["effect"].abs() + 1)[passes].groupby(effects["feature"]).sum()
     return effects[effects["feature"].isin(merit.nlargest(MOST_FEATURES).index)]
 
 
 def heat_map(screening: Screening, effects: pd.DataFrame) -> alt.LayerChart:
     """A row per outcome and a column per feature, with alike ones side by side."""
-    matrix = effects.pivot(index="outcome", columns="feature", values="effect").fillna(0)
+    matrix = effects.pivot(index="outcome", columns="feature", values="effect")
+    matrix = matrix.reindex(screening.predicted.index[:MOST_OUTCOMES]).fillna(0)
     outcomes, features = matrix.index[_alike_order(matrix)], matrix.columns[_alike_order(matrix.T)]
     labels = screening.features.loc[features, "label"]
     cells = effects[["outcome", "effect", "q_value", "passes"]].assign(
@@ -46,8 +71,9 @@ def heat_map(screening: Screening, effects: pd.DataFrame) -> alt.LayerChart:
     )
     rows = pd.DataFrame({"row": range(len(outcomes)), "name": [shorten(name, 40) for name in outcomes]})
     columns = pd.DataFrame({"column": range(len(features)), "name": [shorten(name, 30) for name in labels]})
-    x, y = alt.X("column:O", axis=None), alt.Y("row:O", axis=None)
-    reach = float(cells["effect"].abs().quantile(0.97))
+    x = alt.X("column:O", axis=None, scale=alt.Scale(domain=list(range(len(columns)))))
+    y = alt.Y("row:O", axis=None, scale=alt.Scale(domain=list(range(len(rows)))))
+    reach = float(cells["effect"].abs()[cells["passes"]].quantile(0.97))
     colour = alt.Color(
         "effect:Q",
         scale=alt.Scale(
@@ -69,8 +95,8 @@ def heat_map(screening: Screening, effects: pd.DataFrame) -> alt.LayerChart:
     cell = style.source("cells").encode(x=x, y=y, tooltip=tooltip)
     layers: list[Any] = [
         style.source("heat_rows").mark_rule(color=style.GRID).encode(y=y),
-        cell.mark_rect(stroke=style.GRID, strokeWidth=0.5).encode(color=colour),
-        cell.transform_filter("datum.passes").mark_circle(size=18, color=style.INK, opacity=1),
+        cell.transform_filter("!datum.passes").mark_rect(color="#DDE1E6", stroke="white"),
+        cell.transform_filter("datum.passes").mark_rect(stroke="white").encode(color=colour),
         style.source("heat_rows").mark_text(x=-6, align="right", fontSize=11).encode(y=y, text="name:N"),
         style.source("heat_columns")
         .mark_text(y=-6, angle=270, align="left", fontSize=11)
@@ -84,7 +110,7 @@ def _alike_order(matrix: pd.DataFrame) -> np.ndarray:
 
     if len(matrix) < 3:
         return np.arange(len(matrix))
-    directions = matrix.to_numpy() / np.linalg.norm(matrix, axis=1, keepdims=True)
+    directions = matrix.to_numpy() / np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), 1e-300)
     return leaves_list(linkage(directions, "average", optimal_ordering=True))
 
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import pandas as pd
 
-from q2_robregcc.plots.frame import methods, taxa
+from q2_robregcc.plots.frame import methods
 from q2_robregcc.plots.frame.family_pages import Finding
 from q2_robregcc.plots.frame.wording import count, grouped_by, listing, percent, relative_to, shorten
 from q2_robregcc.records import verdict
-from q2_robregcc.records.screening import LOG, NONE, RANK, RATE, UNUSABLE, Screening, mostly_tied
+from q2_robregcc.records.screening import ASSOCIATED, LOG, NONE, RANK, RATE, UNUSABLE, Screening, mostly_tied
 
 SCALES = {NONE: "as given", LOG: "natural log", RANK: "normal scores of the ranks"}
 _MOST_NAMED = 5
@@ -32,55 +32,43 @@ def reference(screening: Screening) -> str:
 
 
 def outcome_finding(screening: Screening) -> Finding:
-    verdicts = screening.outcomes["verdict"]
-    clear, slight, confounded, unusable = (
-        int((verdicts == each).sum())
-        for each in (verdict.PREDICTS, verdict.SLIGHT, verdict.CONFOUNDED, UNUSABLE)
+    results, found = screening.results, screening.predicted
+    slight, confounded, unusable = (
+        int((results == each).sum()) for each in (verdict.SLIGHT, verdict.CONFOUNDED, UNUSABLE)
     )
-    tested, found = len(verdicts) - unusable, screening.predicted
-    if not tested:
+    if unusable == len(results):
         return Finding("No outcome could be screened.", ("The table gives the reasons.",), "doubtful")
-    total = count(tested, "outcome") + (" beyond the covariates" if screening.covariates else "")
+    total = count(len(results) - unusable, "outcome") + (
+        " beyond the covariates" if screening.covariates else ""
+    )
     sentences = []
     if len(found):
-        best = [
-            f"{shorten(name, 40)} ({percent(gain)})" for name, gain in found["gain"].head(_MOST_NAMED).items()
-        ]
-        sentences += [
-            f"Each passes at a false discovery rate of {percent(RATE)}, and has less error on held-out "
-            f"{'subjects' if screening.subject else 'samples'} than a guess without the microbiome.",
-            f"The largest gains (the share of that error removed): {listing(best)}.",
-        ]
-    sentences += _linked_sentences(screening)
+        best = [f"{shorten(name, 40)} ({percent(gain)})" for name, gain in found["gain"].head(2).items()]
+        less = f", {slight:,} of them only slightly or less surely" if slight else ""
+        sentences.append(
+            f"These pass at a false discovery rate of {percent(RATE)} and cut the error on held-out "
+            f"{'subjects' if screening.subject else 'samples'}{less}; most for {listing(best)}."
+        )
+    if len(linked := results.index[results == ASSOCIATED]):
+        sentences.append(
+            f"{count(len(linked), 'more is' if len(found) else 'is', 'more are' if len(found) else 'are')} "
+            "associated with the microbiome, but not usefully predicted."
+        )
+        if tied := sum(mostly_tied(screening.observed[name].dropna().to_numpy()) for name in linked):
+            sentences.append(
+                f"In {tied:,} of those, most values are tied, as at a detection limit, which can hide even a "
+                "strong link from the error measure. Test detected against undetected with classify."
+            )
     if confounded:
         sentences.append(
             f"The apparent prediction of {count(confounded, 'outcome')} is confounded: see the notices."
         )
     if unusable:
         sentences.append(f"Another {unusable:,} could not be screened.")
-    if clear:
-        more = f", and {slight:,} more only slightly or less surely" if slight else ""
-        return Finding(f"The microbiome predicts {clear:,} of {total}{more}.", tuple(sentences), "supported")
-    if slight:
-        return Finding(
-            f"The microbiome predicts {slight:,} of {total}, but perhaps only slightly.", tuple(sentences)
-        )
-    return Finding(f"No evidence of predictive power for any of {total}.", tuple(sentences), "doubtful")
-
-
-def _linked_sentences(screening: Screening) -> list[str]:
-    """On the outcomes that pass the test with no gain, which does not say how strong their link is."""
-    outcomes = screening.outcomes
-    linked = outcomes.index[(outcomes["q_value"] <= RATE) & (outcomes["verdict"] == verdict.NO_EVIDENCE)]
-    if linked.empty:
-        return []
-    sentences = [f"Linked to the microbiome, but with no clear gain: {count(len(linked), 'outcome')}."]
-    if tied := sum(mostly_tied(screening.observed[name].dropna().to_numpy()) for name in linked):
-        sentences.append(
-            f"In {tied:,} of those, most values are tied, as at a detection limit, which can hide even a "
-            "strong link from the error measure. Test detected against undetected with classify."
-        )
-    return sentences
+    if found.empty:
+        return Finding(f"No evidence of predictive power for any of {total}.", tuple(sentences), "doubtful")
+    tone = "supported" if len(found) > slight else "neutral"
+    return Finding(f"The microbiome predicts {len(found):,} of {total}.", tuple(sentences), tone)
 
 
 def passing_effects(screening: Screening) -> pd.DataFrame:
@@ -92,8 +80,7 @@ def passing_effects(screening: Screening) -> pd.DataFrame:
 def feature_finding(screening: Screening) -> Finding:
     (one, many), times = nouns(screening), passing_effects(screening)["feature"].value_counts()
     if times.empty:
-        shared = (f"The signal is shared among related {many}.",) if len(screening.predicted) else ()
-        return Finding(f"No {one} can be named.", shared)
+        return Finding(f"No {one} can be named.", ())
     labels = screening.features["label"]
     named = [
         f"{shorten(labels[feature], 40)} ({number:,})" for feature, number in times.head(_MOST_NAMED).items()
@@ -102,8 +89,8 @@ def feature_finding(screening: Screening) -> Finding:
         f"{count(len(times), one, many)} {'passes' if len(times) == 1 else 'pass'} for a predicted outcome.",
         (
             f"For the most outcomes: {listing(named)}.",
-            f"Within an outcome, up to one in ten of the {many} that pass is false, on average. These are "
-            "associations, not causes.",
+            f"Each is tested with the others held fixed, at a false discovery rate of {percent(RATE)} "
+            "within an outcome.",
         ),
     )
 
@@ -120,14 +107,13 @@ def sample_finding(screening: Screening) -> Finding:
         return Finding("No outcome flags any sample.", ())
     named = [
         f"{shorten(str(row.Index), 40)} ({row.flagged:,} of {row.outcomes:,})"
-        for row in flagged.head(_MOST_NAMED).itertuples()
+        for row in flagged.head(3).itertuples()
     ]
     return Finding(
         f"No sample is flagged by more than {percent(shares.max())} of its outcomes.",
         (
             f"Flagged most often: {listing(named)}.",
-            f"The median sample is flagged by {percent(shares.median())}. A few flags are to be expected "
-            "among many outcomes, and related outcomes flag together. A sample far above the rest may have "
+            f"The median sample is flagged by {percent(shares.median())}; one far above the rest may have "
             "been mishandled or mixed up.",
         ),
     )
@@ -161,7 +147,7 @@ def methods_paragraph(screening: Screening) -> str:
         "Where an outcome followed sequencing depth or groups of similar samples, the test was repeated "
         "allowing for that, and the larger p-value kept.",
         f"The {nouns(screening)[1]} were tested within each outcome, with no adjustment across outcomes.",
-        *taxa.methods_sentences(screening),
+        *methods.testing_sentences(screening),
     ]
     return " ".join(filter(None, sentences))
 

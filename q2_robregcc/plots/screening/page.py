@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +11,16 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.plots.frame.family_pages import Column
+from q2_robregcc.plots.frame.notices import split_notices
 from q2_robregcc.plots.frame.rendering import render
 from q2_robregcc.plots.frame.tables import number_column, text_column
-from q2_robregcc.plots.frame.taxa import q_text
-from q2_robregcc.plots.frame.wording import number, probability, shorten
+from q2_robregcc.plots.frame.wording import number, probability, q_text, shorten
 from q2_robregcc.plots.screening import charts, findings
-from q2_robregcc.records.screening import RATE, UNUSABLE, Screening
+from q2_robregcc.records.screening import RATE, RESULTS, UNUSABLE, Screening
+from q2_robregcc.records.taxa import with_clean_labels
 
 _PER_FILE = 50  # outcomes
 _MOST_LISTED = 12  # features of one outcome
-_VERDICTS = ["predicts", "slight", "confounded", "no-evidence", UNUSABLE]
 
 
 def write_screen_report(output_dir: str | Path, screening: Screening) -> None:
@@ -30,11 +31,12 @@ def write_screen_report(output_dir: str | Path, screening: Screening) -> None:
     output_dir : str or Path
     screening : q2_robregcc.screening.Screening
     """
-    outcomes = screening.outcomes
-    outcomes = outcomes.iloc[np.lexsort((-outcomes["gain"], outcomes["verdict"].map(_VERDICTS.index)))]
+    screening = replace(screening, features=with_clean_labels(screening.features))
+    outcomes = screening.outcomes.assign(result=screening.results)
+    outcomes = outcomes.iloc[np.lexsort((-outcomes["gain"], outcomes["result"].map(RESULTS.index)))]
     usable, effects = outcomes[outcomes["verdict"] != UNUSABLE], charts.shown_effects(screening)
     drawn = {"heat-map": charts.heat_map(screening, effects)} if len(effects) else {}
-    drawn |= {"held-out": charts.held_out_chart()} if len(usable) else {}
+    drawn |= {"gains": charts.gain_chart(usable), "held-out": charts.held_out_chart()} if len(usable) else {}
     tables = {
         "outcomes": _outcome_table(outcomes),
         "effects": _effect_table(screening),
@@ -46,9 +48,11 @@ def write_screen_report(output_dir: str | Path, screening: Screening) -> None:
         "usable": len(usable),
         "perFile": _PER_FILE,
     }
+    notices, routine = split_notices(screening.notices, len(screening.samples))
     names = {
         "screening": screening,
-        "notices": screening.notices,
+        "notices": notices,
+        "routine": routine,
         "findings": findings,
         "shown": effects,
         "rate": RATE,
@@ -68,7 +72,8 @@ def _whole(value: float) -> str:
 def _outcome_table(outcomes: pd.DataFrame) -> list[Column]:
     return [
         text_column("outcome", "Outcome", outcomes.index),
-        text_column("verdict", "Verdict", outcomes["verdict"]),
+        text_column("verdict", None, outcomes["verdict"]),
+        text_column("result", "Verdict", outcomes["result"]),
         number_column("gain", "Gain", outcomes["gain"], _share),
         *(
             number_column(name, None, outcomes[name])
@@ -127,14 +132,16 @@ def _write_outcomes(folder: Path, screening: Screening, outcomes: pd.DataFrame) 
 
     def entry(row: Any) -> dict[str, Any]:
         listed = [k for k in own_effects.get(row.Index, ()) if passes[k] and row.verdict != "confounded"]
+        note = (
+            f"Scale: {findings.SCALES[row.transform]}. The gain is {_share(row.gain)} (95% interval "
+            f"{_share(row.gain_low)} to {_share(row.gain_high)})."
+        )
         return {
             "observed": _rounded(screening.observed[row.Index]),
             "predicted": _rounded(screening.predictions[row.Index]),
             "flagged": flagged[own_flags.get(row.Index, [])].tolist(),
-            "text": f"Verdict: {row.verdict}. Scale: {findings.SCALES[row.transform]}. Held-out predictions "
-            f"were off by {number(row.error)} on average, against {number(row.baseline_error)} without the "
-            f"microbiome. The gain is {_share(row.gain)} (95% interval {_share(row.gain_low)} to "
-            f"{_share(row.gain_high)}). {row.reason} {row.notices}".strip(),
+            "note": f"Measured in {row.samples:,.0f}. {note}",
+            "text": f"Verdict: {row.result}. {note} {row.reason} {row.notices}".strip(),
             "features": [
                 (shorten(labels[k], 50), number(np.log(2) * sizes[k], True)) for k in listed[:_MOST_LISTED]
             ],

@@ -6,6 +6,7 @@ const MOST_SVG_POINTS = 1500;
 
 class Chart {
   constructor(figure) {
+    this.figure = figure;
     this.name = figure.dataset.chart;
     this.plot = figure.querySelector(".plot");
     this.source = data.charts[this.name];
@@ -36,18 +37,18 @@ class Chart {
     return this.width !== this.plot.clientWidth || this.drawnColouring !== this.colouring;
   }
 
-  async draw() {
-    this.width = this.plot.clientWidth;
-    this.drawnColouring = this.colouring;
+  // A view of the chart, not yet shown. Only a saved one has a title within it.
+  build(width, title) {
     const spec = structuredClone(this.source.spec);
-    spec.width = Math.max(this.width, 320);
+    spec.width = Math.max(width, 320);
     spec.autosize = { type: "fit-x", contains: "padding" };
+    if (title) Object.assign(spec, { title, padding: 12 });
     if (this.colouring) this.colour(Chart.points(spec).encoding, spec.width);
 
     const tables = this.source.tables.map((name) => [name, Chart.rows(data.datasets[name])]);
     const crowded = tables.some(([, rows]) => rows.length > MOST_SVG_POINTS);
     const view = new vega.View(vega.parse(vegaLite.compile(spec).spec), {
-      renderer: crowded ? "canvas" : "svg",
+      renderer: title ? "none" : crowded ? "canvas" : "svg",
       tooltip: (_, event, item, fields) => this.showTooltip(event, item, fields),
     });
     for (const [name, rows] of tables) {
@@ -57,6 +58,13 @@ class Chart {
       view.data(name, rows);
     }
     for (const [name, value] of Object.entries(this.signals)) view.signal(name, value);
+    return view;
+  }
+
+  async draw() {
+    this.width = this.plot.clientWidth;
+    this.drawnColouring = this.colouring;
+    const view = this.build(this.width);
 
     // Holding the height keeps the page from jumping while the plot is empty.
     this.plot.style.minHeight = `${this.plot.offsetHeight}px`;
@@ -105,15 +113,33 @@ class Chart {
     tooltip.style.top = `${place(event.clientY, tooltip.offsetHeight, clientHeight)}px`;
   }
 
+  // What the page says around the chart, wrapped to its width, so that a saved copy can be read alone.
+  title(width) {
+    const wrap = (text, letter) => text.match(new RegExp(`\\S.{0,${Math.floor((width - 30) / letter)}}(?=\\s|$)|\\S+`, "g"));
+    const study = document.querySelector("main").dataset.study;
+    return {
+      text: wrap(this.figure.querySelector("h3").textContent, 8),
+      subtitle: wrap(`${study} ${this.figure.dataset.note}`, 5.6),
+      anchor: "start",
+      frame: "bounds",
+      fontSize: 14,
+      subtitleFontSize: 11,
+      offset: 12,
+    };
+  }
+
   async save(format) {
     await refreshCharts();
+    const width = Math.max(this.width, 420);
+    const view = this.build(width, this.title(width));
     if (format === "svg") {
-      download(new Blob([await this.view.toSVG()], { type: "image/svg+xml" }), `${this.name}.svg`);
+      download(new Blob([await view.toSVG()], { type: "image/svg+xml" }), `${this.name}.svg`);
     } else {
       // Three times the screen's size is about 300 dpi.
-      const canvas = await this.view.toCanvas(3);
+      const canvas = await view.toCanvas(3);
       canvas.toBlob((blob) => download(blob, `${this.name}.png`));
     }
+    view.finalize();
   }
 }
 
@@ -152,6 +178,7 @@ function setUpCharts() {
     clearTimeout(timer);
     timer = setTimeout(() => charts.some((chart) => chart.isStale) && refreshCharts(), 150);
   }).observe(document.querySelector("main"));
+  for (const fold of document.querySelectorAll(".fold")) fold.addEventListener("toggle", refreshCharts);
   addEventListener("scroll", () => (document.getElementById("tooltip").hidden = true));
   return refreshCharts();
 }

@@ -25,6 +25,9 @@ async function chooseOutcome(row) {
   const outcome = await loadOutcome(row).catch((error) => ({ ...nothing, text: `${error.message}.` }));
   if (row !== chosenRow) return;
   document.getElementById("chosen-name").textContent = outcomeNames[row];
+  const figure = document.getElementById("held-out-chart");
+  figure.querySelector("h3").textContent = `Held-out predictions of ${outcomeNames[row]}`;
+  figure.dataset.note = outcome.note ?? "";
   document.getElementById("chosen-text").textContent = outcome.text;
   const items = outcome.features.map(([label, effect]) => {
     const item = element("li");

@@ -79,12 +79,17 @@ class Table {
     const line = element("tr");
     for (const column of this.visible) {
       line.append(element("td", (column.shown ?? column.values)[row], column.numeric ? "numeric" : ""));
+      if (column.grey?.[row]) line.lastChild.classList.add("grey");
     }
     this.decorate(line, row);
     const [label, lineage, id, reason] = ["label", "lineage", "feature-id", "reason"].map(
       (key) => this.columns.find((column) => column.key === key)?.values[row] ?? "",
     );
-    const detail = [lineage, label.includes(id) || id === lineage ? "" : `ID ${id}`, reason].filter(Boolean).join(" · ");
+    // A lineage of one name says no more than the label.
+    const ranks = /[;|]/.test(lineage) ? lineage : "";
+    const detail = [ranks, label.includes(id) || id.includes(label.split(" ")[0]) || id === lineage ? "" : `ID ${id}`, reason]
+      .filter(Boolean)
+      .join(" · ");
     if (!detail) return [line];
     const below = element("tr", "", "lineage");
     const cell = below.insertCell();
@@ -98,7 +103,7 @@ class Table {
   download() {
     const cell = (column, row) => (column.numeric ? (column.values[row] ?? "") : textCell(column.values[row]));
     const lines = [
-      this.columns.map((column) => column.key),
+      this.columns.map((column) => textCell(column.key)),
       ...this.order.map((row) => this.columns.map((column) => cell(column, row))),
     ];
     const text = lines.map((cells) => `${cells.join("\t")}\n`).join("");

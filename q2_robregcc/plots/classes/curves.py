@@ -1,0 +1,209 @@
+"""Charts of held-out probabilities.
+
+``samples`` is any table with ``observed`` and each class's probability column, and ``colours`` names the
+classes, the reference first.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+from scipy.special import betaincinv
+
+from q2_robregcc.plots.classes.prediction import area_text, recalls, shares
+from q2_robregcc.plots.frame import style
+from q2_robregcc.plots.frame.sample_points import diagonal
+from q2_robregcc.plots.frame.wording import number, shorten
+from q2_robregcc.records.classes import probability_column
+from q2_robregcc.stats.roc import told_classes
+
+Colours = dict[str, str]
+
+_MOST_POINTS = 300  # of a curve
+_PER_BIN, _MOST_BINS = 20, 10
+
+
+def _one_against_rest(samples: pd.DataFrame, colours: Colours) -> list[tuple[str, np.ndarray, np.ndarray]]:
+    """For each class with a curve: its name, which samples are of it, and their probabilities of it."""
+    names = list(colours)
+    told = [names[code] for code in told_classes(len(names))]
+    return [
+        (name, (samples["observed"] == name).to_numpy(), samples[probability_column(name)].to_numpy())
+        for name in told
+    ]
+
+
+def _curves(samples: pd.DataFrame, colours: Colours) -> pd.DataFrame:
+    from sklearn.metrics import roc_curve  # Slow to import, and only these charts need it.
+
+    curves = []
+    for name, positive, scores in _one_against_rest(samples, colours):
+        false, sensitivity, thresholds = roc_curve(positive, scores, drop_intermediate=False)
+        hits, misses = sensitivity[1:] * positive.sum(), false[1:] * (~positive).sum()
+        precision = hits / (hits + misses)
+        columns = {
+            "threshold": np.minimum(thresholds, 1.0),
+            "sensitivity": sensitivity,
+            "false": false,
+            "precision": np.r_[precision[0], precision],
+        }
+        kept = np.unique(np.linspace(0, precision.size, _MOST_POINTS).round().astype(int))
+        curves.append(pd.DataFrame(columns).iloc[kept].assign(name=name, step=kept))
+    return pd.concat(curves)
+
+
+def _share_axis(channel: Any, field: str, title: str) -> Any:
+    return channel(f"{field}:Q", axis=alt.Axis(title=title, format=".0%"), scale=alt.Scale(domain=[0, 1]))
+
+
+def _colour(colours: Colours) -> alt.Color:
+    names = [list(colours)[code] for code in told_classes(len(colours))]
+    scale = alt.Scale(domain=names, range=[colours[name] for name in names])
+    return alt.Color("name:N", scale=scale, legend=alt.Legend(title=None, columns=3, labelLimit=130))
+
+
+def _curve_chart(
+    samples: pd.DataFrame, colours: Colours, x: alt.X, y: alt.Y, guides: list[Any], shape: Any
+) -> alt.LayerChart:
+    tooltip = [
+        alt.Tooltip("name:N", title="Class"),
+        alt.Tooltip("threshold:Q", title="Called from a probability of", format=".2~r"),
+        alt.Tooltip("sensitivity:Q", title="Sensitivity", format=".0%"),
+        alt.Tooltip("false:Q", title="False positive rate", format=".0%"),
+        alt.Tooltip("precision:Q", title="Precision", format=".0%"),
+    ]
+    curve = style.source("curves").encode(x=x, y=y, color=_colour(colours))
+    layers = [
+        *guides,
+        curve.mark_line(strokeWidth=2, interpolate=shape).encode(order="step:Q"),
+        curve.mark_circle(size=70, fillOpacity=0.001).encode(tooltip=tooltip),
+    ]
+    return style.finish(layers, 300, curves=_curves(samples, colours))
+
+
+def roc_chart(samples: pd.DataFrame, colours: Colours, areas: list[dict[str, Any]]) -> alt.LayerChart:
+    """The ROC curve of each class against the rest, with the ``areas``: name, auc, lower and upper."""
+    x = _share_axis(alt.X, "false", "False positive rate (1 − specificity)")
+    y = _share_axis(alt.Y, "sensitivity", "Sensitivity")
+    guides = [diagonal(0, 1)]
+    for line, area in enumerate(reversed(areas)):
+        text = f"{shorten(area['name'], 20)}: AUC {area_text(area)}"
+        place = {"x": "width", "y": "height", "dx": -6, "dy": -12 - 16 * line, "align": "right"}
+        guides.append(style.note(text, color=colours[area["name"]], fontWeight="bold", **place))
+    if len(colours) == 2:
+        specificity, sensitivity = recalls(samples, list(colours)).tolist()
+        at = {"x": alt.datum(1 - specificity), "y": alt.datum(sensitivity)}
+        cut_off = f"Cut-off {number(shares(samples, list(colours))[1])}"
+        guides.append(style.guide().mark_point(color=style.INK, size=90, opacity=1).encode(**at))
+        guides.append(style.note(cut_off, dx=8, dy=12, align="left", fontSize=11).encode(**at))
+    return _curve_chart(samples, colours, x, y, guides, "linear")
+
+
+def score_chart(samples: pd.DataFrame, colours: Colours) -> alt.LayerChart:
+    """By class, the probability of the second class or, of more than two, of the sample's own."""
+    names = list(colours)
+    codes = pd.Index(names).get_indexer(samples["observed"])
+    chances = samples[list(map(probability_column, names))].to_numpy()
+    score = pd.Series(chances[np.arange(len(codes)), codes if names[2:] else 1])
+    sizes = np.bincount(codes, minlength=len(names))
+    boxes = score.groupby(codes).quantile(np.array([0.25, 0.5, 0.75])).unstack()
+    boxes = boxes.set_axis(["low", "score", "high"], axis=1).assign(row=boxes.index)
+    boxes["name"] = [f"{shorten(names[code], 16)} ({sizes[code]:,})" for code in boxes.index]
+    # Golden-ratio steps down the ranks spread neighbours apart, and draw the same picture every time.
+    spread = 0.6 * (score.groupby(codes).rank(method="first") * 0.618034 % 1 - 0.5)
+    points = pd.DataFrame({"score": score, "row": (codes + spread).round(3), "code": codes})
+    points["id"] = samples.index.astype(str)
+    of = "the sample’s own class" if names[2:] else f"“{shorten(names[1], 24)}”"
+    x, y = _share_axis(alt.X, "score", f"Held-out probability of {of}"), style.rows_axis(len(names))
+    scale = alt.Scale(domain=list(range(len(names))), range=list(colours.values()))
+    tooltip = [
+        alt.Tooltip("id:N", title="Sample"),
+        alt.Tooltip("score:Q", title="Probability", format=".2~r"),
+    ]
+    box = style.source("score_boxes").encode(y=y)
+    layers: list[Any] = [
+        style.source("scores")
+        .mark_circle(size=14 if len(points) > 500 else 30, opacity=0.55)
+        .encode(x=x, y=y, color=alt.Color("code:N", scale=scale, legend=None), tooltip=tooltip),
+        box.mark_rule(color=style.INK, strokeWidth=2).encode(x="low:Q", x2="high:Q"),
+        box.mark_tick(color=style.INK, thickness=2, size=26, orient="vertical", opacity=1).encode(x=x),
+        box.mark_text(x=-10, align="right").encode(text="name:N"),
+    ]
+    if not names[2:]:
+        cut_off = float(shares(samples, names)[1])
+        layers.append(style.guide(strokeDash=[5, 4]).encode(x=alt.datum(cut_off)))
+        layers.append(
+            style.note(f"Cut-off {number(cut_off)}", y=-8, fontSize=11).encode(x=alt.datum(cut_off))
+        )
+    return style.finish(layers, max(260, 40 * len(names)), scores=points, score_boxes=boxes)
+
+
+def precision_recall_chart(samples: pd.DataFrame, colours: Colours) -> alt.LayerChart:
+    """The held-out precision against recall, with each class's share, which guessing would give."""
+    x = _share_axis(alt.X, "sensitivity", "Recall (sensitivity)")
+    y = _share_axis(alt.Y, "precision", "Precision")
+    guides = [
+        style.guide(color=colours[name], strokeDash=[5, 4]).encode(y=alt.datum(float(positive.mean())))
+        for name, positive, _ in _one_against_rest(samples, colours)
+    ]
+    return _curve_chart(samples, colours, x, y, guides, "step-before")
+
+
+def calibration_chart(samples: pd.DataFrame, colours: Colours) -> alt.LayerChart:
+    """How often each class occurred among samples given a similar held-out probability of it."""
+    rows = []
+    for name, positive, scores in _one_against_rest(samples, colours):
+        bins = int(np.clip(scores.size // _PER_BIN, 2, _MOST_BINS))
+        for members in np.array_split(np.argsort(scores, kind="stable"), bins):
+            hits, size = int(positive[members].sum()), members.size
+            low, high = betaincinv(hits + 0.5, size - hits + 0.5, [0.025, 0.975])  # Jeffreys' interval
+            share = hits / size
+            rows.append((name, scores[members].mean(), share, min(low, share), max(high, share), size))
+    table = pd.DataFrame(rows, columns=["name", "predicted", "share", "low", "high", "samples"])
+    tooltip = [
+        alt.Tooltip("name:N", title="Class"),
+        alt.Tooltip("predicted:Q", title="Mean probability", format=".0%"),
+        alt.Tooltip("share:Q", title="Share of that class", format=".0%"),
+        alt.Tooltip("samples:Q", title="Samples"),
+    ]
+    x = _share_axis(alt.X, "predicted", "Held-out probability of the class")
+    y = _share_axis(alt.Y, "share", "Share that is of the class")
+    bins_layer = style.source("calibration").encode(x=x, color=_colour(colours), tooltip=tooltip)
+    layers = [
+        diagonal(0, 1),
+        bins_layer.mark_rule(opacity=0.4, strokeWidth=1.5).encode(y="low:Q", y2="high:Q"),
+        bins_layer.mark_circle(size=50, opacity=1).encode(y=y),
+    ]
+    return style.finish(layers, 300, calibration=table)
+
+
+def cohort_chart(cohorts: list[dict[str, Any]]) -> alt.LayerChart:
+    """Each held-out cohort's AUC, with its interval."""
+    table = pd.DataFrame(cohorts)
+    table = table.assign(
+        row=range(len(table)),
+        short=[f"{shorten(row.name, 32)} ({row.samples:,})" for row in table.itertuples()],
+    )
+    domain = [min(0.4, float(table["lower"].min())), 1]
+    x = alt.X("auc:Q", axis=alt.Axis(title="AUC when held out"), scale=alt.Scale(domain=domain, zero=False))
+    y = style.rows_axis(len(table))
+    tooltip = [
+        alt.Tooltip("name:N", title="Cohort"),
+        alt.Tooltip("auc:Q", title="AUC", format=".3f"),
+        alt.Tooltip("lower:Q", title="From", format=".3f"),
+        alt.Tooltip("upper:Q", title="To", format=".3f"),
+    ]
+    row = style.source("cohorts").encode(y=y, tooltip=tooltip)
+    layers = [
+        style.guide(strokeDash=[5, 4]).encode(x=alt.datum(0.5)),
+        row.mark_rule(color=style.INK, strokeWidth=1.5).encode(x="lower:Q", x2="upper:Q"),
+        row.mark_circle(color=style.INK, size=70, opacity=1).encode(x=x),
+        row.mark_text(x=-10, align="right").encode(text="short:N"),
+        row.mark_text(x=alt.ExprRef(expr="width + 10"), align="left").encode(
+            text=alt.Text("auc:Q", format=".2f")
+        ),
+    ]
+    return style.finish(layers, 26 * len(table), cohorts=table)

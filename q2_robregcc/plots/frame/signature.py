@@ -1,0 +1,94 @@
+"""A signature as the columns of a spreadsheet, which give ``predict``'s numbers from the raw table."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from q2_robregcc.plots.frame import taxa
+from q2_robregcc.plots.frame.family_pages import PAGES, Column
+from q2_robregcc.plots.frame.tables import number_column, text_column
+from q2_robregcc.plots.frame.wording import count, nouns, percent
+from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.study.table.abundances import RELATIVE
+
+
+class Sheet(NamedTuple):
+    """Column A names the sample, and row 2 is the first. Each entry starts with its column's letter."""
+
+    features: dict[str, str]  # → the feature's ID
+    inputs: dict[str, str]  # → what else the user fills in
+    formulas: dict[str, tuple[str, str]]  # → its title and its formula
+
+
+def is_signature(model: Model) -> bool:
+    return model.settings.get("max_features") is not None
+
+
+def sheet(model: Model) -> Sheet:
+    family, coding, covariates = PAGES[model.family], model.table_coding, model.covariate_coding
+    contrasts = family.contrasts(model, None)
+    weights = np.array([each.model.features["coefficient"] for each in contrasts])
+    used = model.features["coefficient"].loc[lambda each: each != 0].sort_values(ascending=False).index
+    letters = map(_letter, range(1, 2**14))
+    features, inputs = {next(letters): str(feature) for feature in used}, {}
+
+    def cell(what: str) -> str:
+        inputs[letter := next(letters)] = what
+        return f"{letter}2"
+
+    # Where the weights sum to zero, the sample's total cancels.
+    balanced = (np.abs(weights.sum(axis=1)) <= 1e-9 * np.abs(weights).sum(axis=1)).all()
+    counted = count(len(model.features) - len(coding.composition.uncounted), *nouns(model))
+    whole = f"the {counted} of the training table" + (", at its finest rank" if model.rank else "")
+    zero = f"{coding.pseudocount:.10g}"
+    if coding.kind == RELATIVE or not balanced:
+        total = cell(f"The sample’s total over {whole}")
+        zero += f"*{total}/{coding.total:.10g}" if coding.kind == RELATIVE else ""
+    filled = "" if balanced else f"{total}+{zero}*{cell(f'How many of {whole} are zero in the sample')}"
+    terms = []
+    for name in covariates.columns:
+        levels = covariates.levels.get(name, ())
+        at = cell(f"{name}: one of {', '.join(levels)}" if levels else name)
+        quoted = [level.replace('"', '""') for level in levels[1:]]
+        terms += [f'IF(EXACT({at},"{level}"),1,0)' for level in quoted] if levels else [at]
+
+    formulas = {}
+    for each in contrasts:
+        own = each.model.features["coefficient"]
+        parts = [(own[id_], f"LN(IF({at}2>0,{at}2,{zero}))") for at, id_ in zip(features, used, strict=True)]
+        parts += [] if balanced else [(-own.sum(), f"LN({filled})")]
+        parts += zip(
+            (each.model.covariate_coefficients[name] for name in covariates.names), terms, strict=True
+        )
+        text = f"={each.model.intercept:.10g}" + "".join(f"{by:+.10g}*{term}" for by, term in parts if by)
+        formulas[next(letters)] = (f"Score{', ' if each.title else ''}{each.title}", text)
+    responses = family.responses(model, [f"{letter}2" for letter in formulas])
+    return Sheet(features, inputs, formulas | {next(letters): each for each in responses.items()})
+
+
+def _letter(place: int) -> str:
+    """A, …, Z, AA, …, counted from 0."""
+    return (_letter(place // 26 - 1) if place >= 26 else "") + chr(ord("A") + place % 26)
+
+
+def table(model: Model, assessment: Assessment | None) -> list[Column]:
+    places = sheet(model).features
+    features = model.features.rename(index=str).loc[list(places.values())]
+    columns = [
+        text_column("label", nouns(model)[0].capitalize(), features["label"]),
+        text_column("feature-id", None, features.index),
+        text_column("lineage", None, features["lineage"]),
+        text_column("column", "Column", places),
+    ]
+    for each in PAGES[model.family].contrasts(model, assessment):
+        tests = taxa.results(each.model, each.assessment).rename(index=str).loc[features.index]
+        ending = f", {each.title}" if each.title else ""
+        columns.append(number_column(f"weight{ending}", f"Weight{ending}", tests["coefficient"]))
+        agrees = np.where(tests["rises"] == (tests["coefficient"] > 0), "same sign", "opposite sign")
+        said = np.where(tests["alone"] & (tests["coefficient"] != 0), agrees, "–")
+        columns.append(text_column(f"on_its_own{ending}", "On its own", said))
+    if tests["frequency"].notna().any():
+        columns.append(number_column("selection_frequency", "Chosen in", tests["frequency"], percent))
+    return columns

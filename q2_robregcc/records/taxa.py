@@ -1,0 +1,93 @@
+"""Which taxa lead: one rule for the report, the terminal and the abundances that a model keeps."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from q2_robregcc.records.columns import MARGINAL, TESTS
+from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.screening import RATE
+from q2_robregcc.records.verdict import CONFOUNDED
+
+_RANKS = {"k": "kingdom", "p": "phylum", "c": "class", "o": "order", "f": "family"}
+
+
+class Leader(NamedTuple):
+    """A taxon that passes. It ``rises`` with the outcome, or in the first-named of the ``comparison``."""
+
+    feature: str
+    label: str
+    rises: bool
+    alone: bool  # whether it passes on its own; if not, it does with the others held fixed
+    comparison: str  # as in 'skin vs gut'; "" if the model makes only one
+
+
+def endings(features: pd.DataFrame) -> list[str]:
+    """What follows the names of the tests' columns, for each comparison that was tested."""
+    return [name.removeprefix("q_value") for name in features if name.startswith("q_value")]
+
+
+def ranked(features: pd.DataFrame, ending: str = "") -> pd.DataFrame:
+    """The modelled features in the order that they lead, with both tests' columns (NaN if not stored).
+
+    First come those that pass ``alone``, then those that pass only ``beside`` the others, each by the size of
+    that effect; then the rest, by their lesser p-value.
+    """
+    features = features[features["modelled"]]
+    tests = features.assign(**{name: features.get(name + ending, np.nan) for name in (*MARGINAL, *TESTS)})
+    alone, beside = tests["marginal_q_value"] <= RATE, tests["q_value"] <= RATE
+    effect = tests["marginal_effect"].where(alone, tests["debiased"])
+    nearness = -np.fmin(tests["marginal_p_value"], tests["p_value"]).fillna(1)
+    tests = tests.assign(
+        alone=alone,
+        beside=beside,
+        passes=alone | beside,
+        rises=effect > 0,
+        merit=effect.abs().where(alone | beside, nearness),
+        size=tests["coefficient"].abs(),
+    )
+    return _in_order(tests)
+
+
+def _in_order(tests: pd.DataFrame) -> pd.DataFrame:
+    return tests.sort_values(["alone", "passes", "merit", "size"], ascending=False, kind="stable")
+
+
+def ranked_overall(features: pd.DataFrame) -> pd.DataFrame:
+    """As ``ranked``, with each feature once, in the ``comparison`` where it leads most."""
+    each = [
+        ranked(features, ending).assign(comparison=ending.removeprefix(": "))
+        for ending in endings(features) or [""]
+    ]
+    tests = _in_order(pd.concat(each))
+    return tests[~tests.index.duplicated()]
+
+
+def leading_taxa(model: Model, assessment: Assessment | None = None, most: int = 5) -> list[Leader]:
+    """The first of those that pass. There are none if the assessment finds the study confounded."""
+    if assessment is not None and assessment.verdict == CONFOUNDED:
+        return []
+    tests = ranked_overall(with_clean_labels(model.features))
+    return [
+        Leader(str(row.Index), row.label, bool(row.rises), bool(row.alone), row.comparison)
+        for row in tests[tests["passes"]].head(most).itertuples()
+    ]
+
+
+def with_clean_labels(features: pd.DataFrame) -> pd.DataFrame:
+    """Without the rank codes of IDs such as 'f__Rikenellaceae_g__', unless two would then be alike."""
+    clean = features["label"].map(_clean)
+    return features.assign(label=clean.where(~clean.duplicated(keep=False), features["label"]))
+
+
+def _clean(label: str) -> str:
+    if parts := re.fullmatch(r"([kpcof])_+([^_]+)_g_+(.*)", label):
+        rest = "" if parts[3] in ("", "unclassified") else parts[3].replace("_", " ")
+        return f"{parts[2]} {rest or f'({_RANKS[parts[1]]})'}"
+    if parts := re.fullmatch(r"[gs]_+([A-Z][a-z]{2}.*)", label):
+        return parts[1].replace("_", " ")
+    return re.sub(rf"_[a-z](?= \((?:{'|'.join(_RANKS.values())})\)$)", "", label)

@@ -1,0 +1,166 @@
+"""Which taxa lead, how they are shown, and a signature's formula."""
+
+import html
+import json
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.metrics import recall_score
+
+from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, plots
+from q2_robregcc.plots.classes import curves, prediction
+from q2_robregcc.plots.frame import taxa
+from q2_robregcc.plots.frame.taxa_chart import taxa_chart
+from q2_robregcc.records.taxa import leading_taxa, with_clean_labels
+
+pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
+
+
+@pytest.fixture(scope="module")
+def planted(model):
+    """01 is small and clear; 02 large, and flips; 03 passes only beside the others; 04 is huge, and fails."""
+    features = model.features.assign(q_value=0.9, marginal_q_value=0.9)
+    columns = ["marginal_effect", "marginal_q_value", "debiased", "q_value"]
+    features.loc[features.index[:4], columns] = [
+        [0.2, 1e-9, -1, 0.5],
+        [-0.9, 0.09, 1, 0.01],
+        [-0.1, 0.5, 3, 0.01],
+        [5, 0.11, 5, 0.11],
+    ]
+    return replace(model, features=features)
+
+
+def test_the_largest_effects_that_pass_lead(planted):
+    assert [(each.label, each.rises, each.alone) for each in leading_taxa(planted)] == [
+        ("feature02", False, True),
+        ("feature01", True, True),
+        ("feature03", True, False),
+    ]
+    finding = taxa.finding(planted, None)
+    assert finding.headline.startswith("3 of 24 features go")
+    assert "2 on their own, and 2 with the others held fixed" in finding.sentences[0]
+    assert finding.sentences[1].startswith("The sign flips for feature02 (†)")
+
+
+def test_what_does_not_pass_is_grey(planted):
+    marks = [row for row in taxa_chart(planted, None).datasets["taxa"] if row["q"]]
+    assert [row["id"] for row in marks if not row["grey"]] == [f"feature0{each}" for each in (2, 1, 2, 3)]
+
+
+def test_a_confounded_study_has_no_finding(planted, assessment):
+    nothing = {"value": 0.0, "low": -0.1, "high": 0.1, "least": -0.1}
+    check = {"kind": "depth", "column": None, "groups": None, "gain": nothing}
+    confounded = replace(assessment, details=assessment.details | {"checks": [check]})
+    assert leading_taxa(planted, confounded) == [] and taxa.sides(planted, confounded, 4) == {}
+    assert all(row["grey"] for row in taxa_chart(planted, confounded).datasets["taxa"] if row["q"])
+
+
+def test_the_table_has_the_raw_shares_by_outcome(study, model):
+    columns = {column["key"]: column["values"] for column in taxa.table(model, None)}
+    shares = study.table.div(study.table.sum(axis=1), axis=0)[columns["feature-id"][:12]]
+    order = study.truth["outcome"].sort_values().index
+    assert columns[f"mean_share: Low {model.outcome}"][:12] == pytest.approx(
+        list(shares.loc[order[:27]].mean()), 1e-4
+    )
+    assert columns[f"mean_share: High {model.outcome}"][:12] == pytest.approx(
+        list(shares.loc[order[-27:]].mean()), 1e-4
+    )
+
+
+def test_the_released_charts_of_coefficients_hold_them(model):
+    bars = plots.coefficient_chart(model).to_dict()["datasets"]["coefficients"]
+    selected = model.features["coefficient"].loc[lambda each: each != 0]
+    assert {bar["id"]: bar["coefficient"] for bar in bars} == pytest.approx(selected.to_dict())
+    marks = plots.forest_chart(model).to_dict()["datasets"]["forest"]
+    assert {row["id"] for row in marks if not row["grey"]} == set(
+        model.features.query("q_value <= 0.1").index
+    )
+
+
+def test_labels_lose_their_rank_codes_but_stay_unique():
+    labels = {
+        "Rikenellaceae_g (family)": "Rikenellaceae (family)",
+        "o_Clostridiales_g_unclassified": "Clostridiales (order)",
+        "g_Prevotella": "Prevotella",
+        "Clostridium_A": "Clostridium_A",
+        "g_Dorea": "g_Dorea",
+        "Dorea": "Dorea",
+    }
+    assert list(with_clean_labels(pd.DataFrame({"label": list(labels)}))["label"]) == list(labels.values())
+
+
+def test_a_plain_table_gives_the_curve_and_its_point_at_the_class_share():
+    random = np.random.default_rng(0)
+    chance = random.beta(1, 3, 200)
+    ill = random.random(200) < chance
+    samples = pd.DataFrame({"observed": np.where(ill, "ill", "well"), "probability_ill": chance})
+    samples["probability_well"] = 1 - chance
+    expected = recall_score(ill, chance > ill.mean(), average=None)
+    assert prediction.recalls(samples, ["well", "ill"]) == pytest.approx(expected)
+    area = {"name": "ill", "auc": 0.75, "lower": 0.7, "upper": 0.8}
+    spec = curves.roc_chart(samples, {"well": "blue", "ill": "red"}, [area]).to_json()
+    assert "AUC 0.75 (0.70 to 0.80)" in spec and f"Cut-off {ill.mean():.3f}" in spec
+
+
+def work_the_sheet(folder, model, table, covariates):
+    """Fill in the columns as the page says, and evaluate the text of its formulas."""
+    plots.write_report(folder, model)
+    page = (folder / "index.html").read_text(encoding="utf-8")
+    data = json.loads(re.search(r'id="data">(.*?)</script>', page, re.DOTALL)[1])
+    listed = {column["key"]: column["values"] for column in data["tables"]["signature"]}
+    cells = {
+        letter: table[feature] for letter, feature in zip(listed["column"], listed["feature-id"], strict=True)
+    }
+    for letter, what in re.findall(r'data-input="(\w+)">.*?<td colspan="2">(.*?)</td>', page):
+        if "training table" in what:
+            assert f" {table.shape[1]} " in what
+            cells[letter] = ((table == 0) if what.startswith("How many") else table).sum(axis=1)
+        else:
+            cells[letter] = covariates[what.partition(":")[0]]
+    functions = {"LN": np.log, "EXP": np.exp, "IF": np.where, "EXACT": lambda cell, text: cell == text}
+    for letter, formula in re.findall(r'data-formula="(\w+)">=(.*?)</code>', page):
+        named = {f"{name}2": np.asarray(values) for name, values in cells.items()}
+        cells[letter] = eval(html.unescape(formula), functions | named)
+    return list(cells.values())
+
+
+@pytest.fixture(scope="module")
+def raw():
+    random = np.random.default_rng(0)
+    counts = (
+        pd.DataFrame(random.poisson(random.lognormal(1.5, 1.3, (90, 12)))).add_prefix("f").rename(index=str)
+    )
+    covariates = pd.DataFrame({"age": random.normal(size=90), "diet": ["a", "b", "c"] * 30}, counts.index)
+    signal = np.log(counts + 0.5) @ np.r_[2, -1, -1, 1, -1, np.zeros(7)] + covariates["age"]
+    return counts, covariates, (signal + random.normal(0, 0.5, 90)).rename("y")
+
+
+@pytest.mark.parametrize("case", ["counts", "relative and free", "log at a rank"])
+def test_the_formula_gives_the_predictions(tmp_path, raw, case):
+    table, covariates, outcome = raw
+    settings, summed = {}, table
+    if case == "relative and free":
+        table = summed = 100 * table.div(table.sum(axis=1), axis=0)
+        settings = {"subcompositions": [None, *["a"] * 11]}
+    elif case == "log at a rank":
+        genera = [f"k__B;p__P;c__C;o__O;f__F;g__G{min(place, 9)}" for place in range(12)]
+        settings = {"rank": "genus", "taxonomy": dict(zip(table, genera, strict=True)), "log_outcome": True}
+        summed, outcome = table.T.groupby(np.array(genera)).sum().T, np.exp(outcome / 3)
+    fitted = RobustLogContrastCV(folds=3, max_features=4, **settings).fit(
+        table, outcome, covariates=covariates
+    )
+    assert (abs(fitted.coef_.sum()) > 0.1) == (case == "relative and free")
+    worked = work_the_sheet(tmp_path, fitted.to_model(), summed, covariates)[-1]
+    assert worked == pytest.approx(fitted.predict(table, covariates=covariates), rel=1e-7, abs=1e-7)
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+def test_the_formula_gives_the_probabilities(tmp_path, raw, classes):
+    table, covariates, outcome = raw
+    labels = pd.qcut(outcome, classes, list("xyz"[:classes])).astype(str)
+    fitted = RobustLogContrastClassifier(folds=3, max_features=3).fit(table, labels, covariates=covariates)
+    worked = np.array(work_the_sheet(tmp_path, fitted.to_model(), table, covariates)[1 - classes :]).T
+    assert worked == pytest.approx(fitted.predict_proba(table, covariates=covariates)[:, 1:], abs=1e-7)
