@@ -24,7 +24,7 @@ def report(tmp_path_factory, model, assessment, metadata):
     return folder
 
 
-def test_every_chart_draws_its_marks_within_a_narrow_page(visit, report, model):
+def test_every_chart_draws_its_marks_within_a_narrow_page(visit, report, model, assessment):
     opened = visit(report, width=800).unfold()
     for chart in ("balance", "residuals", "fitted", "qq", "held-out"):
         assert opened.marks(chart, "symbol").count() == 80
@@ -34,6 +34,7 @@ def test_every_chart_draws_its_marks_within_a_narrow_page(visit, report, model):
     assert opened.marks("coefficient-path", "line").count() == model.path.coefficients["id"].nunique()
     assert opened.marks("shift-path", "line").count() == model.path.shifts["id"].nunique()
     assert opened.marks("cv-curve", "symbol").count() == np.isfinite(model.path.steps["cv_error"]).sum()
+    assert opened.marks("sizes", "symbol").count() == len(assessment.tables["sizes"])
     assert opened.marks("permutations", "rect").count() > 0
     assert opened.marks("cv-curve", "text").all_text_contents() == ["Minimum (used)", "1-SE rule"]
     assert (

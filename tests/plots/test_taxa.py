@@ -164,3 +164,9 @@ def test_the_formula_gives_the_probabilities(tmp_path, raw, classes):
     fitted = RobustLogContrastClassifier(folds=3, max_features=3).fit(table, labels, covariates=covariates)
     worked = np.array(work_the_sheet(tmp_path, fitted.to_model(), table, covariates)[1 - classes :]).T
     assert worked == pytest.approx(fitted.predict_proba(table, covariates=covariates)[:, 1:], abs=1e-7)
+
+
+def test_a_signature_without_features_is_a_constant(visit, tmp_path, empty_model):
+    plots.write_report(tmp_path, replace(empty_model, settings=empty_model.settings | {"max_features": 3}))
+    formula = visit(tmp_path).text("[data-formula=B]")
+    assert float(formula.removeprefix("=")) == pytest.approx(empty_model.intercept)

@@ -59,14 +59,15 @@ def _share_axis(channel: Any, field: str, title: str) -> Any:
     return channel(f"{field}:Q", axis=alt.Axis(title=title, format=".0%"), scale=alt.Scale(domain=[0, 1]))
 
 
-def _colour(colours: Colours) -> alt.Color:
+def _colour(colours: Colours, legend: bool = True) -> alt.Color:
     names = [list(colours)[code] for code in told_classes(len(colours))]
     scale = alt.Scale(domain=names, range=[colours[name] for name in names])
-    return alt.Color("name:N", scale=scale, legend=alt.Legend(title=None, columns=3, labelLimit=130))
+    key = alt.Legend(title=None, columns=3, labelLimit=130) if legend else None
+    return alt.Color("name:N", scale=scale, legend=key)
 
 
 def _curve_chart(
-    samples: pd.DataFrame, colours: Colours, x: alt.X, y: alt.Y, guides: list[Any], shape: Any
+    curves: pd.DataFrame, x: alt.X, y: alt.Y, colour: alt.Color, guides: list[Any], shape: Any
 ) -> alt.LayerChart:
     tooltip = [
         alt.Tooltip("name:N", title="Class"),
@@ -75,13 +76,13 @@ def _curve_chart(
         alt.Tooltip("false:Q", title="False positive rate", format=".0%"),
         alt.Tooltip("precision:Q", title="Precision", format=".0%"),
     ]
-    curve = style.source("curves").encode(x=x, y=y, color=_colour(colours))
+    curve = style.source("curves").encode(x=x, y=y, color=colour)
     layers = [
         *guides,
         curve.mark_line(strokeWidth=2, interpolate=shape).encode(order="step:Q"),
         curve.mark_circle(size=70, fillOpacity=0.001).encode(tooltip=tooltip),
     ]
-    return style.finish(layers, 300, curves=_curves(samples, colours))
+    return style.finish(layers, 300, curves=curves)
 
 
 def roc_chart(samples: pd.DataFrame, colours: Colours, areas: list[dict[str, Any]]) -> alt.LayerChart:
@@ -99,7 +100,7 @@ def roc_chart(samples: pd.DataFrame, colours: Colours, areas: list[dict[str, Any
         cut_off = f"Cut-off {number(shares(samples, list(colours))[1])}"
         guides.append(style.guide().mark_point(color=style.INK, size=90, opacity=1).encode(**at))
         guides.append(style.note(cut_off, dx=8, dy=12, align="left", fontSize=11).encode(**at))
-    return _curve_chart(samples, colours, x, y, guides, "linear")
+    return _curve_chart(_curves(samples, colours), x, y, _colour(colours, legend=False), guides, "linear")
 
 
 def score_chart(samples: pd.DataFrame, colours: Colours) -> alt.LayerChart:
@@ -149,7 +150,7 @@ def precision_recall_chart(samples: pd.DataFrame, colours: Colours) -> alt.Layer
         style.guide(color=colours[name], strokeDash=[5, 4]).encode(y=alt.datum(float(positive.mean())))
         for name, positive, _ in _one_against_rest(samples, colours)
     ]
-    return _curve_chart(samples, colours, x, y, guides, "step-before")
+    return _curve_chart(_curves(samples, colours), x, y, _colour(colours), guides, "step-before")
 
 
 def calibration_chart(samples: pd.DataFrame, colours: Colours) -> alt.LayerChart:

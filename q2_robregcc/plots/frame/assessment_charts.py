@@ -33,7 +33,7 @@ def permutation_chart(assessment: Assessment) -> alt.LayerChart:
     )
     x = alt.X(
         "start:Q",
-        axis=alt.Axis(title="Held-out error ÷ baseline error (lower is better)", grid=False),
+        axis=alt.Axis(title="1 − gain over the baseline (lower is better)", grid=False),
         scale=alt.Scale(zero=False, nice=False, padding=36),
     )
     ticks = min(int(counts.max(initial=1)), 6)

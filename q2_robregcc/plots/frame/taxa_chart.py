@@ -156,7 +156,9 @@ def _draw(name: str, rows: pd.DataFrame, panels: list[_Panel], kinds: dict[str, 
         span = width - _Q_WIDTH * with_q
         places = panel.marks.columns.intersection(["low", "first", "middle", "third", "high"])
         marks.append(panel.marks.assign(**(start + span * panel.marks[places]), end=start + width))
-        ticks += [(start + span * at, text, with_q and at == 0.5) for at, text in panel.ticks.items()]
+        ticks += [
+            (start + span * at, text, "q" in panel.marks and at == 0.5) for at, text in panel.ticks.items()
+        ]
         first, _, rest = panel.units.partition(", ")
         titles.append(
             (start, start + span / 2, start + span, start + width, panel.title, first, rest, "q" * with_q)
