@@ -41,7 +41,7 @@ def test_the_largest_effects_that_pass_lead(planted):
     ]
     finding = taxa.finding(planted, None)
     assert finding.headline.startswith("3 of 24 features go")
-    assert "2 on their own, and 2 with the others held fixed" in finding.sentences[0]
+    assert "2 on their own, and 2 with the others held fixed (1 by both)" in finding.sentences[0]
     assert finding.sentences[1].startswith("The sign flips for feature02 (†)")
 
 

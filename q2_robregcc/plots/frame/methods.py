@@ -139,9 +139,12 @@ def assessment_sentences(assessment: Assessment, error: str, bounded: str = "") 
         most = settings["permutations"]
         early = f" (of at most {most:,}; stopped early)" if runs < most else ""
         sentences.append(f"{tested} was tested with {count(runs, 'permutation')}{early}.")
-    if groupings := [_grouping(check) for check in assessment.checks if check.kind != verdict.DEPTH]:
+    whole = (verdict.COLUMN, verdict.LOOKALIKES, verdict.SAME_OUTCOME)
+    if groupings := [_grouping(check) for check in assessment.checks if check.kind in whole]:
         formed = listing(groupings, len(groupings))
         sentences.append(f"It was measured again with groups held out whole, formed by {formed}.")
+    if levels := [_grouping(check) for check in assessment.checks if check.kind == verdict.LEVELS]:
+        sentences.append(f"It was measured again within the groups of {listing(levels, len(levels))}.")
     if any(check.kind == verdict.DEPTH for check in assessment.checks):
         sentences.append("It was measured again with sequencing depth as a covariate.")
     if frames.has_resamples(assessment):

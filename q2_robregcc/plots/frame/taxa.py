@@ -96,7 +96,8 @@ def finding(model: Model, assessment: Assessment | None) -> Finding:
     counts = [f"{alone or 'none'} on {'their' if alone > 1 else 'its'} own"] if own else []
     counts.append(f"{beside or 'none'} with the others held fixed")
     why = f" The second test asks what a {one} adds to the rest." if own and alone != beside else ""
-    sentences = [f"Passing at {rate}: {', and '.join(counts)}.{why}"]
+    both = f" ({alone + beside - found:,} by both)" if alone + beside > found else ""
+    sentences = [f"Passing at {rate}: {', and '.join(counts)}{both}.{why}"]
     if flipped := [shorten(label, 40) for label in tests.loc[tests["flips"], "label"].unique()]:
         sentences.append(
             f"The sign flips for {listing(flipped, 3)} (†) once the others are held fixed: go by the effect "
