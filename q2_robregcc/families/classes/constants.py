@@ -7,6 +7,8 @@ from dataclasses import dataclass
 class Constants:
     # A composition r times as remote as the median one (in squared distance) has weight r^−damping.
     damping: float = 2.0
+    # In a class whose upper quartile of r is above this, r is scaled down until it is not.
+    quartile_ratio: float = 1.5
     # The lasso's share of the penalty in the dense and in the sparse candidate.
     mixings: tuple[float, float] = (0.03, 0.6)
     # The sparse candidate must beat the dense one by this many standard errors of their difference.

@@ -47,15 +47,21 @@ class ClassFit(Fit):
         return (*super().unusual_notices(study), *class_notices(study, self.outliers))
 
 
-def leverage_weights(distances: np.ndarray) -> np.ndarray:
+def leverage_weights(distances: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Less say for remote compositions, where a wrong label would tilt the fit most.
 
-    The weights ignore the labels, so they do not bias a correct model.
+    One bound serves all classes, so that the weights do not bias a correct model, unless a class is remote
+    or diverse as a whole. That bound would silence its true members, and leave its mislabels to define it.
+    So its own is set by its upper quartile, which a crowd of central mislabels cannot pull in.
     """
-    typical = np.median(distances)
-    return (
-        (typical / np.maximum(distances, typical)) ** CONSTANTS.damping if typical > 1e-12 else distances**0
-    )
+    bounds = np.full(labels.size, np.median(distances))
+    for code in np.unique(labels):
+        members = labels == code
+        share = 0.75 - np.sqrt(0.75 * 0.25 / members.sum())  # Less a standard error, for small classes' luck.
+        own = np.quantile(distances[members], share) / CONSTANTS.quartile_ratio
+        bounds[members] = np.maximum(bounds[members], own)
+    ratios = np.divide(bounds, np.maximum(distances, bounds), out=np.ones(labels.size), where=bounds > 1e-12)
+    return ratios**CONSTANTS.damping
 
 
 def fit_study(study: Study, settings: ClassSettings) -> ClassFit:
@@ -81,7 +87,7 @@ def fit_logistic(
     """``labels`` are codes below ``classes``, and ``units`` the codes of what is held out as one."""
     features, free, level = design.features, design.free, settings.outlier_level
     distances = np.einsum("ji,ji->i", features, features)
-    weights = leverage_weights(distances) if settings.robust else np.ones(labels.size)
+    weights = leverage_weights(distances, labels) if settings.robust else np.ones(labels.size)
     units = np.unique(units, return_inverse=True)[1]
     folds = class_folds(
         labels, distances, units, settings.folds, np.random.default_rng(settings.random_state)
