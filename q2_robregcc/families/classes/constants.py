@@ -30,6 +30,12 @@ class Constants:
     freedom: float = 0.8
     # The most that a class is credited with: real margins have longer tails than the normal.
     most_freedom: float = 30.0
+    # A stray lies this many of its class's SDs from it, and no further out in another class than this share
+    # of that class's own samples do.
+    stray_distance: float = 3.0
+    least_typicality: float = 0.02
+    # If more than this share of a class strays, it is a kind within the class, and none is flagged for it.
+    most_strays: float = 1 / 3
     # The level at which a sample is left out of the next fit. It is looser than a flag's, since a crowd of
     # mislabels blurs the fit that judges them.
     suspect_level: float = 0.25

@@ -12,7 +12,7 @@ from q2_robregcc.families.classes.constants import CONSTANTS
 from q2_robregcc.families.classes.folds import held_out
 from q2_robregcc.families.classes.loss import class_scores, log_probabilities
 
-_FEWEST = 5  # samples that must be left to describe a class
+FEWEST = 5  # samples that must be left to describe a class
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +46,17 @@ class FoldFits:
         return scores[own] - scores[rival] - contrasts[self.folds + 1, leading] * self.features[leading]
 
 
-def judge_labels(labels: np.ndarray, calibration: Calibration, fits: FoldFits, level: float) -> LabelVerdict:
+def judge_labels(
+    labels: np.ndarray, calibration: Calibration, fits: FoldFits, strays: np.ndarray, level: float
+) -> LabelVerdict:
     """Flag a label that is both extreme for its class and improbable, each at ``level``.
 
     Neither is enough. Where classes overlap many true labels are improbable, and where the model knows
-    little an extreme margin still favours no class.
+    little an extreme margin still favours no class. ``strays`` holds a second test of being extreme.
     """
     probabilities = np.exp(log_probabilities(calibration.held_out))
     own = probabilities[labels, np.arange(labels.size)]
-    p_values = np.maximum(margin_p_values(labels, calibration.pooled, fits), own)
+    p_values = np.maximum(np.minimum(margin_p_values(labels, calibration.pooled, fits), strays), own)
     return LabelVerdict(p_values <= level, p_values, probabilities, probabilities.argmax(axis=0))
 
 
@@ -65,7 +67,7 @@ def margin_p_values(labels: np.ndarray, predictor: np.ndarray, fits: FoldFits) -
 
     One yes-or-no trait, such as a drug or a pathogen, splits a class in two, and the smaller part then looks
     extreme. A wrong label differs in more than one thing. So the other features must bear out each doubt,
-    without the covariates and the leading feature. That test is adjusted for the number of doubts alone.
+    without the covariates and the leading feature.
     """
     scores = class_scores(predictor)
     classes, rivals = len(scores), scores.argmax(axis=0)
@@ -78,6 +80,11 @@ def margin_p_values(labels: np.ndarray, predictor: np.ndarray, fits: FoldFits) -
             lesser = fits.lesser_margins(own, rival)[members]
             first[members[tested]] = tails[tested]
             second[members[tested]] = _tail(lesser[tested], np.sort(lesser[tails > CONSTANTS.suspect_level]))
+    return borne_out(first, second)
+
+
+def borne_out(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The larger of two p-values. The first raised the doubts, so the second is adjusted for those alone."""
     doubts = max(np.count_nonzero(first <= CONSTANTS.suspect_level), 1)
     return np.minimum(np.maximum(first, second * doubts), 1.0)
 
@@ -90,7 +97,7 @@ def _lower_tail(margins: np.ndarray) -> np.ndarray:
     """
     n, order = margins.size, np.argsort(margins, kind="stable")
     ordered, tails = margins[order], np.ones(n)
-    most = min(max(int(CONSTANTS.most_flagged * n), 1), n - _FEWEST, int(np.count_nonzero(margins < 0)))
+    most = min(max(int(CONSTANTS.most_flagged * n), 1), n - FEWEST, int(np.count_nonzero(margins < 0)))
     for rank in range(max(most, 0)):
         tails[rank] = _tail(ordered[rank], ordered[rank + 1 :])
     p_values = np.empty(n)

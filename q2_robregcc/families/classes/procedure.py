@@ -1,4 +1,4 @@
-"""The steps of a fit to classes: weights, path, calibration, verdict, and again without the suspects."""
+"""The steps of a fit to classes: weights, strays, path, calibration, verdict, and again without suspects."""
 
 from dataclasses import dataclass, replace
 
@@ -13,6 +13,7 @@ from q2_robregcc.families.classes.mislabels import FoldFits, LabelVerdict, judge
 from q2_robregcc.families.classes.notices import class_notices
 from q2_robregcc.families.classes.outcome import labels_of
 from q2_robregcc.families.classes.settings import ClassSettings
+from q2_robregcc.families.classes.strays import stray_p_values
 from q2_robregcc.families.classes.tuning import CrossValidation, TunedPath
 from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.solver.design import Design
@@ -93,10 +94,12 @@ def fit_logistic(
         labels, distances, units, settings.folds, np.random.default_rng(settings.random_state)
     )
     targets = soft_targets(labels, classes)
-    validation = CrossValidation(ElasticNet(features, design.groups, free), targets, weights, folds, units)
+    strays = stray_p_values(design, labels, classes, folds)
+    suspects = (strays <= level) & settings.robust
+    solver = ElasticNet(features, design.groups, free)
+    validation = CrossValidation(solver, targets, weights * ~suspects, folds, units)
 
     path = validation.better_path() if settings.mixing is None else validation.path(settings.mixing)
-    suspects = np.zeros(labels.size, bool)
     for refits in range(CONSTANTS.refits + 1):
         chosen, batch = path.minimum, path.best
         if settings.rule != "min":
@@ -113,7 +116,7 @@ def fit_logistic(
         path = validation.path(path.mixing)
 
     # Suspects whose margins are not extreme count again, or the probabilities would be too sure.
-    extreme = suspects & (p_values <= level)
+    extreme = suspects & (np.minimum(p_values, strays) <= level)
     if not np.array_equal(extreme, suspects):
         calibration = calibrate(fits.scores, free, targets, ~extreme, folds)
 
@@ -126,6 +129,6 @@ def fit_logistic(
         path,
         chosen,
         calibration,
-        judge_labels(labels, calibration, fits, level),
+        judge_labels(labels, calibration, fits, strays, level),
         path.converged and batch.converged and final.converged,
     )
