@@ -78,15 +78,16 @@ def check_cautions(checks: Sequence[Check], gain: Gain, outcome: str) -> list[st
         )
     for check in checks:
         if check.kind == NOTHING and gain.value - check.gain.value >= SLIGHT_GAIN:
-            design = (
-                f" {check.column!r} has {check.groups:,} levels. If they are matched pairs or subjects, a "
-                "level learnt from one sample misleads about its partner: make it the --p-subject (groups=), "
-                "not a covariate."
-            )
             found.append(
                 f"The covariates predict {outcome} worse than knowing nothing, so beating them says little. "
-                f"Against knowing nothing, the gain is {check.gain}.{design if check.column else ''}"
+                f"Against knowing nothing, the gain is {check.gain}."
             )
+            if check.column:
+                found[-1] += (
+                    f" {check.column!r} has {check.groups:,} levels. If they are matched pairs or subjects, "
+                    "a level learnt from one sample misleads about its partner: make it the --p-subject "
+                    "(groups=), not a covariate."
+                )
     return found
 
 
