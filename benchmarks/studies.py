@@ -4,6 +4,7 @@ import os
 import sys
 import tempfile
 import zipfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -84,3 +85,11 @@ def zero_rich_study(samples: int, features: int, outliers: int, seed: int) -> tu
     noise = random.standard_normal(samples)
     noise[:outliers] += 8 * random.choice([-1, 1], outliers)
     return counts, signal + signal.std() / 3 * noise
+
+
+@cache
+def widespread(name: str, features: int) -> pd.DataFrame:
+    """A table's most widespread features, in the samples that have a quarter of them."""
+    table = whole_table(name)
+    table = table[(table > 0).sum().nlargest(features).index]
+    return table[(table > 0).sum(axis=1) >= features / 4]

@@ -1,14 +1,19 @@
 """The verdict's two kinds of error side by side: sound studies that it doubts, and traps that it passes."""
 
 from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.harness import in_parallel, options, seed_of, show
-from benchmarks.studies import centred_log_ratios, data_file, real_study, whole_table, zero_rich_counts
+from benchmarks.studies import (
+    centred_log_ratios,
+    data_file,
+    real_study,
+    widespread,
+    zero_rich_counts,
+)
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, assess
 from q2_robregcc.model import Assessment, decide
 
@@ -26,17 +31,10 @@ class Study(NamedTuple):
     covariates: pd.DataFrame | None = None
 
 
-@cache
-def widespread(name: str) -> pd.DataFrame:
-    table = whole_table(name)
-    table = table[(table > 0).sum().nlargest(FEATURES).index]
-    return table[(table > 0).sum(axis=1) >= FEATURES / 4]
-
-
 def some_shares(name: str, samples: int, random: np.random.Generator) -> np.ndarray:
     if name == "simulated":
         return zero_rich_counts(samples, FEATURES, random) + 0.05
-    table = widespread(name).to_numpy(float)
+    table = widespread(name, FEATURES).to_numpy(float)
     return table[random.choice(len(table), samples, replace=False)]
 
 
@@ -92,7 +90,7 @@ def group_outcome(
 def subjects(number: int, as_classes: bool, random: np.random.Generator) -> Study:
     """Real subjects with up to four samples each. Half of the studies have no metadata."""
     name = list(SUBJECTS)[number % len(SUBJECTS)]
-    table = widespread(name)
+    table = widespread(name, FEATURES)
     who = pd.read_csv(data_file(name) / "metadata.tsv", sep="\t", index_col=0).loc[
         table.index, SUBJECTS[name]
     ]

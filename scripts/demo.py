@@ -95,7 +95,7 @@ def print_samples(model: Model, planted: Simulation) -> None:
 
 def print_findings(folder: Path) -> None:
     model, assessment = load(folder)
-    print(f"\nA MEASUREMENT\n{summary(assessment)}")
+    print(f"\nA MEASUREMENT\n{summary(assessment, model)}")
     # The same seed gives the same study, with the true coefficients, which no artifact holds.
     planted = simulate_study(**STUDY)
     print_taxa(model, assessment, planted)
@@ -109,7 +109,7 @@ def print_findings(folder: Path) -> None:
 
 def print_classes(folder: Path) -> None:
     model, assessment = load(folder)
-    print(f"\nTWO CLASSES\n{summary(assessment)}\nHeld-out AUC: {assessment.details['auc']['auc']:.2f}")
+    print(f"\nTWO CLASSES\n{summary(assessment, model)}")
     samples = model.samples.assign(planted=simulate_classes(**CLASS_STUDY).truth["true_outlier"] == "yes")
     found, real = samples["outlier"], samples["planted"]
     print(f"\nFlagged labels: {tally(found, real, 'mislabels')}")

@@ -79,9 +79,10 @@ def run_pipeline(fit: str, outcome_type: str, ctx: Any, **arguments: Any) -> tup
         (assessment,) = ctx.get_action("robregcc", "assess")(**arguments, outcome_type=outcome_type)
         # Actions that ran in another process, or whose results were cached, have told the user nothing.
         assessed = assessment.view(Assessment)
-        retell(model.view(Model))
+        retell(fitted := model.view(Model))
         retell(assessed)
-        show(summary(assessed), warning=False)
+        for line in summary(assessed, fitted).splitlines():
+            show(line, warning=False)
     report = ctx.get_action("robregcc", "report")
     return (
         model,

@@ -12,7 +12,13 @@ from q2_robregcc.records.taxa import endings, ranked
 from q2_robregcc.stats.marginal import marginal_tests
 from q2_robregcc.study import Study
 from q2_robregcc.study.cleaning.depth import read_depths
-from q2_robregcc.study.table.abundances import dense_columns, sample_totals
+from q2_robregcc.study.table.abundances import (
+    RELATIVE,
+    dense_columns,
+    log_proportions,
+    sample_totals,
+    zero_replacement,
+)
 
 _LEADING = 20  # taxa by each ranking, whose abundances a report may draw
 
@@ -22,10 +28,14 @@ def with_single_taxa(model: Model, study: Study, fit: Fit) -> Model:
     design, counted = fit.design, study.composition.counted(study.table)
     seen = (study.table > 0)[:, design.columns]
     seen = (seen if isinstance(seen, np.ndarray) else seen.toarray()).T
-    logs, depths, columns = design.log_proportions(slice(None)), read_depths(counted), {}
+    coding, depths, columns = fit.table.coding, read_depths(counted), {}
+    logs = log_proportions(study.table, coding, design.columns).T
+    zeros = None if coding.kind == RELATIVE else np.log(np.divide(*zero_replacement(study.table, coding)))
     for ending, target in study.outcome.targets.items():
         used = ~fit.outliers & ~np.isnan(target)
-        tests = marginal_tests(logs, seen, target, study.covariates, depths, used, study.sampling.clusters)
+        tests = marginal_tests(
+            logs, seen, target, study.covariates, depths, used, study.sampling.clusters, log_zeros=zeros
+        )
         for name, values in zip(MARGINAL, vars(tests).values(), strict=True):
             columns[name + ending] = np.full(len(model.features), np.nan)
             columns[name + ending][design.columns] = values

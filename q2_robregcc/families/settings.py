@@ -11,6 +11,7 @@ from sklearn.utils import check_random_state
 
 from q2_robregcc.study import Study
 from q2_robregcc.study.taxonomy.ranks import RANK_CHOICES
+from q2_robregcc.study.wording import explained_by
 
 LEAST_SAMPLES = 8
 DEFAULT_FOLDS = {"folds": 10, "outer_folds": 5}  # They give way to fewer subjects, who then have a fold each.
@@ -121,18 +122,21 @@ def check_share(name: str, value: Any, most: float) -> None:
 def check_size(study: Study, folds: int | None, name: str = "folds") -> None:
     samples, covariates = study.covariates.shape
     gives_way = folds == DEFAULT_FOLDS[name]
-    if folds is not None and study.sampling.count < folds and not gives_way:
-        raise ValueError(
-            f"There are fewer {study.sampling.noun} ({study.sampling.count}) than folds ({folds}). "
-            f"Lower --p-{name.replace('_', '-')} ({name})."
-        )
-    if samples < LEAST_SAMPLES + covariates:
-        raise ValueError(
-            f"A fit with {covariates} covariate columns needs at least {LEAST_SAMPLES + covariates} samples, "
-            f"but there are {samples}."
-        )
-    if study.sampling.count < 2:
-        raise ValueError("All samples are of one subject, so none can be held out. Leave the subject unset.")
+    with explained_by(study.notices):
+        if folds is not None and study.sampling.count < folds and not gives_way:
+            raise ValueError(
+                f"There are fewer {study.sampling.noun} ({study.sampling.count}) than folds ({folds}). "
+                f"Lower --p-{name.replace('_', '-')} ({name})."
+            )
+        if samples < LEAST_SAMPLES + covariates:
+            raise ValueError(
+                f"A fit with {covariates} covariate columns needs at least {LEAST_SAMPLES + covariates} "
+                f"samples, but there are {samples}."
+            )
+        if study.sampling.count < 2:
+            raise ValueError(
+                "All samples are of one subject, so none can be held out. Leave the subject unset."
+            )
 
 
 def _plain(value: Any) -> Any:

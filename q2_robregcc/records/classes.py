@@ -14,12 +14,28 @@ LABELS = {
     "possible_swap": TEXT,
 }
 
+
+def _accuracy(assessment: Any) -> str:
+    return f"AUC {assessment.details['auc']['auc']:.2f}"
+
+
+def _side(model: Any, comparison: str, rises: bool) -> str:
+    reference, *others = class_names(model)
+    if comparison:
+        return (
+            f"{'more' if rises else 'less'} in {comparison.removesuffix(f' vs {reference}')} than {reference}"
+        )
+    return f"more in {others[0] if rises else reference}"
+
+
 LAYOUT = Layout(
     model_features=FEATURES,
     model_samples={**LABELS, **floats("margin", "weight")},
     assessment_samples={"observed": TEXT, "prediction": TEXT, **floats("fold", "outlier_frequency")},
     added_settings={},
     coefficient_columns=("coefficient", *TESTS, *MARGINAL),
+    accuracy=_accuracy,
+    side=_side,
 )
 
 

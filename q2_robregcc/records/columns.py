@@ -1,6 +1,6 @@
 """What storage must know of a family's results."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +23,10 @@ class Layout:
         Those of the samples that hold the outcome.
     coefficient_columns
         Those of a model's features that go into the ``coefficients`` output, where the model has them.
+    accuracy
+        An assessment's main measure, to complete “Held-out …”.
+    side
+        Where a taxon is more abundant, from the model, the comparison, and whether its effect is positive.
     """
 
     model_features: Columns
@@ -30,6 +34,8 @@ class Layout:
     assessment_samples: Columns
     added_settings: Mapping[str, Any]
     coefficient_columns: tuple[str, ...]
+    accuracy: Callable[[Any], str]
+    side: Callable[[Any, str, bool], str]
     outcome_columns: tuple[str, ...] = ("observed",)
 
 

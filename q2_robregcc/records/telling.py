@@ -4,7 +4,9 @@ import math
 import shlex
 from collections.abc import Sequence
 
-from q2_robregcc.records.model import Assessment
+from q2_robregcc.records.layouts import layout
+from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.taxa import leading_taxa
 from q2_robregcc.records.verdict import (
     COLUMN,
     CONFOUNDED,
@@ -49,11 +51,22 @@ def confounder(check: Check) -> str:
     return "sequencing depth" if check.kind == DEPTH else "samples that belong together"
 
 
-def summary(assessment: Assessment) -> str:
-    """The verdict in one line."""
-    test = "" if math.isnan(assessment.p_value) else f"; p = {assessment.p_value:.2g}"
-    grounds = f" Held-out gain: {assessment.gain}{test}." if assessment.verdict != CONFOUNDED else ""
-    return f"Verdict: {assessment.verdict}. {headline(assessment)}{grounds}"
+def summary(assessment: Assessment, model: Model | None = None) -> str:
+    """The verdict in one line and, given the ``model``, its leading taxa in another."""
+    line = f"Verdict: {assessment.verdict}. {headline(assessment)}"
+    if assessment.verdict != CONFOUNDED:
+        test = "" if math.isnan(assessment.p_value) else f"; p = {assessment.p_value:.2g}"
+        line += f" Held-out {layout(assessment.family).accuracy(assessment)}; gain {assessment.gain}{test}."
+    return line if model is None else f"{line}\n{taxa_line(model, assessment)}".strip()
+
+
+def taxa_line(model: Model, assessment: Assessment) -> str:
+    sides: dict[str, list[str]] = {}
+    for each in leading_taxa(model, assessment):
+        side = layout(model.family).side(model, each.comparison, each.rises)
+        sides.setdefault(side, []).append(each.label)
+    named = "; ".join(f"{', '.join(labels)} ({side})" for side, labels in sides.items())
+    return named and f"Leading taxa: {named}."
 
 
 def noteworthy(checks: Sequence[Check], gain: Gain) -> list[Check]:

@@ -9,8 +9,8 @@ import pandas as pd
 from q2_robregcc._version import __version__
 from q2_robregcc.evaluation.screening.one_outcome import Screened, TableUse
 from q2_robregcc.records.screening import RATE, UNUSABLE, Screening
-from q2_robregcc.records.telling import check_notice, noteworthy
-from q2_robregcc.records.verdict import COLUMN, CONFOUNDED, DEPTH, decide
+from q2_robregcc.records.telling import check_cautions, check_notice, noteworthy
+from q2_robregcc.records.verdict import COLUMN, CONFOUNDED, DEPTH, LEVELS, decide
 from q2_robregcc.stats.intervals import q_values
 from q2_robregcc.study import Study
 from q2_robregcc.study.wording import count, listing
@@ -86,7 +86,10 @@ def _details(study: Study, uses: list[TableUse]) -> dict[str, Any]:
 def _row(name: str, result: Screened, q_value: float) -> dict[str, Any]:
     gain, checks = result.gain, result.checks
     verdict = decide(gain, checks, q_value <= RATE)
-    said = [check_notice(check, gain, name) for check in noteworthy(checks, gain)]
+    said = check_cautions(checks, gain, name) if q_value <= RATE or verdict == CONFOUNDED else []
+    said = list(
+        dict.fromkeys([*said, *(check_notice(check, gain, name) for check in noteworthy(checks, gain))])
+    )
     return {
         "samples": result.observed.size,
         "transform": result.transform,
@@ -146,17 +149,19 @@ def _notices(outcomes: pd.DataFrame, usable: dict[str, Screened], permutations: 
             "Each was screened on the other samples. If a gap means 'not detected', write 0: leaving out the "
             "lowest values can hide a link."
         )
-    if remarked := [name for name, each in usable.items() if each.notices]:
+    if remarked := [name for name in usable if outcomes.at[name, "notices"]]:
         notices.append(
             f"See the column 'notices' for {count(len(remarked), 'outcome')}: {listing(remarked, 5)}."
         )
     confounded = outcomes.index[outcomes["verdict"] == CONFOUNDED]
-    causes = Counter((usable[name].checks[-1].kind, usable[name].checks[-1].column) for name in confounded)
+    erasing = [noteworthy(usable[name].checks, usable[name].gain)[0] for name in confounded]
+    causes = Counter((check.kind, check.column) for check in erasing)
     for (kind, column), times in causes.most_common():
         cause = {
             DEPTH: "sequencing depth. Rarefy the table, or add the log of the depth to --p-covariates",
             COLUMN: f"samples with the same {column!r}. If those are subjects or batches, name the column "
             "with --p-subject (groups=)",
+            LEVELS: f"samples with the same {column!r}. If those are batches, add it to --p-covariates",
         }.get(kind, "samples that belong together. Name any subjects with --p-subject (groups=)")
         notices.append(f"{count(times, 'outcome is', 'outcomes are')} confounded by {cause}.")
     floor = 1 / (permutations + 1)

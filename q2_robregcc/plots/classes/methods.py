@@ -58,7 +58,7 @@ def _fit(model: Model) -> list[str]:
         *sentences,
         "Samples with remote compositions were given less weight, and the fit was repeated without those "
         "whose labels looked doubtful.",
-        f"A label was flagged if its held-out log odds were extreme for its class (p ≤ {level} after "
-        "adjustment for the number of samples), were so too without the covariates and the leading feature, "
-        f"and gave it a probability of at most {level}.",
+        f"A label was flagged if its held-out log odds were extreme for its class, or its profile lay "
+        f"within a distant class (p ≤ {level} after adjustment for the number of samples), if this held "
+        f"without the covariates and the leading feature, and if its probability was at most {level}.",
     ]

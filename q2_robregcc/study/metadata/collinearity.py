@@ -39,8 +39,9 @@ def check_independent(
             explaining = _explaining(columns, _standardise(outcome), sources)
             raise ValueError(
                 f"The outcome {outcome_name!r} follows exactly from the covariates "
-                f"({quoted(explaining)}), which leaves the taxa nothing to "
-                "explain. Leave out the covariate that repeats the outcome."
+                f"({quoted(explaining)}), so their effects cannot be told apart. If the covariate only "
+                "repeats the outcome, leave it out. If it is a sequencing run, batch, site or cage, leaving "
+                "it out hides the problem: any difference that the microbiome shows may be due to it alone."
             )
 
 
