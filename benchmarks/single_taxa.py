@@ -7,10 +7,32 @@ import pandas as pd
 
 from benchmarks.designs import SPIKED_FORMS, SPIKED_TABLES, spiked
 from benchmarks.harness import in_parallel, options, seed_of, show
-from benchmarks.studies import data_file, real_study, whole_table
+from benchmarks.studies import data_file, real_study, with_metadata
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV
 from q2_robregcc.evaluation.taxa import with_single_taxa
+from q2_robregcc.records.classes import class_names
 from q2_robregcc.screening import RATE
+
+
+def findings_named(name: str, findings: pd.DataFrame) -> pd.DataFrame:
+    """By either test, in the known direction. The list is model-labelled, from memory of the papers."""
+    (table, metadata), first = with_metadata(name), findings.iloc[0]
+    outcome, paired = metadata[first["outcome"]], first["design"] == "pairs"
+    design = {"groups": metadata["subject"]} if paired else {}
+    design |= {"cohorts": metadata["studyID"]} if first["design"] == "cohorts" else {}
+    if first["class"]:
+        model = RobustLogContrastClassifier(within=paired).fit(table, outcome, **design)
+        sign = 1 if class_names(model.to_model())[1] == first["class"] else -1
+    else:
+        model, sign = RobustLogContrastCV(within=paired).fit(table, outcome, **design), 1
+    tests, rows = model.to_model().features, {}
+    for row in findings.itertuples():
+        own, way = tests[tests.index.str.contains(row.taxon)], sign * (1 if row.direction == "up" else -1)
+        rows[name, row.taxon] = {
+            "on its own": ((own["marginal_q_value"] <= RATE) & (way * own["marginal_effect"] > 0)).any(),
+            "beside the others": ((own["q_value"] <= RATE) & (way * own["debiased"] > 0)).any(),
+        }
+    return pd.DataFrame(rows).T
 
 
 def spiked_result(table: str, form: str, seed: int) -> dict:
@@ -41,6 +63,10 @@ def share_of_a_fit(estimator, table: pd.DataFrame, outcome) -> float:
 
 def main() -> None:
     given = options(__doc__, 50)
+    findings = pd.read_csv(data_file("findings.tsv"), sep="\t", keep_default_na=False)
+    named = pd.concat(in_parallel(findings_named, findings.groupby("study", sort=False), given.jobs))
+    show(f"Well-known findings: {named.any(axis=1).sum()} of {len(named)} named (≥ 15)", named)
+
     cells = [(table, form) for table in SPIKED_TABLES for form in SPIKED_FORMS]
     tasks = [
         (*cell, seed_of(given.seed, place, k))
@@ -56,8 +82,8 @@ def main() -> None:
         name: share_of_a_fit(RobustLogContrastCV(), *real_study(name)[:2]) for name in ("scd14", "soils88")
     }
     for name in ("crohn", "rectum"):
-        labels = pd.read_csv(data_file(name) / "metadata.tsv", sep="\t", index_col=0)["diagnosis"]
-        shares[name] = share_of_a_fit(RobustLogContrastClassifier(), whole_table(name), labels)
+        table, metadata = with_metadata(name)
+        shares[name] = share_of_a_fit(RobustLogContrastClassifier(), table, metadata["diagnosis"])
     show("What the test adds to a fit's time (≤ 0.1)", pd.Series(shares), 3)
 
 

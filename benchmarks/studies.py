@@ -43,6 +43,13 @@ def taxonomy_of(name: str) -> pd.Series | None:
         return pd.read_csv(file, sep="\t", dtype=str).set_index("Feature ID")["Taxon"]
 
 
+def with_metadata(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The whole table, and the metadata of its samples."""
+    table = whole_table(name)
+    metadata = pd.read_csv(data_file(name) / "metadata.tsv", sep="\t", index_col=0)
+    return table, metadata.set_axis(metadata.index.astype(str)).reindex(table.index)
+
+
 def real_study(name: str) -> tuple[pd.DataFrame, np.ndarray, pd.DataFrame]:
     """Table, outcome and metadata: samples with an outcome and 100 reads; features in 10% of them."""
     folder, table = data_file(name), whole_table(name)

@@ -13,6 +13,7 @@ __all__ = [
     "StudyWarning",
     "assess",
     "screen",
+    "validate",
 ]
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
         StudyWarning,
         assess,
         screen,
+        validate,
     )
 
 

@@ -14,7 +14,7 @@ from q2_robregcc.actions import parameters as declared
 from q2_robregcc.actions.assess import assess
 from q2_robregcc.actions.classify import classify, robust_classify
 from q2_robregcc.actions.fit import robust_cv, robust_fit
-from q2_robregcc.actions.predict import predict
+from q2_robregcc.actions.predict import predict, validate
 from q2_robregcc.actions.regress import regress
 from q2_robregcc.actions.screen import screen
 from q2_robregcc.actions.simulate import simulate
@@ -223,6 +223,18 @@ _register(
     parameters=declared.SIMULATION,
     outputs=declared.SIMULATION_OUTPUTS,
     examples={"leveraged_outliers": examples.simulate},
+)
+_register(
+    plugin.visualizers,
+    validate,
+    name="Score a model on new samples.",
+    description=(
+        "How well a saved model predicts samples with known outcomes, such as another cohort, and which of "
+        "them don't fit. The model's own training samples are left out."
+    ),
+    inputs=declared.PREDICT_INPUTS,
+    parameters=declared.VALIDATE,
+    examples={"validate": examples.validate},
 )
 _register(
     plugin.visualizers,

@@ -40,7 +40,9 @@ install_python_packages() {
     echo "Installing the Python packages for 'make $purpose' with $python"
     "$python" -m pip install --quiet -c "$constraints" "${wanted[@]}"
     # c-lasso asks for its own documentation and test tools, which it does not need to run.
-    [[ $purpose != benchmarks ]] || "$python" -m pip install --quiet -c "$constraints" --no-deps c-lasso
+    # statsmodels would upgrade the framework's NumPy and pandas.
+    [[ $purpose != benchmarks ]] ||
+        "$python" -m pip install --quiet -c "$constraints" --no-deps c-lasso patsy statsmodels==0.14.1
 }
 
 set_up_active_environment() {

@@ -46,6 +46,8 @@ def assess(
     keep_table: bool = False,
     outcome_type: str = "auto",
     max_features: int = None,
+    within: bool = False,
+    cohort: str = None,
 ) -> Assessment:
     arguments = dict(locals())
     if outcome_type == "numeric" or (outcome_type == "auto" and not names_classes(arguments)):

@@ -34,6 +34,8 @@ def robust_classify(
     random_state: int = 0,
     n_jobs: int = 1,
     max_features: int = None,
+    within: bool = False,
+    cohort: str = None,
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
     return run_fit("RobustLogContrastClassifier", locals())
 
@@ -67,5 +69,7 @@ def classify(  # type: ignore[no-untyped-def]
     resamples=50,
     outer_folds=5,
     max_features=None,
+    within=False,
+    cohort=None,
 ):
     return run_pipeline("robust_classify", "classes", **locals())

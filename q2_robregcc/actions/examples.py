@@ -139,6 +139,14 @@ def predict(use: Any) -> None:
     predictions.assert_output_type("SampleData[RobustPredictions]")
 
 
+def validate(use: Any) -> None:
+    new = cache(lambda: _action("simulate")(samples=60, features=25, outliers=3, random_state=1))
+    table = use.init_artifact("new_table", lambda: new().table)
+    metadata = use.init_metadata("new_metadata", lambda: new().metadata.view(qiime2.Metadata))
+    (page,) = _run(use, "validate", ("visualization",), model=_model(use), table=table, metadata=metadata)
+    page.assert_output_type("Visualization")
+
+
 def simulate(use: Any) -> None:
     results = _run(use, "simulate", ("table", "taxonomy", "metadata"), outliers=20, leveraged=True)
     results.metadata.assert_has_line_matching("metadata.tsv", r"sample001\t.*\tyes\tyes")

@@ -64,6 +64,8 @@ def robust_cv(
     rank: str = None,
     keep_table: bool = False,
     max_features: int = None,
+    within: bool = False,
+    cohort: str = None,
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
     return run_fit("RobustLogContrastCV", locals())
 

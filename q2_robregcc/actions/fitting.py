@@ -42,7 +42,7 @@ def run_fit(kind: str, arguments: Arguments) -> tuple[Model, pd.DataFrame, pd.Da
         check_ids(inputs.table.feature_ids, "feature")
     estimator = _estimator(kind, arguments, inputs)
     with study_warnings(inputs.notices) as unusual:
-        estimator.fit(inputs.table, inputs.outcome, covariates=inputs.covariates, groups=inputs.subjects)
+        estimator.fit(inputs.table, inputs.outcome, inputs.covariates, inputs.subjects, inputs.cohorts)
     model = announced(replace(estimator.to_model(), constraint=inputs.constraint), inputs.notices, unusual)
     # With several sets of coefficients, a column is named like "lower: UC vs healthy".
     wanted = layout(model.family).coefficient_columns
@@ -65,6 +65,7 @@ def run_assessment(kind: str, arguments: Arguments) -> Assessment:
             inputs.subjects,
             **{name: arguments[name] for name in ASSESSMENT},
             metadata=inputs.table.metadata,
+            cohorts=inputs.cohorts,
         )
     result = announced(result, inputs.notices, unusual)
     show(summary(result), warning=False)

@@ -27,6 +27,7 @@ class Inputs:
     outcome: pd.Series | None
     covariates: pd.DataFrame | None
     subjects: pd.Series | None
+    cohorts: pd.Series | None
     subcompositions: list[str] | None
     reference_levels: dict[str, str] | None
     constraint: str | None
@@ -38,7 +39,7 @@ def read_inputs(request: Arguments) -> Inputs:
     metadata, rank, own_groups = request["metadata"], request["constraint_rank"], request["subcompositions"]
     if rank is not None and own_groups is not None:
         raise ValueError("Give either --p-constraint-rank or --m-subcompositions-file, not both.")
-    subject, names = request["subject"], request["covariates"] or ()
+    subject, cohort, names = request["subject"], request.get("cohort"), request["covariates"] or ()
     notices: list[str] = []
     outcome = None
     if "outcome" in request:
@@ -62,6 +63,7 @@ def read_inputs(request: Arguments) -> Inputs:
         outcome=outcome,
         covariates=pd.concat(covariates, axis=1) if covariates else None,
         subjects=None if subject is None else find_column(metadata, subject, "--p-subject", notices),
+        cohorts=None if cohort is None else find_column(metadata, cohort, "--p-cohort", notices),
         subcompositions=groups,
         reference_levels=_reference_levels(
             request["reference_levels"] or (),

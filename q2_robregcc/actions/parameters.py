@@ -163,6 +163,16 @@ CROSS_VALIDATION: Declared = {
         "Fit a signature: a model of at most this many taxa. An assessment chooses them anew in every fold, "
         "so use this rather than filtering the table to the best taxa and fitting again.",
     ),
+    "within": (
+        Bool,
+        "Compare only samples of the same subject, as for a tumour and its own healthy tissue, or people "
+        "followed over time. Taxa that merely differ between subjects are then not named. Needs --p-subject.",
+    ),
+    "cohort": (
+        Str,
+        "The metadata column of studies, centres or runs. Samples are compared within each, and the "
+        "assessment leaves out each in turn, to show how the model does in a new one.",
+    ),
     "folds": (
         Int % Range(2, None),
         "How many parts the samples are split into to choose the penalty, which sets how many features the "
@@ -198,7 +208,6 @@ _FOR_CLASSES = {
     "rule": "'min' takes the penalty with the lowest cross-validation error; '1se' takes the strongest "
     "within one standard error of it, for a shorter list of features.",
     "random_state": "The seed of the folds, and of an assessment's shuffles and resamples.",
-    "subject": f"{STUDY['subject'][1]} Give the cohort here to learn how the model does in a new one.",
 }
 CLASS_STUDY: Declared = {
     name: (kind, _FOR_CLASSES.get(name, text))
@@ -260,6 +269,7 @@ SCREEN: Declared = {
     ),
     "random_state": (_SEED, "The seed of the folds and the shuffles."),
     "n_jobs": CROSS_VALIDATION["n_jobs"],
+    "within": CROSS_VALIDATION["within"],
 }
 SCREENING: Declared = {
     "screening": (
@@ -315,6 +325,13 @@ PREDICT: Declared = {
         Float % Range(0, 1, inclusive_start=False),
         "For a numeric outcome, the chance that a sample's true value lies between 'lower' and 'upper'.",
     ),
+}
+
+VALIDATE: Declared = {
+    "metadata": (Metadata, "The new samples' outcomes, and their covariates if the model has any."),
+    "outcome": (Str, "The column with the outcome, if its name is not the model's."),
+    "subject": (Str, "The column of subjects, if some were sampled more than once. It widens the intervals."),
+    "missing_features": PREDICT["missing_features"],
 }
 
 REPORT_INPUTS: Declared = {

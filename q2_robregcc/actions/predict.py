@@ -1,7 +1,8 @@
-"""The `predict` action."""
+"""The actions that apply a model to new samples."""
 
 # QIIME 2 takes each annotation as the class to view an input as, so none can be written as Optional.
 # mypy: implicit-optional
+# ruff: noqa: RUF013
 
 from dataclasses import replace
 
@@ -15,7 +16,7 @@ from q2_robregcc.study import Prediction
 from q2_robregcc.study.wording import explained_by
 
 from .inputs import check_ids, find_column, from_biom, read_taxonomy
-from .notices import announce
+from .notices import announce, show, study_warnings
 
 
 def predict(
@@ -27,15 +28,12 @@ def predict(
     level: float = 0.9,
 ) -> Prediction:
     from q2_robregcc.estimators import from_model
+    from q2_robregcc.evaluation.training_samples import TRAINED
 
     samples = from_biom(table)
     check_ids(samples.sample_ids, "sample")
-    covariates = None
     notices: list[str] = []
-    if metadata is not None and (names := model.covariate_coding.columns):
-        covariates = pd.DataFrame(
-            {name: find_column(metadata, name, "a covariate of the model", notices) for name in names}
-        )
+    covariates = _covariates(model, metadata, notices)
     with explained_by(notices):
         prediction = from_model(model).predict_table(
             samples, covariates, read_taxonomy(taxonomy), missing_features, level
@@ -43,4 +41,46 @@ def predict(
     notices += prediction.notices
     if pd.isna(prediction.values).all():
         raise ValueError(" ".join(["No sample can be predicted.", *notices]))
-    return replace(prediction, notices=announce(notices, notices))
+    loud = [str(notice) if notice.startswith(TRAINED) else notice for notice in notices]
+    return replace(prediction, notices=announce(notices, loud))
+
+
+def validate(
+    output_dir: str,
+    model: Model,
+    table: BIOMV210Format,
+    metadata: qiime2.Metadata,
+    taxonomy: TSVTaxonomyFormat = None,
+    outcome: str = None,
+    subject: str = None,
+    missing_features: str = "auto",
+) -> None:
+    from q2_robregcc import estimators, plots
+    from q2_robregcc.plots.frame.validation import accuracy_finding
+
+    notices: list[str] = []
+    purpose = "--p-outcome" if outcome else "the model's outcome; --p-outcome names another"
+    known = find_column(metadata, outcome or model.outcome, purpose, notices)
+    covariates = _covariates(model, metadata, notices)
+    subjects = None if subject is None else find_column(metadata, subject, "--p-subject", notices)
+    with study_warnings(notices) as unusual:
+        result = estimators.validate(
+            estimators.from_model(model),
+            from_biom(table),
+            known,
+            covariates,
+            subjects,
+            taxonomy=read_taxonomy(taxonomy),
+            missing_features=missing_features,
+        )
+    result = replace(result, notices=announce([*notices, *result.notices], [*notices, *unusual]))
+    show(accuracy_finding(result).headline, warning=False)
+    plots.write_validation(output_dir, model, result)
+
+
+def _covariates(model: Model, metadata: qiime2.Metadata | None, notices: list[str]) -> pd.DataFrame | None:
+    if metadata is None or not (names := model.covariate_coding.columns):
+        return None
+    return pd.DataFrame(
+        {name: find_column(metadata, name, "a covariate of the model", notices) for name in names}
+    )

@@ -33,5 +33,7 @@ def regress(  # type: ignore[no-untyped-def]
     rank=None,
     keep_table=False,
     max_features=None,
+    within=False,
+    cohort=None,
 ):
     return run_pipeline("robust_cv", "auto", **locals())

@@ -45,6 +45,7 @@ def screen(
     permutations: int = 9999,
     random_state: int = 0,
     n_jobs: int = 1,
+    within: bool = False,
 ) -> Screening:
     arguments = dict(locals())
     from q2_robregcc import estimators

@@ -6,6 +6,7 @@ from q2_robregcc.estimators.regressors import RobustLogContrast, RobustLogContra
 from q2_robregcc.estimators.restoring import from_model
 from q2_robregcc.estimators.scoring import CovariateScorer
 from q2_robregcc.estimators.screening import screen
+from q2_robregcc.estimators.validation import validate
 from q2_robregcc.runtime import StudyWarning
 
 __all__ = [
@@ -17,4 +18,5 @@ __all__ = [
     "assess",
     "from_model",
     "screen",
+    "validate",
 ]

@@ -18,6 +18,7 @@ def assess(
     resamples: int = 50,
     outer_folds: int = 5,
     metadata: Any = None,
+    cohorts: Any = None,
 ) -> Assessment:
     """Test whether the procedure that ``model``'s parameters describe predicts, and how stable it is.
 
@@ -38,6 +39,8 @@ def assess(
         How many parts the samples are split into to measure prediction.
     metadata : DataFrame, optional
         Other columns on the samples. They are searched for subjects, cages or batches that were not named.
+    cohorts : array or Series, optional
+        As for ``model.fit``. Each is left out in turn, in place of ``outer_folds``.
 
     Returns
     -------
@@ -54,7 +57,7 @@ def assess(
         model._parameters(),
     )
     settings = family.settings.read(parameters)
-    study = family.read(X, y, covariates, groups, **settings.reading)
+    study = family.read(X, y, covariates, groups, cohorts=cohorts, **settings.reading)
     assessment, unusual = assess_study(
         family, study, settings, effort, settings.stored(parameters | vars(effort)), metadata
     )

@@ -16,13 +16,16 @@ from sklearn.utils.validation import check_is_fitted
 from q2_robregcc.evaluation.familiar import unfamiliar, with_community_types, with_unfamiliar_notice
 from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.evaluation.taxa import with_single_taxa
+from q2_robregcc.evaluation.training_samples import with_training_marks
 from q2_robregcc.families.base import Family
 from q2_robregcc.families.settings import check_size
+from q2_robregcc.records.columns import COHORT
 from q2_robregcc.records.layouts import layout
 from q2_robregcc.records.model import Model
 from q2_robregcc.runtime import one_blas_thread, warn
 from q2_robregcc.study import POOLED_GROUP, Prediction, Predictor, Table, predict_from
-from q2_robregcc.study.table.tables import index_ids, position_ids
+from q2_robregcc.study.designs import with_levels
+from q2_robregcc.study.table.tables import Matrix, index_ids, position_ids
 from q2_robregcc.study.taxonomy.ranks import AUTO, COMPARED
 from q2_robregcc.study.taxonomy.subcompositions import StoredLabels
 
@@ -42,7 +45,9 @@ TABLE_PARAMETERS = """
         Keep the columns of X that repeat the outcome or a covariate, or count other columns' reads again."""
 TUNED_PARAMETERS = """
     max_features : int or None
-        Fit a signature: a model of at most so many features, whose coefficients sum to zero."""
+        Fit a signature: a model of at most so many features, whose coefficients sum to zero.
+    within : bool
+        Compare only the samples of one subject (``groups``): each has a level of its own."""
 TABLE_ATTRIBUTES = """
     rank_, taxa_
         The rank that was fitted, and its taxa's lineages. Attributes such as ``coef_`` then have an entry
@@ -58,7 +63,9 @@ class LogContrastEstimator(BaseEstimator):
     _family: ClassVar[Family]
     _tunings: ClassVar[tuple[str, ...]]
 
-    def fit(self: Self, X: Any, y: Any, covariates: Any = None, groups: Any = None) -> Self:
+    def fit(
+        self: Self, X: Any, y: Any, covariates: Any = None, groups: Any = None, cohorts: Any = None
+    ) -> Self:
         """Fit the model, and find the samples that don't fit it.
 
         Parameters
@@ -71,6 +78,8 @@ class LogContrastEstimator(BaseEstimator):
             Columns to adjust for, numeric or categorical.
         groups : array or Series, optional
             Each sample's subject. A subject's samples share a fold.
+        cohorts : array or Series, optional
+            Each sample's study, centre or run. Each has a level of its own.
 
         Returns
         -------
@@ -78,7 +87,8 @@ class LogContrastEstimator(BaseEstimator):
         """
         family, parameters = self._family, self._parameters()
         settings = family.settings.read(parameters)
-        study = family.read(X, y, covariates, groups, **settings.reading)
+        study = family.read(X, y, covariates, groups, cohorts=cohorts, **settings.reading)
+        ranges, study = study.covariate_coding.ranges(study.covariates), with_levels(study)
         check_size(study, settings.folds)
         if np.asarray(y).ndim == 2 and not isinstance(y, pd.DataFrame):
             warnings.warn(
@@ -92,8 +102,10 @@ class LogContrastEstimator(BaseEstimator):
             model = family.record(ranked, fit, settings.stored(parameters))
             model = with_community_types(with_single_taxa(model, ranked, fit), ranked)
         details = dict(model.details)
-        if ranges := study.covariate_coding.ranges(study.covariates):
+        if ranges:
             details[_RANGES] = ranges
+        if study.sampling.cohort is not None:
+            details[COHORT] = study.sampling.cohort
         if model.settings["rank"] == AUTO:
             details[COMPARED] = list(ranked.compared)
         model = replace(model, details=details)
@@ -193,14 +205,25 @@ class LogContrastEstimator(BaseEstimator):
     def _parameters(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._our_class()._get_param_names()}
 
-    def _linear(self, X: Any, covariates: Any, taxonomy: Any, missing_features: str) -> Prediction:
+    def _linear(
+        self, X: Any, covariates: Any, taxonomy: Any, missing_features: str, features: bool = True
+    ) -> Prediction:
+        """Without ``features``, the part of the intercept and the covariates alone."""
         model, names = self.to_model(), getattr(self, "feature_names_in_", None)
+        predictor, tables = self._predictor(), []
+        if not features:
+            predictor = replace(predictor, coefficients=0 * predictor.coefficients)
+
+        def describe(table: Matrix) -> dict[str, np.ndarray]:
+            tables.append(table)
+            return {"unfamiliar": unfamiliar(model, table)}
+
         if model.rank is not None:
             names, taxonomy = model.features.index, self._own_taxonomy(X) if taxonomy is None else taxonomy
         linear = predict_from(
             X,
             covariates,
-            self._predictor(),
+            predictor,
             model.covariate_coding,
             None if names is None else tuple(names),
             taxonomy=taxonomy,
@@ -209,9 +232,9 @@ class LogContrastEstimator(BaseEstimator):
             lineages=() if taxonomy is None else model.features["lineage"].tolist(),
             auto_rank=model.settings["rank"] == AUTO,
             covariate_ranges=model.details.get(_RANGES),
-            describe=lambda table: {"unfamiliar": unfamiliar(model, table)},
+            describe=describe,
         )
-        return with_unfamiliar_notice(linear)
+        return with_training_marks(self._family, model, with_unfamiliar_notice(linear), tables[0])
 
     def _own_taxonomy(self, X: Any) -> Any:
         """One that was given by position describes the training table's order, which X need not have."""

@@ -112,6 +112,7 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         taxonomy: Any = None,
         keep_table: bool = False,
         max_features: int | None = None,
+        within: bool = False,
     ):
         self.folds = folds
         self.rule = rule
@@ -129,6 +130,7 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         self.taxonomy = taxonomy
         self.keep_table = keep_table
         self.max_features = max_features
+        self.within = within
 
     def predict_log_odds(
         self, X: Any, covariates: Any = None, taxonomy: Any = None, missing_features: str = "auto"

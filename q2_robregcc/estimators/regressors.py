@@ -242,6 +242,7 @@ class RobustLogContrastCV(LogContrastRegressor):
         taxonomy: Any = None,
         keep_table: bool = False,
         max_features: int | None = None,
+        within: bool = False,
     ):
         self.penalty = penalty
         self.folds = folds
@@ -262,3 +263,4 @@ class RobustLogContrastCV(LogContrastRegressor):
         self.taxonomy = taxonomy
         self.keep_table = keep_table
         self.max_features = max_features
+        self.within = within

@@ -45,9 +45,13 @@ def view_as(kind: type[LogContrastEstimator], model: Model) -> Any:
             else "is of another kind of outcome"
         )
         raise ValueError(f"This model {reason}. View it as {type(own).__name__}.")
-    if model.final_fit == "signature":
+    special = {
+        "is a signature (max_features)": model.final_fit == "signature",
+        "compares within subjects": model.settings["within"],
+    }
+    for reason in filter(special.get, special):
         raise ValueError(
-            f"This model is a signature (max_features), which no setting of {kind.__name__} gives. "
+            f"This model {reason}, which no setting of {kind.__name__} gives. "
             f"View it as {type(own).__name__}."
         )
     # The same fit, with the strength that cross-validation chose as its setting.

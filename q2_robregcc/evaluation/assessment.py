@@ -19,12 +19,14 @@ from q2_robregcc.evaluation.stability import feature_stability, outlier_frequenc
 from q2_robregcc.evaluation.tasks import Tasks
 from q2_robregcc.families.base import Family
 from q2_robregcc.families.settings import Settings, check_count, check_size
+from q2_robregcc.records.columns import COHORT
 from q2_robregcc.records.model import Assessment
 from q2_robregcc.records.telling import check_cautions, check_notice, noteworthy, too_few_notice
 from q2_robregcc.records.verdict import UNITS_NEEDED, looks_real
 from q2_robregcc.runtime import NOT_CONVERGED, one_blas_thread, progress_bar
 from q2_robregcc.stats.sequential import sequential_test
 from q2_robregcc.study import Study
+from q2_robregcc.study.designs import with_levels
 
 _FOLDS, _PERMUTATIONS, _RESAMPLES = range(3)  # Each kind of task has its own stream of seeds.
 
@@ -49,9 +51,10 @@ def assess_study(
     metadata: Any = None,
 ) -> tuple[Assessment, tuple[str, ...]]:
     """The assessment, and the unusual ones among its notices. ``stored`` are the settings to record."""
-    check_size(study, settings.folds)
-    check_size(study, effort.outer_folds, "outer_folds")
     other_columns = metadata_columns(metadata, study)
+    study = with_levels(study, other_columns)
+    check_size(study, settings.folds)
+    check_size(study, None if study.sampling.cohort else effort.outer_folds, "outer_folds")
     # Each fold chooses its own rank. The resamples keep this one, since they ask about its taxa.
     ranked = choose_rank(study, settings)
     whole = family.fit(ranked, replace(settings, brief=True))
@@ -107,6 +110,8 @@ def assess_study(
         "gain": asdict(gain),
         "checks": list(map(asdict, checks)),
     }
+    if study.sampling.cohort is not None:
+        details[COHORT] = study.sampling.cohort
     if needed:
         details[UNITS_NEEDED] = [study.sampling.count, needed]
     if len(study.levels) > 1:
@@ -135,6 +140,6 @@ def _null_ratio(
 ) -> float:
     random = np.random.default_rng([settings.random_state, _PERMUTATIONS, number])
     with one_blas_thread():
-        shuffled = replace(study, outcome=family.null(study).permuted(random))
+        shuffled = replace(study, outcome=family.null(study).permuted(random)).stratified()
     (held_out,) = cross_validate(family, shuffled, settings, [splits[number % len(splits)]])
     return error_ratio(bounded_errors(shuffled, held_out))

@@ -42,7 +42,7 @@ def metadata_columns(metadata: Any, study: Study) -> list[Column]:
             "The metadata cannot be paired with the table. Index both by the same sample IDs, each once, "
             f"or give it a row for each of the table's {len(study.all_sample_ids):,} samples, in their order."
         )
-    used = (*study.outcome.columns, *study.covariate_coding.columns)
+    used = (*study.outcome.columns, *study.covariate_coding.columns, study.sampling.cohort)
     return [column for column in sample_data(frame, "metadata").columns if column.name not in used]
 
 
@@ -65,7 +65,9 @@ def run_checks(
     unexplained = family.null(study).residuals()
     strictest, least = study, gain.value
     for grouping in suspects.of(study, unexplained, held_out.predictions, gain.value) if suspects else ():
-        check, adjusted = _allow_for(grouping, study, gain, measure)
+        if (allowed := _allow_for(grouping, study, gain, measure)) is None:
+            continue
+        check, adjusted = allowed
         if check.column or check.kind != INSEPARABLE:
             yield check, adjusted
         if check.kind != INSEPARABLE and check.erases(gain):
@@ -75,19 +77,21 @@ def run_checks(
     depths = read_depths(study.table)
     if depths is not None and _go_together(normalised_ranks(unexplained), depths):
         # The fit gets the depth too, or a real signal beside it would be lost.
-        adjusted = _with_covariates(strictest, _depth_terms(depths))
+        adjusted = strictest.adjusted(_depth_terms(depths))
         if (found := measure(adjusted, adjusted.sampling)) is not None:
             yield Check(DEPTH, None, None, found), adjusted
 
 
-def _allow_for(grouping: Grouping, study: Study, gain: Gain, measure: Measure) -> tuple[Check, Study]:
+def _allow_for(grouping: Grouping, study: Study, gain: Gain, measure: Measure) -> tuple[Check, Study] | None:
     """A real link shows within the groups, or else clearly in groups that the fit never saw."""
     tried: list[tuple[Check, Study]] = []
     for way in grouping.ways:
         if way == INSEPARABLE:
             break
+        if way != LEVELS and study.sampling.cohorts is not None:
+            return tried[0] if tried else None  # Its groups are left out with their cohorts.
         if way == LEVELS:
-            adjusted = _with_covariates(study, grouping.codes[:, None] == np.unique(grouping.codes)[1:])
+            adjusted = study.adjusted(grouping.codes[:, None] == np.unique(grouping.codes)[1:])
             found = measure(adjusted, study.sampling)
         else:
             # A few groups are too few to tune on as well.
@@ -100,10 +104,6 @@ def _allow_for(grouping: Grouping, study: Study, gain: Gain, measure: Measure) -
                 return check, adjusted
             tried.append((check, adjusted))
     return tried[0] if tried else (Check(INSEPARABLE, grouping.column, grouping.count, gain), study)
-
-
-def _with_covariates(study: Study, columns: np.ndarray) -> Study:
-    return replace(study, covariates=np.column_stack([study.covariates, columns]))
 
 
 def gain_again(

@@ -4,7 +4,6 @@ A grouping can do that only if it goes with the outcome, and shapes the microbio
 does. One that the outcome itself creates fails the second test, so it is no evidence of confounding.
 """
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -19,6 +18,7 @@ from q2_robregcc.evaluation.constants import CHECKS
 from q2_robregcc.records.verdict import COLUMN, INSEPARABLE, LEVEL, LEVELS, LOOKALIKES, SAME_OUTCOME
 from q2_robregcc.stats.variance import group_means, group_test, normalised_ranks, residuals
 from q2_robregcc.study import Study
+from q2_robregcc.study.designs import SUBJECT_NAME
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.metadata.columns import read_labels
 
@@ -159,7 +159,7 @@ def _follows_from(response: np.ndarray, codes: np.ndarray) -> bool:
 
 
 def _unlike_an_id(column: Column) -> tuple[bool, bool]:
-    named_so = re.search(r"subject|participant|patient|individual|donor|id$", column.name, re.IGNORECASE)
+    named_so = SUBJECT_NAME.search(column.name)
     return not named_so, column.values.dtype.kind == "f" and bool(np.any(column.values % 1 > 0))
 
 

@@ -1,6 +1,6 @@
 """The whole procedure, redone without each fold and tried on it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
@@ -35,6 +35,8 @@ class Splitter:
         # With a fold for each unit, there is only one way to split them.
         times = self.times if study.sampling.count > self.folds else 1
         splits = [deal_folds(study.sampling, self.folds, self.keys, random) for _ in range(times)]
+        if (cohorts := study.sampling.cohort_codes) is not None:
+            splits = [cohorts]
         left = [folds.size - np.bincount(folds).max() for folds in splits]
         if left[0] < needed:
             raise TooSmallError(
@@ -78,7 +80,7 @@ def _hold_out(family: Family, study: Study, settings: Settings, test: np.ndarray
         predictions = fit.predict(testing)
         baseline = robust = nothing = family.null(training).predict(testing)
         if training.covariates.size:
-            nothing = family.null(_bare(training)).predict(_bare(testing))
+            nothing = family.null(training.bare()).predict(testing.bare())
             # A few wrong covariates can spoil the baseline, and the microbiome would get the credit for that.
             if 0 < fit.outliers.mean() < 0.5:
                 robust = family.null(training.subset(~fit.outliers)).predict(testing)
@@ -91,7 +93,3 @@ def _hold_out(family: Family, study: Study, settings: Settings, test: np.ndarray
             fit.converged,
             training.rank,
         )
-
-
-def _bare(study: Study) -> Study:
-    return replace(study, covariates=study.covariates[:, :0])

@@ -23,7 +23,7 @@ def refit_resample(family: Family, study: Study, settings: Settings, seed: list[
     count = study.sampling.count
     drawn = np.random.default_rng(seed).permutation(count)[: int(ASSESSING.share * count)]
     rows = np.flatnonzero(np.isin(study.sampling.units, drawn))
-    fit = family.fit(study.subset(rows), settings)
+    fit = family.fit(study.subset(rows).stratified(), settings)
     coefficients = fit.predictor.leading
     return Resample(rows, fit.outliers, {int(j): coefficients[j] for j in np.flatnonzero(coefficients)})
 

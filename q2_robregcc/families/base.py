@@ -1,18 +1,26 @@
 """What the estimators and the evaluation ask of a kind of outcome."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from q2_robregcc.families.settings import Settings
 from q2_robregcc.records.model import Model
+from q2_robregcc.records.validation import Validation
 from q2_robregcc.runtime import NOT_CONVERGED
 from q2_robregcc.solver.design import Design, make_design
+from q2_robregcc.stats.estimates import Estimate
 from q2_robregcc.study import FilteredTable, Prediction, Predictor, Study, filter_table
+from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.outcome import Outcome
+from q2_robregcc.study.study import pick
+from q2_robregcc.study.wording import count
+
+_FEWEST_NEW = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +49,27 @@ class Fit:
 
     def predict(self, study: Study) -> np.ndarray:
         """For other samples with the same columns, on the scale that the family's ``losses`` take."""
-        return self.predictor.linear(study.table, study.covariates)
+        return self.linear(study)
+
+    def linear(self, study: Study) -> np.ndarray:
+        """In a stratified study, each stratum is at its own level."""
+        predictor, design = self.predictor, self.design
+        covariates, levels = study.at_levels(design.covariate_means)
+        linear = predictor.linear(study.table, covariates)
+        if study.strata is None:
+            return linear
+        rest = predictor.intercept + covariates @ predictor.covariate_coefficients
+        average = design.feature_means @ predictor.coefficients[design.columns]
+        return rest + average + study.strata.centred(linear - rest) + levels.reshape(linear.shape)
+
+    def average(self, study: Study) -> Predictor:
+        """For samples whose stratum is not known, which get the average level."""
+        predictor, strata = self.predictor, study.strata
+        if strata is None:
+            return predictor
+        levels, covariates = np.split(predictor.covariate_coefficients, [strata.width])
+        shift = self.design.covariate_means[: strata.width] @ levels - strata.origin @ covariates
+        return replace(predictor, covariate_coefficients=covariates, intercept=predictor.intercept + shift)
 
     def statistic(self, testing: Study) -> float:
         """A measure of held-out samples that needs this fit. By default there is none."""
@@ -102,6 +130,37 @@ class Scores:
     headline: dict[str, float] = field(default_factory=dict)
 
 
+@dataclass(frozen=True, eq=False)
+class NewSamples:
+    """Those that a saved model can predict, and was not fitted on. Each array has a row per sample.
+
+    linear, baseline
+        The linear predictors, and the same with every composition at the average.
+    """
+
+    outcome: Column
+    ids: tuple[str, ...]
+    units: np.ndarray
+    linear: np.ndarray
+    baseline: np.ndarray
+
+    def subset(self, kept: np.ndarray) -> "NewSamples":
+        rows = np.flatnonzero(kept)
+        if rows.size < _FEWEST_NEW:
+            raise ValueError(
+                f"Only {count(rows.size, 'new sample')} can be scored, and it takes {_FEWEST_NEW} or more. "
+                "To learn how the model does within its own study, use `assess`."
+            )
+        arrays = (each[rows] for each in (self.units, self.linear, self.baseline))
+        return NewSamples(self.outcome.take(rows), pick(self.ids, rows), *arrays)
+
+    def validation(
+        self, measures: Mapping[str, Sequence[float]], columns: dict[str, Any], **details: Any
+    ) -> Validation:
+        table = pd.DataFrame(map(list, measures.values()), list(measures), list(Estimate._fields))
+        return Validation(table, pd.DataFrame(columns, list(self.ids)), (), details)
+
+
 @dataclass(frozen=True)
 class Family:
     """A kind of outcome. It holds no state, so that it can be sent to other processes.
@@ -122,6 +181,8 @@ class Family:
         The held-out measures that users of this family read.
     shorten(study, fit, settings, sizes)
         A fit without a limit → its signature of each size.
+    validate(model, new_samples, notices)
+        A saved model's measures, and the samples that don't fit. It adds to the notices.
     """
 
     name: str
@@ -134,12 +195,14 @@ class Family:
     losses: Callable[[Study, Study, np.ndarray], np.ndarray]
     score: Callable[[Study, HeldOut, HeldOut], Scores]
     shorten: Callable[[Study, Any, Any, Sequence[int]], Sequence[Fit]]
+    validate: Callable[[Model, NewSamples, list[str]], Validation]
 
 
 def prepare(study: Study, settings: Settings) -> tuple[FilteredTable, Design]:
     """The first step of every family's fit."""
     table = filter_table(study, pseudocount=settings.pseudocount, min_prevalence=settings.min_prevalence)
-    return table, make_design(table.log_proportions, table.groups, study.covariates, table.columns)
+    centred = None if study.strata is None else study.strata.centred
+    return table, make_design(table.log_proportions, table.groups, study.covariates, table.columns, centred)
 
 
 def by_table_feature(study: Study, design: Design, values: np.ndarray) -> np.ndarray:

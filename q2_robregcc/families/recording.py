@@ -28,7 +28,8 @@ def make_model(
         "group": groups,
         "modelled": modelled,
     }
-    names, covariates = study.covariate_coding.names, fit.predictor.covariate_coefficients
+    names, predictor = study.covariate_coding.names, fit.average(study)
+    covariates = predictor.covariate_coefficients
     first = covariates if covariates.ndim == 1 else covariates[:, 0]
     if fit.full is not None:
         taxa = int(np.count_nonzero(fit.full.predictor.weights))
@@ -46,7 +47,7 @@ def make_model(
         constraint=None if study.subcompositions is None else "subcompositions",
         table_coding=table.coding,
         covariate_coding=study.covariate_coding,
-        intercept=float(np.ravel(fit.predictor.intercept)[0]),
+        intercept=float(np.ravel(predictor.intercept)[0]),
         covariate_coefficients=dict(zip(names, first.tolist(), strict=True)),
         converged=fit.converged,
         features=pd.DataFrame(described | features, index=ids),
@@ -91,5 +92,7 @@ def with_intervals(model: Model, inference: Inference) -> Model:
     features = pd.DataFrame({**model.features.to_dict("series"), **columns})
     tables = dict(model.tables)
     if names := list(model.covariate_coding.names):
-        tables["covariates"] = pd.DataFrame(inference.covariates.columns(), index=names)
+        tables["covariates"] = (
+            pd.DataFrame(inference.covariates.columns()).tail(len(names)).set_axis(names)
+        )  # Levels come first.
     return replace(model, features=features, tables=tables)

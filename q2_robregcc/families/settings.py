@@ -38,6 +38,7 @@ class Settings:
     rank: str | None = None
     keep_table: bool = False
     max_features: int | None = None
+    within: bool = False
     folds: int | None = None
     rule: str = "min"
     random_state: int = 0
@@ -49,13 +50,14 @@ class Settings:
         check_choice("rule", self.rule, ("min", "1se"))
         check_share("outlier_level", self.outlier_level, 0.5)
         check_choice("rank", self.rank, (None, *RANK_CHOICES))
+        check_choice("within", self.within, (True, False))
         if self.max_features is not None:
             check_count("max_features", self.max_features, 2)
 
     @property
     def reading(self) -> dict[str, Any]:
         """The keyword arguments of ``read_study``."""
-        names = ("subcompositions", "reference_levels", "taxonomy", "rank", "keep_table")
+        names = ("subcompositions", "reference_levels", "taxonomy", "rank", "keep_table", "within")
         return {name: getattr(self, name) for name in names}
 
     def non_robust(self: Self) -> Self:

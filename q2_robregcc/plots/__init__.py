@@ -12,6 +12,7 @@ from q2_robregcc.plots.frame.pages import (
 )
 from q2_robregcc.plots.frame.path_charts import coefficient_path_chart
 from q2_robregcc.plots.frame.taxa_chart import forest_chart
+from q2_robregcc.plots.frame.validation import write_validation
 from q2_robregcc.plots.numeric.pages import NumericPages
 from q2_robregcc.plots.numeric.path_charts import (
     cv_chart,
@@ -44,4 +45,5 @@ __all__ = [
     "write_residual_plot",
     "write_screen_report",
     "write_solution_path",
+    "write_validation",
 ]

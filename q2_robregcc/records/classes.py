@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from q2_robregcc.records.columns import BOOLEAN, FEATURES, FLOAT, MARGINAL, TESTS, TEXT, Layout, floats
 
 # The `labels` output. Each class's held-out probability follows.
@@ -56,3 +59,11 @@ def contrast_table(table: str, place: int) -> str:
 def class_names(record: Any) -> list[str]:
     """A model's or an assessment's classes as text, the reference first."""
     return list(record.details["classes"])
+
+
+def class_shares(samples: pd.DataFrame, names: list[str]) -> np.ndarray:
+    """Each class's share of the samples. Of two, the second is the cut-off, to the three digits shown."""
+    exact = samples["observed"].value_counts(normalize=True).reindex(names).to_numpy()
+    if names[2:] or (cut_off := float(f"{exact[1]:.3g}")) == 1:
+        return exact
+    return np.array([1 - cut_off, cut_off])

@@ -47,7 +47,16 @@ MARGINAL = tuple(f"marginal_{name}" for name in ("effect", "lower", "upper", "p_
 TESTS = ("debiased", "lower", "upper", "p_value", "q_value")
 
 
-TUNED_SETTINGS = {"max_features": None}  # What every cross-validated fit did before it had these.
+TUNED_SETTINGS = {
+    "max_features": None,
+    "within": False,
+}  # What every cross-validated fit did before it had these.
 
 
 ABUNDANCES = "abundances"  # among a model's tables: the leading taxa × the samples, as shares of each sample
+
+
+COHORT = "cohort"  # among the details, and among a model's tables each one's effects: the column of cohorts
+
+
+SUBJECTS = "subjects"  # among a model's tables, if it compares within them: each sample's

@@ -56,7 +56,10 @@ def summary(assessment: Assessment, model: Model | None = None) -> str:
     line = f"Verdict: {assessment.verdict}. {headline(assessment)}"
     if assessment.verdict != CONFOUNDED:
         test = "" if math.isnan(assessment.p_value) else f"; p = {assessment.p_value:.2g}"
-        line += f" Held-out {layout(assessment.family).accuracy(assessment)}; gain {assessment.gain}{test}."
+        accuracy = layout(assessment.family).accuracy(assessment)
+        if order := assessment.details.get("ordered"):
+            accuracy = f"pairs in order: {percent(order['share'])}"
+        line += f" Held-out {accuracy}; gain {assessment.gain}{test}."
     return line if model is None else f"{line}\n{taxa_line(model, assessment)}".strip()
 
 
@@ -99,7 +102,7 @@ def check_cautions(checks: Sequence[Check], gain: Gain, outcome: str) -> list[st
                 found[-1] += (
                     f" {check.column!r} has {check.groups:,} levels. If they are matched pairs or subjects, "
                     "a level learnt from one sample misleads about its partner: make it the --p-subject "
-                    "(groups=), not a covariate."
+                    "(groups=) instead, with --p-within."
                 )
     return found
 
@@ -135,7 +138,7 @@ def check_notice(check: Check, gain: Gain, outcome: str) -> str:
     if check.kind == LEVELS:
         found = f"Samples with the same {check.column!r} {alike}. Within its {check.groups} groups, {result}."
         flag = f"--p-covariates {shlex.quote(str(check.column))}"
-        return f"{found} If they are batches, runs or centres, run again with {flag} (covariates=)."
+        return f"{found} To allow for that, run again with {flag} (covariates=) or, for centres, --p-cohort."
     if check.kind == COLUMN:
         return (
             f"Samples with the same {check.column!r} {alike}. With each of its {check.groups:,} groups held "

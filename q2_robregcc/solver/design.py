@@ -1,5 +1,6 @@
 """The log-ratios and covariates as the solver sees them, and the way back to the user's units."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -29,7 +30,6 @@ class Design:
     free: np.ndarray  # q × n: the intercept, then orthonormal covariates
     columns: np.ndarray  # where each feature is in the user's table
     feature_means: np.ndarray
-    group_centres: np.ndarray  # groups × n, and a last row of zeros for group −1
     covariate_means: np.ndarray
     covariate_map: np.ndarray  # from the orthonormal covariates' coefficients to the given ones'
     interrupt: np.ndarray = field(default_factory=lambda: np.zeros(1, bool))  # When set, kernels give up.
@@ -47,7 +47,7 @@ class Design:
         return len(self.free)
 
     def for_kernels(self, response: np.ndarray) -> Data:
-        groups = len(self.group_centres) - 1
+        groups = int(self.groups.max()) + 1
         return Data(self.features, self.scales, self.groups, groups, self.free, response, self.interrupt)
 
     def with_one_scale(self) -> "Design":
@@ -66,13 +66,6 @@ class Design:
     def twins(self) -> list[np.ndarray]:
         """The sets of features, each within one group, that no model can tell apart."""
         return equal_rows(self.features, self.groups)
-
-    def log_proportions(self, features: np.ndarray | slice) -> np.ndarray:
-        """Some features' rows as they were before centring."""
-        logs = self.group_centres[self.groups[features]]
-        logs += self.features[features]
-        logs += self.feature_means[features, None]
-        return logs
 
     def linear_predictor(self, coefficients: np.ndarray) -> np.ndarray:
         (active,) = coefficients[: self.p].nonzero()
@@ -119,8 +112,12 @@ def make_design(
     groups: np.ndarray,
     covariates: np.ndarray | None = None,
     columns: np.ndarray | None = None,
+    centred: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Design:
-    """A Fortran-ordered ``log_proportions`` (n × p) is overwritten, to save its memory."""
+    """A Fortran-ordered ``log_proportions`` (n × p) is overwritten, to save its memory.
+
+    ``centred`` centres columns of samples within their strata, if they have any.
+    """
     features = np.ascontiguousarray(log_proportions.T, dtype=float)
     groups = np.array(groups, dtype=np.int64)
     p, n = features.shape
@@ -130,6 +127,8 @@ def make_design(
     rows = max(1, _BLOCK // n)
     for first in range(0, p, rows):
         features[first : first + rows] -= centres[groups[first : first + rows]]
+        if centred is not None:
+            features[first : first + rows] = centred(features[first : first + rows].T).T
     scales = np.sqrt(np.einsum("ji,ji->j", features, features) / n)
     scales[scales < _CONSTANT] = 0.0
 
@@ -137,9 +136,7 @@ def make_design(
     basis, covariate_map = _orthonormal(covariates - covariates.mean(axis=0))
     free = np.ascontiguousarray(np.vstack([np.ones(n), basis.T]))
     columns = np.arange(p) if columns is None else columns
-    return Design(
-        features, scales, groups, free, columns, means, centres, covariates.mean(axis=0), covariate_map
-    )
+    return Design(features, scales, groups, free, columns, means, covariates.mean(axis=0), covariate_map)
 
 
 def _orthonormal(centred: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -57,20 +57,23 @@ class _ZeroSums:
     def _ends(self, values: np.ndarray) -> np.ndarray:
         return np.array([end.reduceat(values, self._firsts, axis=-1) for end in (np.minimum, np.maximum)])
 
-    def threshold(self, values: np.ndarray, cut: np.ndarray, shifts: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The result and its shifts, from a guess at them. A sum is piecewise linear in its shift."""
+    def threshold(
+        self, values: np.ndarray, cut: np.ndarray, shifts: np.ndarray, shrink: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
+        """The result × ``shrink``, and its shifts, from a guess. A sum is piecewise linear in its shift."""
         low, high = self._ends(values)
         precision = 1e-13 * self._sizes * np.maximum(high, -low)
         shifts = np.clip(shifts, low, high) * self._constrained
         for _ in range(200):
             result = values - self.spread(shifts)
             result -= np.minimum(np.maximum(result, -cut), cut)
+            result *= shrink
             excess = self._sums(result)
             unsettled = np.abs(excess) > precision
             if not unsettled.any():
                 break
             low, high = np.where(excess > 0, shifts, low), np.where(excess < 0, shifts, high)
-            newton = shifts + excess / np.maximum(self._sums(result != 0), 1)
+            newton = shifts + excess / np.maximum(self._sums((result != 0) * shrink), shrink.min())
             newton = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
             shifts = np.where(unsettled, newton, shifts)
         # A group's only survivor is rounding error.
@@ -88,12 +91,17 @@ class ElasticNet:
         A code per feature, or −1 for one that is in no zero sum.
     free
         N, unpenalised columns × samples, each with a mean square near 1.
+    scales
+        If given, b is multiplied by these in the penalty.
     """
 
-    def __init__(self, features: np.ndarray, groups: np.ndarray, free: np.ndarray):
+    def __init__(
+        self, features: np.ndarray, groups: np.ndarray, free: np.ndarray, scales: np.ndarray | None = None
+    ):
         self._features, self._groups, self._free, self._p = features, groups, free, len(features)
         self._order = np.argsort(groups, kind="stable") if np.any(np.diff(groups) < 0) else slice(None)
-        self._zero_sums = _ZeroSums(groups[self._order])
+        self._zero_sums, self._scales = _ZeroSums(groups[self._order]), scales
+        self._ordered_scales = np.ones(1) if scales is None else scales[self._order]
         # Dividing the features' steps by their top eigenvalue lets one step size suit both kinds of column.
         self._eigenvalue = _top_eigenvalue(features)
 
@@ -105,9 +113,10 @@ class ElasticNet:
         return self.solve(loss, 1e100, 0.0, start, tolerance)
 
     def highest_lasso(self, loss: Loss, null: Solution) -> float:
-        """The least lasso at which no fit leaves ``null``, the solution without features."""
+        """The least lasso (with scales, a bound) at which no fit leaves ``null``, which has no features."""
         slopes = _times(loss.gradient(null.predictor), self._features.T)[..., self._order]
-        return float(np.abs(slopes - self._zero_sums.spread(self._zero_sums.middles(slopes))).max())
+        slopes -= self._zero_sums.spread(self._zero_sums.middles(slopes))
+        return float(np.abs(slopes / self._ordered_scales).max())
 
     def solve(self, loss: Loss, lasso: float, ridge: float, start: Solution, tolerance: float) -> Solution:
         """Step until every fit's proximal gradient is shorter than ``tolerance``.
@@ -128,7 +137,8 @@ class ElasticNet:
             if not working.sum() < grown.sum() < _CROWDED * self._p:
                 break
             working, columns = grown, np.r_[grown, np.ones(len(self._free), bool)]
-            narrow = ElasticNet(self._features[working], self._groups[working], self._free)
+            scales = None if self._scales is None else self._scales[working]
+            narrow = ElasticNet(self._features[working], self._groups[working], self._free, scales)
             part = replace(solution, coefficients=solution.coefficients[..., columns])
             part = narrow._descend(loss, lasso, ridge, part, tolerance, limits.MAX_PROXIMAL_STEPS)
             solution = replace(part, coefficients=np.zeros_like(probe.coefficients))
@@ -138,7 +148,7 @@ class ElasticNet:
     def _descend(
         self, loss: Loss, lasso: float, ridge: float, start: Solution, tolerance: float, most: int
     ) -> Solution:
-        p, order = self._p, self._order
+        p, order, scales = self._p, self._order, self._ordered_scales
         current, predictor, steps = start.coefficients, start.predictor, start.steps
         ahead, ahead_predictor = current, predictor
         runs, multipliers = np.zeros_like(steps), np.zeros(1)
@@ -147,7 +157,10 @@ class ElasticNet:
             trial = np.empty_like(current)
             trial[..., p:] = ahead[..., p:] - steps * _times(gradient, self._free.T)
             moved = (ahead[..., :p] - small * _times(gradient, self._features.T))[..., order]
-            kept, shifts = self._zero_sums.threshold(moved, small * lasso, small * multipliers)
+            shrink = (1 + small * ridge) / (1 + small * ridge * scales**2)
+            kept, shifts = self._zero_sums.threshold(
+                moved, small * lasso * scales, small * multipliers, shrink
+            )
             trial[..., :p][..., order], multipliers = kept / (1 + small * ridge), shifts / small
             trial_predictor = _times(trial[..., :p], self._features) + _times(trial[..., p:], self._free)
 

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from q2_robregcc.study.metadata.alignment import Column, SampleData, one_column
+from q2_robregcc.study.strata import Strata
 
 Self = TypeVar("Self", bound="Outcome")
 
@@ -65,6 +66,18 @@ class Outcome(ABC):
         response = self.response[:, 0]
         return {"": response / (response.std() or 1.0)}
 
+    @abstractmethod
+    def levels_in(self, strata: Strata) -> np.ndarray:
+        """Samples × linear predictors: where each one's stratum lies, knowing nothing else."""
+
+    def typical(self, strata: np.ndarray) -> np.ndarray:
+        """The samples that may set their stratum's level. By default, all."""
+        return np.ones(strata.size, bool)
+
+    def stretch(self, sizes: np.ndarray) -> np.ndarray:
+        """What to multiply each sample's centred values by, in strata of these sizes."""
+        return np.ones(sizes.size)
+
     def gross_loss(self, baseline_losses: np.ndarray) -> float:
         """The loss past which a larger one counts no more in the verdict. By default there is none."""
         return np.inf
@@ -74,6 +87,8 @@ class Outcome(ABC):
 
 
 class OutcomeReader(ABC):
+    needs_change = False  # whether a stratum with one outcome drops out of the likelihood
+
     def columns(self, y: Any) -> SampleData:
         """The user's ``y``, as the columns to parse."""
         return one_column(y, "outcome")

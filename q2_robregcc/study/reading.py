@@ -13,6 +13,7 @@ from q2_robregcc.study.cleaning.depth import shallow_samples
 from q2_robregcc.study.cleaning.surplus import emptied, organelle_notices, surplus_features
 from q2_robregcc.study.cleaning.transforms import transformation_notices
 from q2_robregcc.study.cleaning.twins import join_twins
+from q2_robregcc.study.designs import check_design, informative
 from q2_robregcc.study.metadata.alignment import Column, align, check_numbering, one_column, sample_data
 from q2_robregcc.study.metadata.cells import find_name, label, loosely
 from q2_robregcc.study.metadata.collinearity import check_independent
@@ -43,20 +44,27 @@ def read_study(
     taxonomy: Any = None,
     rank: str | None = None,
     keep_table: bool = False,
+    within: bool = False,
+    cohorts: Any = None,
 ) -> Study:
     """Align, parse and check a study. Whatever is left out or converted is named in ``notices``."""
     if y is None:
         raise ValueError("The fit requires y to be passed, but the target y is None. Give the outcome.")
     table = read_table(X)
-    for argument, role in ((y, "outcome"), (covariates, "covariates"), (subjects, "subjects")):
+    given = {role: each for role, each in (("subject", subjects), ("cohort", cohorts)) if each is not None}
+    for argument, role in (
+        (y, "outcome"),
+        (covariates, "covariates"),
+        (subjects, "subjects"),
+        (cohorts, "cohorts"),
+    ):
         check_numbering(X, argument, role)
     if table.matrix.shape[1] < 2:
         raise ValueError("The table has 1 feature(s), but a log-contrast needs at least 2.")
     arguments = [reader.columns(y)]
     if covariates is not None:
         arguments.append(sample_data(covariates, "covariates"))
-    if subjects is not None:
-        arguments.append(one_column(subjects, "subject"))
+    arguments += [one_column(each, role) for role, each in given.items()]
     rows, columns, notices = align(table, arguments)
     ids = pick(table.sample_ids, rows)
 
@@ -78,10 +86,12 @@ def read_study(
     parsed, said = read_covariates(covariate_columns, ids, references)
     notices += said
     needed = [*cells.items(), *zip(covariate_names, parsed, strict=True)]
-    named = None
-    if subjects is not None:
-        named = pd.Series(_read_subjects(columns[-1][0], notices), name=columns[-1][0].name, dtype=object)
-        needed.append((columns[-1][0].name, named.to_numpy()))
+    groupings = {
+        role: pd.Series(_read_groups(column, role, notices), name=column.name, dtype=object)
+        for role, (column,) in zip(given, columns[len(columns) - len(given) :], strict=True)
+    }
+    needed += [(str(each.name), each.to_numpy()) for each in groupings.values()]
+    check_design(groupings.get("subject"), groupings.get("cohort"), within)
 
     for name, values in cells.items():
         if values.dtype == object:
@@ -98,6 +108,13 @@ def read_study(
         table = replace(table, matrix=emptied(table.matrix, surplus))
 
     kept, matrix = _usable_samples(table, composition, rows, needed, notices)
+    if (strata := groupings.get("subject" if within else "cohort")) is not None:
+        with explained_by(notices):
+            outcomes = [values[kept] for values in cells.values()]
+            compared = informative(outcomes, strata.iloc[kept], within, reader.needs_change, notices)
+        kept, matrix = (
+            (kept, matrix) if compared.all() else (kept[compared], matrix[np.flatnonzero(compared)])
+        )
     notices += transformation_notices(matrix) + organelle_notices(matrix, table.feature_ids, lineages)
     ids = pick(ids, kept)
     with explained_by(notices):
@@ -112,7 +129,9 @@ def read_study(
     notices += said
     levels, said = offered_levels(rank, matrix, table.feature_ids, lineages, groups)
     notices += said
-    named = None if named is None else named.iloc[kept]
+    named, centres = (
+        groupings[role].iloc[kept] if role in groupings else None for role in ("subject", "cohort")
+    )
     codes = None if named is None else pd.factorize(named)[0].astype(np.int64)
     codes, said = join_twins(composition.counted(matrix), outcome.codes, codes, ids)
     notices += said
@@ -121,7 +140,11 @@ def read_study(
         outcome=outcome,
         covariates=coded,
         sampling=Sampling(
-            np.arange(kept.size) if codes is None else codes, named, codes if named is None else None
+            np.arange(kept.size) if codes is None else codes,
+            named,
+            codes if named is None else None,
+            centres,
+            within,
         ),
         subcompositions=groups,
         rows=rows[kept],
@@ -137,7 +160,7 @@ def read_study(
     )
 
 
-def _read_subjects(column: Column, notices: list[str]) -> np.ndarray:
+def _read_groups(column: Column, role: str, notices: list[str]) -> np.ndarray:
     labels, said = read_labels(column)
     notices += said
     spellings: dict[str, list[str]] = {}
@@ -145,8 +168,8 @@ def _read_subjects(column: Column, notices: list[str]) -> np.ndarray:
         spellings.setdefault(loosely(subject), []).append(subject)
     if alike := [subject for group in spellings.values() if len(group) > 1 for subject in group]:
         notices.append(
-            f"Column {column.name!r} has subjects that differ only by case or a full stop: {quoted(alike)}. "
-            "They were kept apart. If they are one subject, spell them alike, or held-out errors will be too "
+            f"Column {column.name!r} has {role}s that differ only by case or a full stop: {quoted(alike)}. "
+            f"They were kept apart. If they are one {role}, spell them alike, or held-out errors will be too "
             "low."
         )
     return labels

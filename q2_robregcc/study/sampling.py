@@ -21,11 +21,17 @@ class Sampling:
         Each sample's subject, under the name of its column. None if the user named none.
     specimens
         A code per sample that only twins share. None if there are none, or if subjects were named.
+    cohorts
+        Each sample's study, centre or run, as ``subjects``. Each has a level, and is left out in turn.
+    within
+        Whether each subject has a level, so that only its own samples are compared.
     """
 
     units: np.ndarray
     subjects: pd.Series | None = None
     specimens: np.ndarray | None = None
+    cohorts: pd.Series | None = None
+    within: bool = False
 
     @classmethod
     def of(cls, codes: np.ndarray) -> Sampling:
@@ -51,6 +57,19 @@ class Sampling:
         return None if self.subjects is None else str(self.subjects.name)
 
     @property
+    def cohort(self) -> str | None:
+        return None if self.cohorts is None else str(self.cohorts.name)
+
+    @property
+    def cohort_codes(self) -> np.ndarray | None:
+        return None if self.cohorts is None else pd.factorize(self.cohorts, sort=True)[0]
+
+    @property
+    def strata(self) -> np.ndarray | None:
+        """A code, from 0, for the samples that share a level. A subject's level includes its cohort's."""
+        return pd.factorize(self.subjects)[0] if self.within else self.cohort_codes
+
+    @property
     def noun(self) -> str:
         return "samples" if self.subjects is None and self.clusters is None else "subjects"
 
@@ -61,6 +80,7 @@ class Sampling:
             self,
             units=units if units.any() else np.arange(units.size),
             subjects=None if self.subjects is None else self.subjects.iloc[rows],
+            cohorts=None if self.cohorts is None else self.cohorts.iloc[rows],
             specimens=None if self.specimens is None else self.specimens[rows],
         )
 

@@ -1,7 +1,7 @@
 """The one shuffler: it breaks the outcome's link to the microbiome, and keeps the design.
 
 Units exchange their outcomes whole, and then each one's samples exchange theirs. So a subject with one
-outcome still has one, and a matched pair stays a pair.
+outcome still has one, and a matched pair stays a pair. Nothing leaves a stratum that has a level of its own.
 """
 
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from itertools import product
 import numpy as np
 
 from q2_robregcc.study.sampling import Sampling
+from q2_robregcc.study.strata import varying
 
 _LEAST_ALIKE = 5  # units in a block; fewer would hardly move, and would keep their signal
 _SWEEPS = 50  # of offered exchanges; each reaches nearly every unit or sample
@@ -28,6 +29,8 @@ def shuffle(
     exchange is then accepted with the odds that this gives it, which keeps a covariate's tie to the outcome.
     """
     units, sizes = sampling.units, sampling.sizes
+    if sampling.within and (strata := sampling.strata) is not None:
+        return _exchange(np.tile(np.arange(units.size), (times, 1)), strata, random, odds)
     means = [_unit_means(sampling, side) for side in odds]
     donors = _exchange(np.tile(np.arange(sizes.size), (times, 1)), _blocks(sampling, codes), random, means)
     if sampling.clusters is None:
@@ -49,10 +52,17 @@ def _blocks(sampling: Sampling, codes: np.ndarray) -> np.ndarray:
 
     A size that few units have is joined to the next.
     """
-    some = np.empty(sampling.count, codes.dtype)
-    some[sampling.units] = codes
-    varies = np.bincount(sampling.units, codes != some[sampling.units]) > 0
-    _, kinds, counts = np.unique(sampling.sizes * varies, return_inverse=True, return_counts=True)
+    cohorts = np.zeros(sampling.count, int)
+    if sampling.cohorts is not None:
+        cohorts[sampling.units] = sampling.cohort_codes
+    sizes, blocks = sampling.sizes * varying(codes, sampling.units), np.empty(sampling.count, int)
+    for cohort in np.unique(cohorts):
+        blocks[cohorts == cohort] = cohort * sampling.count + _alike(sizes[cohorts == cohort])
+    return np.unique(blocks, return_inverse=True)[1]
+
+
+def _alike(sizes: np.ndarray) -> np.ndarray:
+    _, kinds, counts = np.unique(sizes, return_inverse=True, return_counts=True)
     blocks, block, held = np.empty(counts.size, int), 0, 0
     for kind, count in enumerate(counts):
         if held >= _LEAST_ALIKE and counts[kind:].sum() >= _LEAST_ALIKE:

@@ -11,6 +11,7 @@ import numpy as np
 from q2_robregcc.study.metadata.covariates import CovariateCoding
 from q2_robregcc.study.outcome import Outcome
 from q2_robregcc.study.sampling import Sampling
+from q2_robregcc.study.strata import Strata
 from q2_robregcc.study.table.abundances import Composition
 from q2_robregcc.study.table.tables import Matrix
 from q2_robregcc.study.taxonomy.features import feature_labels
@@ -37,6 +38,8 @@ class Study:
         The ranks at which the study may be fitted. The key None stands for its columns as they are.
     compared
         The levels among which held-out error chose, once it has.
+    strata
+        Set by ``stratified``, if subjects or cohorts have levels of their own.
     """
 
     table: Matrix
@@ -55,6 +58,7 @@ class Study:
     composition: Composition
     levels: Mapping[str | None, Level | None]
     compared: tuple[str | None, ...] = ()
+    strata: Strata | None = None
 
     @property
     def rank(self) -> str | None:
@@ -97,6 +101,51 @@ class Study:
     def size(self) -> int:
         return len(self.sample_ids)
 
+    @property
+    def given_covariates(self) -> np.ndarray:
+        """Without the levels and the stretch. They stay centred within any strata."""
+        strata = self.strata
+        return (
+            self.covariates
+            if strata is None
+            else self.covariates[:, strata.width :] / strata.stretch[:, None]
+        )
+
+    def stratified(self, trusted: np.ndarray | None = None) -> Study:
+        """With its covariates centred within the strata, after a column for each of the outcome's levels."""
+        if (codes := self.sampling.strata) is None:
+            return self
+        old, stretch = self.strata, self.outcome.stretch(np.bincount(codes)[codes])
+        given = self.given_covariates
+        trusted = self.outcome.typical(codes) if trusted is None else trusted
+        strata = Strata(
+            codes, trusted, stretch, given[:, :0], given.mean(axis=0) if old is None else old.origin
+        )
+        strata = replace(strata, levels=self.outcome.levels_in(strata))
+        return replace(
+            self, covariates=np.column_stack([strata.levels, strata.centred(given)]), strata=strata
+        )
+
+    def adjusted(self, columns: np.ndarray) -> Study:
+        """With further covariates."""
+        columns = columns * 1.0 if self.strata is None else self.strata.centred(columns * 1.0)
+        return replace(self, covariates=np.column_stack([self.covariates, columns]))
+
+    def bare(self) -> Study:
+        """Without its covariates, but for the levels."""
+        return replace(self, covariates=self.covariates[:, : 0 if self.strata is None else self.strata.width])
+
+    def at_levels(self, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The covariates with the levels of a fit whose covariates had these ``means``, and what that omits.
+
+        A stratum that the fit never saw brings its own level, which is added as it is.
+        """
+        if self.strata is None:
+            return self.covariates, np.zeros((self.size, 1))
+        covariates, usual = self.covariates.copy(), means[: self.strata.width]
+        covariates[:, : usual.size] = usual
+        return covariates, self.strata.levels - usual
+
     def subset(self, positions: Any) -> Study:
         """Some samples, for a fold or a resample. The coding stays, so a covariate may become constant."""
         positions = np.arange(self.size)[positions]
@@ -106,6 +155,7 @@ class Study:
             outcome=self.outcome.subset(positions),
             covariates=self.covariates[positions],
             sampling=self.sampling.subset(positions),
+            strata=None if self.strata is None else self.strata.subset(positions),
             rows=self.rows[positions],
             sample_ids=pick(self.sample_ids, positions),
         )

@@ -93,7 +93,7 @@ class Screener:
 
     def _screen(self, column: Column) -> Screened:
         study, present, transform = self.read(self.study, column)
-        settings = replace(self.settings, brief=True)
+        study, settings = study.stratified(), replace(self.settings, brief=True)
         check_size(study, settings.folds)
         if needed := units_needed(study):
             raise ValueError(too_few_notice(study.sampling.count, needed, study.sampling.subject))

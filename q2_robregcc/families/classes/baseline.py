@@ -24,12 +24,18 @@ def covariate_probabilities(
     return np.exp(log_probabilities(coefficients @ new)).T
 
 
+def shifted(chances: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """With ``levels`` added to the log odds against the first class."""
+    odds = chances * np.exp(np.column_stack([np.zeros(len(levels)), levels]))
+    return odds / odds.sum(axis=1, keepdims=True)
+
+
 class LogisticNull(Null):
     def predict(self, study: Study) -> np.ndarray:
-        labels = labels_of(self.study)
-        return covariate_probabilities(
-            labels.values, len(labels.levels), self.study.covariates, study.covariates
-        )
+        labels, known = labels_of(self.study), self.study.covariates
+        covariates, levels = study.at_levels(known.mean(axis=0))
+        chances = covariate_probabilities(labels.values, len(labels.levels), known, covariates)
+        return chances if study.strata is None else shifted(chances, levels)
 
     def residuals(self) -> np.ndarray:
         return self.study.outcome.response - self.predict(self.study)

@@ -22,6 +22,8 @@ class Constants:
     # The proximal gradient's length at which a fold's fit, and the final one, are taken as optimal.
     fold_tolerance: float = 2e-3
     final_tolerance: float = 1e-9
+    # With fewer cohorts, a fit without one has no second to tell a cohort's quirk from a shared effect.
+    fewest_cohorts: int = 3
     # The calibrating slope has a gamma prior with its mode at 1, worth this many samples.
     slope_prior: float = 1.0
     # At most this share of a class can be flagged.

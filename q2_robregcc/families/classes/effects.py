@@ -64,7 +64,7 @@ def _factor_by_errors(study: Study, fit: ClassFit, comparison: Comparison) -> tu
     """The ratio of the Brier scores without and with the features, and its standard error as a ratio."""
     labels, used, row = comparison.labels, comparison.used, comparison.code - 1
     # The true model's error lies between the fit's on its own samples and on held-out ones.
-    own = fit.predictor.linear(study.table, study.covariates)[:, row]
+    own = fit.linear(study)[:, row]
     held_out = against_first(fit.logistic.calibration.held_out)[row]
     left = ((labels - expit(own)) ** 2 + (labels - expit(held_out)) ** 2) / 2 + 1 / used.sum()
     whole = (labels - comparison.expected) ** 2 + 1 / used.sum()

@@ -14,6 +14,7 @@ from q2_robregcc.families.classes.record import build_model
 from q2_robregcc.families.classes.scoring import score_classes
 from q2_robregcc.families.classes.settings import ClassSettings
 from q2_robregcc.families.classes.signature import shorten
+from q2_robregcc.families.classes.validation import validate_classes
 from q2_robregcc.families.signature import fit_within_limit
 from q2_robregcc.records.classes import class_names, probability_column
 from q2_robregcc.records.model import Model
@@ -44,4 +45,5 @@ FAMILY = Family(
     _losses,
     score_classes,
     shorten,
+    validate_classes,
 )

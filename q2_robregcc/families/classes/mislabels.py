@@ -60,14 +60,14 @@ def judge_labels(
     return LabelVerdict(p_values <= level, p_values, probabilities, probabilities.argmax(axis=0))
 
 
-def margin_p_values(labels: np.ndarray, predictor: np.ndarray, fits: FoldFits) -> np.ndarray:
+def margin_p_values(labels: np.ndarray, predictor: np.ndarray, fits: FoldFits | None) -> np.ndarray:
     """The chance that any correct label of the study lies as far towards another class as this one does.
 
     A margin is the log odds of a sample's label against one rival. The p-value is 1 where no rival wins.
 
     One yes-or-no trait, such as a drug or a pathogen, splits a class in two, and the smaller part then looks
     extreme. A wrong label differs in more than one thing. So the other features must bear out each doubt,
-    without the covariates and the leading feature.
+    without the covariates and the leading feature, if the ``fits`` are known.
     """
     scores = class_scores(predictor)
     classes, rivals = len(scores), scores.argmax(axis=0)
@@ -76,11 +76,11 @@ def margin_p_values(labels: np.ndarray, predictor: np.ndarray, fits: FoldFits) -
         # Those that a third class claims say nothing about how this class lies against the rival.
         members = np.flatnonzero((labels == own) & ((rivals == own) | (rivals == rival)))
         tails = _lower_tail(scores[own, members] - scores[rival, members]) * labels.size * (classes - 1)
-        if (tested := tails < 1).any():
+        first[members] = np.minimum(first[members], tails)
+        if fits is not None and (tested := tails < 1).any():
             lesser = fits.lesser_margins(own, rival)[members]
-            first[members[tested]] = tails[tested]
             second[members[tested]] = _tail(lesser[tested], np.sort(lesser[tails > CONSTANTS.suspect_level]))
-    return borne_out(first, second)
+    return first if fits is None else borne_out(first, second)
 
 
 def borne_out(first: np.ndarray, second: np.ndarray) -> np.ndarray:

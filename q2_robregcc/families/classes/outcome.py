@@ -9,6 +9,9 @@ from q2_robregcc.records.classes import contrast_column
 from q2_robregcc.study import Study
 from q2_robregcc.study.metadata.cells import label
 from q2_robregcc.study.outcome import Outcome
+from q2_robregcc.study.strata import Strata
+
+_LACKING = 0.02  # of a sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,18 @@ class Labels(Outcome):
             )
             for code, name in enumerate(others, 1)
         }
+
+    def levels_in(self, strata: Strata) -> np.ndarray:
+        """The log odds of each class's share. One that the stratum lacks is all but ruled out."""
+        logs = np.log(np.maximum(strata.means(self.response), _LACKING / strata.sizes[:, None]))
+        return logs[:, 1:] - logs[:, :1]
+
+    def stretch(self, sizes: np.ndarray) -> np.ndarray:
+        """A level that m samples estimate inflates the log odds by about m/(m − 1), and for a pair exactly.
+
+        Undoing that gives the conditional likelihood of pairs, and of larger strata to the second order.
+        """
+        return sizes / np.maximum(sizes - 1, 1)
 
 
 def labels_of(study: Study) -> Labels:

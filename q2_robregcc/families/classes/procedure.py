@@ -33,6 +33,7 @@ class LogisticFit:
     calibration: Calibration
     verdict: LabelVerdict
     converged: bool
+    folds: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,10 @@ def leverage_weights(distances: np.ndarray, labels: np.ndarray) -> np.ndarray:
 def fit_study(study: Study, settings: ClassSettings) -> ClassFit:
     with one_blas_thread():
         (table, design), labels = prepare(study, settings), labels_of(study)
-        logistic = fit_logistic(design, labels.values, len(labels.levels), study.sampling.units, settings)
+        sampling = study.sampling
+        logistic = fit_logistic(
+            design, labels.values, len(labels.levels), sampling.units, settings, sampling.cohort_codes
+        )
     contrasts = [design.in_original_units(row) for row in against_first(logistic.coefficients)]
     features, covariates, intercepts = (np.array(part).T for part in zip(*contrasts, strict=True))
     return ClassFit(
@@ -83,20 +87,30 @@ def fit_study(study: Study, settings: ClassSettings) -> ClassFit:
 
 
 def fit_logistic(
-    design: Design, labels: np.ndarray, classes: int, units: np.ndarray, settings: ClassSettings
+    design: Design,
+    labels: np.ndarray,
+    classes: int,
+    units: np.ndarray,
+    settings: ClassSettings,
+    cohorts: np.ndarray | None = None,
 ) -> LogisticFit:
-    """``labels`` are codes below ``classes``, and ``units`` the codes of what is held out as one."""
+    """``labels`` are codes below ``classes``, and ``units`` the codes of what is held out as one.
+
+    A model of ``cohorts`` is meant for a new one. So it is tuned by leaving them out, if there are enough,
+    and its penalty is on standardised features, lest it lean on those that vary most in these cohorts.
+    """
     features, free, level = design.features, design.free, settings.outlier_level
     distances = np.einsum("ji,ji->i", features, features)
     weights = leverage_weights(distances, labels) if settings.robust else np.ones(labels.size)
     units = np.unique(units, return_inverse=True)[1]
+    whole = units if cohorts is None or cohorts.max() + 1 < CONSTANTS.fewest_cohorts else cohorts
     folds = class_folds(
-        labels, distances, units, settings.folds, np.random.default_rng(settings.random_state)
+        labels, distances, whole, settings.folds, np.random.default_rng(settings.random_state)
     )
     targets = soft_targets(labels, classes)
     strays = stray_p_values(design, labels, classes, folds)
     suspects = (strays <= level) & settings.robust
-    solver = ElasticNet(features, design.groups, free)
+    solver = ElasticNet(features, design.groups, free, None if cohorts is None else _relative(design.scales))
     validation = CrossValidation(solver, targets, weights * ~suspects, folds, units)
 
     path = validation.better_path() if settings.mixing is None else validation.path(settings.mixing)
@@ -131,4 +145,10 @@ def fit_logistic(
         calibration,
         judge_labels(labels, calibration, fits, strays, level),
         path.converged and batch.converged and final.converged,
+        folds,
     )
+
+
+def _relative(scales: np.ndarray) -> np.ndarray:
+    """With a mean square of 1. A feature that never varies takes the usual penalty."""
+    return np.where(scales > 0, scales / (np.sqrt(np.mean(scales**2)) or 1.0), 1.0)

@@ -61,6 +61,7 @@ def holds_classes(column: pd.Series, references: Mapping[str, Any] | None) -> bo
 @dataclass(frozen=True)
 class LabelReader(OutcomeReader):
     reference: Any = None
+    needs_change = True
 
     def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
         numeric = holds_numbers(column)

@@ -26,7 +26,7 @@ _DENSE = 0.5  # A lower mixing spreads the weight over many features.
 
 
 def build_model(study: Study, fit: ClassFit, settings: dict[str, Any]) -> Model:
-    labels, logistic, predictor = labels_of(study), fit.logistic, fit.predictor
+    labels, logistic, predictor = labels_of(study), fit.logistic, fit.average(study)
     names, features = labels.names, {"coefficient": predictor.leading}
     for place, name in enumerate(names[1:] if names[2:] else ()):
         features[contrast_column("coefficient", name, names[0])] = predictor.coefficients[:, place]
@@ -51,7 +51,7 @@ def build_model(study: Study, fit: ClassFit, settings: dict[str, Any]) -> Model:
             "covariate_coefficients": predictor.covariate_coefficients.T.tolist(),
             "mixing": logistic.path.mixing,
             "slope": logistic.calibration.slope,
-            "folds": min(settings["folds"], study.sampling.count),
+            "folds": int(logistic.folds.max()) + 1,
         },
     )
     return _with_effects(model, study, fit.full or fit, names)

@@ -6,9 +6,12 @@ import numpy as np
 from sklearn.metrics import average_precision_score
 
 from q2_robregcc.families.base import HeldOut, Scores
+from q2_robregcc.families.classes.baseline import shifted
 from q2_robregcc.families.classes.outcome import labels_of
 from q2_robregcc.records.classes import probability_column
+from q2_robregcc.stats.concordance import Order, ordered_pairs
 from q2_robregcc.stats.roc import (
+    Area,
     area_under_roc,
     brier_errors,
     told_classes,
@@ -20,48 +23,82 @@ _COHORT = 10  # A subject with so many samples, and two of each of two classes, 
 
 def score_classes(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
     labels, names = study.outcome.values, np.array(labels_of(study).names, object)
-    told, predicted = told_classes(names.size), robust.predictions.argmax(axis=1)
+    told, strata = told_classes(names.size), study.strata
     contenders = {"": robust.predictions, "baseline_": robust.baseline, "nonrobust_": non_robust.predictions}
+    # The strata's own levels would flatter every measure but the errors, where the baseline has them too.
+    levels = np.zeros((study.size, 1)) if strata is None else strata.levels.mean(axis=0) - strata.levels
     shares = np.tile(np.bincount(labels) / labels.size, (labels.size, 1))
+    shares = shares if strata is None else strata.means(study.outcome.response)
     numbers = dict.fromkeys(("rcv_statistic", "nonrobust_rcv_statistic"), np.nan)
     details: dict[str, Any] = {"classes": names.tolist()}
-    for prefix, chances in contenders.items():
-        error, right = float(brier_errors(labels, chances).mean()), chances.argmax(axis=1) == labels
+    for prefix, own in contenders.items():
+        chances = contenders[prefix] = own if strata is None else shifted(own, levels)
+        error, right = float(brier_errors(labels, own).mean()), chances.argmax(axis=1) == labels
         numbers[f"{prefix}error"] = max(error, 1e-300)
         numbers[f"{prefix}robust_r2"] = 1 - error / float(brier_errors(labels, shares).mean())
-        details[f"{prefix}auc"] = area_under_roc(labels, chances, study.sampling.units, *told)._asdict()
+        details[f"{prefix}auc"] = _area(study, chances)._asdict()
         details[f"{prefix}accuracy"] = float(right.mean())
         details[f"{prefix}balanced_accuracy"] = float(
             np.mean(np.bincount(labels, right) / np.bincount(labels))
         )
-    if not study.covariates.size:  # The folds' shares of the classes differ, but not in a way that ranks.
+    predictions = contenders[""]
+    if study.sampling.within and strata is not None:
+        details["ordered"] = _order(study, predictions, strata.codes)._asdict()
+    if (
+        not study.covariate_coding.columns
+    ):  # The folds' shares of the classes differ, but not in a way that ranks.
         details["baseline_auc"] = {"auc": 0.5, "lower": np.nan, "upper": np.nan}
     details["by_class"] = [
         {
             "name": names[code],
-            **area_under_roc(labels, robust.predictions, study.sampling.units, code)._asdict(),
-            "average_precision": float(average_precision_score(labels == code, robust.predictions[:, code])),
+            **area_under_roc(labels, predictions, study.sampling.units, code)._asdict(),
+            "average_precision": float(average_precision_score(labels == code, predictions[:, code])),
         }
         for code in told
     ]
-    details["cohorts"] = _cohorts(study, robust.predictions)
-    columns = {"observed": names[labels], "prediction": names[predicted]}
-    columns |= {probability_column(name): robust.predictions[:, code] for code, name in enumerate(names)}
+    details["cohorts"] = _cohorts(study, predictions)
+    columns = {"observed": names[labels], "prediction": names[predictions.argmax(axis=1)]}
+    columns |= {probability_column(name): predictions[:, code] for code, name in enumerate(names)}
     area = details["auc"]
     headline = {"auc": area["auc"], "auc_lower": area["lower"], "auc_upper": area["upper"]}
     return Scores(columns, numbers, details, headline)
 
 
+def _order(study: Study, chances: np.ndarray, strata: np.ndarray) -> Order:
+    return ordered_pairs(study.outcome.response, np.log(np.maximum(chances, 1e-300)), strata)
+
+
+def _area(study: Study, chances: np.ndarray) -> Area:
+    """Only samples that share a level are compared. Each cohort counts alike."""
+    if study.strata is None:
+        return area_under_roc(
+            study.outcome.values, chances, study.sampling.units, *told_classes(chances.shape[1])
+        )
+    if study.sampling.within:
+        return Area(*_order(study, chances, study.strata.codes)[:3])
+    areas, lower, upper = np.array(
+        [[each[name] for name in Area._fields] for each in _cohorts(study, chances)]
+    ).T
+    below, above = (np.sqrt(np.nanmean((end - areas) ** 2) / areas.size) for end in (lower, upper))
+    return Area(float(areas.mean()), float(areas.mean() - below), float(areas.mean() + above))
+
+
 def _cohorts(study: Study, probabilities: np.ndarray) -> list[dict[str, Any]]:
-    """Each cohort's AUC, if most samples are in one. No fit that predicts a cohort has seen any of it."""
-    if (subjects := study.sampling.subjects) is None:
+    """Each cohort's AUC. Large subjects stand in for cohorts, if most samples are in one."""
+    sampling = study.sampling
+    named = sampling.cohorts is not None
+    if (column := sampling.cohorts if named else None if sampling.within else sampling.subjects) is None:
         return []
     cohorts = []
-    for name, rows in subjects.groupby(subjects.to_numpy()).indices.items():
-        labels = study.outcome.values[rows]
-        present = np.flatnonzero(np.bincount(labels) >= 2)
-        if present.size >= 2 and rows.size >= _COHORT:
+    for name, rows in column.groupby(column.to_numpy()).indices.items():
+        labels, chances = study.outcome.values[rows], probabilities[rows]
+        present = np.flatnonzero(np.bincount(labels) >= (1 if named else 2))
+        if present.size >= 2 and (named or rows.size >= _COHORT):
             told = present[1:] if probabilities.shape[1] == 2 else present
-            area = area_under_roc(labels, probabilities[rows], np.arange(rows.size), *told)
+            area = area_under_roc(
+                labels, chances, sampling.units[rows] if named else np.arange(rows.size), *told
+            )
+            if sampling.within:
+                area = Area(*_order(study.subset(rows), chances, sampling.units[rows])[:3])
             cohorts.append({"name": name, "samples": rows.size, **area._asdict()})
-    return cohorts if 2 * sum(cohort["samples"] for cohort in cohorts) > study.size else []
+    return cohorts if named or 2 * sum(cohort["samples"] for cohort in cohorts) > study.size else []

@@ -8,7 +8,6 @@ import numpy as np
 
 from q2_robregcc.families.base import by_table_feature
 from q2_robregcc.families.classes.calibration import calibrate
-from q2_robregcc.families.classes.folds import class_folds
 from q2_robregcc.families.classes.loss import LogisticLoss, against_first, soft_targets
 from q2_robregcc.families.classes.outcome import labels_of
 from q2_robregcc.families.classes.procedure import ClassFit
@@ -19,11 +18,7 @@ from q2_robregcc.study import Predictor, Study
 
 def shorten(study: Study, fit: ClassFit, settings: ClassSettings, sizes: Sequence[int]) -> list[ClassFit]:
     design, labels, logistic = fit.design, labels_of(study), fit.logistic
-    targets, random = (
-        soft_targets(labels.values, len(labels.levels)),
-        np.random.default_rng(settings.random_state),
-    )
-    folds = class_folds(labels.values, design.remoteness, study.sampling.units, settings.folds, random)
+    targets, folds = soft_targets(labels.values, len(labels.levels)), logistic.folds
 
     def adopt(signature: Signature) -> ClassFit:
         calibration = calibrate(signature.held_out_scores, design.free, targets, ~fit.outliers, folds)

@@ -61,7 +61,9 @@ def median_regression(outcome: np.ndarray, covariates: np.ndarray, new_covariate
 
 class MedianNull(Null):
     def predict(self, study: Study) -> np.ndarray:
-        return median_regression(self.study.outcome.values, self.study.covariates, study.covariates)
+        known = self.study.covariates
+        covariates, levels = study.at_levels(known.mean(axis=0))
+        return median_regression(self.study.outcome.values, known, covariates) + levels[:, 0]
 
     def residuals(self) -> np.ndarray:
         return self.study.outcome.values - self.predict(self.study)

@@ -35,6 +35,10 @@ class Numeric:
     bulk: float = 0.65  # the share of the samples whose distances from the centre give that spread
     pulled_in: float = 2.5  # the furthest that an outcome counts in the choice of a rank
     gross: float = 4.5  # median absolute errors, or three SDs: the furthest that an error counts in the gain
+    gross_in_stratum: float = (
+        8.0  # robust SDs of the outcome, past which a sample never sets its stratum's level,
+    )
+    off_level: float = 4.5  # and of the errors, past which a robust fit sets it again without that sample
     most_candidates: int = 120  # for a sparse fit
     left_out: float = 3.5  # of the intervals; some refits flag sound tails, whose loss would narrow them
     clipped: float = 2.5  # where the intervals' scores are cut

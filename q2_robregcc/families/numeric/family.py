@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,11 @@ from q2_robregcc.families.numeric.reading import read_numeric_study
 from q2_robregcc.families.numeric.record import build_model
 from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.families.numeric.signature import shorten
+from q2_robregcc.families.numeric.validation import validate_numbers
 from q2_robregcc.families.signature import fit_within_limit
 from q2_robregcc.records.model import Model
+from q2_robregcc.stats.concordance import ordered_pairs
+from q2_robregcc.stats.estimates import gain_over
 from q2_robregcc.study import Prediction, Study
 
 
@@ -30,9 +34,10 @@ def _losses(training: Study, testing: Study, predictions: np.ndarray) -> np.ndar
 def _score(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
     outcome, folds = study.outcome.values, robust.folds
     medians = np.array([np.median(outcome[folds != fold]) for fold in range(folds.max() + 1)])
+    guesses = medians[folds] if study.strata is None else study.strata.levels[:, 0]
     error, baseline, plain, spread = (
         max(float(np.abs(outcome - predictions).mean()), 1e-300)
-        for predictions in (robust.predictions, robust.baseline, non_robust.predictions, medians[folds])
+        for predictions in (robust.predictions, robust.baseline, non_robust.predictions, guesses)
     )
     columns = {
         "observed": outcome,
@@ -50,7 +55,34 @@ def _score(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
         "rcv_statistic": float(np.mean(robust.statistics)),
         "nonrobust_rcv_statistic": float(np.mean(non_robust.statistics)),
     }
-    return Scores(columns, numbers)
+    return Scores(columns, numbers, _by_stratum(study, robust))
+
+
+def _by_stratum(study: Study, held_out: HeldOut) -> dict[str, Any]:
+    details: dict[str, Any] = {}
+    if study.sampling.within and study.strata is not None:
+        details["ordered"] = ordered_pairs(
+            study.outcome.values, held_out.predictions, study.strata.codes
+        )._asdict()
+    if (cohorts := study.sampling.cohorts) is not None:
+        errors, baseline = held_out.losses[:2]
+        details["cohorts"] = [
+            {
+                "name": name,
+                "samples": rows.size,
+                "error": float(errors[rows].mean()),
+                "baseline_error": float(baseline[rows].mean()),
+                **dict(
+                    zip(
+                        ("gain", "lower", "upper"),
+                        gain_over(errors[rows], baseline[rows], study.sampling.units[rows]),
+                        strict=True,
+                    )
+                ),
+            }
+            for name, rows in cohorts.groupby(cohorts.to_numpy()).indices.items()
+        ]
+    return details
 
 
 FAMILY = Family(
@@ -64,4 +96,5 @@ FAMILY = Family(
     _losses,
     _score,
     shorten,
+    validate_numbers,
 )

@@ -28,6 +28,9 @@ def with_held_out_errors(model: Model, study: Study, fit: NumericFit) -> Model:
     else:
         errors, sound = study.outcome.values - fit.held_out, ~fit.outliers
     details = dict(model.details)
+    if (strata := study.strata) is not None:  # A new sample's level is not known, and adds to its error.
+        given = study.covariates[:, strata.width :] + strata.origin
+        errors = errors + model.samples["fitted"].to_numpy() - fit.average(study).linear(study.table, given)
     if (subjects := Subjects.of(study.sampling.clusters, sound)) is not None:
         # So many independent errors would show the spread as well as these do.
         correlation = subjects.correlation(errors * sound)

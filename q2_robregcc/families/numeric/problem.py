@@ -9,6 +9,7 @@ from q2_robregcc.families.numeric.baseline import tame
 from q2_robregcc.families.numeric.scale import untied_samples
 from q2_robregcc.solver.design import Design
 from q2_robregcc.solver.kernels.active_set import Data
+from q2_robregcc.study.strata import Strata
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Problem:
     outcome_scale: float
     excess: np.ndarray  # what was cut off each huge value, in the user's units
     specimens: np.ndarray  # a code per sample, from 0, which only copies of one specimen share
+    strata: Strata | None = None
 
     @property
     def n(self) -> int:

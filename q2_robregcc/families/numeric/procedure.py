@@ -7,6 +7,8 @@ import numpy as np
 
 from q2_robregcc.families.base import Fit, by_table_feature, prepare
 from q2_robregcc.families.numeric.calibrated.refit import calibrated
+from q2_robregcc.families.numeric.constants import NUMERIC
+from q2_robregcc.families.numeric.outcome import near_level
 from q2_robregcc.families.numeric.problem import Problem, standardise
 from q2_robregcc.families.numeric.published.initial import InitialEstimate, initial_estimate
 from q2_robregcc.families.numeric.published.rcv import rcv_statistic
@@ -38,11 +40,24 @@ class NumericFit(Fit):
 
 
 def fit_study(study: Study, settings: NumericSettings) -> NumericFit:
+    """An outlier moves its stratum's level, and so the other samples' errors. Then the level is set again."""
+    if (strata := study.strata) is None:
+        return _fit(study, settings)
+    if settings.penalty == "non-robust":
+        return _fit(study.stratified(np.ones(study.size, bool)), settings)
+    fit = _fit(study, settings)
+    trusted = near_level(fit.problem.residuals(fit.refit.coefficients), strata.codes, NUMERIC.off_level)
+    trusted |= ~fit.outliers & strata.trusted
+    return fit if np.array_equal(trusted, strata.trusted) else _fit(study.stratified(trusted), settings)
+
+
+def _fit(study: Study, settings: NumericSettings) -> NumericFit:
     with one_blas_thread(), progress_bar(4, "Fitting", settings.verbose) as bar:
         table, design = prepare(study, settings)
         problem = standardise(
             design, study.outcome.values, settings.penalty != "non-robust", study.sampling.specimens
         )
+        problem = replace(problem, strata=study.strata)
         bar.update()
         with Workers(design, settings.n_jobs, partial(bar.update, 0)) as workers:
             initial = None if settings.penalty == "non-robust" else initial_estimate(problem, workers)

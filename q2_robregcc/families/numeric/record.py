@@ -17,7 +17,7 @@ from q2_robregcc.families.numeric.swaps import possible_swaps
 from q2_robregcc.families.recording import make_model, path_entries, path_steps, with_intervals
 from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED, Model, SolutionPath
 from q2_robregcc.records.refit_path import RefitFacts, pack
-from q2_robregcc.study import Predictor, Study
+from q2_robregcc.study import Predictor, Study, log_proportions
 
 
 def build_model(study: Study, fit: NumericFit, settings: dict[str, Any]) -> Model:
@@ -60,9 +60,8 @@ def _samples(study: Study, fit: NumericFit, tuned: Tuned, settings: dict[str, An
     problem, refit, verdict = fit.problem, fit.refit, fit.refit.verdict
     ids, residuals = np.array([*study.sample_ids, ""], object), problem.residuals(refit.coefficients)
     inliers = ~verdict.outliers if not verdict.outliers.all() else verdict.outliers
-    full = (
-        fit.full or fit
-    ).refit.coefficients  # What a signature leaves unexplained would hide the evidence.
+    # What a signature leaves unexplained would hide the evidence.
+    full = (fit.full or fit).refit.coefficients
     swaps = possible_swaps(problem.outcome, problem.residuals(full), verdict.outliers, verdict.scale)
     columns = {
         "observed": study.outcome.values,
@@ -74,7 +73,7 @@ def _samples(study: Study, fit: NumericFit, tuned: Tuned, settings: dict[str, An
         "standardized": verdict.standardized + problem.excess / (verdict.scale * problem.outcome_scale),
         "high_leverage": high_leverage(fit.design, full, inliers),
         "possible_swap": ids[swaps],
-        "balance": _balance(fit),
+        "balance": _balance(study, fit),
         "unusual": verdict.unusual(settings["outlier_level"]),
         "p_value_normal": verdict.normal_p_values,
     }
@@ -88,13 +87,16 @@ def _shifts(problem: Problem, tuned: Tuned) -> np.ndarray:
     return tuned.path.shifts * problem.outcome_scale + problem.excess * (tuned.path.shifts != 0)
 
 
-def _balance(fit: NumericFit) -> np.ndarray:
+def _balance(study: Study, fit: NumericFit) -> np.ndarray:
     """√(kl / (k + l)) × (the mean log of the k positive features − that of the l negative ones)."""
     coefficients = fit.refit.coefficients[: fit.problem.p]
     above, below = np.flatnonzero(coefficients > 0), np.flatnonzero(coefficients < 0)
     if not above.size or not below.size:
         return np.full(fit.problem.n, np.nan)
-    ratio = fit.design.log_proportions(above).mean(axis=0) - fit.design.log_proportions(below).mean(axis=0)
+    logs = [
+        log_proportions(study.table, fit.table.coding, fit.design.columns[side]) for side in (above, below)
+    ]
+    ratio = logs[0].mean(axis=1) - logs[1].mean(axis=1)
     return np.sqrt(above.size * below.size / (above.size + below.size)) * ratio
 
 

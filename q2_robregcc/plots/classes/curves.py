@@ -13,11 +13,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from q2_robregcc.plots.classes.prediction import area_text, recalls, shares
-from q2_robregcc.plots.frame import style
+from q2_robregcc.plots.classes.prediction import area_text, recalls
+from q2_robregcc.plots.frame import designs, style
 from q2_robregcc.plots.frame.sample_points import diagonal
 from q2_robregcc.plots.frame.wording import number, shorten
-from q2_robregcc.records.classes import probability_column
+from q2_robregcc.records.classes import class_shares, probability_column
+from q2_robregcc.records.model import Model
 from q2_robregcc.stats.roc import told_classes
 
 Colours = dict[str, str]
@@ -33,6 +34,7 @@ def _one_against_rest(samples: pd.DataFrame, colours: Colours) -> list[tuple[str
     return [
         (name, (samples["observed"] == name).to_numpy(), samples[probability_column(name)].to_numpy())
         for name in told
+        if (samples["observed"] == name).any()
     ]
 
 
@@ -85,7 +87,30 @@ def _curve_chart(
     return style.finish(layers, 300, curves=curves)
 
 
-def roc_chart(samples: pd.DataFrame, colours: Colours, areas: list[dict[str, Any]]) -> alt.LayerChart:
+def probability_charts(
+    samples: pd.DataFrame, colours: Colours, areas: list[dict[str, Any]], usual: np.ndarray | None = None
+) -> dict[str, alt.LayerChart]:
+    """``usual`` are the classes' shares in training, which set the cut-off, if those were other samples."""
+    usual = class_shares(samples, list(colours)) if usual is None else usual
+    charts = {"scores": score_chart(samples, colours, usual)}
+    if areas:
+        charts["roc"] = roc_chart(samples, colours, areas, usual)
+        charts["precision-recall"] = precision_recall_chart(samples, colours)
+        charts["calibration"] = calibration_chart(samples, colours)
+    return charts
+
+
+def paired_chart(model: Model, samples: pd.DataFrame, names: list[str]) -> alt.LayerChart:
+    """With more than two classes, a sample's score is the mean place of the class that it is given."""
+    places = pd.Series(pd.Index(names).get_indexer(samples["observed"]), samples.index)
+    scores = samples[list(map(probability_column, names))] @ np.arange(len(names))
+    title = "Held-out score" if names[2:] else f"Held-out probability of “{shorten(names[1], 24)}”"
+    return designs.paired_chart(model, places, scores, ("", title), names)
+
+
+def roc_chart(
+    samples: pd.DataFrame, colours: Colours, areas: list[dict[str, Any]], usual: np.ndarray
+) -> alt.LayerChart:
     """The ROC curve of each class against the rest, with the ``areas``: name, auc, lower and upper."""
     x = _share_axis(alt.X, "false", "False positive rate (1 − specificity)")
     y = _share_axis(alt.Y, "sensitivity", "Sensitivity")
@@ -95,15 +120,15 @@ def roc_chart(samples: pd.DataFrame, colours: Colours, areas: list[dict[str, Any
         place = {"x": "width", "y": "height", "dx": -6, "dy": -12 - 16 * line, "align": "right"}
         guides.append(style.note(text, color=colours[area["name"]], fontWeight="bold", **place))
     if len(colours) == 2:
-        specificity, sensitivity = recalls(samples, list(colours)).tolist()
+        specificity, sensitivity = recalls(samples, list(colours), usual).tolist()
         at = {"x": alt.datum(1 - specificity), "y": alt.datum(sensitivity)}
-        cut_off = f"Cut-off {number(shares(samples, list(colours))[1])}"
+        cut_off = f"Cut-off {number(usual[1])}"
         guides.append(style.guide().mark_point(color=style.INK, size=90, opacity=1).encode(**at))
         guides.append(style.note(cut_off, dx=8, dy=12, align="left", fontSize=11).encode(**at))
     return _curve_chart(_curves(samples, colours), x, y, _colour(colours, legend=False), guides, "linear")
 
 
-def score_chart(samples: pd.DataFrame, colours: Colours) -> alt.LayerChart:
+def score_chart(samples: pd.DataFrame, colours: Colours, usual: np.ndarray) -> alt.LayerChart:
     """By class, the probability of the second class or, of more than two, of the sample's own."""
     names = list(colours)
     codes = pd.Index(names).get_indexer(samples["observed"])
@@ -134,7 +159,7 @@ def score_chart(samples: pd.DataFrame, colours: Colours) -> alt.LayerChart:
         box.mark_text(x=-10, align="right").encode(text="name:N"),
     ]
     if not names[2:]:
-        cut_off = float(shares(samples, names)[1])
+        cut_off = float(usual[1])
         layers.append(style.guide(strokeDash=[5, 4]).encode(x=alt.datum(cut_off)))
         layers.append(
             style.note(f"Cut-off {number(cut_off)}", y=-8, fontSize=11).encode(x=alt.datum(cut_off))
@@ -179,32 +204,3 @@ def calibration_chart(samples: pd.DataFrame, colours: Colours) -> alt.LayerChart
         bins_layer.mark_circle(size=50, opacity=1).encode(y=y),
     ]
     return style.finish(layers, 300, calibration=table)
-
-
-def cohort_chart(cohorts: list[dict[str, Any]]) -> alt.LayerChart:
-    """Each held-out cohort's AUC, with its interval."""
-    table = pd.DataFrame(cohorts)
-    table = table.assign(
-        row=range(len(table)),
-        short=[f"{shorten(row.name, 32)} ({row.samples:,})" for row in table.itertuples()],
-    )
-    domain = [min(0.4, float(table["lower"].min())), 1]
-    x = alt.X("auc:Q", axis=alt.Axis(title="AUC when held out"), scale=alt.Scale(domain=domain, zero=False))
-    y = style.rows_axis(len(table))
-    tooltip = [
-        alt.Tooltip("name:N", title="Cohort"),
-        alt.Tooltip("auc:Q", title="AUC", format=".3f"),
-        alt.Tooltip("lower:Q", title="From", format=".3f"),
-        alt.Tooltip("upper:Q", title="To", format=".3f"),
-    ]
-    row = style.source("cohorts").encode(y=y, tooltip=tooltip)
-    layers = [
-        style.guide(strokeDash=[5, 4]).encode(x=alt.datum(0.5)),
-        row.mark_rule(color=style.INK, strokeWidth=1.5).encode(x="lower:Q", x2="upper:Q"),
-        row.mark_circle(color=style.INK, size=70, opacity=1).encode(x=x),
-        row.mark_text(x=-10, align="right").encode(text="short:N"),
-        row.mark_text(x=alt.ExprRef(expr="width + 10"), align="left").encode(
-            text=alt.Text("auc:Q", format=".2f")
-        ),
-    ]
-    return style.finish(layers, 26 * len(table), cohorts=table)

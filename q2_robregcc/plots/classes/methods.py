@@ -5,6 +5,7 @@ from __future__ import annotations
 from q2_robregcc.plots.frame import methods
 from q2_robregcc.plots.frame.wording import counted, listing, number
 from q2_robregcc.records.classes import class_names
+from q2_robregcc.records.columns import COHORT
 from q2_robregcc.records.model import Assessment, Model
 
 
@@ -38,6 +39,8 @@ def choice_of_penalty(model: Model) -> str:
     """Completes “λ was …”."""
     rule = "minimum" if model.settings["rule"] == "min" else "one-standard-error"
     together = f", samples with the same {model.subject} kept together" if model.subject else ""
+    if cohort := model.details.get(COHORT):
+        together = f", each {cohort} held out whole if there were three or more; features standardised"
     return f"chosen by {model.details['folds']}-fold cross-validation of the log loss ({rule} rule{together})"
 
 

@@ -5,11 +5,15 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any, ClassVar
 
+import pandas as pd
+
 from q2_robregcc.plots.classes import curves, methods, mislabels, odds, prediction
+from q2_robregcc.plots.frame import designs
 from q2_robregcc.plots.frame.family_pages import Charts, FamilyPages
 from q2_robregcc.plots.frame.path_charts import coefficient_path_chart, curve_chart
-from q2_robregcc.records.classes import class_names
+from q2_robregcc.records.classes import class_names, class_shares
 from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.validation import Validation
 
 
 class ClassPages(FamilyPages):
@@ -47,11 +51,14 @@ class ClassPages(FamilyPages):
 
     def held_out_charts(self, model: Model, assessment: Assessment) -> Charts:
         samples, colours = prediction.held_out_samples(assessment), odds.class_colours(assessment)
-        charts = {
-            "roc": curves.roc_chart(samples, colours, assessment.details["by_class"]),
-            "scores": curves.score_chart(samples, colours),
-            "precision-recall": curves.precision_recall_chart(samples, colours),
-            "calibration": curves.calibration_chart(samples, colours),
-        }
-        cohorts = assessment.details["cohorts"]
-        return charts | ({"cohorts": curves.cohort_chart(cohorts)} if cohorts else {})
+        charts = curves.probability_charts(samples, colours, assessment.details["by_class"])
+        if cohorts := assessment.details["cohorts"]:
+            charts["cohorts"] = designs.cohort_chart(pd.DataFrame(cohorts), "auc", "AUC when held out", 0.5)
+        if "ordered" in assessment.details:
+            charts["paired"] = curves.paired_chart(model, samples, list(colours))
+        return charts
+
+    def validation_charts(self, model: Model, validation: Validation) -> Charts:
+        colours, samples = odds.class_colours(model), validation.samples
+        shares = class_shares(model.samples, list(colours))
+        return curves.probability_charts(samples, colours, validation.details["by_class"], shares)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from q2_robregcc.plots.frame import style
 from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.validation import Validation
 
 Charts = dict[str, alt.LayerChart]
 Column = dict[str, Any]  # of a table
@@ -79,8 +80,8 @@ class FamilyPages(ABC):
     """A family's part of the four pages.
 
     Its ``templates`` folder holds ``facts.html``, ``lead.html`` (the first screen's figure),
-    ``samples.html``, ``prediction.html``, ``path.html``, ``curve.html`` and, if a signature has one,
-    ``cut_off.html``. They are found before the shared templates, and see ``names``.
+    ``samples.html``, ``prediction.html``, ``path.html``, ``curve.html``, ``validation_figures.html`` and,
+    if a signature has one, ``cut_off.html``. They are found before the shared templates, and see ``names``.
     """
 
     samples_title = "Residuals"
@@ -145,6 +146,10 @@ class FamilyPages(ABC):
     @abstractmethod
     def held_out_charts(self, model: Model, assessment: Assessment) -> Charts:
         """Those of ``lead.html`` and ``prediction.html``."""
+
+    @abstractmethod
+    def validation_charts(self, model: Model, validation: Validation) -> Charts:
+        """Those of ``validation_figures.html``."""
 
     def published_sentence(self, model: Model) -> str:
         """What a published procedure finds in the same study, if the model is not its result."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from q2_robregcc.plots.frame.wording import count, listing
+from q2_robregcc.records.columns import COHORT
 from q2_robregcc.records.layouts import layout
 from q2_robregcc.records.model import CROSS_VALIDATION, Assessment, Model
 
@@ -33,6 +34,7 @@ def _other_request(model: Model, assessment: Assessment) -> str | None:
     pairs = {
         "outcome": (model.outcome, assessment.outcome),
         "covariates": (sorted(model.covariate_coding.columns), sorted(assessment.covariates)),
+        "cohort": (model.details.get(COHORT), assessment.details.get(COHORT)),
         **{name: (value, assessment.settings.get(name)) for name, value in model.settings.items()},
     }
     # Without cross-validation the fit itself has no use for subjects, though its assessment has.

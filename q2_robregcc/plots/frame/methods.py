@@ -17,6 +17,7 @@ from q2_robregcc.plots.frame.wording import (
     rank_sentences,
 )
 from q2_robregcc.records import verdict
+from q2_robregcc.records.columns import COHORT
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import RATE, Screening
 from q2_robregcc.records.taxa import endings
@@ -31,7 +32,16 @@ def study_sentences(model: Model, outcome: str, method: str) -> list[str]:
         f"We related {outcome} to the log relative abundances of {features} in "
         f"{count(len(model.samples), 'sample')} by {method} with q2-robregcc {model.version}{adjusted}.",
         *_table_sentences(model),
+        *level_sentences(model.subject if model.settings.get("within") else model.details.get(COHORT)),
     ]
+
+
+def level_sentences(column: str | None) -> list[str]:
+    sentence = (
+        f"Only samples with the same {column} were compared: log-ratios and covariates were centred within "
+        "each, which had a level of its own in the fit, the tests, the permutations and the baseline."
+    )
+    return [sentence] if column else []
 
 
 def _table_sentences(model: Model) -> list[str]:
@@ -119,9 +129,8 @@ def testing_sentences(record: Model | Screening) -> list[str]:
 def assessment_sentences(assessment: Assessment, error: str, bounded: str = "") -> list[str]:
     """``error`` names the family's measure, and ``bounded`` says how the gain limits gross errors."""
     settings, splits = assessment.settings, assessment.details.get("splits", 1)
-    together = (
-        f", holding out all samples with the same {assessment.subject} at once" if assessment.subject else ""
-    )
+    unit = assessment.details.get(COHORT, assessment.subject)
+    together = f", holding out all samples with the same {unit} at once" if unit else ""
     sentences = [
         f"{error} was estimated by {assessment.samples['fold'].nunique()}-fold "
         f"cross-validation of the whole procedure, filtering and tuning included{together}, and compared "

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from q2_robregcc.plots.frame import findings, frames, path_charts, signature, taxa
+from q2_robregcc.plots.frame import designs, findings, frames, path_charts, signature, taxa
 from q2_robregcc.plots.frame.assessment_charts import permutation_chart, size_chart
 from q2_robregcc.plots.frame.colouring import colourings
 from q2_robregcc.plots.frame.family_pages import PAGES, Charts, Section
@@ -61,6 +61,8 @@ def _sections(model: Model, assessment: Assessment | None) -> list[Section]:
         features.tables[name] = taxa.table(each.model, each.assessment)
     if ABUNDANCES in model.tables:
         features.charts["heat-map"] = heat_map(model, assessment)
+    if len(effects := designs.cohort_effects(model)):
+        features.charts["cohort-effects"] = designs.cohort_effect_chart(effects)
     sections = [features]
     if signature.is_signature(model):
         sections.append(
@@ -128,6 +130,7 @@ def _write(
         "sections": sections,
         "findings": findings,
         "frames": frames,
+        "designs": designs,
         "taxa": taxa,
         "signature": signature,
         "family": family,

@@ -5,11 +5,15 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any, ClassVar
 
+import pandas as pd
+
+from q2_robregcc.plots.frame import designs
 from q2_robregcc.plots.frame.family_pages import Charts, Column, FamilyPages
 from q2_robregcc.plots.frame.path_charts import coefficient_path_chart
 from q2_robregcc.plots.numeric import methods, outliers, path_charts, prediction, sample_charts, units
 from q2_robregcc.records.model import CROSS_VALIDATION, Assessment, Model
 from q2_robregcc.records.refit_path import refit_facts, refit_path
+from q2_robregcc.records.validation import Validation
 
 
 class NumericPages(FamilyPages):
@@ -73,4 +77,17 @@ class NumericPages(FamilyPages):
         return super().sample_tables(model, assessment) | {"unusual": outliers.unusual_table(model)}
 
     def held_out_charts(self, model: Model, assessment: Assessment) -> Charts:
-        return {"held-out": prediction.held_out_chart(model, assessment)}
+        charts, samples = {}, assessment.samples
+        if cohorts := assessment.details.get("cohorts"):
+            charts["cohorts"] = designs.cohort_chart(pd.DataFrame(cohorts), "gain", "Gain when held out", 0)
+        if "ordered" in assessment.details:
+            titles = (
+                f"Observed {units.units(model)}, less the subject’s mean",
+                "Held-out prediction, likewise",
+            )
+            charts["paired"] = designs.paired_chart(model, samples["observed"], samples["prediction"], titles)
+        # Each stratum's own level would flatter this one.
+        return charts or {"held-out": prediction.held_out_chart(model, assessment)}
+
+    def validation_charts(self, model: Model, validation: Validation) -> Charts:
+        return {"held-out": prediction.prediction_chart(validation.samples, units.axis_units(model))}

@@ -36,13 +36,15 @@ _DEPTH_RATIO = 20  # to the training median, either way
 class Prediction:
     """A value per row of the table: NaN, with a notice, for an empty sample or a missing covariate.
 
-    ``columns`` holds whatever else is known of each sample, by name.
+    ``columns`` holds whatever else is known of each sample, by name. ``trained`` marks those that the model
+    was fitted on.
     """
 
     values: np.ndarray
     sample_ids: tuple[str, ...]
     notices: tuple[str, ...]
     columns: dict[str, np.ndarray] = field(default_factory=dict)
+    trained: np.ndarray | None = None
 
 
 def predict_from(

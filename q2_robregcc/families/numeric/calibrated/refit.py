@@ -53,6 +53,10 @@ class _Context:
     def verdict(
         self, errors: np.ndarray, freedom_lost: int, level: float = CONSTANTS.working_level
     ) -> Verdict:
+        if (
+            strata := self.problem.strata
+        ) is not None:  # Each level takes up one sample's worth of the noise.
+            errors, freedom_lost = errors / strata.error_sizes, freedom_lost + np.unique(strata.codes).size
         return judge(errors, self.problem.untied, freedom_lost, level, self.subjects)
 
     def cut(self, last: HeldOutFit) -> float:

@@ -1,0 +1,87 @@
+"""``validate``, which scores a saved model on new samples."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from q2_robregcc.estimators.base import LogContrastEstimator
+from q2_robregcc.evaluation.training_samples import TRAINED
+from q2_robregcc.families.base import NewSamples
+from q2_robregcc.records.validation import Validation
+from q2_robregcc.runtime import warn
+from q2_robregcc.study.metadata.alignment import align, check_numbering, one_column
+from q2_robregcc.study.metadata.columns import read_labels
+from q2_robregcc.study.study import pick
+from q2_robregcc.study.table.tables import read_table
+from q2_robregcc.study.wording import count, explained_by, listing
+
+
+def validate(
+    model: LogContrastEstimator,
+    X: Any,
+    y: Any,
+    covariates: Any = None,
+    groups: Any = None,
+    *,
+    taxonomy: Any = None,
+    missing_features: str = "auto",
+) -> Validation:
+    """Score a fitted model on new samples whose outcomes are known. Its training samples are left out.
+
+    Parameters
+    ----------
+    model : estimator
+        One of this package's, fitted.
+    X, covariates, taxonomy, missing_features
+        As for ``model.predict``.
+    y : array or Series
+        The new samples' outcomes.
+    groups : array or Series, optional
+        Each sample's subject. The intervals then allow for subjects that were sampled more than once.
+
+    Returns
+    -------
+    q2_robregcc.model.Validation
+        Its ``measures`` hold the numbers to quote.
+    """
+    if not isinstance(model, LogContrastEstimator):
+        raise TypeError(f"validate needs a fitted estimator of ours, not {type(model).__name__}.")
+    record, table = model.to_model(), read_table(X)
+    given = {"outcome": y} | ({} if groups is None else {"subject": groups})
+    for role, argument in given.items():
+        check_numbering(X, argument, role)
+    rows, ((outcome,), *subjects), notices = align(table, [one_column(given[role], role) for role in given])
+    whole, rest = (model._linear(X, covariates, taxonomy, missing_features, each) for each in (True, False))
+    notices += [notice for notice in whole.notices if not notice.startswith(TRAINED)]
+    assert whole.trained is not None
+    ids, trained, linear = pick(table.sample_ids, rows), whole.trained[rows], whole.values[rows]
+    notices += _training_notices(ids, trained, record.samples.index if table.has_sample_ids else pd.Index([]))
+    units = np.arange(rows.size)
+    for (column,) in subjects:  # A sample with no subject stands alone.
+        codes = pd.factorize(read_labels(column)[0])[0]
+        units = np.where(codes < 0, units + rows.size, codes)
+    with explained_by(notices):
+        new = NewSamples(outcome, ids, units, linear, rest.values[rows])
+        new = new.subset(~trained & np.isfinite(linear.reshape(rows.size, -1)).all(axis=1))
+        new = replace(new, baseline=new.baseline + (new.linear - new.baseline).mean(axis=0))
+        result = model._family.validate(record, new, notices)
+    warn(notices)
+    return replace(result, notices=tuple(dict.fromkeys(notices)))
+
+
+def _training_notices(ids: tuple[str, ...], trained: np.ndarray, known: pd.Index) -> list[str]:
+    notices = []
+    if names := pick(ids, np.flatnonzero(trained)):
+        notices.append(
+            f"Left out {count(len(names), 'training sample')}, which the model was fitted on: "
+            f"{listing(names)}."
+        )
+    if names := pick(ids, np.flatnonzero(~trained & (known.get_indexer(ids) >= 0))):
+        notices.append(
+            f"Kept {count(len(names), 'sample')} with the ID of a training sample but another composition, "
+            f"as when two studies number their samples alike: {listing(names)}. If they are the same "
+            "specimens, remove them."
+        )
+    return notices

@@ -1,0 +1,84 @@
+"""A saved model's errors on new samples."""
+
+import numpy as np
+from scipy.stats import rankdata
+
+from q2_robregcc.families.base import NewSamples
+from q2_robregcc.families.numeric.calibrated.noise import allow_for_noise
+from q2_robregcc.families.numeric.calibrated.verdict import judge, redundancy_of
+from q2_robregcc.families.numeric.reading import NumberReader
+from q2_robregcc.families.numeric.scale import untied_samples
+from q2_robregcc.records.model import Model
+from q2_robregcc.records.validation import Validation
+from q2_robregcc.stats.concordance import ordered_pairs
+from q2_robregcc.stats.estimates import Estimate, about, gain_over, mean_of
+from q2_robregcc.study.wording import count, listing
+
+_FEWEST_JUDGED = 10  # Fewer errors cannot show which of them is extreme.
+_SHIFTED = 0.5  # of the mean error: a common shift that is worth a word
+
+
+def validate_numbers(model: Model, new: NewSamples, notices: list[str]) -> Validation:
+    """On the scale of the fit, so in logs if the outcome was logged."""
+    reader = NumberReader(model.settings["log_outcome"])
+    values, said = reader.parse(new.outcome, new.ids)
+    notices += said
+    if lacking := [new.ids[row] for row in np.flatnonzero(np.isnan(values))]:
+        notices.append(f"Left out {count(len(lacking), 'sample')} with no outcome: {listing(lacking)}.")
+    new = new.subset(~np.isnan(values))
+    observed, units = (
+        reader.finish({new.outcome.name: values[~np.isnan(values)]}, new.ids)[0].values,
+        new.units,
+    )
+    baseline = new.baseline if model.covariate_coding.columns else model.samples["observed"].median()
+    errors, guessed = observed - new.linear, np.abs(observed - baseline)
+    measures = {
+        "error": mean_of(np.abs(errors), units),
+        "baseline_error": mean_of(guessed, units),
+        "gain": gain_over(np.abs(errors), guessed, units),
+        "r2": gain_over(errors**2, (observed - observed.mean()) ** 2, units),
+        "spearman": _correlation(rankdata(observed), rankdata(new.linear), units),
+        "bias": mean_of(-errors, units),
+        "calibration_slope": _slope(observed, new.linear, units),
+    }
+    if (order := ordered_pairs(observed, new.linear, units)).pairs:
+        measures["pairs_in_order"] = Estimate(*order[:3])
+    bias = measures["bias"]
+    if bias.lower * bias.upper > 0 and abs(bias.estimate) > _SHIFTED * measures["error"].estimate:
+        notices.append(
+            f"The predictions are too {'high' if bias.estimate > 0 else 'low'} by {abs(bias.estimate):.3g} "
+            "on average, as when a cohort or an assay has its own level. The correlation is not affected."
+        )
+    level, p_values = model.settings["outlier_level"], np.ones(errors.size)
+    if errors.size >= _FEWEST_JUDGED:
+        untied, clusters = untied_samples(observed), np.unique(units, return_inverse=True)[1]
+        verdict = judge((errors - np.median(errors)) / observed.std(), untied, 1, level, clusters)
+        if model.settings["noise"] == "auto":
+            verdict = allow_for_noise(verdict, untied, redundancy_of(verdict.standardized, clusters), level)
+        p_values = verdict.p_values
+    columns = {
+        "observed": observed,
+        "prediction": new.linear,
+        "outlier": p_values <= level,
+        "p_value": p_values,
+    }
+    return new.validation(measures, columns)
+
+
+def _slope(observed: np.ndarray, predicted: np.ndarray, units: np.ndarray) -> Estimate:
+    if np.ptp(predicted) <= 1e-9 * np.ptp(observed):
+        return Estimate(np.nan)
+    x, y = predicted - predicted.mean(), observed - observed.mean()
+    slope = x @ y / (x @ x)
+    return about(slope, x * (y - slope * x) / (x @ x), units)
+
+
+def _correlation(first: np.ndarray, second: np.ndarray, units: np.ndarray) -> Estimate:
+    """Fisher's interval, with Bonett and Wright's variance for ranks, and a degree of freedom per unit."""
+    if not np.ptp(second):
+        return Estimate(np.nan)
+    value, freedom = float(np.corrcoef(first, second)[0, 1]), np.unique(units).size - 3
+    if freedom < 1 or abs(value) >= 1:
+        return Estimate(value)
+    reach = 1.96 * np.sqrt((1 + value**2 / 2) / freedom)
+    return Estimate(value, *np.tanh(np.arctanh(value) + np.array([-reach, reach])).tolist())
