@@ -4,6 +4,7 @@ A grouping can do that only if it goes with the outcome, and shapes the microbio
 does. One that the outcome itself creates fails the second test, so it is no evidence of confounding.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -21,6 +22,9 @@ from q2_robregcc.study import Study
 from q2_robregcc.study.designs import SUBJECT_NAME
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.metadata.columns import read_labels
+from q2_robregcc.study.strata import varying
+
+_ANYONES = re.compile(r"[\d.]+|\w|yes|no|true|false", re.IGNORECASE)  # labels that any column may have
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +84,8 @@ class Suspects:
             study, normalised_ranks(unexplained), normalised_ranks(scores), left, known, gain
         )
         # A column in the outcome's own words is an earlier or a corrected copy of it.
-        named = [
-            evidence.weigh(each, COLUMN) for each in self.named if not each.labels <= set(study.outcome.names)
-        ]
+        words = {name for name in study.outcome.names if not _ANYONES.fullmatch(name)}
+        named = [evidence.weigh(each, COLUMN) for each in self.named if not each.labels <= words]
         named = sorted((pair for pair in named if pair[0] > 0), key=lambda pair: -round(pair[0], 6))
         yield from (each for _, each in named if each.ways == (INSEPARABLE,))
         distinct = {each.filled.tobytes(): each for _, each in named[::-1] if each.ways != (INSEPARABLE,)}
@@ -127,7 +130,9 @@ class _Evidence:
         # To erase a gain, the groups must hold a good part of it.
         if min(p for _, p in tests) * len(tests) > LEVEL or max(shares) < CHECKS.telling * self.gain:
             return 0.0, grouping
-        ways = self._ways(grouping, kind, varies=min(shares) < CHECKS.nearly)
+        # What the covariates leave of an outcome varies even where the outcome does not.
+        moves = bool(varying(self.study.outcome.codes[rows], codes).any())
+        ways = self._ways(grouping, kind, varies=moves and min(shares) < CHECKS.nearly)
         if not ways:
             return max(shares), replace(grouping, ways=(INSEPARABLE,))
         # The whole microbiome shows a broad effect, and the scores one in the few taxa that the model uses.
