@@ -113,7 +113,8 @@ def test_a_subject_cannot_vouch_for_itself(fit):
     random, subjects = np.random.default_rng(0), np.arange(120) // 4
     table = np.exp(random.standard_normal((30, 40))[subjects] + 0.5 * random.standard_normal((120, 40)))
     apart, together = (fit(table, subjects % 2, groups=groups) for groups in (None, subjects))
-    assert apart.label_probability_.mean() > 0.8 and together.label_probability_.mean() < 0.62
+    # No calibrated linear model reaches 0.9 here: scikit-learn's, at its best log loss, gives 0.86 to 0.88.
+    assert apart.label_probability_.mean() > 0.85 and together.label_probability_.mean() < 0.62
 
 
 def test_separation_by_features_or_a_covariate_stays_finite(fit):
