@@ -92,7 +92,5 @@ def with_intervals(model: Model, inference: Inference) -> Model:
     features = pd.DataFrame({**model.features.to_dict("series"), **columns})
     tables = dict(model.tables)
     if names := list(model.covariate_coding.names):
-        tables["covariates"] = (
-            pd.DataFrame(inference.covariates.columns()).tail(len(names)).set_axis(names)
-        )  # Levels come first.
+        tables["covariates"] = pd.DataFrame(inference.covariates.columns(), index=names)
     return replace(model, features=features, tables=tables)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from q2_robregcc.stats.constants import INTERVALS
+from q2_robregcc.stats.mixed_model.contrasts import Contrasts
 from q2_robregcc.stats.mixed_model.noise import Noise, fit_noise
 from q2_robregcc.stats.mixed_model.selection import Selection, select
 from q2_robregcc.stats.mixed_model.subjects import Subjects
@@ -56,6 +57,7 @@ def coefficient_intervals(
     scores: np.ndarray,
     curvatures: np.ndarray,
     subjects: np.ndarray | None = None,
+    strata: np.ndarray | None = None,
 ) -> Inference:
     """Test every feature and covariate, selected or not.
 
@@ -77,8 +79,18 @@ def coefficient_intervals(
         a sample out. The dispersion is estimated, so a factor common to both changes nothing.
     subjects : n integers, optional
         Samples with the same code may have correlated errors.
+    strata : n integers, optional
+        Only samples with the same code are compared.
     """
-    model = working_model(features, subcompositions, covariates, predictor, scores, curvatures)
+    if strata is not None:
+        contrasts = Contrasts(strata, curvatures, np.einsum("ji,ji->i", features, features))
+        steps = np.divide(scores, curvatures, out=np.zeros(scores.size), where=curvatures > 0)
+        features, covariates = contrasts.of(features.T).T, contrasts.of(covariates)
+        predictor, scores = contrasts.of(np.column_stack([predictor, steps])).T
+        curvatures, subjects = np.ones(scores.size), None if subjects is None else subjects[contrasts.rows]
+    model = working_model(
+        features, subcompositions, covariates, predictor, scores, curvatures, strata is None
+    )
     clusters = Subjects.of(subjects, model.used)
     selection = select(model, coefficients, clusters)
     noise = fit_noise(model, selection, clusters)

@@ -102,14 +102,14 @@ class Study:
         return len(self.sample_ids)
 
     @property
+    def own_covariates(self) -> np.ndarray:
+        """Without the levels."""
+        return self.covariates if self.strata is None else self.covariates[:, self.strata.width :]
+
+    @property
     def given_covariates(self) -> np.ndarray:
         """Without the levels and the stretch. They stay centred within any strata."""
-        strata = self.strata
-        return (
-            self.covariates
-            if strata is None
-            else self.covariates[:, strata.width :] / strata.stretch[:, None]
-        )
+        return self.covariates if self.strata is None else self.own_covariates / self.strata.stretch[:, None]
 
     def stratified(self, trusted: np.ndarray | None = None) -> Study:
         """With its covariates centred within the strata, after a column for each of the outcome's levels."""

@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import re
 import subprocess
 import sys
 
@@ -137,3 +138,31 @@ def test_the_verdict_and_unusual_notices_need_no_verbose_and_come_once(qiime, ca
     said = done.stdout + done.stderr
     for phrase in ("Verdict: confounded", "--p-subject host_subject_id", "no reads"):
         assert said.count(phrase) == 1, said
+
+
+def test_tumours_against_their_own_healthy_tissue(qiime, files, tmp_path):
+    flags = "--p-outcome tissue --p-subject subject --p-within --p-permutations 0 --p-resamples 0"
+    done = qiime("classify", *files("tumour"), *flags.split(), "--output-dir", tmp_path / "fit")
+    assert done.returncode == 0, done.stderr
+    assert int(re.search(r"pairs in order: (\d+)%", done.stderr)[1]) >= 86
+    assert "Leading taxa: Fusobacterium" in done.stderr
+
+
+def test_a_model_of_four_cohorts_is_scored_on_the_fifth(qiime, files, data_dir, tmp_path):
+    study = files("crc")
+    metadata = pd.read_csv(data_dir / "crc" / "metadata.tsv", sep="\t", index_col=0)
+    new = metadata["studyID"] == "ZellerG_2014"
+    metadata[~new].to_csv(tmp_path / "four.tsv", sep="\t")
+    flags = ["--p-outcome", "study_condition", "--p-cohort", "studyID", "--output-dir", tmp_path / "fit"]
+    assert qiime("robust-classify", *study[:-1], tmp_path / "four.tsv", *flags).returncode == 0
+    done = qiime(
+        "validate",
+        "--i-model",
+        tmp_path / "fit" / "model.qza",
+        *study,
+        "--o-visualization",
+        tmp_path / "v.qzv",
+    )
+    assert done.returncode == 0, done.stderr
+    assert f"Left out {(~new).sum()} training samples" in done.stderr
+    assert f"On {new.sum()} new samples, the AUC is 0.8" in done.stderr

@@ -45,6 +45,14 @@ def test_the_model_predicts_what_it_did(actions, folder):
 
 
 @pytest.mark.parametrize("folder", [FOLDER, *SECOND])
+def test_the_model_can_be_scored_on_new_samples(actions, tmp_path, folder):
+    (table, metadata), model = new_samples(folder), load("model", folder)
+    actions["validate"](model, table, metadata, outcome="expected").visualization.export_data(str(tmp_path))
+    measures = pd.read_csv(tmp_path / "measures.tsv", sep="\t", index_col=0)
+    assert measures.at["error", "estimate"] == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("folder", [FOLDER, *SECOND])
 def test_the_results_agree_and_make_a_report(actions, tmp_path, folder):
     model, assessment = load("model", folder), load("assessment", folder)
     residuals = load("residuals", folder).view(qiime2.Metadata).to_dataframe()

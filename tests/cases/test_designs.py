@@ -84,6 +84,30 @@ def test_a_model_worse_than_knowing_nothing_never_predicts(cases_dir, form):
     assert "'pair'" in cautions(result)[0] and "matched pairs" in cautions(result)[0]
 
 
+@pytest.mark.parametrize("form", ["", "-null"])
+def test_within_the_pairs_only_a_real_effect_predicts(cases_dir, form):
+    table, metadata = read(cases_dir / "pair-covariate", form)
+    model = RobustLogContrastClassifier(folds=5, within=True)
+    result = verdict_on(table, metadata, 19, model, groups=metadata["pair"], outer_folds=3)
+    assert (result.verdict == "predicts") == (not form)
+    named = table.columns[model.fit(table, metadata["y"], groups=metadata["pair"]).marginal_qvalues_ <= 0.1]
+    assert list(named) == ([] if form else ["F00", "F01", "F02", "F03"])
+
+
+def test_a_run_coded_like_the_classes_is_still_examined():
+    table, metadata = batched(0, 2)
+    metadata["y"] = metadata["run"] ^ (np.arange(90) < 8)
+    assert any("'run'" in each for each in cautions(verdict_on(table, metadata)))
+
+
+def test_subtypes_do_not_confound_beside_a_covariate():
+    random, subtype = np.random.default_rng(0), np.arange(120) % 3
+    logs = random.standard_normal((120, 20)) + 0.7 * random.standard_normal((3, 20))[subtype]
+    metadata = pd.DataFrame({"y": subtype > 0, "subtype": subtype})
+    ages = pd.DataFrame({"age": random.normal(subtype > 0, 0.7)})
+    assert verdict_on(np.exp(logs), metadata, covariates=ages).verdict == "untested"
+
+
 def batched(signal, batches=3):
     random, run = np.random.default_rng(batches), np.arange(90) % batches
     logs = random.standard_normal((90, 30)) + random.standard_normal((batches, 30))[run]

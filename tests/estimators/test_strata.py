@@ -72,6 +72,26 @@ def test_the_unpenalised_limit_for_classes_is_the_conditional_likelihood(size, t
     assert np.abs(ours - exact).max() <= tolerance * np.abs(exact).max()
 
 
+def test_in_a_large_study_the_intervals_are_those_of_least_squares_with_subject_effects():
+    counts, outcome, _, groups = followed(400, 2, 4)
+    model = RobustLogContrastCV(within=True, penalty="non-robust").fit(counts, outcome, groups=groups)
+    ratios, changes = np.diff(np.log(counts[:, :3] / counts[:, 3:]), axis=0)[::2], np.diff(outcome)[::2]
+    squares = np.linalg.lstsq(ratios, changes, rcond=None)[1]
+    errors = np.sqrt(np.diag(np.linalg.inv(ratios.T @ ratios)) * squares / (400 - 3))
+    np.testing.assert_allclose(np.diff(model.coef_interval_[:2])[:, 0], 2 * 1.966 * errors[:2], rtol=0.12)
+
+
+def test_a_few_pairs_with_no_effect_rarely_name_a_taxon():
+    named = 0
+    for seed in range(30):
+        counts, _, _, groups = followed(20, 2, 15, seed=seed)
+        model = RobustLogContrastClassifier(within=True, folds=3).fit(
+            counts, np.arange(40) % 2, groups=groups
+        )
+        named += (model.coef_qvalues_ <= 0.1).any()
+    assert named <= 6
+
+
 def test_a_penalty_on_standardised_features_reaches_the_optimum():
     cvxpy = pytest.importorskip("cvxpy")
     random = np.random.default_rng(0)

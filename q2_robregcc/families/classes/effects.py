@@ -29,16 +29,17 @@ def class_intervals(study: Study, fit: ClassFit, code: int) -> Inference:
         return coefficient_intervals(
             fit.design.features,
             fit.design.groups,
-            study.covariates,
+            study.own_covariates,
             fit.predictor.coefficients[fit.design.columns, code - 1],
             logit(comparison.expected),
             (comparison.labels - comparison.expected) * samples,
             comparison.curvatures * samples,
             study.sampling.clusters,
+            study.sampling.strata,
         )
 
     if comparison.separated:
-        p, q = fit.design.p, study.covariates.shape[1]
+        p, q = fit.design.p, study.own_covariates.shape[1]
         untested = Estimates(*np.full((3, p), np.nan), *np.ones((2, p)))
         return Inference(untested, Estimates(*np.full((5, q), np.nan)), np.full(p, -1))
     inference = step(comparison.undecided)

@@ -21,10 +21,11 @@ def numeric_inference(study: Study, fit: NumericFit, robust: bool) -> Inference:
     return coefficient_intervals(
         fit.design.features,
         fit.design.groups,
-        study.covariates,
+        study.own_covariates,
         fit.refit.coefficients[: problem.p],
         (problem.outcome - residuals) * problem.outcome_scale,
         scores * problem.outcome_scale,
         curvatures,
         study.sampling.clusters,
+        study.sampling.strata,
     )

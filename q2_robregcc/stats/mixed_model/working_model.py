@@ -70,7 +70,7 @@ class WorkingModel:
 
     @cached_property
     def jitter(self) -> float:
-        return _JITTER * float(self.free[0] @ self.free[0])
+        return _JITTER * float(self.free[0] @ self.free[0] or self.squares.mean() or 1.0)
 
     @cached_property
     def rounding(self) -> float:
@@ -116,15 +116,18 @@ def working_model(
     predictor: np.ndarray,
     scores: np.ndarray,
     curvatures: np.ndarray,
+    intercept: bool = True,
 ) -> WorkingModel:
+    """Without an ``intercept``, its row is zero."""
     roots = np.sqrt(curvatures)
-    centred = predictor - np.average(predictor, weights=curvatures)
+    centred = predictor - intercept * np.average(predictor, weights=curvatures)
     response = roots * centred + np.divide(scores, roots, out=np.zeros(roots.size), where=roots > 0)
     squares = np.einsum("ji,ji,i->j", features, features, curvatures)
 
-    free = np.vstack([np.ones(roots.size), (covariates - np.average(covariates, 0, curvatures)).T]) * roots
+    middles = intercept * np.average(covariates, 0, curvatures)
+    free = np.vstack([np.ones(roots.size), (covariates - middles).T]) * roots
     # A covariate that is constant on the samples in use has nothing but rounding error left.
-    varies = np.r_[True, np.ptp(covariates[roots > 0], axis=0) > 0]
+    varies = np.r_[intercept, (covariates[roots > 0] != intercept * covariates[roots > 0][0]).any(axis=0)]
     scales = np.where(varies, np.linalg.norm(free, axis=1) / np.sqrt(squares.mean() or 1.0), 1.0)
     free *= (varies / scales)[:, None]
 
