@@ -9,7 +9,7 @@ from q2_types.sample_data import SampleData
 from qiime2.plugin import Categorical, Citations, MetadataColumn, Numeric, Plugin, Visualization
 
 from q2_robregcc._version import __version__
-from q2_robregcc.actions import examples, neighbours, visualizers
+from q2_robregcc.actions import examples, neighbours, outputs, visualizers
 from q2_robregcc.actions import parameters as declared
 from q2_robregcc.actions.assess import assess
 from q2_robregcc.actions.classify import classify, robust_classify
@@ -105,7 +105,7 @@ _register(
     ),
     inputs=declared.STUDY_INPUTS,
     parameters=declared.STUDY | declared.CROSS_VALIDATION | declared.ASSESSMENT,
-    outputs=declared.FIT_OUTPUTS | declared.ASSESSMENT_OUTPUT | declared.REPORT_OUTPUT,
+    outputs=outputs.FIT_OUTPUTS | outputs.ASSESSMENT_OUTPUT | outputs.REPORT_OUTPUT,
     examples={"quick_analysis": examples.regress},
 )
 _register(
@@ -119,7 +119,7 @@ _register(
     ),
     inputs=declared.STUDY_INPUTS,
     parameters=declared.CLASS_STUDY | declared.ASSESSMENT,
-    outputs=declared.CLASS_OUTPUTS | declared.ASSESSMENT_OUTPUT | declared.REPORT_OUTPUT,
+    outputs=outputs.CLASS_OUTPUTS | outputs.ASSESSMENT_OUTPUT | outputs.REPORT_OUTPUT,
     examples={"quick_classification": examples.classify},
 )
 _register(
@@ -133,7 +133,7 @@ _register(
     ),
     inputs=declared.STUDY_INPUTS,
     parameters=declared.CLASS_STUDY,
-    outputs=declared.CLASS_OUTPUTS,
+    outputs=outputs.CLASS_OUTPUTS,
     examples={"disease_against_control": examples.robust_classify},
 )
 _register(
@@ -147,7 +147,7 @@ _register(
     ),
     inputs=declared.STUDY_INPUTS,
     parameters=declared.STUDY | declared.CROSS_VALIDATION,
-    outputs=declared.FIT_OUTPUTS,
+    outputs=outputs.FIT_OUTPUTS,
     examples={
         "one_zero_sum": examples.one_zero_sum,
         "orders_covariates_and_subjects": examples.orders_covariates_and_subjects,
@@ -163,7 +163,7 @@ _register(
     ),
     inputs=declared.STUDY_INPUTS,
     parameters=declared.STUDY | declared.STRENGTH,
-    outputs=declared.FIT_OUTPUTS,
+    outputs=outputs.FIT_OUTPUTS,
     examples={"fixed_strength": examples.fixed_strength},
 )
 _register(
@@ -178,7 +178,7 @@ _register(
     ),
     inputs=declared.STUDY_INPUTS,
     parameters=declared.STUDY | declared.CROSS_VALIDATION | declared.ASSESSMENT | declared.EITHER_OUTCOME,
-    outputs=declared.ASSESSMENT_OUTPUT,
+    outputs=outputs.ASSESSMENT_OUTPUT,
     examples={"quick_assessment": examples.assess},
 )
 _register(
@@ -212,7 +212,7 @@ _register(
     ),
     inputs=declared.PREDICT_INPUTS,
     parameters=declared.PREDICT,
-    outputs=declared.PREDICT_OUTPUT,
+    outputs=outputs.PREDICT_OUTPUT,
     examples={"new_table": examples.predict},
 )
 _register(
@@ -221,7 +221,7 @@ _register(
     name="Simulate a study with known outliers.",
     description="Makes a study by the paper's simulation design, to try the other actions on.",
     parameters=declared.SIMULATION,
-    outputs=declared.SIMULATION_OUTPUTS,
+    outputs=outputs.SIMULATION_OUTPUTS,
     examples={"leveraged_outliers": examples.simulate},
 )
 _register(

@@ -121,7 +121,7 @@ def test_combo_by_phylum_with_covariates_then_predict(robust_cv, qiime, data_dir
 
 
 def test_bad_input_gives_a_message_and_no_output(qiime, files, tmp_path):
-    done = qiime("robust-fit", *files("scd14"), "--p-outcome", "scd14", "--output-dir", tmp_path / "fit")
+    done = qiime("robust-fit", *files("scd14"), "--p-outcome", "sCD41", "--output-dir", tmp_path / "fit")
     assert done.returncode == 1
     assert "Nearest: 'sCD14'" in done.stderr
     assert not list(tmp_path.glob("fit/*"))

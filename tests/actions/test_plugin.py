@@ -42,13 +42,23 @@ def test_parameters_and_defaults_equal_pythons(action, counterparts):
         name: parameter.default
         for counterpart in counterparts
         for name, parameter in inspect.signature(counterpart).parameters.items()
-        if name not in ("verbose", "model", "X", "y", "groups", "covariates", "taxonomy", "metadata")
+        if name
+        not in ("verbose", "model", "X", "y", "groups", "cohorts", "covariates", "taxonomy", "metadata")
     }
     ours = {
         name: spec.default
         for name, spec in ACTIONS[action].signature.parameters.items()
         if name
-        not in ("metadata", "outcome", "subject", "covariates", "constraint_rank", "outcome_type", "classes")
+        not in (
+            "metadata",
+            "outcome",
+            "subject",
+            "cohort",
+            "covariates",
+            "constraint_rank",
+            "outcome_type",
+            "classes",
+        )
     }
     assert ours == theirs
 

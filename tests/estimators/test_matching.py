@@ -190,6 +190,7 @@ def test_a_classifier_scores_labels_as_it_fits_them(X, y, classes, respelled):
         assert classifier.score(X, given) == pytest.approx(right[5:].sum() / 60)
 
 
+@pytest.mark.filterwarnings("ignore:The model was fitted on 40 of these 60")
 @pytest.mark.parametrize(("trained", "given"), [(1, 12), (12, 1)])
 def test_a_covariate_in_other_units_is_pointed_out(X, y, trained, given):
     years = pd.DataFrame(

@@ -1,0 +1,68 @@
+"""Every output, declared once with its type and its help."""
+
+from q2_types.feature_data import Differential, FeatureData, Taxonomy
+from q2_types.feature_table import FeatureTable, Frequency
+from q2_types.sample_data import SampleData
+from qiime2.plugin import (
+    Visualization,
+)
+
+from q2_robregcc.artifacts.types import (
+    RobRegCCAssessment,
+    RobRegCCModel,
+    RobustLabels,
+    RobustPredictions,
+    RobustResiduals,
+    RobustSimulation,
+)
+
+from .parameters import Declared
+
+FIT_OUTPUTS: Declared = {
+    "model": (RobRegCCModel, "The fitted model, for the visualizers and for `predict`."),
+    "coefficients": (
+        FeatureData[Differential],
+        "Each feature's effect on the outcome, per natural-log unit of relative abundance. Quote 'debiased', "
+        "with its 95% interval and q-value. 'coefficient' is what the model predicts with.",
+    ),
+    "residuals": (
+        SampleData[RobustResiduals],
+        "Per sample, the observed and fitted outcome and whether it is an outlier. Usable as metadata.",
+    ),
+}
+CLASS_OUTPUTS: Declared = {
+    "model": FIT_OUTPUTS["model"],
+    "coefficients": (
+        FeatureData[Differential],
+        "Each feature's effect on the log odds against the reference class, per natural-log unit of relative "
+        "abundance. Quote 'debiased', with its 95% interval and q-value. 'coefficient' is what the model "
+        "predicts with.",
+    ),
+    "labels": (
+        SampleData[RobustLabels],
+        "Per sample, its label, the likeliest class, and whether it looks mislabelled. Usable as metadata.",
+    ),
+}
+ASSESSMENT_OUTPUT: Declared = {
+    "assessment": (
+        RobRegCCAssessment,
+        "The verdict on whether the model predicts, with its grounds. `report` shows it.",
+    ),
+}
+REPORT_OUTPUT: Declared = {"report": (Visualization, "The findings in sentences, charts and tables.")}
+PREDICT_OUTPUT: Declared = {
+    "predictions": (
+        SampleData[RobustPredictions],
+        "The predicted outcome per sample, its interval or each class's probability, and whether the "
+        "composition is unlike the training samples. "
+        "Empty for a sample with no reads or no covariate. Usable as metadata.",
+    ),
+}
+SIMULATION_OUTPUTS: Declared = {
+    "table": (FeatureTable[Frequency], "Simulated abundances: positive, and not whole numbers."),
+    "taxonomy": (FeatureData[Taxonomy], "Lineages whose orders are the simulation's groups of features."),
+    "metadata": (
+        SampleData[RobustSimulation],
+        "The column 'outcome', and the truth about each sample. Usable as metadata.",
+    ),
+}
