@@ -161,6 +161,13 @@ def test_within_subjects_the_headline_is_the_share_of_pairs_in_order():
     assert assess(RobustLogContrastCV(within=True), counts, outcome, groups=groups, **BRIEF).gain.value < 0.05
 
 
+def test_three_classes_predict_within_subjects_that_lack_some_of_them():
+    counts, outcome, _, groups = followed(80)
+    grades = pd.qcut(outcome, 3, labels=False)
+    result = assess(RobustLogContrastClassifier(within=True, folds=3), counts, grades, groups=groups, **BRIEF)
+    assert result.details["ordered"]["share"] > 0.85 and result.gain.low > 0.1
+
+
 def test_shuffles_keep_to_their_stratum():
     counts, outcome, _, groups = followed()
     for within, strata in ((True, groups), (False, groups // 10)):

@@ -101,7 +101,7 @@ def test_a_plain_table_gives_the_curve_and_its_point_at_the_class_share():
     expected = recall_score(ill, chance > ill.mean(), average=None)
     assert prediction.recalls(samples, ["well", "ill"]) == pytest.approx(expected)
     area = {"name": "ill", "auc": 0.75, "lower": 0.7, "upper": 0.8}
-    spec = curves.roc_chart(samples, {"well": "blue", "ill": "red"}, [area]).to_json()
+    spec = curves.probability_charts(samples, {"well": "blue", "ill": "red"}, [area])["roc"].to_json()
     assert "AUC 0.75 (0.70 to 0.80)" in spec and f"Cut-off {ill.mean():.3f}" in spec
 
 

@@ -10,6 +10,8 @@ from q2_robregcc.study import Study
 from q2_robregcc.study.outcome import Outcome
 from q2_robregcc.study.shuffling import shuffle
 
+_SCALINGS = 50
+
 
 def covariate_probabilities(
     labels: np.ndarray, classes: int, known: np.ndarray, new: np.ndarray
@@ -30,12 +32,26 @@ def shifted(chances: np.ndarray, levels: np.ndarray) -> np.ndarray:
     return odds / odds.sum(axis=1, keepdims=True)
 
 
+def at_own_levels(chances: np.ndarray, study: Study) -> np.ndarray:
+    """Each stratum's level is fitted to it, by iterative scaling, so that its classes' shares are as seen."""
+    if (strata := study.strata) is None:
+        return chances
+    shares, chances = strata.means(study.outcome.response), np.maximum(chances, 1e-100)
+    for _ in range(_SCALINGS):
+        expected = strata.means(chances)
+        if np.abs(expected - shares).max() < 1e-6:
+            break
+        chances = chances * shares / np.maximum(expected, 1e-300)
+        chances /= chances.sum(axis=1, keepdims=True)
+    return chances
+
+
 class LogisticNull(Null):
     def predict(self, study: Study) -> np.ndarray:
         labels, known = labels_of(self.study), self.study.covariates
         covariates, levels = study.at_levels(known.mean(axis=0))
         chances = covariate_probabilities(labels.values, len(labels.levels), known, covariates)
-        return chances if study.strata is None else shifted(chances, levels)
+        return chances if study.strata is None else at_own_levels(shifted(chances, levels), study)
 
     def residuals(self) -> np.ndarray:
         return self.study.outcome.response - self.predict(self.study)

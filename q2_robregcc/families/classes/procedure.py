@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from q2_robregcc.families.base import Fit, by_table_feature, prepare
+from q2_robregcc.families.classes.baseline import at_own_levels
 from q2_robregcc.families.classes.calibration import Calibration, calibrate
 from q2_robregcc.families.classes.constants import CONSTANTS
 from q2_robregcc.families.classes.folds import class_folds
@@ -43,7 +44,7 @@ class ClassFit(Fit):
     logistic: LogisticFit
 
     def predict(self, study: Study) -> np.ndarray:
-        return probabilities(super().predict(study))
+        return at_own_levels(probabilities(super().predict(study)), study)
 
     def unusual_notices(self, study: Study) -> tuple[str, ...]:
         return (*super().unusual_notices(study), *class_notices(study, self.outliers))
