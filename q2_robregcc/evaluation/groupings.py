@@ -87,7 +87,9 @@ class Suspects:
         words = {name for name in study.outcome.names if not _ANYONES.fullmatch(name)}
         named = [evidence.weigh(each, COLUMN) for each in self.named if not each.labels <= words]
         named = sorted((pair for pair in named if pair[0] > 0), key=lambda pair: -round(pair[0], 6))
-        yield from (each for _, each in named if each.ways == (INSEPARABLE,))
+        for _, each in named:  # One that is named after the outcome, as 'ph_rounded' is, only restates it.
+            if each.ways == (INSEPARABLE,) and not _words(study.outcome.name) <= _words(each.column or ""):
+                yield each
         distinct = {each.filled.tobytes(): each for _, each in named[::-1] if each.ways != (INSEPARABLE,)}
         yield from [each for _, each in named if each in distinct.values()][: CHECKS.most_columns]
         for kind in (SAME_OUTCOME, LOOKALIKES) if study.sampling.subjects is None else ():
@@ -153,6 +155,10 @@ class _Evidence:
         strata = [units[each == value] for each in outcome.strata for value in np.unique(each)]
         spread = all(np.bincount(members).max() <= CHECKS.nearly * members.size for members in strata)
         return (LEVELS,) * (grouping.is_few and varies) + (kind,) * bool(spread and units.max() > 1)
+
+
+def _words(name: str) -> set[str]:
+    return set(re.split(r"[\W_]+", name.casefold()))
 
 
 def _follows_from(response: np.ndarray, codes: np.ndarray) -> bool:

@@ -100,6 +100,15 @@ def test_a_run_coded_like_the_classes_is_still_examined():
     assert any("'run'" in each for each in cautions(verdict_on(table, metadata)))
 
 
+def test_a_column_that_restates_the_outcome_draws_a_warning_unless_its_name_says_so():
+    table, metadata = batched(2)
+    halves = metadata["y"] > 0
+    said = cautions(
+        verdict_on(table, metadata[["y"]].assign(y_binned=halves, plate=~halves), model=RobustLogContrastCV())
+    )
+    assert "'plate'" in said[0] and "y_binned" not in said[0]
+
+
 def test_subtypes_do_not_confound_beside_a_covariate():
     random, subtype = np.random.default_rng(0), np.arange(120) % 3
     logs = random.standard_normal((120, 20)) + 0.7 * random.standard_normal((3, 20))[subtype]

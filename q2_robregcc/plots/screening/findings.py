@@ -138,6 +138,7 @@ def methods_paragraph(screening: Screening) -> str:
         f"The scale of the outcomes, set without regard to the microbiome, was: {listing(scales)}.",
         f"The taxonomic rank was: {listing(ranks)}." if settings["rank"] else "",
         *_table_sentences(screening),
+        *methods.level_sentences(screening.subject if settings.get("within") else None),
         f"Prediction error was estimated by {settings['outer_folds']}-fold cross-validation of the whole "
         f"procedure{together}.",
         "Association was tested by the features’ correlations with the ranks of each outcome (their sum of "
