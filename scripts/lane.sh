@@ -87,6 +87,8 @@ fi
 echo "The $lane lane runs $("$python" --version) with" $(
     "$python" scripts/installed_versions.py | grep -E '^(rachis|q2-types|numpy|scipy|pandas|numba|scikit-learn|altair)=='
 )
-# The golden results show that the numbers are the same here, so the long studies of accuracy need no rerun.
+# The golden results show that the numbers are the same here, so the long studies of accuracy and of the verdict
+# need no rerun.
 "$python" -m pytest -q -o cache_dir="$home/pytest-cache" \
-    --ignore tests/packaging --ignore tests/estimators/test_accuracy.py "$@"
+    --ignore tests/packaging --ignore tests/estimators/test_accuracy.py \
+    --ignore tests/cases/test_designs.py --ignore tests/cases/test_verdicts.py "$@"
