@@ -154,7 +154,7 @@ class _Evidence:
         # With a group held out, some of each stratum must be left to learn from.
         strata = [units[each == value] for each in outcome.strata for value in np.unique(each)]
         spread = all(np.bincount(members).max() <= CHECKS.nearly * members.size for members in strata)
-        return (LEVELS,) * (grouping.is_few and varies) + (kind,) * bool(spread and units.max() > 1)
+        return (LEVELS,) * bool(grouping.is_few and varies) + (kind,) * bool(spread and units.max() > 1)
 
 
 def _words(name: str) -> set[str]:

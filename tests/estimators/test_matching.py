@@ -190,7 +190,6 @@ def test_a_classifier_scores_labels_as_it_fits_them(X, y, classes, respelled):
         assert classifier.score(X, given) == pytest.approx(right[5:].sum() / 60)
 
 
-@pytest.mark.filterwarnings("ignore:The model was fitted on 40 of these 60")
 @pytest.mark.parametrize(("trained", "given"), [(1, 12), (12, 1)])
 def test_a_covariate_in_other_units_is_pointed_out(X, y, trained, given):
     years = pd.DataFrame(
@@ -198,12 +197,13 @@ def test_a_covariate_in_other_units_is_pointed_out(X, y, trained, given):
     )
     months = {unit: years.assign(age=years["age"] * unit) for unit in (1, 12)}
     model = from_model(RobustLogContrast().fit(X[:40], y[:40], months[trained][:40]).to_model())
-    model.predict(X, months[trained])
-    with pytest.warns(StudyWarning, match="'age' ran from .* in 60 samples.*units"):
-        model.predict(X, months[given])
-    with pytest.warns(StudyWarning, match=r"in 1 sample \('5000' in S7\)"):
-        model.predict(X, months[trained].replace(months[trained].loc["S7", "age"], 5000))
-    from_model(replace(model.to_model(), details={"least_likeness": 0})).predict(X, months[given])
+    new = X[40:]
+    model.predict(new, months[trained])
+    with pytest.warns(StudyWarning, match="'age' ran from .* in 20 samples.*units"):
+        model.predict(new, months[given])
+    with pytest.warns(StudyWarning, match=r"in 1 sample \('5000' in S47\)"):
+        model.predict(new, months[trained].replace(months[trained].loc["S47", "age"], 5000))
+    from_model(replace(model.to_model(), details={"least_likeness": 0})).predict(new, months[given])
 
 
 @pytest.mark.parametrize(("choice", "caveat"), [("typical", "too confident"), ("absent", "hold only if")])

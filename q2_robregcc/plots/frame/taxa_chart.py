@@ -152,7 +152,7 @@ def _draw(name: str, rows: pd.DataFrame, panels: list[_Panel], kinds: dict[str, 
     width = (1 + _GAP) / len(panels) - _GAP
     marks, ticks, titles = [], [], []
     for number, panel in enumerate(panels):
-        start, with_q = number * (width + _GAP), "q" in panel.marks and panel.marks["q"].any()
+        start, with_q = number * (width + _GAP), "q" in panel.marks and any(panel.marks["q"])
         span = width - _Q_WIDTH * with_q
         places = panel.marks.columns.intersection(["low", "first", "middle", "third", "high"])
         marks.append(panel.marks.assign(**(start + span * panel.marks[places]), end=start + width))
