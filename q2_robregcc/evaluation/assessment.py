@@ -4,14 +4,14 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from q2_robregcc._version import __version__
 from q2_robregcc.evaluation.arrangements import units_needed
+from q2_robregcc.evaluation.chance import against_chance
 from q2_robregcc.evaluation.confounding import find_suspects, gain_again, metadata_columns, run_checks
 from q2_robregcc.evaluation.constants import ASSESSING
-from q2_robregcc.evaluation.gain import against_nothing, bounded_errors, error_ratio, measure_gain
+from q2_robregcc.evaluation.gain import against_nothing, measure_gain
 from q2_robregcc.evaluation.held_out import Splitter, cross_validate
 from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.evaluation.sizes import accuracy_by_size
@@ -22,9 +22,8 @@ from q2_robregcc.families.settings import Settings, check_count, check_size
 from q2_robregcc.records.columns import COHORT
 from q2_robregcc.records.model import Assessment
 from q2_robregcc.records.telling import check_cautions, check_notice, noteworthy, too_few_notice
-from q2_robregcc.records.verdict import UNITS_NEEDED, looks_real
+from q2_robregcc.records.verdict import TESTED_RATIO, UNITS_NEEDED, looks_real
 from q2_robregcc.runtime import NOT_CONVERGED, one_blas_thread, progress_bar
-from q2_robregcc.stats.sequential import sequential_test
 from q2_robregcc.study import Study
 from q2_robregcc.study.designs import with_levels
 
@@ -65,24 +64,16 @@ def assess_study(
     splits, needed = splitter.splits(study), units_needed(study)
 
     single = replace(settings, n_jobs=1, verbose=False, brief=True)
-    expected = (len(splits) + 2) * (int(splits[0].max()) + 1) + effort.permutations
+    expected = (len(splits) + 2) * (int(splits[0].max()) + 1)
     with progress_bar(expected + effort.resamples, "Assessing", settings.verbose) as bar:
         tasks = Tasks(settings.n_jobs, bar)
         held_out = cross_validate(family, study, single, splits, tasks)
         (plain,) = cross_validate(family, study, single.non_robust(), splits[:1], tasks)
         gain, sizes = measure_gain(study, held_out), accuracy_by_size(family, study, single, splits[0], tasks)
-        # A permutation gets one split and the study the mean of several, so the null errs on the wide side.
-        null_ratio = partial(_null_ratio, family, study, single, splits)
-        significance, null = sequential_test(
-            partial(tasks.map, null_ratio),
-            1 - gain.value,
-            0 if needed else effort.permutations,
-            ASSESSING.enough,
-            tasks.workers,
-        )
-        bar.update(expected - tasks.done)
+        permutations, seed = 0 if needed else effort.permutations, [settings.random_state, _PERMUTATIONS]
+        chance = against_chance(family, study, single, permutations, seed, tasks)
         checks = against_nothing(study, held_out, gain)
-        if not needed and looks_real(gain, significance, effort.permutations):
+        if not needed and looks_real(gain, chance.p_value, effort.permutations):
             suspects, measure = (
                 find_suspects(study, single, other_columns),
                 partial(gain_again, family, single, splitter, tasks),
@@ -112,6 +103,8 @@ def assess_study(
     }
     if study.sampling.cohort is not None:
         details[COHORT] = study.sampling.cohort
+    if permutations:
+        details[TESTED_RATIO] = chance.ratio
     if needed:
         details[UNITS_NEEDED] = [study.sampling.count, needed]
     if len(study.levels) > 1:
@@ -123,8 +116,8 @@ def assess_study(
         subject=study.sampling.subject,
         covariates=tuple(study.covariate_coding.columns),
         **numbers,
-        p_value=significance,
-        null_ratios=tuple(null.tolist()),
+        p_value=chance.p_value,
+        null_ratios=tuple(chance.null_ratios.tolist()),
         samples=samples.set_axis(list(study.all_sample_ids)),
         features=feature_stability(ranked, coefficients, resamples),
         notices=notices + routine,
@@ -133,13 +126,3 @@ def assess_study(
         tables={"sizes": sizes},
     )
     return assessment, notices
-
-
-def _null_ratio(
-    family: Family, study: Study, settings: Settings, splits: list[np.ndarray], number: int
-) -> float:
-    random = np.random.default_rng([settings.random_state, _PERMUTATIONS, number])
-    with one_blas_thread():
-        shuffled = replace(study, outcome=family.null(study).permuted(random)).stratified()
-    (held_out,) = cross_validate(family, shuffled, settings, [splits[number % len(splits)]])
-    return error_ratio(bounded_errors(shuffled, held_out))

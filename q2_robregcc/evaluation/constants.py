@@ -9,6 +9,8 @@ class Assessing:
 
     splits: int = 5  # of the samples into outer folds
     enough: int = 10  # once this many permutations do as well as the real outcome, the answer is plain
+    chance_folds: int = 10  # of the permutation test,
+    fold_size: int = 300  # or as many as keep them to this size, since a fold costs its cube
     share: float = 0.8  # of the subjects, in a resample
 
 
@@ -27,16 +29,22 @@ class Checks:
 
 
 @dataclass(frozen=True)
+class StandIns:
+    """benchmarks.ranks and benchmarks.permutation"""
+
+    ridges: tuple[float, float, int] = (30, 0.03, 10)  # a geometric series, × a sample's squared length
+    # Boosting's steps, their size, and the steps between looks: to choose a rank, and to test.
+    careful: tuple[int, float, int] = (120, 0.25, 4)
+    brisk: tuple[int, float, int] = (21, 0.5, 2)
+
+
+@dataclass(frozen=True)
 class Ranks:
     """benchmarks.ranks"""
 
     folds: int = 10
     most_samples: int = 1000  # the ridge's cost grows with the cube of their number
-    ridges: tuple[float, float, int] = (30, 0.03, 10)  # a geometric series, × a sample's squared length
-    steps: int = 120  # of boosting,
-    step_size: float = 0.25
-    look_every: int = 4
-    patience: int = 4  # looks without a new low, after which it stops
+    patience: int = 4  # looks at boosting without a new low, after which it stops
     margin: float = 0.5  # standard errors by which a rank must beat the features; set on planted signals
 
 
@@ -64,4 +72,5 @@ class Screen:
     pursued: int = 6  # features; set on planted signals
 
 
-ASSESSING, CHECKS, RANKS, FAMILIAR, SCREEN = Assessing(), Checks(), Ranks(), Familiar(), Screen()
+ASSESSING, CHECKS, STAND_INS = Assessing(), Checks(), StandIns()
+RANKS, FAMILIAR, SCREEN = Ranks(), Familiar(), Screen()

@@ -1,15 +1,15 @@
 """The choice of a taxonomic rank, by held-out error.
 
-A whole fit at every rank would make an assessment several times as long. Two quick stand-ins are
-cross-validated instead, ridge regression for a signal that is spread out and boosting for one in a few taxa.
-They need only a numeric response, so they serve every family.
+A whole fit at every rank would make an assessment several times as long, so the stand-ins choose.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from q2_robregcc.evaluation.constants import RANKS
+from q2_robregcc.evaluation.stand_ins import beyond_covariates, boosting, ridge
 from q2_robregcc.families.base import prepare
 from q2_robregcc.families.settings import Settings
 from q2_robregcc.runtime import one_blas_thread
@@ -60,62 +60,28 @@ def _held_out_errors(study: Study, settings: Settings) -> dict[str | None, np.nd
             design = prepare(study.at_rank(rank), settings)[1]
         except (ValueError, MemoryError):
             continue  # Too few of its taxa are common enough, or too many for the memory.
-        free = design.free / np.sqrt(design.n)
-        features = design.features.T - free.T @ (free @ design.features.T)
-        left = response - free.T @ (free @ response)
-        losses = (_best(_ridge(features, left, folds)) + _best(_boosting(features, left, folds))) / 2
+        features, left = beyond_covariates(design, design.features.T), beyond_covariates(design, response)
+        arguments = features, left[:, None], folds
+        losses = (_best(ridge(*arguments)) + _best(_while_useful(boosting(*arguments)))) / 2
         errors[rank] = np.bincount(study.sampling.units, losses)
     return errors
 
 
 def _losses(residuals: np.ndarray) -> np.ndarray:
     """Absolute errors resist outliers, but among several indicators they would reward overconfidence."""
-    return np.abs(residuals[..., 0]) if residuals.shape[-1] == 1 else np.square(residuals).sum(axis=-1)
+    residuals = residuals[:, 0]
+    return np.abs(residuals[:, 0]) if residuals.shape[1] == 1 else np.square(residuals).sum(axis=1)
 
 
-def _best(residuals: np.ndarray) -> np.ndarray:
-    """From steps × samples × responses, each sample's loss at the step where their sum is least."""
-    losses = _losses(residuals)
-    return losses[losses.sum(axis=1).argmin()]
+def _best(steps: Iterable[np.ndarray]) -> np.ndarray:
+    """Each sample's loss at the step where their sum is least."""
+    return min(map(_losses, steps), key=np.sum)
 
 
-def _ridge(features: np.ndarray, response: np.ndarray, folds: np.ndarray) -> np.ndarray:
-    """Held-out residuals at each strength, from one decomposition: (I − H_ff)⁻¹ r_f for each fold f."""
-    samples, width = features.shape
-    if width < samples:
-        variances, vectors = np.linalg.eigh(features.T @ features)
-        scores = features @ vectors
-    else:
-        variances, vectors = np.linalg.eigh(features @ features.T)
-        scores = vectors * np.sqrt(np.maximum(variances, 0))
-    shrinkage = 1 / (variances + np.geomspace(*RANKS.ridges)[:, None] * max(variances.sum() / samples, 1e-12))
-    residuals = response - scores @ (shrinkage[:, :, None] * (scores.T @ response))
-    for fold in range(folds.max() + 1):
-        own = scores[folds == fold]
-        hats = (own * shrinkage[:, None, :]) @ own.T + 1 / samples
-        residuals[:, folds == fold] = np.linalg.solve(np.eye(len(own)) - hats, residuals[:, folds == fold])
-    return residuals
-
-
-def _boosting(features: np.ndarray, response: np.ndarray, folds: np.ndarray) -> np.ndarray:
-    """Held-out residuals as small steps are taken along the most useful feature, in all folds at once."""
-    each, rows = np.arange(folds.max() + 1), np.arange(folds.size)
-    training = (folds != each[:, None]).astype(float)
-    sizes = training.sum(axis=1, keepdims=True)
-    means = training @ features / sizes
-    lengths = np.maximum(training @ features**2 - sizes * means**2, 1e-9)
-    # Halfway between the features as they are and standardised.
-    preference, columns = lengths**-0.5, np.ascontiguousarray(features.T)
-    residuals = response.T[:, None, :] - (training @ response / sizes).T[:, :, None]  # responses × folds × n
-    seen, losses = [], []
-    for step in range(RANKS.steps):
-        if step % RANKS.look_every == 0:
-            seen.append(residuals[:, folds, rows].T)
-            losses.append(_losses(seen[-1]).sum())
-            if np.argmin(losses) + RANKS.patience < len(losses):
-                break
-        slopes = (residuals * training) @ features
-        chosen = (np.square(slopes).sum(axis=0) * preference).argmax(axis=1)
-        steps = RANKS.step_size * slopes[:, each, chosen] / lengths[each, chosen]
-        residuals = residuals - steps[:, :, None] * (columns[chosen] - means[each, chosen, None])
-    return np.array(seen)
+def _while_useful(steps: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    losses = []
+    for residuals in steps:
+        yield residuals
+        losses.append(_losses(residuals).sum())
+        if np.argmin(losses) + RANKS.patience < len(losses):
+            return

@@ -13,7 +13,6 @@ class Tasks:
     def __init__(self, n_jobs: int, bar: tqdm):
         self._n_jobs, self._bar = n_jobs if n_jobs > 1 else None, bar
         self.workers = effective_n_jobs(self._n_jobs)
-        self.done = 0
 
     def expect(self, more: int) -> None:
         """Lengthen the progress bar for work that was not foreseen."""
@@ -23,7 +22,6 @@ class Tasks:
         results = []
         for result in self._run(function, arguments):
             results.append(result)
-            self.done += 1
             self._bar.update()
         return results
 

@@ -93,6 +93,10 @@ class Null(ABC):
     def residuals(self) -> np.ndarray:
         """What it leaves of the outcome: a value, or a row of them, per sample."""
 
+    def scores(self) -> np.ndarray:
+        """Samples × columns: the residuals, on a scale where no outlier can decide a test."""
+        return self.residuals().reshape(self.study.size, -1)
+
     @abstractmethod
     def permuted(self, random: np.random.Generator) -> Outcome:
         """An outcome that keeps its ties to the covariates and the design, but has none to the microbiome."""

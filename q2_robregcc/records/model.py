@@ -14,7 +14,16 @@ import pandas as pd
 
 from q2_robregcc.records.columns import TUNED_SETTINGS
 from q2_robregcc.records.layouts import layout
-from q2_robregcc.records.verdict import LEVEL, UNITS_NEEDED, UNTESTED, Check, Gain, decide, is_tested
+from q2_robregcc.records.verdict import (
+    LEVEL,
+    TESTED_RATIO,
+    UNITS_NEEDED,
+    UNTESTED,
+    Check,
+    Gain,
+    decide,
+    is_tested,
+)
 from q2_robregcc.study import CovariateCoding, TableCoding
 
 # How a model's penalty was chosen.
@@ -162,7 +171,8 @@ class Assessment:
     p_value
         Of the permutation test; NaN when no permutation was asked for.
     null_ratios
-        1 − ``gain`` for each permutation that was run; the test may stop early.
+        The held-out error ÷ the baseline's for each permutation that was run; the test may stop early. They
+        are compared with ``tested_ratio``.
     samples
         A row per sample of the table, by ID, NaN for those left out: ``observed``, ``prediction``,
         ``baseline``, ``nonrobust`` (all held out), ``fold``, ``outlier_frequency``.
@@ -218,6 +228,11 @@ class Assessment:
             return Gain(**self.details["gain"])
         plain = 1 - self.error / self.baseline_error if self.baseline_error > 0 else 0.0
         return Gain(plain, np.nan, np.nan, plain)
+
+    @property
+    def tested_ratio(self) -> float:
+        """The real outcome's counterpart of ``null_ratios``: the quick fits', or until 0.2.0, 1 − ``gain``."""
+        return float(self.details.get(TESTED_RATIO, 1 - self.gain.value))
 
     @property
     def checks(self) -> tuple[Check, ...]:

@@ -21,6 +21,7 @@ COLUMN, LOOKALIKES, SAME_OUTCOME = "column", "lookalikes", "same-outcome"
 LEVELS, DEPTH, NOTHING, INSEPARABLE = "levels", "depth", "nothing", "inseparable"
 
 UNITS_NEEDED = "units_needed"  # in the details of an assessment whose design no test can pass
+TESTED_RATIO = "tested_ratio"  # there too: what the null ratios are compared with, if it is not 1 − the gain
 
 LEVEL = 0.05
 SLIGHT_GAIN = 0.05

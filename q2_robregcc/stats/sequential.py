@@ -10,18 +10,16 @@ def sequential_test(
     observed: float,
     most: int,
     enough: int,
-    workers: int = 1,
+    batch: int = 1,
 ) -> tuple[float, np.ndarray]:
     """The p-value, and the null statistics that it counts. A smaller statistic is a better one.
 
     ``draw`` gives the statistics of the permutations with these numbers. The test ends at the one that makes
-    ``enough`` as good as the ``observed``, however many a batch for so many ``workers`` ran past it.
+    ``enough`` as good as the ``observed``, however many a ``batch`` ran past it.
     """
     null, as_good = np.empty(0), np.empty(0, int)
     while null.size < most and (needed := enough - as_good.size) > 0:
-        # Workers idle at the end of each batch, so theirs is half of what the rate so far would still take.
-        likely = needed * (null.size + 1) // (as_good.size + 1) // 2 if workers > 1 else 0
-        null = np.r_[null, draw(range(null.size, min(null.size + max(needed, workers, likely), most)))]
+        null = np.r_[null, draw(range(null.size, min(null.size + max(needed, batch), most)))]
         as_good = np.flatnonzero(null <= observed + 1e-9 * abs(observed))
     if as_good.size >= enough:
         null = null[: as_good[enough - 1] + 1]

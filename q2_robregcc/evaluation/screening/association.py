@@ -9,8 +9,6 @@ and at what a few features explain when taken one after another (matching pursui
 from functools import cache, partial
 
 import numpy as np
-from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from q2_robregcc.evaluation.constants import SCREEN
 from q2_robregcc.families.base import Null
@@ -24,10 +22,7 @@ _NARROW = 4  # features per sample, up to which their correlations are worth the
 
 def association_p_value(design: Design, null: Null, most: int, seed: list[int]) -> float:
     """From at most ``most`` permutations of the null model's residuals."""
-    unexplained, study = null.residuals(), null.study
-    # Rounding makes ties of what differs by rounding error, on a scale that no huge value can set.
-    typical = np.quantile(np.abs(unexplained), 0.75) or np.ptp(unexplained)
-    scores = ndtri((rankdata(np.round(unexplained / typical, 12)) - 0.5) / design.n)
+    scores, study = null.scores()[:, 0], null.study
     scores = (scores - scores.mean()).astype(np.float32)
     free = design.free / np.sqrt(design.n)
     features = design.features - (design.features @ free.T) @ free

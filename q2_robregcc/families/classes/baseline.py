@@ -56,6 +56,11 @@ class LogisticNull(Null):
     def residuals(self) -> np.ndarray:
         return self.study.outcome.response - self.predict(self.study)
 
+    def scores(self) -> np.ndarray:
+        """Of two classes, one column says all."""
+        residuals = self.residuals()
+        return residuals[:, 1:] if residuals.shape[1] == 2 else residuals
+
     def permuted(self, random: np.random.Generator) -> Outcome:
         """Labels that are as plausible as the real ones, given the covariates."""
         study, odds = self.study, []

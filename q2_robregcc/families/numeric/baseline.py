@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from q2_robregcc.arrays import median
 from q2_robregcc.families.base import Null
@@ -59,6 +61,11 @@ def median_regression(outcome: np.ndarray, covariates: np.ndarray, new_covariate
     return centre + new @ solution
 
 
+def normal_scores(values: np.ndarray) -> np.ndarray:
+    """The normal quantile of each value's rank. Ties share their mean rank."""
+    return ndtri((rankdata(values) - 0.5) / values.size)
+
+
 class MedianNull(Null):
     def predict(self, study: Study) -> np.ndarray:
         known = self.study.covariates
@@ -67,6 +74,12 @@ class MedianNull(Null):
 
     def residuals(self) -> np.ndarray:
         return self.study.outcome.values - self.predict(self.study)
+
+    def scores(self) -> np.ndarray:
+        """Rounding makes ties of what differs by rounding error, on a scale that no huge value can set."""
+        unexplained = self.residuals()
+        typical = np.quantile(np.abs(unexplained), 0.75) or np.ptp(unexplained) or 1.0
+        return normal_scores(np.round(unexplained / typical, 12))[:, None]
 
     def permuted(self, random: np.random.Generator) -> Outcome:
         """What the covariates leave unexplained is shuffled (Freedman and Lane)."""

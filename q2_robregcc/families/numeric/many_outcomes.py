@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import ndtri
-from scipy.stats import rankdata
 
+from q2_robregcc.families.numeric.baseline import normal_scores
 from q2_robregcc.families.numeric.outcome import Measurements
 from q2_robregcc.families.numeric.reading import NumberReader
 from q2_robregcc.records.screening import LOG, NONE, RANK, mostly_tied
@@ -194,11 +193,6 @@ def choose_transform(values: np.ndarray) -> str:
 def _floored(values: np.ndarray) -> np.ndarray:
     """Zero for the negative values, if all of them are slight."""
     return np.maximum(values, 0) if -values.min() < _SLIGHT * np.quantile(values, 0.75) else values
-
-
-def normal_scores(values: np.ndarray) -> np.ndarray:
-    """The normal quantile of each value's rank. Ties share their mean rank."""
-    return ndtri((rankdata(values) - 0.5) / values.size)
 
 
 def _logs(values: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ def permutation_chart(assessment: Assessment) -> alt.LayerChart:
     -------
     altair.LayerChart
     """
-    ratio = 1 - assessment.gain.value
+    ratio = assessment.tested_ratio
     null = np.array(assessment.null_ratios)
     null = null[np.isfinite(null)]
     low, high = min([*null, ratio, 1.0]), max([*null, ratio, 1.0])
@@ -33,7 +33,7 @@ def permutation_chart(assessment: Assessment) -> alt.LayerChart:
     )
     x = alt.X(
         "start:Q",
-        axis=alt.Axis(title="1 − gain over the baseline (lower is better)", grid=False),
+        axis=alt.Axis(title="Held-out error ÷ the baseline’s (lower is better)", grid=False),
         scale=alt.Scale(zero=False, nice=False, padding=36),
     )
     ticks = min(int(counts.max(initial=1)), 6)

@@ -51,7 +51,7 @@ def prediction_finding(model: Model, assessment: Assessment | None) -> Finding:
 
 
 def ticks(assessment: Assessment | None) -> list[Tick]:
-    """The permutation test with the gain that it tests, and then each check."""
+    """The gain with the permutation test, and then each check."""
     if assessment is None or is_confounded(assessment) or "splits" not in assessment.details:
         return []
     gain = assessment.gain
