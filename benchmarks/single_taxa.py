@@ -50,7 +50,8 @@ def spiked_result(table: str, form: str, seed: int) -> dict:
 def share_of_a_fit(estimator, table: pd.DataFrame, outcome) -> float:
     family, settings = estimator._family, estimator._family.settings.read(estimator.get_params())
     study = family.read(table, outcome, None, None, **settings.reading)
-    fit, model, times = family.fit(study, settings), estimator.fit(table, outcome).to_model(), []
+    fit, times = family.fit(study, settings), []
+    model = family.record(study, fit, settings.stored(estimator.get_params()))
     for _ in range(5):
         start = time.process_time()
         estimator.fit(table, outcome)

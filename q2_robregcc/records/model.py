@@ -231,7 +231,7 @@ class Assessment:
 
     @property
     def tested_ratio(self) -> float:
-        """The real outcome's counterpart of ``null_ratios``: the quick fits', or until 0.2.0, 1 − ``gain``."""
+        """The real outcome's counterpart of ``null_ratios``: the quick fits', or in 0.2.0, 1 − ``gain``."""
         return float(self.details.get(TESTED_RATIO, 1 - self.gain.value))
 
     @property

@@ -107,8 +107,9 @@ def _lower_tail(margins: np.ndarray) -> np.ndarray:
 
 def _tail(margins: np.ndarray, rest: np.ndarray) -> np.ndarray:
     """The chance of a lower margin, given the sorted ``rest``. Its lower half gives the spread, for skew."""
-    centre, half = np.median(rest), rest.size // 2
-    spread = np.sqrt(np.mean((rest[:half] - centre) ** 2) * (1 + 1 / half))
+    half = rest.size // 2
+    centre = (rest[half] + rest[~half]) / 2
+    spread = np.sqrt((rest[:half] - centre) @ (rest[:half] - centre) / half * (1 + 1 / half))
     return stdtr(
         min(CONSTANTS.freedom * half, CONSTANTS.most_freedom), (margins - centre) / max(spread, 1e-9)
     )
