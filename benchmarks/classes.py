@@ -183,7 +183,7 @@ def shuffled_p_value(design: str, seed: int) -> float:
         covariates = logs[:, :1] - logs[:, 1:2] + random.standard_normal((48, 1))
         labels = random.random(48) < expit(covariates[:, 0])
     model = RobustLogContrastClassifier(folds=5, mixing=0.03, random_state=seed)
-    return assess(model, np.exp(logs), labels, covariates, subjects, 19, 0, 3).p_value
+    return assess(model, np.exp(logs), labels, covariates, subjects, 99, 0, 3).p_value
 
 
 def main() -> None:

@@ -81,7 +81,7 @@ def without_effect(design: str, kind: str, permute: bool, seed: int) -> dict:
         "either": alone | beside,
     }
     if permute:
-        result = assess(model, counts, outcome, **given, permutations=19, resamples=0, outer_folds=3)
+        result = assess(model, counts, outcome, **given, resamples=0, outer_folds=3)
         found |= {"p ≤ 0.05": result.p_value <= 0.05, "predicts": result.verdict == "predicts"}
     return found
 

@@ -148,8 +148,7 @@ def assessed(study: Study, seed: int, permutations: int) -> Assessment:
 
 
 def sound_verdict(kind: str, number: int, seed: int) -> str:
-    """Nineteen permutations can just reach p = 0.05."""
-    return assessed(sound(kind, number, np.random.default_rng(seed)), seed, 19).verdict
+    return assessed(sound(kind, number, np.random.default_rng(seed)), seed, 99).verdict
 
 
 def trap_verdict(trap: Callable, as_classes: bool, number: int, seed: int) -> tuple[str, bool]:
