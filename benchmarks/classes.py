@@ -60,6 +60,7 @@ def fold_area(name: str, flip: bool, contender: str, fold: int, seed: int) -> fl
     given = flipped(counts[~test], labels[~test]) if flip else labels[~test]
     model, table = {
         "ours": (RobustLogContrastClassifier(random_state=seed), counts),
+        "curves": (RobustLogContrastClassifier(random_state=seed, shape="curves"), counts),
         "forest": (
             RandomForestClassifier(500, random_state=seed),
             counts / counts.sum(axis=1, keepdims=True),
@@ -68,19 +69,19 @@ def fold_area(name: str, flip: bool, contender: str, fold: int, seed: int) -> fl
     return roc_auc_score(labels[test], model.fit(table[~test], given).predict_proba(table[test])[:, 1])
 
 
-def areas(seed: int, jobs: int) -> None:
+def areas(contenders: tuple[str, ...], seed: int, jobs: int) -> pd.DataFrame:
     tasks = [
         (name, flip, contender, fold, seed)
         for name in DISEASES
         for flip in (False, True)
-        for contender in ("ours", "forest")
+        for contender in contenders
         for fold in range(5)
     ]
     found = pd.DataFrame(tasks, columns=["study", "flipped", "contender", "fold", "seed"])
     found["auc"] = in_parallel(fold_area, tasks, jobs)
     table = found.pivot_table("auc", "study", ["flipped", "contender"])
     table.loc["mean"] = table.mean()
-    show("Held-out AUC (targets for our mean: ≥ 0.83, and ≥ 0.74 with flipped labels)", table, 4)
+    return table
 
 
 def real_flags() -> None:
@@ -189,7 +190,8 @@ def shuffled_p_value(design: str, seed: int) -> float:
 def main() -> None:
     given = options(__doc__, 50)
     warnings.simplefilter("ignore")
-    areas(given.seed, given.jobs)
+    table = areas(("ours", "forest"), given.seed, given.jobs)
+    show("Held-out AUC (targets for our mean: ≥ 0.83, and ≥ 0.74 with flipped labels)", table, 4)
     real_flags()
     with threadpool_limits(1):
         flags_and_times()

@@ -1,6 +1,8 @@
 """What the benchmarks share: options, the peers, and tables."""
 
 import argparse
+import time
+import tracemalloc
 import warnings
 from collections.abc import Callable, Iterable
 
@@ -9,6 +11,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from sklearn.linear_model import LassoCV
 from sklearn.model_selection import KFold
+from threadpoolctl import threadpool_limits
 
 
 def options(description: str, replicates: int, **switches: str) -> argparse.Namespace:
@@ -44,3 +47,30 @@ def lasso_cv() -> LassoCV:
 
 def show(title: str, table: pd.DataFrame | pd.Series, digits: int = 2) -> None:
     print(f"\n{title}\n{table.round(digits).to_string()}", flush=True)
+
+
+def parts_of(description: str, replicates: int, *parts: Callable[[argparse.Namespace], None]) -> None:
+    """Run a benchmark's parts: those whose names are given as flags, or else all."""
+    given = options(description, replicates, **{part.__name__: "only this part" for part in parts})
+    warnings.simplefilter("ignore")
+    for part in [part for part in parts if getattr(given, part.__name__)] or parts:
+        part(given)
+
+
+def processor_times(*works: Callable[[], object], turns: int = 3) -> np.ndarray:
+    """The median of each on one thread. They take turns, so that a slow spell falls on all alike."""
+    times = []
+    with threadpool_limits(1):
+        for work in works * turns:
+            start = time.process_time()
+            work()
+            times.append(time.process_time() - start)
+    return np.median(np.reshape(times, (turns, -1)), axis=0)
+
+
+def peak_memory(work: Callable[[], object]) -> int:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak

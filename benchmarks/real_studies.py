@@ -11,7 +11,12 @@ from q2_robregcc import RobustLogContrastCV
 
 
 def held_out_errors(
-    counts: np.ndarray, outcome: np.ndarray, swapped: bool, seed: int, noise: str = "auto"
+    counts: np.ndarray,
+    outcome: np.ndarray,
+    swapped: bool,
+    seed: int,
+    noise: str = "auto",
+    shape: str = "linear",
 ) -> np.ndarray:
     """Ours and LassoCV's mean absolute error, with sample i in fold i mod 5."""
     ratios, predictions = centred_log_ratios(counts), np.empty((2, outcome.size))
@@ -19,7 +24,7 @@ def held_out_errors(
         test = np.arange(outcome.size) % 5 == fold
         labels = swap_extremes(outcome[~test], round(0.05 * np.sum(~test)) if swapped else 0)
         predictions[0, test] = (
-            RobustLogContrastCV(random_state=seed, noise=noise)
+            RobustLogContrastCV(random_state=seed, noise=noise, shape=shape)
             .fit(counts[~test], labels)
             .predict(counts[test])
         )

@@ -1,7 +1,6 @@
 """Pairs and cohorts: agreement with exact fits, level and power, real studies, cost, and `validate`."""
 
-import time
-import tracemalloc
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,13 +9,13 @@ from sklearn.metrics import roc_auc_score
 from statsmodels.discrete.conditional_models import ConditionalLogit
 
 from benchmarks.designs import within
-from benchmarks.harness import in_parallel, options, seed_of, show
+from benchmarks.harness import in_parallel, options, peak_memory, processor_times, seed_of, show
 from benchmarks.studies import widespread, with_metadata
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, assess, validate
 from q2_robregcc.families.base import prepare
 from q2_robregcc.families.classes.loss import LogisticLoss
 from q2_robregcc.screening import RATE
-from q2_robregcc.solver.proximal import ElasticNet
+from q2_robregcc.solver.proximal import ElasticNet, null_fits
 
 KINDS = {"numbers": RobustLogContrastCV, "classes": RobustLogContrastClassifier}
 
@@ -41,7 +40,9 @@ def conditional_ratio(size: int) -> dict:
     design = prepare(study, settings)[1]
     solver = ElasticNet(design.features, design.groups, design.free)
     loss = LogisticLoss.weighted(study.outcome.response.T, np.ones((1, study.size)))
-    ours = solver.solve(loss, 0, 0, solver.null(loss, 1, 1, 1e-6), 1e-9).coefficients[0, 0, :3]
+    ours = solver.solve(loss, 0, 0, null_fits(loss, design.free, design.p, (1, 1), 1e-6), 1e-9).coefficients[
+        0, 0, :3
+    ]
     ratios = np.log(counts[:, :3] / counts[:, 3:])
     exact = ConditionalLogit(outcomes["classes"], ratios, groups=groups).fit(method="newton", disp=0).params
     return {"size": size, "ratio": ours @ exact / (exact @ exact), "largest gap": np.abs(ours - exact).max()}
@@ -96,14 +97,8 @@ def real(name: str, outcome: str, column: str) -> float:
 
 def cost(kind: str, subjects: int) -> np.ndarray:
     counts, outcomes, groups = followed(subjects, 3, 100, 1.0, np.random.default_rng(0))
-    model, start = KINDS[kind](within=True), time.process_time()
-    model.fit(counts, outcomes[kind], groups=groups)
-    seconds = time.process_time() - start
-    tracemalloc.start()
-    model.fit(counts, outcomes[kind], groups=groups)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return np.array([seconds, peak])
+    work = partial(KINDS[kind](within=True).fit, counts, outcomes[kind], groups=groups)
+    return np.array([*processor_times(work, turns=1), peak_memory(work)])
 
 
 def covers(size: int, seed: int) -> float:

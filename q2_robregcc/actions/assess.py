@@ -48,6 +48,7 @@ def assess(
     max_features: int = None,
     within: bool = False,
     cohort: str = None,
+    shape: str = "linear",
 ) -> Assessment:
     arguments = dict(locals())
     if outcome_type == "numeric" or (outcome_type == "auto" and not names_classes(arguments)):

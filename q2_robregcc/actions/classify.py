@@ -36,6 +36,7 @@ def robust_classify(
     max_features: int = None,
     within: bool = False,
     cohort: str = None,
+    shape: str = "linear",
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
     return run_fit("RobustLogContrastClassifier", locals())
 
@@ -71,5 +72,6 @@ def classify(  # type: ignore[no-untyped-def]
     max_features=None,
     within=False,
     cohort=None,
+    shape="linear",
 ):
     return run_pipeline("robust_classify", "classes", **locals())

@@ -66,6 +66,7 @@ def robust_cv(
     max_features: int = None,
     within: bool = False,
     cohort: str = None,
+    shape: str = "linear",
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
     return run_fit("RobustLogContrastCV", locals())
 

@@ -23,7 +23,8 @@ FIT_OUTPUTS: Declared = {
     "coefficients": (
         FeatureData[Differential],
         "Each feature's effect on the outcome, per natural-log unit of relative abundance. Quote 'debiased', "
-        "with its 95% interval and q-value. 'coefficient' is what the model predicts with.",
+        "with its 95% interval and q-value. 'coefficient' is what the model predicts with or, for curves, "
+        "each one's SD.",
     ),
     "residuals": (
         SampleData[RobustResiduals],
@@ -36,7 +37,7 @@ CLASS_OUTPUTS: Declared = {
         FeatureData[Differential],
         "Each feature's effect on the log odds against the reference class, per natural-log unit of relative "
         "abundance. Quote 'debiased', with its 95% interval and q-value. 'coefficient' is what the model "
-        "predicts with.",
+        "predicts with or, for curves, each one's SD.",
     ),
     "labels": (
         SampleData[RobustLabels],

@@ -27,6 +27,7 @@ from q2_robregcc.artifacts.types import (
     RobRegCCModel,
     RobRegCCScreening,
 )
+from q2_robregcc.records.curves import SHAPES
 from q2_robregcc.records.screening import TRANSFORMS
 from q2_robregcc.study.prediction.missing import MISSING_CHOICES
 from q2_robregcc.study.taxonomy.ranks import RANK_CHOICES
@@ -166,6 +167,12 @@ CROSS_VALIDATION: Declared = {
         Str,
         "The metadata column of studies, centres or runs. Samples are compared within each, and the "
         "assessment leaves out each in turn, to show how the model does in a new one.",
+    ),
+    "shape": (
+        Str % Choices(*SHAPES),
+        "'linear' is the log-contrast. 'curves' gives each taxon a curve over its share of the sample, so it "
+        "can matter only when present, or above some share. That often predicts better, but depends on "
+        "sequencing depth and on which other taxa the table holds.",
     ),
     "folds": (
         Int % Range(2, None),

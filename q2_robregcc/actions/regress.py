@@ -35,5 +35,6 @@ def regress(  # type: ignore[no-untyped-def]
     max_features=None,
     within=False,
     cohort=None,
+    shape="linear",
 ):
     return run_pipeline("robust_cv", "auto", **locals())

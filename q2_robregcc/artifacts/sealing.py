@@ -18,7 +18,9 @@ import numpy as np
 from .migrations import migrate
 from .tsv import StoredFileError
 
-FORMAT_VERSION = 2
+# Format 3 is format 2 with curves, which a reader of format 2 would take for a log-contrast. All else is
+# still written as format 2.
+FORMAT_VERSION, WITHOUT_CURVES = 3, 2
 CHECKSUMS = "checksums.sha256"
 TABLE_FILE = r"[\w-]+\.tsv"
 
@@ -28,7 +30,7 @@ _REMEDY = "Use an untouched copy, or run the analysis again."
 def seal(folder: Path, header_file: str, header: dict[str, Any]) -> None:
     """Write the header, then the checksums of it and of the tables that it lists under ``columns``."""
     text = json.dumps(
-        {"format_version": FORMAT_VERSION, **header},
+        {"format_version": WITHOUT_CURVES, **header},
         indent=2,
         allow_nan=False,
         default=_plain,

@@ -16,11 +16,12 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.records.columns import BOOLEAN, FLOAT, INTEGER, TEXT, Columns, floats
+from q2_robregcc.records.curves import CURVES, has_curves, stored_curves
 from q2_robregcc.records.layouts import layout
 from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED, Assessment, Model, SolutionPath
 from q2_robregcc.study import CovariateCoding, TableCoding
 
-from .sealing import seal, unseal
+from .sealing import FORMAT_VERSION, seal, unseal
 from .tsv import StoredFileError, column_types, read_tsv, write_tsv
 
 MODEL_HEADER, ASSESSMENT_HEADER = "model.json", "assessment.json"
@@ -120,11 +121,20 @@ def _check_model(model: Model) -> None:
         ),
         "the chosen step is not on the path": model.path.chosen not in model.path.steps.index,
         "the kind of tuning is unknown": model.tuning not in (CRITERION, CROSS_VALIDATION, FIXED),
+        "a curve is missing or malformed": has_curves(model) and not _has_sound_curves(model),
         "sample IDs are repeated": model.samples.index.has_duplicates,
     }
     for fault, found in faults.items():
         if found:
             raise StoredFileError(f"The model is inconsistent: {fault}.")
+
+
+def _has_sound_curves(model: Model) -> bool:
+    if CURVES not in model.tables or (curves := stored_curves(model)) is None:
+        return False
+    firsts, used = curves.shares == 0, np.flatnonzero(model.features["coefficient"])
+    rising = firsts | (curves.shares > np.roll(curves.shares, 1))
+    return np.array_equal(curves.columns[firsts], used) and rising.all() and np.isfinite(curves.effects).all()
 
 
 def write_assessment(assessment: Assessment, folder: Path) -> None:
@@ -170,6 +180,7 @@ def _write_shared(
     return {
         **{name: getattr(record, name) for name in _PLAIN},
         **own,
+        **({"format_version": FORMAT_VERSION} if has_curves(record) else {}),
         "defaulted": record.defaulted,
         "details": _to_json(record.details),
         "notices": record.notices,

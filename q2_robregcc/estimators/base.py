@@ -20,6 +20,7 @@ from q2_robregcc.evaluation.training_samples import with_training_marks
 from q2_robregcc.families.base import Family
 from q2_robregcc.families.settings import check_size
 from q2_robregcc.records.columns import COHORT
+from q2_robregcc.records.curves import CURVES, has_curves
 from q2_robregcc.records.layouts import layout
 from q2_robregcc.records.model import Model
 from q2_robregcc.runtime import one_blas_thread, warn
@@ -47,14 +48,21 @@ TUNED_PARAMETERS = """
     max_features : int or None
         Fit a signature: a model of at most so many features, whose coefficients sum to zero.
     within : bool
-        Compare only the samples of one subject (``groups``): each has a level of its own."""
+        Compare only the samples of one subject (``groups``): each has a level of its own.
+    shape : {"linear", "curves"}
+        A log-contrast, or a sum of one curve per taxon over its share of the sample."""
 TABLE_ATTRIBUTES = """
     rank_, taxa_
         The rank that was fitted, and its taxa's lineages. Attributes such as ``coef_`` then have an entry
         per taxon. Both are None for a fit on the features, which has an entry per column of X.
     marginal_effects_, marginal_pvalues_, marginal_qvalues_
         Each feature on its own, shaped as ``coef_pvalues_``. An effect is the natural-log fold change of the
-        feature, relative to the typical one: per SD of a number, or in a class against the reference."""
+        feature, relative to the typical one: per SD of a number, or in a class against the reference.
+    curves_
+        Under ``shape="curves"``, a DataFrame per taxon in the model, by ID: its ``effect`` at each ``share``.
+        A share of 0 is absence; between the others the curve is straight in log share, and beyond them flat.
+        With classes, an effect is on the log odds against the reference. ``coef_`` is then each curve's SD
+        over the training samples, with the sign of its trend. None for a log-contrast."""
 
 
 class LogContrastEstimator(BaseEstimator):
@@ -168,6 +176,15 @@ class LogContrastEstimator(BaseEstimator):
             raise ValueError(f"level must be between 0 and 1, such as 0.9 for 90%, not {level!r}.")
         linear = self._linear(X, covariates, taxonomy, missing_features)
         return self._family.predict(self._model, linear, level)
+
+    @property
+    def curves_(self) -> dict[str, pd.DataFrame] | None:
+        """Each taxon's curve, by its ID; None for a log-contrast."""
+        if not has_curves(model := self.to_model()):
+            return None
+        table = model.tables[CURVES]
+        knots, rows = table.drop(columns="feature"), table.groupby("feature", sort=False).indices
+        return {name: knots.iloc[own].reset_index(drop=True) for name, own in rows.items()}
 
     def to_model(self) -> Model:
         """The whole result, as tables by ID: the features, the samples and the path.

@@ -20,6 +20,7 @@ from q2_robregcc.families.classes.family import FAMILY
 from q2_robregcc.families.classes.loss import probabilities
 from q2_robregcc.families.classes.record import stored_predictor
 from q2_robregcc.records.classes import class_names, contrast_column
+from q2_robregcc.records.curves import stored_curves
 from q2_robregcc.records.model import CROSS_VALIDATION, Model
 from q2_robregcc.runtime import warn
 from q2_robregcc.study import Prediction, Predictor
@@ -113,6 +114,7 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         keep_table: bool = False,
         max_features: int | None = None,
         within: bool = False,
+        shape: str = "linear",
     ):
         self.folds = folds
         self.rule = rule
@@ -131,6 +133,7 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         self.keep_table = keep_table
         self.max_features = max_features
         self.within = within
+        self.shape = shape
 
     def predict_log_odds(
         self, X: Any, covariates: Any = None, taxonomy: Any = None, missing_features: str = "auto"
@@ -279,8 +282,12 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
             rows = rows[np.argsort(self._order)]
             return (rows[1:] - rows[:1]).T
 
-        parts = map(against_reference, (self.coef_, self.covariate_coef_, self.intercept_))
-        return Predictor(self._model.table_coding, *parts)
+        features, covariates, intercepts = map(
+            against_reference, (self.coef_, self.covariate_coef_, self.intercept_)
+        )
+        return Predictor(
+            self._model.table_coding, features, covariates, intercepts, stored_curves(self._model)
+        )
 
     def _adopt(self, model: Model, rows: np.ndarray, total: int, named: bool) -> None:
         super()._adopt(model, rows, total, named)

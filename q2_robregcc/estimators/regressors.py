@@ -17,6 +17,7 @@ from q2_robregcc.estimators.base import (
 from q2_robregcc.families.numeric.family import FAMILY
 from q2_robregcc.families.numeric.prediction_intervals import why_no_interval
 from q2_robregcc.families.numeric.record import stored_predictor
+from q2_robregcc.records.curves import stored_curves
 from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED, Model
 from q2_robregcc.records.refit_path import reported_strength
 from q2_robregcc.runtime import warn
@@ -127,7 +128,13 @@ class LogContrastRegressor(RegressorMixin, LogContrastEstimator):
 
     def _predictor(self) -> Predictor:
         coefficients, covariates = (np.asarray(each, float) for each in (self.coef_, self.covariate_coef_))
-        return Predictor(self._model.table_coding, coefficients, covariates, self.intercept_)
+        return Predictor(
+            self._model.table_coding,
+            coefficients,
+            covariates,
+            self.intercept_,
+            stored_curves(self._model, True),
+        )
 
     def _adopt(self, model: Model, rows: np.ndarray, total: int, named: bool) -> None:
         super()._adopt(model, rows, total, named)
@@ -243,6 +250,7 @@ class RobustLogContrastCV(LogContrastRegressor):
         keep_table: bool = False,
         max_features: int | None = None,
         within: bool = False,
+        shape: str = "linear",
     ):
         self.penalty = penalty
         self.folds = folds
@@ -264,3 +272,4 @@ class RobustLogContrastCV(LogContrastRegressor):
         self.keep_table = keep_table
         self.max_features = max_features
         self.within = within
+        self.shape = shape

@@ -6,6 +6,7 @@ from typing import Any
 from q2_robregcc.estimators.base import LogContrastEstimator
 from q2_robregcc.estimators.classifier import RobustLogContrastClassifier
 from q2_robregcc.estimators.regressors import RobustLogContrast, RobustLogContrastCV
+from q2_robregcc.records.curves import has_curves
 from q2_robregcc.records.model import FIXED, Model
 
 ESTIMATORS: tuple[type[LogContrastEstimator], ...] = (
@@ -47,6 +48,7 @@ def view_as(kind: type[LogContrastEstimator], model: Model) -> Any:
         raise ValueError(f"This model {reason}. View it as {type(own).__name__}.")
     special = {
         "is a signature (max_features)": model.final_fit == "signature",
+        "has curves (shape)": has_curves(model),
         "compares within subjects": model.settings["within"],
     }
     for reason in filter(special.get, special):

@@ -16,6 +16,7 @@ from q2_robregcc.evaluation.stand_ins import beyond_covariates, boosting, ridge
 from q2_robregcc.evaluation.tasks import Tasks
 from q2_robregcc.families.base import Family, prepare
 from q2_robregcc.families.settings import Settings
+from q2_robregcc.families.shapes import basis_of
 from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.stats.sequential import sequential_test
 from q2_robregcc.study import Study
@@ -66,12 +67,12 @@ def _ratios(family: Family, study: Study, settings: Settings, seed: list[int], n
         responses = np.stack([scores(number) for number in numbers], axis=1)
         for rank in study.levels:
             try:
-                design = prepare(study.at_rank(rank), settings)[1]
+                table, design = prepare(ranked := study.at_rank(rank), settings)
             except (ValueError, MemoryError):
                 continue  # No fit can choose this rank either.
             count = max(ASSESSING.chance_folds, study.size // ASSESSING.fold_size)
             folds = deal_folds(study.sampling, count, [design.remoteness], np.random.default_rng(seed))
-            features = beyond_covariates(design, design.features.T)
+            features = beyond_covariates(design, basis_of(ranked, table, design, settings).features.T)
             left = beyond_covariates(design, responses.reshape(study.size, -1)).reshape(responses.shape)
             steps = chain(ridge(features, left, folds), boosting(features, left, folds, STAND_INS.brisk))
             errors = np.min([_squares(residuals) for residuals in steps], axis=0)

@@ -29,6 +29,8 @@ class Fit:
 
     table
         Its log proportions have been overwritten: the design has them, centred.
+    design, basis
+        The log-ratios, and what the coefficients were fitted on: the same, or for curves their ramps.
     predictor
         The final coefficients, in the user's units.
     held_out
@@ -41,6 +43,7 @@ class Fit:
 
     table: FilteredTable
     design: Design
+    basis: Design
     predictor: Predictor
     held_out: np.ndarray | None
     outliers: np.ndarray
@@ -59,7 +62,8 @@ class Fit:
         if study.strata is None:
             return linear
         rest = predictor.intercept + covariates @ predictor.covariate_coefficients
-        average = design.feature_means @ predictor.coefficients[design.columns]
+        # Curves are centred already.
+        average = (predictor.curves is None) * design.feature_means @ predictor.coefficients[design.columns]
         return rest + average + study.strata.centred(linear - rest) + levels.reshape(linear.shape)
 
     def average(self, study: Study) -> Predictor:
@@ -207,10 +211,3 @@ def prepare(study: Study, settings: Settings) -> tuple[FilteredTable, Design]:
     table = filter_table(study, pseudocount=settings.pseudocount, min_prevalence=settings.min_prevalence)
     centred = None if study.strata is None else study.strata.centred
     return table, make_design(table.log_proportions, table.groups, study.covariates, table.columns, centred)
-
-
-def by_table_feature(study: Study, design: Design, values: np.ndarray) -> np.ndarray:
-    """A row per modelled feature → a row per feature of the table."""
-    spread = np.zeros((len(study.feature_ids), *values.shape[1:]))
-    spread[design.columns] = values
-    return spread

@@ -8,7 +8,10 @@ import pandas as pd
 
 from q2_robregcc._version import __version__
 from q2_robregcc.families.base import Fit
-from q2_robregcc.records.model import Model
+from q2_robregcc.families.tuning import TunedPath
+from q2_robregcc.records.curves import CURVES, curve_table
+from q2_robregcc.records.model import Model, SolutionPath
+from q2_robregcc.solver.design import Design
 from q2_robregcc.stats.intervals import Inference
 from q2_robregcc.study import Study
 from q2_robregcc.study.wording import count
@@ -31,6 +34,9 @@ def make_model(
     names, predictor = study.covariate_coding.names, fit.average(study)
     covariates = predictor.covariate_coefficients
     first = covariates if covariates.ndim == 1 else covariates[:, 0]
+    if predictor.curves is not None:
+        curves = curve_table(predictor.curves, study.feature_ids, list(study.outcome.targets))
+        own["tables"] = own.get("tables", {}) | {CURVES: curves}
     if fit.full is not None:
         taxa = int(np.count_nonzero(fit.full.predictor.weights))
         facts = {
@@ -75,6 +81,16 @@ def path_entries(values: np.ndarray, ids: np.ndarray) -> pd.DataFrame:
     """The non-zero entries of steps × IDs."""
     step, position = np.nonzero(values)
     return pd.DataFrame({"step": step, "id": ids[position], "value": values[step, position]})
+
+
+def tuned_path(
+    study: Study, basis: Design, path: TunedPath, chosen: int, values: np.ndarray, unit: float = 1.0
+) -> SolutionPath:
+    """``values`` is steps × taxa, and ``unit`` multiplies the losses."""
+    losses = path.losses * unit
+    steps = path_steps(path.penalties, path.converged, losses.sum(axis=1), path.standard_errors(losses))
+    entries = path_entries(values, np.array(study.feature_ids, object)[basis.taxa])
+    return SolutionPath(steps, entries, entries.iloc[:0], chosen, path.minimum, path.one_se)
 
 
 def with_intervals(model: Model, inference: Inference) -> Model:

@@ -9,6 +9,7 @@ import numpy as np
 from joblib import cpu_count
 from sklearn.utils import check_random_state
 
+from q2_robregcc.records.curves import CURVES, LINEAR, SHAPES
 from q2_robregcc.study import Study
 from q2_robregcc.study.taxonomy.ranks import RANK_CHOICES
 from q2_robregcc.study.wording import explained_by
@@ -39,6 +40,7 @@ class Settings:
     keep_table: bool = False
     max_features: int | None = None
     within: bool = False
+    shape: str = LINEAR
     folds: int | None = None
     rule: str = "min"
     random_state: int = 0
@@ -51,6 +53,12 @@ class Settings:
         check_share("outlier_level", self.outlier_level, 0.5)
         check_choice("rank", self.rank, (None, *RANK_CHOICES))
         check_choice("within", self.within, (True, False))
+        check_choice("shape", self.shape, SHAPES)
+        if self.shape == CURVES and self.subcompositions is not None:
+            raise ValueError(
+                "--p-shape curves (shape='curves') has no zero sums, so --p-constraint-rank and "
+                "--m-subcompositions-file (subcompositions) cannot apply. Leave one of them out."
+            )
         if self.max_features is not None:
             check_count("max_features", self.max_features, 2)
 

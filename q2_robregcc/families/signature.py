@@ -13,6 +13,8 @@ from scipy.optimize import minimize
 
 from q2_robregcc.families.base import Fit
 from q2_robregcc.families.settings import Settings
+from q2_robregcc.families.shapes import Ramps
+from q2_robregcc.families.tuning import Objective, held_out
 from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.solver import limits
 from q2_robregcc.solver.design import Design
@@ -36,44 +38,6 @@ class Constants:
 
 
 CONSTANTS = Constants()
-
-
-@dataclass(frozen=True, eq=False)
-class Objective:
-    """What a family offers.
-
-    loss
-        From weights, fits × samples, a weighted mean whose gradients have a spread near 1 or below.
-    predictors
-        How many linear predictors that loss takes.
-    weights
-        Each sample's say in the full fit; zero for those that it set aside.
-    folds
-        Each sample's fold, or −1 for one that cannot be held out.
-    """
-
-    loss: Callable[[np.ndarray], Loss]
-    predictors: int
-    weights: np.ndarray
-    folds: np.ndarray
-
-    @property
-    def training(self) -> np.ndarray:
-        """The weights of the fit to all samples, then of one without each fold."""
-        outside = self.folds != np.arange(self.folds.max() + 1)[:, None]
-        weights = np.vstack([self.weights, self.weights * outside])
-        return np.where(weights.any(axis=1, keepdims=True), weights, self.weights)
-
-    def held_out(self, batch: np.ndarray) -> np.ndarray:
-        """From fits × predictors × samples, each sample's values from the fit without it."""
-        return batch[self.folds + 1, :, np.arange(self.folds.size)].T
-
-    def held_out_loss(self, predictor: np.ndarray) -> float:
-        """What each fold adds to the loss of the fit without it. That needs no sum over samples."""
-        training = self.training
-        everyone = np.broadcast_to(self.weights, training.shape)
-        whole, part = (self.loss(each).value(predictor) * each.sum(axis=1) for each in (everyone, training))
-        return float((whole - part).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +68,7 @@ def shortened(fit: F, sizes: Sequence[int], objective: Objective, adopt: Callabl
     """A fit for each size. One that is short enough stays as it is, so an empty model gains no feature."""
     needed = [size for size in sizes if size < np.count_nonzero(fit.predictor.weights)]
     with one_blas_thread():
-        found = dict(zip(needed, map(adopt, signatures(fit.design, objective, needed)), strict=True))
+        found = dict(zip(needed, map(adopt, signatures(fit.basis, objective, needed)), strict=True))
     return [replace(found.get(size, fit), full=fit) for size in sizes]
 
 
@@ -112,10 +76,11 @@ def signatures(design: Design, objective: Objective, sizes: Sequence[int]) -> li
     """One path serves all sizes, and none depends on which others are asked for."""
     if not sizes:
         return []
-    steps, counts = [], []
-    for solution in _path(design, objective):
+    null = objective.null(design, CONSTANTS.path_tolerance / 100)
+    steps, counts, evidence = [], [], objective.evidence(design, null)
+    for solution in _path(design, objective, null, evidence):
         steps.append(solution)
-        counts.append(solution.coefficients[..., : design.p].any(axis=1).sum(axis=1))
+        counts.append(design.by_taxon(solution.coefficients).any(axis=1).sum(axis=1))
         if np.max(counts, axis=0).min() >= CONSTANTS.surplus * max(sizes):
             break
     found = []
@@ -125,22 +90,28 @@ def signatures(design: Design, objective: Objective, sizes: Sequence[int]) -> li
             _strongest(design, steps[step].coefficients[fit, :, : design.p], size)
             for fit, step in enumerate(reached)
         ]
-        signature = _refit(design, objective, supports, steps[0].coefficients[..., design.p :])
+        signature = _refit(design, objective, supports, null.coefficients[..., design.p :], evidence)
         found.append(replace(signature, converged=signature.converged and steps[reached[0]].converged))
     return found
 
 
-def _path(design: Design, objective: Objective) -> Iterator[Solution]:
-    """From the model without features down."""
-    solver, training = ElasticNet(design.features, design.groups, design.free), objective.training
-    loss, tolerance = objective.loss(training), CONSTANTS.path_tolerance
-    yield (solution := solver.null(loss, len(training), objective.predictors, tolerance / 100))
+def _path(
+    design: Design, objective: Objective, solution: Solution, evidence: np.ndarray | None
+) -> Iterator[Solution]:
+    """From the ``solution`` without features down."""
+    solver = ElasticNet(design.features, design.groups, design.free, None, evidence)
+    loss, tolerance = objective.loss, CONSTANTS.path_tolerance
+    yield solution
     for lasso in solver.highest_lasso(loss, solution) * CONSTANTS.ratio ** np.arange(1, CONSTANTS.steps):
         yield (solution := solver.solve(loss, lasso, lasso * (1 / CONSTANTS.mixing - 1), solution, tolerance))
 
 
 def _strongest(design: Design, coefficients: np.ndarray, size: int) -> list[int]:
     """The features that count most. The first of a zero sum brings the one that opposes it most."""
+    if isinstance(design, Ramps):  # A taxon brings its whole curve.
+        sizes = np.linalg.norm(design.sizes(coefficients), axis=0)
+        taxa = np.argsort(-sizes, kind="stable")[: min(size, np.count_nonzero(sizes))]
+        return np.flatnonzero(np.isin(design.owners, taxa)).tolist()
     effects, groups = coefficients * design.scales, design.groups
     ranked = design.leading(np.linalg.norm(coefficients, axis=0), design.p)
     chosen: list[int] = []
@@ -158,10 +129,16 @@ def _strongest(design: Design, coefficients: np.ndarray, size: int) -> list[int]
     return chosen
 
 
-def _refit(design: Design, objective: Objective, supports: list[list[int]], null: np.ndarray) -> Signature:
+def _refit(
+    design: Design,
+    objective: Objective,
+    supports: list[list[int]],
+    null: np.ndarray,
+    evidence: np.ndarray | None,
+) -> Signature:
     """Weaken the ridge while the held-out loss falls. ``null`` has each fit's unpenalised coefficients."""
     training, width = objective.training, max(map(len, supports))
-    loss, shares = objective.loss(training), training / training.sum(axis=1, keepdims=True)
+    loss, shares = objective.loss, training / training.sum(axis=1, keepdims=True)
     # Features that are centred within their zero sums get ridge coefficients that sum to zero. Their
     # principal axes make the problem round.
     axes, variances = np.zeros((len(supports), width, width)), np.zeros((len(supports), width))
@@ -171,6 +148,7 @@ def _refit(design: Design, objective: Objective, supports: list[list[int]], null
         groups, k = design.groups[support], len(support)
         together = (groups == groups[:, None]) & (groups >= 0)
         centring = np.eye(k) - together / np.maximum(together.sum(axis=1), 1)
+        centring *= 1.0 if evidence is None else evidence[fit, support]
         features = centring @ design.features[support]
         variances[fit, :k], vectors = np.linalg.eigh(features * shares[fit] @ features.T)
         axes[fit, :k, :k], columns[fit, :k] = vectors.T @ centring, vectors.T @ features
@@ -181,15 +159,16 @@ def _refit(design: Design, objective: Objective, supports: list[list[int]], null
         penalties = np.r_[np.full(width, ridge), np.zeros(design.q)]
         curvatures = np.c_[variances, np.ones((len(supports), design.q))] + penalties
         values, solved = _ridge(loss, columns, penalties, curvatures[:, None] ** -0.5, values)
-        if (held_out := objective.held_out_loss(values @ columns)) >= least:
+        if (found := objective.held_out_loss(values @ columns)) >= least:
             break
-        best, least, converged = values, held_out, solved
+        best, least, converged = values, found, solved
 
     coefficients = np.zeros((objective.predictors, design.p + design.q))
     coefficients[:, supports[0]] = (best[0, :, :width] @ axes[0])[:, : len(supports[0])]
     coefficients[:, design.p :] = best[0, :, width:]
     scores = best[..., :width] @ columns[:, :width]
-    return Signature(coefficients, objective.held_out(best @ columns), objective.held_out(scores), converged)
+    linear, scores = (held_out(each, objective.folds) for each in (best @ columns, scores))
+    return Signature(coefficients, linear, scores, converged)
 
 
 def _ridge(

@@ -47,10 +47,8 @@ MARGINAL = tuple(f"marginal_{name}" for name in ("effect", "lower", "upper", "p_
 TESTS = ("debiased", "lower", "upper", "p_value", "q_value")
 
 
-TUNED_SETTINGS = {
-    "max_features": None,
-    "within": False,
-}  # What every cross-validated fit did before it had these.
+# What every cross-validated fit did before it had these.
+TUNED_SETTINGS = {"max_features": None, "within": False, "shape": "linear"}
 
 
 ABUNDANCES = "abundances"  # among a model's tables: the leading taxa × the samples, as shares of each sample

@@ -46,6 +46,24 @@ class Design:
     def q(self) -> int:
         return len(self.free)
 
+    @property
+    def taxa(self) -> np.ndarray:
+        """Where the taxa are in the user's table. Here each feature is a taxon; a subclass's have several."""
+        return self.columns
+
+    @property
+    def owners(self) -> np.ndarray:
+        """Each feature's place among the ``taxa``."""
+        return np.arange(self.p)
+
+    def by_taxon(self, coefficients: np.ndarray) -> np.ndarray:
+        """Along the last axis, the one coefficient that is reported for each taxon."""
+        return coefficients[..., : self.p]
+
+    def sizes(self, coefficients: np.ndarray) -> np.ndarray:
+        """Along the last axis, the SD of each taxon's part of the linear predictor."""
+        return np.abs(coefficients[..., : self.p]) * self.scales
+
     def for_kernels(self, response: np.ndarray) -> Data:
         groups = int(self.groups.max()) + 1
         return Data(self.features, self.scales, self.groups, groups, self.free, response, self.interrupt)

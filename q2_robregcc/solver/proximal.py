@@ -6,6 +6,7 @@ dense ones: a step is two matrix products, shared by a batch of fits such as the
 Arrays are fits × predictors × (samples or columns). The columns are the p features, then the unpenalised.
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -71,17 +72,16 @@ class ElasticNet:
         # Dividing the features' steps by their top eigenvalue lets one step size suit both kinds of column.
         self._eigenvalue = _top_eigenvalue(features, self._evidence[0] ** 2)
 
+    def on(self, features: np.ndarray) -> "ElasticNet":
+        """The same problem, with its features in another precision."""
+        twin = copy(self)
+        twin._features = features
+        return twin
+
     def _by_fit(self, fits: int) -> tuple[np.ndarray, np.ndarray]:
         """What multiplies each feature's coefficient in the penalty, and its step."""
         evidence = np.resize(self._evidence, (fits, self._p))
         return self._scales / evidence, evidence**2
-
-    def null(self, loss: Loss, fits: int, predictors: int, tolerance: float) -> Solution:
-        """The fits without features."""
-        columns, samples = self._p + len(self._free), self._free.shape[1]
-        coefficients, predictor = (np.zeros((fits, predictors, size)) for size in (columns, samples))
-        start = Solution(coefficients, predictor, np.full(fits, 2.0), True)
-        return self.solve(loss, 1e100, 0.0, start, tolerance)
 
     def highest_lasso(self, loss: Loss, null: Solution) -> float:
         """The least lasso (with scales, a bound) at which no fit leaves ``null``, which has no features."""
@@ -141,14 +141,24 @@ class ElasticNet:
         return Solution(current, predictor, steps, False)
 
 
+def null_fits(loss: Loss, free: np.ndarray, p: int, batch: tuple[int, int], tolerance: float) -> Solution:
+    """The fits × predictors of a ``batch`` in which all ``p`` features have the coefficient zero."""
+    coefficients, predictor = (np.zeros((*batch, size)) for size in (1 + len(free), free.shape[1]))
+    start = Solution(coefficients, predictor, np.full(batch[0], 2.0), True)
+    null = ElasticNet(0 * free[:1], np.full(1, -1), free).solve(loss, 0.0, 0.0, start, tolerance)
+    return replace(null, coefficients=np.pad(null.coefficients, [(0, 0), (0, 0), (p - 1, 0)]))
+
+
 def _times(batch: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """One product for the whole batch, where ``@`` would make one per fit."""
-    return (batch.reshape(-1, batch.shape[-1]) @ matrix).reshape(*batch.shape[:-1], -1)
+    product = batch.reshape(-1, batch.shape[-1]).astype(matrix.dtype, copy=False) @ matrix
+    return product.astype(float, copy=False).reshape(*batch.shape[:-1], -1)
 
 
 def _top_eigenvalue(features: np.ndarray, weights: np.ndarray) -> float:
     """Of the weighted features' covariance, roughly, by power iteration from the column that varies most."""
-    vector = features[np.einsum("ji,ji,j->j", features, features, weights).argmax()]
+    weights = weights.astype(features.dtype)
+    vector = features[(np.einsum("ji,ji->j", features, features) * weights).argmax()]
     value = float(np.linalg.norm(vector))
     for _ in range(8 if value > 1e-9 else 0):
         vector = (features @ (vector / value) * weights) @ features / features.shape[1]

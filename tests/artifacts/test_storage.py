@@ -115,9 +115,9 @@ def test_an_edited_archive_cannot_be_viewed(make_model, tmp_path):
 def test_a_newer_version_asks_for_an_upgrade(make_model, tmp_path):
     storage.write_model(make_model(), tmp_path)
     header = json.loads((tmp_path / "model.json").read_text())
-    (tmp_path / "model.json").write_text(json.dumps({**header, "format_version": 3}))
+    (tmp_path / "model.json").write_text(json.dumps({**header, "format_version": 4}))
     (tmp_path / "samples.tsv").rename(tmp_path / "samples.parquet")
-    with pytest.raises(ValidationError, match=r"format version 3.*Upgrade q2-robregcc"):
+    with pytest.raises(ValidationError, match=r"format version 4.*Upgrade q2-robregcc"):
         qiime2.Artifact.import_data("RobRegCCModel", str(tmp_path))
 
 

@@ -10,7 +10,8 @@ from q2_robregcc.families.classes.loss import LogisticLoss, log_probabilities, s
 from q2_robregcc.families.classes.procedure import fit_logistic
 from q2_robregcc.families.classes.settings import ClassSettings
 from q2_robregcc.solver.design import make_design
-from q2_robregcc.solver.proximal import ElasticNet
+from q2_robregcc.solver.proximal import ElasticNet, null_fits
+from q2_robregcc.study.sampling import Sampling
 
 
 def planted(classes, features, samples=45):
@@ -40,7 +41,7 @@ def reference(design, targets, weights, lasso, ridge):
 def test_the_tuned_fit_is_the_optimum(classes, features, mixing):
     design, labels = planted(classes, features)
     settings = ClassSettings(outlier_level=0.05, pseudocount=None, min_prevalence=0, mixing=mixing, folds=5)
-    fit = fit_logistic(design, labels, classes, np.arange(design.n), settings)
+    fit = fit_logistic(design, design, labels, classes, Sampling(np.arange(design.n)), settings)
     strength, targets = fit.path.penalties[fit.chosen], soft_targets(labels, classes)
     lasso, ridge, ours = (
         strength * fit.path.mixing,
@@ -64,7 +65,7 @@ def test_each_fit_of_a_batch_has_its_own_optimum_and_the_path_starts_empty():
         LogisticLoss.weighted(targets, weights),
         ElasticNet(design.features, design.groups, design.free),
     )
-    null = solver.null(loss, 2, 1, 1e-10)
+    null = null_fits(loss, design.free, design.p, (2, 1), 1e-10)
     highest = solver.highest_lasso(loss, null)
     above, below = (solver.solve(loss, share * highest, 0.1, null, 1e-10) for share in (1.001, 0.99))
     assert not above.coefficients[..., : design.p].any() and below.coefficients[..., : design.p].any()

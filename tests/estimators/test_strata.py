@@ -12,7 +12,7 @@ from sklearn.metrics import roc_auc_score
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, StudyWarning, assess, screen
 from q2_robregcc.families.base import prepare
 from q2_robregcc.families.classes.loss import LogisticLoss
-from q2_robregcc.solver.proximal import ElasticNet
+from q2_robregcc.solver.proximal import ElasticNet, null_fits
 from q2_robregcc.study.shuffling import shuffle
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
@@ -56,7 +56,9 @@ def test_the_unpenalised_limit_for_classes_is_the_conditional_likelihood(size, t
     design = prepare(study, settings)[1]
     solver = ElasticNet(design.features, design.groups, design.free)
     loss = LogisticLoss.weighted(study.outcome.response.T, np.ones((1, study.size)))
-    ours = solver.solve(loss, 0, 0, solver.null(loss, 1, 1, 1e-6), 1e-9).coefficients[0, 0, :3]
+    ours = solver.solve(loss, 0, 0, null_fits(loss, design.free, design.p, (1, 1), 1e-6), 1e-9).coefficients[
+        0, 0, :3
+    ]
 
     ratios, cases = np.log(counts[:, :3] / counts[:, 3:]).reshape(-1, size, 3), labels.reshape(-1, size)
     sets = np.array(
@@ -102,7 +104,9 @@ def test_a_penalty_on_standardised_features_reaches_the_optimum():
         ElasticNet(features, groups, np.ones((1, 80)), scales),
         LogisticLoss.weighted(np.eye(2)[labels].T, np.ones((1, 80))),
     )
-    ours = solver.solve(loss, 0.02, 0.1, solver.null(loss, 1, 1, 1e-8), 1e-10).coefficients[0, 0]
+    ours = solver.solve(
+        loss, 0.02, 0.1, null_fits(loss, np.ones((1, 80)), 12, (1, 1), 1e-8), 1e-10
+    ).coefficients[0, 0]
     slopes, level = cvxpy.Variable(12), cvxpy.Variable()
     linear, scaled = features.T @ slopes + level, cvxpy.multiply(scales, slopes)
     objective = cvxpy.sum(cvxpy.logistic(linear) - cvxpy.multiply(labels, linear)) / 80

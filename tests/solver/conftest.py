@@ -41,7 +41,11 @@ class Case:
 
     def residuals(self, coefficients):
         """From the solver's answer in original units, on the standardised outcome."""
-        features, covariates, intercept = self.problem.in_original_units(coefficients)
+        problem = self.problem
+        features, covariates, intercept = problem.design.in_original_units(
+            coefficients * problem.outcome_scale
+        )
+        intercept += problem.outcome_centre
         fitted = intercept + self.logs @ features + self.covariates @ covariates
         return (self.outcome - fitted) / self.outcome.std()
 

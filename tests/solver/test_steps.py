@@ -52,7 +52,7 @@ def test_initial_estimate_sees_through_a_cluster_of_bad_leverage():
 def test_sparse_fit_is_least_squares_on_the_planted_features():
     logs, outcome = planted(1)
     problem = standardise(make_design(logs.copy(), np.zeros(12, int)), outcome)
-    coefficients = problem.in_original_units(sparse_fit(problem, np.ones(100, bool), np.ones(13)))[0]
+    coefficients = sparse_fit(problem, np.ones(100, bool), np.ones(13))[: problem.p] * problem.outcome_scale
     ratios = np.column_stack([logs[:, :2] - logs[:, [2]], np.ones(100)])
     first, second, _ = np.linalg.lstsq(ratios, outcome, rcond=None)[0]
     np.testing.assert_allclose(coefficients, [first, second, -first - second] + [0] * 9, atol=1e-6)

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from q2_robregcc.families.classes.constants import CONSTANTS
-from q2_robregcc.families.classes.folds import held_out, training_weights
 from q2_robregcc.families.classes.loss import LogisticLoss, log_probabilities
+from q2_robregcc.families.tuning import held_out, training_weights
 
 _NEWTON_STEPS = 100
 

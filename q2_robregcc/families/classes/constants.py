@@ -11,19 +11,6 @@ class Constants:
     quartile_ratio: float = 1.5
     # The lasso's share of the penalty in the dense and in the sparse candidate.
     mixings: tuple[float, float] = (0.03, 0.6)
-    # The sparse candidate must beat the dense one by this many standard errors of their difference.
-    sparse_margin: float = 1.0
-    # Each λ is this share of the one before. The path ends at `steps`, or once `patience` steps have
-    # lowered the held-out loss by less than `least_gain` of the empty model's.
-    ratio: float = 0.65
-    patience: int = 2
-    least_gain: float = 0.005
-    steps: int = 20
-    # The proximal gradient's length at which a fold's fit, and the final one, are taken as optimal.
-    fold_tolerance: float = 2e-3
-    final_tolerance: float = 1e-9
-    # With fewer cohorts, a fit without one has no second to tell a cohort's quirk from a shared effect.
-    fewest_cohorts: int = 3
     # The calibrating slope has a gamma prior with its mode at 1, worth this many samples.
     slope_prior: float = 1.0
     # At most this share of a class can be flagged.

@@ -19,13 +19,3 @@ def class_folds(
     lots = np.empty(sampling.count)
     lots[np.argsort(np.round(np.bincount(units, key), 8), kind="stable")] = random.random(lots.size)
     return deal_folds(sampling, count, [-lots[units]], strata=rarity[labels])
-
-
-def training_weights(weights: np.ndarray, folds: np.ndarray) -> np.ndarray:
-    """A batch's weights: the fit to all samples first, then one without each fold."""
-    return weights * (folds != np.arange(-1, folds.max() + 1)[:, None])
-
-
-def held_out(predictor: np.ndarray, folds: np.ndarray) -> np.ndarray:
-    """From such a batch's predictor, each sample's from the fit without it: predictors × samples."""
-    return predictor[folds + 1, :, np.arange(folds.size)].T

@@ -9,8 +9,9 @@ from scipy.special import stdtr
 
 from q2_robregcc.families.classes.calibration import Calibration
 from q2_robregcc.families.classes.constants import CONSTANTS
-from q2_robregcc.families.classes.folds import held_out
 from q2_robregcc.families.classes.loss import class_scores, log_probabilities
+from q2_robregcc.families.tuning import held_out
+from q2_robregcc.solver.design import Design
 
 FEWEST = 5  # samples that must be left to describe a class
 
@@ -30,20 +31,21 @@ class FoldFits:
     """The features' part of the fit to all samples, and of the fits without each fold."""
 
     coefficients: np.ndarray  # fits × predictors × features
-    features: np.ndarray  # features × samples, centred
+    basis: Design
     folds: np.ndarray
 
     @cached_property
     def scores(self) -> np.ndarray:
         """Held out, predictors × samples."""
-        return held_out(self.coefficients @ self.features, self.folds)
+        return held_out(self.coefficients @ self.basis.features, self.folds)
 
     def lesser_margins(self, own: int, rival: int) -> np.ndarray:
-        """Each sample's held-out log-contrast of two classes, without the feature that counts most in it."""
+        """Each sample's held-out score of two classes, without the taxon that counts most in it."""
         scores, rows = class_scores(self.scores), class_scores(self.coefficients)
         contrasts = rows[:, own] - rows[:, rival]
-        leading = np.argmax(np.abs(contrasts[0]) * np.linalg.norm(self.features, axis=1))
-        return scores[own] - scores[rival] - contrasts[self.folds + 1, leading] * self.features[leading]
+        leading = self.basis.owners == self.basis.sizes(contrasts[0]).argmax()
+        part = (contrasts[:, leading][self.folds + 1] * self.basis.features[leading].T).sum(axis=1)
+        return scores[own] - scores[rival] - part
 
 
 def judge_labels(

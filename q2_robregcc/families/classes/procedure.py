@@ -1,25 +1,33 @@
 """The steps of a fit to classes: weights, strays, path, calibration, verdict, and again without suspects."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from q2_robregcc.families.base import Fit, by_table_feature, prepare
+from q2_robregcc.families.base import Fit, prepare
 from q2_robregcc.families.classes.baseline import at_own_levels
 from q2_robregcc.families.classes.calibration import Calibration, calibrate
 from q2_robregcc.families.classes.constants import CONSTANTS
 from q2_robregcc.families.classes.folds import class_folds
-from q2_robregcc.families.classes.loss import against_first, probabilities, soft_targets
+from q2_robregcc.families.classes.loss import (
+    LogisticLoss,
+    against_first,
+    log_probabilities,
+    probabilities,
+    soft_targets,
+)
 from q2_robregcc.families.classes.mislabels import FoldFits, LabelVerdict, judge_labels, margin_p_values
 from q2_robregcc.families.classes.notices import class_notices
 from q2_robregcc.families.classes.outcome import labels_of
 from q2_robregcc.families.classes.settings import ClassSettings
 from q2_robregcc.families.classes.strays import stray_p_values
-from q2_robregcc.families.classes.tuning import CrossValidation, TunedPath
+from q2_robregcc.families.shapes import basis_of, predictor_of
+from q2_robregcc.families.tuning import CrossValidation, Objective, TunedPath, tuning_units
 from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.solver.design import Design
-from q2_robregcc.solver.proximal import ElasticNet
-from q2_robregcc.study import Predictor, Study
+from q2_robregcc.study import Study
+from q2_robregcc.study.sampling import Sampling
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +36,20 @@ class LogisticFit:
 
     coefficients: np.ndarray  # calibrated
     optimum: np.ndarray  # of the penalised problem at the chosen λ
-    weights: np.ndarray  # that each sample had in that problem
+    objective: Objective  # of that problem
     path: TunedPath
     chosen: int
     calibration: Calibration
     verdict: LabelVerdict
     converged: bool
-    folds: np.ndarray
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self.objective.weights
+
+    @property
+    def folds(self) -> np.ndarray:
+        return self.objective.folds
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,16 +85,13 @@ def leverage_weights(distances: np.ndarray, labels: np.ndarray) -> np.ndarray:
 def fit_study(study: Study, settings: ClassSettings) -> ClassFit:
     with one_blas_thread():
         (table, design), labels = prepare(study, settings), labels_of(study)
-        sampling = study.sampling
-        logistic = fit_logistic(
-            design, labels.values, len(labels.levels), sampling.units, settings, sampling.cohort_codes
-        )
-    contrasts = [design.in_original_units(row) for row in against_first(logistic.coefficients)]
-    features, covariates, intercepts = (np.array(part).T for part in zip(*contrasts, strict=True))
+        basis = basis_of(study, table, design, settings)
+        logistic = fit_logistic(design, basis, labels.values, len(labels.levels), study.sampling, settings)
     return ClassFit(
         table=table,
         design=design,
-        predictor=Predictor(table.coding, by_table_feature(study, design, features), covariates, intercepts),
+        basis=basis,
+        predictor=predictor_of(study, table, basis, against_first(logistic.coefficients)),
         held_out=against_first(logistic.calibration.held_out).T,
         outliers=logistic.verdict.outliers & settings.robust,
         converged=logistic.converged,
@@ -89,67 +101,73 @@ def fit_study(study: Study, settings: ClassSettings) -> ClassFit:
 
 def fit_logistic(
     design: Design,
+    basis: Design,
     labels: np.ndarray,
     classes: int,
-    units: np.ndarray,
+    sampling: Sampling,
     settings: ClassSettings,
-    cohorts: np.ndarray | None = None,
 ) -> LogisticFit:
-    """``labels`` are codes below ``classes``, and ``units`` the codes of what is held out as one.
-
-    A model of ``cohorts`` is meant for a new one. So it is tuned by leaving them out, if there are enough,
-    and its penalty is on standardised features, lest it lean on those that vary most in these cohorts.
-    """
+    """``labels`` are codes below ``classes``."""
     features, free, level = design.features, design.free, settings.outlier_level
     distances = np.einsum("ji,ji->i", features, features)
     weights = leverage_weights(distances, labels) if settings.robust else np.ones(labels.size)
-    units = np.unique(units, return_inverse=True)[1]
-    whole = units if cohorts is None or cohorts.max() + 1 < CONSTANTS.fewest_cohorts else cohorts
     folds = class_folds(
-        labels, distances, whole, settings.folds, np.random.default_rng(settings.random_state)
+        labels,
+        distances,
+        tuning_units(sampling),
+        settings.folds,
+        np.random.default_rng(settings.random_state),
     )
     targets = soft_targets(labels, classes)
     strays = stray_p_values(design, labels, classes, folds)
     suspects = (strays <= level) & settings.robust
-    solver = ElasticNet(features, design.groups, free, None if cohorts is None else _relative(design.scales))
-    validation = CrossValidation(solver, targets, weights * ~suspects, folds, units)
+    validation = CrossValidation(
+        basis, _objective(targets, weights * ~suspects, folds), sampling.units, sampling.cohorts is not None
+    )
 
-    path = validation.better_path() if settings.mixing is None else validation.path(settings.mixing)
+    path = validation.best_path(settings.mixing, CONSTANTS.mixings)
     for refits in range(CONSTANTS.refits + 1):
-        chosen, batch = path.minimum, path.best
-        if settings.rule != "min":
-            chosen = path.one_se
-            batch = validation.solve(path.penalties[chosen], path.mixing, batch)
-        fits = FoldFits(batch.coefficients[..., : design.p], features, folds)
+        chosen, batch = validation.choose(path, settings.rule)
+        fits = FoldFits(batch.coefficients[..., : basis.p], basis, folds)
         calibration = calibrate(fits.scores, free, targets, ~suspects, folds)
         p_values = margin_p_values(labels, calibration.pooled, fits)
         found = p_values <= max(CONSTANTS.suspect_level, level)
         if not settings.robust or refits == CONSTANTS.refits or not (found & ~suspects).any():
             break
         suspects |= found
-        validation = replace(validation, weights=weights * ~suspects)
-        path = validation.path(path.mixing)
+        validation = replace(validation, objective=_objective(targets, weights * ~suspects, folds))
+        path = validation.again(path)
 
     # Suspects whose margins are not extreme count again, or the probabilities would be too sure.
     extreme = suspects & (np.minimum(p_values, strays) <= level)
     if not np.array_equal(extreme, suspects):
         calibration = calibrate(fits.scores, free, targets, ~extreme, folds)
 
-    final = validation.polish(path.penalties[chosen], path.mixing, batch)
+    final = validation.polish(path, chosen, batch)
     optimum = final.coefficients[0]
     return LogisticFit(
-        np.hstack([calibration.slope * optimum[:, : design.p], calibration.free]),
+        np.hstack([calibration.slope * optimum[:, : basis.p], calibration.free]),
         optimum,
-        validation.weights,
+        validation.objective,
         path,
         chosen,
         calibration,
         judge_labels(labels, calibration, fits, strays, level),
         path.converged and batch.converged and final.converged,
-        folds,
     )
 
 
-def _relative(scales: np.ndarray) -> np.ndarray:
-    """With a mean square of 1. A feature that never varies takes the usual penalty."""
-    return np.where(scales > 0, scales / (np.sqrt(np.mean(scales**2)) or 1.0), 1.0)
+def _objective(targets: np.ndarray, weights: np.ndarray, folds: np.ndarray) -> Objective:
+    """A rare class has small gradients."""
+    return Objective(
+        partial(LogisticLoss.weighted, targets),
+        partial(_surprise, targets),
+        len(targets) if len(targets) > 2 else 1,
+        weights,
+        folds,
+        float(np.sqrt(len(targets) * targets.mean(axis=1).min())),
+    )
+
+
+def _surprise(targets: np.ndarray, predictor: np.ndarray) -> np.ndarray:
+    return -(targets * log_probabilities(predictor)).sum(axis=0)

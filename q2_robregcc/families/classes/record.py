@@ -11,13 +11,15 @@ from q2_robregcc.families.classes.loss import against_first, class_scores, log_p
 from q2_robregcc.families.classes.mislabels import exchanged_pairs
 from q2_robregcc.families.classes.outcome import labels_of
 from q2_robregcc.families.classes.procedure import ClassFit
-from q2_robregcc.families.recording import make_model, path_entries, path_steps, with_intervals
+from q2_robregcc.families.recording import make_model, tuned_path, with_intervals
+from q2_robregcc.families.tuning import tuning_units
 from q2_robregcc.records.classes import (
     class_names,
     contrast_column,
     contrast_table,
     probability_column,
 )
+from q2_robregcc.records.curves import stored_curves
 from q2_robregcc.records.model import CROSS_VALIDATION, Model, SolutionPath
 from q2_robregcc.study import Predictor, Study
 from q2_robregcc.study.wording import count, listing, quoted
@@ -52,6 +54,7 @@ def build_model(study: Study, fit: ClassFit, settings: dict[str, Any]) -> Model:
             "mixing": logistic.path.mixing,
             "slope": logistic.calibration.slope,
             "folds": int(logistic.folds.max()) + 1,
+            "by_cohort": tuning_units(study.sampling) is not study.sampling.units,
         },
     )
     return _with_effects(model, study, fit.full or fit, names)
@@ -67,8 +70,10 @@ def _with_effects(model: Model, study: Study, fit: ClassFit, names: list[str]) -
     for place, (name, each) in enumerate(zip(names[1:], tested, strict=True)):
         added = each.features.drop(columns=model.features.columns)
         columns |= {contrast_column(column, name, names[0]): added[column] for column in added}
-        tables |= {contrast_table(table, place): frame for table, frame in each.tables.items()}
-    return replace(model, features=model.features.join(pd.DataFrame(columns)), tables=tables)
+        tables |= {
+            contrast_table(key, place): each.tables[key] for key in each.tables.keys() - model.tables.keys()
+        }
+    return replace(model, features=model.features.join(pd.DataFrame(columns)), tables=model.tables | tables)
 
 
 def stored_predictor(model: Model) -> Predictor:
@@ -79,6 +84,7 @@ def stored_predictor(model: Model) -> Predictor:
         model.features[columns if others[1:] else ["coefficient"]].to_numpy(copy=True),
         np.array(model.details["covariate_coefficients"]).T,
         np.array(model.details["intercepts"]),
+        stored_curves(model),
     )
 
 
@@ -110,17 +116,14 @@ def _samples(study: Study, fit: ClassFit, names: list[str]) -> pd.DataFrame:
 
 def _path(study: Study, fit: ClassFit) -> SolutionPath:
     """A line per feature: of its contrasts with the reference, the one that is largest in the final model."""
-    path, p = fit.logistic.path, fit.design.p
-    contrasts = np.array([against_first(rows)[:, :p] for rows in path.coefficients])
-    final = np.abs(fit.predictor.coefficients[fit.design.columns].T)
+    logistic, basis = fit.logistic, fit.basis
+    contrasts = basis.by_taxon(np.array([against_first(rows) for rows in logistic.path.coefficients]))
+    final = np.abs(fit.predictor.coefficients[basis.taxa].T)
     largest = np.where(final.any(axis=0), final, np.abs(contrasts).sum(axis=0)).argmax(axis=0)
-    values = contrasts[:, largest, np.arange(p)]
-    values[fit.logistic.chosen] = against_first(fit.logistic.optimum)[largest, np.arange(p)]
-    steps = path_steps(
-        path.penalties, path.converged, path.losses.sum(axis=1), path.standard_errors(path.losses)
+    contrasts[logistic.chosen] = basis.by_taxon(against_first(logistic.optimum))
+    return tuned_path(
+        study, basis, logistic.path, logistic.chosen, contrasts[:, largest, np.arange(largest.size)]
     )
-    entries = path_entries(values, np.array(study.feature_ids, object)[fit.design.columns])
-    return SolutionPath(steps, entries, entries.iloc[:0], fit.logistic.chosen, path.minimum, path.one_se)
 
 
 def _notices(study: Study, fit: ClassFit, names: list[str]) -> list[str]:

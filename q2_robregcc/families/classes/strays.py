@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import ndtri, stdtr
 
 from q2_robregcc.families.classes.constants import CONSTANTS
-from q2_robregcc.families.classes.folds import held_out, training_weights
 from q2_robregcc.families.classes.mislabels import FEWEST, borne_out
+from q2_robregcc.families.tuning import held_out, training_weights
 from q2_robregcc.solver.design import Design
 
 _TINY = 1e-9

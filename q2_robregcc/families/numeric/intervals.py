@@ -22,7 +22,7 @@ def numeric_inference(study: Study, fit: NumericFit, robust: bool) -> Inference:
         fit.design.features,
         fit.design.groups,
         study.own_covariates,
-        fit.refit.coefficients[: problem.p],
+        fit.predictor.coefficients[fit.design.columns] / problem.outcome_scale,
         (problem.outcome - residuals) * problem.outcome_scale,
         scores * problem.outcome_scale,
         curvatures,

@@ -12,8 +12,10 @@ from q2_robregcc.study.wording import count, listing
 _MANY_FLAGGED = 0.15
 
 
-def fit_notices(study: Study, fit: NumericFit, tuned: Tuned, settings: dict[str, Any]) -> list[str]:
-    return [*_sample_notices(study, fit, settings), *_path_notices(study, fit, tuned, settings)]
+def fit_notices(study: Study, fit: NumericFit, tuned: Tuned | None, settings: dict[str, Any]) -> list[str]:
+    return _sample_notices(study, fit, settings) + (
+        _path_notices(study, fit, tuned, settings) if tuned else []
+    )
 
 
 def _sample_notices(study: Study, fit: NumericFit, settings: dict[str, Any]) -> list[str]:

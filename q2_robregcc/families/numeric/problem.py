@@ -7,8 +7,10 @@ import numpy as np
 
 from q2_robregcc.families.numeric.baseline import tame
 from q2_robregcc.families.numeric.scale import untied_samples
+from q2_robregcc.families.shapes import predictor_of
 from q2_robregcc.solver.design import Design
 from q2_robregcc.solver.kernels.active_set import Data
+from q2_robregcc.study import FilteredTable, Predictor, Study
 from q2_robregcc.study.strata import Strata
 
 
@@ -57,10 +59,8 @@ class Problem:
         free = np.linalg.lstsq(self.design.free.T[rows], self.outcome[rows], rcond=1e-8)[0]
         return np.concatenate([np.zeros(self.p), free])
 
-    def in_original_units(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """The features' coefficients, the covariates', and the intercept."""
-        features, covariates, intercept = self.design.in_original_units(coefficients * self.outcome_scale)
-        return features, covariates, self.outcome_centre + intercept
+    def predictor(self, study: Study, table: FilteredTable, coefficients: np.ndarray) -> Predictor:
+        return predictor_of(study, table, self.design, coefficients * self.outcome_scale, self.outcome_centre)
 
 
 def standardise(

@@ -5,9 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from q2_robregcc.families.base import Fit, by_table_feature, prepare
+from q2_robregcc.families.base import Fit, prepare
 from q2_robregcc.families.numeric.calibrated.refit import calibrated
 from q2_robregcc.families.numeric.constants import NUMERIC
+from q2_robregcc.families.numeric.curves import fit_curves
+from q2_robregcc.families.numeric.leverage import predictable_folds
 from q2_robregcc.families.numeric.outcome import near_level
 from q2_robregcc.families.numeric.problem import Problem, standardise
 from q2_robregcc.families.numeric.published.initial import InitialEstimate, initial_estimate
@@ -17,15 +19,18 @@ from q2_robregcc.families.numeric.published.tuning import Tuned, tune
 from q2_robregcc.families.numeric.refit import Refit
 from q2_robregcc.families.numeric.scale import SMALLEST
 from q2_robregcc.families.numeric.settings import NumericSettings
+from q2_robregcc.families.settings import DEFAULT_FOLDS
+from q2_robregcc.families.shapes import basis_of
+from q2_robregcc.records.curves import CURVES
 from q2_robregcc.runtime import one_blas_thread, progress_bar
 from q2_robregcc.solver.workers import Workers
-from q2_robregcc.study import Predictor, Study
+from q2_robregcc.study import Study
 
 
 @dataclass(frozen=True, eq=False)
 class NumericFit(Fit):
     problem: Problem
-    tuned: Tuned | None  # None in a brief fit whose result does not depend on it
+    tuned: Tuned | None  # None for curves, and in a brief fit whose result does not depend on it
     refit: Refit
     idle_notices: tuple[str, ...] = ()  # about settings that could not act
 
@@ -54,25 +59,34 @@ def fit_study(study: Study, settings: NumericSettings) -> NumericFit:
 def _fit(study: Study, settings: NumericSettings) -> NumericFit:
     with one_blas_thread(), progress_bar(4, "Fitting", settings.verbose) as bar:
         table, design = prepare(study, settings)
-        problem = standardise(
-            design, study.outcome.values, settings.penalty != "non-robust", study.sampling.specimens
-        )
-        problem = replace(problem, strata=study.strata)
+        basis, robust = basis_of(study, table, design, settings), settings.penalty != "non-robust"
+        problem = standardise(basis, study.outcome.values, robust, study.sampling.specimens)
+        problem, tuned = replace(problem, strata=study.strata), None
         bar.update()
-        with Workers(design, settings.n_jobs, partial(bar.update, 0)) as workers:
-            initial = None if settings.penalty == "non-robust" else initial_estimate(problem, workers)
-            bar.update()
-            wanted = not settings.brief or _path_matters(settings)
-            tuned = tune(problem, initial, study.sampling, settings, workers) if wanted else None
-            bar.update()
-            refit = _refit(problem, initial, tuned, study, settings, workers)
-            bar.update()
-    features, covariates, intercept = problem.in_original_units(refit.coefficients)
+        if settings.shape == CURVES:
+            folds = predictable_folds(
+                design, problem.outcome, study.sampling, settings.folds or DEFAULT_FOLDS["folds"]
+            )
+            refit = fit_curves(problem, folds, study.sampling, settings)
+        else:
+            with Workers(design, settings.n_jobs, partial(bar.update, 0)) as workers:
+                initial = initial_estimate(problem, workers) if robust else None
+                bar.update()
+                if not settings.brief or _path_matters(settings):
+                    tuned = tune(problem, initial, study.sampling, settings, workers)
+                bar.update()
+                refit = _refit(problem, initial, tuned, study, settings, workers)
+        bar.update()
+    if not robust:  # A model with no mean shift has no outliers, though it has their p-values.
+        refit = replace(
+            refit, verdict=replace(refit.verdict, outliers=np.zeros(problem.n, bool), cutoff=None)
+        )
     errors = refit.held_out_errors
     return NumericFit(
         table=table,
         design=design,
-        predictor=Predictor(table.coding, by_table_feature(study, design, features), covariates, intercept),
+        basis=basis,
+        predictor=problem.predictor(study, table, refit.coefficients),
         held_out=None if errors is None else problem.fitted(errors),
         outliers=refit.verdict.outliers,
         converged=refit.converged and (tuned is None or tuned.converged),
@@ -101,11 +115,7 @@ def _refit(
 ) -> Refit:
     shifted = np.zeros(problem.n, bool) if tuned is None else tuned.path.shifts[tuned.chosen] != 0
     if tuned is None or settings.refit == "calibrated":
-        refit = calibrated(problem, initial, shifted, study.sampling, settings, workers)
-    elif settings.refit == "two-stage":
-        refit = workers.run(two_stage, problem, shifted, initial is not None)
-    else:
-        refit = no_refit(problem, tuned.path.coefficients[tuned.chosen], shifted)
-    if initial is None:  # A model with no mean shift has no outliers, though it has their p-values.
-        return replace(refit, verdict=replace(refit.verdict, outliers=shifted, cutoff=None))
-    return refit
+        return calibrated(problem, initial, shifted, study.sampling, settings, workers)
+    if settings.refit == "two-stage":
+        return workers.run(two_stage, problem, shifted, initial is not None)
+    return no_refit(problem, tuned.path.coefficients[tuned.chosen], shifted)

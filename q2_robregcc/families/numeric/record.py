@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.families.base import by_table_feature
 from q2_robregcc.families.numeric.intervals import numeric_inference
 from q2_robregcc.families.numeric.leverage import high_leverage
 from q2_robregcc.families.numeric.notices import fit_notices
@@ -14,49 +13,68 @@ from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.procedure import NumericFit
 from q2_robregcc.families.numeric.published.tuning import Tuned
 from q2_robregcc.families.numeric.swaps import possible_swaps
-from q2_robregcc.families.recording import make_model, path_entries, path_steps, with_intervals
+from q2_robregcc.families.recording import make_model, path_entries, path_steps, tuned_path, with_intervals
+from q2_robregcc.families.shapes import by_table_feature
+from q2_robregcc.records.curves import stored_curves
 from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED, Model, SolutionPath
 from q2_robregcc.records.refit_path import RefitFacts, pack
 from q2_robregcc.study import Predictor, Study, log_proportions
 
 
 def build_model(study: Study, fit: NumericFit, settings: dict[str, Any]) -> Model:
-    if (tuned := fit.tuned) is None:
-        raise ValueError("A brief fit has no path to record.")
-    problem, path, chosen = fit.problem, tuned.path, tuned.chosen
-    penalized = by_table_feature(study, fit.design, problem.in_original_units(path.coefficients[chosen])[0])
-    unexplained = path.residuals[chosen] - path.shifts[chosen]
+    problem, tuned, full = fit.problem, fit.tuned, fit.full or fit
     tables, details = _refit_results(study, fit)
-    if tuned.curve:
-        details["rcv_folds"] = min(settings["folds"], study.sampling.count)
+    if (noise := fit.refit.verdict.noise) is not None:
+        details["noise"] = {"shape": noise.shape, "cutoffs": list(noise.cutoffs)}
+    if tuned is not None:
+        path, chosen = tuned.path, tuned.chosen
+        penalized = by_table_feature(
+            study, fit.design, path.coefficients[chosen, : problem.p] * problem.outcome_scale
+        )
+        unexplained, shifts = path.residuals[chosen] - path.shifts[chosen], _shifts(problem, tuned)[chosen]
+        stored = _path(study, fit, tuned)
+        if tuned.curve:
+            details["rcv_folds"] = min(settings["folds"], study.sampling.count)
+    elif fit.refit.curve_path is not None:  # The published procedure's results are then the curves' own.
+        (curves, chosen), residuals = fit.refit.curve_path, problem.residuals(full.refit.coefficients)
+        penalized, unexplained = full.predictor.coefficients, residuals * ~fit.outliers
+        shifts = (residuals * problem.outcome_scale + problem.excess) * fit.outliers
+        values = fit.basis.by_taxon(curves.coefficients[:, 0]) * problem.outcome_scale
+        stored = tuned_path(study, fit.basis, curves, chosen, values, problem.outcome_scale**2)
+        details["folds"] = len(curves.best.steps) - 1
+    else:
+        raise ValueError("A brief fit has no path to record.")
+    given = CRITERION if settings.get("strength") is None else FIXED
     model = make_model(
         study,
         fit,
         {"coefficient": fit.predictor.coefficients, "penalized": penalized},
-        fit_notices(study, fit.full or fit, tuned, settings),
+        fit_notices(study, full, tuned, settings),
         settings=settings,
         final_fit=fit.refit.kind,
         scale=fit.refit.verdict.scale * problem.outcome_scale,
         cutoff=fit.refit.verdict.cutoff,
         r_squared=float(1 - np.mean(unexplained**2)),
-        samples=_samples(study, fit, tuned, settings),
-        path=_path(study, fit, tuned),
+        samples=_samples(study, fit, shifts, settings),
+        path=stored,
         family="numeric",
-        tuning=CROSS_VALIDATION if tuned.curve else CRITERION if settings["strength"] is None else FIXED,
+        tuning=CROSS_VALIDATION if tuned is None or tuned.curve else given,
         details=details,
         tables=tables,
     )
-    inference = numeric_inference(study, fit.full or fit, robust=settings["penalty"] != "non-robust")
+    inference = numeric_inference(study, full, robust=settings["penalty"] != "non-robust")
     return with_held_out_errors(with_intervals(model, inference), study, fit)
 
 
 def stored_predictor(model: Model) -> Predictor:
     covariates = [model.covariate_coefficients[name] for name in model.covariate_coding.names]
     coefficients = model.features["coefficient"].to_numpy(copy=True)
-    return Predictor(model.table_coding, coefficients, np.array(covariates), model.intercept)
+    return Predictor(
+        model.table_coding, coefficients, np.array(covariates), model.intercept, stored_curves(model, True)
+    )
 
 
-def _samples(study: Study, fit: NumericFit, tuned: Tuned, settings: dict[str, Any]) -> pd.DataFrame:
+def _samples(study: Study, fit: NumericFit, shifts: np.ndarray, settings: dict[str, Any]) -> pd.DataFrame:
     problem, refit, verdict = fit.problem, fit.refit, fit.refit.verdict
     ids, residuals = np.array([*study.sample_ids, ""], object), problem.residuals(refit.coefficients)
     inliers = ~verdict.outliers if not verdict.outliers.all() else verdict.outliers
@@ -67,11 +85,11 @@ def _samples(study: Study, fit: NumericFit, tuned: Tuned, settings: dict[str, An
         "observed": study.outcome.values,
         "fitted": problem.fitted(residuals),
         "residual": residuals * problem.outcome_scale + problem.excess,
-        "mean_shift": _shifts(problem, tuned)[tuned.chosen],
+        "mean_shift": shifts,
         "outlier": verdict.outliers,
         "p_value": verdict.p_values,
         "standardized": verdict.standardized + problem.excess / (verdict.scale * problem.outcome_scale),
-        "high_leverage": high_leverage(fit.design, full, inliers),
+        "high_leverage": high_leverage(fit.design, full if fit.basis is fit.design else np.zeros(0), inliers),
         "possible_swap": ids[swaps],
         "balance": _balance(study, fit),
         "unusual": verdict.unusual(settings["outlier_level"]),
@@ -91,7 +109,7 @@ def _balance(study: Study, fit: NumericFit) -> np.ndarray:
     """√(kl / (k + l)) × (the mean log of the k positive features − that of the l negative ones)."""
     coefficients = fit.refit.coefficients[: fit.problem.p]
     above, below = np.flatnonzero(coefficients > 0), np.flatnonzero(coefficients < 0)
-    if not above.size or not below.size:
+    if not above.size or not below.size or fit.basis is not fit.design:
         return np.full(fit.problem.n, np.nan)
     logs = [
         log_proportions(study.table, fit.table.coding, fit.design.columns[side]) for side in (above, below)
@@ -129,6 +147,4 @@ def _refit_results(study: Study, fit: NumericFit) -> tuple[dict[str, pd.DataFram
         path.reported_loss * unit**2, path.folds, path.subjects_whole, int(fit.refit.used.sum())
     )
     tables, details = pack(stored, facts)
-    if (noise := fit.refit.verdict.noise) is not None:
-        details["noise"] = {"shape": noise.shape, "cutoffs": list(noise.cutoffs)}
     return tables, details

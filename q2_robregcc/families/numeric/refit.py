@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from q2_robregcc.families.tuning import TunedPath
+
 
 @dataclass(frozen=True, eq=False)
 class Noise:
@@ -61,6 +63,7 @@ class Refit:
     converged: bool = True
     held_out_errors: np.ndarray | None = None  # of every sample, if the refit held any out
     path: RefitPath | None = None
+    curve_path: tuple[TunedPath, int] | None = None  # for curves, in its place; with the chosen step
 
 
 def adjust(p_values: np.ndarray, tests: np.ndarray | int) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Any
 from q2_robregcc.families.numeric.published.penalties import ROBUST_PENALTIES
 from q2_robregcc.families.settings import Settings, check_choice, check_share
 from q2_robregcc.families.signature import check_rule
+from q2_robregcc.records.curves import CURVES
 
 DEFAULT_MIXING, DEFAULT_LEVEL = 0.95, 0.05
 
@@ -28,6 +29,16 @@ class NumericSettings(Settings):
         check_share("mixing", self.mixing, 1.0)
         if self.strength is not None:
             check_share("strength", self.strength, 1.0)
+        published = {
+            "penalty": self.penalty not in ("adaptive", "non-robust"),
+            "mixing": self.mixing != DEFAULT_MIXING,
+            "refit": self.refit != "calibrated",
+        }
+        for name in filter(published.get, published if self.shape == CURVES else ()):
+            raise ValueError(
+                f"--p-{name} {getattr(self, name)} ({name}) belongs to the published procedure, which fits a "
+                "log-contrast and takes no part in --p-shape curves (shape='curves'). Leave one of them out."
+            )
         if self.max_features is not None and self.refit != "calibrated":
             raise ValueError(
                 f"--p-refit {self.refit} (refit={self.refit!r}) reports the published coefficients, "

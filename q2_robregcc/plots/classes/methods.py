@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from q2_robregcc.plots.frame import methods
-from q2_robregcc.plots.frame.wording import counted, listing, number
+from q2_robregcc.plots.frame.wording import listing
 from q2_robregcc.records.classes import class_names
-from q2_robregcc.records.columns import COHORT
 from q2_robregcc.records.model import Assessment, Model
 
 
@@ -35,25 +34,8 @@ def methods_paragraph(model: Model, assessment: Assessment | None) -> str:
     return " ".join(sentences)
 
 
-def choice_of_penalty(model: Model) -> str:
-    """Completes “λ was …”."""
-    rule = "minimum" if model.settings["rule"] == "min" else "one-standard-error"
-    together = f", samples with the same {model.subject} kept together" if model.subject else ""
-    if cohort := model.details.get(COHORT):
-        together = f", each {cohort} held out whole if there were three or more; features standardised"
-    return f"chosen by {model.details['folds']}-fold cross-validation of the log loss ({rule} rule{together})"
-
-
 def _fit(model: Model) -> list[str]:
-    settings, strength = model.settings, number(model.path.steps["strength"].iloc[model.path.chosen])
-    chosen = ", the better of a dense and a sparse candidate" if settings["mixing"] is None else ""
-    sentences = [
-        f"An elastic-net penalty was used (α = {model.details['mixing']:g}{chosen}). Its strength (λ/λmax = "
-        f"{strength}; random seed {settings['random_state']}) was {choice_of_penalty(model)}.",
-        "The log odds were then calibrated on the held-out predictions.",
-        *methods.signature_sentences(model),
-        f"The final model holds {counted(model, int((model.features['coefficient'] != 0).sum()))}.",
-    ]
+    settings, sentences = model.settings, methods.tuned_sentences(model)
     if not settings["robust"]:
         return sentences
     level = f"{settings['outlier_level']:g}"

@@ -10,14 +10,14 @@ import pandas as pd
 from q2_robregcc.plots.classes import curves, methods, mislabels, odds, prediction
 from q2_robregcc.plots.frame import designs
 from q2_robregcc.plots.frame.family_pages import Charts, FamilyPages
-from q2_robregcc.plots.frame.path_charts import coefficient_path_chart, curve_chart
+from q2_robregcc.plots.frame.methods import method_name
 from q2_robregcc.records.classes import class_names, class_shares
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.validation import Validation
 
 
 class ClassPages(FamilyPages):
-    pipeline = "classify"
+    pipeline, loss = "classify", "log loss"
     templates = Path(__file__).with_name("templates")
     names: ClassVar[dict[str, Any]] = {
         "methods": methods,
@@ -38,16 +38,10 @@ class ClassPages(FamilyPages):
     methods_paragraph = staticmethod(methods.methods_paragraph)
 
     def method(self, model: Model) -> str:
-        return f"{'Robust log-contrast' if model.settings['robust'] else 'Log-contrast'} classification"
+        return method_name(model, model.settings["robust"], "classification")
 
     def sample_charts(self, model: Model) -> Charts:
         return {"labels": mislabels.label_chart(model)}
-
-    def path_charts(self, model: Model) -> Charts:
-        return {"coefficient-path": coefficient_path_chart(model)} if len(model.path.coefficients) else {}
-
-    def curve_charts(self, model: Model) -> Charts:
-        return {"cv-curve": curve_chart(model, "Held-out log loss")}
 
     def held_out_charts(self, model: Model, assessment: Assessment) -> Charts:
         samples, colours = prediction.held_out_samples(assessment), odds.class_colours(assessment)

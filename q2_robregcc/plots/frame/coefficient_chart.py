@@ -8,6 +8,7 @@ import altair as alt
 import pandas as pd
 
 from q2_robregcc.plots.frame import frames, style, wording
+from q2_robregcc.records.curves import has_curves
 from q2_robregcc.records.model import Assessment, Model
 
 MOST_FEATURES = 30
@@ -27,6 +28,8 @@ def coefficient_chart(model: Model, assessment: Assessment | None = None) -> alt
     -------
     altair.LayerChart
     """
+    if has_curves(model):
+        raise ValueError("This model has curves, and so no effect per doubling. `write_report` draws them.")
     features = frames.selected_features(model, assessment).head(MOST_FEATURES)
     effects = frames.effects(model)
     bars, headings = _rows(model, features)

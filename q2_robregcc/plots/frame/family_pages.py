@@ -80,13 +80,15 @@ class FamilyPages(ABC):
     """A family's part of the four pages.
 
     Its ``templates`` folder holds ``facts.html``, ``lead.html`` (the first screen's figure),
-    ``samples.html``, ``prediction.html``, ``path.html``, ``curve.html``, ``validation_figures.html`` and,
-    if a signature has one, ``cut_off.html``. They are found before the shared templates, and see ``names``.
+    ``samples.html``, ``prediction.html``, ``validation_figures.html``, ``cut_off.html`` if a signature has
+    one, and ``path.html`` and ``curve.html`` if the shared ones don't suit. They are found before the shared
+    templates, and see ``names``.
     """
 
     samples_title = "Residuals"
     measure = ("error", "Held-out error")  # the column of an assessment's ``sizes`` to draw, and its title
 
+    loss: ClassVar[str]  # by which the shared tuning chose the penalty
     pipeline: ClassVar[str]  # the action that fits, assesses and reports
     templates: ClassVar[Path]
     names: ClassVar[dict[str, Any]]
@@ -135,13 +137,13 @@ class FamilyPages(ABC):
     def sample_charts(self, model: Model) -> Charts:
         """Those of ``residual-plot``."""
 
-    @abstractmethod
     def path_charts(self, model: Model) -> Charts:
-        """Those of ``solution-path``."""
+        """Those of ``solution-path``, beside the coefficients along the model's own path."""
+        return {}
 
-    @abstractmethod
-    def curve_charts(self, model: Model) -> Charts:
-        """Those of ``cv-curve``."""
+    def curve_charts(self, model: Model) -> Charts | None:
+        """Those of ``cv-curve``; None for the shared tuning's."""
+        return None
 
     @abstractmethod
     def held_out_charts(self, model: Model, assessment: Assessment) -> Charts:

@@ -13,14 +13,21 @@ from q2_robregcc.plots.frame.wording import (
     fold_rank_sentences,
     grouped_by,
     listing,
+    number,
     percent,
     rank_sentences,
 )
 from q2_robregcc.records import verdict
 from q2_robregcc.records.columns import COHORT
+from q2_robregcc.records.curves import has_curves
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import RATE, Screening
 from q2_robregcc.records.taxa import endings
+
+
+def method_name(model: Model, robust: bool, kind: str) -> str:
+    name = f"{'robust ' if robust else ''}{'additive' if has_curves(model) else 'log-contrast'} {kind}"
+    return name[0].upper() + name[1:]
 
 
 def study_sentences(model: Model, outcome: str, method: str) -> list[str]:
@@ -28,8 +35,11 @@ def study_sentences(model: Model, outcome: str, method: str) -> list[str]:
     covariates = list(model.covariate_coding.columns)
     adjusted = f", adjusting for {listing(covariates, len(covariates))} without penalty" if covariates else ""
     features = counted(model, int(model.features["modelled"].sum()))
+    terms = "the log relative abundances"
+    if has_curves(model):
+        terms, method = "the relative abundances", method.replace("log-contrast", "additive")
     return [
-        f"We related {outcome} to the log relative abundances of {features} in "
+        f"We related {outcome} to {terms} of {features} in "
         f"{count(len(model.samples), 'sample')} by {method} with q2-robregcc {model.version}{adjusted}.",
         *_table_sentences(model),
         *level_sentences(model.subject if model.settings.get("within") else model.details.get(COHORT)),
@@ -53,6 +63,13 @@ def _table_sentences(model: Model) -> list[str]:
     # Every release says this in a notice, and only the notice records it.
     if any(re.match(r"Replaced [\d,]+ zero", notice) for notice in model.notices):
         sentences.append(zero_sentence([model.table_coding.pseudocount]))
+    if has_curves(model):
+        shape = (
+            "Each feature had a curve: a step for presence, and up to five straight pieces in log relative "
+            "abundance between quantiles of the training samples. The tests of single features used "
+            "log-ratios."
+        )
+        return [*sentences, *twin_sentences(model.notices), shape]
     groups, free = set(modelled["group"]) - {""}, int((modelled["group"] == "").sum())
     return [
         *sentences,
@@ -90,6 +107,42 @@ def constraint_sentence(groups: Sequence[int], free: Sequence[int], by: str) -> 
 
 def _span(values: Sequence[float], style: str) -> str:
     return " to ".join(dict.fromkeys(format(end, style) for end in (min(values), max(values))))
+
+
+def tuning(model: Model) -> str:
+    """Completes “λ was …”, for the shared tuning."""
+    rule = "minimum" if model.settings["rule"] == "min" else "one-standard-error"
+    together = f", samples with the same {model.subject} kept together" if model.subject else ""
+    if model.details.get("by_cohort"):
+        together = f", each {model.details[COHORT]} held out whole"
+    loss = PAGES[model.family].loss
+    return f"chosen by {model.details['folds']}-fold cross-validation of the {loss} ({rule} rule{together})"
+
+
+def tuned_sentences(model: Model) -> list[str]:
+    """The shared tuning's penalty and calibration, any signature, and the model's size."""
+    strength, mixing = (
+        number(model.path.steps["strength"].iloc[model.path.chosen]),
+        model.details.get("mixing"),
+    )
+    chosen = ", the better of a dense and a sparse candidate" if model.settings["mixing"] is None else ""
+    penalty = (
+        f"An elastic-net penalty was used (α = {mixing:g}{chosen})" if mixing else "A ridge penalty was used"
+    )
+    if has_curves(model):
+        penalty += (
+            ", weaker for a piece with a larger score statistic in the fold and, where that predicted "
+            "clearly better, for a feature with a larger curve"
+        )
+    elif COHORT in model.details:
+        penalty += ", on standardised features"
+    return [
+        f"{penalty}. Its strength (λ/λmax = {strength}; random seed {model.settings['random_state']}) "
+        f"was {tuning(model)}.",
+        *(["The model was then calibrated on its held-out predictions."] if "slope" in model.details else []),
+        *signature_sentences(model),
+        f"The final model holds {counted(model, int((model.features['coefficient'] != 0).sum()))}.",
+    ]
 
 
 def signature_sentences(model: Model) -> list[str]:

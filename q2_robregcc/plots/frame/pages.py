@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from q2_robregcc.plots.frame import designs, findings, frames, path_charts, signature, taxa
+from q2_robregcc.plots.frame import designs, findings, frames, methods, path_charts, shapes, signature, taxa
 from q2_robregcc.plots.frame.assessment_charts import permutation_chart, size_chart
 from q2_robregcc.plots.frame.colouring import colourings
 from q2_robregcc.plots.frame.family_pages import PAGES, Charts, Section
@@ -19,6 +19,7 @@ from q2_robregcc.plots.frame.rendering import render
 from q2_robregcc.plots.frame.taxa_chart import taxa_chart
 from q2_robregcc.plots.frame.wording import nouns
 from q2_robregcc.records.columns import ABUNDANCES
+from q2_robregcc.records.curves import has_curves
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.taxa import with_clean_labels
 
@@ -63,7 +64,8 @@ def _sections(model: Model, assessment: Assessment | None) -> list[Section]:
         features.charts["heat-map"] = heat_map(model, assessment)
     if len(effects := designs.cohort_effects(model)):
         features.charts["cohort-effects"] = designs.cohort_effect_chart(effects)
-    sections = [features]
+    sections = [Section("curves", "Curves", shapes.curve_charts(model))] if has_curves(model) else []
+    sections.append(features)
     if signature.is_signature(model):
         sections.append(
             Section("signature", "Signature", {}, {"signature": signature.table(model, assessment)})
@@ -78,19 +80,19 @@ def _sections(model: Model, assessment: Assessment | None) -> list[Section]:
     return [
         *sections,
         Section("samples", "Samples", family.sample_charts(model), family.sample_tables(model, assessment)),
-        Section("methods", "Methods", family.path_charts(model) | family.curve_charts(model)),
+        Section("methods", "Methods", _path_charts(model) | _curve_charts(model)),
     ]
 
 
 def write_solution_path(output_dir: str | Path, model: Model) -> None:
     """Write the page of the coefficients along the penalty. The parameters are ``write_report``'s."""
-    charts = PAGES[model.family].path_charts(model)
+    charts = _path_charts(model)
     _write(output_dir, "solution_path.html", model, charts, {"paths": _explorers(model)})
 
 
 def write_cv_curve(output_dir: str | Path, model: Model) -> None:
     """Write the page of the cross-validation curve. The parameters are ``write_report``'s."""
-    _write(output_dir, "cv_curve.html", model, PAGES[model.family].curve_charts(model), {})
+    _write(output_dir, "cv_curve.html", model, _curve_charts(model), {})
 
 
 def write_residual_plot(output_dir: str | Path, model: Model) -> None:
@@ -98,6 +100,23 @@ def write_residual_plot(output_dir: str | Path, model: Model) -> None:
     family = PAGES[model.family]
     data = {"tables": family.sample_tables(model, None)}
     _write(output_dir, "residual_plot.html", model, family.sample_charts(model), data)
+
+
+def _path_charts(model: Model) -> Charts:
+    own = (
+        {"coefficient-path": path_charts.coefficient_path_chart(model)}
+        if len(model.path.coefficients)
+        else {}
+    )
+    return own | PAGES[model.family].path_charts(model)
+
+
+def _curve_charts(model: Model) -> Charts:
+    family = PAGES[model.family]
+    charts = family.curve_charts(model)
+    return (
+        {"cv-curve": path_charts.curve_chart(model, f"Held-out {family.loss}")} if charts is None else charts
+    )
 
 
 def _explorers(model: Model) -> dict[str, Any]:
@@ -132,6 +151,9 @@ def _write(
         "frames": frames,
         "designs": designs,
         "taxa": taxa,
+        "shapes": shapes,
+        "has_curves": has_curves(model),
+        "tuning": methods.tuning,
         "signature": signature,
         "family": family,
         "effects": family.effects(model),

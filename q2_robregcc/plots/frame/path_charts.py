@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.plots.frame import frames, style, wording
+from q2_robregcc.records.curves import has_curves
 from q2_robregcc.records.model import Model
 
 MOST_LINES = 150
@@ -43,7 +44,12 @@ def feature_path_chart(model: Model, name: str, mark: str) -> alt.LayerChart:
         alt.Tooltip("lineage:N", title="Lineage"),
         alt.Tooltip("id:N", title="Feature ID"),
     ]
-    title = f"Coefficient ({wording.shorten(frames.effects(model).units, 32)} per ln unit)"
+    units = wording.shorten(frames.effects(model).units, 32)
+    title = (
+        f"Curve’s SD, signed by its trend ({units})"
+        if has_curves(model)
+        else f"Coefficient ({units} per ln unit)"
+    )
     return path_chart(model, name, lines, roles, title, tooltip, mark)
 
 

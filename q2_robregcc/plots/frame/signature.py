@@ -10,6 +10,7 @@ from q2_robregcc.plots.frame import taxa
 from q2_robregcc.plots.frame.family_pages import PAGES, Column
 from q2_robregcc.plots.frame.tables import number_column, text_column
 from q2_robregcc.plots.frame.wording import count, nouns, percent
+from q2_robregcc.records.curves import CURVES, has_curves
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.study.table.abundances import RELATIVE
 
@@ -43,7 +44,8 @@ def sheet(model: Model) -> Sheet:
     counted = count(len(model.features) - len(coding.composition.uncounted), *nouns(model))
     whole = f"the {counted} of the training table" + (", at its finest rank" if model.rank else "")
     zero = f"{coding.pseudocount:.10g}"
-    if coding.kind == RELATIVE or not balanced:
+    balanced |= has_curves(model)
+    if coding.kind == RELATIVE or not balanced or has_curves(model):
         total = cell(f"The sample’s total over {whole}")
         zero += f"*{total}/{coding.total:.10g}" if coding.kind == RELATIVE else ""
     filled = "" if balanced else f"{total}+{zero}*{cell(f'How many of {whole} are zero in the sample')}"
@@ -54,18 +56,36 @@ def sheet(model: Model) -> Sheet:
         quoted = [level.replace('"', '""') for level in levels[1:]]
         terms += [f'IF(EXACT({at},"{level}"),1,0)' for level in quoted] if levels else [at]
 
-    formulas = {}
-    for each in contrasts:
+    formulas, scores = {}, []
+    for place, each in enumerate(contrasts):
         own = each.model.features["coefficient"]
-        parts = [(own[id_], f"LN(IF({at}2>0,{at}2,{zero}))") for at, id_ in zip(features, used, strict=True)]
+        parts = []
+        for at, id_ in zip(features, used, strict=True):
+            term = f"LN(IF({at}2>0,{at}2,{zero}))"
+            if has_curves(model):
+                title = f"Curve of {model.features.at[id_, 'label']}{', ' if each.title else ''}{each.title}"
+                formulas[letter := next(letters)] = title, _curve(model, id_, place, f"{at}2", total)
+                term = f"{letter}2"
+            parts.append((1.0 if has_curves(model) else own[id_], term))
         parts += [] if balanced else [(-own.sum(), f"LN({filled})")]
         parts += zip(
             (each.model.covariate_coefficients[name] for name in covariates.names), terms, strict=True
         )
         text = f"={each.model.intercept:.10g}" + "".join(f"{by:+.10g}*{term}" for by, term in parts if by)
-        formulas[next(letters)] = (f"Score{', ' if each.title else ''}{each.title}", text)
-    responses = family.responses(model, [f"{letter}2" for letter in formulas])
+        formulas[letter := next(letters)] = (f"Score{', ' if each.title else ''}{each.title}", text)
+        scores.append(f"{letter}2")
+    responses = family.responses(model, scores)
     return Sheet(features, inputs, formulas | {next(letters): each for each in responses.items()})
+
+
+def _curve(model: Model, feature: str, contrast: int, cell: str, total: str) -> str:
+    knots = model.tables[CURVES].loc[lambda table: table["feature"] == feature]
+    shares, heights = knots["share"].to_numpy(), knots.iloc[:, 2 + contrast].to_numpy()
+    pieces = "".join(
+        f"{rise:+.10g}*MAX(0,MIN(1,LN({cell}/{total}/{low:.10g})/{np.log(high / low):.10g}))"
+        for rise, low, high in zip(np.diff(heights[1:]), shares[1:-1], shares[2:], strict=True)
+    )
+    return f"=IF({cell}>0,{heights[1]:.10g}{pieces},{heights[0]:.10g})"
 
 
 def _letter(place: int) -> str:
@@ -85,7 +105,13 @@ def table(model: Model, assessment: Assessment | None) -> list[Column]:
     for each in PAGES[model.family].contrasts(model, assessment):
         tests = taxa.results(each.model, each.assessment).rename(index=str).loc[features.index]
         ending = f", {each.title}" if each.title else ""
-        columns.append(number_column(f"weight{ending}", f"Weight{ending}", tests["coefficient"]))
+        columns.append(
+            number_column(
+                f"weight{ending}",
+                f"{'Curve’s SD' if has_curves(model) else 'Weight'}{ending}",
+                tests["coefficient"],
+            )
+        )
         agrees = np.where(tests["rises"] == (tests["coefficient"] > 0), "same sign", "opposite sign")
         said = np.where(tests["alone"] & (tests["coefficient"] != 0), agrees, "–")
         columns.append(text_column(f"on_its_own{ending}", "On its own", said))

@@ -23,6 +23,7 @@ from q2_robregcc.plots.frame.wording import (
     shorten,
 )
 from q2_robregcc.records.columns import ABUNDANCES
+from q2_robregcc.records.curves import has_curves
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.taxa import endings, ranked
@@ -89,7 +90,9 @@ def finding(model: Model, assessment: Assessment | None) -> Finding:
         sentences = [f"None of the {total} passes at {rate}, {how}."]
         if not own:
             sentences.append("Fit this model again to test each on its own.")
-        return Finding(f"No {one} can be named.", tuple(sentences))
+        return Finding(
+            f"No {one} {'shows a trend' if has_curves(model) else 'can be named'}.", tuple(sentences)
+        )
 
     found = tests.index[tests["passes"]].nunique()
     headline = f"{found:,} of {total} {'goes' if found == 1 else 'go'} with {model.outcome}."
@@ -190,11 +193,14 @@ def table(model: Model, assessment: Assessment | None) -> list[Column]:
         shown = intervals(values, effects.show)
         columns += test(keys, "Beside the others", values + ([effects.origin] * 3 + [0]), shown, "beside")
         columns.append(grey(number_column("q_value", "q", tests["q_value"], q_text), "beside"))
-    used = effects.per_doubling(tests["coefficient"])
-    # Beside the tested effect, the model's shrunken one would be a second number for the same thing.
-    shown = [("yes" if has_tests(model) else effects.show(each)) if each else "no" for each in used]
-    values = pd.concat([used.rename("used") + effects.origin, tests["coefficient"]], axis=1)
-    columns += test([effects.key, "coefficient"], "In the model", values, shown, "beside")
+    if has_curves(model):
+        columns.append(number_column("curve_sd", "Curve’s SD", tests["coefficient"].abs()))
+    else:
+        used = effects.per_doubling(tests["coefficient"])
+        # Beside the tested effect, the model's shrunken one would be a second number for the same thing.
+        shown = [("yes" if has_tests(model) else effects.show(each)) if each else "no" for each in used]
+        values = pd.concat([used.rename("used") + effects.origin, tests["coefficient"]], axis=1)
+        columns += test([effects.key, "coefficient"], "In the model", values, shown, "beside")
     if frames.has_resamples(assessment):
         columns.append(
             grey(number_column("selection_frequency", "Chosen in", tests["frequency"], percent), "beside")

@@ -7,10 +7,12 @@ from q2_robregcc.plots.frame.methods import (
     signature_sentences,
     study_sentences,
     testing_sentences,
+    tuned_sentences,
 )
 from q2_robregcc.plots.frame.wording import count, counted, nouns, number
 from q2_robregcc.plots.numeric.outliers import cutoffs_text, noise_shape
 from q2_robregcc.plots.numeric.units import full_fit, is_logged, is_robust
+from q2_robregcc.records.curves import has_curves
 from q2_robregcc.records.model import CROSS_VALIDATION, FIXED, Assessment, Model
 from q2_robregcc.records.refit_path import refit_facts, reported_strength
 
@@ -22,8 +24,17 @@ _RULES = {"min": "minimum", "1se": "one-standard-error"}
 def methods_paragraph(model: Model, assessment: Assessment | None) -> str:
     fit = _calibrated_fit if model.settings["refit"] == "calibrated" else _published_fit
     selected = counted(model, int((model.features["coefficient"] != 0).sum()))
-    sentences = [*_study(model), *fit(model), *signature_sentences(model)]
-    sentences += [f"The final model holds {selected}.", *_outliers(model), *testing_sentences(model)]
+    if has_curves(model):
+        trimmed = "The fit was repeated twice without the samples whose held-out errors exceeded 2.5 SDs."
+        sentences = [*_study(model), *tuned_sentences(model), *([trimmed] if is_robust(model) else [])]
+    else:
+        sentences = [
+            *_study(model),
+            *fit(model),
+            *signature_sentences(model),
+            f"The final model holds {selected}.",
+        ]
+    sentences += [*_outliers(model), *testing_sentences(model)]
     if assessment is not None:
         sentences += assessment_sentences(assessment, "Mean absolute prediction error", _BOUNDED)
     if not model.converged:
@@ -32,7 +43,7 @@ def methods_paragraph(model: Model, assessment: Assessment | None) -> str:
 
 
 def published_sentence(model: Model) -> str:
-    if model.settings["refit"] != "calibrated" or not is_robust(model):
+    if model.settings["refit"] != "calibrated" or not is_robust(model) or has_curves(model):
         return ""
     selected = count(int((model.features["penalized"] != 0).sum()), *nouns(model))
     shifted = count(int((model.samples["mean_shift"] != 0).sum()), "sample")
@@ -45,7 +56,9 @@ def published_sentence(model: Model) -> str:
 def _study(model: Model) -> list[str]:
     outcome = f"the natural logarithm of {model.outcome}" if is_logged(model) else model.outcome
     method = "robust log-contrast regression" if is_robust(model) else "log-contrast regression"
-    return study_sentences(model, outcome, f"{method} (Mishra and Müller, 2022)")
+    return study_sentences(
+        model, outcome, f"{method} ({'after ' if has_curves(model) else ''}Mishra and Müller, 2022)"
+    )
 
 
 def rcv_folds(model: Model) -> int:
@@ -155,7 +168,7 @@ def _outliers(model: Model) -> list[str]:
     if model.settings["refit"] != "calibrated":
         return [f"Samples with a standardised residual beyond ±{model.cutoff:.3g} were flagged as outliers."]
     errors = (
-        "held-out errors" if full_fit(model) == "dense" else "the mean of held-out and studentised errors"
+        "held-out errors" if full_fit(model) != "sparse" else "the mean of held-out and studentised errors"
     )
     noise = "assuming normal noise"
     if (shape := noise_shape(model)) != "normal":

@@ -9,15 +9,16 @@ import pandas as pd
 
 from q2_robregcc.plots.frame import designs
 from q2_robregcc.plots.frame.family_pages import Charts, Column, FamilyPages
-from q2_robregcc.plots.frame.path_charts import coefficient_path_chart
+from q2_robregcc.plots.frame.methods import method_name
 from q2_robregcc.plots.numeric import methods, outliers, path_charts, prediction, sample_charts, units
+from q2_robregcc.records.curves import has_curves
 from q2_robregcc.records.model import CROSS_VALIDATION, Assessment, Model
 from q2_robregcc.records.refit_path import refit_facts, refit_path
 from q2_robregcc.records.validation import Validation
 
 
 class NumericPages(FamilyPages):
-    pipeline = "regress"
+    pipeline, loss = "regress", "Huber loss"
     measure = ("error", "Held-out mean absolute error")
     templates = Path(__file__).with_name("templates")
     names: ClassVar[dict[str, Any]] = {
@@ -40,7 +41,7 @@ class NumericPages(FamilyPages):
     methods_paragraph = staticmethod(methods.methods_paragraph)
 
     def method(self, model: Model) -> str:
-        return f"{'Robust log-contrast' if units.is_robust(model) else 'Log-contrast'} regression"
+        return method_name(model, units.is_robust(model), "regression")
 
     def sample_charts(self, model: Model) -> Charts:
         charts = {
@@ -56,13 +57,13 @@ class NumericPages(FamilyPages):
         charts = {}
         if (path := refit_path(model)) is not None and len(path.coefficients):
             charts["reported-path"] = path_charts.reported_path_chart(model)
-        if len(model.path.coefficients):
-            charts["coefficient-path"] = coefficient_path_chart(model)
         if len(model.path.shifts):
             charts["shift-path"] = path_charts.shift_path_chart(model)
         return charts
 
-    def curve_charts(self, model: Model) -> Charts:
+    def curve_charts(self, model: Model) -> Charts | None:
+        if has_curves(model):
+            return None
         charts = {}
         if refit_path(model) is not None:
             charts["reported-curve"] = path_charts.reported_curve_chart(model)

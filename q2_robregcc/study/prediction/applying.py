@@ -137,7 +137,9 @@ def _check_units(
         for row in np.flatnonzero(suspects)
         if _is_relative(positive_values(counted, row), given[row], coding)
     ]
-    if relative:
+    if predictor.curves is not None:  # Curves replace no zero, so proportions serve as well as counts.
+        exposed &= ~np.isin(table.sample_ids, relative)
+    elif relative:
         raise ValueError(
             f"The model was trained on counts, but the table holds relative abundances in "
             f"{count(len(relative), 'sample')} ({listing(relative, EXAMPLES)}). Without the depth, their "

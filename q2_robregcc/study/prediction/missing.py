@@ -116,8 +116,7 @@ def predict_despite_missing(
     if choice == TYPICAL and lacking.any():
         matrix = _filled(new.matrix, unseen[lacking], stand_ins[:, lacking])
         return matrix, predictor.linear(matrix, covariates), _notices(new, predictor.weights, TYPICAL)
-    rises = np.log(stand_ins / zero_replacement(new.matrix, predictor.table_coding)[0][:, None]).mean(axis=0)
-    moves = predictor.coefficients[unseen].reshape(unseen.size, -1) * rises[:, None] / spread
+    moves = predictor.moves(new.matrix, _filled(new.matrix, unseen, stand_ins), unseen) / spread
     odd = _implausibly_absent(new, typical, unseen)
     if choice == AUTO:
         _check_move(new, predictor, unseen[odd & lacking], _largest(moves[odd & lacking]))

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from q2_robregcc.study.table.abundances import TableCoding, log_proportions
+from q2_robregcc.study.curves import Curves
+from q2_robregcc.study.table.abundances import TableCoding, dense_columns, log_proportions, zero_replacement
 from q2_robregcc.study.table.tables import Matrix
 
 
@@ -16,12 +17,15 @@ class Predictor:
 
     There is a coefficient per feature of the training table, and one per coded covariate. A model with
     several linear predictors, such as one per class, has a column and an intercept for each.
+
+    With ``curves``, their sum takes the place of the middle term, and a coefficient only sums a curve up.
     """
 
     table_coding: TableCoding
     coefficients: np.ndarray
     covariate_coefficients: np.ndarray
     intercept: float | np.ndarray
+    curves: Curves | None = None
 
     @property
     def weights(self) -> np.ndarray:
@@ -36,5 +40,19 @@ class Predictor:
 
     def linear(self, table: Matrix, covariates: np.ndarray) -> np.ndarray:
         selected = np.flatnonzero(self.weights)
-        logs = log_proportions(table, self.table_coding, selected)
-        return self.intercept + logs @ self.coefficients[selected] + covariates @ self.covariate_coefficients
+        if self.curves is None:
+            own = log_proportions(table, self.table_coding, selected) @ self.coefficients[selected]
+        else:
+            own = self.curves.of(selected).total(table, self.table_coding.composition)
+        return self.intercept + own + covariates @ self.covariate_coefficients
+
+    def moves(self, table: Matrix, filled: Matrix, columns: np.ndarray) -> np.ndarray:
+        """Columns × predictors: how each moves the mean prediction, from zero in ``table`` to ``filled``."""
+        if (curves := self.curves) is None:
+            zeros = zero_replacement(table, self.table_coding)[0]
+            rises = np.log(dense_columns(filled, slice(None), columns) / zeros[:, None]).mean(axis=0)
+            return self.coefficients[columns].reshape(columns.size, -1) * rises[:, None]
+        curves = curves.of(columns)
+        before, after = (curves.ramps(each, self.table_coding.composition) for each in (table, filled))
+        by_knot = (after - before).mean(axis=1)[:, None] * curves.rises.reshape(len(after), -1)
+        return np.add.reduceat(by_knot, np.flatnonzero(curves.shares == 0))

@@ -44,6 +44,11 @@ class Constants:
         0.5  # of the outcome's spread: a short model's errors exceed the full one's
     )
 
+    # Curves: benchmarks.curves.
+    curve_trims: int = 2  # how often they are fitted again without the samples beyond `trim_cut`
+    least_curve_noise: float = 0.1  # of the outcome's spread, since a narrower Huber's loss is slow to solve
+    curve_freedom: float = 0.5  # of the samples' degrees of freedom are lost to them
+
     # The search along λ: benchmarks.speed.
     steps: int = 24  # log-spaced values of λ
     weakest: float = 0.01  # the last of them, as a share of λmax

@@ -53,11 +53,7 @@ class _Context:
     def verdict(
         self, errors: np.ndarray, freedom_lost: int, level: float = CONSTANTS.working_level
     ) -> Verdict:
-        if (
-            strata := self.problem.strata
-        ) is not None:  # Each level takes up one sample's worth of the noise.
-            errors, freedom_lost = errors / strata.error_sizes, freedom_lost + np.unique(strata.codes).size
-        return judge(errors, self.problem.untied, freedom_lost, level, self.subjects)
+        return judged(self.problem, errors, freedom_lost, level, self.subjects)
 
     def cut(self, last: HeldOutFit) -> float:
         return CONSTANTS.huber_cut * float(m_scale(last.errors, self.problem.untied)[0])
@@ -75,6 +71,25 @@ class _Context:
         return self.verdict(self.dense_errors(fit), freedom_lost, level)
 
 
+def judged(
+    problem: Problem, errors: np.ndarray, freedom_lost: int, level: float, subjects: np.ndarray | None
+) -> Verdict:
+    """Under normal noise. Each stratum's level takes up one sample's worth of it."""
+    if (strata := problem.strata) is not None:
+        errors, freedom_lost = errors / strata.error_sizes, freedom_lost + np.unique(strata.codes).size
+    return judge(errors, problem.untied, freedom_lost, level, subjects)
+
+
+def with_noise(
+    verdict: Verdict, problem: Problem, subjects: np.ndarray | None, settings: NumericSettings
+) -> Verdict:
+    """The shape of the noise can only withdraw flags, and a brief fit wants no more than those."""
+    if settings.noise != "auto" or (settings.brief and not verdict.outliers.any()):
+        return verdict
+    redundancy = redundancy_of(verdict.standardized, subjects)
+    return allow_for_noise(verdict, problem.untied, redundancy, settings.outlier_level)
+
+
 def calibrated(
     problem: Problem,
     initial: InitialEstimate | None,
@@ -89,11 +104,7 @@ def calibrated(
     best, dense = _best_fit(
         _Context(problem, subjects, folds, workers), initial, shifted, settings.outlier_level
     )
-    verdict = best.verdict
-    # The shape of the noise can only withdraw flags, and a brief fit wants no more than those.
-    if settings.noise == "auto" and (verdict.outliers.any() or not settings.brief):
-        redundancy = redundancy_of(verdict.standardized, subjects)
-        verdict = allow_for_noise(verdict, problem.untied, redundancy, settings.outlier_level)
+    verdict = with_noise(best.verdict, problem, subjects, settings)
     return reported(problem, replace(best, verdict=verdict), dense, folds, subjects, settings, workers)
 
 
@@ -102,21 +113,21 @@ def _best_fit(
 ) -> tuple[Refit, DenseFit]:
     """The model of least held-out loss with its verdict under normal noise, and the elastic net behind it."""
     problem, folds, workers = context.problem, context.folds, context.workers
-    kept = judged = np.ones(problem.n, bool)
+    kept = counted = np.ones(problem.n, bool)
     search, cut = None, np.inf
     if initial is not None:
         search = workers.run(_search, context, initial, shifted)
-        judged, cut = ~search.verdict.outliers, CONSTANTS.huber_cut * search.verdict.scale
+        counted, cut = ~search.verdict.outliers, CONSTANTS.huber_cut * search.verdict.scale
         # Choosing samples by the sparse model's residuals would favour it. So the doubtful ones take part,
         # unless their compositions are extreme enough to bend the fit.
-        kept = search.trusted | (initial.ordinary & judged)
+        kept = search.trusted | (initial.ordinary & counted)
 
     dense = dense_fit(problem, kept, folds, cut, workers)
     sparse = pruned_fit(problem, dense, folds, workers)
     errors = np.array([dense.errors, sparse.errors, dense.steps[0].errors])
-    loss, sparse_loss, empty_loss = huber_loss(errors[:, judged], cut)
+    loss, sparse_loss, empty_loss = huber_loss(errors[:, counted], cut)
     beats_sparse = sparse_loss.mean() > (1 + CONSTANTS.gain_over_sparse) * loss.mean()
-    specimens = problem.specimens[judged]
+    specimens = problem.specimens[counted]
     if not (beats_sparse and _lower(loss, empty_loss, specimens, CONSTANTS.gain_over_empty)):
         return _finish_sparse(context, sparse, dense.coefficients, search, level), dense
     if search is not None:

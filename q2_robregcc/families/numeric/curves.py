@@ -1,0 +1,61 @@
+"""Curves for a numeric outcome: Huber's loss on the ramps, again without the samples that they predict badly.
+
+The published procedure and the calibrated refit are for a few log-ratios, and take no part. The flags are
+the same test of held-out errors.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from q2_robregcc.families.numeric.baseline import median_regression
+from q2_robregcc.families.numeric.calibrated.constants import CONSTANTS
+from q2_robregcc.families.numeric.calibrated.refit import judged, with_noise
+from q2_robregcc.families.numeric.calibrated.verdict import trusted
+from q2_robregcc.families.numeric.loss import huber_objective
+from q2_robregcc.families.numeric.problem import Problem
+from q2_robregcc.families.numeric.refit import Refit
+from q2_robregcc.families.numeric.scale import SMALLEST, m_scale
+from q2_robregcc.families.numeric.settings import NumericSettings
+from q2_robregcc.families.tuning import CrossValidation, held_out
+from q2_robregcc.records.curves import CURVES
+from q2_robregcc.study.sampling import Sampling
+
+
+def fit_curves(problem: Problem, folds: np.ndarray, sampling: Sampling, settings: NumericSettings) -> Refit:
+    design, robust, untied = problem.design, settings.penalty != "non-robust", problem.untied
+    # The unit is the spread that the covariates leave, so that their effects do not change the penalties.
+    expected = median_regression(problem.outcome, design.free[1:].T, design.free[1:].T)
+    errors = left = problem.outcome - expected
+    spread = float(m_scale(left, untied)[0]) if robust else max(float(left.std()), SMALLEST)
+    used, path = np.ones(problem.n, bool), None
+    for _ in range(CONSTANTS.curve_trims + 1 if robust else 1):
+        kept = used if path is None else trusted(errors, untied, CONSTANTS.trim_cut)
+        if path is not None and np.array_equal(kept, used):
+            break
+        noise = max(float(m_scale(errors, untied)[0]) / spread, CONSTANTS.least_curve_noise)
+        objective = huber_objective(
+            left / spread, CONSTANTS.huber_cut * noise if robust else np.inf, kept, folds
+        )
+        validation = CrossValidation(design, objective, sampling.units)
+        used, path = kept, validation.best_path(None) if path is None else validation.again(path)
+        errors = left - spread * held_out(path.best.predictor, folds)[0]
+    assert path is not None
+
+    freedom_lost = design.q + int(CONSTANTS.curve_freedom * problem.n)
+    verdict = judged(problem, errors, freedom_lost, settings.outlier_level, sampling.clusters)
+    chosen, batch = validation.choose(path, settings.rule)
+    final = validation.polish(path, chosen, batch)
+    null = np.r_[np.zeros(design.p), design.free @ expected / design.n]
+    return Refit(
+        CURVES,
+        null + spread * final.coefficients[0, 0],
+        used,
+        with_noise(verdict, problem, sampling.clusters, settings),
+        path.converged and final.converged,
+        left - spread * held_out(batch.predictor, folds)[0],
+        curve_path=(
+            replace(path, coefficients=path.coefficients * spread, losses=path.losses * spread**2),
+            chosen,
+        ),
+    )

@@ -1,0 +1,289 @@
+"""Any loss on any design: the λ path with its cross-validation, and the choice of λ and of the penalty."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from q2_robregcc.families.shapes import Ramps
+from q2_robregcc.solver.design import Design
+from q2_robregcc.solver.proximal import ElasticNet, Loss, Solution, null_fits
+from q2_robregcc.study.sampling import Sampling
+
+
+@dataclass(frozen=True)
+class Constants:
+    """benchmarks.classes"""
+
+    # A sparser candidate must beat the last by this many standard errors of their difference.
+    sparse_margin: float = 1.0
+    # Each λ is this share of the one before. The path ends at `steps` or, from `least_steps` on, once
+    # `patience` steps have lowered the held-out loss by less than `least_gain` of the empty model's.
+    ratio: float = 0.65
+    patience: int = 2
+    least_gain: float = 0.005
+    least_steps: int = 4
+    steps: int = 20
+    # The proximal gradient's length at which a fold's fit, and the final one, are taken as optimal.
+    fold_tolerance: float = 2e-3
+    final_tolerance: float = 1e-9
+    # With fewer cohorts, a fit without one has no second to tell a cohort's quirk from a shared effect.
+    fewest_cohorts: int = 3
+
+
+@dataclass(frozen=True)
+class CurveConstants(Constants):
+    """benchmarks.curves"""
+
+    ratio: float = 0.45
+    patience: int = 1  # A ridge takes in all features at once, so its loss has one low.
+    fold_tolerance: float = 3e-3
+    final_tolerance: float = 1e-6
+    strongest: float = 30.0  # the first ridge, × a sample's squared length ÷ the number of samples
+    floor: float = 0.5  # A ramp with the score statistic z has the prior variance z² + this.
+    focus: float = 0.75  # A sparser candidate multiplies its prior SD by this power of its curve's last SD,
+    rounds: int = 3  # so many times at most.
+
+
+LINEAR, CURVES = Constants(), CurveConstants()
+
+
+def tuning_units(sampling: Sampling) -> np.ndarray:
+    """What the folds keep whole. A model of cohorts is meant for a new one, so it is tuned without each."""
+    cohorts = sampling.cohort_codes
+    return sampling.units if cohorts is None or cohorts.max() + 1 < LINEAR.fewest_cohorts else cohorts
+
+
+def training_weights(weights: np.ndarray, folds: np.ndarray) -> np.ndarray:
+    """A batch's weights: the fit to all samples first, then one without each fold."""
+    batch = np.vstack([weights, weights * (folds != np.arange(folds.max() + 1)[:, None])])
+    return np.where(batch.any(axis=1, keepdims=True), batch, weights)
+
+
+def held_out(predictor: np.ndarray, folds: np.ndarray) -> np.ndarray:
+    """From such a batch's predictor, each sample's from the fit without it: predictors × samples."""
+    return predictor[folds + 1, :, np.arange(folds.size)].T
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """What a family offers.
+
+    make_loss
+        From weights, fits × samples, a weighted mean whose gradients have a spread near 1 or below.
+    errors
+        Each sample's loss, from its held-out linear predictors.
+    predictors
+        How many linear predictors the loss takes.
+    weights
+        Each sample's say; zero for those that are set aside.
+    folds
+        Each sample's fold, or −1 for one that cannot be held out.
+    spread
+        Of the gradients, relative to the usual. The folds are solved more finely if it is small.
+    """
+
+    make_loss: Callable[[np.ndarray], Loss]
+    errors: Callable[[np.ndarray], np.ndarray]
+    predictors: int
+    weights: np.ndarray
+    folds: np.ndarray
+    spread: float = 1.0
+
+    @cached_property
+    def training(self) -> np.ndarray:
+        return training_weights(self.weights, self.folds)
+
+    @cached_property
+    def loss(self) -> Loss:
+        return self.make_loss(self.training)
+
+    def held_out_loss(self, predictor: np.ndarray) -> float:
+        """What each fold adds to the loss of the fit without it. That needs no sum over samples."""
+        everyone = self.make_loss(np.broadcast_to(self.weights, self.training.shape))
+        whole = everyone.value(predictor) * self.weights.sum()
+        return float((whole - self.loss.value(predictor) * self.training.sum(axis=1)).sum())
+
+    def null(self, design: Design, tolerance: float) -> Solution:
+        """The batch's fits without features."""
+        return null_fits(self.loss, design.free, design.p, (len(self.training), self.predictors), tolerance)
+
+    def evidence(self, design: Design, null: Solution) -> np.ndarray | None:
+        """For ramps, each one's prior SD in each fit, from that fit's own samples: a fold learns none."""
+        if not isinstance(design, Ramps):
+            return None
+        scores = self.loss.gradient(null.predictor)
+        slopes = (scores.reshape(-1, design.n) @ design.features.T).reshape(*scores.shape[:2], -1)
+        noise = np.square(scores).sum(axis=(1, 2))[:, None] * design.scales**2
+        return np.sqrt(np.square(slopes).sum(axis=1) / np.maximum(noise, 1e-300) + CURVES.floor)
+
+
+@dataclass(frozen=True, eq=False)
+class TunedPath:
+    """A row per λ. The penalty is λ·(mixing·‖b‖₁ + (1 − mixing)·‖b‖²/2).
+
+    coefficients
+        Steps × predictors × columns, of the fit to all samples.
+    losses
+        Steps × units: each subject's (or sample's) part of the weighted mean held-out loss.
+    batches
+        By step, the fits to all samples and without each fold. For log-ratios, only the best is kept.
+    focus
+        For curves, what multiplied each fit's evidence.
+    """
+
+    solver: ElasticNet
+    mixing: float
+    focus: np.ndarray | float
+    penalties: np.ndarray
+    coefficients: np.ndarray
+    losses: np.ndarray
+    shares: np.ndarray  # each unit's part of the weight
+    minimum: int
+    batches: dict[int, Solution]
+    converged: bool
+
+    def standard_errors(self, losses: np.ndarray) -> np.ndarray:
+        """Of the sums of ``losses`` over the units."""
+        centred = losses - losses.sum(axis=-1, keepdims=True) * self.shares
+        return np.sqrt((centred**2).sum(axis=-1) * self.shares.size / (self.shares.size - 1))
+
+    @property
+    def best(self) -> Solution:
+        return self.batches[self.minimum]
+
+    def penalty(self, step: int) -> tuple[float, float]:
+        """Its lasso and its ridge."""
+        return self.penalties[step] * self.mixing, self.penalties[step] * (1 - self.mixing)
+
+    def beats(self, other: "TunedPath") -> bool:
+        gains = other.losses[other.minimum] - self.losses[self.minimum]
+        return bool(gains.sum() > LINEAR.sparse_margin * other.standard_errors(gains))
+
+    @property
+    def one_se(self) -> int:
+        curve = self.losses.sum(axis=1)
+        return int(np.argmax(curve <= curve[self.minimum] + self.standard_errors(self.losses[self.minimum])))
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation:
+    """The fit to all samples and the fits without each fold, solved as one batch."""
+
+    design: Design
+    objective: Objective
+    units: np.ndarray  # a code per subject, or per sample
+    standardised: bool = False  # for cohorts, lest the penalty favour the log-ratios that vary most in these
+
+    @property
+    def constants(self) -> Constants:
+        return CURVES if isinstance(self.design, Ramps) else LINEAR
+
+    @property
+    def tolerance(self) -> float:
+        return self.constants.fold_tolerance * self.objective.spread
+
+    @cached_property
+    def _features(self) -> np.ndarray:
+        """Ramps are many, and single precision, which is twice as quick, is enough for the folds."""
+        return self.design.features.astype(
+            np.float32 if isinstance(self.design, Ramps) else float, copy=False
+        )
+
+    @cached_property
+    def _start(self) -> tuple[Solution, np.ndarray | None]:
+        null = self.objective.null(self.design, self.tolerance / 100)
+        return null, self.objective.evidence(self.design, null)
+
+    def path(
+        self, mixing: float, focus: np.ndarray | float = 1.0, starts: Mapping[int, Solution] | None = None
+    ) -> TunedPath:
+        """Lower λ from the empty model's until the held-out loss has stopped falling."""
+        design, objective, constants, (solution, evidence) = (
+            self.design,
+            self.objective,
+            self.constants,
+            self._start,
+        )
+        evidence = None if evidence is None else evidence * focus
+        scales = _relative(design.scales) if self.standardised and evidence is None else None
+        solver, loss = (
+            ElasticNet(self._features, design.groups, design.free, scales, evidence),
+            objective.loss,
+        )
+        if mixing or evidence is None:
+            highest = solver.highest_lasso(loss, solution) / mixing
+        else:  # No ridge is strong enough to empty a model, so the first step stands for an infinite one.
+            highest = CURVES.strongest * np.square(evidence[0] * design.scales).sum() / design.n
+        penalties = max(highest, 1e-12) * constants.ratio ** np.arange(constants.steps)
+        shares, coefficients, losses = objective.weights / objective.weights.sum(), [], []
+        minimum, batches, converged = 0, {}, True
+        for step, penalty in enumerate(penalties):
+            if step:
+                solution = solver.solve(
+                    loss,
+                    penalty * mixing,
+                    penalty * (1 - mixing),
+                    (starts or {}).get(step, solution),
+                    self.tolerance,
+                )
+            converged &= solution.converged
+            errors = objective.errors(held_out(solution.predictor, objective.folds))
+            coefficients.append(solution.coefficients[0].copy())
+            losses.append(np.bincount(self.units, shares * errors))
+            if losses[-1].sum() < losses[minimum].sum():
+                minimum = step
+            batches[step] = solution
+            batches = {minimum: batches[minimum]} if evidence is None else batches
+            # The first features to enter often do harm before the next ones help.
+            curve, patience = np.sum(losses, axis=1), constants.patience
+            gain = curve[:-patience].min(initial=np.inf) - curve[-patience:].min()
+            if step >= constants.least_steps and gain < constants.least_gain * curve[0]:
+                break
+        steps = penalties[: len(losses)], np.array(coefficients), np.array(losses)
+        return TunedPath(
+            solver, mixing, focus, *steps, np.bincount(self.units, shares), minimum, batches, converged
+        )
+
+    def best_path(self, mixing: float | None, candidates: tuple[float, ...] = ()) -> TunedPath:
+        """Unless the ``mixing`` is given: a dense model's path, or a sparser one's that is clearly better."""
+        if mixing is not None:
+            return self.path(mixing)
+        if not isinstance(self.design, Ramps):
+            dense, sparse = map(self.path, candidates)
+            return sparse if sparse.beats(dense) else dense
+        path = self.path(0.0)
+        for _ in range(CURVES.rounds if path.minimum else 0):
+            sizes = np.linalg.norm(self.design.sizes(path.best.coefficients), axis=1)[:, self.design.owners]
+            focus = (sizes / np.maximum(sizes.max(axis=1, keepdims=True), 1e-300) + 1e-6) ** CURVES.focus
+            if not (sparser := self.path(0.0, focus)).beats(path):
+                break
+            path = sparser
+        return path
+
+    def again(self, path: TunedPath) -> TunedPath:
+        """The same kind of path, from a cross-validation with other weights."""
+        return self.path(path.mixing, path.focus, path.batches if isinstance(self.design, Ramps) else None)
+
+    def choose(self, path: TunedPath, rule: str) -> tuple[int, Solution]:
+        """The step that the rule picks, and its batch."""
+        step = path.minimum if rule == "min" else path.one_se
+        if step in path.batches:
+            return step, path.batches[step]
+        return step, path.solver.solve(self.objective.loss, *path.penalty(step), path.best, self.tolerance)
+
+    def polish(self, path: TunedPath, step: int, batch: Solution) -> Solution:
+        """The batch's fit to all samples, solved to full precision."""
+        predictor = np.array([[self.design.linear_predictor(row) for row in batch.coefficients[0]]])
+        whole = Solution(batch.coefficients[:1], predictor, batch.steps[:1], batch.converged)
+        penalty = path.penalty(step) if step or path.mixing else (1e100, 0.0)
+        loss = self.objective.make_loss(self.objective.weights[None])
+        return path.solver.on(self.design.features).solve(
+            loss, *penalty, whole, self.constants.final_tolerance
+        )
+
+
+def _relative(scales: np.ndarray) -> np.ndarray:
+    """With a mean square of 1. A feature that never varies takes the usual penalty."""
+    return np.where(scales > 0, scales / (np.sqrt(np.mean(scales**2)) or 1.0), 1.0)
