@@ -12,16 +12,12 @@ from benchmarks.classes import DISEASES, areas, disease_study
 from benchmarks.harness import in_parallel, parts_of, peak_memory, processor_times, seed_of, show
 from benchmarks.real_studies import held_out_errors
 from benchmarks.studies import OUTCOMES, centred_log_ratios, real_study, widespread, zero_rich_study
-from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, assess
+from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCox, RobustLogContrastCV, assess
 from q2_robregcc.simulate import simulate_study
 
 KINDS = {"numbers": RobustLogContrastCV, "classes": RobustLogContrastClassifier}
-TABLES = (
-    "ibd-cohorts",
-    "crc",
-    "hmp2",
-    "uc-calprotectin",
-)  # None is among the studies whose accuracy is reported.
+# None is among the studies whose accuracy is reported.
+TABLES = ("ibd-cohorts", "crc", "hmp2", "uc-calprotectin")
 
 
 def classes(given: Namespace) -> None:
@@ -105,13 +101,17 @@ def any_flag(kind: str, truth: str, seed: int) -> bool:
     signal = centred_log_ratios(verdicts.sequenced(shares[:, :6] + 1e-9, random)) @ np.tile([1, -1], 3)
     signal = sum(values for _, values in planted_shapes(shares).values()) if truth == "curves" else signal
     signal = (truth != "none") * 2 * (signal - signal.mean()) / signal.std()
+    if kind == "survival":
+        times = random.exponential(np.exp(-0.75 * signal))
+        records = pd.DataFrame({"time": np.minimum(times, 2), "event": times < 2})
+        return RobustLogContrastCox(shape="curves").fit(shares, records).outliers_.any()
     noise = (random.standard_normal if kind == "numbers" else random.logistic)(size=signal.size)
     outcome = signal + noise if kind == "numbers" else signal + noise > 0
     return KINDS[kind](shape="curves").fit(shares, outcome).outliers_.any()
 
 
 def alarms(given: Namespace) -> None:
-    cells = [(kind, truth) for kind in KINDS for truth in ("none", "linear", "curves")]
+    cells = [(kind, truth) for kind in (*KINDS, "survival") for truth in ("none", "linear", "curves")]
     tasks = [
         (*cell, seed_of(given.seed, place, k))
         for place, cell in enumerate(cells)

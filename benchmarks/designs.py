@@ -11,9 +11,12 @@ SPIKED_TABLES = ("crohn", "metabolites-kim", "hmp2", "crc")
 SPIKED_FORMS = ("null", "grown", "shallow")
 
 
+whole = cache(whole_table)
+
+
 @cache
 def _shares(name: str) -> pd.DataFrame:
-    table = whole_table(name)
+    table = whole(name)
     table = table[table.sum(axis=1) > 0]
     return table.div(table.sum(axis=1), axis=0)
 
@@ -29,8 +32,8 @@ def spiked(
     """
     if form not in SPIKED_FORMS:
         raise ValueError(f"form is one of {', '.join(SPIKED_FORMS)}, but got {form!r}.")
-    random, whole = np.random.default_rng(seed), _shares(table_name)
-    dealt = whole.iloc[random.choice(len(whole), 120, replace=False)]
+    random, table = np.random.default_rng(seed), _shares(table_name)
+    dealt = table.iloc[random.choice(len(table), 120, replace=False)]
     shares, groups = dealt.to_numpy(copy=True), np.repeat([0, 1], 60)
     depths = random.lognormal(np.log(3000), depth_sd, 120)
     grown = np.empty(0, int)
@@ -75,3 +78,27 @@ def within(seed: int) -> tuple[pd.DataFrame, np.ndarray, pd.Series, list[str], l
     levels = 2 * levels / levels.std() + random.standard_normal(levels.size)
     outcome = signal + levels[codes] + random.standard_normal(codes.size)
     return table.copy(), outcome, subjects.copy(), list(table.columns[acting]), list(table.columns[decoys])
+
+
+def lost_events(
+    table_name: str, faulty: bool, seed: int, samples: int = 200
+) -> tuple[np.ndarray, pd.DataFrame, np.ndarray]:
+    """A whole table, the records of its first ``samples``, and everyone's true log hazard.
+
+    Six of the twenty most variable taxa give a log hazard with an SD of 1.5. Times are exponential, and the
+    study ends when a quarter are left. If ``faulty``, 10 of the 40 at highest risk are recorded as censored
+    in its last fifth; the records' column ``lost`` marks them.
+    """
+    random, table = np.random.default_rng(seed), _shares(table_name)
+    table = whole(table_name).loc[table.index, (table > 0).mean() >= 0.1].to_numpy(float)
+    table = table[random.permutation(len(table))]
+    ratios = centred_log_ratios(table / table[table > 0].min())
+    risks = ratios[:, random.choice(np.argsort(-ratios.var(axis=0))[:20], 6, replace=False)] @ np.tile(
+        [1, -1], 3
+    )
+    risks = 1.5 * (risks - risks.mean()) / risks.std()
+    times = random.exponential(np.exp(-risks[:samples]))
+    end, lost = np.quantile(times, 0.75), np.zeros(samples, bool)
+    lost[random.choice(np.argsort(-risks[:samples])[:40], 10 * faulty, replace=False)] = True
+    records = {"time": np.where(lost, end * random.uniform(0.8, 1, samples), np.minimum(times, end))}
+    return table, pd.DataFrame(records | {"event": (times <= end) & ~lost, "lost": lost}), risks

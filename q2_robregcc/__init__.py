@@ -1,4 +1,4 @@
-"""Robust log-contrast regression and classification on microbiome compositions."""
+"""Robust log-contrast regression, classification and survival analysis on microbiome compositions."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ __all__ = [
     "RobustLogContrast",
     "RobustLogContrastCV",
     "RobustLogContrastClassifier",
+    "RobustLogContrastCox",
     "StudyWarning",
     "assess",
     "screen",
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
         CovariateScorer,
         RobustLogContrast,
         RobustLogContrastClassifier,
+        RobustLogContrastCox,
         RobustLogContrastCV,
         StudyWarning,
         assess,

@@ -18,21 +18,25 @@ from q2_robregcc.actions.predict import predict, validate
 from q2_robregcc.actions.regress import regress
 from q2_robregcc.actions.screen import screen
 from q2_robregcc.actions.simulate import simulate
+from q2_robregcc.actions.survival import robust_cox, survival
 from q2_robregcc.artifacts import formats, types
 from q2_robregcc.artifacts.estimator_views import register_estimator_views
 from q2_robregcc.artifacts.transformers import TRANSFORMERS
 
 paper = Citations.load(str(Path(__file__).with_name("citations.bib")))["mishra2022robust"]
 
+_PROGRESS = "Add --verbose to see progress."
+
 plugin = Plugin(
     name="robregcc",
     version=__version__,
     website="https://arxiv.org/abs/1909.04990",
     package="q2_robregcc",
-    short_description="Robust regression and classification on microbiome compositions.",
+    short_description="Robust regression, classification and survival analysis on microbiome compositions.",
     description=(
         "Finds the taxa whose ratios explain an outcome, and the samples that don't fit. Start with "
-        "`regress` for a measurement, `classify` for classes, or `screen` for many measurements."
+        "`regress` for a measurement, `classify` for classes, `survival` for times to an event, or "
+        "`screen` for many measurements."
     ),
     citations=[paper],
 )
@@ -48,6 +52,8 @@ plugin.register_formats(
     formats.RobustPredictionsDirFmt,
     formats.RobustLabelsFormat,
     formats.RobustLabelsDirFmt,
+    formats.RobustRisksFormat,
+    formats.RobustRisksDirFmt,
     formats.RobustSimulationFormat,
     formats.RobustSimulationDirFmt,
 )
@@ -58,6 +64,7 @@ plugin.register_semantic_types(
     types.RobustResiduals,
     types.RobustPredictions,
     types.RobustLabels,
+    types.RobustRisks,
     types.RobustSimulation,
 )
 for semantic_type, directory_format, description in (
@@ -70,6 +77,7 @@ for semantic_type, directory_format, description in (
     (types.RobRegCCScreening, formats.RobRegCCScreeningDirFmt, "The results for many outcomes."),
     (SampleData[types.RobustResiduals], formats.RobustResidualsDirFmt, "Residuals and outliers of a fit."),
     (SampleData[types.RobustLabels], formats.RobustLabelsDirFmt, "Held-out classes, and doubtful labels."),
+    (SampleData[types.RobustRisks], formats.RobustRisksDirFmt, "Held-out risks, and doubtful records."),
     (SampleData[types.RobustPredictions], formats.RobustPredictionsDirFmt, "Predicted outcomes."),
     (
         SampleData[types.RobustSimulation],
@@ -100,8 +108,9 @@ _register(
     regress,
     name="Fit, assess and report in one step.",
     description=(
-        "The place to start. Finds the taxa that explain a numeric outcome and the samples that don't fit "
-        "(`robust-cv`), checks whether to believe the result (`assess`), and explains it (`report`)."
+        f"{_PROGRESS} The place to start. Finds the taxa that explain a numeric outcome and the samples "
+        "that don't fit (`robust-cv`), checks whether to believe the result (`assess`), and explains it "
+        "(`report`)."
     ),
     inputs=declared.STUDY_INPUTS,
     parameters=declared.STUDY | declared.CROSS_VALIDATION | declared.ASSESSMENT,
@@ -113,14 +122,42 @@ _register(
     classify,
     name="Classify, assess and report in one step.",
     description=(
-        "The place to start for classes, such as cases and controls. Finds the taxa that tell them apart and "
-        "the samples that look mislabelled (`robust-classify`), checks whether to believe the result "
-        "(`assess`), and explains it (`report`)."
+        f"{_PROGRESS} The place to start for classes, such as cases and controls. Finds the taxa that tell "
+        "them apart and the samples that look mislabelled (`robust-classify`), checks whether to believe "
+        "the result (`assess`), and explains it (`report`)."
     ),
     inputs=declared.STUDY_INPUTS,
     parameters=declared.CLASS_STUDY | declared.ASSESSMENT,
     outputs=outputs.CLASS_OUTPUTS | outputs.ASSESSMENT_OUTPUT | outputs.REPORT_OUTPUT,
     examples={"quick_classification": examples.classify},
+)
+_register(
+    plugin.pipelines,
+    survival,
+    name="Fit, assess and report a time to an event in one step.",
+    description=(
+        f"{_PROGRESS} The place to start for survival, relapse or infection. Finds the taxa that go with the "
+        "risk and the records that cannot be right (`robust-cox`), checks whether to believe the result "
+        "(`assess`), and explains it (`report`)."
+    ),
+    inputs=declared.STUDY_INPUTS,
+    parameters=declared.SURVIVAL_STUDY | declared.ASSESSMENT,
+    outputs=outputs.SURVIVAL_OUTPUTS | outputs.ASSESSMENT_OUTPUT | outputs.REPORT_OUTPUT,
+    examples={"quick_survival": examples.survival},
+)
+_register(
+    plugin.methods,
+    robust_cox,
+    name="Fit a robust Cox model, tuned by cross-validation.",
+    description=(
+        "Relates a time to an event to ratios of features, and flags the samples that went far too long "
+        "without it. A fit can select features even when the records are random, so run `assess` before "
+        "drawing conclusions."
+    ),
+    inputs=declared.STUDY_INPUTS,
+    parameters=declared.SURVIVAL_STUDY,
+    outputs=outputs.SURVIVAL_OUTPUTS,
+    examples={"lost_events": examples.robust_cox},
 )
 _register(
     plugin.methods,
@@ -171,13 +208,13 @@ _register(
     assess,
     name="Check whether to believe a model.",
     description=(
-        "Repeats the whole of `robust-cv` or `robust-classify` to reach a verdict. Does the microbiome "
-        "predict the outcome of samples that the fit never saw? Is that more than chance, repeated subjects "
-        "or sequencing depth would give? Which features and outliers come up again in resamples? Give it the "
-        "same study and settings as the fit."
+        f"{_PROGRESS} Repeats the whole of `robust-cv`, `robust-classify` or `robust-cox` to reach a "
+        "verdict. Does the microbiome predict the outcome of samples that the fit never saw? Is that more "
+        "than chance, repeated subjects or sequencing depth would give? Which features and outliers come "
+        "up again in resamples? Give it the same study and settings as the fit."
     ),
     inputs=declared.STUDY_INPUTS,
-    parameters=declared.STUDY | declared.CROSS_VALIDATION | declared.ASSESSMENT | declared.EITHER_OUTCOME,
+    parameters=declared.STUDY | declared.CROSS_VALIDATION | declared.ASSESSMENT | declared.ANY_OUTCOME,
     outputs=outputs.ASSESSMENT_OUTPUT,
     examples={"quick_assessment": examples.assess},
 )
@@ -186,8 +223,8 @@ _register(
     screen,
     name="Find which of many outcomes the microbiome predicts.",
     description=(
-        "For metabolites, cytokines or other panels. Each outcome gets a robust fit, an error on samples "
-        "that the fit never saw, and a q-value that allows for the number of outcomes."
+        f"{_PROGRESS} For metabolites, cytokines or other panels. Each outcome gets a robust fit, an error "
+        "on samples that the fit never saw, and a q-value that allows for the number of outcomes."
     ),
     inputs=declared.SCREEN_INPUTS,
     parameters=declared.SCREEN,

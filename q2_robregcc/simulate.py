@@ -168,6 +168,49 @@ def simulate_classes(
     )
 
 
+def simulate_survival(
+    samples: int = 200, features: int = 100, outliers: int = 10, shift: float = 8.0, random_state: int = 0
+) -> Simulation:
+    """The same abundances, whose log-contrast is the log hazard. The study ends when a quarter are left.
+
+    Parameters
+    ----------
+    samples, features : int
+    outliers : int
+        How many of the samples at the highest risk are recorded as censored near the study's end.
+    shift : float
+        Four times the SD of the log hazard.
+    random_state : int
+
+    Returns
+    -------
+    Simulation
+        Its truth has ``time``, ``event``, ``true_risk`` and ``true_outlier``.
+    """
+    study, random = (
+        simulate_study(samples, features, outliers, random_state=random_state),
+        np.random.default_rng([random_state, 2]),
+    )
+    means = study.truth["true_mean"].to_numpy()
+    scale = shift / 4 / means.std()
+    risks = scale * (means - means.mean())
+    times, lost = 365 * random.exponential(np.exp(-risks)), np.zeros(samples, bool)
+    lost[random.choice(np.argsort(-risks)[: max(samples // 5, outliers)], outliers, replace=False)] = True
+    end = np.quantile(times, 0.75)
+    truth = {
+        "time": np.ceil(np.where(lost, end * random.uniform(0.8, 1, samples), np.minimum(times, end))),
+        "event": 1.0 * ((times <= end) & ~lost),
+        "true_risk": risks,
+        "true_outlier": np.where(lost, "yes", "no"),
+    }
+    return replace(
+        study,
+        truth=pd.DataFrame(truth, study.table.index),
+        coefficients=scale * study.coefficients,
+        intercept=float(scale * (study.intercept - means.mean())),
+    )
+
+
 def _extreme_rows(table: np.ndarray, count: int) -> np.ndarray:
     """Each column's smallest values, but for each group's first column, which gets its largest plus 4."""
     ordered = np.sort(table, axis=0)

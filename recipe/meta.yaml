@@ -46,6 +46,6 @@ test:
     - python -c "from qiime2.sdk import PluginManager; assert PluginManager().plugins['robregcc'].actions"
 
 about:
-  summary: Robust log-contrast regression and classification on microbiome compositions
+  summary: Robust log-contrast regression, classification and survival analysis on microbiome compositions
   license: BSD-3-Clause
   license_file: LICENSE

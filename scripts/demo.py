@@ -1,4 +1,4 @@
-"""Simulate two studies, analyse them through `qiime`, and set the findings beside the planted truth."""
+"""Simulate three studies, analyse them through `qiime`, and set the findings beside the planted truth."""
 
 import argparse
 import shlex
@@ -11,10 +11,12 @@ import qiime2
 
 from q2_robregcc.model import Assessment, Model
 from q2_robregcc.records.verdict import summary
-from q2_robregcc.simulate import Simulation, simulate_classes, simulate_study
+from q2_robregcc.simulate import Simulation, simulate_classes, simulate_study, simulate_survival
 
 STUDY = {"samples": 200, "features": 100, "outliers": 10}
 CLASS_STUDY = {"samples": 120, "features": 60, "outliers": 4, "classes": 2}
+SURVIVAL_STUDY = {"samples": 200, "features": 40, "outliers": 6}
+SURVIVAL_RESULTS = ("model", "coefficients", "risks", "assessment", "report")
 CLASS_RESULTS = ("model", "coefficients", "labels", "assessment", "report")
 RESULTS = ("model", "coefficients", "residuals", "assessment", "report")
 PLOTS = ("solution-path", "cv-curve", "residual-plot")
@@ -33,29 +35,38 @@ def outputs(*names: str) -> str:
     return " ".join(f"--o-{name} {name}.{'qzv' if name == 'report' else 'qza'}" for name in names)
 
 
-def simulate(folder: Path, design: dict[str, int]) -> str:
+def simulate(folder: Path, design: dict[str, int], *flags: str) -> str:
     """The flags that name the study."""
-    size = " ".join(f"--p-{name} {value}" for name, value in design.items())
+    size = " ".join([*(f"--p-{name} {value}" for name, value in design.items()), *flags])
     qiime(folder, f"robregcc simulate {size} {outputs('table', 'taxonomy', 'metadata')}")
-    return "--i-table table.qza --i-taxonomy taxonomy.qza --m-metadata-file metadata.qza --p-outcome outcome"
+    return "--i-table table.qza --i-taxonomy taxonomy.qza --m-metadata-file metadata.qza"
 
 
 def analyse(folder: Path) -> None:
     # q2cli remembers each plugin's flags until the plugin's version changes.
     qiime(folder, "dev refresh-cache")
     study = simulate(folder, STUDY)
-    print("\nThe next step takes about a minute; the first time, it also compiles the solver.")
-    qiime(folder, f"robregcc regress {study} {outputs(*RESULTS)}")
+    print("\nThe first time, the next step also compiles the solver, in about a minute.")
+    qiime(folder, f"robregcc regress {study} --p-outcome outcome {outputs(*RESULTS)}")
     for plot in PLOTS:
         qiime(folder, f"robregcc {plot} --i-model model.qza --o-visualization {plot}.qzv")
+    qiime(folder, f"robregcc screen {study} --p-outcome-columns outcome true_mean {outputs('screening')}")
 
 
 def classify(folder: Path) -> None:
     print(f"\nNow a disease and its controls, in {folder}.")
     study = simulate(folder, CLASS_STUDY)
     qiime(
-        folder, f"robregcc classify {study} --p-reference-levels outcome::control {outputs(*CLASS_RESULTS)}"
+        folder,
+        f"robregcc classify {study} --p-outcome outcome --p-reference-levels outcome::control "
+        f"{outputs(*CLASS_RESULTS)}",
     )
+
+
+def follow_up(folder: Path) -> None:
+    print(f"\nNow a time to an event, in {folder}.")
+    study = simulate(folder, SURVIVAL_STUDY, "--p-survival")
+    qiime(folder, f"robregcc survival {study} --p-time time --p-event event {outputs(*SURVIVAL_RESULTS)}")
 
 
 def load(folder: Path) -> tuple[Model, Assessment]:
@@ -119,17 +130,27 @@ def print_classes(folder: Path) -> None:
         print(f"  {sample.Index:<12}{verdict:>8}{sample.observed:>10}{sample.predicted:>12}")
 
 
+def print_survival(folder: Path) -> None:
+    model, assessment = load(folder)
+    print(f"\nSURVIVAL\n{summary(assessment, model)}")
+    real = simulate_survival(**SURVIVAL_STUDY).truth["true_outlier"] == "yes"
+    print(f"\nFlagged records: {tally(model.samples['outlier'], real, 'lost events')}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="where the .qza and .qzv files go")
     folder = parser.parse_args().folder
-    (folder / "classes").mkdir(parents=True, exist_ok=True)
+    for name in ("classes", "survival"):
+        (folder / name).mkdir(parents=True, exist_ok=True)
     analyse(folder)
     classify(folder / "classes")
+    follow_up(folder / "survival")
     print_findings(folder)
     print_classes(folder / "classes")
+    print_survival(folder / "survival")
     print(
-        f"\nOpen {folder / 'report.qzv'} and {folder / 'classes' / 'report.qzv'} with `qiime tools view`, or "
+        f"\nOpen {folder / 'report.qzv'} and the report in each subfolder with `qiime tools view`, or "
         "drop them on https://view.qiime2.org."
     )
 

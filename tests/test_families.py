@@ -24,6 +24,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 STUDIES = {
     "numeric": lambda latent: latent,
     "classes": lambda latent: np.where(latent > 0, "sick", "healthy"),
+    "survival": lambda latent: pd.DataFrame({"time": np.exp(-np.maximum(latent, -2)), "event": latent > -2}),
 }
 
 
@@ -108,8 +109,8 @@ def test_accuracy_by_size_is_that_of_each_signature(family, study, settings):
 def test_a_permutation_breaks_the_link_to_the_microbiome(family, study):
     ratio = np.log(study.table[:, 0] / study.table[:, 1])
     shuffles = [family.null(study).permuted(np.random.default_rng(seed)) for seed in range(20)]
-    assert abs(np.corrcoef(ratio, study.outcome.response[:, -1])[0, 1]) > 0.6
-    assert abs(np.mean([np.corrcoef(ratio, outcome.response[:, -1])[0, 1] for outcome in shuffles])) < 0.15
+    assert abs(np.corrcoef(ratio, study.outcome.response[:, 0])[0, 1]) > 0.6
+    assert abs(np.mean([np.corrcoef(ratio, outcome.response[:, 0])[0, 1] for outcome in shuffles])) < 0.15
 
 
 def test_a_stored_model_predicts_the_same(family, estimator, data, tmp_path):

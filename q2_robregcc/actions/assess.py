@@ -14,13 +14,13 @@ from q2_robregcc.records.model import Assessment
 
 from .fitting import run_assessment
 from .inputs import names_classes
-from .parameters import NUMERIC_ONLY
+from .parameters import NUMERIC_ONLY, TIMES
 
 
 def assess(
     table: BIOMV210Format,
     metadata: qiime2.Metadata,
-    outcome: str,
+    outcome: str = None,
     taxonomy: TSVTaxonomyFormat = None,
     covariates: list = None,
     reference_levels: list = None,
@@ -49,15 +49,33 @@ def assess(
     within: bool = False,
     cohort: str = None,
     shape: str = "linear",
+    time: str = None,
+    event: str = None,
+    event_value: str = None,
 ) -> Assessment:
     arguments = dict(locals())
-    if outcome_type == "numeric" or (outcome_type == "auto" and not names_classes(arguments)):
+    timed = {name: arguments.pop(name) for name in TIMES}
+    if (outcome is None) == (set(timed.values()) == {None}) or (outcome is None and None in (time, event)):
+        raise ValueError("Give either --p-outcome, or both --p-time and --p-event for a time to an event.")
+    if outcome is None:
+        del arguments["outcome"]
+        arguments |= timed
+        kind, what, fit = "RobustLogContrastCox", "The outcome is a time to an event", "robust-cox"
+        if outcome_type != "auto":
+            raise ValueError(f"{what}, so --p-outcome-type cannot be {outcome_type!r}.")
+    elif outcome_type == "numeric" or (outcome_type == "auto" and not names_classes(arguments)):
         return run_assessment("RobustLogContrastCV", arguments)
+    else:
+        kind, what, fit = (
+            "RobustLogContrastClassifier",
+            f"The outcome {outcome!r} holds classes",
+            "robust-classify",
+        )
     idle = {name: arguments.pop(name) for name in NUMERIC_ONLY}
     defaults = signature(assess).parameters
     if flags := [f"--p-{name.replace('_', '-')}" for name in idle if idle[name] != defaults[name].default]:
         raise ValueError(
-            f"The outcome {outcome!r} holds classes, but {', '.join(flags)} can only be set for a numeric "
-            "one. Give `assess` the same flags as `robust-classify`."
+            f"{what}, but {', '.join(flags)} can only be set for a numeric one. Give `assess` the same flags "
+            f"as `{fit}`."
         )
-    return run_assessment("RobustLogContrastClassifier", arguments)
+    return run_assessment(kind, arguments)

@@ -109,6 +109,27 @@ def robust_classify(use: Any) -> None:
     labels.assert_has_line_matching("labels.tsv", r"sample01\tdisease\tcontrol\t.*\tyes\t.*")
 
 
+def _survival_study(use: Any) -> dict[str, Any]:
+    study = cache(lambda: _action("simulate")(samples=100, features=25, outliers=3, survival=True))
+    return {
+        "table": use.init_artifact("table", lambda: study().table),
+        "metadata": use.init_metadata("metadata", lambda: study().metadata.view(qiime2.Metadata)),
+        "time": "time",
+        "event": "event",
+    }
+
+
+def survival(use: Any) -> None:
+    outputs = ("model", "coefficients", "risks", "assessment", "report")
+    results = _run(use, "survival", outputs, **_survival_study(use), permutations=19, resamples=10)
+    results.report.assert_output_type("Visualization")
+
+
+def robust_cox(use: Any) -> None:
+    risks = _run(use, "robust_cox", ("model", "coefficients", "risks"), **_survival_study(use)).risks
+    risks.assert_has_line_matching("risks.tsv", r"sample\d+\t.*\tyes\t.*")
+
+
 def assess(use: Any) -> None:
     (assessment,) = _run(use, "assess", ("assessment",), **_study(use), permutations=19, resamples=10)
     assessment.assert_output_type("RobRegCCAssessment")

@@ -24,7 +24,7 @@ class Inputs:
     """The study, ready for ``fit`` or ``assess``, and what only the command line knows about it."""
 
     table: Table
-    outcome: pd.Series | None
+    outcome: pd.Series | pd.DataFrame | None
     covariates: pd.DataFrame | None
     subjects: pd.Series | None
     cohorts: pd.Series | None
@@ -41,9 +41,7 @@ def read_inputs(request: Arguments) -> Inputs:
         raise ValueError("Give either --p-constraint-rank or --m-subcompositions-file, not both.")
     subject, cohort, names = request["subject"], request.get("cohort"), request["covariates"] or ()
     notices: list[str] = []
-    outcome = None
-    if "outcome" in request:
-        outcome = find_column(metadata, request["outcome"], "--p-outcome", notices)
+    outcome = find_outcome(metadata, request, notices)
     covariates = [_covariate(metadata, name, notices) for name in names]
 
     table = replace(
@@ -67,13 +65,25 @@ def read_inputs(request: Arguments) -> Inputs:
         subcompositions=groups,
         reference_levels=_reference_levels(
             request["reference_levels"] or (),
-            covariates if outcome is None else [outcome, *covariates],
+            [outcome, *covariates] if isinstance(outcome, pd.Series) else covariates,
             notices,
         ),
         constraint=rank if own_groups is None else own_groups.name,
         taxonomy=taxonomy,
         notices=notices,
     )
+
+
+def find_outcome(
+    metadata: qiime2.Metadata, request: Arguments, notices: list[str]
+) -> pd.Series | pd.DataFrame | None:
+    """The column that a request names or, for a time to an event, the two."""
+    if "time" in request:
+        flags = {request[name]: f"--p-{name}" for name in ("time", "event")}
+        return pd.DataFrame(
+            {name: find_column(metadata, name, flag, notices) for name, flag in flags.items()}
+        )
+    return find_column(metadata, request["outcome"], "--p-outcome", notices) if "outcome" in request else None
 
 
 def names_classes(request: Arguments) -> bool:

@@ -13,6 +13,7 @@ from q2_robregcc.artifacts.types import (
     RobustLabels,
     RobustPredictions,
     RobustResiduals,
+    RobustRisks,
     RobustSimulation,
 )
 
@@ -44,6 +45,18 @@ CLASS_OUTPUTS: Declared = {
         "Per sample, its label, the likeliest class, and whether it looks mislabelled. Usable as metadata.",
     ),
 }
+SURVIVAL_OUTPUTS: Declared = {
+    "model": FIT_OUTPUTS["model"],
+    "coefficients": (
+        FeatureData[Differential],
+        FIT_OUTPUTS["coefficients"][1].replace("outcome", "log hazard"),
+    ),
+    "risks": (
+        SampleData[RobustRisks],
+        "Per sample, its record, its held-out log hazard ratio, and whether it went far too long without the "
+        "event. Usable as metadata.",
+    ),
+}
 ASSESSMENT_OUTPUT: Declared = {
     "assessment": (
         RobRegCCAssessment,
@@ -64,6 +77,6 @@ SIMULATION_OUTPUTS: Declared = {
     "taxonomy": (FeatureData[Taxonomy], "Lineages whose orders are the simulation's groups of features."),
     "metadata": (
         SampleData[RobustSimulation],
-        "The column 'outcome', and the truth about each sample. Usable as metadata.",
+        "The outcome, and the truth about each sample. Usable as metadata.",
     ),
 }

@@ -216,8 +216,37 @@ CLASS_STUDY: Declared = {
     if name not in NUMERIC_ONLY
 }
 
-EITHER_OUTCOME: Declared = {
-    "outcome": (Str, "The metadata column to explain: a measurement, or each sample's class."),
+TIMES: Declared = {
+    "time": (
+        Str,
+        "The metadata column with the time from the sample to the event or, if there was none, to the end of "
+        "follow-up. A number in any unit, not a date.",
+    ),
+    "event": (Str, "The column that says whether the event happened: 0/1, yes/no, TRUE/FALSE or dead/alive."),
+    "event_value": (
+        Str,
+        "What marks the event in any other coding, such as 1/2 or several causes. All else counts as "
+        "censored.",
+    ),
+}
+_FOR_SURVIVAL = {
+    "reference_levels": STUDY["reference_levels"][1],
+    "outlier_level": "The chance of flagging any sample in a study whose records are all correct.",
+    "folds": _FOR_CLASSES["folds"].replace("labels", "records"),
+}
+SURVIVAL_STUDY: Declared = TIMES | {
+    name: (kind, _FOR_SURVIVAL.get(name, text))
+    for name, (kind, text) in CLASS_STUDY.items()
+    if name != "outcome"
+}
+
+ANY_OUTCOME: Declared = {
+    **TIMES,
+    "outcome": (
+        Str,
+        "The metadata column to explain: a measurement, or each sample's class. For survival, give "
+        "--p-time and --p-event instead.",
+    ),
     "outcome_type": (
         Str % Choices("auto", "numeric", "classes"),
         "'auto' takes words as classes and numbers as measurements. Give 'classes' for number codes.",
@@ -297,9 +326,16 @@ SIMULATION: Declared = {
         "Make the outcome so many classes instead of a number. The outliers are then mislabelled, and the "
         "shift is the distance between the classes.",
     ),
+    "survival": (
+        Bool,
+        "Make the outcome a time and an event. The outliers are then samples at high risk whose event was "
+        "never entered, and the shift is four times the SD of the log hazard.",
+    ),
 }
 
-MODEL_INPUT: Declared = {"model": (RobRegCCModel, "A model from `regress`, `classify` or one of the fits.")}
+MODEL_INPUT: Declared = {
+    "model": (RobRegCCModel, "A model from `regress`, `classify`, `survival` or one of the fits.")
+}
 
 PREDICT_INPUTS: Declared = {
     **MODEL_INPUT,
@@ -333,6 +369,10 @@ VALIDATE: Declared = {
     "outcome": (Str, "The column with the outcome, if its name is not the model's."),
     "subject": (Str, "The column of subjects, if some were sampled more than once. It widens the intervals."),
     "missing_features": PREDICT["missing_features"],
+    **{
+        name: (Str, f"As for `survival`, if it is not the model's own {name.replace('_', ' ')}.")
+        for name in TIMES
+    },
 }
 
 REPORT_INPUTS: Declared = {

@@ -15,8 +15,9 @@ from q2_robregcc.records.model import Model
 from q2_robregcc.study import Prediction
 from q2_robregcc.study.wording import explained_by
 
-from .inputs import check_ids, find_column, from_biom, read_taxonomy
+from .inputs import check_ids, find_column, find_outcome, from_biom, read_taxonomy
 from .notices import announce, show, study_warnings
+from .parameters import TIMES
 
 
 def predict(
@@ -54,13 +55,30 @@ def validate(
     outcome: str = None,
     subject: str = None,
     missing_features: str = "auto",
+    time: str = None,
+    event: str = None,
+    event_value: str = None,
 ) -> None:
     from q2_robregcc import estimators, plots
     from q2_robregcc.plots.frame.validation import accuracy_finding
 
     notices: list[str] = []
-    purpose = "--p-outcome" if outcome else "the model's outcome; --p-outcome names another"
-    known = find_column(metadata, outcome or model.outcome, purpose, notices)
+    timed = {
+        name: value
+        for name, value in zip(TIMES, (time, event, event_value), strict=True)
+        if value is not None
+    }
+    if outcome if "time" in model.settings else timed:
+        raise ValueError(
+            f"The model is of {model.outcome!r}. --p-time, --p-event and --p-event-value are for a model of "
+            "survival, and --p-outcome is for any other."
+        )
+    if "time" in model.settings:
+        model = replace(model, settings=model.settings | timed)
+        known = find_outcome(metadata, model.settings, notices)
+    else:
+        purpose = "--p-outcome" if outcome else "the model's outcome; --p-outcome names another"
+        known = find_column(metadata, outcome or model.outcome, purpose, notices)
     covariates = _covariates(model, metadata, notices)
     subjects = None if subject is None else find_column(metadata, subject, "--p-subject", notices)
     with study_warnings(notices) as unusual:

@@ -16,11 +16,17 @@ def simulate(
     leveraged: bool = False,
     random_state: int = 0,
     classes: int = None,
+    survival: bool = False,
 ) -> tuple[biom.Table, pd.DataFrame, pd.DataFrame]:
-    from q2_robregcc.simulate import simulate_classes, simulate_study
+    from q2_robregcc.simulate import simulate_classes, simulate_study, simulate_survival
 
     design = samples, features, outliers, shift, leveraged, random_state
-    study = simulate_study(*design) if classes is None else simulate_classes(*design, classes)
+    if survival and (leveraged or classes is not None):
+        raise ValueError("--p-survival cannot go with --p-classes or --p-leveraged.")
+    if survival:
+        study = simulate_survival(samples, features, outliers, shift, random_state)
+    else:
+        study = simulate_study(*design) if classes is None else simulate_classes(*design, classes)
     table = biom.Table(study.table.to_numpy().T, list(study.table.columns), list(study.table.index))
     return table, study.lineages.rename_axis("Feature ID").to_frame("Taxon"), study.truth
 

@@ -11,8 +11,9 @@ import qiime2
 from qiime2.plugin import ValidationError, model
 
 from q2_robregcc.records.classes import LABELS, probability_column
-from q2_robregcc.records.columns import BOOLEAN, FLOAT, TEXT
+from q2_robregcc.records.columns import BOOLEAN, FLOAT, TEXT, floats
 from q2_robregcc.records.numeric import PLOTTED_ONLY, RESIDUALS
+from q2_robregcc.records.survival import RISKS
 
 from .screening_storage import SCREENING_HEADER, read_screening
 from .sealing import CHECKSUMS, TABLE_FILE, unseal
@@ -155,6 +156,11 @@ class RobustLabelsFormat(_SampleTableFormat):
     columns = LABELS
 
 
+class RobustRisksFormat(_SampleTableFormat):
+    columns = RISKS
+    dropped = ("weight",)
+
+
 class RobustSimulationFormat(_SampleTableFormat):
     columns: ClassVar[dict[str, str]] = {
         **dict.fromkeys(("outcome", "true_mean", "true_shift"), FLOAT),
@@ -163,6 +169,8 @@ class RobustSimulationFormat(_SampleTableFormat):
 
     @classmethod
     def _required(cls, names: list[str]) -> dict[str, str]:
+        if "true_risk" in names:
+            return {**floats("time", "event", "true_risk"), "true_outlier": BOOLEAN}
         if "true_class" not in names:
             return cls.columns
         return {"outcome": TEXT, "true_class": TEXT, "true_outlier": BOOLEAN, "true_leverage": BOOLEAN}
@@ -172,6 +180,7 @@ RobustResidualsDirFmt = model.SingleFileDirectoryFormat(
     "RobustResidualsDirFmt", "residuals.tsv", RobustResidualsFormat
 )
 RobustLabelsDirFmt = model.SingleFileDirectoryFormat("RobustLabelsDirFmt", "labels.tsv", RobustLabelsFormat)
+RobustRisksDirFmt = model.SingleFileDirectoryFormat("RobustRisksDirFmt", "risks.tsv", RobustRisksFormat)
 RobustSimulationDirFmt = model.SingleFileDirectoryFormat(
     "RobustSimulationDirFmt", "metadata.tsv", RobustSimulationFormat
 )

@@ -22,6 +22,7 @@ from .formats import (
     RobustPredictionsDirFmt,
     RobustPredictionsFormat,
     RobustResidualsFormat,
+    RobustRisksFormat,
     RobustSimulationFormat,
 )
 from .screening_storage import read_screening, write_screening
@@ -153,6 +154,7 @@ TRANSFORMERS = (
     screening_to_metadata,
     *_sample_table_views(RobustResidualsFormat),
     *_sample_table_views(RobustLabelsFormat),
+    *_sample_table_views(RobustRisksFormat),
     *_sample_table_views(RobustSimulationFormat),
     prediction_to_folder,
     predictions_to_frame,

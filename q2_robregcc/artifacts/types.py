@@ -9,4 +9,5 @@ RobustResiduals = SemanticType("RobustResiduals", variant_of=SampleData.field["t
 RobustPredictions = SemanticType("RobustPredictions", variant_of=SampleData.field["type"])
 RobustSimulation = SemanticType("RobustSimulation", variant_of=SampleData.field["type"])
 RobustLabels = SemanticType("RobustLabels", variant_of=SampleData.field["type"])
+RobustRisks = SemanticType("RobustRisks", variant_of=SampleData.field["type"])
 RobRegCCScreening = SemanticType("RobRegCCScreening")

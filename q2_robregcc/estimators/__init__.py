@@ -6,6 +6,7 @@ from q2_robregcc.estimators.regressors import RobustLogContrast, RobustLogContra
 from q2_robregcc.estimators.restoring import from_model
 from q2_robregcc.estimators.scoring import CovariateScorer
 from q2_robregcc.estimators.screening import screen
+from q2_robregcc.estimators.survival import RobustLogContrastCox
 from q2_robregcc.estimators.validation import validate
 from q2_robregcc.runtime import StudyWarning
 
@@ -14,6 +15,7 @@ __all__ = [
     "RobustLogContrast",
     "RobustLogContrastCV",
     "RobustLogContrastClassifier",
+    "RobustLogContrastCox",
     "StudyWarning",
     "assess",
     "from_model",

@@ -20,12 +20,13 @@ from q2_robregcc.evaluation.training_samples import with_training_marks
 from q2_robregcc.families.base import Family
 from q2_robregcc.families.settings import check_size
 from q2_robregcc.records.columns import COHORT
-from q2_robregcc.records.curves import CURVES, has_curves
+from q2_robregcc.records.curves import CURVES, has_curves, stored_curves
 from q2_robregcc.records.layouts import layout
 from q2_robregcc.records.model import Model
 from q2_robregcc.runtime import one_blas_thread, warn
 from q2_robregcc.study import POOLED_GROUP, Prediction, Predictor, Table, predict_from
 from q2_robregcc.study.designs import with_levels
+from q2_robregcc.study.metadata.alignment import SampleData, one_column
 from q2_robregcc.study.table.tables import Matrix, index_ids, position_ids
 from q2_robregcc.study.taxonomy.ranks import AUTO, COMPARED
 from q2_robregcc.study.taxonomy.subcompositions import StoredLabels
@@ -44,6 +45,14 @@ TABLE_PARAMETERS = """
         are lineages.
     keep_table : bool
         Keep the columns of X that repeat the outcome or a covariate, or count other columns' reads again."""
+FILTER_PARAMETERS = """
+    pseudocount : float or None
+        What replaces a zero. By default, half the table's smallest positive value.
+    min_prevalence : float
+        Features seen in a smaller share of the samples are left out.
+    subcompositions : sequence or None
+        A label per column of X: coefficients sum to zero within each label, and a label of None leaves
+        that feature unconstrained. By default, one zero sum over all."""
 TUNED_PARAMETERS = """
     max_features : int or None
         Fit a signature: a model of at most so many features, whose coefficients sum to zero.
@@ -253,6 +262,9 @@ class LogContrastEstimator(BaseEstimator):
         )
         return with_training_marks(self._family, model, with_unfamiliar_notice(linear), tables[0])
 
+    def _outcome_columns(self, y: Any) -> SampleData:
+        return one_column(y, "outcome")
+
     def _own_taxonomy(self, X: Any) -> Any:
         """One that was given by position describes the training table's order, which X need not have."""
         given = self._parameters()["taxonomy"]
@@ -263,16 +275,24 @@ class LogContrastEstimator(BaseEstimator):
         return given if given is None or indexed or isinstance(given, Mapping) else trained
 
     def _predictor(self) -> Predictor:
-        """From the fitted attributes, which scikit-learn's users may set."""
-        raise NotImplementedError
+        """From the fitted attributes, which scikit-learn's users may set. Here, one linear predictor."""
+        coefficients, covariates = (np.asarray(each, float) for each in (self.coef_, self.covariate_coef_))
+        curves = stored_curves(self._model, True)
+        return Predictor(self._model.table_coding, coefficients, covariates, self.intercept_, curves)
+
+    def _adopt_coefficients(self, model: Model) -> None:
+        self.coef_: Any = model.features["coefficient"].to_numpy(copy=True)
+        self.covariate_coef_: Any = np.array(list(model.covariate_coefficients.values()))
+        self.intercept_: Any = model.intercept
 
     def _adopt(self, model: Model, rows: np.ndarray, total: int, named: bool) -> None:
         """Set the fitted attributes. ``rows`` places the model's samples among the ``total`` given."""
         self._model = model
+        self._adopt_coefficients(model)
         self.outliers_ = by_row(model, "outlier", rows, total, False)
         self.outlier_pvalues_ = by_row(model, "p_value", rows, total)
         row_of = dict(zip(model.samples.index, rows.tolist(), strict=True))
-        pairs = zip(rows.tolist(), model.samples["possible_swap"], strict=True)
+        pairs = zip(rows.tolist(), model.samples.get("possible_swap", ()), strict=False)
         self.possible_swaps_ = [(row, row_of[other]) for row, other in pairs if other and row < row_of[other]]
         self._adopt_tests(tests_of(model, [""])[0])
         self.converged_ = model.converged

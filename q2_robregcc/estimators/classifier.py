@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.base import ClassifierMixin
 
 from q2_robregcc.estimators.base import (
+    FILTER_PARAMETERS,
     TABLE_ATTRIBUTES,
     TABLE_PARAMETERS,
     TUNED_PARAMETERS,
@@ -47,14 +48,7 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
     robust : bool
         If False, every sample counts in full and none is flagged.
     outlier_level : float
-        The chance of flagging any sample in a study whose labels are all correct.
-    pseudocount : float or None
-        What replaces a zero. By default, half the table's smallest positive value.
-    min_prevalence : float
-        Features seen in a smaller share of the samples are left out.
-    subcompositions : sequence or None
-        A label per column of X: coefficients sum to zero within each label, and a label of None leaves
-        that feature unconstrained. By default, one zero sum over all.
+        The chance of flagging any sample in a study whose labels are all correct.{FILTER_PARAMETERS}
     reference_levels : dict or None
         The reference level of each categorical covariate that should not have the default one. It may name
         the outcome's too, for ``to_model()`` and the report; ``coef_`` always follows ``classes_``.
@@ -289,8 +283,7 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
             self._model.table_coding, features, covariates, intercepts, stored_curves(self._model)
         )
 
-    def _adopt(self, model: Model, rows: np.ndarray, total: int, named: bool) -> None:
-        super()._adopt(model, rows, total, named)
+    def _adopt_coefficients(self, model: Model) -> None:
         labels, predictor = model.details["labels"], stored_predictor(model)
         levels = np.array(labels, object if isinstance(labels[0], str) else None)
         self._order = np.argsort(levels)
@@ -298,6 +291,9 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         self.coef_ = self._by_class(predictor.coefficients.T)
         self.covariate_coef_ = self._by_class(predictor.covariate_coefficients.T)
         self.intercept_ = self._by_class(np.asarray(predictor.intercept))
+
+    def _adopt(self, model: Model, rows: np.ndarray, total: int, named: bool) -> None:
+        super()._adopt(model, rows, total, named)
         self._adopt_contrasts(model)
         self.label_probability_ = by_row(model, "probability", rows, total)
         self.sample_weights_ = by_row(model, "weight", rows, total, 0.0)

@@ -8,6 +8,7 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
 from q2_robregcc.estimators.base import (
+    FILTER_PARAMETERS,
     TABLE_ATTRIBUTES,
     TABLE_PARAMETERS,
     TUNED_PARAMETERS,
@@ -16,12 +17,9 @@ from q2_robregcc.estimators.base import (
 )
 from q2_robregcc.families.numeric.family import FAMILY
 from q2_robregcc.families.numeric.prediction_intervals import why_no_interval
-from q2_robregcc.families.numeric.record import stored_predictor
-from q2_robregcc.records.curves import stored_curves
 from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED, Model
 from q2_robregcc.records.refit_path import reported_strength
 from q2_robregcc.runtime import warn
-from q2_robregcc.study import Predictor
 from q2_robregcc.study.prediction.scoring import read_amounts, read_scored
 
 _SHARED_DOC = f"""
@@ -33,14 +31,7 @@ _SHARED_DOC = f"""
         Where the final coefficients and the verdicts come from: our refit on held-out errors, the
         paper's second stage, or the penalised solution itself.
     outlier_level : float
-        For "calibrated", the chance of flagging any sample in a study that has no outlier.
-    pseudocount : float or None
-        What replaces a zero. By default, half the table's smallest positive value.
-    min_prevalence : float
-        Features seen in a smaller share of the samples are left out.
-    subcompositions : sequence or None
-        A label per column of X: coefficients sum to zero within each label, and a label of None leaves
-        that feature unconstrained. By default, one zero sum over all.
+        For "calibrated", the chance of flagging any sample in a study that has no outlier.{FILTER_PARAMETERS}
     log_outcome : bool
         Model the outcome's natural log. ``predict`` still answers in the outcome's units.
     reference_levels : dict or None
@@ -126,22 +117,8 @@ class LogContrastRegressor(RegressorMixin, LogContrastEstimator):
         warn(prediction.notices)
         return np.column_stack([prediction.columns["lower"], prediction.columns["upper"]])
 
-    def _predictor(self) -> Predictor:
-        coefficients, covariates = (np.asarray(each, float) for each in (self.coef_, self.covariate_coef_))
-        return Predictor(
-            self._model.table_coding,
-            coefficients,
-            covariates,
-            self.intercept_,
-            stored_curves(self._model, True),
-        )
-
     def _adopt(self, model: Model, rows: np.ndarray, total: int, named: bool) -> None:
         super()._adopt(model, rows, total, named)
-        predictor = stored_predictor(model)
-        self.coef_ = predictor.coefficients
-        self.covariate_coef_ = predictor.covariate_coefficients
-        self.intercept_ = model.intercept
         self.penalized_coef_ = model.features["penalized"].to_numpy(copy=True)
         self.mean_shift_ = by_row(model, "mean_shift", rows, total)
         self.residuals_ = by_row(model, "residual", rows, total)

@@ -6,6 +6,7 @@ from typing import Any
 from q2_robregcc.estimators.base import LogContrastEstimator
 from q2_robregcc.estimators.classifier import RobustLogContrastClassifier
 from q2_robregcc.estimators.regressors import RobustLogContrast, RobustLogContrastCV
+from q2_robregcc.estimators.survival import RobustLogContrastCox
 from q2_robregcc.records.curves import has_curves
 from q2_robregcc.records.model import FIXED, Model
 
@@ -13,6 +14,7 @@ ESTIMATORS: tuple[type[LogContrastEstimator], ...] = (
     RobustLogContrast,
     RobustLogContrastCV,
     RobustLogContrastClassifier,
+    RobustLogContrastCox,
 )
 
 

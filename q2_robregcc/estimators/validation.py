@@ -36,7 +36,7 @@ def validate(
         One of this package's, fitted.
     X, covariates, taxonomy, missing_features
         As for ``model.predict``.
-    y : array or Series
+    y : array, Series or DataFrame
         The new samples' outcomes.
     groups : array or Series, optional
         Each sample's subject. The intervals then allow for subjects that were sampled more than once.
@@ -52,7 +52,8 @@ def validate(
     given = {"outcome": y} | ({} if groups is None else {"subject": groups})
     for role, argument in given.items():
         check_numbering(X, argument, role)
-    rows, ((outcome,), *subjects), notices = align(table, [one_column(given[role], role) for role in given])
+    data = [model._outcome_columns(y), *([] if groups is None else [one_column(groups, "subject")])]
+    rows, (outcome, *subjects), notices = align(table, data)
     whole, rest = (model._linear(X, covariates, taxonomy, missing_features, each) for each in (True, False))
     notices += [notice for notice in whole.notices if not notice.startswith(TRAINED)]
     assert whole.trained is not None
@@ -63,7 +64,7 @@ def validate(
         codes = pd.factorize(read_labels(column)[0])[0]
         units = np.where(codes < 0, units + rows.size, codes)
     with explained_by(notices):
-        new = NewSamples(outcome, ids, units, linear, rest.values[rows])
+        new = NewSamples(tuple(outcome), ids, units, linear, rest.values[rows])
         new = new.subset(~trained & np.isfinite(linear.reshape(rows.size, -1)).all(axis=1))
         new = replace(new, baseline=new.baseline + (new.linear - new.baseline).mean(axis=0))
         result = model._family.validate(record, new, notices)

@@ -6,6 +6,7 @@ import numpy as np
 
 from q2_robregcc.families.base import Family
 from q2_robregcc.records.columns import ABUNDANCES
+from q2_robregcc.records.layouts import layout
 from q2_robregcc.records.model import Model
 from q2_robregcc.study import Prediction
 from q2_robregcc.study.table.abundances import dense_columns, sample_totals
@@ -49,7 +50,7 @@ def _are_alike(model: Model, old: np.ndarray, new: np.ndarray, places: np.ndarra
 
     Two studies that number their samples by outcome have namesakes that are a little alike.
     """
-    order = np.argsort(model.samples["observed"].to_numpy(), kind="stable")
+    order = np.argsort(model.samples[layout(model.family).outcome_columns[0]].to_numpy(), kind="stable")
     ranks = np.argsort(order)[places, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
     distances = np.linalg.norm(new[:, None] - old[order[ranks % order.size]], axis=2)
     return bool(np.mean(distances[:, _NEIGHBOURS] <= _NEAR * np.median(distances, axis=1)) > 0.5)

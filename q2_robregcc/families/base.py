@@ -111,7 +111,8 @@ class HeldOut:
     """Every sample's prediction, and the baseline's, from the fold that held it out.
 
     losses
-        Three rows: of the predictions, of the baseline, and of a baseline without the flagged samples.
+        A row each for the predictions, the baseline, one without the flagged samples, and one without
+        covariates.
     statistics, ranks
         Each fold's ``Fit.statistic``, and the rank at which it was fitted.
     """
@@ -146,7 +147,7 @@ class NewSamples:
         The linear predictors, and the same with every composition at the average.
     """
 
-    outcome: Column
+    columns: tuple[Column, ...]  # of the outcome
     ids: tuple[str, ...]
     units: np.ndarray
     linear: np.ndarray
@@ -160,7 +161,7 @@ class NewSamples:
                 "To learn how the model does within its own study, use `assess`."
             )
         arrays = (each[rows] for each in (self.units, self.linear, self.baseline))
-        return NewSamples(self.outcome.take(rows), pick(self.ids, rows), *arrays)
+        return NewSamples(tuple(each.take(rows) for each in self.columns), pick(self.ids, rows), *arrays)
 
     def validation(
         self, measures: Mapping[str, Sequence[float]], columns: dict[str, Any], **details: Any

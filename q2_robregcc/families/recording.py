@@ -8,13 +8,15 @@ import pandas as pd
 
 from q2_robregcc._version import __version__
 from q2_robregcc.families.base import Fit
-from q2_robregcc.families.tuning import TunedPath
+from q2_robregcc.families.tuning import TunedPath, tuning_units
 from q2_robregcc.records.curves import CURVES, curve_table
-from q2_robregcc.records.model import Model, SolutionPath
+from q2_robregcc.records.model import CROSS_VALIDATION, Model, SolutionPath
 from q2_robregcc.solver.design import Design
 from q2_robregcc.stats.intervals import Inference
 from q2_robregcc.study import Study
 from q2_robregcc.study.wording import count
+
+_DENSE = 0.5  # A lower mixing spreads the weight over many features.
 
 
 def make_model(
@@ -81,6 +83,19 @@ def path_entries(values: np.ndarray, ids: np.ndarray) -> pd.DataFrame:
     """The non-zero entries of steps × IDs."""
     step, position = np.nonzero(values)
     return pd.DataFrame({"step": step, "id": ids[position], "value": values[step, position]})
+
+
+def tuned_facts(study: Study, path: TunedPath, slope: float, **details: Any) -> dict[str, Any]:
+    """A model's fields, for a family that is fitted by the shared tuning and calibrated with a ``slope``."""
+    details |= {
+        "mixing": path.mixing,
+        "slope": slope,
+        "folds": len(path.best.steps) - 1,
+        "by_cohort": tuning_units(study.sampling) is not study.sampling.units,
+    }
+    kind = "dense" if path.mixing < _DENSE else "penalized"
+    unused = {"scale": np.nan, "cutoff": None, "r_squared": np.nan}
+    return {"final_fit": kind, "tuning": CROSS_VALIDATION, "details": details, **unused}
 
 
 def tuned_path(

@@ -1,7 +1,7 @@
 """The estimators' parameters that every family has, checked."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -61,6 +61,11 @@ class Settings:
             )
         if self.max_features is not None:
             check_count("max_features", self.max_features, 2)
+        if self.max_features is not None and self.rule != "min":
+            raise ValueError(
+                "--p-max-features (max_features) and --p-rule 1se (rule='1se') are two ways to ask for a "
+                "shorter model, and a signature does not use the rule. Leave one of them out."
+            )
 
     @property
     def reading(self) -> dict[str, Any]:
@@ -99,6 +104,24 @@ class Settings:
                 str(name): _plain(level) for name, level in self.reference_levels.items()
             }
         return {name: _plain(value) for name, value in stored.items()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class TunedSettings(Settings):
+    """Of a family that is fitted by the shared tuning alone."""
+
+    folds: int = 10
+    mixing: float | None = None
+    robust: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("robust", self.robust, (True, False))
+        if self.mixing is not None:
+            check_share("mixing", self.mixing, 1)
+
+    def non_robust(self) -> "TunedSettings":
+        return replace(self, robust=False)
 
 
 def _seed(seed: Any) -> int:

@@ -48,14 +48,6 @@ class Signature:
     converged: bool
 
 
-def check_rule(settings: Settings) -> None:
-    if settings.max_features is not None and settings.rule != "min":
-        raise ValueError(
-            "--p-max-features (max_features) and --p-rule 1se (rule='1se') are two ways to ask for a shorter "
-            "model, and a signature does not use the rule. Leave one of them out."
-        )
-
-
 def fit_within_limit(
     fit_study: Callable[[Study, Any], F], shorten: Callable[..., list[F]], study: Study, settings: Settings
 ) -> F:

@@ -82,6 +82,8 @@ class Objective:
         Each sample's fold, or −1 for one that cannot be held out.
     spread
         Of the gradients, relative to the usual. The folds are solved more finely if it is small.
+    unit
+        The loss beside which a gain is small; by default the empty model's.
     """
 
     make_loss: Callable[[np.ndarray], Loss]
@@ -90,6 +92,7 @@ class Objective:
     weights: np.ndarray
     folds: np.ndarray
     spread: float = 1.0
+    unit: float | None = None
 
     @cached_property
     def training(self) -> np.ndarray:
@@ -239,7 +242,7 @@ class CrossValidation:
             # The first features to enter often do harm before the next ones help.
             curve, patience = np.sum(losses, axis=1), constants.patience
             gain = curve[:-patience].min(initial=np.inf) - curve[-patience:].min()
-            if step >= constants.least_steps and gain < constants.least_gain * curve[0]:
+            if step >= constants.least_steps and gain < constants.least_gain * (objective.unit or curve[0]):
                 break
         steps = penalties[: len(losses)], np.array(coefficients), np.array(losses)
         return TunedPath(

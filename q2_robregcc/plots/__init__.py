@@ -23,8 +23,9 @@ from q2_robregcc.plots.numeric.path_charts import (
 from q2_robregcc.plots.numeric.prediction import held_out_chart
 from q2_robregcc.plots.numeric.sample_charts import balance_chart, fitted_chart, qq_chart, residual_chart
 from q2_robregcc.plots.screening.page import write_screen_report
+from q2_robregcc.plots.survival.pages import SurvivalPages
 
-PAGES.update(numeric=NumericPages(), classes=ClassPages())
+PAGES.update(numeric=NumericPages(), classes=ClassPages(), survival=SurvivalPages())
 
 __all__ = [
     "balance_chart",

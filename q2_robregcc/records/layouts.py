@@ -1,9 +1,9 @@
 """The kinds of outcome that this release can store."""
 
-from q2_robregcc.records import classes, numeric
+from q2_robregcc.records import classes, numeric, survival
 from q2_robregcc.records.columns import Layout
 
-LAYOUTS = {"numeric": numeric.LAYOUT, "classes": classes.LAYOUT}
+LAYOUTS = {"numeric": numeric.LAYOUT, "classes": classes.LAYOUT, "survival": survival.LAYOUT}
 
 
 def layout(name: str) -> Layout:

@@ -31,3 +31,18 @@ def deal_folds(
     folds = np.empty(sizes.size, np.int64)
     folds[np.lexsort(ranking[::-1])] = hands.ravel()[: sizes.size]
     return folds[units]
+
+
+def shuffled_folds(
+    labels: np.ndarray, key: np.ndarray, units: np.ndarray, count: int, random: np.random.Generator
+) -> np.ndarray:
+    """Each sample's fold. Units (subjects or samples, coded from 0) are dealt in turn, class by class.
+
+    So a rare class is spread out; a subject counts for the rarest among its samples. ``key`` is any number
+    that tells samples apart: shuffling from its order makes the rows' order and classes' names irrelevant.
+    """
+    sampling = Sampling(units)
+    rarity = np.argsort(np.lexsort((np.round(np.bincount(labels, key), 8), np.bincount(labels))))
+    lots = np.empty(sampling.count)
+    lots[np.argsort(np.round(np.bincount(units, key), 8), kind="stable")] = random.random(lots.size)
+    return deal_folds(sampling, count, [-lots[units]], strata=rarity[labels])

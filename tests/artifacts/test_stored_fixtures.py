@@ -13,7 +13,8 @@ from q2_robregcc.model import Assessment, Model
 from q2_robregcc.screening import Screening
 
 FOLDER, *SECOND = (
-    Path(__file__).parents[1] / "fixtures" / name for name in ("format-1", "format-2", "release-0.2.0")
+    Path(__file__).parents[1] / "fixtures" / name
+    for name in ("format-1", "format-2", "release-0.2.0", "format-3")
 )
 
 
@@ -80,6 +81,19 @@ def test_the_screening_opens_and_makes_a_report(actions, tmp_path, folder):
     assert screening.view(qiime2.Metadata).ids == ("outcome", "age", "diet")
     actions["screen_report"](screening).visualization.export_data(str(tmp_path))
     assert "Another 1 could not be screened" in (tmp_path / "index.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("kind", ["curve", "survival"])
+def test_curves_and_survival_predict_what_they_did_and_make_a_report(actions, tmp_path, kind):
+    model, assessment, stored, samples = (
+        load(f"{kind}-{name}", SECOND[-1]) for name in ("model", "assessment", "predictions", "samples")
+    )
+    (predictions,) = actions["predict"](model, *new_samples(SECOND[-1]))
+    stored = stored.view(pd.DataFrame)
+    pd.testing.assert_frame_equal(predictions.view(pd.DataFrame)[list(stored)], stored, rtol=1e-10)
+    assert samples.view(qiime2.Metadata).id_count == 50 and model.view(Model).features["coefficient"].any()
+    actions["report"](model, assessment).visualization.export_data(str(tmp_path))
+    assert "Prediction was not tested" not in (tmp_path / "index.html").read_text(encoding="utf-8")
 
 
 def test_the_simulations_open_as_metadata():

@@ -8,7 +8,7 @@ from sklearn.linear_model import LogisticRegression
 from q2_robregcc.families.classes.calibration import logistic_regression
 from q2_robregcc.families.classes.loss import LogisticLoss, log_probabilities, soft_targets
 from q2_robregcc.families.classes.procedure import fit_logistic
-from q2_robregcc.families.classes.settings import ClassSettings
+from q2_robregcc.families.settings import TunedSettings
 from q2_robregcc.solver.design import make_design
 from q2_robregcc.solver.proximal import ElasticNet, null_fits
 from q2_robregcc.study.sampling import Sampling
@@ -40,7 +40,7 @@ def reference(design, targets, weights, lasso, ridge):
 )
 def test_the_tuned_fit_is_the_optimum(classes, features, mixing):
     design, labels = planted(classes, features)
-    settings = ClassSettings(outlier_level=0.05, pseudocount=None, min_prevalence=0, mixing=mixing, folds=5)
+    settings = TunedSettings(outlier_level=0.05, pseudocount=None, min_prevalence=0, mixing=mixing, folds=5)
     fit = fit_logistic(design, design, labels, classes, Sampling(np.arange(design.n)), settings)
     strength, targets = fit.path.penalties[fit.chosen], soft_targets(labels, classes)
     lasso, ridge, ours = (

@@ -4,7 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, assess, plots, validate
+from q2_robregcc import (
+    RobustLogContrastClassifier,
+    RobustLogContrastCox,
+    RobustLogContrastCV,
+    assess,
+    plots,
+    validate,
+)
+from q2_robregcc.simulate import simulate_survival
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 KINDS = [RobustLogContrastCV, RobustLogContrastClassifier]
@@ -69,3 +77,17 @@ def test_the_page_of_new_samples_has_their_measures(visit, tmp_path, kind, rows,
     assert opened.column("measures", 1) == list(result.measures.index)
     saved = pd.read_csv(tmp_path / "measures.tsv", sep="\t", index_col=0)
     np.testing.assert_allclose(saved, result.measures)
+
+
+@pytest.mark.parametrize("shape", ["linear", "curves"])
+def test_survival_is_drawn_by_risk_with_the_numbers_at_risk(visit, tmp_path, shape):
+    study, model = simulate_survival(120, 23, 3), RobustLogContrastCox(folds=3, shape=shape)
+    records = study.truth[["time", "event"]]
+    report(tmp_path, model, study.table[:90], records[:90])
+    opened = visit(tmp_path).unfold()
+    assert "the concordance was 0." in opened.text("#prediction-answer")
+    assert opened.marks("kaplan-meier", "line").count() == 3
+    assert opened.marks("kaplan-meier", "text").all_text_contents().count("30") >= 3
+    assert bool(opened.root.locator("#curves figure .mark-line").count()) == (shape == "curves")
+    plots.write_validation(tmp_path / "new", model.to_model(), validate(model, study.table, records))
+    assert "On 30 new samples, the concordance" in visit(tmp_path / "new").text("#prediction-answer")

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from sklearn.metrics import recall_score
 
-from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, plots
+from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCox, RobustLogContrastCV, plots
 from q2_robregcc.plots.classes import curves, prediction
 from q2_robregcc.plots.frame import taxa
 from q2_robregcc.plots.frame.taxa_chart import taxa_chart
@@ -120,10 +120,12 @@ def work_the_sheet(folder, model, table, covariates):
             cells[letter] = ((table == 0) if what.startswith("How many") else table).sum(axis=1)
         else:
             cells[letter] = covariates[what.partition(":")[0]]
-    functions = {"LN": np.log, "EXP": np.exp, "IF": np.where, "EXACT": lambda cell, text: cell == text}
+    functions = {"MIN": np.minimum, "MAX": np.maximum}
+    functions |= {"LN": np.log, "EXP": np.exp, "IF": np.where, "EXACT": lambda cell, text: cell == text}
     for letter, formula in re.findall(r'data-formula="(\w+)">=(.*?)</code>', page):
         named = {f"{name}2": np.asarray(values) for name, values in cells.items()}
-        cells[letter] = eval(html.unescape(formula), functions | named)
+        with np.errstate(divide="ignore"):  # A spreadsheet works only the branch that it takes.
+            cells[letter] = eval(html.unescape(formula), functions | named)
     return list(cells.values())
 
 
@@ -138,13 +140,15 @@ def raw():
     return counts, covariates, (signal + random.normal(0, 0.5, 90)).rename("y")
 
 
-@pytest.mark.parametrize("case", ["counts", "relative and free", "log at a rank"])
+@pytest.mark.parametrize("case", ["counts", "curves", "relative and free", "log at a rank"])
 def test_the_formula_gives_the_predictions(tmp_path, raw, case):
     table, covariates, outcome = raw
     settings, summed = {}, table
     if case == "relative and free":
         table = summed = 100 * table.div(table.sum(axis=1), axis=0)
         settings = {"subcompositions": [None, *["a"] * 11]}
+    elif case == "curves":
+        settings = {"shape": "curves"}
     elif case == "log at a rank":
         genera = [f"k__B;p__P;c__C;o__O;f__F;g__G{min(place, 9)}" for place in range(12)]
         settings = {"rank": "genus", "taxonomy": dict(zip(table, genera, strict=True)), "log_outcome": True}
@@ -152,7 +156,7 @@ def test_the_formula_gives_the_predictions(tmp_path, raw, case):
     fitted = RobustLogContrastCV(folds=3, max_features=4, **settings).fit(
         table, outcome, covariates=covariates
     )
-    assert (abs(fitted.coef_.sum()) > 0.1) == (case == "relative and free")
+    assert case == "curves" or (abs(fitted.coef_.sum()) > 0.1) == (case == "relative and free")
     worked = work_the_sheet(tmp_path, fitted.to_model(), summed, covariates)[-1]
     assert worked == pytest.approx(fitted.predict(table, covariates=covariates), rel=1e-7, abs=1e-7)
 
@@ -164,6 +168,16 @@ def test_the_formula_gives_the_probabilities(tmp_path, raw, classes):
     fitted = RobustLogContrastClassifier(folds=3, max_features=3).fit(table, labels, covariates=covariates)
     worked = np.array(work_the_sheet(tmp_path, fitted.to_model(), table, covariates)[1 - classes :]).T
     assert worked == pytest.approx(fitted.predict_proba(table, covariates=covariates)[:, 1:], abs=1e-7)
+
+
+def test_the_formula_gives_the_survival(tmp_path, raw):
+    table, covariates, outcome = raw
+    records = pd.DataFrame({"time": np.exp(-outcome), "event": 1})
+    fitted = RobustLogContrastCox(folds=3, max_features=3).fit(table, records, covariates)
+    expected = fitted.predict_survival(table, fitted.to_model().details["horizons"][0], covariates)[:, 0]
+    assert work_the_sheet(tmp_path, fitted.to_model(), table, covariates)[-1] == pytest.approx(
+        expected, abs=1e-7
+    )
 
 
 def test_a_signature_without_features_is_a_constant(visit, tmp_path, empty_model):

@@ -12,9 +12,9 @@ from q2_robregcc.families.classes.procedure import fit_study
 from q2_robregcc.families.classes.reading import read_class_study
 from q2_robregcc.families.classes.record import build_model
 from q2_robregcc.families.classes.scoring import score_classes
-from q2_robregcc.families.classes.settings import ClassSettings
 from q2_robregcc.families.classes.signature import shorten
 from q2_robregcc.families.classes.validation import validate_classes
+from q2_robregcc.families.settings import TunedSettings
 from q2_robregcc.families.signature import fit_within_limit
 from q2_robregcc.records.classes import class_names, probability_column
 from q2_robregcc.records.model import Model
@@ -36,7 +36,7 @@ def _losses(training: Study, testing: Study, predictions: np.ndarray) -> np.ndar
 
 FAMILY = Family(
     "classes",
-    ClassSettings,
+    TunedSettings,
     read_class_study,
     partial(fit_within_limit, fit_study, shorten),
     build_model,

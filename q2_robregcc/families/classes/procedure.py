@@ -9,7 +9,6 @@ from q2_robregcc.families.base import Fit, prepare
 from q2_robregcc.families.classes.baseline import at_own_levels
 from q2_robregcc.families.classes.calibration import Calibration, calibrate
 from q2_robregcc.families.classes.constants import CONSTANTS
-from q2_robregcc.families.classes.folds import class_folds
 from q2_robregcc.families.classes.loss import (
     LogisticLoss,
     against_first,
@@ -20,13 +19,14 @@ from q2_robregcc.families.classes.loss import (
 from q2_robregcc.families.classes.mislabels import FoldFits, LabelVerdict, judge_labels, margin_p_values
 from q2_robregcc.families.classes.notices import class_notices
 from q2_robregcc.families.classes.outcome import labels_of
-from q2_robregcc.families.classes.settings import ClassSettings
 from q2_robregcc.families.classes.strays import stray_p_values
+from q2_robregcc.families.settings import TunedSettings
 from q2_robregcc.families.shapes import basis_of, predictor_of
 from q2_robregcc.families.tuning import CrossValidation, Objective, TunedPath, tuning_units
 from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.solver.design import Design
 from q2_robregcc.study import Study
+from q2_robregcc.study.folds import shuffled_folds
 from q2_robregcc.study.sampling import Sampling
 
 
@@ -82,7 +82,7 @@ def leverage_weights(distances: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return ratios**CONSTANTS.damping
 
 
-def fit_study(study: Study, settings: ClassSettings) -> ClassFit:
+def fit_study(study: Study, settings: TunedSettings) -> ClassFit:
     with one_blas_thread():
         (table, design), labels = prepare(study, settings), labels_of(study)
         basis = basis_of(study, table, design, settings)
@@ -105,13 +105,13 @@ def fit_logistic(
     labels: np.ndarray,
     classes: int,
     sampling: Sampling,
-    settings: ClassSettings,
+    settings: TunedSettings,
 ) -> LogisticFit:
     """``labels`` are codes below ``classes``."""
     features, free, level = design.features, design.free, settings.outlier_level
     distances = np.einsum("ji,ji->i", features, features)
     weights = leverage_weights(distances, labels) if settings.robust else np.ones(labels.size)
-    folds = class_folds(
+    folds = shuffled_folds(
         labels,
         distances,
         tuning_units(sampling),

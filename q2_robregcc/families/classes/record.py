@@ -11,8 +11,7 @@ from q2_robregcc.families.classes.loss import against_first, class_scores, log_p
 from q2_robregcc.families.classes.mislabels import exchanged_pairs
 from q2_robregcc.families.classes.outcome import labels_of
 from q2_robregcc.families.classes.procedure import ClassFit
-from q2_robregcc.families.recording import make_model, tuned_path, with_intervals
-from q2_robregcc.families.tuning import tuning_units
+from q2_robregcc.families.recording import make_model, tuned_facts, tuned_path, with_intervals
 from q2_robregcc.records.classes import (
     class_names,
     contrast_column,
@@ -20,11 +19,9 @@ from q2_robregcc.records.classes import (
     probability_column,
 )
 from q2_robregcc.records.curves import stored_curves
-from q2_robregcc.records.model import CROSS_VALIDATION, Model, SolutionPath
+from q2_robregcc.records.model import Model, SolutionPath
 from q2_robregcc.study import Predictor, Study
 from q2_robregcc.study.wording import count, listing, quoted
-
-_DENSE = 0.5  # A lower mixing spreads the weight over many features.
 
 
 def build_model(study: Study, fit: ClassFit, settings: dict[str, Any]) -> Model:
@@ -38,24 +35,18 @@ def build_model(study: Study, fit: ClassFit, settings: dict[str, Any]) -> Model:
         features,
         _notices(study, fit, names),
         settings=settings,
-        final_fit="dense" if logistic.path.mixing < _DENSE else "penalized",
-        scale=np.nan,
-        cutoff=None,
-        r_squared=np.nan,
         samples=_samples(study, fit, names),
         path=_path(study, fit.full or fit),
         family="classes",
-        tuning=CROSS_VALIDATION,
-        details={
-            "classes": names,
-            "labels": list(labels.levels),
-            "intercepts": np.ravel(predictor.intercept).tolist(),
-            "covariate_coefficients": predictor.covariate_coefficients.T.tolist(),
-            "mixing": logistic.path.mixing,
-            "slope": logistic.calibration.slope,
-            "folds": int(logistic.folds.max()) + 1,
-            "by_cohort": tuning_units(study.sampling) is not study.sampling.units,
-        },
+        **tuned_facts(
+            study,
+            logistic.path,
+            logistic.calibration.slope,
+            classes=names,
+            labels=list(labels.levels),
+            intercepts=np.ravel(predictor.intercept).tolist(),
+            covariate_coefficients=predictor.covariate_coefficients.T.tolist(),
+        ),
     )
     return _with_effects(model, study, fit.full or fit, names)
 

@@ -9,13 +9,13 @@ from q2_robregcc.families.classes.calibration import calibrate
 from q2_robregcc.families.classes.loss import against_first, soft_targets
 from q2_robregcc.families.classes.outcome import labels_of
 from q2_robregcc.families.classes.procedure import ClassFit
-from q2_robregcc.families.classes.settings import ClassSettings
+from q2_robregcc.families.settings import TunedSettings
 from q2_robregcc.families.shapes import predictor_of
 from q2_robregcc.families.signature import Signature, shortened
 from q2_robregcc.study import Study
 
 
-def shorten(study: Study, fit: ClassFit, settings: ClassSettings, sizes: Sequence[int]) -> list[ClassFit]:
+def shorten(study: Study, fit: ClassFit, settings: TunedSettings, sizes: Sequence[int]) -> list[ClassFit]:
     design, labels, logistic = fit.basis, labels_of(study), fit.logistic
     targets, folds = soft_targets(labels.values, len(labels.levels)), logistic.folds
 

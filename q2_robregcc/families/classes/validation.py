@@ -64,7 +64,7 @@ def validate_classes(model: Model, new: NewSamples, notices: list[str]) -> Valid
 def _read_labels(names: list[str], new: NewSamples, notices: list[str]) -> np.ndarray:
     """Each sample's place among the model's classes, or −1."""
     cells, said = LabelReader(next((name for name in names if means_unknown(name)), names[0])).parse(
-        new.outcome, new.ids
+        new.columns[0], new.ids
     )
     notices += said
     texts = [None if cell is None else label(cell) for cell in cells]

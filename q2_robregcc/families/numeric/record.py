@@ -15,10 +15,9 @@ from q2_robregcc.families.numeric.published.tuning import Tuned
 from q2_robregcc.families.numeric.swaps import possible_swaps
 from q2_robregcc.families.recording import make_model, path_entries, path_steps, tuned_path, with_intervals
 from q2_robregcc.families.shapes import by_table_feature
-from q2_robregcc.records.curves import stored_curves
 from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED, Model, SolutionPath
 from q2_robregcc.records.refit_path import RefitFacts, pack
-from q2_robregcc.study import Predictor, Study, log_proportions
+from q2_robregcc.study import Study, log_proportions
 
 
 def build_model(study: Study, fit: NumericFit, settings: dict[str, Any]) -> Model:
@@ -64,14 +63,6 @@ def build_model(study: Study, fit: NumericFit, settings: dict[str, Any]) -> Mode
     )
     inference = numeric_inference(study, full, robust=settings["penalty"] != "non-robust")
     return with_held_out_errors(with_intervals(model, inference), study, fit)
-
-
-def stored_predictor(model: Model) -> Predictor:
-    covariates = [model.covariate_coefficients[name] for name in model.covariate_coding.names]
-    coefficients = model.features["coefficient"].to_numpy(copy=True)
-    return Predictor(
-        model.table_coding, coefficients, np.array(covariates), model.intercept, stored_curves(model, True)
-    )
 
 
 def _samples(study: Study, fit: NumericFit, shifts: np.ndarray, settings: dict[str, Any]) -> pd.DataFrame:

@@ -5,7 +5,6 @@ from typing import Any
 
 from q2_robregcc.families.numeric.published.penalties import ROBUST_PENALTIES
 from q2_robregcc.families.settings import Settings, check_choice, check_share
-from q2_robregcc.families.signature import check_rule
 from q2_robregcc.records.curves import CURVES
 
 DEFAULT_MIXING, DEFAULT_LEVEL = 0.95, 0.05
@@ -22,7 +21,6 @@ class NumericSettings(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_rule(self)
         check_choice("penalty", self.penalty, (*ROBUST_PENALTIES, "non-robust"))
         check_choice("refit", self.refit, ("calibrated", "two-stage", "none"))
         check_choice("noise", self.noise, ("auto", "normal"))

@@ -21,13 +21,13 @@ _SHIFTED = 0.5  # of the mean error: a common shift that is worth a word
 def validate_numbers(model: Model, new: NewSamples, notices: list[str]) -> Validation:
     """On the scale of the fit, so in logs if the outcome was logged."""
     reader = NumberReader(model.settings["log_outcome"])
-    values, said = reader.parse(new.outcome, new.ids)
+    values, said = reader.parse(new.columns[0], new.ids)
     notices += said
     if lacking := [new.ids[row] for row in np.flatnonzero(np.isnan(values))]:
         notices.append(f"Left out {count(len(lacking), 'sample')} with no outcome: {listing(lacking)}.")
     new = new.subset(~np.isnan(values))
     observed, units = (
-        reader.finish({new.outcome.name: values[~np.isnan(values)]}, new.ids)[0].values,
+        reader.finish({new.columns[0].name: values[~np.isnan(values)]}, new.ids)[0].values,
         new.units,
     )
     baseline = new.baseline if model.covariate_coding.columns else model.samples["observed"].median()

@@ -16,7 +16,7 @@ def check_assessment(model: Model, assessment: Assessment) -> None:
     if difference:
         raise ValueError(
             f"The assessment is not of this model: {difference}. Run `assess` with the same inputs and "
-            "parameters as the fit, or run `regress`, which makes both."
+            "parameters as the fit, or run a pipeline such as `regress`, which makes both."
         )
 
 

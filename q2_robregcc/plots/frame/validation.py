@@ -19,11 +19,13 @@ from q2_robregcc.records.validation import Validation
 _MEANINGS = {
     "auc": "The chance that a sample of a class scores higher for it than another sample does",
     "baseline_auc": "The same for the baseline",
+    "concordance": "How often the first of two samples to have the event had the higher risk",
+    "baseline_concordance": "The same for the baseline",
     "sensitivity": "The share of the second class that is called correctly",
     "specificity": "The share of the reference class that is called correctly",
     "recall": "The share of that class that is called correctly",
     "accuracy": "The share of all samples that is called correctly",
-    "error": "The mean absolute error of a number, or the Brier score of classes",
+    "error": "The mean absolute error of a number, or the Brier score of classes or survival",
     "baseline_error": "The same for the baseline",
     "gain": "The share of the baseline’s error that the model removes",
     "r2": "The share of the new outcomes’ variance that is predicted",
@@ -72,12 +74,12 @@ def accuracy_finding(validation: Validation) -> Finding:
             f" (95% interval {show(lower)} to {show(upper)})" if math.isfinite(lower) else ""
         )
 
-    name = "auc" if math.isfinite(measures["estimate"].get("auc", math.nan)) else "error"
+    name = next(each for each in ("auc", "concordance", "error") if pd.notna(measures["estimate"].get(each)))
     samples = count(len(validation.samples), "new sample")
     headline = f"On {samples}, the {name.replace('auc', 'AUC')} is {told(name)}."
     sentences = [f"The gain over the baseline is {told('gain', percent)}."]
     better = measures.at["gain", "lower"] > 0
-    ranks = measures["lower"].get("auc", 0) > 0.5 or measures["lower"].get("spearman", 0) > 0
+    ranks = (name != "error" and measures.at[name, "lower"] > 0.5) or measures["lower"].get("spearman", 0) > 0
     if ranks and not better:
         sentences.append(
             "So the model ranks these samples, but its values are not shown to beat the baseline’s."
@@ -105,7 +107,13 @@ def _measure_table(measures: pd.DataFrame) -> list[Column]:
 def _sample_table(samples: pd.DataFrame) -> list[Column]:
     samples = samples.sort_values("p_value", kind="stable")
     samples = samples.assign(outlier=samples["outlier"].map({True: "yes", False: "no"}))
-    titles = {"observed": "Observed", "prediction": "Predicted", "outlier": "Flagged"}
+    titles = {
+        "observed": "Observed",
+        "prediction": "Predicted",
+        "outlier": "Flagged",
+        "time": "Time",
+        "event": "Event",
+    }
     columns = [text_column("sample-id", "Sample", samples.index)]
     for name, values in samples.drop(columns="p_value").items():
         columns.append(

@@ -1,0 +1,188 @@
+"""The scikit-learn estimator for times to an event."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from q2_robregcc.estimators.base import (
+    FILTER_PARAMETERS,
+    TABLE_ATTRIBUTES,
+    TABLE_PARAMETERS,
+    TUNED_PARAMETERS,
+    LogContrastEstimator,
+    by_row,
+)
+from q2_robregcc.families.survival.family import FAMILY
+from q2_robregcc.families.survival.reading import TimeReader
+from q2_robregcc.families.survival.record import survival_at
+from q2_robregcc.records.model import CROSS_VALIDATION, Model
+from q2_robregcc.runtime import warn
+from q2_robregcc.stats.survival import concordance
+from q2_robregcc.study.metadata.alignment import SampleData, align, check_numbering
+from q2_robregcc.study.study import pick
+from q2_robregcc.study.table.tables import read_table
+
+
+class RobustLogContrastCox(LogContrastEstimator):
+    __doc__ = f"""Robust log-contrast Cox regression. It tunes itself, and finds records that cannot be right.
+
+    ``y`` is a DataFrame with the columns ``time`` and ``event``, or a structured array (event, time) as in
+    scikit-survival. ``predict`` gives the log hazard ratio against the average training sample.
+
+    Parameters
+    ----------
+    time, event : str
+        The names of those columns of ``y``.
+    event_value : str, number or None
+        What marks the event; all else is then censored. Not needed for 0/1, yes/no, true/false or dead/alive.
+    folds : int
+        For choosing the penalty, calibrating, and judging the records. At most one per subject.
+    rule : {{"min", "1se"}}
+        The λ with the best held-out partial likelihood, or the largest within one standard error of that.
+    mixing : float in (0, 1] or None
+        The share of the penalty that selects; the rest is a ridge. By default cross-validation chooses
+        between a dense and a sparse model.
+    robust : bool
+        If False, every sample counts in full and none is flagged.
+    outlier_level : float
+        The chance of flagging any sample in a study whose records are all correct.{FILTER_PARAMETERS}
+    reference_levels : dict or None
+        The reference level of each categorical covariate that should not have the default one.
+    random_state : int, RandomState or None
+        Seeds the folds.
+    n_jobs : int
+        Processes for ``assess``, or -1 for all cores. One fit uses one core.
+    verbose : bool
+        Show a progress bar for long work.{TABLE_PARAMETERS}{TUNED_PARAMETERS}
+
+    Attributes
+    ----------{TABLE_ATTRIBUTES}
+    coef_, intercept_, covariate_coef_
+        log hazard ratio = intercept_ + log(proportions) @ coef_ + covariates @ covariate_coef_
+    coef_interval_, coef_pvalues_, coef_qvalues_
+        Each coefficient's 95% interval, p-value and q-value, selected or not. NaN for a feature left out.
+    outliers_, outlier_pvalues_
+        The samples that went far too long without the event, and their p-values (adjusted for the number of
+        samples). A sample that was left out has NaN, and is no outlier.
+    risks_
+        Each sample's log hazard ratio, from a fit that did not see it.
+    sample_weights_, mixing_, strength_
+        How much each sample counted, the mixing that was used, and λ/λmax.
+    converged_, notices_
+        Whether the solver reached every optimum, and what was left out or converted.
+    """
+
+    _family = FAMILY
+    _tunings = (CROSS_VALIDATION,)
+
+    def __init__(
+        self,
+        *,
+        time: str = "time",
+        event: str = "event",
+        event_value: Any = None,
+        folds: int = 10,
+        rule: str = "min",
+        mixing: float | None = None,
+        robust: bool = True,
+        outlier_level: float = 0.05,
+        pseudocount: float | None = None,
+        min_prevalence: float = 0.1,
+        subcompositions: Any = None,
+        reference_levels: Mapping[str, Any] | None = None,
+        random_state: Any = 0,
+        n_jobs: int | None = 1,
+        verbose: bool = False,
+        rank: str | None = None,
+        taxonomy: Any = None,
+        keep_table: bool = False,
+        max_features: int | None = None,
+        within: bool = False,
+        shape: str = "linear",
+    ):
+        self.time = time
+        self.event = event
+        self.event_value = event_value
+        self.folds = folds
+        self.rule = rule
+        self.mixing = mixing
+        self.robust = robust
+        self.outlier_level = outlier_level
+        self.pseudocount = pseudocount
+        self.min_prevalence = min_prevalence
+        self.subcompositions = subcompositions
+        self.reference_levels = reference_levels
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.rank = rank
+        self.taxonomy = taxonomy
+        self.keep_table = keep_table
+        self.max_features = max_features
+        self.within = within
+        self.shape = shape
+
+    def predict_survival(
+        self, X: Any, times: Any, covariates: Any = None, taxonomy: Any = None, missing_features: str = "auto"
+    ) -> np.ndarray:
+        """Each sample's chance to be free of the event at each time.
+
+        Parameters
+        ----------
+        X, covariates, taxonomy, missing_features
+            As for ``predict``.
+        times : number or sequence of numbers
+            In the units of the training times.
+
+        Returns
+        -------
+        ndarray of shape (samples, times)
+        """
+        model, times = self.to_model(), np.atleast_1d(np.asarray(times, float))
+        if times.ndim > 1 or not (times >= 0).all():
+            raise ValueError(f"times must be a list of numbers from 0 up, not {times!r}.")
+        if (times > (last := model.samples["time"].max())).any():
+            warn(
+                [
+                    f"No training sample was followed beyond {last:g}. Survival at later times is given as "
+                    "it is then."
+                ]
+            )
+        return survival_at(model, self.predict(X, covariates, taxonomy, missing_features), times)
+
+    def score(self, X: Any, y: Any, covariates: Any = None) -> float:
+        """Harrell's concordance: how often the first of two samples to have the event has the higher risk.
+
+        Parameters
+        ----------
+        X, covariates
+            As for ``predict``.
+        y : DataFrame or structured array
+            As for ``fit``. A sample that lacks a time, an event or a prediction is left out.
+
+        Returns
+        -------
+        float
+        """
+        check_numbering(X, y, "outcome")
+        table, reader = read_table(X), self._reader()
+        rows, (columns,), notices = align(table, [reader.columns(y)])
+        values = [reader.parse(column, pick(table.sample_ids, rows))[0] for column in columns]
+        scored = np.array([*values, self.predict(X, covariates)[rows]])
+        times, events, risks = scored[:, ~np.isnan(scored).any(axis=0)]
+        warn(notices)
+        return concordance(times, events, risks, np.arange(times.size)).estimate
+
+    def _reader(self) -> TimeReader:
+        return TimeReader(*(self.to_model().settings[name] for name in ("time", "event", "event_value")))
+
+    def _outcome_columns(self, y: Any) -> SampleData:
+        return self._reader().columns(y)
+
+    def _adopt(self, model: Model, rows: np.ndarray, total: int, named: bool) -> None:
+        super()._adopt(model, rows, total, named)
+        self.risks_ = by_row(model, "risk", rows, total)
+        self.sample_weights_ = by_row(model, "weight", rows, total, 0.0)
+        self.mixing_ = model.details["mixing"]
+        self.strength_ = float(model.path.steps["strength"].iloc[model.path.chosen])

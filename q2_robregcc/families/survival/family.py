@@ -1,0 +1,26 @@
+"""Times to an event. The family predicts each sample's risk, then its survival at the horizons."""
+
+from functools import partial
+
+from q2_robregcc.families.base import Family
+from q2_robregcc.families.signature import fit_within_limit
+from q2_robregcc.families.survival.baseline import CoxNull
+from q2_robregcc.families.survival.procedure import fit_study, shorten
+from q2_robregcc.families.survival.reading import read_survival_study
+from q2_robregcc.families.survival.record import build_model, with_headline_survival
+from q2_robregcc.families.survival.scoring import losses, score_times, validate_times
+from q2_robregcc.families.survival.settings import SurvivalSettings
+
+FAMILY = Family(
+    "survival",
+    SurvivalSettings,
+    read_survival_study,
+    partial(fit_within_limit, fit_study, shorten),
+    build_model,
+    with_headline_survival,
+    CoxNull,
+    losses,
+    score_times,
+    shorten,
+    validate_times,
+)

@@ -1,0 +1,44 @@
+"""Records that cannot be reconciled with their risk: the samples that went far too long without the event.
+
+A sound sample's cumulative hazard at its event is exponential, so outliving many expected events is rare. An
+early event can always be bad luck, and is never flagged.
+"""
+
+import numpy as np
+import pandas as pd
+
+from q2_robregcc.families.survival.constants import CONSTANTS
+from q2_robregcc.families.survival.loss import RiskSets
+
+
+def _tail(expected: np.ndarray) -> np.ndarray:
+    """The chance of outliving so many expected events, under a gamma error in the hazard."""
+    return (1 + CONSTANTS.frailty * expected) ** (-1 / CONSTANTS.frailty)
+
+
+def soundness(sets: RiskSets, risks: np.ndarray, weights: np.ndarray, odds: float) -> np.ndarray:
+    """Each record's chance to be right, if with these ``odds`` a sample's event would never be entered."""
+    free = np.exp(-np.minimum(sets.evaluate(risks, weights), 300))
+    return np.where(sets.events > 0, 1.0, free / (free + odds))
+
+
+def judge_records(sets: RiskSets, risks: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each sample's expected events by its time, from held-out ``risks``, and its adjusted p-value.
+
+    The adjustment is Simes's, so that a crowd of faults shows more than one would. Each p-value counts only
+    the samples whose risk is high enough to give one as small before the study ends (Tarone).
+    """
+    order = np.lexsort((-sets.times, sets.strata))
+    at_risk = pd.Series(weights[order]).groupby(sets.strata[order]).cumsum().to_numpy()
+    ends = np.full(sets.strata.max() + 1, -1.0)
+    np.maximum.at(
+        ends, sets.strata[order], np.where(at_risk >= CONSTANTS.least_at_risk, sets.times[order], -1)
+    )
+    times = np.array([np.minimum(sets.times, ends[sets.strata]), ends[sets.strata]])
+    expected, most = sets.baseline(risks, weights, times, sets.strata) * np.exp(np.minimum(risks, 300))
+    able, reached = (
+        risks.size - np.searchsorted(np.sort(each), expected * (1 - 1e-9)) for each in (most, expected)
+    )
+    order, p_values = np.argsort(expected, kind="stable"), np.empty(risks.size)
+    p_values[order] = np.minimum.accumulate((_tail(expected) * able / np.maximum(reached, 1))[order])
+    return expected, np.minimum(p_values, 1.0)

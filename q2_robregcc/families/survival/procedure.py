@@ -1,0 +1,203 @@
+"""The steps of a Cox fit: path, calibration, a pilot that unmasks wrong records, and again without them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from q2_robregcc.families.base import Fit, prepare
+from q2_robregcc.families.shapes import basis_of, predictor_of
+from q2_robregcc.families.signature import Signature, shortened
+from q2_robregcc.families.survival.baseline import horizon_hazards, with_survival
+from q2_robregcc.families.survival.constants import CONSTANTS
+from q2_robregcc.families.survival.flags import judge_records, soundness
+from q2_robregcc.families.survival.loss import CoxLoss, RiskSets, cox_regression, held_out_errors
+from q2_robregcc.families.survival.outcome import risk_sets
+from q2_robregcc.families.survival.proportional import proportionality_notices
+from q2_robregcc.families.survival.settings import SurvivalSettings
+from q2_robregcc.families.tuning import CrossValidation, Objective, TunedPath, held_out, tuning_units
+from q2_robregcc.runtime import one_blas_thread
+from q2_robregcc.solver.design import Design
+from q2_robregcc.study import Study
+from q2_robregcc.study.folds import shuffled_folds
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A penalty shrinks the risks, so the taxa's held-out ``scores`` get a slope, beside the covariates."""
+
+    slope: float
+    free: np.ndarray  # the unpenalised columns' coefficients; the first, the intercept's, is zero
+    scores: np.ndarray
+    risks: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        sets: RiskSets,
+        weights: np.ndarray,
+        scores: np.ndarray,
+        free: np.ndarray,
+        near: "Calibration | None" = None,
+    ) -> "Calibration":
+        """From one that is ``near``, it takes a single step."""
+        columns, centres = np.vstack([scores, free[1:]]), np.eye(len(free))[0]
+        precisions = np.where(centres, CONSTANTS.slope_precision, CONSTANTS.covariate_precision)
+        values = cox_regression(
+            sets,
+            weights,
+            columns,
+            centres,
+            precisions,
+            None if near is None else np.r_[near.slope, near.free[1:]],
+        )[0]
+        values[0] = max(values[0], CONSTANTS.least_slope)
+        return cls(float(values[0]), np.r_[0.0, values[1:]], scores, values @ columns)
+
+    def coefficients(self, penalised: np.ndarray) -> np.ndarray:
+        return np.r_[self.slope * penalised[: penalised.size - self.free.size], self.free]
+
+
+@dataclass(frozen=True, eq=False)
+class CoxFit(Fit):
+    """Its linear predictor is the log hazard ratio against the average sample."""
+
+    objective: Objective
+    path: TunedPath
+    chosen: int
+    optimum: np.ndarray  # of the penalised problem at the chosen λ
+    calibration: Calibration
+    expected: np.ndarray  # events of each sample by its time
+    p_values: np.ndarray
+    hazards: np.ndarray  # cumulative at a risk of 0, by each horizon
+
+    def predict(self, study: Study) -> np.ndarray:
+        return with_survival(study, self.linear(study), self.hazards)
+
+    def unusual_notices(self, study: Study) -> tuple[str, ...]:
+        own = proportionality_notices(
+            study, self.calibration.scores, self.calibration.risks, 1.0 * ~self.outliers
+        )
+        return (*super().unusual_notices(study), *own)
+
+
+@dataclass(frozen=True, eq=False)
+class _Round:
+    """One tuned fit, and what it makes of each record."""
+
+    validation: CrossValidation
+    path: TunedPath
+    calibration: Calibration
+    expected: np.ndarray
+    p_values: np.ndarray
+
+
+def fit_study(study: Study, settings: SurvivalSettings) -> CoxFit:
+    with one_blas_thread():
+        (table, design), sets, sampling = prepare(study, settings), risk_sets(study), study.sampling
+        basis, random = basis_of(study, table, design, settings), np.random.default_rng(settings.random_state)
+        folds = shuffled_folds(
+            sets.events.astype(int), design.remoteness, tuning_units(sampling), settings.folds, random
+        )
+
+        def objective(weights: np.ndarray) -> Objective:
+            errors, spread = partial(held_out_errors, sets, weights), float(np.sqrt(sets.events.mean()))
+            return Objective(
+                partial(CoxLoss, sets), errors, 1, weights, folds, CONSTANTS.slack * spread, spread**2
+            )
+
+        def tuned(weights: np.ndarray) -> _Round:
+            validation = CrossValidation(
+                basis, objective(weights), sampling.units, sampling.cohorts is not None
+            )
+            path = validation.best_path(settings.mixing, CONSTANTS.mixings)
+            calibration = _calibrated(sets, basis, validation.objective, path.best.coefficients)
+            return _Round(validation, path, calibration, *_judged(sets, calibration, weights, basis.free))
+
+        last = plain = tuned(np.ones(study.size))
+        if settings.robust and plain.path.minimum:
+            p_values = _piloted(sets, basis, plain, objective)
+            for _ in range(CONSTANTS.refits):
+                weights = 1.0 * (p_values > max(CONSTANTS.suspect_level, settings.outlier_level))
+                if np.array_equal(weights, last.validation.objective.weights):
+                    break
+                last = plain if weights.all() else tuned(weights)
+                p_values = last.p_values
+
+        validation, path = last.validation, last.path
+        chosen, batch = validation.choose(path, settings.rule)
+        calibration = last.calibration
+        if chosen != path.minimum:
+            calibration = _calibrated(sets, basis, validation.objective, batch.coefficients)
+        final = validation.polish(path, chosen, batch)
+        outliers = (last.p_values <= settings.outlier_level) & settings.robust
+        return CoxFit(
+            table=table,
+            design=design,
+            basis=basis,
+            predictor=predictor_of(study, table, basis, calibration.coefficients(final.coefficients[0, 0])),
+            held_out=calibration.risks,
+            outliers=outliers,
+            converged=path.converged and batch.converged and final.converged,
+            objective=validation.objective,
+            path=path,
+            chosen=chosen,
+            optimum=final.coefficients[0, 0],
+            calibration=calibration,
+            expected=last.expected,
+            p_values=last.p_values,
+            hazards=horizon_hazards(study, calibration.risks, 1.0 * ~outliers)[0],
+        )
+
+
+def _piloted(
+    sets: RiskSets, basis: Design, plain: _Round, objective: Callable[[np.ndarray], Objective]
+) -> np.ndarray:
+    """The p-values under a pilot. Wrong records flatten a fit and so hide, but a pilot is too steep."""
+    path, calibration, weights = plain.path, plain.calibration, plain.validation.objective.weights
+    batch = path.best
+    lasso, ridge = (CONSTANTS.pilot_penalty * each for each in path.penalty(path.minimum))
+    for cut in CONSTANTS.pilot_cuts:
+        weights = 1.0 * (sets.evaluate(calibration.risks, weights) <= cut)
+        pilot = objective(weights)
+        batch = path.solver.solve(pilot.loss, lasso, ridge, batch, plain.validation.tolerance)
+        calibration = _calibrated(sets, basis, pilot, batch.coefficients)
+    return _judged(sets, calibration, weights, basis.free)[1]
+
+
+def _judged(
+    sets: RiskSets, calibration: Calibration, weights: np.ndarray, free: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """By EM, each record counts as far as it looks sound. Else leaving one out would be its own proof."""
+    odds = CONSTANTS.fault_odds
+    for _ in range(CONSTANTS.rounds):
+        weights = soundness(sets, calibration.risks, weights, odds)
+        calibration = Calibration.of(sets, weights, calibration.scores, free, calibration)
+        odds = max(1 / weights.mean() - 1, 1e-6)
+    return judge_records(sets, calibration.risks, weights)
+
+
+def _calibrated(sets: RiskSets, basis: Design, objective: Objective, batch: np.ndarray) -> Calibration:
+    (scores,) = held_out(batch[..., : basis.p] @ basis.features, objective.folds)
+    return Calibration.of(sets, objective.weights, scores, basis.free)
+
+
+def shorten(study: Study, fit: CoxFit, settings: SurvivalSettings, sizes: Sequence[int]) -> list[CoxFit]:
+    """Each signature is calibrated on its own held-out scores."""
+
+    def adopt(signature: Signature) -> CoxFit:
+        scores, weights = signature.held_out_scores[0], fit.objective.weights
+        calibration = Calibration.of(risk_sets(study), weights, scores, fit.basis.free)
+        return replace(
+            fit,
+            predictor=predictor_of(
+                study, fit.table, fit.basis, calibration.coefficients(signature.coefficients[0])
+            ),
+            held_out=calibration.risks,
+            converged=fit.converged and signature.converged,
+            calibration=calibration,
+            hazards=horizon_hazards(study, calibration.risks, 1.0 * ~fit.outliers)[0],
+        )
+
+    return shortened(fit, sizes, fit.objective, adopt)

@@ -1,0 +1,90 @@
+"""A Cox fit → the model record, and the record → predicted survival."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from q2_robregcc.families.recording import make_model, tuned_facts, tuned_path, with_intervals
+from q2_robregcc.families.survival.outcome import risk_sets, times_of
+from q2_robregcc.families.survival.procedure import CoxFit
+from q2_robregcc.records.model import Model
+from q2_robregcc.records.survival import HAZARD
+from q2_robregcc.stats.intervals import Inference, coefficient_intervals
+from q2_robregcc.stats.survival import step_values
+from q2_robregcc.study import Prediction, Study
+from q2_robregcc.study.wording import count, listing
+
+
+def build_model(study: Study, fit: CoxFit, settings: dict[str, Any]) -> Model:
+    outcome, full, calibration = times_of(study), fit.full or fit, fit.calibration
+    columns = {
+        "time": outcome.times,
+        "event": outcome.events,
+        "risk": calibration.risks,
+        "outlier": fit.outliers,
+        "p_value": fit.p_values,
+        "expected": fit.expected,
+        "weight": fit.objective.weights,
+    }
+    values = fit.path.coefficients[:, 0].copy()
+    values[fit.chosen] = fit.optimum
+    notices = []
+    if (doubtful := np.flatnonzero((fit.objective.weights == 0) & ~fit.outliers)).size:
+        notices.append(
+            f"The fit also leaves out {count(doubtful.size, 'sample')} whose record looks doubtful but "
+            f"falls short of a flag: {listing([study.sample_ids[row] for row in doubtful], 10)}."
+        )
+    model = make_model(
+        study,
+        fit,
+        {"coefficient": fit.predictor.coefficients},
+        notices,
+        settings=settings,
+        samples=pd.DataFrame(columns, list(study.sample_ids)),
+        path=tuned_path(study, fit.basis, fit.path, fit.chosen, fit.basis.by_taxon(values)),
+        family="survival",
+        tables={HAZARD: _hazards(study, fit)},
+        **tuned_facts(study, fit.path, full.calibration.slope, horizons=outcome.horizons.tolist()),
+    )
+    return with_intervals(model, _inference(study, full))
+
+
+def _hazards(study: Study, fit: CoxFit) -> pd.DataFrame:
+    """Over all strata together, since a new sample gets the average level."""
+    sets, calibration = times_of(study).risk_sets(), fit.calibration
+    times = np.unique(sets.times[sets.events > 0])
+    risks = {"hazard": calibration.risks, "baseline": calibration.free @ fit.basis.free}
+    hazards = {
+        name: sets.baseline(each, 1.0 * ~fit.outliers, times, np.zeros(1)) for name, each in risks.items()
+    }
+    return pd.DataFrame({"time": times, **hazards})
+
+
+def _inference(study: Study, fit: CoxFit) -> Inference:
+    """One Newton step from the fit. Every sample has one expected information: the share with an event."""
+    sets, trusted, risks = risk_sets(study), 1.0 * ~fit.outliers, fit.linear(study)
+    return coefficient_intervals(
+        fit.design.features,
+        fit.design.groups,
+        study.own_covariates,
+        fit.predictor.coefficients[fit.design.columns],
+        risks,
+        (sets.events - sets.evaluate(risks, trusted)) * trusted,
+        np.average(sets.events, weights=trusted) * trusted,
+        study.sampling.clusters,
+        study.sampling.strata,
+    )
+
+
+def survival_at(model: Model, risks: np.ndarray, times: np.ndarray, column: str = "hazard") -> np.ndarray:
+    """Samples × times: the chance to be free of the event."""
+    hazards = step_values(model.tables[HAZARD].set_index("time")[column], times, 0.0)
+    return np.exp(-np.outer(np.exp(np.minimum(risks, 300)), hazards))
+
+
+def with_headline_survival(model: Model, linear: Prediction, level: float | None) -> Prediction:
+    time = model.details["horizons"][0]
+    column = {f"survival_at_{time:g}": survival_at(model, linear.values, np.array([time]))[:, 0]}
+    return replace(linear, columns=column | linear.columns)

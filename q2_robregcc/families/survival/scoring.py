@@ -1,0 +1,115 @@
+"""Predicted risks and survival → the measures of an assessment, and of a saved model on new samples."""
+
+from typing import Any
+
+import numpy as np
+
+from q2_robregcc.families.base import HeldOut, NewSamples, Scores
+from q2_robregcc.families.survival.flags import judge_records
+from q2_robregcc.families.survival.loss import RiskSets, cox_regression
+from q2_robregcc.families.survival.outcome import risk_sets, times_of
+from q2_robregcc.families.survival.reading import TimeReader
+from q2_robregcc.families.survival.record import survival_at
+from q2_robregcc.records.model import Model
+from q2_robregcc.records.validation import Validation
+from q2_robregcc.stats.estimates import Estimate, gain_over, mean_of
+from q2_robregcc.stats.survival import brier_errors, concordance, kaplan_meier
+from q2_robregcc.study import Study
+from q2_robregcc.study.wording import count, listing
+
+
+def losses(training: Study, testing: Study, predictions: np.ndarray) -> np.ndarray:
+    """The Brier score. The training samples show how censoring goes, but a cohort has its own follow-up."""
+    outcome, known = times_of(testing), times_of(training if testing.sampling.cohorts is None else testing)
+    followed = kaplan_meier(known.times, 1 - known.events)["free"]
+    return brier_errors(outcome.times, outcome.events, predictions[:, 2:], outcome.horizons[1:], followed)
+
+
+def score_times(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
+    """Two samples are compared only if one fit predicted both, and they share any stratum."""
+    sets, units, risks = risk_sets(study), study.sampling.units, robust.predictions[:, 0]
+    together = sets.strata * (robust.folds.max() + 1) + robust.folds
+    numbers = dict.fromkeys(("rcv_statistic", "nonrobust_rcv_statistic"), np.nan)
+    details: dict[str, Any] = {"horizon": float(times_of(study).horizons[0]), "cohorts": []}
+    for prefix, predictions, errors in (
+        ("", robust.predictions, robust.losses[0]),
+        ("baseline_", robust.baseline, robust.losses[1]),
+        ("nonrobust_", non_robust.predictions, non_robust.losses[0]),
+    ):
+        numbers[f"{prefix}error"] = max(float(errors.mean()), 1e-300)
+        numbers[f"{prefix}robust_r2"] = 1 - float(errors.mean() / max(robust.losses[-1].mean(), 1e-300))
+        details[f"{prefix}concordance"] = concordance(
+            sets.times, sets.events, predictions[:, 0], units, together
+        )._asdict()
+    if (cohorts := study.sampling.cohorts) is not None:
+        for name, rows in cohorts.groupby(cohorts.to_numpy()).indices.items():
+            own = concordance(sets.times[rows], sets.events[rows], risks[rows], units[rows], together[rows])
+            details["cohorts"].append({"name": name, "samples": rows.size, **own._asdict()})
+    columns = {
+        "time": sets.times,
+        "event": sets.events,
+        "prediction": risks,
+        "survival": robust.predictions[:, 1],
+    }
+    names = ("concordance", "concordance_lower", "concordance_upper")
+    return Scores(columns, numbers, details, dict(zip(names, details["concordance"].values(), strict=True)))
+
+
+def validate_times(model: Model, new: NewSamples, notices: list[str]) -> Validation:
+    reader = TimeReader(*(model.settings[name] for name in ("time", "event", "event_value")))
+    parsed = [reader.parse(column, new.ids) for column in new.columns]
+    notices += [notice for _, said in parsed for notice in said]
+    values = np.array([each for each, _ in parsed])
+    known = ~np.isnan(values).any(axis=0)
+    if lacking := [new.ids[row] for row in np.flatnonzero(~known)]:
+        notices.append(
+            f"Left out {count(len(lacking), 'sample')} with no time or no event: {listing(lacking)}."
+        )
+    new, (times, events) = new.subset(known), values[:, known]
+    horizons, adjusted = np.array(model.details["horizons"]), bool(model.covariate_coding.columns)
+    if not events.any():
+        raise ValueError(
+            f"None of the {count(times.size, 'new sample')} had the event, so no risk can be scored."
+        )
+    scored = horizons[1:][horizons[1:] <= times.max()]
+    if scored.size < horizons.size - 1 or np.median(times[events > 0]) > model.samples["time"].max():
+        notices.append(
+            f"The new times run to {times.max():g}, and those in training to "
+            f"{model.samples['time'].max():g}. Check that both are in the same unit, or only the "
+            "concordance and the slope can be trusted."
+        )
+    scored, followed = (
+        scored if scored.size else times.max(keepdims=True),
+        kaplan_meier(times, 1 - events)["free"],
+    )
+    errors, guessed = (
+        brier_errors(times, events, survival_at(model, risks, scored, column), scored, followed)
+        for risks, column in ((new.linear, "hazard"), (new.baseline * adjusted, "baseline"))
+    )
+    sets, everyone = RiskSets(times, events, np.zeros(times.size, int)), np.ones(times.size)
+    (slope,), ((information,),) = cox_regression(
+        sets, everyone, new.linear[None], np.zeros(1), np.full(1, 1e-6)
+    )
+    reach = 1.96 * np.sqrt(times.size / np.unique(new.units).size / information)
+    measures = {"concordance": concordance(times, events, new.linear, new.units)}
+    if adjusted:
+        measures["baseline_concordance"] = concordance(times, events, new.baseline, new.units)
+    measures |= {
+        "error": mean_of(errors, new.units),
+        "baseline_error": mean_of(guessed, new.units),
+        "gain": gain_over(errors, guessed, new.units),
+        "calibration_slope": Estimate(slope, slope - reach, slope + reach)
+        if np.ptp(new.linear)
+        else Estimate(np.nan),
+    }
+    # A model that is too sure of the new samples must not make their records look wrong.
+    p_values = judge_records(sets, np.clip(slope + reach / 2, 0, 1) * new.linear, everyone)[1]
+    columns = {
+        "time": times,
+        "event": events,
+        "prediction": new.linear,
+        "survival": survival_at(model, new.linear, horizons[:1])[:, 0],
+        "outlier": p_values <= model.settings["outlier_level"],
+        "p_value": p_values,
+    }
+    return new.validation(measures, columns)

@@ -1,0 +1,1 @@
+"""The pages' part for times to an event."""

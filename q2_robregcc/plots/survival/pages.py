@@ -1,0 +1,48 @@
+"""The part of the pages that is about times to an event."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from q2_robregcc.plots.frame import designs
+from q2_robregcc.plots.frame.family_pages import Charts, FamilyPages
+from q2_robregcc.plots.frame.methods import method_name
+from q2_robregcc.plots.survival import hazards, records, risk_groups, telling
+from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.validation import Validation
+
+
+class SurvivalPages(FamilyPages):
+    pipeline, loss = "survival", "partial likelihood loss"
+    templates = Path(__file__).with_name("templates")
+    names: ClassVar[dict[str, Any]] = {"telling": telling}
+    samples_title = "Records"
+    measure = ("concordance", "Held-out concordance")
+    effects = staticmethod(hazards.effects)
+    groups = staticmethod(hazards.groups)
+    responses = staticmethod(hazards.responses)
+    baseline_name = staticmethod(telling.baseline_name)
+    error_sentence = staticmethod(telling.error_sentence)
+    methods_paragraph = staticmethod(telling.methods_paragraph)
+    outlier_finding = staticmethod(records.outlier_finding)
+    outlier_table = staticmethod(records.outlier_table)
+
+    def method(self, model: Model) -> str:
+        return method_name(model, model.settings["robust"], "Cox regression")
+
+    def sample_charts(self, model: Model) -> Charts:
+        return {"records": records.record_chart(model)}
+
+    def held_out_charts(self, model: Model, assessment: Assessment) -> Charts:
+        samples = assessment.samples[assessment.samples["fold"].notna()]
+        charts = risk_groups.charts(model, samples, samples["fold"])
+        if cohorts := assessment.details["cohorts"]:
+            table = pd.DataFrame(cohorts)
+            charts["cohorts"] = designs.cohort_chart(table, "estimate", "Concordance when held out", 0.5)
+        return charts
+
+    def validation_charts(self, model: Model, validation: Validation) -> Charts:
+        return risk_groups.charts(model, validation.samples, 0 * validation.samples["time"])

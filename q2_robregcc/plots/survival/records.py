@@ -1,0 +1,87 @@
+"""The doubtful records, as sentences, a table and a chart."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from q2_robregcc.plots.frame import frames, style
+from q2_robregcc.plots.frame.family_pages import Column, Finding
+from q2_robregcc.plots.frame.sample_points import (
+    drawn_samples,
+    name_layer,
+    placed_names,
+    point_layer,
+    position,
+)
+from q2_robregcc.plots.frame.tables import number_column, text_column
+from q2_robregcc.plots.frame.wording import listing, percent, probability, shorten
+from q2_robregcc.records.model import Assessment, Model
+
+_HEIGHT = 300
+
+
+def _flagged(model: Model) -> pd.DataFrame:
+    return model.samples[model.samples["outlier"]].sort_values("expected", ascending=False, kind="stable")
+
+
+def _endings(samples: pd.DataFrame) -> np.ndarray:
+    return np.where(samples["event"] > 0, "event", "censored")
+
+
+def outlier_finding(model: Model) -> Finding:
+    if not model.settings["robust"]:
+        reason = "The non-robust fit trusts every record, so a few wrong ones can flatten it."
+        return Finding("Wrong records were not looked for.", (reason,))
+    names, total = [shorten(str(name), 40) for name in _flagged(model).index], len(model.samples)
+    if not names:
+        limit = "Only a sample at high risk that goes far too long without the event can be seen."
+        return Finding(f"None of the {total:,} records was flagged.", (limit,))
+    headline = (
+        f"{len(names):,} of {total:,} samples went far longer without the event than their risk allows."
+    )
+    return Finding(
+        headline, (f"Check {listing(names, 5)} for an event that was never entered, or a wrong date.",)
+    )
+
+
+def outlier_table(model: Model, assessment: Assessment | None) -> list[Column]:
+    samples = _flagged(model)
+    columns = [
+        text_column("sample-id", "Sample", samples.index),
+        number_column("time", "Time", samples["time"]),
+        text_column("ending", "Ended in", _endings(samples)),
+        number_column("hazard_ratio", "Hazard ratio", np.exp(samples["risk"])),
+        number_column("expected", "Expected events", samples["expected"]),
+        number_column("p_value", "Adjusted p", samples["p_value"], probability),
+    ]
+    if assessment is not None and frames.has_resamples(assessment):
+        frequency = assessment.samples["outlier_frequency"].reindex(samples.index)
+        columns.append(number_column("outlier_frequency", "Flagged in", frequency, percent))
+    return columns
+
+
+def record_chart(model: Model) -> alt.LayerChart:
+    """Each sample's time against its held-out risk."""
+    samples = model.samples
+    table = drawn_samples(samples[["time", "risk", "expected"]].assign(ending=_endings(samples)), samples)
+    x = position(alt.X, "risk", "Held-out log hazard ratio (higher is riskier)")
+    y = position(alt.Y, "time", f"Followed until ({shorten(model.settings['time'], 24)})")
+    tooltip = [
+        alt.Tooltip("time:Q", title="Time", format=style.NUMBER),
+        alt.Tooltip("ending:N", title="Ended in"),
+        alt.Tooltip("expected:Q", title="Expected events", format=".2~r"),
+    ]
+    censored = style.source("samples").transform_filter("datum.ending == 'censored'")
+    layers: list[Any] = [
+        point_layer(table, "samples", x, y, tooltip),
+        censored.mark_circle(size=4 if len(table) > 1000 else 16, color="white", opacity=1).encode(x=x, y=y),
+        name_layer(x, y),
+    ]
+    named = placed_names(
+        table, _flagged(model).index, "risk", "time", _HEIGHT / np.ptp(samples["time"].to_numpy())
+    )
+    return style.finish(layers, _HEIGHT, samples=table, names=named)

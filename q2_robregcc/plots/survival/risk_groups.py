@@ -1,0 +1,115 @@
+"""Kaplan–Meier curves by predicted risk, and calibration.
+
+``samples`` is any table with ``time``, ``event``, the risk as ``prediction``, and the predicted ``survival``.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from q2_robregcc.plots.frame import style
+from q2_robregcc.plots.frame.family_pages import Charts
+from q2_robregcc.plots.frame.sample_points import diagonal
+from q2_robregcc.plots.frame.wording import shorten
+from q2_robregcc.plots.survival.hazards import horizon, moment
+from q2_robregcc.records.model import Model
+from q2_robregcc.stats.survival import kaplan_meier, step_values
+
+_COLOURS = {"Low risk": style.LOWER, "Middle": style.MUTED, "High risk": style.HIGHER}
+_HEIGHT, _LINE, _MOST_POINTS = 240, 15, 300
+_PER_BIN, _MOST_BINS = 30, 8
+
+
+def charts(model: Model, samples: pd.DataFrame, fits: pd.Series) -> Charts:
+    """Risks are ranked among those that came from one of the ``fits``."""
+    risks = samples["prediction"].round(10).groupby(fits)
+    thirds = (3 * (risks.rank() - 0.5) / risks.transform("size")).astype(int)
+    return {
+        "kaplan-meier": _curve_chart(model, samples, thirds),
+        "calibration": _calibration_chart(model, samples),
+    }
+
+
+def _ticks(last: float) -> np.ndarray:
+    """At most six round times from 0."""
+    steps = 10 ** np.floor(np.log10(last / 5)) * np.array([1, 2, 5, 10])
+    step = steps[last / steps < 6][0]
+    return step * np.arange(last // step + 1)
+
+
+def _curve_chart(model: Model, samples: pd.DataFrame, thirds: pd.Series) -> alt.LayerChart:
+    ticks, curves, counts = _ticks(samples["time"].max()), [], []
+    for line, (third, own) in enumerate(samples.groupby(thirds)):
+        name, curve = list(_COLOURS)[third], kaplan_meier(own["time"].to_numpy(), own["event"].to_numpy())
+        curve["censored"] = curve.index.isin(own["time"][own["event"] == 0])
+        curve = curve.iloc[np.unique(np.linspace(0, len(curve) - 1, _MOST_POINTS).round().astype(int))]
+        start = pd.DataFrame({"free": 1.0, "lower": 1.0, "upper": 1.0, "censored": False}, [0.0])
+        curves.append(pd.concat([start, curve]).rename_axis("time").reset_index().assign(name=name))
+        left = (own["time"].to_numpy() >= ticks[:, None]).sum(axis=1)
+        counts.append(pd.DataFrame({"time": ticks, "left": left, "name": name, "line": line + 1}))
+    axis = alt.Axis(title=shorten(model.settings["time"], 32), values=ticks.tolist(), grid=False)
+    x = alt.X("time:Q", axis=axis, scale=alt.Scale(domain=[0, float(samples["time"].max())], nice=False))
+    y = alt.Y(
+        "free:Q", axis=alt.Axis(title="Free of the event", format=".0%"), scale=alt.Scale(domain=[0, 1])
+    )
+    colour = alt.Color(
+        "name:N", scale=alt.Scale(domain=list(_COLOURS), range=list(_COLOURS.values())), legend=None
+    )
+    tooltip = [
+        alt.Tooltip("name:N", title="Group"),
+        alt.Tooltip("time:Q", title="Time", format=style.NUMBER),
+        alt.Tooltip("free:Q", title="Free of the event", format=".0%"),
+    ]
+    curve, below = style.source("survival").encode(x=x, color=colour), _HEIGHT + 50
+    row: dict[str, Any] = {"y": alt.ExprRef(expr=f"{below} + {_LINE} * datum.line"), "fontSize": 11}
+    at_risk = style.source("at_risk").encode(color=colour)
+    layers: list[Any] = [
+        curve.mark_area(opacity=0.1, interpolate="step-after").encode(y="lower:Q", y2="upper:Q"),
+        curve.mark_line(strokeWidth=2, interpolate="step-after").encode(y=y),
+        curve.transform_filter("datum.censored").mark_tick(size=7, orient="vertical").encode(y=y),
+        curve.mark_circle(size=70, fillOpacity=0.001).encode(y=y, tooltip=tooltip),
+        style.note("At risk", x=-22, y=below, align="right", fontSize=11),
+        at_risk.mark_text(**row).encode(x=x, text="left:Q"),
+        at_risk.transform_filter("datum.time == 0")
+        .mark_text(x=-22, align="right", **row)
+        .encode(text="name:N"),
+    ]
+    return style.finish(layers, _HEIGHT, survival=pd.concat(curves), at_risk=pd.concat(counts))
+
+
+def _calibration_chart(model: Model, samples: pd.DataFrame) -> alt.LayerChart:
+    """A group that was not followed to the horizon, and still had samples left, is not drawn."""
+    rows, at = [], np.array([horizon(model)])
+    bins = int(np.clip(len(samples) // _PER_BIN, 2, _MOST_BINS))
+    for members in np.array_split(
+        np.argsort(samples["survival"].to_numpy(), kind="stable"), min(bins, len(samples))
+    ):
+        own = samples.iloc[members]
+        curve = kaplan_meier(own["time"].to_numpy(), own["event"].to_numpy())
+        if curve.index[-1] >= at[0] or not curve["free"].iloc[-1]:
+            seen = [step_values(curve[name], at, 1.0)[0] for name in ("free", "lower", "upper")]
+            rows.append((own["survival"].mean(), *seen, len(own)))
+    table = pd.DataFrame(rows, columns=["predicted", "free", "lower", "upper", "samples"])
+    whole = alt.Scale(domain=[0, 1])
+    x = alt.X(
+        "predicted:Q",
+        axis=alt.Axis(title=f"Predicted chance of no event by {moment(model)}", format=".0%"),
+        scale=whole,
+    )
+    y = alt.Y("free:Q", axis=alt.Axis(title="Observed (Kaplan–Meier)", format=".0%"), scale=whole)
+    tooltip = [
+        alt.Tooltip("predicted:Q", title="Predicted", format=".0%"),
+        alt.Tooltip("free:Q", title="Observed", format=".0%"),
+        alt.Tooltip("samples:Q", title="Samples"),
+    ]
+    group = style.source("calibration").encode(x=x, tooltip=tooltip)
+    layers = [
+        diagonal(0, 1),
+        group.mark_rule(color=style.ORDINARY, strokeWidth=1.5).encode(y="lower:Q", y2="upper:Q"),
+        group.mark_circle(color=style.INK, size=50, opacity=1).encode(y=y),
+    ]
+    return style.finish(layers, 300, calibration=table)
