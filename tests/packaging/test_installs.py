@@ -65,9 +65,7 @@ def test_the_main_job_runs_through_qiime(source, sources, repository, with_qiime
     assets = re.findall(r'(?:src|href)="(assets/[^"]+)"', page)
     assert {"assets/vega.min.js", "assets/vega-lite.min.js", "assets/page.css"} <= set(assets)
     assert all((report / "data" / asset).stat().st_size for asset in assets)
-    assert "10.1016/j.csda.2021.107315" in (report / "provenance" / "citations.bib").read_text(
-        encoding="utf-8"
-    )
+    assert "pages = {107315}" in (report / "provenance" / "citations.bib").read_text(encoding="utf-8")
     if source != "sdist":  # The wheel is built from it.
         check_classes_and_many_outcomes(with_qiime)
 
