@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from q2_robregcc.evaluation.constants import ASSESSING, STAND_INS
-from q2_robregcc.evaluation.stand_ins import beyond_covariates, boosting, ridge
+from q2_robregcc.evaluation.stand_ins import beyond_covariates, boosting, ridge, stepwise
 from q2_robregcc.evaluation.tasks import Tasks
 from q2_robregcc.families.base import Family, prepare
 from q2_robregcc.families.settings import Settings
@@ -57,6 +57,8 @@ def against_chance(
 
 def _ratios(family: Family, study: Study, settings: Settings, seed: list[int], numbers: range) -> np.ndarray:
     """Number 0 is the real outcome. Each gets the least error of any quick fit, at any rank on offer."""
+    study, sizes = _with_wild_values_apart(study), np.bincount(study.sampling.units)
+    units = study.size**2 / np.square(sizes).sum()  # of equal size, that would be worth as much
     null, least = family.null(study), np.full(len(numbers), np.inf)
 
     def scores(number: int) -> np.ndarray:
@@ -74,10 +76,23 @@ def _ratios(family: Family, study: Study, settings: Settings, seed: list[int], n
             folds = deal_folds(study.sampling, count, [design.remoteness], np.random.default_rng(seed))
             features = beyond_covariates(design, basis_of(ranked, table, design, settings).features.T)
             left = beyond_covariates(design, responses.reshape(study.size, -1)).reshape(responses.shape)
-            steps = chain(ridge(features, left, folds), boosting(features, left, folds, STAND_INS.brisk))
+            steps = chain(
+                ridge(features, left, folds),
+                boosting(features, left, folds, STAND_INS.brisk),
+                stepwise(features, left, units),
+            )
             errors = np.min([_squares(residuals) for residuals in steps], axis=0)
             least = np.minimum(least, (errors + 1e-12) / (_squares(left) + 1e-12))
     return least
+
+
+def _with_wild_values_apart(study: Study) -> Study:
+    """A code such as −999 flattens its covariate's slope. A second column, without it, restores that."""
+    given = study.given_covariates
+    low, middle, high = np.percentile(given, [25, 50, 75], axis=0) if given.size else np.zeros((3, 0))
+    reach = np.where(high > low, STAND_INS.wild * (high - low), np.inf)
+    wild = (given < low - reach) | (given > high + reach)
+    return study.adjusted(np.where(wild, middle, given)[:, wild.any(axis=0)]) if wild.any() else study
 
 
 def _squares(residuals: np.ndarray) -> np.ndarray:

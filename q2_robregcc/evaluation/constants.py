@@ -36,6 +36,8 @@ class StandIns:
     # Boosting's steps, their size, and the steps between looks: to choose a rank, and to test.
     careful: tuple[int, float, int] = (120, 0.25, 4)
     brisk: tuple[int, float, int] = (21, 0.5, 2)
+    steps: int = 4  # of the stepwise fit
+    wild: float = 10.0  # interquartile ranges beyond the quartiles, for a covariate's value
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Two quick stand-ins for a whole fit: ridge for a signal that is spread out, boosting for one in a few taxa.
+"""Quick stand-ins for a whole fit: ridge for a signal that is spread out, and two for one in a few taxa.
 
 They need only a numeric response, so they serve every family, and they fit many outcomes at once on one
 design. Features are samples × features. Responses and held-out residuals are samples × outcomes × columns,
@@ -61,3 +61,21 @@ def boosting(
         chosen = (np.square(slopes).sum(axis=0) * preference).argmax(axis=-1)
         steps = np.take_along_axis(slopes, chosen[None, ..., None], -1) * step_size
         residuals -= steps / lengths[each, chosen, None] * (columns[chosen] - means[each, chosen, None])
+
+
+def stepwise(features: np.ndarray, responses: np.ndarray, units: float) -> Iterator[np.ndarray]:
+    """Residuals as a few features are taken, enlarged by what the best of so many would explain by chance.
+
+    With few ``units``, holding some out is too noisy to show even a perfect fit, and this is not.
+    """
+    residuals, lengths = responses, np.tile(np.square(features).sum(axis=0), (responses.shape[1], 1))
+    taken: list[np.ndarray] = []
+    for size in range(1, STAND_INS.steps + 1):
+        slopes = (residuals.reshape(len(features), -1).T @ features).reshape(*responses.shape[1:], -1)
+        new = features[:, (np.square(slopes).sum(axis=1) / np.maximum(lengths, 1e-6)).argmax(axis=1)]
+        for old in taken:
+            new = new - old * (old * new).sum(axis=0)
+        taken.append(new := new / np.maximum(np.linalg.norm(new, axis=0), 1e-6))
+        residuals = residuals - new[..., None] * (new[..., None] * residuals).sum(axis=0)
+        lengths -= np.square(new.T @ features)
+        yield residuals * features.shape[1] ** (size / units)

@@ -41,6 +41,7 @@ def files(data_dir, tmp_path, as_table):
         if not table.exists():
             counts = pd.read_csv(folder / "table.tsv", sep="\t", index_col=0).T
             table = as_table(counts).save(str(tmp_path / "table"))
+        if (folder / "taxonomy.tsv").exists():
             taxonomy = tmp_path / "taxonomy.qza"
             qiime2.Artifact.import_data("FeatureData[Taxonomy]", str(folder / "taxonomy.tsv")).save(
                 str(taxonomy)

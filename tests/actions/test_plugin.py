@@ -7,7 +7,7 @@ import pytest
 from qiime2.sdk import PluginManager
 from qiime2.sdk.usage import ExecutionUsage
 
-from q2_robregcc import RobustLogContrast, RobustLogContrastCV, assess
+from q2_robregcc import RobustLogContrast, RobustLogContrastCox, RobustLogContrastCV, assess
 from q2_robregcc.simulate import simulate_study
 
 ACTIONS = PluginManager().plugins["robregcc"].actions
@@ -34,6 +34,7 @@ def test_usage_examples(name):
         ("robust_cv", [RobustLogContrastCV]),
         ("assess", [RobustLogContrastCV, assess]),
         ("regress", [RobustLogContrastCV, assess]),
+        ("robust_cox", [RobustLogContrastCox]),
         ("simulate", [simulate_study]),
     ],
 )
@@ -58,8 +59,12 @@ def test_parameters_and_defaults_equal_pythons(action, counterparts):
             "constraint_rank",
             "outcome_type",
             "classes",
+            "survival",
         )
     }
+    # The actions name these columns as they do an outcome's, and `robust-cox` tunes the rest by itself.
+    for name in ("time", "event", "event_value", *(("mixing", "robust") if action == "robust_cox" else ())):
+        ours.pop(name, None), theirs.pop(name, None)
     assert ours == theirs
 
 

@@ -8,7 +8,8 @@ from scipy import sparse
 from sklearn.model_selection import cross_val_predict
 
 from q2_robregcc import RobustLogContrastCV, assess
-from q2_robregcc.evaluation import ranks
+from q2_robregcc.evaluation.constants import STAND_INS
+from q2_robregcc.evaluation.stand_ins import ridge
 from q2_robregcc.plots.frame.wording import rank_sentences
 from q2_robregcc.study.taxonomy.taxa import taxa_at, taxon_labels
 
@@ -165,14 +166,14 @@ def test_the_quick_ridge_is_cross_validated_exactly():
         )
         test, strength = (
             np.arange(30) % 4 == 1,
-            np.geomspace(*ranks.RANKS.ridges)[3] * np.sum(features**2) / 30,
+            np.geomspace(*STAND_INS.ridges)[3] * np.sum(features**2) / 30,
         )
         centred = features - features[~test].mean(axis=0)
         slopes = np.linalg.solve(
             centred[~test].T @ centred[~test] + strength * np.eye(width), centred[~test].T @ response[~test]
         )
         expected = response[test] - response[~test].mean(axis=0) - centred[test] @ slopes
-        assert_allclose(ranks._ridge(features, response, np.arange(30) % 4)[3, test], expected)
+        assert_allclose(ridge(features, response, np.arange(30) % 4)[3, test], expected)
 
 
 def test_assess_chooses_again_in_each_fold(study):

@@ -9,7 +9,7 @@ from sklearn.linear_model import Ridge
 
 from q2_robregcc import RobustLogContrast, RobustLogContrastClassifier, RobustLogContrastCV
 from q2_robregcc.estimators.restoring import view_as
-from q2_robregcc.families.numeric.signature import HuberLoss
+from q2_robregcc.families.numeric.loss import HuberLoss
 from q2_robregcc.families.signature import CONSTANTS, Objective, signatures
 from q2_robregcc.solver.design import make_design
 
@@ -74,7 +74,13 @@ def objective(outcome):
     def loss(weights):
         return HuberLoss(outcome, np.inf, (weights / weights.sum(axis=1, keepdims=True))[:, None])
 
-    return Objective(loss, 1, np.ones(outcome.size), np.arange(outcome.size) % 5)
+    return Objective(
+        loss,
+        lambda predictor: (predictor[0] - outcome) ** 2,
+        1,
+        np.ones(outcome.size),
+        np.arange(outcome.size) % 5,
+    )
 
 
 def test_held_out_values_count_the_selection():

@@ -30,7 +30,10 @@ def actions():
 
 
 def assert_extends(current, released):
-    assert current[: len(released)] == released
+    """An argument that was required may become optional."""
+    assert len(current) >= len(released)
+    for (name, kind, default), old in zip(current, released, strict=False):
+        assert [name, kind, None if old[2] is None else default] == old
     assert [name for name, _, default in current[len(released) :] if default is None] == []
 
 

@@ -201,7 +201,7 @@ def assessment_sentences(assessment: Assessment, error: str, bounded: str = "") 
         most = settings["permutations"]
         early = f" (of at most {most:,}; stopped early)" if runs < most else ""
         if verdict.TESTED_RATIO in assessment.details:
-            tested = "The least cross-validated error of ridge regression and boosting on the same features"
+            tested = "The least estimated error of ridge, boosted and stepwise fits to the same features"
         sentences.append(f"{tested} was tested with {count(runs, 'permutation')}{early}.")
     whole = (verdict.COLUMN, verdict.LOOKALIKES, verdict.SAME_OUTCOME)
     if groupings := [_grouping(check) for check in assessment.checks if check.kind in whole]:
