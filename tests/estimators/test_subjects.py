@@ -55,11 +55,17 @@ def test_a_subjects_own_level_is_seldom_taken_for_many_outliers():
 
 
 def test_a_signal_between_subjects_of_unequal_sizes_is_detected():
-    X, signal, subjects, random = repeated(np.arange(2, 16), 0, within=0.15)
-    y = (np.bincount(subjects, signal) / np.bincount(subjects))[subjects] + 0.01 * random.standard_normal(
-        signal.size
-    )
-    assert assess(RobustLogContrastCV(), X, y, groups=subjects, permutations=19, resamples=0).p_value == 0.05
+    found = 0
+    for seed in range(20):
+        X, signal, subjects, random = repeated(np.arange(2, 16), seed, within=0.15)
+        y = (np.bincount(subjects, signal) / np.bincount(subjects))[subjects] + 0.01 * random.standard_normal(
+            signal.size
+        )
+        result = assess(
+            RobustLogContrastCV(), X, y, groups=subjects, permutations=19, resamples=0, outer_folds=2
+        )
+        found += result.p_value == 0.05
+    assert found >= 14
 
 
 def test_numbered_rows_and_columns_in_another_order_are_not_paired_by_position(study):
