@@ -1,87 +1,135 @@
-"""The time of a fit, an assessment and compiling beside release 0.1.0's, taken from the git history."""
+"""Processor time, and the permutation test's power, beside release 0.2.0, taken from the git history."""
 
 import os
+import pickle
 import subprocess
 import sys
-import tempfile
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import show
+from benchmarks.classes import disease_study
+from benchmarks.harness import parts_of, seed_of, show
+from benchmarks.screening import metabolites
 from benchmarks.speed import workloads
+from benchmarks.studies import centred_log_ratios, widespread
 
-RELEASE, ROOT = "9d2a7db", Path(__file__).resolve().parents[1]
+RELEASE, ROOT = "cb91e2c", Path(__file__).resolve().parents[1]
+NUMBERS, CLASSES = "RobustLogContrastCV", "RobustLogContrastClassifier"
 
-# Answers each line with the processor time and the elapsed time of the work that it names.
+# Answers each expression with its processor time, its elapsed time and its value.
 WORKER = """
 import pickle, sys, time, warnings
-from q2_robregcc import RobustLogContrastCV, assess
+from q2_robregcc import *
 warnings.simplefilter("ignore")
-for line in sys.stdin:
-    file, work, jobs = line.rstrip().split("\\t")
-    X, y, groups = pickle.load(open(file, "rb"))
-    model = RobustLogContrastCV(subcompositions=groups, n_jobs=int(jobs))
+while sys.stdin.buffer.peek():
+    expression, names = pickle.load(sys.stdin.buffer)
     start = time.process_time(), time.perf_counter()
-    model.fit(X, y) if work == "fit" else assess(model, X, y, permutations=99 * (work == "assess"))
-    print(time.process_time() - start[0], time.perf_counter() - start[1], flush=True)
+    value = eval(expression, globals(), names)
+    times = time.process_time() - start[0], time.perf_counter() - start[1]
+    pickle.dump((*times, value if isinstance(value, float) else 0.0), sys.stdout.buffer)
+    sys.stdout.flush()
 """
 
 
-def start_worker(folder: Path, **variables: str) -> subprocess.Popen:
-    environment = os.environ | {"PYTHONPATH": str(folder), "OPENBLAS_NUM_THREADS": "1", **variables}
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    return subprocess.Popen([sys.executable, "-c", WORKER], cwd=folder, env=environment, **pipes)
+def ask(worker: subprocess.Popen, expression: str, **names) -> np.ndarray:
+    pickle.dump((expression, names), worker.stdin)
+    worker.stdin.flush()
+    return np.array(pickle.load(worker.stdout))
 
 
-def ask(worker: subprocess.Popen, file: Path, work: str, jobs: int = 1) -> np.ndarray:
-    print(file, work, jobs, sep="\t", file=worker.stdin, flush=True)
-    return np.array(worker.stdout.readline().split(), float)
-
-
-def measure(ours: subprocess.Popen, released: subprocess.Popen, file: Path, large: bool) -> dict:
-    """In turns, so that a slow spell of the machine falls on both alike. The first turn loads the kernels."""
-    fits = np.array(
-        [[ask(each, file, "fit")[0] for each in (ours, released)] for _ in range(3 if large else 30)]
-    )
-    row = {"fit ÷ released": np.median(fits[1:, 0] / fits[1:, 1])}
-    if large:
-        return row
-    ask(ours, file, "start the processes", 2)
-    turns = [(ours, 1), (ours, 2), (released, 1), (ours, 2), (ours, 1)]
-    first, two, old, two_again, last = (ask(each, file, "assess", jobs) for each, jobs in turns)
-    return row | {
-        "assess (s)": (first[0] + last[0]) / 2,
-        "assess ÷ released (≤ 0.5)": (first[0] + last[0]) / 2 / old[0],
-        "2 jobs: speed-up (≥ 1.7)": (first[1] + last[1]) / (two[1] + two_again[1]),
-    }
-
-
-def first_fit(folder: Path, file: Path) -> float:
-    """With nothing compiled."""
-    with tempfile.TemporaryDirectory() as cache, start_worker(folder, NUMBA_CACHE_DIR=cache) as worker:
-        return ask(worker, file, "fit")[0]
-
-
-def main() -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        folder, rows = Path(scratch), {}
+@contextmanager
+def both() -> Iterator[tuple]:
+    """A way to ask this checkout, and one to ask the release. Each has its kernels loaded."""
+    folder = ROOT / ".lanes" / RELEASE
+    if not folder.exists():
         archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, stdout=subprocess.PIPE)
+        folder.mkdir(parents=True)
         subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
-        with start_worker(ROOT) as ours, start_worker(folder) as released:
-            for name, study in workloads(large=True).items():
-                pd.to_pickle(study, folder / "study")
-                rows[name] = measure(
-                    ours, released, folder / "study", name in ("simulated, wide", "zero-rich")
-                )
-        pd.to_pickle(workloads(large=False)["simulated"], folder / "study")
-        own, old, old_again, own_again = (
-            first_fit(each, folder / "study") for each in (ROOT, folder, folder, ROOT)
-        )
-    print(f"First fit: {(own + own_again) / 2:.0f} s, against {(old + old_again) / 2:.0f} s released")
-    show("Processor time, and the speed-up in elapsed time", pd.DataFrame(rows).T)
+
+    def start(home: Path) -> subprocess.Popen:
+        environment = os.environ | {"PYTHONPATH": str(home), "OPENBLAS_NUM_THREADS": "1"}
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        return subprocess.Popen([sys.executable, "-c", WORKER], cwd=home, env=environment, **pipes)
+
+    with start(ROOT) as ours, start(folder) as released:
+        X, y, _ = workloads(large=False)["sCD14"]
+        for worker in (ours, released):
+            for kind, outcome in ((NUMBERS, y), (CLASSES, y > np.median(y))):
+                ask(worker, f"assess({kind}(), X, y, permutations=2, resamples=0)", X=X, y=outcome)
+        yield partial(ask, ours), partial(ask, released)
+
+
+def fits(given: Namespace) -> None:
+    """In turns, so that a slow spell of the machine falls on both alike."""
+    ratios, work = {}, f"{NUMBERS}(subcompositions=groups).fit(X, y)"
+    with both() as workers:
+        for name, (X, y, groups) in workloads(large=True).items():
+            turns = range(3 if name == "zero-rich" else 30)
+            times = np.array([[each(work, X=X, y=y, groups=groups)[0] for each in workers] for _ in turns])
+            ratios[name] = np.median(times[:, 0] / times[:, 1])
+    show("A default numeric fit's time ÷ the release's (≤ 1)", pd.Series(ratios))
+
+
+def pipelines(given: Namespace) -> None:
+    numeric, (table, outcomes, _) = workloads(large=False), metabolites("metabolites-kim")
+    works = {
+        name: (f"assess({CLASSES}(n_jobs=jobs), X, y)", *disease_study(name), 0.35)
+        for name in ("crohn", "rectum")
+    }
+    works |= {
+        name: (f"assess({NUMBERS}(n_jobs=jobs), X, y)", *numeric[name][:2], 0.55)
+        for name in ("sCD14", "soils88")
+    }
+    works["screen, a fifth of kim"] = (
+        "screen(X, y, n_jobs=jobs, verbose=False)",
+        table,
+        outcomes.iloc[:, ::5],
+        0.6,
+    )
+    rows = {}
+    with both() as (ours, released):
+        for name, (work, X, y, target) in works.items():
+            ours(work, X=X, y=y, jobs=2)  # Starts the processes.
+            turns = [(ours, 2), (ours, 1), (released, 1), (ours, 1), (ours, 2)]
+            two, one, old, one_again, two_again = (each(work, X=X, y=y, jobs=jobs) for each, jobs in turns)
+            one, two = (one + one_again) / 2, (two + two_again) / 2
+            rows[name] = one[0], old[0], one[0] / old[0], target, one[1] / two[1]
+    names = ["seconds", "released", "ratio", "target", "2 jobs: speed-up (≥ 1.7)"]
+    show("Processor time, and the speed-up in elapsed time", pd.DataFrame(rows, names).T)
+
+
+def weak_signal(taxa: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """In 80 real samples, so many ``taxa`` explain 30% of the outcome's variance."""
+    random, table = (
+        np.random.default_rng(seed),
+        widespread(("ibd-cohorts", "crohn")[seed % 2], 40).to_numpy(float),
+    )
+    table = table[random.choice(len(table), 80, replace=False)]
+    signal = centred_log_ratios(table)[:, random.choice(40, taxa, replace=False)] @ np.resize([1, -1], taxa)
+    return table, np.sqrt(0.3 / 0.7) * signal / signal.std() + random.standard_normal(80)
+
+
+def power(given: Namespace) -> None:
+    rows = {}
+    with both() as workers:
+        for kind in (NUMBERS, CLASSES):
+            for taxa in (2, 20):
+                work, found = f"assess({kind}(), X, y, permutations=19, resamples=0).p_value", []
+                for k in range(given.replicates):
+                    X, y = weak_signal(taxa, seed_of(given.seed, taxa, k))
+                    y = y if kind == NUMBERS else y > np.median(y)
+                    found.append([each(work, X=X, y=y)[2] <= 0.05 for each in workers])
+                rows[kind, taxa] = np.mean(found, axis=0)
+    show(
+        "Studies with a weak signal in 2 or 20 taxa, and p ≤ 0.05", pd.DataFrame(rows, ["now", "released"]).T
+    )
 
 
 if __name__ == "__main__":
-    main()
+    parts_of(__doc__, 20, fits, pipelines, power)

@@ -5,9 +5,9 @@ import pandas as pd
 
 from benchmarks.harness import in_parallel, options, seed_of, show
 from benchmarks.studies import centred_log_ratios
-from q2_robregcc import RobustLogContrastCV, assess
+from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, assess
 
-KINDS = ["plain", "outliers", "subjects", "subject-level outcome", "covariate"]
+KINDS = ["plain", "outliers", "subjects", "subject-level outcome", "covariate", "classes"]
 SAMPLES, FEATURES = 60, 30
 
 
@@ -27,11 +27,16 @@ def null_p_value(kind: str, seed: int) -> float:
     if kind == "covariate":  # It drives the outcome, and goes with the microbiome.
         covariate = centred_log_ratios(counts)[:, :3].sum(axis=1) + random.standard_normal(SAMPLES)
         outcome += covariate
-    return assess(RobustLogContrastCV(), counts, outcome, covariate, subjects, resamples=0).p_value
+    model, outcome = (
+        (RobustLogContrastClassifier(), outcome > 0.3)
+        if kind == "classes"
+        else (RobustLogContrastCV(), outcome)
+    )
+    return assess(model, counts, outcome, covariate, subjects, resamples=0).p_value
 
 
 def main() -> None:
-    given = options(__doc__, 200)
+    given = options(__doc__, 240)
     tasks = [(KINDS[k % len(KINDS)], seed_of(given.seed, k)) for k in range(given.replicates)]
     significant = pd.Series(in_parallel(null_p_value, tasks, given.jobs), [kind for kind, _ in tasks]) <= 0.05
     show(
