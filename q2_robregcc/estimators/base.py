@@ -350,9 +350,8 @@ def tests_of(model: Model, endings: list[str]) -> np.ndarray:
         "marginal_p_value",
         "marginal_q_value",
     )
-    return np.array(
-        [
-            model.features.reindex(columns=[name + ending for name in names]).to_numpy(float)
-            for ending in endings
-        ]
-    )
+    lacking = np.full(len(model.features), np.nan)
+    columns = [
+        [np.asarray(model.features.get(name + ending, lacking)) for name in names] for ending in endings
+    ]
+    return np.array(columns, float).transpose(0, 2, 1)

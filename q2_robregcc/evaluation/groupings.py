@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
-from sklearn.metrics import silhouette_score
 from sklearn.tree import DecisionTreeClassifier
 
 from q2_robregcc.evaluation.constants import CHECKS
@@ -188,7 +187,16 @@ def _clusters(directions: np.ndarray) -> np.ndarray:
         if CHECKS.many <= (codes := fcluster(tree, cut, "distance")).max() < samples
     ]
     np.sqrt(distances, out=distances)
-    widths = np.array([silhouette_score(distances, codes, metric="precomputed") for codes in cuts])
+    widths = np.array([_silhouette(distances, codes - 1) for codes in cuts])
     if not cuts or widths.max() < CHECKS.distinct:
         return np.arange(samples)
     return cuts[int(np.argmax(widths >= CHECKS.nearly * widths.max()))]  # The coarsest leaks least.
+
+
+def _silhouette(distances: np.ndarray, codes: np.ndarray) -> float:
+    """The mean width. scikit-learn's takes ten times as long, which a screen pays for every outcome."""
+    means, sizes, rows = group_means(distances, codes), np.bincount(codes)[codes], np.arange(codes.size)
+    own = means[rows, codes] * sizes / np.maximum(sizes - 1, 1)
+    means[rows, codes] = np.inf
+    nearest = means.min(axis=1)
+    return float(np.mean((sizes > 1) * (nearest - own) / np.maximum(np.maximum(own, nearest), 1e-300)))

@@ -9,7 +9,7 @@ import pandas as pd
 from q2_robregcc.families.base import Fit
 from q2_robregcc.records.columns import ABUNDANCES, COHORT, MARGINAL, SUBJECTS
 from q2_robregcc.records.model import Model
-from q2_robregcc.records.taxa import endings, ranked
+from q2_robregcc.records.taxa import endings, leading_rows
 from q2_robregcc.stats.marginal import marginal_tests
 from q2_robregcc.study import Study
 from q2_robregcc.study.cleaning.depth import read_depths
@@ -41,13 +41,14 @@ def with_single_taxa(model: Model, study: Study, fit: Fit) -> Model:
         else np.log(np.divide(*zero_replacement(study.table, coding))),
     )
 
-    def tested(target: np.ndarray, among: np.ndarray | bool = True) -> pd.DataFrame:
+    def tested(target: np.ndarray, ending: str = "", among: np.ndarray | bool = True) -> pd.DataFrame:
         tests = test(target, used=among & ~fit.outliers & ~np.isnan(target))
-        columns = dict(zip(MARGINAL, vars(tests).values(), strict=True))
-        return pd.DataFrame(columns, model.features.index[design.columns]).reindex(model.features.index)
+        values = np.full((len(model.features), len(MARGINAL)), np.nan)
+        values[design.columns] = np.column_stack(list(vars(tests).values()))
+        return pd.DataFrame(values, model.features.index, [name + ending for name in MARGINAL])
 
     targets = study.outcome.targets
-    features = model.features.join([tested(target).add_suffix(ending) for ending, target in targets.items()])
+    features = pd.concat([model.features, *map(tested, targets.values(), targets)], axis=1)
     leading = _leading(features)
     shares = dense_columns(study.table, slice(None), leading) / sample_totals(counted)[:, None]
     tables = {ABUNDANCES: pd.DataFrame(shares.round(10), model.samples.index, features.index[leading]).T}
@@ -55,7 +56,9 @@ def with_single_taxa(model: Model, study: Study, fit: Fit) -> Model:
         tables[SUBJECTS] = pd.DataFrame({"subject": study.sampling.subjects.to_numpy()}, model.samples.index)
     if (cohorts := study.sampling.cohorts) is not None:
         parts = [
-            tested(target, (cohorts == name).to_numpy()).iloc[leading, :3].assign(cohort=name, ending=ending)
+            tested(target, "", (cohorts == name).to_numpy())
+            .iloc[leading, :3]
+            .assign(cohort=name, ending=ending)
             for ending, target in targets.items()
             for name in sorted(cohorts.unique())
         ]
@@ -65,8 +68,9 @@ def with_single_taxa(model: Model, study: Study, fit: Fit) -> Model:
 
 def _leading(features: pd.DataFrame) -> np.ndarray:
     """The places of those that lead each comparison, the clearest beside the others, and the model's own."""
-    chosen = list(features["coefficient"].abs().loc[lambda size: size > 0].nlargest(_LEADING).index)
+    sizes = np.abs(features["coefficient"].to_numpy())
+    orders = [np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]]
     for ending in endings(features):
-        tests = ranked(features, ending)
-        chosen += [*tests.index[:_LEADING], *tests["p_value"].nsmallest(_LEADING).index]
-    return np.unique(features.index.get_indexer(chosen))
+        rows = leading_rows(features, ending)
+        orders += [rows, rows[np.argsort(features[f"p_value{ending}"].to_numpy()[rows], kind="stable")]]
+    return np.unique(np.concatenate([order[:_LEADING] for order in orders]))

@@ -13,6 +13,7 @@ from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.verdict import CONFOUNDED
 
+_KEYS = ["alone", "passes", "merit", "size"]
 _RANKS = {"k": "kingdom", "p": "phylum", "c": "class", "o": "order", "f": "family"}
 
 
@@ -39,22 +40,35 @@ def ranked(features: pd.DataFrame, ending: str = "") -> pd.DataFrame:
     """
     features = features[features["modelled"]]
     tests = features.assign(**{name: features.get(name + ending, np.nan) for name in (*MARGINAL, *TESTS)})
-    alone, beside = tests["marginal_q_value"] <= RATE, tests["q_value"] <= RATE
-    effect = tests["marginal_effect"].where(alone, tests["debiased"])
-    nearness = -np.fmin(tests["marginal_p_value"], tests["p_value"]).fillna(1)
-    tests = tests.assign(
-        alone=alone,
-        beside=beside,
-        passes=alone | beside,
-        rises=effect > 0,
-        merit=effect.abs().where(alone | beside, nearness),
-        size=tests["coefficient"].abs(),
-    )
-    return _in_order(tests)
+    return _in_order(tests.assign(**_standing(features, ending)))
+
+
+def leading_rows(features: pd.DataFrame, ending: str) -> np.ndarray:
+    """The same order, as places among all the ``features``. Every fit needs it, so it makes no frame."""
+    standing = _standing(features, ending)
+    order = np.lexsort([-1.0 * standing[name] for name in _KEYS[::-1]])
+    return order[features["modelled"].to_numpy()[order]]
+
+
+def _standing(features: pd.DataFrame, ending: str) -> dict[str, np.ndarray]:
+    def column(name: str) -> np.ndarray:
+        return np.broadcast_to(np.asarray(features.get(name + ending, np.nan), float), len(features))
+
+    alone, beside = column("marginal_q_value") <= RATE, column("q_value") <= RATE
+    effect = np.where(alone, column("marginal_effect"), column("debiased"))
+    nearness = -np.nan_to_num(np.fmin(column("marginal_p_value"), column("p_value")), nan=1)
+    return {
+        "alone": alone,
+        "beside": beside,
+        "passes": alone | beside,
+        "rises": effect > 0,
+        "merit": np.where(alone | beside, np.abs(effect), nearness),
+        "size": np.abs(features["coefficient"].to_numpy()),
+    }
 
 
 def _in_order(tests: pd.DataFrame) -> pd.DataFrame:
-    return tests.sort_values(["alone", "passes", "merit", "size"], ascending=False, kind="stable")
+    return tests.sort_values(_KEYS, ascending=False, kind="stable")
 
 
 def ranked_overall(features: pd.DataFrame) -> pd.DataFrame:

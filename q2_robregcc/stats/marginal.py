@@ -121,8 +121,11 @@ def marginal_tests(
 
 def _responses(above_zero: np.ndarray) -> np.ndarray:
     """How far log reads follow log abundance. For Poisson k, d E f(k) / d log λ = E k(f(k) − f(k − 1))."""
-    reads = np.maximum(np.exp(np.minimum(above_zero, 20)) / 2, 1)  # A zero is half a read.
-    return reads * np.log(reads / np.maximum(reads - 1, 0.5))
+    responses = np.full(above_zero.shape, np.log(2))
+    more = above_zero > np.log(2)  # than one read, since a zero is half a read
+    reads = np.exp(np.minimum(above_zero[more], 20)) / 2
+    responses[more] = reads * np.log(reads / np.maximum(reads - 1, 0.5))
+    return responses
 
 
 def _typical(slopes: np.ndarray, spreads: np.ndarray, presence: np.ndarray) -> np.ndarray:
@@ -141,7 +144,9 @@ def _typical(slopes: np.ndarray, spreads: np.ndarray, presence: np.ndarray) -> n
 
 def _members(codes: np.ndarray, values: np.ndarray) -> sparse.csr_array:
     """Groups × samples, with each sample's value in its group's row."""
-    return sparse.csr_array((values, (np.unique(codes, return_inverse=True)[1], np.arange(codes.size))))
+    order = np.argsort(codes, kind="stable")
+    bounds = np.flatnonzero(np.r_[True, np.diff(codes[order]) != 0, True])
+    return sparse.csr_array((values[order], order, bounds), (bounds.size - 1, codes.size))
 
 
 class _Nuisance:
@@ -150,8 +155,11 @@ class _Nuisance:
     def __init__(self, terms: np.ndarray, strata: np.ndarray) -> None:
         _, codes, sizes = np.unique(strata, return_inverse=True, return_counts=True)
         self.strata = _members(codes, sizes[codes] ** -0.5)
+        self._by_sample = self.strata.T
         terms = terms / np.maximum(np.linalg.norm(terms, axis=0), np.finfo(float).tiny)
-        basis, lengths, _ = np.linalg.svd(terms - self.strata.T @ (self.strata @ terms), full_matrices=False)
+        basis, lengths, _ = np.linalg.svd(
+            terms - self._by_sample @ (self.strata @ terms), full_matrices=False
+        )
         self.terms = basis[:, lengths > CONSTANTS.rounding]
 
     def add(self, term: np.ndarray, drift: float) -> np.ndarray:
@@ -165,7 +173,7 @@ class _Nuisance:
         return trend / length
 
     def residuals(self, columns: np.ndarray) -> np.ndarray:
-        centred = columns - self.strata.T @ (self.strata @ columns)
+        centred = columns - self._by_sample @ (self.strata @ columns)
         centred -= self.terms @ (self.terms.T @ centred)
         return centred
 
@@ -176,7 +184,7 @@ class _Noise:
     def __init__(self, contrast: np.ndarray, nuisance: _Nuisance, units: np.ndarray) -> None:
         scorer = _members(units, contrast)
         telling = (shares := scorer @ contrast) > CONSTANTS.rounding
-        self.scorer, self.shares = scorer[telling], shares[telling]
+        self.scorer, self.shares = scorer if telling.all() else scorer[telling], shares[telling]
         sizes = np.diff(self.scorer.indptr)
         fitted = ((self.scorer @ nuisance.terms) ** 2).sum(axis=1)
         fitted += (self.scorer @ nuisance.strata.T).power(2).sum(axis=1)

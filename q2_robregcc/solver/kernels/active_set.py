@@ -269,12 +269,20 @@ def newton_step(
     for u in range(m):
         a = order[u]
         pa = anchor[a]
+        shared = sums[u] = 0.0
+        if pa >= 0:
+            high, low = max(pa, a), min(pa, a)
+            sums[u] = gram[0, high, low] + curvature * gram[1, high, low]
+            shared = gram[0, pa, pa] + curvature * gram[1, pa, pa] + ridge[feature[pa]] - sums[u]
         for v in range(u + 1):
-            b = order[v]
+            b = np.uint64(order[v])  # Unsigned, an index needs no check for being negative.
             pb = anchor[b]
             h = gram[0, a, b] + curvature * gram[1, a, b]
+            if pa == pb:  # The usual case, whose other terms are known by now.
+                factor[u, v] = h + shared - sums[v]
+                continue
             if pa >= 0:
-                high, low = max(pa, b), min(pa, b)
+                high, low = max(pa, order[v]), min(pa, order[v])
                 h -= gram[0, high, low] + curvature * gram[1, high, low]
             if pb >= 0:
                 high, low = max(a, pb), min(a, pb)
@@ -282,8 +290,6 @@ def newton_step(
             if pa >= 0 and pb >= 0:
                 high, low = max(pa, pb), min(pa, pb)
                 h += gram[0, high, low] + curvature * gram[1, high, low]
-                if pa == pb:
-                    h += ridge[feature[pa]]
             factor[u, v] = h
         if feature[a] >= 0:
             factor[u, u] += ridge[feature[a]]
