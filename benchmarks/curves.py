@@ -96,7 +96,7 @@ def planted(given: Namespace) -> None:
     )
 
 
-def any_flag(kind: str, truth: str, seed: int) -> bool:
+def any_flag(kind: str, truth: str, seed: int, shape: str = "curves") -> bool:
     shares, random = real_table(seed, (60, 120, 200)[seed % 3])
     signal = centred_log_ratios(verdicts.sequenced(shares[:, :6] + 1e-9, random)) @ np.tile([1, -1], 3)
     signal = sum(values for _, values in planted_shapes(shares).values()) if truth == "curves" else signal
@@ -104,10 +104,10 @@ def any_flag(kind: str, truth: str, seed: int) -> bool:
     if kind == "survival":
         times = random.exponential(np.exp(-0.75 * signal))
         records = pd.DataFrame({"time": np.minimum(times, 2), "event": times < 2})
-        return RobustLogContrastCox(shape="curves").fit(shares, records).outliers_.any()
+        return RobustLogContrastCox(shape=shape).fit(shares, records).outliers_.any()
     noise = (random.standard_normal if kind == "numbers" else random.logistic)(size=signal.size)
     outcome = signal + noise if kind == "numbers" else signal + noise > 0
-    return KINDS[kind](shape="curves").fit(shares, outcome).outliers_.any()
+    return KINDS[kind](shape=shape).fit(shares, outcome).outliers_.any()
 
 
 def alarms(given: Namespace) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import KFold
 
+from benchmarks.curves import any_flag
 from benchmarks.designs import lost_events
 from benchmarks.harness import in_parallel, parts_of, processor_times, seed_of, show
 from benchmarks.studies import centred_log_ratios, with_metadata, zero_rich_study
@@ -70,6 +71,14 @@ def lost(given: Namespace) -> None:
             ).mean()
     title = "Lost events (clean: ≤ 1.1 × Coxnet's error, false flags ≤ 0.1; faulty: error ≤ 0.5, ≥ 6 found)"
     show(title, pd.DataFrame(rows).T, 3)
+    for shape in ("linear", "curves"):
+        tasks = [
+            ("survival", truth, seed_of(given.seed, 2, k), shape)
+            for truth in ("linear", "curves")
+            for k in range(given.replicates)
+        ]
+        flags = np.mean(in_parallel(any_flag, tasks, given.jobs))
+        print(f"Any flag among sound records whose hazard the model sees only in part, {shape}: {flags:.2f}")
 
 
 def survival_study(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:

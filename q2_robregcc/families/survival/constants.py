@@ -18,8 +18,10 @@ class Constants:
     slack: float = 3.0  # The folds' tolerance is so many times the usual.
     # In the permutation test, a sample counts as if it had outlived no more than so many.
     test_cap: float = 2.0
-    # The variance of the error in a held-out log hazard, which makes long survivors less surprising.
-    frailty: float = 0.1
+    # The variance of the error in a held-out log hazard, which makes long survivors less surprising, is the
+    # first number plus the second over the number of events.
+    frailty: float = 0.05
+    learning: float = 15.0
     # The odds of a lost event are first taken as this, and then learnt with the hazard in so many rounds.
     fault_odds: float = 0.15
     rounds: int = 6
@@ -27,7 +29,7 @@ class Constants:
     least_at_risk: int = 5
     # The level at which a sample is left out of the next fit. It is looser than a flag's, since a crowd of
     # wrong records blurs the fit that judges them.
-    suspect_level: float = 0.25
+    suspect_level: float = 0.35
     refits: int = 2
     # Fewer events are refused, and fewer than the second number get a notice.
     least_events: int = 5

@@ -11,9 +11,10 @@ from q2_robregcc.families.survival.constants import CONSTANTS
 from q2_robregcc.families.survival.loss import RiskSets
 
 
-def _tail(expected: np.ndarray) -> np.ndarray:
+def _tail(expected: np.ndarray, events: float) -> np.ndarray:
     """The chance of outliving so many expected events, under a gamma error in the hazard."""
-    return (1 + CONSTANTS.frailty * expected) ** (-1 / CONSTANTS.frailty)
+    variance = CONSTANTS.frailty + CONSTANTS.learning / events
+    return (1 + variance * expected) ** (-1 / variance)
 
 
 def soundness(sets: RiskSets, risks: np.ndarray, weights: np.ndarray, odds: float) -> np.ndarray:
@@ -40,5 +41,7 @@ def judge_records(sets: RiskSets, risks: np.ndarray, weights: np.ndarray) -> tup
         risks.size - np.searchsorted(np.sort(each), expected * (1 - 1e-9)) for each in (most, expected)
     )
     order, p_values = np.argsort(expected, kind="stable"), np.empty(risks.size)
-    p_values[order] = np.minimum.accumulate((_tail(expected) * able / np.maximum(reached, 1))[order])
+    p_values[order] = np.minimum.accumulate(
+        (_tail(expected, max(sets.events.sum(), 1)) * able / np.maximum(reached, 1))[order]
+    )
     return expected, np.minimum(p_values, 1.0)
