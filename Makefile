@@ -4,20 +4,21 @@ ACTIVE := $(shell scripts/active_python.sh)
 PYTHON := $(or $(ACTIVE),.venv/bin/python)
 JOBS ?= 2
 BENCHMARKS := simulation false_alarms real_studies scd14 verdicts permutation taxa ranks prediction_intervals \
-	classes mislabels single_taxa signatures strata screening sample_size speed against_release scale waiting
+	classes mislabels single_taxa signatures strata curves survival screening sample_size speed against_release scale waiting
 # Keeps each check's output in one piece. The make that macOS ships is too old for it.
 IN_ONE_PIECE := $(if $(filter output-sync,$(.FEATURES)),--output-sync=target)
 
-.PHONY: demo test lint types pytest lane-rachis lane-2024.10 installs benchmarks
+.PHONY: demo test lint types pytest lane-2024.10 installs conda benchmarks
 .PHONY: set-up-demo set-up-test set-up-benchmarks
 
 demo: set-up-demo
 	@"$(PYTHON)" scripts/demo.py demo
 
 # The quick checks come first. The slow ones each have an environment, and so a kernel cache, of their own.
+# ALSO names further targets to run beside them.
 test: lint types
 	@$(MAKE) --no-print-directory --keep-going --jobs=$(JOBS) $(IN_ONE_PIECE) --assume-old=set-up-test \
-		pytest lane-rachis installs lane-2024.10
+		pytest $(ALSO) installs lane-2024.10
 
 lint: set-up-test
 	"$(PYTHON)" -m ruff check .
@@ -29,8 +30,11 @@ types: set-up-test
 pytest: set-up-test
 	"$(PYTHON)" -m pytest -q
 
-lane-rachis lane-2024.10: lane-%: set-up-test
-	scripts/lane.sh $*
+lane-2024.10: set-up-test
+	scripts/lane.sh
+
+conda:
+	scripts/conda.sh
 
 installs: set-up-test
 	"$(PYTHON)" -m pytest -q -m installs tests/packaging

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs whatever a purpose still lacks, into the environment of PYTHON or else into .venv.
-# Usage: set_up.sh demo|test|benchmarks [PYTHON]
+# Usage: set_up.sh demo|test|benchmarks [PYTHON], or set_up.sh framework for Debian's QIIME 2 alone.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 purpose=$1
@@ -27,7 +27,7 @@ apt_install() {
 install_system_packages() {
     # Debian's default BLAS is the slow reference one.
     local packages=(qiime q2cli q2-types q2templates q2-feature-table python3-venv libopenblas0-pthread)
-    [[ $purpose != test ]] || packages+=(chromium fonts-dejavu-core git)
+    [[ $purpose != test && $purpose != framework ]] || packages+=(chromium fonts-dejavu-core git)
     apt_install "${packages[@]}"
 }
 
@@ -40,13 +40,14 @@ install_python_packages() {
     echo "Installing the Python packages for 'make $purpose' with $python"
     "$python" -m pip install --quiet -c "$constraints" "${wanted[@]}"
     # c-lasso asks for its own documentation and test tools, which it does not need to run.
-    # statsmodels would upgrade the framework's NumPy and pandas.
+    # statsmodels and scikit-survival would upgrade the framework's NumPy and pandas.
     [[ $purpose != benchmarks ]] ||
-        "$python" -m pip install --quiet -c "$constraints" --no-deps c-lasso patsy statsmodels==0.14.1
+        "$python" -m pip install --quiet -c "$constraints" --no-deps c-lasso patsy statsmodels==0.14.1 \
+            numexpr==2.8.7 scikit-survival==0.23.0
 }
 
 set_up_active_environment() {
-    # The rachis lane and the install checks stand on Debian's QIIME 2, whichever environment is active.
+    # The install checks stand on Debian's QIIME 2, whichever environment is active.
     if [[ $purpose == test ]] && is_debian_12; then install_system_packages; fi
     held=$(mktemp)
     trap 'rm -f "$held"' EXIT
@@ -77,4 +78,10 @@ set_up_venv() {
     fi
 }
 
-if [[ $active ]]; then set_up_active_environment; else set_up_venv; fi
+if [[ $purpose == framework ]]; then
+    if is_debian_12; then install_system_packages; fi
+elif [[ $active ]]; then
+    set_up_active_environment
+else
+    set_up_venv
+fi

@@ -1,41 +1,12 @@
 """Set-up for every test: the shared studies, and whichever framework is installed."""
 
-import atexit
-import importlib
-import importlib.abc
 import importlib.util
 import os
-import shutil
-import sys
-import tempfile
 from pathlib import Path
 
 import pytest
 
-
-class RachisAsQiime2(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    """Supplies the ``qiime2`` import name, which conda's rachis has and PyPI's lacks."""
-
-    def find_spec(self, name, path=None, target=None):
-        if name.partition(".")[0] == "qiime2":
-            return importlib.util.spec_from_loader(name, self)
-        return None
-
-    def exec_module(self, module):
-        # The very same module under both names, or there would be two of every class.
-        sys.modules[module.__name__] = importlib.import_module("rachis" + module.__name__[len("qiime2") :])
-
-
-collect_ignore = []
-if importlib.util.find_spec("qiime2") is None:
-    if importlib.util.find_spec("rachis") is None:
-        collect_ignore = ["actions", "artifacts"]
-    else:
-        sys.meta_path.insert(0, RachisAsQiime2())
-        # On early Python 3.12 releases rachis exits holding the lock of its cache in the temporary folder,
-        # which stalls the next QIIME 2 process for minutes. So each process gets a folder of its own.
-        tempfile.tempdir = tempfile.mkdtemp()
-        atexit.register(shutil.rmtree, tempfile.tempdir, ignore_errors=True)
+collect_ignore = [] if importlib.util.find_spec("qiime2") else ["actions", "artifacts"]
 
 
 def pytest_configure(config):
