@@ -18,7 +18,7 @@ from q2_robregcc.families.tuning import Objective, held_out
 from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.solver import limits
 from q2_robregcc.solver.design import Design
-from q2_robregcc.solver.proximal import ElasticNet, Loss, Solution
+from q2_robregcc.solver.proximal import Loss, Solution
 from q2_robregcc.study import Study
 
 F = TypeVar("F", bound=Fit)
@@ -91,7 +91,7 @@ def _path(
     design: Design, objective: Objective, solution: Solution, evidence: np.ndarray | None
 ) -> Iterator[Solution]:
     """From the ``solution`` without features down."""
-    solver = ElasticNet(design.features, design.groups, design.free, None, evidence)
+    solver = objective.solver(design, design.features, evidence)
     loss, tolerance = objective.loss, CONSTANTS.path_tolerance
     yield solution
     for lasso in solver.highest_lasso(loss, solution) * CONSTANTS.ratio ** np.arange(1, CONSTANTS.steps):

@@ -84,6 +84,8 @@ class Objective:
         Of the gradients, relative to the usual. The folds are solved more finely if it is small.
     unit
         The loss beside which a gain is small; by default the empty model's.
+    standardised
+        Whether the penalty is. With cohorts it is, lest it favour the log-ratios that vary most in these.
     """
 
     make_loss: Callable[[np.ndarray], Loss]
@@ -93,6 +95,7 @@ class Objective:
     folds: np.ndarray
     spread: float = 1.0
     unit: float | None = None
+    standardised: bool = False
 
     @cached_property
     def training(self) -> np.ndarray:
@@ -111,6 +114,11 @@ class Objective:
     def null(self, design: Design, tolerance: float) -> Solution:
         """The batch's fits without features."""
         return null_fits(self.loss, design.free, design.p, (len(self.training), self.predictors), tolerance)
+
+    def solver(self, design: Design, features: np.ndarray, evidence: np.ndarray | None) -> ElasticNet:
+        """``features`` are the design's, in any precision."""
+        scales = _relative(design.scales) if self.standardised and evidence is None else None
+        return ElasticNet(features, design.groups, design.free, scales, evidence)
 
     def evidence(self, design: Design, null: Solution) -> np.ndarray | None:
         """For ramps, each one's prior SD in each fit, from that fit's own samples: a fold learns none."""
@@ -177,7 +185,6 @@ class CrossValidation:
     design: Design
     objective: Objective
     units: np.ndarray  # a code per subject, or per sample
-    standardised: bool = False  # for cohorts, lest the penalty favour the log-ratios that vary most in these
 
     @property
     def constants(self) -> Constants:
@@ -210,11 +217,7 @@ class CrossValidation:
             self._start,
         )
         evidence = None if evidence is None else evidence * focus
-        scales = _relative(design.scales) if self.standardised and evidence is None else None
-        solver, loss = (
-            ElasticNet(self._features, design.groups, design.free, scales, evidence),
-            objective.loss,
-        )
+        solver, loss = objective.solver(design, self._features, evidence), objective.loss
         if mixing or evidence is None:
             highest = solver.highest_lasso(loss, solution) / mixing
         else:  # No ridge is strong enough to empty a model, so the first step stands for an infinite one.

@@ -121,9 +121,10 @@ def fit_logistic(
     targets = soft_targets(labels, classes)
     strays = stray_p_values(design, labels, classes, folds)
     suspects = (strays <= level) & settings.robust
-    validation = CrossValidation(
-        basis, _objective(targets, weights * ~suspects, folds), sampling.units, sampling.cohorts is not None
+    objective = replace(
+        _objective(targets, weights * ~suspects, folds), standardised=sampling.cohorts is not None
     )
+    validation = CrossValidation(basis, objective, sampling.units)
 
     path = validation.best_path(settings.mixing, CONSTANTS.mixings)
     for refits in range(CONSTANTS.refits + 1):
@@ -135,7 +136,7 @@ def fit_logistic(
         if not settings.robust or refits == CONSTANTS.refits or not (found & ~suspects).any():
             break
         suspects |= found
-        validation = replace(validation, objective=_objective(targets, weights * ~suspects, folds))
+        validation = replace(validation, objective=replace(objective, weights=weights * ~suspects))
         path = validation.again(path)
 
     # Suspects whose margins are not extreme count again, or the probabilities would be too sure.

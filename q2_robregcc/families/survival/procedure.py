@@ -104,13 +104,18 @@ def fit_study(study: Study, settings: SurvivalSettings) -> CoxFit:
         def objective(weights: np.ndarray) -> Objective:
             errors, spread = partial(held_out_errors, sets, weights), float(np.sqrt(sets.events.mean()))
             return Objective(
-                partial(CoxLoss, sets), errors, 1, weights, folds, CONSTANTS.slack * spread, spread**2
+                partial(CoxLoss, sets),
+                errors,
+                1,
+                weights,
+                folds,
+                CONSTANTS.slack * spread,
+                spread**2,
+                sampling.cohorts is not None,
             )
 
         def tuned(weights: np.ndarray) -> _Round:
-            validation = CrossValidation(
-                basis, objective(weights), sampling.units, sampling.cohorts is not None
-            )
+            validation = CrossValidation(basis, objective(weights), sampling.units)
             path = validation.best_path(settings.mixing, CONSTANTS.mixings)
             calibration = _calibrated(sets, basis, validation.objective, path.best.coefficients)
             return _Round(validation, path, calibration, *_judged(sets, calibration, weights, basis.free))
