@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from q2_robregcc import RobustLogContrastCox, assess, validate
+from q2_robregcc import RobustLogContrastCox, assess, plots, validate
 from q2_robregcc.simulate import simulate_survival
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
@@ -72,6 +72,20 @@ def test_a_covariate_that_holds_the_signal_leaves_none(study):
     model, records = RobustLogContrastCox(folds=3), study.truth[RECORD]
     result = assess(model, study.table, records, study.truth[["true_risk"]], resamples=0, outer_folds=3)
     assert result.verdict == "no-evidence" and result.details["baseline_concordance"]["estimate"] > 0.75
+
+
+@pytest.mark.parametrize("design", ["one time of events", "a level without events", "within subjects"])
+def test_awkward_designs_converge_and_are_reported(study, tmp_path, design):
+    records, rows, more = study.truth[RECORD], np.arange(100), {}
+    if design == "one time of events":
+        records = records.assign(time=np.where(records["event"], 10, 20 + rows))
+    elif design == "a level without events":
+        more["covariates"] = pd.DataFrame({"spared": (records["event"] == 0) & (rows % 2 == 0)})
+    else:
+        more["groups"] = rows // 4
+    model = RobustLogContrastCox(folds=3, within="groups" in more).fit(study.table, records, **more)
+    assert model.converged_ and model.coef_[0] > 0 > model.coef_[10]
+    plots.write_report(tmp_path, model.to_model())
 
 
 def test_hazards_that_cross_get_a_warning():

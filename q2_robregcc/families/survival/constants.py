@@ -16,6 +16,8 @@ class Constants:
     pilot_cuts: tuple[float, ...] = (1.5, 1.5, 2.5)
     pilot_penalty: float = 0.65  # × the plain fit's, which wrong records make too strong
     slack: float = 3.0  # The folds' tolerance is so many times the usual.
+    # A faint ridge on the log hazards themselves, without which a level that has no event has no optimum.
+    tether: float = 1e-4
     # In the permutation test, a sample counts as if it had outlived no more than so many.
     test_cap: float = 2.0
     # The variance of the error in a held-out log hazard, which makes long survivors less surprising, is the

@@ -29,13 +29,13 @@ def judge_records(sets: RiskSets, risks: np.ndarray, weights: np.ndarray) -> tup
     The adjustment is Simes's, so that a crowd of faults shows more than one would. Each p-value counts only
     the samples whose risk is high enough to give one as small before the study ends (Tarone).
     """
-    order = np.lexsort((-sets.times, sets.strata))
+    # An event's sample outlived only what came before, which matters where times are coarse.
+    outlived = np.where(sets.events > 0, np.nextafter(sets.times, -np.inf), sets.times)
+    order = np.lexsort((-outlived, sets.strata))
     at_risk = pd.Series(weights[order]).groupby(sets.strata[order]).cumsum().to_numpy()
     ends = np.full(sets.strata.max() + 1, -1.0)
-    np.maximum.at(
-        ends, sets.strata[order], np.where(at_risk >= CONSTANTS.least_at_risk, sets.times[order], -1)
-    )
-    times = np.array([np.minimum(sets.times, ends[sets.strata]), ends[sets.strata]])
+    np.maximum.at(ends, sets.strata[order], np.where(at_risk >= CONSTANTS.least_at_risk, outlived[order], -1))
+    times = np.array([np.minimum(outlived, ends[sets.strata]), ends[sets.strata]])
     expected, most = sets.baseline(risks, weights, times, sets.strata) * np.exp(np.minimum(risks, 300))
     able, reached = (
         risks.size - np.searchsorted(np.sort(each), expected * (1 - 1e-9)) for each in (most, expected)

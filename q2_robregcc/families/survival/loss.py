@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from q2_robregcc.families.survival.constants import CONSTANTS
 from q2_robregcc.solver.kernels.jit import kernel
 
 _NUDGE = 1e-5  # of a linear predictor, for a derivative by differences
@@ -111,10 +112,13 @@ class CoxLoss:
         return (self.weights / self.weights.sum(axis=1, keepdims=True))[:, None]
 
     def value(self, predictor: np.ndarray) -> np.ndarray:
-        return (self._shares * self.sets.evaluate(predictor, self.weights, True)).sum(axis=(1, 2))
+        terms = self.sets.evaluate(predictor, self.weights, True) + CONSTANTS.tether / 2 * predictor**2
+        return (self._shares * terms).sum(axis=(1, 2))
 
     def gradient(self, predictor: np.ndarray) -> np.ndarray:
-        return self._shares * (self.sets.evaluate(predictor, self.weights) - self.sets.events)
+        return self._shares * (
+            self.sets.evaluate(predictor, self.weights) - self.sets.events + CONSTANTS.tether * predictor
+        )
 
 
 def held_out_errors(sets: RiskSets, weights: np.ndarray, predictor: np.ndarray) -> np.ndarray:

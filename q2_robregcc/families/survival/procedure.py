@@ -164,7 +164,8 @@ def _piloted(
     batch = path.best
     lasso, ridge = (CONSTANTS.pilot_penalty * each for each in path.penalty(path.minimum))
     for cut in CONSTANTS.pilot_cuts:
-        weights = 1.0 * (sets.evaluate(calibration.risks, weights) <= cut)
+        expected = sets.evaluate(calibration.risks, weights)
+        weights = 1.0 * (expected <= max(cut, np.median(expected)))
         pilot = objective(weights)
         batch = path.solver.solve(pilot.loss, lasso, ridge, batch, plain.validation.tolerance)
         calibration = _calibrated(sets, basis, pilot, batch.coefficients)

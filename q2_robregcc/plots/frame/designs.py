@@ -34,7 +34,7 @@ def order_sentence(assessment: Assessment) -> str:
 
 def exchanged(model: Model) -> tuple[str, ...]:
     """A sentence on the subjects whose two flagged samples would fit the other way round."""
-    if SUBJECTS not in model.tables:
+    if SUBJECTS not in model.tables or "possible_swap" not in model.samples:
         return ()
     subjects, partners = model.tables[SUBJECTS]["subject"], model.samples["possible_swap"]
     pairs = {
