@@ -279,14 +279,14 @@ class CrossValidation:
             return step, path.batches[step]
         return step, path.solver.solve(self.objective.loss, *path.penalty(step), path.best, self.tolerance)
 
-    def polish(self, path: TunedPath, step: int, batch: Solution) -> Solution:
-        """The batch's fit to all samples, solved to full precision."""
+    def polish(self, path: TunedPath, step: int, batch: Solution, tolerance: float | None = None) -> Solution:
+        """The batch's fit to all samples, solved to full precision unless a ``tolerance`` is given."""
         predictor = np.array([[self.design.linear_predictor(row) for row in batch.coefficients[0]]])
         whole = Solution(batch.coefficients[:1], predictor, batch.steps[:1], batch.converged)
         penalty = path.penalty(step) if step or path.mixing else (1e100, 0.0)
         loss = self.objective.make_loss(self.objective.weights[None])
         return path.solver.on(self.design.features).solve(
-            loss, *penalty, whole, self.constants.final_tolerance
+            loss, *penalty, whole, tolerance or self.constants.final_tolerance
         )
 
 

@@ -15,7 +15,8 @@ class Constants:
     # Each pilot fit leaves out the samples that outlived more than so many expected events.
     pilot_cuts: tuple[float, ...] = (1.5, 1.5, 2.5)
     pilot_penalty: float = 0.65  # × the plain fit's, which wrong records make too strong
-    slack: float = 3.0  # The folds' tolerance is so many times the usual.
+    slack: float = 5.0  # The folds' tolerance is so many times the usual,
+    final_tolerance: float = 1e-6  # and the last fit's leaves four digits of a coefficient.
     # A faint ridge on the log hazards themselves, without which a level that has no event has no optimum.
     tether: float = 1e-4
     # In the permutation test, a sample counts as if it had outlived no more than so many.

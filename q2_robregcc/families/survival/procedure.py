@@ -135,7 +135,7 @@ def fit_study(study: Study, settings: SurvivalSettings) -> CoxFit:
         calibration = last.calibration
         if chosen != path.minimum:
             calibration = _calibrated(sets, basis, validation.objective, batch.coefficients)
-        final = validation.polish(path, chosen, batch)
+        final = validation.polish(path, chosen, batch, CONSTANTS.final_tolerance)
         outliers = (last.p_values <= settings.outlier_level) & settings.robust
         return CoxFit(
             table=table,
