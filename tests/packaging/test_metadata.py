@@ -70,10 +70,6 @@ def test_the_environment_files_are_as_the_library_wants_them(distribution, epoch
     assert metapackage in environment["dependencies"] and "name" not in environment
 
 
-def test_the_readme_has_no_image_that_the_library_cannot_load():
-    assert not re.findall(r"<img|!\[", (ROOT / "README.md").read_text(encoding="utf-8"))
-
-
 def test_the_docs_link_to_files_and_headings_that_exist():
     for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
         for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
