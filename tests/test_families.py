@@ -2,20 +2,19 @@
 
 import pickle
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import clone
-from tqdm import tqdm
 
 from q2_robregcc import assess, plots
 from q2_robregcc.artifacts import storage
 from q2_robregcc.estimators import from_model
 from q2_robregcc.estimators.restoring import ESTIMATORS
 from q2_robregcc.evaluation.held_out import cross_validate
-from q2_robregcc.evaluation.sizes import accuracy_by_size
-from q2_robregcc.evaluation.tasks import Tasks
+from q2_robregcc.evaluation.sizes import accuracy_by_size, at_each_size
 from q2_robregcc.records.layouts import LAYOUTS, layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
@@ -96,7 +95,8 @@ def test_a_signature_is_the_planted_ratio_and_is_stored(estimator, data, tmp_pat
 def test_accuracy_by_size_is_that_of_each_signature(family, study, settings):
     folds = study.sampling.units % 3
     limited = replace(settings, max_features=4)
-    table = accuracy_by_size(family, study, limited, folds, Tasks(1, tqdm(disable=True)))
+    (split,) = cross_validate(family, study, limited, [folds], extra=partial(at_each_size, family, limited))
+    table = accuracy_by_size(family, study, limited, split)
     np.testing.assert_array_equal(table["size"], [2, 3, 4, 5, 10, np.nan])
     assert not (table["taxa"] > table["size"]).any()
     for row, each in ((2, limited), (5, settings)):

@@ -14,7 +14,7 @@ from q2_robregcc.evaluation.constants import ASSESSING
 from q2_robregcc.evaluation.gain import against_nothing, measure_gain
 from q2_robregcc.evaluation.held_out import Splitter, cross_validate
 from q2_robregcc.evaluation.ranks import choose_rank
-from q2_robregcc.evaluation.sizes import accuracy_by_size
+from q2_robregcc.evaluation.sizes import accuracy_by_size, at_each_size
 from q2_robregcc.evaluation.stability import feature_stability, outlier_frequency, refit_resample
 from q2_robregcc.evaluation.tasks import Tasks
 from q2_robregcc.families.base import Family
@@ -64,12 +64,12 @@ def assess_study(
     splits, needed = splitter.splits(study), units_needed(study)
 
     single = replace(settings, n_jobs=1, verbose=False, brief=True)
-    expected = (len(splits) + 2) * (int(splits[0].max()) + 1)
+    expected = (len(splits) + 1) * (int(splits[0].max()) + 1)
     with progress_bar(expected + effort.resamples, "Assessing", settings.verbose) as bar:
         tasks = Tasks(settings.n_jobs, bar)
-        held_out = cross_validate(family, study, single, splits, tasks)
+        held_out = cross_validate(family, study, single, splits, tasks, partial(at_each_size, family, single))
         (plain,) = cross_validate(family, study, single.non_robust(), splits[:1], tasks)
-        gain, sizes = measure_gain(study, held_out), accuracy_by_size(family, study, single, splits[0], tasks)
+        gain, sizes = measure_gain(study, held_out), accuracy_by_size(family, study, single, held_out[0])
         permutations, seed = 0 if needed else effort.permutations, [settings.random_state, _PERMUTATIONS]
         chance = against_chance(family, study, single, permutations, seed, tasks)
         checks = against_nothing(study, held_out, gain)

@@ -1,15 +1,16 @@
 """The whole procedure, redone without each fold and tried on it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.evaluation.tasks import Tasks
-from q2_robregcc.families.base import Family, HeldOut
+from q2_robregcc.families.base import Family, Fit, HeldOut
 from q2_robregcc.families.settings import LEAST_SAMPLES, Settings
 from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.study import Study
@@ -53,13 +54,30 @@ class _Fold(NamedTuple):
     statistic: float
     converged: bool
     rank: str | None
+    extra: Any
+
+
+# A fold's training and testing samples, and its fit → anything more that is wanted of it.
+Extra = Callable[[Study, Study, Fit], Any]
 
 
 def cross_validate(
-    family: Family, study: Study, settings: Settings, splits: list[np.ndarray], tasks: Tasks | None = None
+    family: Family,
+    study: Study,
+    settings: Settings,
+    splits: list[np.ndarray],
+    tasks: Tasks | None = None,
+    extra: Extra | None = None,
 ) -> list[HeldOut]:
-    """A result for each split into folds. Each fold is a task, or without ``tasks`` they run here in turn."""
-    tests = [folds == fold for folds in splits for fold in range(folds.max() + 1)]
+    """A result for each split into folds. Each fold is a task, or without ``tasks`` they run here in turn.
+
+    The first split's folds also get the ``extra``.
+    """
+    tests = [
+        (folds == fold, None if place else extra)
+        for place, folds in enumerate(splits)
+        for fold in range(folds.max() + 1)
+    ]
     hold_out = partial(_hold_out, family, study, settings.for_prediction())
     parts = iter(tasks.map(hold_out, tests) if tasks else map(hold_out, tests))
     return [_gather(folds, list(islice(parts, folds.max() + 1))) for folds in splits]
@@ -67,12 +85,15 @@ def cross_validate(
 
 def _gather(folds: np.ndarray, parts: list[_Fold]) -> HeldOut:
     order = np.argsort(np.argsort(folds, kind="stable"))
-    *by_sample, statistics, converged, ranks = zip(*parts, strict=True)
+    *by_sample, statistics, converged, ranks, extras = zip(*parts, strict=True)
     predictions, baseline, losses = (np.concatenate(each)[order] for each in by_sample)
-    return HeldOut(folds, predictions, baseline, losses.T, statistics, all(converged), ranks)
+    return HeldOut(folds, predictions, baseline, losses.T, statistics, all(converged), ranks, extras)
 
 
-def _hold_out(family: Family, study: Study, settings: Settings, test: np.ndarray) -> _Fold:
+def _hold_out(
+    family: Family, study: Study, settings: Settings, task: tuple[np.ndarray, Extra | None]
+) -> _Fold:
+    test, extra = task
     training = choose_rank(study.subset(~test), settings)
     testing = study.subset(test).at_rank(training.rank)
     with one_blas_thread():
@@ -92,4 +113,5 @@ def _hold_out(family: Family, study: Study, settings: Settings, test: np.ndarray
             fit.statistic(testing),
             fit.converged,
             training.rank,
+            extra(training, testing, fit) if extra else None,
         )

@@ -113,8 +113,8 @@ class HeldOut:
     losses
         A row each for the predictions, the baseline, one without the flagged samples, and one without
         covariates.
-    statistics, ranks
-        Each fold's ``Fit.statistic``, and the rank at which it was fitted.
+    statistics, ranks, extras
+        Each fold's ``Fit.statistic``, the rank at which it was fitted, and what more was asked of it.
     """
 
     folds: np.ndarray
@@ -124,6 +124,7 @@ class HeldOut:
     statistics: Sequence[float]
     converged: bool
     ranks: Sequence[str | None]
+    extras: Sequence[Any] = ()
 
 
 @dataclass(frozen=True, eq=False)
