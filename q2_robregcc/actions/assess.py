@@ -55,7 +55,9 @@ def assess(
 ) -> Assessment:
     arguments = dict(locals())
     timed = {name: arguments.pop(name) for name in TIMES}
-    if (outcome is None) == (set(timed.values()) == {None}) or (outcome is None and None in (time, event)):
+    neither = outcome is None and None in (time, event)
+    both = outcome is not None and any(value is not None for value in timed.values())
+    if neither or both:
         raise ValueError("Give either --p-outcome, or both --p-time and --p-event for a time to an event.")
     if outcome is None:
         del arguments["outcome"]

@@ -68,12 +68,13 @@ def validate(
         for name, value in zip(TIMES, (time, event, event_value), strict=True)
         if value is not None
     }
-    if outcome if "time" in model.settings else timed:
+    of_survival = "time" in model.settings
+    if (of_survival and outcome) or (timed and not of_survival):
         raise ValueError(
             f"The model is of {model.outcome!r}. --p-time, --p-event and --p-event-value are for a model of "
             "survival, and --p-outcome is for any other."
         )
-    if "time" in model.settings:
+    if of_survival:
         model = replace(model, settings=model.settings | timed)
         known = find_outcome(metadata, model.settings, notices)
     else:

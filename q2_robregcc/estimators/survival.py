@@ -166,7 +166,7 @@ class RobustLogContrastCox(LogContrastEstimator):
         float
         """
         check_numbering(X, y, "outcome")
-        table, reader = read_table(X), self._reader()
+        table, reader = read_table(X), TimeReader.of(self.to_model().settings)
         rows, (columns,), notices = align(table, [reader.columns(y)])
         values = [reader.parse(column, pick(table.sample_ids, rows))[0] for column in columns]
         scored = np.array([*values, self.predict(X, covariates)[rows]])
@@ -174,11 +174,8 @@ class RobustLogContrastCox(LogContrastEstimator):
         warn(notices)
         return concordance(times, events, risks, np.arange(times.size)).estimate
 
-    def _reader(self) -> TimeReader:
-        return TimeReader(*(self.to_model().settings[name] for name in ("time", "event", "event_value")))
-
     def _outcome_columns(self, y: Any) -> SampleData:
-        return self._reader().columns(y)
+        return TimeReader.of(self.to_model().settings).columns(y)
 
     def _adopt(self, model: Model, rows: np.ndarray, total: int, named: bool) -> None:
         super()._adopt(model, rows, total, named)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -55,6 +55,11 @@ class TimeReader(OutcomeReader):
     time: str
     event: str
     event_value: Any
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> TimeReader:
+        """The one that read a model with these settings."""
+        return cls(settings["time"], settings["event"], settings["event_value"])
 
     def columns(self, y: Any) -> SampleData:
         """The time, then the event, under the reader's names."""

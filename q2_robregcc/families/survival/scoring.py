@@ -30,7 +30,7 @@ def score_times(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
     sets, units, risks = risk_sets(study), study.sampling.units, robust.predictions[:, 0]
     together = sets.strata * (robust.folds.max() + 1) + robust.folds
     numbers = dict.fromkeys(("rcv_statistic", "nonrobust_rcv_statistic"), np.nan)
-    details: dict[str, Any] = {"horizon": float(times_of(study).horizons[0]), "cohorts": []}
+    details: dict[str, Any] = {"cohorts": []}
     for prefix, predictions, errors in (
         ("", robust.predictions, robust.losses[0]),
         ("baseline_", robust.baseline, robust.losses[1]),
@@ -56,7 +56,7 @@ def score_times(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
 
 
 def validate_times(model: Model, new: NewSamples, notices: list[str]) -> Validation:
-    reader = TimeReader(*(model.settings[name] for name in ("time", "event", "event_value")))
+    reader = TimeReader.of(model.settings)
     parsed = [reader.parse(column, new.ids) for column in new.columns]
     notices += [notice for _, said in parsed for notice in said]
     values = np.array([each for each, _ in parsed])

@@ -11,7 +11,7 @@ import pandas as pd
 
 from q2_robregcc.plots.frame import style
 from q2_robregcc.plots.frame.family_pages import Contrast, Effects, Groups
-from q2_robregcc.plots.frame.wording import ratio, shorten
+from q2_robregcc.plots.frame.wording import shorten
 from q2_robregcc.records.classes import class_names, contrast_column, contrast_table
 from q2_robregcc.records.model import Assessment, Model
 
@@ -46,12 +46,7 @@ def effects(model: Model) -> Effects:
     reference, *others = class_names(model)
     name = others[0] if len(others) == 1 else "a class"
 
-    def per_doubling(coefficients: pd.Series) -> pd.Series:
-        return np.expm1(coefficients * np.log(2))
-
-    return Effects(
-        per_doubling,
-        lambda value: ratio(1 + value),
+    return Effects.of_ratios(
         key="odds_ratio_per_doubling",
         title=f"Odds ratio per doubling, {shorten(name, 24)} against {shorten(reference, 24)}",
         meaning=f"the odds ratio of {model.outcome} being {name} rather than {reference}",
@@ -60,7 +55,6 @@ def effects(model: Model) -> Effects:
         lower=f"{shorten(model.outcome, 24)}: {shorten(reference, 24)}",
         fold=f"{shorten(name, 24)} against {shorten(reference, 24)}",
         colours=(class_colours(model)[others[0]], class_colours(model)[reference]),
-        origin=1.0,
         caution="If a few taxa almost wholly separate the classes, their true odds ratios can be further "
         "from 1 than the intervals reach.",
     )

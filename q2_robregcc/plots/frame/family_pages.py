@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import altair as alt
+import numpy as np
 import pandas as pd
 
 from q2_robregcc.plots.frame import style
+from q2_robregcc.plots.frame.wording import ratio
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.validation import Validation
 
@@ -44,6 +46,13 @@ class Effects:
     colours: tuple[str, str] = (style.HIGHER, style.LOWER)  # of those two sides
     origin: float = 0.0  # added to an effect in charts and downloads: 1 where it is shown as a ratio
     caution: str = ""  # said wherever the intervals are
+
+    @classmethod
+    def of_ratios(cls, **words: Any) -> Effects:
+        """For coefficients that are logs of odds or hazard ratios."""
+        return cls(
+            lambda logs: np.expm1(logs * np.log(2)), lambda value: ratio(1 + value), origin=1.0, **words
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from q2_robregcc.plots.frame import style
 from q2_robregcc.plots.frame.family_pages import Effects, Groups
-from q2_robregcc.plots.frame.wording import ratio, shorten
+from q2_robregcc.plots.frame.wording import shorten
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.survival import HAZARD
 from q2_robregcc.stats.survival import step_values
@@ -24,12 +24,7 @@ def moment(model: Model) -> str:
 
 
 def effects(model: Model) -> Effects:
-    def per_doubling(coefficients: pd.Series) -> pd.Series:
-        return np.expm1(coefficients * np.log(2))
-
-    return Effects(
-        per_doubling,
-        lambda value: ratio(1 + value),
+    return Effects.of_ratios(
         key="hazard_ratio_per_doubling",
         title="Hazard ratio per doubling",
         meaning=f"the hazard ratio of {model.settings['event']}",
@@ -37,7 +32,6 @@ def effects(model: Model) -> Effects:
         higher="higher risk",
         lower="lower risk",
         fold="per SD of how early the event came",
-        origin=1.0,
     )
 
 
