@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.metrics import pairwise_distances, silhouette_score
 
 from benchmarks.studies import centred_log_ratios, zero_rich_counts
 from q2_robregcc import RobustLogContrastCV, StudyWarning, assess
+from q2_robregcc.evaluation.groupings import _silhouette
 from q2_robregcc.simulate import simulate_classes
 from q2_robregcc.study.cleaning.twins import join_twins
 from q2_robregcc.study.sampling import joined
@@ -191,3 +193,10 @@ def test_a_bloom_in_a_table_of_even_depth_is_not_taken_for_depth(scale):
     counts = np.array([random.multinomial(5000, np.exp(row) / np.exp(row).sum()) for row in logs])
     result = assess(MODEL, counts * scale, bloom + 0.3 * random.standard_normal(100), **QUICK)
     assert (counts == 0).any() and result.gain.is_clear and result.checks == ()
+
+
+def test_the_quick_silhouette_is_scikit_learns():
+    random = np.random.default_rng(0)
+    distances, codes = pairwise_distances(random.standard_normal((40, 3))), np.r_[np.arange(38) % 6, 6, 7]
+    expected = silhouette_score(distances, codes, metric="precomputed")
+    assert _silhouette(distances, codes) == pytest.approx(expected)

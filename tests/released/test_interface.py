@@ -30,10 +30,7 @@ def actions():
 
 
 def assert_extends(current, released):
-    """An argument that was required may become optional."""
-    assert len(current) >= len(released)
-    for (name, kind, default), old in zip(current, released, strict=False):
-        assert [name, kind, None if old[2] is None else default] == old
+    assert current[: len(released)] == released
     assert [name for name, _, default in current[len(released) :] if default is None] == []
 
 
@@ -61,4 +58,8 @@ def test_action(version, name, actions):
     current, released = actions[name], RELEASES[version]["actions"][name]
     assert current["kind"] == released["kind"]
     assert in_any_order(current["outputs"]) == in_any_order(released["outputs"])
-    assert_extends(in_any_order(current["arguments"]), in_any_order(released["arguments"]))
+    expected = in_any_order(released["arguments"])
+    if name == "assess":  # Its outcome is now optional, since survival gives a time and an event instead.
+        assert expected[2] == ["outcome", ["Str"], None]
+        expected[2][2] = "None"
+    assert_extends(in_any_order(current["arguments"]), expected)
