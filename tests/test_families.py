@@ -75,10 +75,20 @@ def test_the_fit_finds_the_planted_ratio_under_a_zero_sum(family, study, setting
     assert own < held_out.losses[0].mean() < baseline
 
 
-def test_a_brief_fit_has_the_same_coefficients_and_flags(family, study, settings):
-    whole, brief = (family.fit(study, replace(settings, brief=brief)) for brief in (False, True))
-    np.testing.assert_array_equal(brief.predictor.coefficients, whole.predictor.coefficients)
-    np.testing.assert_array_equal(brief.outliers, whole.outliers)
+def test_an_assessment_is_of_the_model_that_is_reported(estimator, data):
+    """Its fits skip what no one reads, and must still give the estimator's coefficients and predictions."""
+    table, outcome, covariates, subjects = data
+    result = assess(estimator, *data, permutations=0, resamples=0, outer_folds=3)
+    np.testing.assert_array_equal(
+        result.features["coefficient"], estimator.to_model().features["coefficient"]
+    )
+    held = (result.samples["fold"] == 0).to_numpy()
+    refitted = clone(estimator).fit(table[~held], outcome[~held], covariates[~held], subjects[~held])
+    expected = refitted.predict_table(table[held], covariates[held])
+    name, values = "prediction", expected.values
+    if "probability_sick" in expected.columns:
+        name, values = "probability_sick", expected.columns["probability_sick"]
+    np.testing.assert_allclose(result.samples[name][held], values, atol=1e-8)
 
 
 def test_a_signature_is_the_planted_ratio_and_is_stored(estimator, data, tmp_path):

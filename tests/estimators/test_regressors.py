@@ -1,6 +1,7 @@
 """The fit against planted answers, and on awkward studies."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from benchmarks.studies import centred_log_ratios, zero_rich_counts
 from q2_robregcc import RobustLogContrast, RobustLogContrastCV
 from q2_robregcc.estimators import StudyWarning, from_model
+from q2_robregcc.families.numeric.family import FAMILY
 from q2_robregcc.simulate import simulate_study
 from q2_robregcc.solver import limits
 
@@ -229,3 +231,13 @@ def test_small_awkward_studies_give_finite_converged_answers(seed):
         model.fit(X, y, random.standard_normal((n, 2)) if random.integers(2) else None)
     assert np.isfinite(np.r_[model.coef_, model.residuals_, model.outlier_pvalues_]).all()
     assert model.scale_ > 0 and abs(model.coef_.sum()) < 1e-8
+
+
+def test_a_brief_fit_skips_the_path_and_keeps_the_coefficients_and_flags():
+    simulated, estimator = simulate_study(80, 25, outliers=4), RobustLogContrastCV()
+    settings = FAMILY.settings.read(estimator.get_params())
+    study = FAMILY.read(simulated.table, simulated.truth["outcome"], **settings.reading)
+    whole, brief = (FAMILY.fit(study, replace(settings, brief=brief)) for brief in (False, True))
+    assert brief.tuned is None and whole.tuned is not None and whole.outliers.sum() == 4
+    np.testing.assert_array_equal(brief.predictor.coefficients, whole.predictor.coefficients)
+    np.testing.assert_array_equal(brief.outliers, whole.outliers)

@@ -12,7 +12,19 @@ import pandas as pd
 import q2_robregcc
 from q2_robregcc import RobustLogContrast, RobustLogContrastCV, assess, simulate
 from q2_robregcc.estimators import from_model
+from tests.released import designs
 from tests.released.results import make_study
+
+
+def by_design(family, design):
+    study, new = designs.make_study(family, design), designs.make_study(family, design, seed=1)
+    fitted = designs.estimator(family, design).fit(**study)
+    return {
+        "estimator": fitted,
+        "assessment": assess(fitted, **study, permutations=19, resamples=2, outer_folds=3),
+        "validation": q2_robregcc.validate(fitted, new["X"], new["y"], new["covariates"]),
+        "prediction": fitted.predict_table(new["X"], new["covariates"]),
+    }
 
 
 def main():
@@ -34,6 +46,12 @@ def main():
         estimators["classes"] = classifier.fit(table, labels, covariates)
         results["screening"] = q2_robregcc.screen(table, outcome, verbose=False)
         results |= {"gain": results["assessment"].gain, "prediction": tuned.predict_table(table, covariates)}
+    if q2_robregcc.__version__ not in ("0.1.0", "0.2.0"):
+        results["designs"] = {
+            (family, design): by_design(family, design)
+            for family in designs.ESTIMATORS
+            for design in designs.DESIGNS
+        }
     predictions = {name: each.predict(table, covariates) for name, each in estimators.items()}
     stored = {"arguments": arguments, "estimators": estimators, "predictions": predictions, **results}
     pd.to_pickle(stored, sys.argv[1], protocol=4)

@@ -1,43 +1,33 @@
-"""Today's results against those of release 0.1.0. Mend the code if these fail, never the file."""
-
-from pathlib import Path
+"""Today's results against their golden values. Mend the code if these fail; see ``golden`` to correct one."""
 
 import numpy as np
 import pytest
 
-from tests.released.results import ASSESSMENTS, FITS, assess_results, fit_results
+from tests.released.designs import VERDICTS
+from tests.released.golden import CASES, HERE, agree, computed, golden, read, tolerance
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 
-# The permutation test of release 0.1.0 used the plain mean error, which a few outliers could decide.
-CORRECTED = ("p_value", "null_ratios")
+
+@pytest.mark.parametrize("case", CASES)
+def test_every_result_has_its_golden_value(case):
+    results, within = computed(case), tolerance(case)
+    assert results.keys() == {key for key in golden() if key.rpartition("/")[0] == case}
+    for key, value in results.items():
+        np.testing.assert_allclose(value, golden()[key], rtol=within, atol=within, err_msg=key)
 
 
-@pytest.fixture(scope="module")
-def golden():
-    with np.load(Path(__file__).with_name("golden-0.1.0.npz")) as stored:
-        return dict(stored)
+def test_the_third_release_moved_only_what_it_corrected():
+    """Those were labels from a distant class, and the shuffles of the permutation test."""
+    before, after = (read(HERE / f"golden-{version}.npz") for version in ("0.2.0", "0.3.0"))
+    moved = {key for key in before if not agree(before[key], after[key], tolerance(key))}
+    cases = {key.partition("/")[0] for key in moved if not key.endswith("/p_value")}
+    assert cases == {"three classes", "assessment, two classes", "assessment, three classes"}
 
 
-def assert_golden(results, golden, case):
-    key = "/".join(case)
-    expected = np.split(golden[key], np.cumsum(golden[f"{key}/sizes"])[:-1])
-    for (name, value), released in zip(results.items(), expected, strict=True):
-        if name not in CORRECTED:
-            np.testing.assert_allclose(np.ravel(value), released, rtol=1e-8, atol=1e-8, err_msg=name)
-
-
-@pytest.mark.parametrize("case", FITS, ids="-".join)
-def test_fits_and_predictions(case, golden):
-    assert_golden(fit_results(*case, noise="normal"), golden, case)
-
-
-# Release 0.1.0 gave the calibrated refit ten folds, whatever number was asked for. In this one case its
-# result also depends on R-CV having had three, a pairing that can no longer be asked for.
-MIXED_FOLDS = ("counts", "elastic-net", "calibrated")
-
-
-@pytest.mark.parametrize("case", [case for case in ASSESSMENTS if case != MIXED_FOLDS], ids="-".join)
-def test_assessments(case, golden):
-    folds = 10 if case[-1] == "calibrated" else 3
-    assert_golden(assess_results(*case, noise="normal", folds=folds), golden, case)
+def test_the_pinned_verdicts_and_p_values_could_move_either_way():
+    for family in ("numbers", "classes", "survival"):
+        with_signal, without = f"{family} by design, plain, assessment", f"{family} by design, no signal"
+        assert golden()[f"{with_signal}/verdict"] == VERDICTS.index("predicts")
+        assert golden()[f"{without}/verdict"] != VERDICTS.index("predicts")
+        assert golden()[f"{with_signal}/p_value"] < golden()[f"{without}/p_value"]

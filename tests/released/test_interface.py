@@ -10,7 +10,7 @@ from tests.released import interface
 
 RELEASES = {
     version: json.loads(Path(__file__).with_name(f"interface-{version}.json").read_text())
-    for version in ("0.1.0", "0.2.0")
+    for version in ("0.1.0", "0.2.0", "0.3.0")
 }
 
 
@@ -59,7 +59,7 @@ def test_action(version, name, actions):
     assert current["kind"] == released["kind"]
     assert in_any_order(current["outputs"]) == in_any_order(released["outputs"])
     expected = in_any_order(released["arguments"])
-    if name == "assess":  # Its outcome is now optional, since survival gives a time and an event instead.
+    if name == "assess" and version < "0.3.0":  # Its outcome became optional: survival gives a time instead.
         assert expected[2] == ["outcome", ["Str"], None]
         expected[2][2] = "None"
     assert_extends(in_any_order(current["arguments"]), expected)
