@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from q2_robregcc.families.numeric.plan import PathPlan
+from q2_robregcc.families.numeric.path import PathPlan
 from q2_robregcc.families.numeric.problem import Problem
 
 

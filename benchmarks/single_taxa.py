@@ -10,7 +10,7 @@ from benchmarks.harness import in_parallel, options, seed_of, show
 from benchmarks.studies import data_file, real_study, with_metadata
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV
 from q2_robregcc.evaluation.taxa import with_single_taxa
-from q2_robregcc.records.classes import class_names
+from q2_robregcc.records.layouts import class_names
 from q2_robregcc.screening import RATE
 
 

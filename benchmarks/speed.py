@@ -17,8 +17,8 @@ from benchmarks.harness import lasso_cv, show
 from benchmarks.reference import algorithm_one
 from benchmarks.studies import centred_log_ratios, real_study, zero_rich_study
 from q2_robregcc import RobustLogContrastCV
+from q2_robregcc.families.numeric.outcome import read_numeric_study as read_study
 from q2_robregcc.families.numeric.procedure import fit_study
-from q2_robregcc.families.numeric.reading import read_numeric_study as read_study
 from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.simulate import simulate_study
 

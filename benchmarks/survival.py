@@ -12,7 +12,7 @@ from benchmarks.designs import lost_events
 from benchmarks.harness import in_parallel, parts_of, processor_times, seed_of, show
 from benchmarks.studies import centred_log_ratios, with_metadata, zero_rich_study
 from q2_robregcc import RobustLogContrastCox, assess
-from q2_robregcc.records.telling import summary
+from q2_robregcc.records.summaries import summary
 
 STUDIES = ("icu", "hct", "drido")
 RECORD = ["time", "event"]

@@ -9,10 +9,9 @@ import pandas as pd
 from benchmarks.harness import in_parallel, options, seed_of, show
 from benchmarks.studies import OUTCOMES, data_file, real_study, zero_rich_study
 from q2_robregcc import RobustLogContrastCV
-from q2_robregcc.evaluation.familiar import with_community_types
+from q2_robregcc.evaluation.novelty import with_community_types
 from q2_robregcc.families.numeric.family import FAMILY
-from q2_robregcc.families.numeric.intervals import numeric_inference
-from q2_robregcc.families.numeric.prediction_intervals import with_held_out_errors
+from q2_robregcc.families.numeric.intervals import numeric_inference, with_held_out_errors
 from q2_robregcc.families.recording import with_intervals
 from q2_robregcc.runtime import one_blas_thread
 

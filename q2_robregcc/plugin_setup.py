@@ -19,7 +19,7 @@ from q2_robregcc.actions.regress import regress
 from q2_robregcc.actions.screen import screen
 from q2_robregcc.actions.simulate import simulate
 from q2_robregcc.actions.survival import robust_cox, survival
-from q2_robregcc.artifacts import formats, types
+from q2_robregcc.artifacts import formats
 from q2_robregcc.artifacts.estimator_views import register_estimator_views
 from q2_robregcc.artifacts.transformers import TRANSFORMERS
 
@@ -58,29 +58,29 @@ plugin.register_formats(
     formats.RobustSimulationDirFmt,
 )
 plugin.register_semantic_types(
-    types.RobRegCCModel,
-    types.RobRegCCAssessment,
-    types.RobRegCCScreening,
-    types.RobustResiduals,
-    types.RobustPredictions,
-    types.RobustLabels,
-    types.RobustRisks,
-    types.RobustSimulation,
+    formats.RobRegCCModel,
+    formats.RobRegCCAssessment,
+    formats.RobRegCCScreening,
+    formats.RobustResiduals,
+    formats.RobustPredictions,
+    formats.RobustLabels,
+    formats.RobustRisks,
+    formats.RobustSimulation,
 )
 for semantic_type, directory_format, description in (
-    (types.RobRegCCModel, formats.RobRegCCModelDirFmt, "A fitted robust log-contrast model."),
+    (formats.RobRegCCModel, formats.RobRegCCModelDirFmt, "A fitted robust log-contrast model."),
     (
-        types.RobRegCCAssessment,
+        formats.RobRegCCAssessment,
         formats.RobRegCCAssessmentDirFmt,
         "Held-out error, significance and stability.",
     ),
-    (types.RobRegCCScreening, formats.RobRegCCScreeningDirFmt, "The results for many outcomes."),
-    (SampleData[types.RobustResiduals], formats.RobustResidualsDirFmt, "Residuals and outliers of a fit."),
-    (SampleData[types.RobustLabels], formats.RobustLabelsDirFmt, "Held-out classes, and doubtful labels."),
-    (SampleData[types.RobustRisks], formats.RobustRisksDirFmt, "Held-out risks, and doubtful records."),
-    (SampleData[types.RobustPredictions], formats.RobustPredictionsDirFmt, "Predicted outcomes."),
+    (formats.RobRegCCScreening, formats.RobRegCCScreeningDirFmt, "The results for many outcomes."),
+    (SampleData[formats.RobustResiduals], formats.RobustResidualsDirFmt, "Residuals and outliers of a fit."),
+    (SampleData[formats.RobustLabels], formats.RobustLabelsDirFmt, "Held-out classes, and doubtful labels."),
+    (SampleData[formats.RobustRisks], formats.RobustRisksDirFmt, "Held-out risks, and doubtful records."),
+    (SampleData[formats.RobustPredictions], formats.RobustPredictionsDirFmt, "Predicted outcomes."),
     (
-        SampleData[types.RobustSimulation],
+        SampleData[formats.RobustSimulation],
         formats.RobustSimulationDirFmt,
         "A simulated outcome and its truth.",
     ),
@@ -313,13 +313,13 @@ if find_spec("q2_sample_classifier"):
         (
             neighbours.confusion_matrix,
             "Plot predicted against true classes.",
-            SampleData[types.RobustPredictions | types.RobustLabels],
+            SampleData[formats.RobustPredictions | formats.RobustLabels],
             "From `predict`, or the held-out `labels` of `classify`.",
         ),
         (
             neighbours.scatterplot,
             "Plot predicted against true values.",
-            SampleData[types.RobustPredictions],
+            SampleData[formats.RobustPredictions],
             "From `predict`.",
         ),
     ):

@@ -10,7 +10,7 @@ import pandas as pd
 import qiime2
 
 from q2_robregcc.model import Assessment, Model
-from q2_robregcc.records.telling import summary
+from q2_robregcc.records.summaries import summary
 from q2_robregcc.simulate import Simulation, simulate_classes, simulate_study, simulate_survival
 
 STUDY = {"samples": 200, "features": 100, "outliers": 10}

@@ -9,7 +9,7 @@ import pandas as pd
 
 from q2_robregcc.records.layouts import layout
 from q2_robregcc.records.model import Assessment, Model
-from q2_robregcc.records.telling import summary
+from q2_robregcc.records.summaries import summary
 
 from .inputs import Arguments, Inputs, check_ids, read_inputs
 from .notices import announced, once_each, retell, show, study_warnings

@@ -88,7 +88,7 @@ def find_outcome(
 
 def names_classes(request: Arguments) -> bool:
     """Whether the outcome can only be meant as classes."""
-    from q2_robregcc.families.classes.reading import holds_classes
+    from q2_robregcc.families.classes.outcome import holds_classes
 
     outcome = find_column(request["metadata"], request["outcome"], "--p-outcome", [])
     references = _reference_levels(request["reference_levels"] or (), [outcome], [])

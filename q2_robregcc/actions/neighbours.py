@@ -5,11 +5,10 @@ from typing import Any
 import pandas as pd
 import qiime2
 
-from q2_robregcc.records.classes import probability_column
+from q2_robregcc.records.layouts import probability_column
 from q2_robregcc.study.metadata.alignment import sample_data
-from q2_robregcc.study.metadata.cells import readings
+from q2_robregcc.study.metadata.cells import find_label, means_unknown, readings
 from q2_robregcc.study.metadata.columns import read_labels, read_numbers
-from q2_robregcc.study.metadata.spellings import find_label, means_unknown
 from q2_robregcc.study.wording import count, listing
 
 from .notices import announce

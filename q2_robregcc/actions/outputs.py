@@ -7,7 +7,7 @@ from qiime2.plugin import (
     Visualization,
 )
 
-from q2_robregcc.artifacts.types import (
+from q2_robregcc.artifacts.formats import (
     RobRegCCAssessment,
     RobRegCCModel,
     RobustLabels,

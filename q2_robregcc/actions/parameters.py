@@ -22,12 +22,12 @@ from qiime2.plugin import (
     Str,
 )
 
-from q2_robregcc.artifacts.types import (
+from q2_robregcc.artifacts.formats import (
     RobRegCCAssessment,
     RobRegCCModel,
     RobRegCCScreening,
 )
-from q2_robregcc.records.curves import SHAPES
+from q2_robregcc.records.layouts import SHAPES
 from q2_robregcc.records.screening import TRANSFORMS
 from q2_robregcc.study.prediction.missing import MISSING_CHOICES
 from q2_robregcc.study.taxonomy.ranks import RANK_CHOICES

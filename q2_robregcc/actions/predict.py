@@ -29,7 +29,7 @@ def predict(
     level: float = 0.9,
 ) -> Prediction:
     from q2_robregcc.estimators import from_model
-    from q2_robregcc.evaluation.training_samples import TRAINED
+    from q2_robregcc.evaluation.novelty import TRAINED
 
     samples = from_biom(table)
     check_ids(samples.sample_ids, "sample")

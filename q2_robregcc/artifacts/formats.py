@@ -1,4 +1,4 @@
-"""The file and directory formats, and their validation."""
+"""The semantic types, their file and directory formats, and their validation."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,17 +8,41 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 import qiime2
-from qiime2.plugin import ValidationError, model
+from q2_types.sample_data import SampleData
+from qiime2.plugin import SemanticType, ValidationError, model
 
-from q2_robregcc.records.classes import LABELS, probability_column
-from q2_robregcc.records.columns import BOOLEAN, FLOAT, TEXT, floats
-from q2_robregcc.records.numeric import PLOTTED_ONLY, RESIDUALS
-from q2_robregcc.records.survival import RISKS
+from q2_robregcc.records.layouts import (
+    BOOLEAN,
+    FLOAT,
+    LABELS,
+    PLOTTED_ONLY,
+    RESIDUALS,
+    RISKS,
+    TEXT,
+    floats,
+    probability_column,
+)
 
-from .screening_storage import SCREENING_HEADER, read_screening
-from .sealing import CHECKSUMS, TABLE_FILE, unseal
-from .storage import ADDED_TABLE, ASSESSMENT_HEADER, MODEL_HEADER, read_assessment, read_model
+from .checksums import CHECKSUMS, TABLE_FILE, read_checked
+from .storage import (
+    ADDED_TABLE,
+    ASSESSMENT_HEADER,
+    MODEL_HEADER,
+    SCREENING_HEADER,
+    read_assessment,
+    read_model,
+    read_screening,
+)
 from .tsv import StoredFileError, column_types, read_header, read_tsv, write_tsv
+
+RobRegCCModel = SemanticType("RobRegCCModel")
+RobRegCCAssessment = SemanticType("RobRegCCAssessment")
+RobustResiduals = SemanticType("RobustResiduals", variant_of=SampleData.field["type"])
+RobustPredictions = SemanticType("RobustPredictions", variant_of=SampleData.field["type"])
+RobustSimulation = SemanticType("RobustSimulation", variant_of=SampleData.field["type"])
+RobustLabels = SemanticType("RobustLabels", variant_of=SampleData.field["type"])
+RobustRisks = SemanticType("RobustRisks", variant_of=SampleData.field["type"])
+RobRegCCScreening = SemanticType("RobRegCCScreening")
 
 
 @contextmanager
@@ -39,10 +63,10 @@ class RobRegCCTextFormat(model.TextFileFormat):
             raise ValidationError(f"The file is not UTF-8 text: {error}.") from None
 
 
-def _validate_sealed(folder: Any, header: str, read: Callable[[Path], object], level: str) -> None:
+def _validate_checked(folder: Any, header: str, read: Callable[[Path], object], level: str) -> None:
     # Before the framework's own check, which would call a newer version's extra file merely unrecognised.
     with _as_validation_error():
-        unseal(Path(str(folder)), header)
+        read_checked(Path(str(folder)), header)
         if level == "max":
             read(Path(str(folder)))
 
@@ -58,7 +82,7 @@ class RobRegCCModelDirFmt(model.DirectoryFormat):
     checksums = model.File(CHECKSUMS, format=RobRegCCTextFormat)
 
     def validate(self, level: str = "max") -> None:
-        _validate_sealed(self, MODEL_HEADER, read_model, level)
+        _validate_checked(self, MODEL_HEADER, read_model, level)
         super().validate(level)
 
 
@@ -70,7 +94,7 @@ class RobRegCCAssessmentDirFmt(model.DirectoryFormat):
     checksums = model.File(CHECKSUMS, format=RobRegCCTextFormat)
 
     def validate(self, level: str = "max") -> None:
-        _validate_sealed(self, ASSESSMENT_HEADER, read_assessment, level)
+        _validate_checked(self, ASSESSMENT_HEADER, read_assessment, level)
         super().validate(level)
 
 
@@ -86,7 +110,7 @@ class RobRegCCScreeningDirFmt(model.DirectoryFormat):
     checksums = model.File(CHECKSUMS, format=RobRegCCTextFormat)
 
     def validate(self, level: str = "max") -> None:
-        _validate_sealed(self, SCREENING_HEADER, read_screening, level)
+        _validate_checked(self, SCREENING_HEADER, read_screening, level)
         super().validate(level)
 
 

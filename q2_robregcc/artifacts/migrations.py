@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from q2_robregcc.records.columns import BOOLEAN, FLOAT, INTEGER, TEXT, floats
+from q2_robregcc.records.layouts import BOOLEAN, FLOAT, INTEGER, TEXT, floats
 
 # Format 1 did not list its columns. These stand for the files that users have, so they never change.
 _ENTRIES_1 = {"step": INTEGER, "id": TEXT, "value": FLOAT}

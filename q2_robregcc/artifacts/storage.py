@@ -1,4 +1,4 @@
-"""The model and the assessment as folders, with no need of QIIME 2 or the solver.
+"""Models, assessments and screenings as folders, with no need of QIIME 2 or the solver.
 
 The header lists every table with its columns' types, so a record may have any columns, tables and details
 beyond those that its family requires.
@@ -15,13 +15,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.records.columns import BOOLEAN, FLOAT, INTEGER, TEXT, Columns, floats
-from q2_robregcc.records.curves import CURVES, has_curves, stored_curves
-from q2_robregcc.records.layouts import layout
+from q2_robregcc.records.layouts import (
+    BOOLEAN,
+    CURVES,
+    FLOAT,
+    INTEGER,
+    TEXT,
+    Columns,
+    floats,
+    has_curves,
+    layout,
+    stored_curves,
+)
 from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED, Assessment, Model, SolutionPath
+from q2_robregcc.records.screening import Screening
 from q2_robregcc.study import CovariateCoding, TableCoding
 
-from .sealing import FORMAT_VERSION, seal, unseal
+from .checksums import FORMAT_VERSION, read_checked, write_with_checksums
 from .tsv import StoredFileError, column_types, read_tsv, write_tsv
 
 MODEL_HEADER, ASSESSMENT_HEADER = "model.json", "assessment.json"
@@ -87,11 +97,13 @@ def write_model(model: Model, folder: Path) -> None:
         "covariate_coefficients": model.covariate_coefficients,
         "path": {name: getattr(path, name) for name in ("chosen", "minimum", "one_se")},
     }
-    seal(folder, MODEL_HEADER, _write_shared(model, folder, _model_tables(model.family), frames, header))
+    write_with_checksums(
+        folder, MODEL_HEADER, _write_shared(model, folder, _model_tables(model.family), frames, header)
+    )
 
 
 def read_model(folder: Path) -> Model:
-    header = unseal(folder, MODEL_HEADER)
+    header = read_checked(folder, MODEL_HEADER)
     with reading(MODEL_HEADER):
         fields, (features, samples, *path) = _read_shared(folder, header, _model_tables(header["family"]))
         fields |= {name: header[name] for name in _MODEL_PLAIN}
@@ -144,11 +156,11 @@ def write_assessment(assessment: Assessment, folder: Path) -> None:
         "null_ratios": [_number(ratio) for ratio in assessment.null_ratios],
     }
     tables, frames = _assessment_tables(assessment.family), (assessment.features, assessment.samples)
-    seal(folder, ASSESSMENT_HEADER, _write_shared(assessment, folder, tables, frames, header))
+    write_with_checksums(folder, ASSESSMENT_HEADER, _write_shared(assessment, folder, tables, frames, header))
 
 
 def read_assessment(folder: Path) -> Assessment:
-    header = unseal(folder, ASSESSMENT_HEADER)
+    header = read_checked(folder, ASSESSMENT_HEADER)
     with reading(ASSESSMENT_HEADER):
         fields, (features, samples) = _read_shared(folder, header, _assessment_tables(header["family"]))
         fields |= {name: float(header[name]) for name in _ASSESSMENT_NUMBERS}
@@ -238,3 +250,47 @@ def reading(name: str) -> Iterator[None]:
         raise
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise StoredFileError(f"{name} has a missing or malformed entry: {error}.") from error
+
+
+SCREENING_HEADER = "screening.json"
+_SCREENING_PLAIN = ("version", "settings", "subject")
+# Each table's first column. The two wide ones are stored with a row per outcome.
+_INDEXES = {
+    "outcomes": ("id", TEXT),
+    "samples": ("sample-id", TEXT),
+    "features": ("feature-id", TEXT),
+    "effects": ("#", INTEGER),
+    "flags": ("#", INTEGER),
+    "observed": ("#outcome", TEXT),
+    "predictions": ("#outcome", TEXT),
+}
+_WIDE = ("observed", "predictions")
+
+
+def write_screening(screening: Screening, folder: Path) -> None:
+    columns = {}
+    for name, (index, kind) in _INDEXES.items():
+        frame: pd.DataFrame = getattr(screening, name)
+        frame = frame.T if name in _WIDE else frame
+        columns[f"{name}.tsv"] = column_types(frame, {index: kind})
+        write_tsv(folder / f"{name}.tsv", frame, columns[f"{name}.tsv"])
+    header = {
+        name: getattr(screening, name) for name in (*_SCREENING_PLAIN, "covariates", "notices", "details")
+    }
+    write_with_checksums(folder, SCREENING_HEADER, header | {"columns": columns})
+
+
+def read_screening(folder: Path) -> Screening:
+    header = read_checked(folder, SCREENING_HEADER)
+    with reading(SCREENING_HEADER):
+        frames = {
+            name: read_tsv(folder / f"{name}.tsv", header["columns"][f"{name}.tsv"]).rename_axis(None)
+            for name in _INDEXES
+        }
+        return Screening(
+            **{name: header[name] for name in _SCREENING_PLAIN},
+            **{name: frame.T if name in _WIDE else frame for name, frame in frames.items()},
+            covariates=tuple(header["covariates"]),
+            notices=tuple(header["notices"]),
+            details=header.get("details", {}),
+        )

@@ -8,7 +8,7 @@ import pandas as pd
 import qiime2
 from qiime2.metadata.base import is_id_header
 
-from q2_robregcc.records.classes import probability_column
+from q2_robregcc.records.layouts import probability_column
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import Screening
 from q2_robregcc.study import Prediction
@@ -25,8 +25,14 @@ from .formats import (
     RobustRisksFormat,
     RobustSimulationFormat,
 )
-from .screening_storage import read_screening, write_screening
-from .storage import read_assessment, read_model, write_assessment, write_model
+from .storage import (
+    read_assessment,
+    read_model,
+    read_screening,
+    write_assessment,
+    write_model,
+    write_screening,
+)
 
 
 def model_to_folder(model: Model) -> RobRegCCModelDirFmt:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.records.columns import BOOLEAN, FLOAT, INTEGER, TEXT, Columns
+from q2_robregcc.records.layouts import BOOLEAN, FLOAT, INTEGER, TEXT, Columns
 
 _NEEDS_QUOTES = re.compile(r'["\t\r\n]')
 

@@ -1,11 +1,10 @@
 """The scikit-learn estimators, and the assessment of their findings."""
 
-from q2_robregcc.estimators.assessment import assess
+from q2_robregcc.estimators.assessment import assess, screen
 from q2_robregcc.estimators.classifier import RobustLogContrastClassifier
 from q2_robregcc.estimators.regressors import RobustLogContrast, RobustLogContrastCV
 from q2_robregcc.estimators.restoring import from_model
 from q2_robregcc.estimators.scoring import CovariateScorer
-from q2_robregcc.estimators.screening import screen
 from q2_robregcc.estimators.survival import RobustLogContrastCox
 from q2_robregcc.estimators.validation import validate
 from q2_robregcc.runtime import StudyWarning

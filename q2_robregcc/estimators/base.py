@@ -13,15 +13,17 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import DataConversionWarning
 from sklearn.utils.validation import check_is_fitted
 
-from q2_robregcc.evaluation.familiar import unfamiliar, with_community_types, with_unfamiliar_notice
+from q2_robregcc.evaluation.novelty import (
+    unfamiliar,
+    with_community_types,
+    with_training_marks,
+    with_unfamiliar_notice,
+)
 from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.evaluation.taxa import with_single_taxa
-from q2_robregcc.evaluation.training_samples import with_training_marks
 from q2_robregcc.families.base import Family
 from q2_robregcc.families.settings import check_size
-from q2_robregcc.records.columns import COHORT
-from q2_robregcc.records.curves import CURVES, has_curves, stored_curves
-from q2_robregcc.records.layouts import layout
+from q2_robregcc.records.layouts import COHORT, CURVES, has_curves, layout, stored_curves
 from q2_robregcc.records.model import Model
 from q2_robregcc.runtime import one_blas_thread, warn
 from q2_robregcc.study import POOLED_GROUP, Prediction, Predictor, Table, predict_from

@@ -20,15 +20,13 @@ from q2_robregcc.estimators.base import (
 from q2_robregcc.families.classes.family import FAMILY
 from q2_robregcc.families.classes.loss import probabilities
 from q2_robregcc.families.classes.record import stored_predictor
-from q2_robregcc.records.classes import class_names, contrast_column
-from q2_robregcc.records.curves import stored_curves
+from q2_robregcc.records.layouts import class_names, contrast_column, stored_curves
 from q2_robregcc.records.model import CROSS_VALIDATION, Model
 from q2_robregcc.runtime import warn
 from q2_robregcc.study import Prediction, Predictor
 from q2_robregcc.study.metadata.alignment import Column
-from q2_robregcc.study.metadata.cells import label
+from q2_robregcc.study.metadata.cells import find_label, label, means_unknown
 from q2_robregcc.study.metadata.columns import read_labels
-from q2_robregcc.study.metadata.spellings import find_label, means_unknown
 from q2_robregcc.study.prediction.scoring import read_scored
 from q2_robregcc.study.wording import cells, count, quoted
 

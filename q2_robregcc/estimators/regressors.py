@@ -16,7 +16,7 @@ from q2_robregcc.estimators.base import (
     by_row,
 )
 from q2_robregcc.families.numeric.family import FAMILY
-from q2_robregcc.families.numeric.prediction_intervals import why_no_interval
+from q2_robregcc.families.numeric.intervals import why_no_interval
 from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED, Model
 from q2_robregcc.records.refit_path import reported_strength
 from q2_robregcc.runtime import warn

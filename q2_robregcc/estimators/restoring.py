@@ -7,7 +7,7 @@ from q2_robregcc.estimators.base import LogContrastEstimator
 from q2_robregcc.estimators.classifier import RobustLogContrastClassifier
 from q2_robregcc.estimators.regressors import RobustLogContrast, RobustLogContrastCV
 from q2_robregcc.estimators.survival import RobustLogContrastCox
-from q2_robregcc.records.curves import has_curves
+from q2_robregcc.records.layouts import has_curves
 from q2_robregcc.records.model import FIXED, Model
 
 ESTIMATORS: tuple[type[LogContrastEstimator], ...] = (

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.estimators.base import LogContrastEstimator
-from q2_robregcc.evaluation.training_samples import TRAINED
+from q2_robregcc.evaluation.novelty import TRAINED
 from q2_robregcc.families.base import NewSamples
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.runtime import warn

@@ -7,23 +7,26 @@ from typing import Any
 import pandas as pd
 
 from q2_robregcc._version import __version__
-from q2_robregcc.evaluation.arrangements import units_needed
-from q2_robregcc.evaluation.chance import against_chance
 from q2_robregcc.evaluation.confounding import find_suspects, gain_again, metadata_columns, run_checks
 from q2_robregcc.evaluation.constants import ASSESSING
-from q2_robregcc.evaluation.gain import against_nothing, measure_gain
-from q2_robregcc.evaluation.held_out import Splitter, cross_validate
+from q2_robregcc.evaluation.held_out import (
+    Splitter,
+    accuracy_by_size,
+    against_nothing,
+    at_each_size,
+    cross_validate,
+    measure_gain,
+)
+from q2_robregcc.evaluation.permutation_test import against_chance, units_needed
 from q2_robregcc.evaluation.ranks import choose_rank
-from q2_robregcc.evaluation.sizes import accuracy_by_size, at_each_size
 from q2_robregcc.evaluation.stability import feature_stability, outlier_frequency, refit_resample
-from q2_robregcc.evaluation.tasks import Tasks
 from q2_robregcc.families.base import Family
 from q2_robregcc.families.settings import Settings, check_count, check_size
-from q2_robregcc.records.columns import COHORT
+from q2_robregcc.records.layouts import COHORT
 from q2_robregcc.records.model import Assessment
-from q2_robregcc.records.telling import check_cautions, check_notice, noteworthy, too_few_notice
+from q2_robregcc.records.summaries import check_cautions, check_notice, noteworthy, too_few_notice
 from q2_robregcc.records.verdict import TESTED_RATIO, UNITS_NEEDED, looks_real
-from q2_robregcc.runtime import NOT_CONVERGED, one_blas_thread, progress_bar
+from q2_robregcc.runtime import NOT_CONVERGED, Tasks, one_blas_thread, progress_bar
 from q2_robregcc.study import Study
 from q2_robregcc.study.designs import with_levels
 

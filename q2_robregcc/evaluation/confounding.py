@@ -10,16 +10,15 @@ from scipy.special import stdtr
 from scipy.stats import rankdata
 
 from q2_robregcc.evaluation.constants import CHECKS
-from q2_robregcc.evaluation.gain import measure_gain
 from q2_robregcc.evaluation.groupings import Grouping, Suspects
-from q2_robregcc.evaluation.held_out import Splitter, TooSmallError, cross_validate
-from q2_robregcc.evaluation.tasks import Tasks
+from q2_robregcc.evaluation.held_out import Splitter, TooSmallError, cross_validate, measure_gain
 from q2_robregcc.families.base import Family, HeldOut, prepare
 from q2_robregcc.families.settings import Settings
 from q2_robregcc.records.verdict import DEPTH, INSEPARABLE, LEVEL, LEVELS, Check, Gain
+from q2_robregcc.runtime import Tasks
 from q2_robregcc.stats.variance import normalised_ranks
 from q2_robregcc.study import Study
-from q2_robregcc.study.cleaning.depth import read_depths
+from q2_robregcc.study.cleaning.values import read_depths
 from q2_robregcc.study.metadata.alignment import Column, sample_data
 from q2_robregcc.study.sampling import Sampling
 from q2_robregcc.study.table.tables import position_ids

@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from q2_robregcc.evaluation.constants import RANKS
-from q2_robregcc.evaluation.stand_ins import beyond_covariates, boosting, ridge
+from q2_robregcc.evaluation.quick_fits import beyond_covariates, boosting, ridge
 from q2_robregcc.families.base import prepare
 from q2_robregcc.families.settings import Settings
 from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.study import Study
-from q2_robregcc.study.folds import deal_folds
+from q2_robregcc.study.sampling import deal_folds
 from q2_robregcc.study.taxonomy.ranks import described
 from q2_robregcc.study.wording import Routine
 

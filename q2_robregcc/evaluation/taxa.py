@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.families.base import Fit
-from q2_robregcc.records.columns import ABUNDANCES, COHORT, MARGINAL, SUBJECTS
+from q2_robregcc.records.layouts import ABUNDANCES, COHORT, MARGINAL, SUBJECTS
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.taxa import endings, leading_rows
 from q2_robregcc.stats.marginal import marginal_tests
 from q2_robregcc.study import Study
-from q2_robregcc.study.cleaning.depth import read_depths
+from q2_robregcc.study.cleaning.values import read_depths
 from q2_robregcc.study.table.abundances import (
     RELATIVE,
     dense_columns,

@@ -13,7 +13,7 @@ from q2_robregcc.records.model import Model
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.runtime import NOT_CONVERGED
 from q2_robregcc.solver.design import Design, make_design
-from q2_robregcc.stats.estimates import Estimate
+from q2_robregcc.stats.measures import Estimate
 from q2_robregcc.study import FilteredTable, Prediction, Predictor, Study, filter_table
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.outcome import Outcome

@@ -9,7 +9,7 @@ import pandas as pd
 from q2_robregcc._version import __version__
 from q2_robregcc.families.base import Fit
 from q2_robregcc.families.tuning import TunedPath, tuning_units
-from q2_robregcc.records.curves import CURVES, curve_table
+from q2_robregcc.records.layouts import CURVES, curve_table
 from q2_robregcc.records.model import CROSS_VALIDATION, Model, SolutionPath
 from q2_robregcc.solver.design import Design
 from q2_robregcc.stats.intervals import Inference

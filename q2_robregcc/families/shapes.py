@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from q2_robregcc.families.settings import Settings
-from q2_robregcc.records.curves import CURVES
+from q2_robregcc.records.layouts import CURVES
 from q2_robregcc.solver.design import Design, make_design
 from q2_robregcc.study import FilteredTable, Predictor, Study
-from q2_robregcc.study.curves import Curves
+from q2_robregcc.study.prediction.predictor import Curves
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

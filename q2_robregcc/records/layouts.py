@@ -1,9 +1,218 @@
-"""The kinds of outcome that this release can store."""
+"""The columns and settings of each family's stored results."""
 
-from q2_robregcc.records import classes, numeric, survival
-from q2_robregcc.records.columns import Layout
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
-LAYOUTS = {"numeric": numeric.LAYOUT, "classes": classes.LAYOUT, "survival": survival.LAYOUT}
+import numpy as np
+import pandas as pd
+
+from q2_robregcc.study.prediction.predictor import Curves
+
+TEXT, FLOAT, INTEGER, BOOLEAN = "text", "float", "integer", "boolean"
+
+Columns = Mapping[str, str]  # name → one of the four types
+
+
+def floats(*names: str) -> dict[str, str]:
+    return dict.fromkeys(names, FLOAT)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns that every result of a family has. Any others are stored too, with their own types.
+
+    added_settings
+        For each setting that older results lack, the value that describes what was done for them.
+    outcome_columns
+        Those of the samples that hold the outcome.
+    coefficient_columns
+        Those of a model's features that go into the ``coefficients`` output, where the model has them.
+    accuracy
+        An assessment's main measure, to complete “Held-out …”.
+    side
+        Where a taxon is more abundant, from the model, the comparison, and whether its effect is positive.
+    """
+
+    model_features: Columns
+    model_samples: Columns
+    assessment_samples: Columns
+    added_settings: Mapping[str, Any]
+    coefficient_columns: tuple[str, ...]
+    accuracy: Callable[[Any], str]
+    side: Callable[[Any, str, bool], str]
+    outcome_columns: tuple[str, ...] = ("observed",)
+
+
+# What the features of every family's model have.
+FEATURES = {"label": TEXT, "lineage": TEXT, "group": TEXT, "modelled": BOOLEAN, "coefficient": FLOAT}
+
+# Each feature on its own, and with the others held fixed. Earlier releases stored none, or only the second.
+MARGINAL = tuple(f"marginal_{name}" for name in ("effect", "lower", "upper", "p_value", "q_value"))
+TESTS = ("debiased", "lower", "upper", "p_value", "q_value")
+
+
+# What every cross-validated fit did before it had these.
+TUNED_SETTINGS = {"max_features": None, "within": False, "shape": "linear"}
+
+
+ABUNDANCES = "abundances"  # among a model's tables: the leading taxa × the samples, as shares of each sample
+
+
+COHORT = "cohort"  # among the details, and among a model's tables each one's effects: the column of cohorts
+
+
+SUBJECTS = "subjects"  # among a model's tables, if it compares within them: each sample's
+
+
+def _number_accuracy(assessment: Any) -> str:
+    return f"error {assessment.error:.3g}, against a baseline of {assessment.baseline_error:.3g}"
+
+
+def _number_side(model: Any, comparison: str, rises: bool) -> str:
+    return f"with {'higher' if rises else 'lower'} {model.outcome}"
+
+
+_NUMERIC = Layout(
+    model_features={**FEATURES, "penalized": FLOAT},
+    model_samples={
+        **floats("observed", "fitted", "residual", "mean_shift"),
+        "outlier": BOOLEAN,
+        **floats("p_value", "standardized"),
+        "high_leverage": BOOLEAN,
+        "possible_swap": TEXT,
+        "balance": FLOAT,
+    },
+    assessment_samples=floats("observed", "prediction", "baseline", "nonrobust", "fold", "outlier_frequency"),
+    added_settings={"noise": "normal", "rank": None, "keep_table": False},
+    coefficient_columns=("coefficient", "penalized", *TESTS, *MARGINAL),
+    accuracy=_number_accuracy,
+    side=_number_side,
+)
+
+# The `residuals` output is the model's samples, less the columns that serve only the plots.
+PLOTTED_ONLY = ("standardized", "balance", "expected")
+RESIDUALS = {name: kind for name, kind in _NUMERIC.model_samples.items() if name not in PLOTTED_ONLY}
+
+
+# The `labels` output. Each class's held-out probability follows.
+LABELS = {
+    "observed": TEXT,
+    "predicted": TEXT,
+    "probability": FLOAT,
+    "outlier": BOOLEAN,
+    "p_value": FLOAT,
+    "possible_swap": TEXT,
+}
+
+
+def _class_accuracy(assessment: Any) -> str:
+    return f"AUC {assessment.details['auc']['auc']:.2f}"
+
+
+def _class_side(model: Any, comparison: str, rises: bool) -> str:
+    reference, *others = class_names(model)
+    if comparison:
+        return (
+            f"{'more' if rises else 'less'} in {comparison.removesuffix(f' vs {reference}')} than {reference}"
+        )
+    return f"more in {others[0] if rises else reference}"
+
+
+_CLASSES = Layout(
+    model_features=FEATURES,
+    model_samples={**LABELS, **floats("margin", "weight")},
+    assessment_samples={"observed": TEXT, "prediction": TEXT, **floats("fold", "outlier_frequency")},
+    added_settings={},
+    coefficient_columns=("coefficient", *TESTS, *MARGINAL),
+    accuracy=_class_accuracy,
+    side=_class_side,
+)
+
+
+def probability_column(name: str) -> str:
+    return f"probability_{name}"
+
+
+def contrast_column(column: str, name: str, reference: str) -> str:
+    """With three or more classes, each class has such columns against the reference."""
+    return f"{column}: {name} vs {reference}"
+
+
+def contrast_table(table: str, place: int) -> str:
+    """Numbered rather than named for its class, since it becomes a file's name."""
+    return f"{table}-{place + 1}"
+
+
+def class_names(record: Any) -> list[str]:
+    """A model's or an assessment's classes as text, the reference first."""
+    return list(record.details["classes"])
+
+
+def class_shares(samples: pd.DataFrame, names: list[str]) -> np.ndarray:
+    """Each class's share of the samples. Of two, the second is the cut-off, to the three digits shown."""
+    exact = samples["observed"].value_counts(normalize=True).reindex(names).to_numpy()
+    if names[2:] or (cut_off := float(f"{exact[1]:.3g}")) == 1:
+        return exact
+    return np.array([1 - cut_off, cut_off])
+
+
+# The `risks` output.
+RISKS = {**floats("time", "event", "risk"), "outlier": BOOLEAN, "p_value": FLOAT}
+
+# Among a model's tables: the cumulative hazard by time at a risk of 0, with the taxa and without them.
+HAZARD = "hazard"
+
+
+def _survival_accuracy(assessment: Any) -> str:
+    own, baseline = (assessment.details[f"{prefix}concordance"]["estimate"] for prefix in ("", "baseline_"))
+    return f"concordance {own:.2f}" + (
+        f", against {baseline:.2f} for the covariates" if assessment.covariates else ""
+    )
+
+
+def _survival_side(model: Any, comparison: str, rises: bool) -> str:
+    return f"with {'higher' if rises else 'lower'} risk"
+
+
+_SURVIVAL = Layout(
+    model_features=FEATURES,
+    model_samples={**RISKS, **floats("expected", "weight")},
+    assessment_samples=floats("time", "event", "prediction", "survival", "fold", "outlier_frequency"),
+    added_settings={},
+    coefficient_columns=("coefficient", *TESTS, *MARGINAL),
+    accuracy=_survival_accuracy,
+    side=_survival_side,
+    outcome_columns=("time", "event"),
+)
+
+
+LINEAR, CURVES = SHAPES = ("linear", "curves")
+
+
+def has_curves(record: Any) -> bool:
+    """Of a model or an assessment."""
+    return record.settings.get("shape") == CURVES
+
+
+def curve_table(curves: Curves, feature_ids: Sequence[str], endings: Sequence[str]) -> pd.DataFrame:
+    heights = curves.effects.reshape(curves.shares.size, len(endings)).T
+    columns = {f"effect{ending}": each for ending, each in zip(endings, heights, strict=True)}
+    features = np.array(feature_ids, object)[curves.columns]
+    return pd.DataFrame({"feature": features, "share": curves.shares, **columns})
+
+
+def stored_curves(model: Any, flat: bool = False) -> Curves | None:
+    """``flat`` is for a model whose one linear predictor has no axis."""
+    if not has_curves(model):
+        return None
+    table = model.tables[CURVES]
+    effects = table.iloc[:, 2:].to_numpy(float)
+    columns = model.features.index.get_indexer(table["feature"])
+    return Curves(columns, table["share"].to_numpy(float), effects[:, 0] if flat else effects)
+
+
+LAYOUTS = {"numeric": _NUMERIC, "classes": _CLASSES, "survival": _SURVIVAL}
 
 
 def layout(name: str) -> Layout:

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.records.columns import TUNED_SETTINGS
-from q2_robregcc.records.layouts import layout
+from q2_robregcc.records.layouts import TUNED_SETTINGS, layout
 from q2_robregcc.records.verdict import (
     LEVEL,
     TESTED_RATIO,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.records.columns import MARGINAL, TESTS
+from q2_robregcc.records.layouts import MARGINAL, TESTS
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.verdict import CONFOUNDED

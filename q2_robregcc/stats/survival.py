@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.stats.estimates import Estimate, about
+from q2_robregcc.stats.measures import Estimate, about
 
 _BLOCK = 1 << 21  # pairs that are compared at a time
 _LEAST_FOLLOWED = 0.05  # So no sample stands for more than twenty that were censored.

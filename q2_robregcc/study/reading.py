@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.study.cleaning.depth import shallow_samples
-from q2_robregcc.study.cleaning.surplus import emptied, organelle_notices, surplus_features
-from q2_robregcc.study.cleaning.transforms import transformation_notices
+from q2_robregcc.study.cleaning.redundant_features import emptied, organelle_notices, surplus_features
 from q2_robregcc.study.cleaning.twins import join_twins
+from q2_robregcc.study.cleaning.values import shallow_samples, transformation_notices
 from q2_robregcc.study.designs import check_design, informative
 from q2_robregcc.study.metadata.alignment import Column, align, check_numbering, one_column, sample_data
 from q2_robregcc.study.metadata.cells import find_name, label, loosely

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from qiime2.plugin import ValidationError
 
 from q2_robregcc.artifacts import formats, storage
-from q2_robregcc.artifacts.sealing import seal
+from q2_robregcc.artifacts.checksums import write_with_checksums
 from q2_robregcc.model import Assessment, Model, SolutionPath
 from q2_robregcc.records.layouts import layout
 from q2_robregcc.study import Prediction
@@ -132,7 +132,9 @@ def test_a_newer_version_asks_for_an_upgrade(make_model, tmp_path):
 )
 def test_fresh_checksums_do_not_excuse_nonsense(make_model, tmp_path, change, reason):
     storage.write_model(make_model(), tmp_path)
-    seal(tmp_path, storage.MODEL_HEADER, {**json.loads((tmp_path / "model.json").read_text()), **change})
+    write_with_checksums(
+        tmp_path, storage.MODEL_HEADER, {**json.loads((tmp_path / "model.json").read_text()), **change}
+    )
     with pytest.raises(ValidationError, match=reason):
         formats.RobRegCCModelDirFmt(str(tmp_path), "r").validate("max")
 

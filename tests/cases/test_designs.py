@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, assess, screen
-from q2_robregcc.records.telling import cautions, headline
+from q2_robregcc.records.summaries import cautions, headline
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from q2_robregcc import RobustLogContrastCV
 from q2_robregcc.estimators import StudyWarning
-from q2_robregcc.families.numeric.reading import read_numeric_study
+from q2_robregcc.families.numeric.outcome import read_numeric_study
 from q2_robregcc.study import Table
 from q2_robregcc.study.metadata.alignment import near_matches
 from q2_robregcc.study.taxonomy.lineages import deepest_name, parse_lineage

@@ -14,7 +14,7 @@ from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, StudyW
 from q2_robregcc.artifacts import storage
 from q2_robregcc.artifacts.tsv import StoredFileError
 from q2_robregcc.estimators import from_model
-from q2_robregcc.families.numeric.loss import huber_objective
+from q2_robregcc.families.numeric.huber import huber_objective
 from q2_robregcc.families.tuning import CrossValidation
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")

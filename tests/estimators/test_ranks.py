@@ -9,7 +9,7 @@ from sklearn.model_selection import cross_val_predict
 
 from q2_robregcc import RobustLogContrastCV, assess
 from q2_robregcc.evaluation.constants import STAND_INS
-from q2_robregcc.evaluation.stand_ins import ridge
+from q2_robregcc.evaluation.quick_fits import ridge
 from q2_robregcc.plots.frame.wording import rank_sentences
 from q2_robregcc.study.taxonomy.taxa import taxa_at, taxon_labels
 

@@ -9,7 +9,7 @@ from sklearn.linear_model import Ridge
 
 from q2_robregcc import RobustLogContrast, RobustLogContrastClassifier, RobustLogContrastCV
 from q2_robregcc.estimators.restoring import view_as
-from q2_robregcc.families.numeric.loss import HuberLoss
+from q2_robregcc.families.numeric.huber import HuberLoss
 from q2_robregcc.families.signature import CONSTANTS, Objective, signatures
 from q2_robregcc.solver.design import make_design
 

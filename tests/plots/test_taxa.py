@@ -11,7 +11,7 @@ import pytest
 from sklearn.metrics import recall_score
 
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCox, RobustLogContrastCV, plots
-from q2_robregcc.plots.classes import curves, prediction
+from q2_robregcc.plots.classes import curves, summaries
 from q2_robregcc.plots.frame import taxa
 from q2_robregcc.plots.frame.taxa_chart import taxa_chart
 from q2_robregcc.records.taxa import leading_taxa, with_clean_labels
@@ -99,7 +99,7 @@ def test_a_plain_table_gives_the_curve_and_its_point_at_the_class_share():
     samples = pd.DataFrame({"observed": np.where(ill, "ill", "well"), "probability_ill": chance})
     samples["probability_well"] = 1 - chance
     expected = recall_score(ill, chance > ill.mean(), average=None)
-    assert prediction.recalls(samples, ["well", "ill"]) == pytest.approx(expected)
+    assert summaries.recalls(samples, ["well", "ill"]) == pytest.approx(expected)
     area = {"name": "ill", "auc": 0.75, "lower": 0.7, "upper": 0.8}
     spec = curves.probability_charts(samples, {"well": "blue", "ill": "red"}, [area])["roc"].to_json()
     assert "AUC 0.75 (0.70 to 0.80)" in spec and f"Cut-off {ill.mean():.3f}" in spec

@@ -10,7 +10,7 @@ import pytest
 from joblib import parallel_config
 
 from q2_robregcc import RobustLogContrastCV, screen
-from q2_robregcc.artifacts.screening_storage import read_screening, write_screening
+from q2_robregcc.artifacts.storage import read_screening, write_screening
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 

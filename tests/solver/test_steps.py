@@ -15,13 +15,12 @@ from q2_robregcc.families.numeric.problem import standardise
 from q2_robregcc.families.numeric.published.initial import initial_estimate
 from q2_robregcc.families.numeric.published.penalties import elastic_net, lasso
 from q2_robregcc.families.numeric.published.rcv import rcv_curve
+from q2_robregcc.families.numeric.record import possible_swaps
 from q2_robregcc.families.numeric.scale import m_scale
 from q2_robregcc.families.numeric.sparse_fit import sparse_fit
-from q2_robregcc.families.numeric.swaps import possible_swaps
 from q2_robregcc.solver.design import make_design
 from q2_robregcc.solver.workers import Workers
-from q2_robregcc.study.folds import deal_folds
-from q2_robregcc.study.sampling import Sampling
+from q2_robregcc.study.sampling import Sampling, deal_folds
 
 
 def planted(seed, n=100, p=12):

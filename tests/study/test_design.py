@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from q2_robregcc.families.numeric.reading import read_numeric_study as read_study
+from q2_robregcc.families.numeric.outcome import read_numeric_study as read_study
 from q2_robregcc.study import POOLED_GROUP, Table, TableCoding, filter_table
 from q2_robregcc.study.table.memory import available_memory
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from q2_robregcc.families.numeric.reading import read_numeric_study as read_study
+from q2_robregcc.families.numeric.outcome import read_numeric_study as read_study
 from q2_robregcc.study import Predictor, Table, filter_table, predict_from
 
 # They don't sum to zero, so a sample's total matters too.

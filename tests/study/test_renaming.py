@@ -6,8 +6,7 @@ import pytest
 
 from q2_robregcc import RobustLogContrastClassifier
 from q2_robregcc.study.taxonomy.lineages import parse_lineage
-from q2_robregcc.study.taxonomy.renaming import as_in_model
-from q2_robregcc.study.taxonomy.taxa import members_of
+from q2_robregcc.study.taxonomy.taxa import as_in_model, members_of
 
 OLD, NEW = "k__Bacteria;p__Firmicutes;c__C;o__O;", "d__Bacteria;p__Bacillota;c__C;o__Other;"
 

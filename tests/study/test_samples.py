@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from q2_robregcc.families.numeric.reading import read_numeric_study as read_study
+from q2_robregcc.families.numeric.outcome import read_numeric_study as read_study
 from q2_robregcc.study import Table
 
 

@@ -11,10 +11,10 @@ from functools import cache, partial
 import numpy as np
 
 from q2_robregcc.evaluation.constants import SCREEN
+from q2_robregcc.evaluation.permutation_test import sequential_test
 from q2_robregcc.families.base import Null
 from q2_robregcc.solver.design import Design
-from q2_robregcc.stats.sequential import sequential_test
-from q2_robregcc.study.shuffling import shuffle
+from q2_robregcc.study.sampling import shuffle
 
 _BATCH = 200
 _NARROW = 4  # features per sample, up to which their correlations are worth the memory

@@ -9,7 +9,7 @@ import pandas as pd
 from q2_robregcc._version import __version__
 from q2_robregcc.evaluation.screening.one_outcome import Screened, TableUse
 from q2_robregcc.records.screening import RATE, UNUSABLE, Screening
-from q2_robregcc.records.telling import check_cautions, check_notice, noteworthy
+from q2_robregcc.records.summaries import check_cautions, check_notice, noteworthy
 from q2_robregcc.records.verdict import COLUMN, CONFOUNDED, DEPTH, LEVELS, decide
 from q2_robregcc.stats.intervals import q_values
 from q2_robregcc.study import Study

@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from q2_robregcc.evaluation.arrangements import units_needed
 from q2_robregcc.evaluation.confounding import gain_again, run_checks
 from q2_robregcc.evaluation.constants import SCREEN
-from q2_robregcc.evaluation.gain import against_nothing, measure_gain
 from q2_robregcc.evaluation.groupings import Suspects
-from q2_robregcc.evaluation.held_out import Splitter, cross_validate
+from q2_robregcc.evaluation.held_out import Splitter, against_nothing, cross_validate, measure_gain
+from q2_robregcc.evaluation.permutation_test import units_needed
 from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.evaluation.screening.association import association_p_value
 from q2_robregcc.families.base import Family, Fit, prepare
 from q2_robregcc.families.settings import Settings, check_size
 from q2_robregcc.records.screening import RATE
-from q2_robregcc.records.telling import too_few_notice
+from q2_robregcc.records.summaries import too_few_notice
 from q2_robregcc.records.verdict import Check, Gain
 from q2_robregcc.runtime import NOT_CONVERGED, one_blas_thread
 from q2_robregcc.solver.design import Design

@@ -8,7 +8,7 @@ from q2_robregcc.families.classes.loss import LogisticLoss, log_probabilities, s
 from q2_robregcc.families.classes.outcome import labels_of
 from q2_robregcc.study import Study
 from q2_robregcc.study.outcome import Outcome
-from q2_robregcc.study.shuffling import shuffle
+from q2_robregcc.study.sampling import shuffle
 
 _SCALINGS = 50
 

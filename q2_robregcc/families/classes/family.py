@@ -8,17 +8,15 @@ import numpy as np
 from q2_robregcc.families.base import Family
 from q2_robregcc.families.classes.baseline import LogisticNull
 from q2_robregcc.families.classes.loss import probabilities
-from q2_robregcc.families.classes.procedure import fit_study
-from q2_robregcc.families.classes.reading import read_class_study
+from q2_robregcc.families.classes.outcome import read_class_study
+from q2_robregcc.families.classes.procedure import fit_study, shorten
 from q2_robregcc.families.classes.record import build_model
-from q2_robregcc.families.classes.scoring import score_classes
-from q2_robregcc.families.classes.signature import shorten
-from q2_robregcc.families.classes.validation import validate_classes
+from q2_robregcc.families.classes.scoring import score_classes, validate_classes
 from q2_robregcc.families.settings import TunedSettings
 from q2_robregcc.families.signature import fit_within_limit
-from q2_robregcc.records.classes import class_names, probability_column
+from q2_robregcc.records.layouts import class_names, probability_column
 from q2_robregcc.records.model import Model
-from q2_robregcc.stats.roc import brier_errors
+from q2_robregcc.stats.measures import brier_errors
 from q2_robregcc.study import Prediction, Study
 
 

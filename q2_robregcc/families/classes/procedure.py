@@ -1,5 +1,6 @@
 """The steps of a fit to classes: weights, strays, path, calibration, verdict, and again without suspects."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,6 +9,7 @@ import numpy as np
 from q2_robregcc.families.base import Fit, prepare
 from q2_robregcc.families.classes.baseline import at_own_levels
 from q2_robregcc.families.classes.calibration import Calibration, calibrate
+from q2_robregcc.families.classes.comparison import class_notices
 from q2_robregcc.families.classes.constants import CONSTANTS
 from q2_robregcc.families.classes.loss import (
     LogisticLoss,
@@ -17,17 +19,16 @@ from q2_robregcc.families.classes.loss import (
     soft_targets,
 )
 from q2_robregcc.families.classes.mislabels import FoldFits, LabelVerdict, judge_labels, margin_p_values
-from q2_robregcc.families.classes.notices import class_notices
+from q2_robregcc.families.classes.nearest_centroid import stray_p_values
 from q2_robregcc.families.classes.outcome import labels_of
-from q2_robregcc.families.classes.strays import stray_p_values
 from q2_robregcc.families.settings import TunedSettings
 from q2_robregcc.families.shapes import basis_of, predictor_of
+from q2_robregcc.families.signature import Signature, shortened
 from q2_robregcc.families.tuning import CrossValidation, Objective, TunedPath, tuning_units
 from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.solver.design import Design
 from q2_robregcc.study import Study
-from q2_robregcc.study.folds import shuffled_folds
-from q2_robregcc.study.sampling import Sampling
+from q2_robregcc.study.sampling import Sampling, shuffled_folds
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,3 +173,21 @@ def _objective(targets: np.ndarray, weights: np.ndarray, folds: np.ndarray) -> O
 
 def _surprise(targets: np.ndarray, predictor: np.ndarray) -> np.ndarray:
     return -(targets * log_probabilities(predictor)).sum(axis=0)
+
+
+def shorten(study: Study, fit: ClassFit, settings: TunedSettings, sizes: Sequence[int]) -> list[ClassFit]:
+    design, labels, logistic = fit.basis, labels_of(study), fit.logistic
+    targets, folds = soft_targets(labels.values, len(labels.levels)), logistic.folds
+
+    def adopt(signature: Signature) -> ClassFit:
+        calibration = calibrate(signature.held_out_scores, design.free, targets, ~fit.outliers, folds)
+        rows = np.hstack([calibration.slope * signature.coefficients[:, : design.p], calibration.free])
+        return replace(
+            fit,
+            predictor=predictor_of(study, fit.table, design, against_first(rows)),
+            held_out=against_first(calibration.held_out).T,
+            converged=fit.converged and signature.converged,
+            logistic=replace(logistic, coefficients=rows, calibration=calibration),
+        )
+
+    return shortened(fit, sizes, logistic.objective, adopt)

@@ -12,13 +12,13 @@ from q2_robregcc.families.classes.mislabels import exchanged_pairs
 from q2_robregcc.families.classes.outcome import labels_of
 from q2_robregcc.families.classes.procedure import ClassFit
 from q2_robregcc.families.recording import make_model, tuned_facts, tuned_path, with_intervals
-from q2_robregcc.records.classes import (
+from q2_robregcc.records.layouts import (
     class_names,
     contrast_column,
     contrast_table,
     probability_column,
+    stored_curves,
 )
-from q2_robregcc.records.curves import stored_curves
 from q2_robregcc.records.model import Model, SolutionPath
 from q2_robregcc.study import Predictor, Study
 from q2_robregcc.study.wording import count, listing, quoted

@@ -11,7 +11,7 @@ from q2_robregcc.families.base import Null
 from q2_robregcc.families.numeric.constants import NUMERIC
 from q2_robregcc.study import Study
 from q2_robregcc.study.outcome import Outcome
-from q2_robregcc.study.shuffling import shuffle
+from q2_robregcc.study.sampling import shuffle
 
 
 def _huge(deviations: np.ndarray) -> float:

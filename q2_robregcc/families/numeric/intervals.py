@@ -1,11 +1,18 @@
-"""What a numeric fit hands to the family-neutral intervals."""
+"""A numeric fit's intervals: for its coefficients, and for new samples' outcomes."""
+
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
 
+from q2_robregcc.families.numeric.calibrated.verdict import judge
 from q2_robregcc.families.numeric.constants import NUMERIC
 from q2_robregcc.families.numeric.procedure import NumericFit
+from q2_robregcc.records.model import Model
 from q2_robregcc.stats.intervals import Inference, coefficient_intervals
-from q2_robregcc.study import Study
+from q2_robregcc.stats.mixed_model.subjects import Subjects
+from q2_robregcc.study import Prediction, Study
 
 
 def numeric_inference(study: Study, fit: NumericFit, robust: bool) -> Inference:
@@ -29,3 +36,89 @@ def numeric_inference(study: Study, fit: NumericFit, robust: bool) -> Inference:
         study.sampling.clusters,
         study.sampling.strata,
     )
+
+
+_TABLE, _INDEPENDENT = "held-out-errors", "independent_errors"
+_JITTER = 1e-9
+
+
+def with_held_out_errors(model: Model, study: Study, fit: NumericFit) -> Model:
+    """Add the errors of all samples but the clear outliers: an interval is for a sound measurement."""
+    if fit.held_out is None:  # These refits flag sound samples too, so their errors are tested afresh.
+        errors, level = _left_out_errors(study, fit), model.settings["outlier_level"]
+        scaled = errors / fit.problem.outcome_scale
+        sound = ~(
+            fit.outliers & judge(scaled, fit.problem.untied, 0, level, study.sampling.clusters).outliers
+        )
+    else:
+        errors, sound = study.outcome.values - fit.held_out, ~fit.outliers
+    details = dict(model.details)
+    if (strata := study.strata) is not None:  # A new sample's level is not known, and adds to its error.
+        given = study.covariates[:, strata.width :] + strata.origin
+        errors = errors + model.samples["fitted"].to_numpy() - fit.average(study).linear(study.table, given)
+    if (subjects := Subjects.of(study.sampling.clusters, sound)) is not None:
+        # So many independent errors would show the spread as well as these do.
+        correlation = subjects.correlation(errors * sound)
+        details[_INDEPENDENT] = float(sound.sum() / (1 + (subjects.typical_size - 1) * correlation**2))
+    table = pd.DataFrame({"error": errors[sound]}, index=model.samples.index[sound])
+    return replace(model, tables={**model.tables, _TABLE: table}, details=details)
+
+
+def _left_out_errors(study: Study, fit: NumericFit) -> np.ndarray:
+    """For a refit that held nothing out: the residuals were each subject, or sample, left out of it.
+
+    For a lasso this is one Newton step on the selected features, which is nearly exact in a large study.
+    """
+    design, coefficients = fit.design, fit.refit.coefficients
+    used = fit.refit.used & ~fit.outliers
+    errors = fit.problem.residuals(coefficients) * fit.problem.outcome_scale
+    rows = design.contrasts(design.leading(coefficients, 3 * int(used.sum()) // 4 - design.q)) * used[:, None]
+    left, singular, _ = np.linalg.svd(rows, full_matrices=False)
+    basis = left[:, singular > 1e-8 * singular[0]]
+    if (subjects := study.sampling.clusters) is None:
+        return errors / np.maximum(1 - np.einsum("ij,ij->i", basis, basis), _JITTER)
+    order = np.argsort(subjects, kind="stable")
+    for own in np.split(order, np.flatnonzero(np.diff(subjects[order])) + 1):
+        axes, shares, _ = np.linalg.svd(basis[own], full_matrices=False)
+        errors[own] += axes @ (shares**2 / np.maximum(1 - shares**2, _JITTER) * (errors[own] @ axes))
+    return errors
+
+
+def why_no_interval(model: Model) -> str | None:
+    if _TABLE in model.tables:
+        return None
+    return (
+        f"The model was made by an earlier release (q2-robregcc {model.version}, format 1), which stored no "
+        "held-out errors and no summary of the training compositions. So its predictions have no interval "
+        "and no mark for unfamiliar samples. Fit the model again to get them."
+    )
+
+
+def with_interval(model: Model, prediction: Prediction, level: float) -> Prediction:
+    """Add ``lower`` and ``upper`` to predictions that are in the outcome's own units."""
+    notices, offsets = [], np.full(2, np.nan)
+    if reason := why_no_interval(model):
+        notices.append(reason)
+    else:
+        errors, tail = model.tables[_TABLE]["error"].to_numpy(), (1 - level) / 2
+        offsets = _quantiles(errors, tail)
+        if _INDEPENDENT in model.details:
+            few = max(model.details[_INDEPENDENT] - 1, 1)
+            offsets *= stdtrit(few, tail) / stdtrit(max(errors.size - 1, 1), tail)
+        if tail * (errors.size + 1) < 1 - 1e-9:
+            notices.append(
+                f"The model has the errors of only {errors.size:,} samples, too few to measure a "
+                f"{100 * level:g}% interval, so its ends are extrapolated."
+            )
+    values = prediction.values[:, None]
+    ends = values * np.exp(offsets) if model.settings["log_outcome"] else values + offsets
+    columns = {"lower": ends[:, 0], "upper": ends[:, 1], **prediction.columns}
+    return replace(prediction, columns=columns, notices=(*prediction.notices, *notices))
+
+
+def _quantiles(errors: np.ndarray, tail: float) -> np.ndarray:
+    """Each end apart, as errors may be skewed. A new error is below the k-th of n with chance k/(n + 1)."""
+    measured = min(max(tail, 1 / (errors.size + 1)), 0.49)
+    low, high = np.quantile(errors, [measured, 1 - measured], method="weibull")
+    stretch = stdtrit(NUMERIC.tail_freedom, tail) / stdtrit(NUMERIC.tail_freedom, measured)
+    return stretch * np.array([min(low, 0), max(high, 0)])

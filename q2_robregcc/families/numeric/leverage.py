@@ -5,8 +5,7 @@ import numpy as np
 from q2_robregcc.arrays import robust_z
 from q2_robregcc.families.numeric.constants import NUMERIC, PUBLISHED
 from q2_robregcc.solver.design import Design
-from q2_robregcc.study.folds import deal_folds
-from q2_robregcc.study.sampling import Sampling
+from q2_robregcc.study.sampling import Sampling, deal_folds
 
 _JITTER, _VAST = 1e-9, 1e3  # The second is a hat value that only the first keeps finite.
 

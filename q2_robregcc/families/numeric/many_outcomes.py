@@ -11,11 +11,10 @@ import pandas as pd
 from scipy import sparse
 
 from q2_robregcc.families.numeric.baseline import normal_scores
-from q2_robregcc.families.numeric.outcome import Measurements
-from q2_robregcc.families.numeric.reading import NumberReader
+from q2_robregcc.families.numeric.outcome import Measurements, NumberReader
 from q2_robregcc.records.screening import LOG, NONE, RANK, mostly_tied
 from q2_robregcc.study import Study, Table, read_study
-from q2_robregcc.study.cleaning.copies import metadata_copies
+from q2_robregcc.study.cleaning.redundant_features import metadata_copies
 from q2_robregcc.study.metadata.alignment import Column, locate, near_matches, sample_data
 from q2_robregcc.study.metadata.collinearity import follows_from
 from q2_robregcc.study.outcome import Outcome, OutcomeReader

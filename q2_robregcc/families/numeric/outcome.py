@@ -1,14 +1,23 @@
-"""One measurement per sample."""
+"""One measurement per sample, and its column: what is refused, and what deserves a hint."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from q2_robregcc.arrays import MAD_TO_SD, median
 from q2_robregcc.families.numeric.constants import NUMERIC
 from q2_robregcc.families.numeric.scale import untied_samples
-from q2_robregcc.study.outcome import Outcome
+from q2_robregcc.study import Study, read_study
+from q2_robregcc.study.metadata.alignment import Column
+from q2_robregcc.study.metadata.cells import is_censored, is_missing
+from q2_robregcc.study.metadata.columns import holds_numbers, read_numbers
+from q2_robregcc.study.outcome import Outcome, OutcomeReader
 from q2_robregcc.study.strata import Strata, medians
+from q2_robregcc.study.wording import EXAMPLES, cells, count, quoted
 
 
 def near_level(values: np.ndarray, strata: np.ndarray, cut: float) -> np.ndarray:
@@ -55,3 +64,92 @@ class Measurements(Outcome):
         untied = untied_samples(self.values)
         others = baseline_losses if untied is None or not untied.any() else baseline_losses[untied]
         return NUMERIC.gross * float(max(median(baseline_losses), median(others)))
+
+
+_CLASSIFIERS = "For classes use `qiime robregcc classify` (RobustLogContrastClassifier)."
+
+
+def read_numeric_study(
+    X: Any, y: Any, covariates: Any = None, subjects: Any = None, *, log_outcome: bool = False, **options: Any
+) -> Study:
+    """``options`` are those of ``read_study``."""
+    return read_study(X, y, covariates, subjects, reader=NumberReader(log_outcome), **options)
+
+
+@dataclass(frozen=True)
+class NumberReader(OutcomeReader):
+    log_outcome: bool
+
+    def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+        if not holds_numbers(column):
+            present = [(str(value), sample) for value, sample in zip(column.values, sample_ids, strict=True)]
+            present = [(value, sample) for value, sample in present if not is_missing(value, numeric=True)]
+            classes = sorted({value for value, _ in present})
+            if sum(value[0].isdigit() for value in classes) > 5:
+                raise ValueError(
+                    f"The outcome {column.name!r} holds text ({cells(present)}). Give plain numbers: no "
+                    "units, percent signs, ranges or dates."
+                )
+            if classes and not all(map(is_censored, classes)):
+                raise ValueError(
+                    f"The outcome {column.name!r} holds class labels ({quoted(classes, EXAMPLES)}), but "
+                    f"this regression needs a numeric outcome. {_CLASSIFIERS}"
+                )
+        values, notices = read_numbers(column, sample_ids)
+        if np.isnan(values).all():
+            raise ValueError(
+                f"The outcome {column.name!r} is missing (empty or NaN) in every sample of the table. "
+                "Choose another column."
+            )
+        return values, notices
+
+    def finish(self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]) -> tuple[Outcome, list[str]]:
+        ((name, values),) = parsed.items()
+        ordered = np.sort(values)
+        if ordered[-1] - ordered[0] <= 1e-14 * abs(ordered[0]):
+            raise ValueError(
+                f"The outcome {name!r} is constant: {ordered[0]:g} in all {len(values)} samples. There "
+                "is nothing to explain; choose another column."
+            )
+        notices = _tie_notices(ordered, name)
+        if not self.log_outcome:
+            return Measurements(name, values), notices + _skew_notices(ordered, name)
+        if ordered[0] <= 0:
+            found = [(f"{values[row]:g}", sample_ids[row]) for row in np.flatnonzero(values <= 0)]
+            raise ValueError(
+                f"The outcome {name!r} is zero or negative in {count(len(found), 'sample')} "
+                f"({cells(found)}), so it has no log. Fit without --p-log-outcome (log_outcome), or "
+                "transform the column yourself."
+            )
+        return Measurements(name, np.log(values), logged=True), notices
+
+
+def _tie_notices(ordered: np.ndarray, name: str) -> list[str]:
+    if np.count_nonzero(ordered[1:] != ordered[:-1]) == 1:
+        return [
+            f"The outcome {name!r} has only two values ({ordered[0]:g} and {ordered[-1]:g}), so it may be a "
+            f"class label. It was fitted as a measurement, which makes outliers meaningless. {_CLASSIFIERS}"
+        ]
+    middle = ordered[len(ordered) // 2]
+    tied = np.count_nonzero(ordered == middle)
+    if 2 * tied > len(ordered):
+        return [
+            f"The outcome {name!r} is {middle:g} in {tied} of {len(ordered)} samples. The model expects a "
+            "continuous outcome, so read its outliers and p-values with care."
+        ]
+    return []
+
+
+def _skew_notices(ordered: np.ndarray, name: str) -> list[str]:
+    # Deciles rather than moments: a few outliers are the model's business, and no reason to take logs.
+    tenth = len(ordered) // 10
+    low, middle, high = ordered[[tenth, len(ordered) // 2, -1 - tenth]]
+    if tenth < 2 or ordered[0] < 0 or not low < middle or high - middle < 2.5 * (middle - low):
+        return []
+    remedy = "--p-log-outcome (log_outcome=True)"
+    if ordered[0] == 0:
+        remedy = f"adding a small constant to the column, as it holds zeros, and then {remedy}"
+    return [
+        f"The outcome {name!r} is strongly skewed (10th percentile {low:.4g}, median {middle:.4g}, 90th "
+        f"percentile {high:.4g}), so large values may be flagged merely for being large. Consider {remedy}."
+    ]

@@ -1,14 +1,16 @@
-"""The steps of a fit, in order: design, initial estimate, path, choice of λ, refit."""
+"""The steps of a fit, in order: design, initial estimate, path, choice of λ, refit, and any signature."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from q2_robregcc.families.base import Fit, prepare
+from q2_robregcc.families.numeric.calibrated.constants import CONSTANTS
 from q2_robregcc.families.numeric.calibrated.refit import calibrated
 from q2_robregcc.families.numeric.constants import NUMERIC
-from q2_robregcc.families.numeric.curves import fit_curves
+from q2_robregcc.families.numeric.huber import fit_curves, huber_objective
 from q2_robregcc.families.numeric.leverage import predictable_folds
 from q2_robregcc.families.numeric.outcome import near_level
 from q2_robregcc.families.numeric.problem import Problem, standardise
@@ -21,7 +23,8 @@ from q2_robregcc.families.numeric.scale import SMALLEST
 from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.families.settings import DEFAULT_FOLDS
 from q2_robregcc.families.shapes import basis_of
-from q2_robregcc.records.curves import CURVES
+from q2_robregcc.families.signature import Signature, shortened
+from q2_robregcc.records.layouts import CURVES
 from q2_robregcc.runtime import one_blas_thread, progress_bar
 from q2_robregcc.solver.workers import Workers
 from q2_robregcc.study import Study
@@ -119,3 +122,31 @@ def _refit(
     if settings.refit == "two-stage":
         return workers.run(two_stage, problem, shifted, initial is not None)
     return no_refit(problem, tuned.path.coefficients[tuned.chosen], shifted)
+
+
+def shorten(
+    study: Study, fit: NumericFit, settings: NumericSettings, sizes: Sequence[int]
+) -> list[NumericFit]:
+    problem, design, refit = fit.problem, fit.design, fit.refit
+    folds = predictable_folds(design, problem.outcome, study.sampling, settings.folds or CONSTANTS.folds)
+    # The unit is the spread that the covariates leave, so that their effects do not change the penalties.
+    null = problem.null_fit(refit.used)
+    left = problem.residuals(null)
+    spread = max(float(left[refit.used].std()), SMALLEST)
+    noise = max(refit.verdict.scale / spread, CONSTANTS.least_signature_noise)
+    cut = np.inf if settings.penalty == "non-robust" else CONSTANTS.huber_cut * noise
+
+    def adopt(signature: Signature) -> NumericFit:
+        coefficients, errors = (
+            null + spread * signature.coefficients[0],
+            left - spread * signature.held_out[0],
+        )
+        return replace(
+            fit,
+            predictor=problem.predictor(study, fit.table, coefficients),
+            held_out=problem.fitted(errors),
+            converged=fit.converged and signature.converged,
+            refit=replace(refit, coefficients=coefficients, held_out_errors=errors),
+        )
+
+    return shortened(fit, sizes, huber_objective(left / spread, cut, refit.used, folds), adopt)

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import linear_sum_assignment
 
-from q2_robregcc.families.numeric.intervals import numeric_inference
+from q2_robregcc.families.numeric.constants import NUMERIC
+from q2_robregcc.families.numeric.intervals import numeric_inference, with_held_out_errors
 from q2_robregcc.families.numeric.leverage import high_leverage
 from q2_robregcc.families.numeric.notices import fit_notices
-from q2_robregcc.families.numeric.prediction_intervals import with_held_out_errors
 from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.procedure import NumericFit
 from q2_robregcc.families.numeric.published.tuning import Tuned
-from q2_robregcc.families.numeric.swaps import possible_swaps
 from q2_robregcc.families.recording import make_model, path_entries, path_steps, tuned_path, with_intervals
 from q2_robregcc.families.shapes import by_table_feature
 from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED, Model, SolutionPath
@@ -139,3 +139,18 @@ def _refit_results(study: Study, fit: NumericFit) -> tuple[dict[str, pd.DataFram
     )
     tables, details = pack(stored, facts)
     return tables, details
+
+
+def possible_swaps(
+    outcome: np.ndarray, residuals: np.ndarray, outliers: np.ndarray, scale: float
+) -> np.ndarray:
+    """Each sample's partner, or −1. Where several pairings would do, the closest fitting one is given."""
+    fitted = outcome - residuals
+    high, low = np.flatnonzero(outliers & (residuals > 0)), np.flatnonzero(outliers & (residuals < 0))
+    first, second = (outcome[low] - fitted[high, None]) / scale, (outcome[high, None] - fitted[low]) / scale
+    fits = (np.abs(first) < NUMERIC.fits) & (np.abs(second) < NUMERIC.fits)
+    rows, columns = linear_sum_assignment(np.where(fits, first**2 + second**2 - 4 * NUMERIC.fits**2, 0.0))
+    rows, columns = rows[fits[rows, columns]], columns[fits[rows, columns]]
+    partners = np.full(outcome.size, -1)
+    partners[high[rows]], partners[low[columns]] = low[columns], high[rows]
+    return partners

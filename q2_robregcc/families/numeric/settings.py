@@ -5,7 +5,7 @@ from typing import Any
 
 from q2_robregcc.families.numeric.published.penalties import ROBUST_PENALTIES
 from q2_robregcc.families.settings import Settings, check_choice, check_share
-from q2_robregcc.records.curves import CURVES
+from q2_robregcc.records.layouts import CURVES
 
 DEFAULT_MIXING, DEFAULT_LEVEL = 0.95, 0.05
 

@@ -4,7 +4,7 @@ from functools import partial
 
 from q2_robregcc.families.base import Family
 from q2_robregcc.families.signature import fit_within_limit
-from q2_robregcc.families.survival.baseline import CoxNull
+from q2_robregcc.families.survival.outcome import CoxNull
 from q2_robregcc.families.survival.procedure import fit_study, shorten
 from q2_robregcc.families.survival.reading import read_survival_study
 from q2_robregcc.families.survival.record import build_model, with_headline_survival

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from q2_robregcc.families.survival.constants import CONSTANTS
+from q2_robregcc.families.survival.settings import CONSTANTS
 from q2_robregcc.solver.kernels.jit import kernel
 
 _NUDGE = 1e-5  # of a linear predictor, for a derivative by differences

@@ -9,18 +9,15 @@ import numpy as np
 from q2_robregcc.families.base import Fit, prepare
 from q2_robregcc.families.shapes import basis_of, predictor_of
 from q2_robregcc.families.signature import Signature, shortened
-from q2_robregcc.families.survival.baseline import horizon_hazards, with_survival
-from q2_robregcc.families.survival.constants import CONSTANTS
-from q2_robregcc.families.survival.flags import judge_records, soundness
+from q2_robregcc.families.survival.diagnostics import judge_records, proportionality_notices, soundness
 from q2_robregcc.families.survival.loss import CoxLoss, RiskSets, cox_regression, held_out_errors
-from q2_robregcc.families.survival.outcome import risk_sets
-from q2_robregcc.families.survival.proportional import proportionality_notices
-from q2_robregcc.families.survival.settings import SurvivalSettings
+from q2_robregcc.families.survival.outcome import horizon_hazards, risk_sets, with_survival
+from q2_robregcc.families.survival.settings import CONSTANTS, SurvivalSettings
 from q2_robregcc.families.tuning import CrossValidation, Objective, TunedPath, held_out, tuning_units
 from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.solver.design import Design
 from q2_robregcc.study import Study
-from q2_robregcc.study.folds import shuffled_folds
+from q2_robregcc.study.sampling import shuffled_folds
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.families.survival.constants import CONSTANTS
 from q2_robregcc.families.survival.outcome import Times
+from q2_robregcc.families.survival.settings import CONSTANTS
 from q2_robregcc.stats.survival import headline_time
 from q2_robregcc.study import Study, read_study
 from q2_robregcc.study.metadata.alignment import Column, SampleData, sample_data
-from q2_robregcc.study.metadata.cells import find_name, label, loosely
+from q2_robregcc.study.metadata.cells import find_name, label, loosely, means_unknown
 from q2_robregcc.study.metadata.columns import read_labels, read_numbers
-from q2_robregcc.study.metadata.spellings import means_unknown
 from q2_robregcc.study.outcome import OutcomeReader
 from q2_robregcc.study.wording import EXAMPLES, Routine, cells, count, quoted
 

@@ -9,8 +9,8 @@ import pandas as pd
 from q2_robregcc.families.recording import make_model, tuned_facts, tuned_path, with_intervals
 from q2_robregcc.families.survival.outcome import risk_sets, times_of
 from q2_robregcc.families.survival.procedure import CoxFit
+from q2_robregcc.records.layouts import HAZARD
 from q2_robregcc.records.model import Model
-from q2_robregcc.records.survival import HAZARD
 from q2_robregcc.stats.intervals import Inference, coefficient_intervals
 from q2_robregcc.stats.survival import step_values
 from q2_robregcc.study import Prediction, Study

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from q2_robregcc.families.base import HeldOut, NewSamples, Scores
-from q2_robregcc.families.survival.flags import judge_records
+from q2_robregcc.families.survival.diagnostics import judge_records
 from q2_robregcc.families.survival.loss import RiskSets, cox_regression
 from q2_robregcc.families.survival.outcome import risk_sets, times_of
 from q2_robregcc.families.survival.reading import TimeReader
 from q2_robregcc.families.survival.record import survival_at
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.validation import Validation
-from q2_robregcc.stats.estimates import Estimate, gain_over, mean_of
+from q2_robregcc.stats.measures import Estimate, gain_over, mean_of
 from q2_robregcc.stats.survival import brier_errors, concordance, kaplan_meier
 from q2_robregcc.study import Study
 from q2_robregcc.study.wording import count, listing

@@ -1,4 +1,4 @@
-"""The Cox model's parameters, checked."""
+"""The Cox model's parameters, and the numbers that its procedure depends on: benchmarks.survival."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,3 +15,46 @@ class SurvivalSettings(TunedSettings):
     @property
     def reading(self) -> dict[str, Any]:
         return super().reading | {name: getattr(self, name) for name in ("time", "event", "event_value")}
+
+
+@dataclass(frozen=True)
+class Constants:
+    # The lasso's share of the penalty in the dense and in the sparse candidate.
+    mixings: tuple[float, float] = (0.01, 0.8)
+    # The calibrating slope has a normal prior about 1 with this precision, and is never less than this.
+    slope_precision: float = 4.0
+    least_slope: float = 0.1
+    # The precision of a prior about 0 on a covariate's effect per SD, which keeps it finite without events.
+    covariate_precision: float = 0.01
+    # Each pilot fit leaves out the samples that outlived more than so many expected events.
+    pilot_cuts: tuple[float, ...] = (1.5, 1.5, 2.5)
+    pilot_penalty: float = 0.65  # × the plain fit's, which wrong records make too strong
+    slack: float = 5.0  # The folds' tolerance is so many times the usual,
+    final_tolerance: float = 1e-6  # and the last fit's leaves four digits of a coefficient.
+    # A faint ridge on the log hazards themselves, without which a level that has no event has no optimum.
+    tether: float = 1e-4
+    # In the permutation test, a sample counts as if it had outlived no more than so many.
+    test_cap: float = 2.0
+    # The variance of the error in a held-out log hazard, which makes long survivors less surprising, is the
+    # first number plus the second over the number of events.
+    frailty: float = 0.05
+    learning: float = 15.0
+    # The odds of a lost event are first taken as this, and then learnt with the hazard in so many rounds.
+    fault_odds: float = 0.15
+    rounds: int = 6
+    # The hazard is taken as unknown once fewer than so many samples are left to show it.
+    least_at_risk: int = 5
+    # The level at which a sample is left out of the next fit. It is looser than a flag's, since a crowd of
+    # wrong records blurs the fit that judges them.
+    suspect_level: float = 0.35
+    refits: int = 2
+    # Fewer events are refused, and fewer than the second number get a notice.
+    least_events: int = 5
+    few_events: int = 20
+    # The level, over the score and all covariates, at which hazards are called clearly not proportional.
+    proportional_level: float = 0.01
+    # The quantiles of the events' times at which predicted survival is scored.
+    horizons: tuple[float, ...] = (0.1, 0.3, 0.5, 0.7, 0.9)
+
+
+CONSTANTS = Constants()

@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from q2_robregcc.plots.classes.prediction import area_text, recalls
+from q2_robregcc.plots.classes.summaries import area_text, recalls
 from q2_robregcc.plots.frame import designs, style
 from q2_robregcc.plots.frame.sample_points import diagonal
 from q2_robregcc.plots.frame.wording import number, shorten
-from q2_robregcc.records.classes import class_shares, probability_column
+from q2_robregcc.records.layouts import class_shares, probability_column
 from q2_robregcc.records.model import Model
-from q2_robregcc.stats.roc import told_classes
+from q2_robregcc.stats.measures import told_classes
 
 Colours = dict[str, str]
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from q2_robregcc.plots.frame import frames, style
 from q2_robregcc.plots.frame.family_pages import Column, Finding
+from q2_robregcc.plots.frame.frames import number_column, text_column
 from q2_robregcc.plots.frame.sample_points import (
     drawn_samples,
     name_layer,
@@ -17,9 +18,8 @@ from q2_robregcc.plots.frame.sample_points import (
     point_layer,
     position,
 )
-from q2_robregcc.plots.frame.tables import number_column, text_column
 from q2_robregcc.plots.frame.wording import listing, percent, probability, shorten
-from q2_robregcc.records.classes import class_names
+from q2_robregcc.records.layouts import class_names
 from q2_robregcc.records.model import Assessment, Model
 
 _OVERLAP = 0.03  # Classes overlap when more than this share of the unflagged samples look like another.

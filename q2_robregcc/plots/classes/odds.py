@@ -12,7 +12,7 @@ import pandas as pd
 from q2_robregcc.plots.frame import style
 from q2_robregcc.plots.frame.family_pages import Contrast, Effects, Groups
 from q2_robregcc.plots.frame.wording import shorten
-from q2_robregcc.records.classes import class_names, contrast_column, contrast_table
+from q2_robregcc.records.layouts import class_names, contrast_column, contrast_table
 from q2_robregcc.records.model import Assessment, Model
 
 _COLOURS = (style.LOWER, style.HIGHER, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288")

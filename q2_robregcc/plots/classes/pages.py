@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from q2_robregcc.plots.classes import curves, methods, mislabels, odds, prediction
+from q2_robregcc.plots.classes import curves, mislabels, odds, summaries
 from q2_robregcc.plots.frame import designs
 from q2_robregcc.plots.frame.family_pages import Charts, FamilyPages
 from q2_robregcc.plots.frame.methods import method_name
-from q2_robregcc.records.classes import class_names, class_shares
+from q2_robregcc.records.layouts import class_names, class_shares
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.validation import Validation
 
@@ -20,9 +20,8 @@ class ClassPages(FamilyPages):
     pipeline, loss = "classify", "log loss"
     templates = Path(__file__).with_name("templates")
     names: ClassVar[dict[str, Any]] = {
-        "methods": methods,
         "mislabels": mislabels,
-        "prediction": prediction,
+        "summaries": summaries,
         "class_names": class_names,
     }
     samples_title = "Labels"
@@ -31,11 +30,11 @@ class ClassPages(FamilyPages):
     contrasts = staticmethod(odds.contrasts)
     groups = staticmethod(odds.groups)
     responses = staticmethod(odds.responses)
-    baseline_name = staticmethod(prediction.baseline_name)
-    error_sentence = staticmethod(prediction.error_sentence)
+    baseline_name = staticmethod(summaries.baseline_name)
+    error_sentence = staticmethod(summaries.error_sentence)
     outlier_finding = staticmethod(mislabels.outlier_finding)
     outlier_table = staticmethod(mislabels.outlier_table)
-    methods_paragraph = staticmethod(methods.methods_paragraph)
+    methods_paragraph = staticmethod(summaries.methods_paragraph)
 
     def method(self, model: Model) -> str:
         return method_name(model, model.settings["robust"], "classification")
@@ -44,7 +43,7 @@ class ClassPages(FamilyPages):
         return {"labels": mislabels.label_chart(model)}
 
     def held_out_charts(self, model: Model, assessment: Assessment) -> Charts:
-        samples, colours = prediction.held_out_samples(assessment), odds.class_colours(assessment)
+        samples, colours = summaries.held_out_samples(assessment), odds.class_colours(assessment)
         charts = curves.probability_charts(samples, colours, assessment.details["by_class"])
         if cohorts := assessment.details["cohorts"]:
             charts["cohorts"] = designs.cohort_chart(pd.DataFrame(cohorts), "auc", "AUC when held out", 0.5)

@@ -8,7 +8,7 @@ import altair as alt
 import pandas as pd
 
 from q2_robregcc.plots.frame import frames, style, wording
-from q2_robregcc.records.curves import has_curves
+from q2_robregcc.records.layouts import has_curves
 from q2_robregcc.records.model import Assessment, Model
 
 MOST_FEATURES = 30

@@ -13,7 +13,7 @@ from scipy.special import chdtrc, ndtri
 from q2_robregcc.plots.frame import style
 from q2_robregcc.plots.frame.sample_points import position
 from q2_robregcc.plots.frame.wording import count, listing, percent, shorten
-from q2_robregcc.records.columns import COHORT, SUBJECTS
+from q2_robregcc.records.layouts import COHORT, SUBJECTS
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.taxa import ranked_overall
 from q2_robregcc.records.verdict import LEVEL

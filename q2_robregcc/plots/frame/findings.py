@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from q2_robregcc.plots.frame.family_pages import PAGES, Finding
 from q2_robregcc.plots.frame.wording import count, p_text, shorten
-from q2_robregcc.records import telling, verdict
+from q2_robregcc.records import summaries, verdict
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.verdict import LEVEL
 
@@ -35,9 +35,9 @@ def prediction_finding(model: Model, assessment: Assessment | None) -> Finding:
     if assessment is None:
         advice = f"A fit can look good even for a shuffled outcome: run “qiime robregcc {family.pipeline}”."
         return Finding("Prediction was not tested.", (advice,))
-    cautions = telling.cautions(assessment)
+    cautions = summaries.cautions(assessment)
     if is_confounded(assessment):
-        return Finding(telling.headline(assessment), tuple(cautions), "doubtful")
+        return Finding(summaries.headline(assessment), tuple(cautions), "doubtful")
     sentences = [family.error_sentence(model, assessment)]
     if not predicts(assessment) or "splits" not in assessment.details:
         sentences.append(_chance_sentence(assessment))
@@ -47,7 +47,7 @@ def prediction_finding(model: Model, assessment: Assessment | None) -> Finding:
             "folds, unannounced subjects or sequencing depth: run it again before quoting it."
         )
     tone = {verdict.PREDICTS: "supported", verdict.NO_EVIDENCE: "doubtful"}.get(assessment.verdict, "neutral")
-    return Finding(telling.headline(assessment), (*sentences, *cautions), "doubtful" if cautions else tone)
+    return Finding(summaries.headline(assessment), (*sentences, *cautions), "doubtful" if cautions else tone)
 
 
 def ticks(assessment: Assessment | None) -> list[Tick]:
@@ -71,9 +71,9 @@ def ticks(assessment: Assessment | None) -> list[Tick]:
         Tick(
             shorten(check.column or _CHECKED.get(check.kind, check.kind), 24),
             True,
-            telling.check_notice(check, gain, assessment.outcome),
+            summaries.check_notice(check, gain, assessment.outcome),
         )
-        for check in telling.noteworthy(assessment.checks, gain)
+        for check in summaries.noteworthy(assessment.checks, gain)
     ]
 
 

@@ -1,11 +1,14 @@
-"""Selections from a model that several charts, tables and sentences must agree on."""
+"""What several charts, tables and sentences must agree on: a model's features, and the tables' columns."""
 
 from __future__ import annotations
+
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.plots.frame.family_pages import PAGES, Effects
+from q2_robregcc.plots.frame import style, wording
+from q2_robregcc.plots.frame.family_pages import PAGES, Column, Effects
 from q2_robregcc.records.model import Assessment, Model
 
 
@@ -43,3 +46,16 @@ def has_subcompositions(model: Model) -> bool:
     """Whether there is anything other than one zero sum over all features."""
     groups = set(model.features.loc[model.features["modelled"], "group"])
     return len(groups) > 1 or groups == {""}
+
+
+def text_column(key: str, title: str | None, values: Iterable[object]) -> Column:
+    """A column without a title is in the download only."""
+    return {"key": key, "title": title, "values": [str(value) for value in values]}
+
+
+def number_column(
+    key: str, title: str | None, values: Iterable[float], show: Callable[[float], str] = wording.number
+) -> Column:
+    numbers = [float(value) for value in values]
+    column = {"key": key, "title": title, "values": style.plain(numbers), "numeric": True}
+    return {**column, "shown": [show(value) for value in numbers]} if title else column

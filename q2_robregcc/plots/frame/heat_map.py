@@ -12,7 +12,7 @@ from q2_robregcc.plots.frame import style, taxa
 from q2_robregcc.plots.frame.family_pages import PAGES
 from q2_robregcc.plots.frame.findings import is_confounded
 from q2_robregcc.plots.frame.wording import shorten
-from q2_robregcc.records.columns import ABUNDANCES
+from q2_robregcc.records.layouts import ABUNDANCES
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.taxa import ranked_overall
 

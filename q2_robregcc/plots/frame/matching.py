@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from q2_robregcc.plots.frame.wording import count, listing
-from q2_robregcc.records.columns import COHORT
-from q2_robregcc.records.layouts import layout
+from q2_robregcc.records.layouts import COHORT, layout
 from q2_robregcc.records.model import CROSS_VALIDATION, Assessment, Model
 
 

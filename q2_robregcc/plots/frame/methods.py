@@ -18,8 +18,7 @@ from q2_robregcc.plots.frame.wording import (
     rank_sentences,
 )
 from q2_robregcc.records import verdict
-from q2_robregcc.records.columns import COHORT
-from q2_robregcc.records.curves import has_curves
+from q2_robregcc.records.layouts import COHORT, has_curves
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import RATE, Screening
 from q2_robregcc.records.taxa import endings

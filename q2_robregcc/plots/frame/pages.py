@@ -18,8 +18,7 @@ from q2_robregcc.plots.frame.notices import split_notices
 from q2_robregcc.plots.frame.rendering import render
 from q2_robregcc.plots.frame.taxa_chart import taxa_chart
 from q2_robregcc.plots.frame.wording import nouns
-from q2_robregcc.records.columns import ABUNDANCES
-from q2_robregcc.records.curves import has_curves
+from q2_robregcc.records.layouts import ABUNDANCES, has_curves
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.taxa import with_clean_labels
 

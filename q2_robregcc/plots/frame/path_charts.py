@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.plots.frame import frames, style, wording
-from q2_robregcc.records.curves import has_curves
+from q2_robregcc.records.layouts import has_curves
 from q2_robregcc.records.model import Model
 
 MOST_LINES = 150

@@ -11,8 +11,7 @@ import pandas as pd
 from q2_robregcc.plots.frame import frames, style
 from q2_robregcc.plots.frame.family_pages import PAGES, Charts
 from q2_robregcc.plots.frame.wording import listing, percent, shorten
-from q2_robregcc.records.columns import ABUNDANCES
-from q2_robregcc.records.curves import CURVES
+from q2_robregcc.records.layouts import ABUNDANCES, CURVES
 from q2_robregcc.records.model import Model
 
 _DRAWN = 6

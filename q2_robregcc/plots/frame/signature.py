@@ -8,9 +8,9 @@ import numpy as np
 
 from q2_robregcc.plots.frame import taxa
 from q2_robregcc.plots.frame.family_pages import PAGES, Column
-from q2_robregcc.plots.frame.tables import number_column, text_column
+from q2_robregcc.plots.frame.frames import number_column, text_column
 from q2_robregcc.plots.frame.wording import count, nouns, percent
-from q2_robregcc.records.curves import CURVES, has_curves
+from q2_robregcc.records.layouts import CURVES, has_curves
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.study.table.abundances import RELATIVE
 

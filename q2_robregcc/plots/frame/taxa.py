@@ -11,7 +11,7 @@ import pandas as pd
 from q2_robregcc.plots.frame import frames
 from q2_robregcc.plots.frame.family_pages import PAGES, Column, Finding
 from q2_robregcc.plots.frame.findings import is_confounded, predicts
-from q2_robregcc.plots.frame.tables import number_column, text_column
+from q2_robregcc.plots.frame.frames import number_column, text_column
 from q2_robregcc.plots.frame.wording import (
     count,
     listing,
@@ -22,12 +22,11 @@ from q2_robregcc.plots.frame.wording import (
     relative_to,
     shorten,
 )
-from q2_robregcc.records.columns import ABUNDANCES
-from q2_robregcc.records.curves import has_curves
+from q2_robregcc.records.layouts import ABUNDANCES, has_curves
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import RATE
+from q2_robregcc.records.summaries import cautions
 from q2_robregcc.records.taxa import endings, ranked
-from q2_robregcc.records.telling import cautions
 
 MOST_ROWS = 500
 _DRAWN, _LEAST_DRAWN, _ADDED = 12, 8, 4  # The next best fill a figure up, to show how far off they are.

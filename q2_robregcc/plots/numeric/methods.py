@@ -12,7 +12,7 @@ from q2_robregcc.plots.frame.methods import (
 from q2_robregcc.plots.frame.wording import count, counted, nouns, number
 from q2_robregcc.plots.numeric.outliers import cutoffs_text, noise_shape
 from q2_robregcc.plots.numeric.units import full_fit, is_logged, is_robust
-from q2_robregcc.records.curves import has_curves
+from q2_robregcc.records.layouts import has_curves
 from q2_robregcc.records.model import CROSS_VALIDATION, FIXED, Assessment, Model
 from q2_robregcc.records.refit_path import refit_facts, reported_strength
 

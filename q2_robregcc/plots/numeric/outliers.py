@@ -7,7 +7,7 @@ import pandas as pd
 
 from q2_robregcc.plots.frame import frames
 from q2_robregcc.plots.frame.family_pages import Column, Finding
-from q2_robregcc.plots.frame.tables import number_column, text_column
+from q2_robregcc.plots.frame.frames import number_column, text_column
 from q2_robregcc.plots.frame.wording import count, listing, number, percent, probability, shorten
 from q2_robregcc.plots.numeric.units import is_robust
 from q2_robregcc.records.model import Assessment, Model

@@ -11,7 +11,7 @@ from q2_robregcc.plots.frame import designs
 from q2_robregcc.plots.frame.family_pages import Charts, Column, FamilyPages
 from q2_robregcc.plots.frame.methods import method_name
 from q2_robregcc.plots.numeric import methods, outliers, path_charts, prediction, sample_charts, units
-from q2_robregcc.records.curves import has_curves
+from q2_robregcc.records.layouts import has_curves
 from q2_robregcc.records.model import CROSS_VALIDATION, Assessment, Model
 from q2_robregcc.records.refit_path import refit_facts, refit_path
 from q2_robregcc.records.validation import Validation

@@ -10,7 +10,7 @@ from q2_robregcc.plots.frame.sample_points import drawn_samples
 from q2_robregcc.plots.frame.wording import as_shown, number, percent
 from q2_robregcc.plots.numeric.sample_charts import against_observed
 from q2_robregcc.plots.numeric.units import axis_units, units
-from q2_robregcc.records.columns import COHORT
+from q2_robregcc.records.layouts import COHORT
 from q2_robregcc.records.model import Assessment, Model
 
 

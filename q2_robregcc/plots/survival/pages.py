@@ -10,7 +10,7 @@ import pandas as pd
 from q2_robregcc.plots.frame import designs
 from q2_robregcc.plots.frame.family_pages import Charts, FamilyPages
 from q2_robregcc.plots.frame.methods import method_name
-from q2_robregcc.plots.survival import hazards, records, risk_groups, telling
+from q2_robregcc.plots.survival import records, risk_groups, summaries
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.validation import Validation
 
@@ -18,15 +18,15 @@ from q2_robregcc.records.validation import Validation
 class SurvivalPages(FamilyPages):
     pipeline, loss = "survival", "partial likelihood loss"
     templates = Path(__file__).with_name("templates")
-    names: ClassVar[dict[str, Any]] = {"telling": telling}
+    names: ClassVar[dict[str, Any]] = {"summaries": summaries}
     samples_title = "Records"
     measure = ("concordance", "Held-out concordance")
-    effects = staticmethod(hazards.effects)
-    groups = staticmethod(hazards.groups)
-    responses = staticmethod(hazards.responses)
-    baseline_name = staticmethod(telling.baseline_name)
-    error_sentence = staticmethod(telling.error_sentence)
-    methods_paragraph = staticmethod(telling.methods_paragraph)
+    effects = staticmethod(summaries.effects)
+    groups = staticmethod(summaries.groups)
+    responses = staticmethod(summaries.responses)
+    baseline_name = staticmethod(summaries.baseline_name)
+    error_sentence = staticmethod(summaries.error_sentence)
+    methods_paragraph = staticmethod(summaries.methods_paragraph)
     outlier_finding = staticmethod(records.outlier_finding)
     outlier_table = staticmethod(records.outlier_table)
 

@@ -15,7 +15,7 @@ from q2_robregcc.plots.frame import style
 from q2_robregcc.plots.frame.family_pages import Charts
 from q2_robregcc.plots.frame.sample_points import diagonal
 from q2_robregcc.plots.frame.wording import shorten
-from q2_robregcc.plots.survival.hazards import horizon, moment
+from q2_robregcc.plots.survival.summaries import horizon, moment
 from q2_robregcc.records.model import Model
 from q2_robregcc.stats.survival import kaplan_meier, step_values
 

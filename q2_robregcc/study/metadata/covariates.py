@@ -11,8 +11,13 @@ import numpy as np
 
 from q2_robregcc.study.metadata.alignment import Column, SampleData
 from q2_robregcc.study.metadata.cells import find_name, label, loosely, readings
-from q2_robregcc.study.metadata.codes import numbered_group_notices
-from q2_robregcc.study.metadata.columns import absent, holds_numbers, read_labels, read_numbers
+from q2_robregcc.study.metadata.columns import (
+    absent,
+    holds_numbers,
+    numbered_group_notices,
+    read_labels,
+    read_numbers,
+)
 from q2_robregcc.study.table.tables import position_ids, repeated
 from q2_robregcc.study.wording import EXAMPLES, Routine, cells, count, listing, quoted, suggestion
 

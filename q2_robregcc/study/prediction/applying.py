@@ -8,13 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from q2_robregcc.study.cleaning.depth import depth_limit
-from q2_robregcc.study.cleaning.transforms import transformation_notices
+from q2_robregcc.study.cleaning.values import depth_limit, transformation_notices
 from q2_robregcc.study.metadata.alignment import check_numbering, locate, sample_data
 from q2_robregcc.study.metadata.covariates import CovariateCoding
-from q2_robregcc.study.prediction.identity import check_identity
 from q2_robregcc.study.prediction.missing import AUTO, MISSING_CHOICES, check_missing, predict_despite_missing
-from q2_robregcc.study.prediction.new_tables import by_feature, by_taxon
+from q2_robregcc.study.prediction.new_tables import by_feature, by_taxon, check_identity
 from q2_robregcc.study.prediction.predictor import Predictor
 from q2_robregcc.study.table.abundances import (
     COUNTS,

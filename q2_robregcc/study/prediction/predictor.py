@@ -1,14 +1,89 @@
-"""Fitted coefficients, applied to a table that has the training table's columns."""
+"""Fitted coefficients or curves, applied to a table that has the training table's columns."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from q2_robregcc.study.curves import Curves
-from q2_robregcc.study.table.abundances import TableCoding, dense_columns, log_proportions, zero_replacement
-from q2_robregcc.study.table.tables import Matrix
+from q2_robregcc.study.table.abundances import (
+    Composition,
+    TableCoding,
+    dense_columns,
+    log_proportions,
+    sample_totals,
+    zero_replacement,
+)
+from q2_robregcc.study.table.tables import Matrix, row_blocks
+
+_PIECES = 5  # for a taxon that every sample has, and so a rarer one's in proportion: benchmarks.curves
+_OUTSIDE = 0.2  # of a piece's samples lie beyond each end, where the curve is flat
+_APART = 1e-6  # Knots whose logs are nearer differ by rounding.
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Each array has a row per knot. A taxon's knots rise from a share of 0, which stands for absent.
+
+    columns
+        Where its taxon is in the table.
+    effects
+        The curve's height there; with several linear predictors, a column for each.
+    """
+
+    columns: np.ndarray
+    shares: np.ndarray
+    effects: np.ndarray
+
+    @classmethod
+    def flat(cls, table: Matrix, composition: Composition, columns: np.ndarray) -> Curves:
+        """With knots at quantiles of the samples that have each taxon."""
+        ordered, samples = np.sort(_shares(table, composition, columns), axis=0), table.shape[0]
+        seen = np.count_nonzero(ordered, axis=0)
+        pieces = np.maximum(np.rint(_PIECES * seen / samples), 1)
+        levels = (np.minimum(np.arange(_PIECES + 1)[:, None], pieces) + _OUTSIDE) / (pieces + 2 * _OUTSIDE)
+        knots = np.take_along_axis(ordered, samples - seen + (levels * seen).astype(int), 0)
+        kept = np.vstack([np.ones((2, seen.size), bool), np.diff(np.log(knots), axis=0) > _APART]).T
+        shares = np.vstack([np.zeros(seen.size), knots]).T[kept]
+        return cls(np.repeat(columns, kept.sum(axis=1)), shares, np.zeros(shares.size))
+
+    @property
+    def rises(self) -> np.ndarray:
+        """By how much each knot is above the one before, or the first above zero."""
+        return self.effects - (np.roll(self.effects, 1, axis=0).T * (self.shares > 0)).T
+
+    def ramps(self, table: Matrix, composition: Composition) -> np.ndarray:
+        """Knots × samples: how much of each knot's rise a sample has, from 0 to 1."""
+        columns, places = np.unique(self.columns, return_inverse=True)
+        tops = np.log(np.maximum(self.shares, 1e-300))
+        # A step is a ramp that ends below any share, or for the first knot, below zero's stand-in.
+        sloped = (self.shares > 0) & (np.roll(self.shares, 1) > 0)
+        starts = np.where(sloped, np.roll(tops, 1), np.where(self.shares > 0, -680, -700))
+        widths = np.where(sloped, tops - starts, 1.0)
+        logs = np.log(np.maximum(_shares(table, composition, columns), 1e-300)).T
+        ramps = np.empty((places.size, table.shape[0]))
+        for knots in row_blocks(*ramps.shape):
+            ramps[knots] = np.clip((logs[places[knots]] - starts[knots, None]) / widths[knots, None], 0, 1)
+        return ramps
+
+    def total(self, table: Matrix, composition: Composition) -> np.ndarray:
+        """Each sample's sum over the curves."""
+        return self.ramps(table, composition).T @ self.rises
+
+    def of(self, columns: np.ndarray | list[int]) -> Curves:
+        kept = np.isin(self.columns, columns)
+        return Curves(self.columns[kept], self.shares[kept], self.effects[kept])
+
+    def with_rises(self, rises: np.ndarray, means: np.ndarray) -> Curves:
+        """Each curve centred on the samples whose ramps have these ``means``."""
+        firsts, owners = np.flatnonzero(self.shares == 0), np.cumsum(self.shares == 0) - 1
+        heights, centres = np.cumsum(rises, axis=0), np.add.reduceat((rises.T * means).T, firsts)
+        return replace(self, effects=heights - (heights[firsts] + centres)[owners])
+
+
+def _shares(table: Matrix, composition: Composition, columns: np.ndarray) -> np.ndarray:
+    totals = sample_totals(composition.counted(table))
+    return dense_columns(table, slice(None), columns) / np.where(totals > 0, totals, 1)[:, None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,11 @@ import numpy as np
 from q2_robregcc.arrays import median
 from q2_robregcc.families.numeric.calibrated.constants import CONSTANTS
 from q2_robregcc.families.numeric.leverage import hat_values
-from q2_robregcc.families.numeric.path import Path, fit_path
-from q2_robregcc.families.numeric.plan import PathPlan
+from q2_robregcc.families.numeric.path import Path, PathPlan, fit_path
 from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.scale import SMALLEST
 from q2_robregcc.families.numeric.sparse_fit import sparse_fit
-from q2_robregcc.solver.penalty import Penalty
+from q2_robregcc.solver.design import Penalty
 from q2_robregcc.solver.workers import Workers
 
 _GRID = np.geomspace(1, CONSTANTS.weakest, CONSTANTS.steps)

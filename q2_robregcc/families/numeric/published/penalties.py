@@ -12,12 +12,12 @@ from collections.abc import Callable
 import numpy as np
 
 from q2_robregcc.families.numeric.constants import PUBLISHED
-from q2_robregcc.families.numeric.plan import PathPlan
+from q2_robregcc.families.numeric.path import PathPlan
 from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.published.initial import InitialEstimate
 from q2_robregcc.families.numeric.published.ridge import ridge_fit
 from q2_robregcc.families.numeric.sparse_fit import sparse_fit
-from q2_robregcc.solver.penalty import Penalty
+from q2_robregcc.solver.design import Penalty
 
 
 def _factors(problem: Problem) -> tuple[np.ndarray, np.ndarray]:

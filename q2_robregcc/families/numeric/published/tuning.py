@@ -5,8 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from q2_robregcc.families.numeric.path import Path, fit_path, penalty_grid
-from q2_robregcc.families.numeric.plan import PathPlan
+from q2_robregcc.families.numeric.path import Path, PathPlan, fit_path, penalty_grid
 from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.published.initial import InitialEstimate
 from q2_robregcc.families.numeric.published.penalties import ROBUST_PENALTIES, lasso
@@ -14,8 +13,7 @@ from q2_robregcc.families.numeric.published.rcv import Curve, lowest_criterion, 
 from q2_robregcc.families.numeric.published.scaled_lasso import scaled_lasso, universal_quantile
 from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.solver.workers import Workers
-from q2_robregcc.study.folds import deal_folds
-from q2_robregcc.study.sampling import Sampling
+from q2_robregcc.study.sampling import Sampling, deal_folds
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,23 +4,25 @@ The real outcome and every shuffle get the same quick fits, on one design and in
 chosen, so the test keeps its level whatever those fits are. That costs about as much as a few whole fits.
 """
 
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import chain
+from math import factorial, prod
 from typing import NamedTuple
 
 import numpy as np
 
 from q2_robregcc.evaluation.constants import ASSESSING, STAND_INS
-from q2_robregcc.evaluation.stand_ins import beyond_covariates, boosting, ridge, stepwise
-from q2_robregcc.evaluation.tasks import Tasks
+from q2_robregcc.evaluation.quick_fits import beyond_covariates, boosting, ridge, stepwise
 from q2_robregcc.families.base import Family, prepare
 from q2_robregcc.families.settings import Settings
 from q2_robregcc.families.shapes import basis_of
-from q2_robregcc.runtime import one_blas_thread
-from q2_robregcc.stats.sequential import sequential_test
+from q2_robregcc.records.verdict import LEVEL
+from q2_robregcc.runtime import Tasks, one_blas_thread
 from q2_robregcc.study import Study
-from q2_robregcc.study.folds import deal_folds
+from q2_robregcc.study.sampling import deal_folds
 
 _BATCH = 50  # outcomes in a task
 
@@ -97,3 +99,55 @@ def _with_wild_values_apart(study: Study) -> Study:
 
 def _squares(residuals: np.ndarray) -> np.ndarray:
     return np.einsum("iok,iok->o", residuals, residuals)
+
+
+def sequential_test(
+    draw: Callable[[range], Sequence[float] | np.ndarray],
+    observed: float,
+    most: int,
+    enough: int,
+    batch: int = 1,
+) -> tuple[float, np.ndarray]:
+    """The p-value, and the null statistics that it counts. A smaller statistic is a better one.
+
+    ``draw`` gives the statistics of the permutations with these numbers. The test ends at the one that makes
+    ``enough`` as good as the ``observed``, however many a ``batch`` ran past it.
+    """
+    null, as_good = np.empty(0), np.empty(0, int)
+    while null.size < most and (needed := enough - as_good.size) > 0:
+        null = np.r_[null, draw(range(null.size, min(null.size + max(needed, batch), most)))]
+        as_good = np.flatnonzero(null <= observed + 1e-9 * abs(observed))
+    if as_good.size >= enough:
+        null = null[: as_good[enough - 1] + 1]
+        return enough / null.size, null
+    return (as_good.size + 1) / (null.size + 1) if null.size else np.nan, null
+
+
+_PLENTY = 30  # units, which no outcome that can be fitted leaves too few arrangements of
+
+
+def units_needed(study: Study) -> int | None:
+    """How many units a study like this one must have, or None if it has enough."""
+    sampling, codes = study.sampling, study.outcome.codes
+    if sampling.count > _PLENTY:
+        return None
+    units = [tuple(np.sort(codes[sampling.units == unit])) for unit in range(sampling.count)]
+    constant = Counter(unit[0] for unit in units if unit[0] == unit[-1])
+    varying = [unit for unit in units if unit[0] != unit[-1]]
+    # Classes are predicted as well with their names exchanged, and two numbers with theirs.
+    renamable = bool(study.outcome.names) or np.unique(codes).size == 2
+    while True:
+        ways = _orders(constant) * prod(_orders(Counter(unit)) for unit in varying)
+        inside = Counter(code for unit in varying for code in unit)
+        alike = Counter((constant[code], inside[code]) for code in np.unique(codes))
+        if (prod(map(factorial, alike.values())) if renamable else 1) <= LEVEL * ways:
+            needed = constant.total() + len(varying)
+            return needed if needed > sampling.count else None
+        if len(constant) > 1 or not varying:
+            constant.update(list(constant))
+        else:
+            varying.append(varying[0])
+
+
+def _orders(counts: Counter) -> int:
+    return factorial(counts.total()) // prod(map(factorial, counts.values()))

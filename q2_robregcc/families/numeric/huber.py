@@ -1,25 +1,53 @@
-"""Curves for a numeric outcome: Huber's loss on the ramps, again without the samples that they predict badly.
+"""Huber's loss for the solver that takes any loss, and the curves that are fitted by it.
 
 The published procedure and the calibrated refit are for a few log-ratios, and take no part. The flags are
 the same test of held-out errors.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from q2_robregcc.families.numeric.baseline import median_regression
 from q2_robregcc.families.numeric.calibrated.constants import CONSTANTS
+from q2_robregcc.families.numeric.calibrated.held_out import huber_loss
 from q2_robregcc.families.numeric.calibrated.refit import judged, with_noise
 from q2_robregcc.families.numeric.calibrated.verdict import trusted
-from q2_robregcc.families.numeric.loss import huber_objective
 from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.refit import Refit
 from q2_robregcc.families.numeric.scale import SMALLEST, m_scale
 from q2_robregcc.families.numeric.settings import NumericSettings
-from q2_robregcc.families.tuning import CrossValidation, held_out
-from q2_robregcc.records.curves import CURVES
+from q2_robregcc.families.tuning import CrossValidation, Objective, held_out
+from q2_robregcc.records.layouts import CURVES
 from q2_robregcc.study.sampling import Sampling
+
+
+@dataclass(frozen=True, eq=False)
+class HuberLoss:
+    outcome: np.ndarray
+    cut: float
+    weights: np.ndarray  # fits × 1 × samples, each fit's summing to 1
+
+    @classmethod
+    def weighted(cls, outcome: np.ndarray, cut: float, weights: np.ndarray) -> "HuberLoss":
+        return cls(outcome, cut, (weights / weights.sum(axis=1, keepdims=True))[:, None])
+
+    def value(self, predictor: np.ndarray) -> np.ndarray:
+        return (self.weights * huber_loss(predictor - self.outcome, self.cut)).sum(axis=(1, 2)) / 2
+
+    def gradient(self, predictor: np.ndarray) -> np.ndarray:
+        return self.weights * np.clip(predictor - self.outcome, -self.cut, self.cut)
+
+
+def huber_objective(outcome: np.ndarray, cut: float, used: np.ndarray, folds: np.ndarray) -> Objective:
+    """For an ``outcome`` with a spread near 1."""
+    loss, errors = partial(HuberLoss.weighted, outcome, cut), partial(_errors, outcome, cut)
+    return Objective(loss, errors, 1, used * 1.0, folds, min(cut, 1.0))
+
+
+def _errors(outcome: np.ndarray, cut: float, predictor: np.ndarray) -> np.ndarray:
+    return huber_loss(predictor[0] - outcome, cut)
 
 
 def fit_curves(problem: Problem, folds: np.ndarray, sampling: Sampling, settings: NumericSettings) -> Refit:

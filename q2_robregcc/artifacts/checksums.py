@@ -27,7 +27,7 @@ TABLE_FILE = r"[\w-]+\.tsv"
 _REMEDY = "Use an untouched copy, or run the analysis again."
 
 
-def seal(folder: Path, header_file: str, header: dict[str, Any]) -> None:
+def write_with_checksums(folder: Path, header_file: str, header: dict[str, Any]) -> None:
     """Write the header, then the checksums of it and of the tables that it lists under ``columns``."""
     text = json.dumps(
         {"format_version": WITHOUT_CURVES, **header},
@@ -52,7 +52,7 @@ def _checksum_line(path: Path) -> str:
     return f"{hashlib.sha256(path.read_bytes()).hexdigest()}  {path.name}\n"
 
 
-def unseal(folder: Path, header_file: str) -> dict[str, Any]:
+def read_checked(folder: Path, header_file: str) -> dict[str, Any]:
     """The header in today's format, once its version is known and every file is as it was written."""
     _check_present(folder, [header_file])
     try:

@@ -1,4 +1,4 @@
-"""The held-out predictions, as sentences and tables."""
+"""The held-out predictions and the methods, in sentences and tables."""
 
 from __future__ import annotations
 
@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.plots.frame import designs
-from q2_robregcc.plots.frame.wording import count, number, percent, shorten
-from q2_robregcc.records.classes import class_names, class_shares, probability_column
-from q2_robregcc.records.columns import COHORT
+from q2_robregcc.plots.frame import designs, methods
+from q2_robregcc.plots.frame.wording import count, listing, number, percent, shorten
+from q2_robregcc.records.layouts import COHORT, class_names, class_shares, probability_column
 from q2_robregcc.records.model import Assessment, Model
 
 
@@ -74,3 +73,44 @@ def call_rule(samples: pd.DataFrame, names: list[str]) -> str:
         f"A sample is called “{names[1]}” if that probability is above "
         f"{number(class_shares(samples, names)[1])}, the class’s share of the study."
     )
+
+
+def methods_paragraph(model: Model, assessment: Assessment | None) -> str:
+    names, sizes = class_names(model), model.samples["observed"].value_counts()
+    classes = listing([f"{name} (n = {sizes[name]:,})" for name in names], len(names))
+    kind = "logistic" if len(names) == 2 else "multinomial logistic"
+    method = (
+        f"{'robust ' if model.settings['robust'] else ''}log-contrast {kind} regression (an extension to "
+        "classes of Mishra and Müller, 2022)"
+    )
+    sentences = [
+        *methods.study_sentences(model, model.outcome, method),
+        f"The classes were {classes}; coefficients are log odds against {names[0]}.",
+        *_fit(model),
+        "For inference, one Newton step from the covariates alone (a score test) was rescaled to log odds.",
+        *methods.testing_sentences(model),
+    ]
+    if assessment is not None:
+        sentences += methods.assessment_sentences(assessment, "Prediction error (the Brier score)")
+        sentences.append(
+            "The area under the ROC curve, with DeLong’s interval, is from the first split. A sample was "
+            "called as the class whose probability most exceeded its share of the study, in proportion."
+        )
+    if not model.converged:
+        sentences.append("The optimisation did not converge.")
+    return " ".join(sentences)
+
+
+def _fit(model: Model) -> list[str]:
+    settings, sentences = model.settings, methods.tuned_sentences(model)
+    if not settings["robust"]:
+        return sentences
+    level = f"{settings['outlier_level']:g}"
+    return [
+        *sentences,
+        "Samples with remote compositions were given less weight, and the fit was repeated without those "
+        "whose labels looked doubtful.",
+        f"A label was flagged if its held-out log odds were extreme for its class, or its profile lay "
+        f"within a distant class (p ≤ {level} after adjustment for the number of samples), if this held "
+        f"without the covariates and the leading feature, and if its probability was at most {level}.",
+    ]

@@ -1,21 +1,81 @@
-"""A saved model's errors on new samples."""
+"""Predicted numbers → the measures of an assessment, and of a saved model on new samples."""
+
+from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
 
-from q2_robregcc.families.base import NewSamples
+from q2_robregcc.families.base import HeldOut, NewSamples, Scores
 from q2_robregcc.families.numeric.calibrated.noise import allow_for_noise
 from q2_robregcc.families.numeric.calibrated.verdict import judge, redundancy_of
-from q2_robregcc.families.numeric.reading import NumberReader
+from q2_robregcc.families.numeric.outcome import NumberReader
 from q2_robregcc.families.numeric.scale import untied_samples
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.validation import Validation
-from q2_robregcc.stats.concordance import ordered_pairs
-from q2_robregcc.stats.estimates import Estimate, about, gain_over, mean_of
+from q2_robregcc.stats.measures import Estimate, about, gain_over, mean_of, ordered_pairs
+from q2_robregcc.study import Study
 from q2_robregcc.study.wording import count, listing
 
 _FEWEST_JUDGED = 10  # Fewer errors cannot show which of them is extreme.
 _SHIFTED = 0.5  # of the mean error: a common shift that is worth a word
+
+
+def losses(training: Study, testing: Study, predictions: np.ndarray) -> np.ndarray:
+    return np.abs(testing.outcome.values - predictions)
+
+
+def score_numbers(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
+    outcome, folds = study.outcome.values, robust.folds
+    medians = np.array([np.median(outcome[folds != fold]) for fold in range(folds.max() + 1)])
+    guesses = medians[folds] if study.strata is None else study.strata.levels[:, 0]
+    error, baseline, plain, spread = (
+        max(float(np.abs(outcome - predictions).mean()), 1e-300)
+        for predictions in (robust.predictions, robust.baseline, non_robust.predictions, guesses)
+    )
+    columns = {
+        "observed": outcome,
+        "prediction": robust.predictions,
+        "baseline": robust.baseline,
+        "nonrobust": non_robust.predictions,
+    }
+    numbers = {
+        "error": error,
+        "baseline_error": baseline,
+        "nonrobust_error": plain,
+        "robust_r2": 1 - (error / spread) ** 2,
+        "baseline_robust_r2": 1 - (baseline / spread) ** 2,
+        "nonrobust_robust_r2": 1 - (plain / spread) ** 2,
+        "rcv_statistic": float(np.mean(robust.statistics)),
+        "nonrobust_rcv_statistic": float(np.mean(non_robust.statistics)),
+    }
+    return Scores(columns, numbers, _by_stratum(study, robust))
+
+
+def _by_stratum(study: Study, held_out: HeldOut) -> dict[str, Any]:
+    details: dict[str, Any] = {}
+    if study.sampling.within and study.strata is not None:
+        details["ordered"] = ordered_pairs(
+            study.outcome.values, held_out.predictions, study.strata.codes
+        )._asdict()
+    if (cohorts := study.sampling.cohorts) is not None:
+        errors, baseline = held_out.losses[:2]
+        details["cohorts"] = [
+            {
+                "name": name,
+                "samples": rows.size,
+                "error": float(errors[rows].mean()),
+                "baseline_error": float(baseline[rows].mean()),
+                **dict(
+                    zip(
+                        ("gain", "lower", "upper"),
+                        gain_over(errors[rows], baseline[rows], study.sampling.units[rows]),
+                        strict=True,
+                    )
+                ),
+            }
+            for name, rows in cohorts.groupby(cohorts.to_numpy()).indices.items()
+        ]
+    return details
 
 
 def validate_numbers(model: Model, new: NewSamples, notices: list[str]) -> Validation:

@@ -1,0 +1,131 @@
+"""Measures of prediction with their 95% intervals, where the samples of one unit may be alike."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv, expit, logit, stdtrit
+
+
+class Estimate(NamedTuple):
+    estimate: float
+    lower: float = np.nan
+    upper: float = np.nan
+
+
+def about(value: float, influence: np.ndarray, units: np.ndarray) -> Estimate:
+    """From each sample's ``influence`` on the value."""
+    sums = np.bincount(np.unique(units, return_inverse=True)[1], influence)
+    if sums.size < 2:
+        return Estimate(float(value))
+    reach = stdtrit(sums.size - 1, 0.975) * np.sqrt(sums.size * sums.var(ddof=1))
+    return Estimate(float(value), float(value - reach), float(value + reach))
+
+
+def mean_of(values: np.ndarray, units: np.ndarray) -> Estimate:
+    return about(values.mean(), (values - values.mean()) / values.size, units)
+
+
+def gain_over(errors: np.ndarray, baseline: np.ndarray, units: np.ndarray) -> Estimate:
+    """The share of the baseline's error that is removed. A baseline without error cannot be beaten."""
+    if not baseline.any():
+        return Estimate(0.0)
+    ratio = errors.sum() / baseline.sum()
+    gain = about(1 - ratio, (errors - ratio * baseline) / baseline.sum(), units)
+    return gain._replace(upper=float(np.minimum(gain.upper, 1)))
+
+
+def share_of(hits: np.ndarray, units: np.ndarray, trials: np.ndarray | None = None) -> Estimate:
+    """Jeffreys' interval, for as many independent trials as the spread among the units is worth."""
+    codes = np.unique(units, return_inverse=True)[1]
+    right, total = np.bincount(codes, hits), np.bincount(codes, trials)
+    if not total.any():
+        return Estimate(np.nan)
+    share = float(right.sum() / total.sum())
+    variance = np.sum((right - share * total) ** 2) / total.sum() ** 2
+    worth = min(share * (1 - share) / variance, total.sum()) if variance > 1e-12 else np.count_nonzero(total)
+    lower, upper = betaincinv(worth * share + 0.5, worth * (1 - share) + 0.5, [0.025, 0.975])
+    return Estimate(share, min(float(lower), share), max(float(upper), share))
+
+
+class Order(NamedTuple):
+    """A share of so many pairs, with its 95% interval."""
+
+    share: float
+    lower: float
+    upper: float
+    pairs: int
+
+
+def ordered_pairs(truth: np.ndarray, scores: np.ndarray, strata: np.ndarray) -> Order:
+    """Of the pairs whose ``truth`` differs; a tie in the scores counts half. Both have a row per sample."""
+    order = np.argsort(strata, kind="stable")
+    truth, scores, strata = (
+        truth.reshape(len(truth), -1)[order],
+        scores.reshape(len(truth), -1)[order],
+        strata[order],
+    )
+    right, total = np.zeros((2, strata.max() + 1))
+    for gap in range(1, np.bincount(strata).max()):
+        (first,) = np.nonzero((strata[gap:] == strata[:-gap]) & (truth[gap:] != truth[:-gap]).any(axis=1))
+        change = scores[first + gap] - scores[first]
+        change *= np.abs(change) > 1e-9 * np.abs(scores[first])  # Rounding breaks no tie.
+        agreement = np.sign(((truth[first + gap] - truth[first]) * change).sum(axis=1))
+        right += np.bincount(strata[first], (1 + agreement) / 2, right.size)
+        total += np.bincount(strata[first], minlength=total.size)
+    return Order(*share_of(right, np.arange(right.size), total), int(total.sum()))
+
+
+class Area(NamedTuple):
+    """An area under the ROC curve, with its 95% interval."""
+
+    auc: float
+    lower: float
+    upper: float
+
+
+def brier_errors(labels: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+    """Half the squared distance from the truth: for two classes the usual Brier score, and at most 1."""
+    return ((probabilities - np.eye(probabilities.shape[1])[labels]) ** 2).sum(axis=1) / 2
+
+
+def area_under_roc(labels: np.ndarray, probabilities: np.ndarray, units: np.ndarray, *classes: int) -> Area:
+    """The mean AUC of some classes, each against the rest.
+
+    The variance is DeLong's, with each unit's samples summed first. The interval is made on the logit scale,
+    so that it stays within 0 and 1. It takes the probabilities as given, though another training set would
+    have given others.
+    """
+    areas, influence, fewest = [], np.zeros(labels.size), labels.size
+    for code in classes:
+        positive, scores = labels == code, probabilities[:, code]
+        beats, beaten = (
+            _below(scores[~positive], scores[positive]),
+            _below(scores[positive], scores[~positive]),
+        )
+        areas.append(beats.mean())
+        influence[positive] += (beats - beats.mean()) / beats.size
+        influence[~positive] -= (beaten - beaten.mean()) / beaten.size
+        fewest = min(fewest, np.unique(units[positive]).size, np.unique(units[~positive]).size)
+    area, count = float(np.mean(areas)), np.unique(units).size
+    if fewest < 2:
+        return Area(area, np.nan, np.nan)
+    error = np.sqrt((np.bincount(units, influence / len(areas)) ** 2).sum() * count / (count - 1))
+    if not 0 < area < 1:
+        # The variance is zero, but so many independent pairs, all in order, still give a bound.
+        bound = 0.025 ** (1 / fewest)
+        return Area(area, bound, 1.0) if area else Area(area, 0.0, 1 - bound)
+    reach = stdtrit(min(count - 1, 2 * fewest - 2), 0.975) * error / (area * (1 - area))
+    return Area(area, float(expit(logit(area) - reach)), float(expit(logit(area) + reach)))
+
+
+def _below(others: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """For each score, the share of ``others`` below it; a tie counts half."""
+    others = np.sort(others)
+    return (
+        (np.searchsorted(others, scores, "left") + np.searchsorted(others, scores, "right")) / 2 / others.size
+    )
+
+
+def told_classes(classes: int) -> range:
+    """The classes that get a curve against the rest: of two, only the one that is not the reference."""
+    return range(classes == 2, classes)
