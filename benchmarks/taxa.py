@@ -9,7 +9,7 @@ import pandas as pd
 from benchmarks.harness import in_parallel, options, seed_of, show
 from benchmarks.studies import OUTCOMES, data_file, real_study, zero_rich_study
 from q2_robregcc import RobustLogContrastCV
-from q2_robregcc.evaluation.novelty import with_community_types
+from q2_robregcc.evaluation.novelty import with_centroids
 from q2_robregcc.families.numeric.family import FAMILY
 from q2_robregcc.families.numeric.intervals import numeric_inference, with_held_out_errors
 from q2_robregcc.families.recording import with_intervals
@@ -100,7 +100,7 @@ def cost(table: np.ndarray, outcome: np.ndarray, repeats: int) -> dict:
         middle = time.perf_counter()
         with one_blas_thread():
             tested = with_intervals(model, numeric_inference(study, fit, robust=True))
-            with_community_types(with_held_out_errors(tested, study, fit), study)
+            with_centroids(with_held_out_errors(tested, study, fit), study)
         times.append([middle - start, time.perf_counter() - middle])
     whole, added = np.min(times, axis=0)
     return {"fit, s": whole, "intervals, s": added, "added": added / (whole - added), "target ≤": 0.15}

@@ -9,16 +9,11 @@ from q2_types.sample_data import SampleData
 from qiime2.plugin import Categorical, Citations, MetadataColumn, Numeric, Plugin, Visualization
 
 from q2_robregcc._version import __version__
-from q2_robregcc.actions import examples, neighbours, outputs, visualizers
+from q2_robregcc.actions import examples, fits, neighbours, outputs, pipelines, visualizers
 from q2_robregcc.actions import parameters as declared
-from q2_robregcc.actions.assess import assess
-from q2_robregcc.actions.classify import classify, robust_classify
-from q2_robregcc.actions.fit import robust_cv, robust_fit
 from q2_robregcc.actions.predict import predict, validate
-from q2_robregcc.actions.regress import regress
 from q2_robregcc.actions.screen import screen
 from q2_robregcc.actions.simulate import simulate
-from q2_robregcc.actions.survival import robust_cox, survival
 from q2_robregcc.artifacts import formats
 from q2_robregcc.artifacts.estimator_views import register_estimator_views
 from q2_robregcc.artifacts.transformers import TRANSFORMERS
@@ -41,50 +36,9 @@ plugin = Plugin(
     citations=[paper],
 )
 
-plugin.register_formats(
-    formats.RobRegCCTextFormat,
-    formats.RobRegCCModelDirFmt,
-    formats.RobRegCCAssessmentDirFmt,
-    formats.RobRegCCScreeningDirFmt,
-    formats.RobustResidualsFormat,
-    formats.RobustResidualsDirFmt,
-    formats.RobustPredictionsFormat,
-    formats.RobustPredictionsDirFmt,
-    formats.RobustLabelsFormat,
-    formats.RobustLabelsDirFmt,
-    formats.RobustRisksFormat,
-    formats.RobustRisksDirFmt,
-    formats.RobustSimulationFormat,
-    formats.RobustSimulationDirFmt,
-)
-plugin.register_semantic_types(
-    formats.RobRegCCModel,
-    formats.RobRegCCAssessment,
-    formats.RobRegCCScreening,
-    formats.RobustResiduals,
-    formats.RobustPredictions,
-    formats.RobustLabels,
-    formats.RobustRisks,
-    formats.RobustSimulation,
-)
-for semantic_type, directory_format, description in (
-    (formats.RobRegCCModel, formats.RobRegCCModelDirFmt, "A fitted robust log-contrast model."),
-    (
-        formats.RobRegCCAssessment,
-        formats.RobRegCCAssessmentDirFmt,
-        "Held-out error, significance and stability.",
-    ),
-    (formats.RobRegCCScreening, formats.RobRegCCScreeningDirFmt, "The results for many outcomes."),
-    (SampleData[formats.RobustResiduals], formats.RobustResidualsDirFmt, "Residuals and outliers of a fit."),
-    (SampleData[formats.RobustLabels], formats.RobustLabelsDirFmt, "Held-out classes, and doubtful labels."),
-    (SampleData[formats.RobustRisks], formats.RobustRisksDirFmt, "Held-out risks, and doubtful records."),
-    (SampleData[formats.RobustPredictions], formats.RobustPredictionsDirFmt, "Predicted outcomes."),
-    (
-        SampleData[formats.RobustSimulation],
-        formats.RobustSimulationDirFmt,
-        "A simulated outcome and its truth.",
-    ),
-):
+plugin.register_formats(*formats.FORMATS)
+plugin.register_semantic_types(*(name for name, *_ in formats.ARTIFACTS))
+for _, semantic_type, directory_format, description in formats.ARTIFACTS:
     plugin.register_artifact_class(semantic_type, directory_format, description=description)
 
 for transformer in TRANSFORMERS:
@@ -105,7 +59,7 @@ def _register(registry: Any, function: Callable[..., Any], **details: Any) -> No
 
 _register(
     plugin.pipelines,
-    regress,
+    pipelines.regress,
     name="Fit, assess and report in one step.",
     description=(
         f"{_PROGRESS} The place to start. Finds the taxa that explain a numeric outcome and the samples "
@@ -119,7 +73,7 @@ _register(
 )
 _register(
     plugin.pipelines,
-    classify,
+    pipelines.classify,
     name="Classify, assess and report in one step.",
     description=(
         f"{_PROGRESS} The place to start for classes, such as cases and controls. Finds the taxa that tell "
@@ -133,7 +87,7 @@ _register(
 )
 _register(
     plugin.pipelines,
-    survival,
+    pipelines.survival,
     name="Fit, assess and report a time to an event in one step.",
     description=(
         f"{_PROGRESS} The place to start for survival, relapse or infection. Finds the taxa that go with the "
@@ -147,7 +101,7 @@ _register(
 )
 _register(
     plugin.methods,
-    robust_cox,
+    fits.robust_cox,
     name="Fit a robust Cox model, tuned by cross-validation.",
     description=(
         "Relates a time to an event to ratios of features, and flags the samples that went far too long "
@@ -161,7 +115,7 @@ _register(
 )
 _register(
     plugin.methods,
-    robust_classify,
+    fits.robust_classify,
     name="Fit a robust classifier, tuned by cross-validation.",
     description=(
         "Tells two or more classes apart by ratios of features, and flags the samples that look mislabelled. "
@@ -175,7 +129,7 @@ _register(
 )
 _register(
     plugin.methods,
-    robust_cv,
+    fits.robust_cv,
     name="Fit a robust model, tuned by cross-validation.",
     description=(
         "Explains a numeric outcome by log-ratios of a few features, while samples that don't fit are "
@@ -192,7 +146,7 @@ _register(
 )
 _register(
     plugin.methods,
-    robust_fit,
+    fits.robust_fit,
     name="Fit a robust model at one penalty strength.",
     description=(
         "The same model as `robust-cv`, at a penalty strength that you can give: the stronger, the fewer "
@@ -205,7 +159,7 @@ _register(
 )
 _register(
     plugin.methods,
-    assess,
+    fits.assess,
     name="Check whether to believe a model.",
     description=(
         f"{_PROGRESS} Repeats the whole of `robust-cv`, `robust-classify` or `robust-cox` to reach a "

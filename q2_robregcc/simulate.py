@@ -187,10 +187,8 @@ def simulate_survival(
     Simulation
         Its truth has ``time``, ``event``, ``true_risk`` and ``true_outlier``.
     """
-    study, random = (
-        simulate_study(samples, features, outliers, random_state=random_state),
-        np.random.default_rng([random_state, 2]),
-    )
+    study = simulate_study(samples, features, outliers, random_state=random_state)
+    random = np.random.default_rng([random_state, 2])
     means = study.truth["true_mean"].to_numpy()
     scale = shift / 4 / means.std()
     risks = scale * (means - means.mean())

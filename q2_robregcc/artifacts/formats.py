@@ -63,15 +63,23 @@ class RobRegCCTextFormat(model.TextFileFormat):
             raise ValidationError(f"The file is not UTF-8 text: {error}.") from None
 
 
-def _validate_checked(folder: Any, header: str, read: Callable[[Path], object], level: str) -> None:
-    # Before the framework's own check, which would call a newer version's extra file merely unrecognised.
-    with _as_validation_error():
-        read_checked(Path(str(folder)), header)
-        if level == "max":
-            read(Path(str(folder)))
+class _CheckedFolder(model.DirectoryFormat):
+    """A header with its checksums. A subclass names its ``header_file``, and what ``reads`` it."""
+
+    header_file: ClassVar[str]
+    reads: ClassVar[Callable[[Path], object]]
+
+    def validate(self, level: str = "max") -> None:
+        # Before the framework's own check, which would call a newer version's extra file merely unrecognised.
+        with _as_validation_error():
+            read_checked(Path(str(self)), self.header_file)
+            if level == "max":
+                type(self).reads(Path(str(self)))
+        super().validate(level)
 
 
-class RobRegCCModelDirFmt(model.DirectoryFormat):
+class RobRegCCModelDirFmt(_CheckedFolder):
+    header_file, reads = MODEL_HEADER, read_model
     header = model.File("model.json", format=RobRegCCTextFormat)
     features = model.File("features.tsv", format=RobRegCCTextFormat)
     samples = model.File("samples.tsv", format=RobRegCCTextFormat)
@@ -81,24 +89,18 @@ class RobRegCCModelDirFmt(model.DirectoryFormat):
     tables = model.File(ADDED_TABLE + TABLE_FILE, format=RobRegCCTextFormat, optional=True)
     checksums = model.File(CHECKSUMS, format=RobRegCCTextFormat)
 
-    def validate(self, level: str = "max") -> None:
-        _validate_checked(self, MODEL_HEADER, read_model, level)
-        super().validate(level)
 
-
-class RobRegCCAssessmentDirFmt(model.DirectoryFormat):
+class RobRegCCAssessmentDirFmt(_CheckedFolder):
+    header_file, reads = ASSESSMENT_HEADER, read_assessment
     header = model.File("assessment.json", format=RobRegCCTextFormat)
     features = model.File("features.tsv", format=RobRegCCTextFormat)
     samples = model.File("samples.tsv", format=RobRegCCTextFormat)
     tables = model.File(ADDED_TABLE + TABLE_FILE, format=RobRegCCTextFormat, optional=True)
     checksums = model.File(CHECKSUMS, format=RobRegCCTextFormat)
 
-    def validate(self, level: str = "max") -> None:
-        _validate_checked(self, ASSESSMENT_HEADER, read_assessment, level)
-        super().validate(level)
 
-
-class RobRegCCScreeningDirFmt(model.DirectoryFormat):
+class RobRegCCScreeningDirFmt(_CheckedFolder):
+    header_file, reads = SCREENING_HEADER, read_screening
     header = model.File(SCREENING_HEADER, format=RobRegCCTextFormat)
     outcomes = model.File("outcomes.tsv", format=RobRegCCTextFormat)
     samples = model.File("samples.tsv", format=RobRegCCTextFormat)
@@ -108,10 +110,6 @@ class RobRegCCScreeningDirFmt(model.DirectoryFormat):
     observed = model.File("observed.tsv", format=RobRegCCTextFormat)
     predictions = model.File("predictions.tsv", format=RobRegCCTextFormat)
     checksums = model.File(CHECKSUMS, format=RobRegCCTextFormat)
-
-    def validate(self, level: str = "max") -> None:
-        _validate_checked(self, SCREENING_HEADER, read_screening, level)
-        super().validate(level)
 
 
 class _SampleTableFormat(model.TextFileFormat):
@@ -214,3 +212,27 @@ class RobustPredictionsDirFmt(model.DirectoryFormat):
     predictions = model.File("predictions.tsv", format=RobustPredictionsFormat)
     # Stored because `qiime` hides what is printed, and no visualization shows a prediction's notices.
     notices = model.File("notices.txt", format=RobRegCCTextFormat)
+
+
+# Each type's name, the type that artifacts have, its folder's format, and what it holds.
+ARTIFACTS = [
+    *(
+        (name, name, folder, description)
+        for name, folder, description in (
+            (RobRegCCModel, RobRegCCModelDirFmt, "A fitted robust log-contrast model."),
+            (RobRegCCAssessment, RobRegCCAssessmentDirFmt, "Held-out error, significance and stability."),
+            (RobRegCCScreening, RobRegCCScreeningDirFmt, "The results for many outcomes."),
+        )
+    ),
+    *(
+        (name, SampleData[name], folder, description)
+        for name, folder, description in (
+            (RobustResiduals, RobustResidualsDirFmt, "Residuals and outliers of a fit."),
+            (RobustLabels, RobustLabelsDirFmt, "Held-out classes, and doubtful labels."),
+            (RobustRisks, RobustRisksDirFmt, "Held-out risks, and doubtful records."),
+            (RobustPredictions, RobustPredictionsDirFmt, "Predicted outcomes."),
+            (RobustSimulation, RobustSimulationDirFmt, "A simulated outcome and its truth."),
+        )
+    ),
+]
+FORMATS = [RobRegCCTextFormat, *_SampleTableFormat.__subclasses__(), *(each[2] for each in ARTIFACTS)]

@@ -64,11 +64,9 @@ def assess(
         raise TypeError(
             f"assess needs an estimator of ours, such as RobustLogContrastCV, not {type(model).__name__}."
         )
-    effort, family, parameters = (
-        Effort(permutations, resamples, outer_folds),
-        model._family,
-        model._parameters(),
-    )
+    effort = Effort(permutations, resamples, outer_folds)
+    family = model._family
+    parameters = model._parameters()
     settings = family.settings.read(parameters)
     study = family.read(X, y, covariates, groups, cohorts=cohorts, **settings.reading)
     assessment, unusual = assess_study(
@@ -140,7 +138,16 @@ def screen(
     single = replace(settings, n_jobs=1, taxonomy=None, subcompositions=None)
     read = partial(one_outcome, transform=transform, keep_table=settings.keep_table)
     infer = partial(numeric_inference, robust=settings.penalty != "non-robust")
-    screener = Screener(FAMILY, read, infer, study, suspects, single, outer_folds, permutations)
+    screener = Screener(
+        family=FAMILY,
+        read=read,
+        infer=infer,
+        study=study,
+        suspects=suspects,
+        settings=single,
+        outer_folds=outer_folds,
+        permutations=permutations,
+    )
     blocks = [columns[first : first + _BLOCK] for first in range(0, len(columns), _BLOCK)]
     with progress_bar(len(blocks), "Screening", verbose) as bar:
         results = chain.from_iterable(Tasks(settings.n_jobs, bar).map(screener, blocks))

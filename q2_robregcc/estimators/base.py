@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from q2_robregcc.evaluation.novelty import (
     unfamiliar,
-    with_community_types,
+    with_centroids,
     with_training_marks,
     with_unfamiliar_notice,
 )
@@ -27,7 +27,7 @@ from q2_robregcc.records.layouts import COHORT, CURVES, has_curves, layout, stor
 from q2_robregcc.records.model import Model
 from q2_robregcc.runtime import one_blas_thread, warn
 from q2_robregcc.study import POOLED_GROUP, Prediction, Predictor, Table, predict_from
-from q2_robregcc.study.designs import with_levels
+from q2_robregcc.study.designs import with_strata
 from q2_robregcc.study.metadata.alignment import SampleData, one_column
 from q2_robregcc.study.table.tables import Matrix, index_ids, position_ids
 from q2_robregcc.study.taxonomy.ranks import AUTO, COMPARED
@@ -107,7 +107,7 @@ class LogContrastEstimator(BaseEstimator):
         family, parameters = self._family, self._parameters()
         settings = family.settings.read(parameters)
         study = family.read(X, y, covariates, groups, cohorts=cohorts, **settings.reading)
-        ranges, study = study.covariate_coding.ranges(study.covariates), with_levels(study)
+        ranges, study = study.covariate_coding.ranges(study.covariates), with_strata(study)
         check_size(study, settings.folds)
         if np.asarray(y).ndim == 2 and not isinstance(y, pd.DataFrame):
             warnings.warn(
@@ -119,7 +119,7 @@ class LogContrastEstimator(BaseEstimator):
         with one_blas_thread():
             fit = family.fit(ranked, settings)
             model = family.record(ranked, fit, settings.stored(parameters))
-            model = with_community_types(with_single_taxa(model, ranked, fit), ranked)
+            model = with_centroids(with_single_taxa(model, ranked, fit), ranked)
         details = dict(model.details)
         if ranges:
             details[_RANGES] = ranges

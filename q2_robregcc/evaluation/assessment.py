@@ -17,7 +17,7 @@ from q2_robregcc.evaluation.held_out import (
     cross_validate,
     measure_gain,
 )
-from q2_robregcc.evaluation.permutation_test import against_chance, units_needed
+from q2_robregcc.evaluation.permutation_test import permutation_test, units_needed
 from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.evaluation.stability import feature_stability, outlier_frequency, refit_resample
 from q2_robregcc.families.base import Family
@@ -28,7 +28,7 @@ from q2_robregcc.records.summaries import check_cautions, check_notice, notewort
 from q2_robregcc.records.verdict import TESTED_RATIO, UNITS_NEEDED, looks_real
 from q2_robregcc.runtime import NOT_CONVERGED, Tasks, one_blas_thread, progress_bar
 from q2_robregcc.study import Study
-from q2_robregcc.study.designs import with_levels
+from q2_robregcc.study.designs import with_strata
 
 _FOLDS, _PERMUTATIONS, _RESAMPLES = range(3)  # Each kind of task has its own stream of seeds.
 
@@ -54,7 +54,7 @@ def assess_study(
 ) -> tuple[Assessment, tuple[str, ...]]:
     """The assessment, and the unusual ones among its notices. ``stored`` are the settings to record."""
     other_columns = metadata_columns(metadata, study)
-    study = with_levels(study, other_columns)
+    study = with_strata(study, other_columns)
     check_size(study, settings.folds)
     check_size(study, None if study.sampling.cohort else effort.outer_folds, "outer_folds")
     # Each fold chooses its own rank. The resamples keep this one, since they ask about its taxa.
@@ -74,13 +74,11 @@ def assess_study(
         (plain,) = cross_validate(family, study, single.non_robust(), splits[:1], tasks)
         gain, sizes = measure_gain(study, held_out), accuracy_by_size(family, study, single, held_out[0])
         permutations, seed = 0 if needed else effort.permutations, [settings.random_state, _PERMUTATIONS]
-        chance = against_chance(family, study, single, permutations, seed, tasks)
+        permuted = permutation_test(family, study, single, permutations, seed, tasks)
         checks = against_nothing(study, held_out, gain)
-        if not needed and looks_real(gain, chance.p_value, effort.permutations):
-            suspects, measure = (
-                find_suspects(study, single, other_columns),
-                partial(gain_again, family, single, splitter, tasks),
-            )
+        if not needed and looks_real(gain, permuted.p_value, effort.permutations):
+            suspects = find_suspects(study, single, other_columns)
+            measure = partial(gain_again, family, single, splitter, tasks)
             with one_blas_thread():
                 checks += [
                     check for check, _ in run_checks(family, study, suspects, held_out[0], gain, measure)
@@ -107,10 +105,10 @@ def assess_study(
     if study.sampling.cohort is not None:
         details[COHORT] = study.sampling.cohort
     if permutations:
-        details[TESTED_RATIO] = chance.ratio
+        details[TESTED_RATIO] = permuted.ratio
     if needed:
         details[UNITS_NEEDED] = [study.sampling.count, needed]
-    if len(study.levels) > 1:
+    if len(study.ranks) > 1:
         details["fold_ranks"] = list(robust.ranks)
     assessment = Assessment(
         version=__version__,
@@ -119,8 +117,8 @@ def assess_study(
         subject=study.sampling.subject,
         covariates=tuple(study.covariate_coding.columns),
         **numbers,
-        p_value=chance.p_value,
-        null_ratios=tuple(chance.null_ratios.tolist()),
+        p_value=permuted.p_value,
+        null_ratios=tuple(permuted.null_ratios.tolist()),
         samples=samples.set_axis(list(study.all_sample_ids)),
         features=feature_stability(ranked, coefficients, resamples),
         notices=notices + routine,

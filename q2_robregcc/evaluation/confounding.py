@@ -121,10 +121,8 @@ def gain_again(
 
 def _go_together(unexplained: np.ndarray, depths: np.ndarray) -> bool:
     """By Spearman's test."""
-    correlation, freedom = (
-        min(np.abs(unexplained @ normalised_ranks(depths)[0]).max(), 1 - 1e-12),
-        depths.size - 2,
-    )
+    correlation = min(np.abs(unexplained @ normalised_ranks(depths)[0]).max(), 1 - 1e-12)
+    freedom = depths.size - 2
     return bool(2 * stdtr(freedom, -correlation * np.sqrt(freedom / (1 - correlation**2))) <= LEVEL)
 
 

@@ -9,7 +9,7 @@ class Assessing:
 
     splits: int = 5  # of the samples into outer folds
     enough: int = 10  # once this many permutations do as well as the real outcome, the answer is plain
-    chance_folds: int = 10  # of the permutation test,
+    permutation_folds: int = 10  # of the permutation test,
     fold_size: int = 300  # or as many as keep them to this size, since a fold costs its cube
     share: float = 0.8  # of the subjects, in a resample
 
@@ -29,7 +29,7 @@ class Checks:
 
 
 @dataclass(frozen=True)
-class StandIns:
+class QuickFits:
     """benchmarks.ranks and benchmarks.permutation"""
 
     ridges: tuple[float, float, int] = (30, 0.03, 10)  # a geometric series, × a sample's squared length
@@ -51,7 +51,7 @@ class Ranks:
 
 
 @dataclass(frozen=True)
-class Familiar:
+class Novelty:
     """benchmarks.prediction_intervals"""
 
     most_samples: int = 500
@@ -74,5 +74,5 @@ class Screen:
     pursued: int = 6  # features; set on planted signals
 
 
-ASSESSING, CHECKS, STAND_INS = Assessing(), Checks(), StandIns()
-RANKS, FAMILIAR, SCREEN = Ranks(), Familiar(), Screen()
+ASSESSING, CHECKS, QUICK_FITS = Assessing(), Checks(), QuickFits()
+RANKS, NOVELTY, SCREEN = Ranks(), Novelty(), Screen()

@@ -90,7 +90,16 @@ def _gather(folds: np.ndarray, parts: list[_Fold]) -> HeldOut:
     order = np.argsort(np.argsort(folds, kind="stable"))
     *by_sample, statistics, converged, ranks, extras = zip(*parts, strict=True)
     predictions, baseline, losses = (np.concatenate(each)[order] for each in by_sample)
-    return HeldOut(folds, predictions, baseline, losses.T, statistics, all(converged), ranks, extras)
+    return HeldOut(
+        folds=folds,
+        predictions=predictions,
+        baseline=baseline,
+        losses=losses.T,
+        statistics=statistics,
+        converged=all(converged),
+        ranks=ranks,
+        extras=extras,
+    )
 
 
 def _hold_out(
@@ -110,13 +119,13 @@ def _hold_out(
                 robust = family.null(training.subset(~fit.outliers)).predict(testing)
         losses = [family.losses(training, testing, each) for each in (predictions, baseline, robust, nothing)]
         return _Fold(
-            predictions,
-            baseline,
-            np.column_stack(losses),
-            fit.statistic(testing),
-            fit.converged,
-            training.rank,
-            extra(training, testing, fit) if extra else None,
+            predictions=predictions,
+            baseline=baseline,
+            losses=np.column_stack(losses),
+            statistic=fit.statistic(testing),
+            converged=fit.converged,
+            rank=training.rank,
+            extra=extra(training, testing, fit) if extra else None,
         )
 
 
@@ -186,7 +195,15 @@ def accuracy_by_size(family: Family, study: Study, settings: Settings, split: He
         if size >= max(widths):
             continue
         three = np.array([own, baseline_lost, baseline_lost])
-        held_out = HeldOut(folds, values, baseline, three, [np.nan], True, [])
+        held_out = HeldOut(
+            folds=folds,
+            predictions=values,
+            baseline=baseline,
+            losses=three,
+            statistics=[np.nan],
+            converged=True,
+            ranks=[],
+        )
         errors = {"error": own.mean(), "baseline_error": baseline_lost.mean()}
         rows.append(
             {"size": size, "taxa": used, **errors, **family.score(study, held_out, held_out).headline}

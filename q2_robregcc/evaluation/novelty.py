@@ -1,7 +1,7 @@
-"""Whether a new sample is unlike those that a model was fitted on, or is one of them.
+"""Novelty detection: whether a new sample is unlike those that a model was fitted on, or is one of them.
 
-The model keeps a few community types: means of similar training samples. A sample is unfamiliar when it is
-less like every type than nearly all training samples are, each judged without its own subject. Likeness is
+The model keeps a few community types: centroids of similar training samples. A sample is unfamiliar when it
+is less like every type than nearly all training samples are, each judged without its own subject. Likeness is
 the cosine between fourth roots of abundances, which needs no pseudocount and ignores the table's units.
 """
 
@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from q2_robregcc.arrays import median, robust_z
-from q2_robregcc.evaluation.constants import FAMILIAR
+from q2_robregcc.evaluation.constants import NOVELTY
 from q2_robregcc.families.base import Family
 from q2_robregcc.records.layouts import ABUNDANCES, layout
 from q2_robregcc.records.model import Model
@@ -25,22 +25,20 @@ _TABLE, _LIMIT = "community-types", "least_likeness"
 _MANY = 3
 
 
-def with_community_types(model: Model, study: Study) -> Model:
+def with_centroids(model: Model, study: Study) -> Model:
     """Add what ``unfamiliar`` needs: at most 3,000 numbers, and no single sample's composition."""
-    rows = np.linspace(
-        0, len(study.sample_ids) - 1, min(len(study.sample_ids), FAMILIAR.most_samples)
-    ).astype(int)
+    rows = np.linspace(0, len(study.sample_ids) - 1, min(len(study.sample_ids), NOVELTY.most_samples)).astype(
+        int
+    )
     profiles = _profiles(study.table[rows])
     means = np.asarray(profiles.mean(axis=0)).ravel()
-    columns = np.sort(np.argsort(-means, kind="stable")[: FAMILIAR.most_features])
+    columns = np.sort(np.argsort(-means, kind="stable")[: NOVELTY.most_features])
     profiles = _dense(profiles[:, columns])
     members = _types(profiles)
     sums = members.T @ profiles
     likeness = _held_out_likeness(profiles, members, sums, study.sampling.units[rows])
-    stray = (robust_z(likeness) < -FAMILIAR.stray_sds) & (
-        likeness < FAMILIAR.stray_likeness * median(likeness)
-    )
-    limit = FAMILIAR.margin * float(np.quantile(likeness[~stray], FAMILIAR.tail, method="weibull"))
+    stray = (robust_z(likeness) < -NOVELTY.stray_sds) & (likeness < NOVELTY.stray_likeness * median(likeness))
+    limit = NOVELTY.margin * float(np.quantile(likeness[~stray], NOVELTY.tail, method="weibull"))
     names = [f"type_{number + 1}" for number in range(len(sums))]
     types = pd.DataFrame(_unit(sums).T.round(6), model.features.index[columns], names)
     return replace(model, tables={**model.tables, _TABLE: types}, details={**model.details, _LIMIT: limit})
@@ -90,10 +88,10 @@ def _unit(rows: np.ndarray) -> np.ndarray:
 
 def _types(profiles: np.ndarray) -> np.ndarray:
     """Samples × types, with ones for the members: bisecting k-means, from a start that is not random."""
-    least = max(FAMILIAR.least_samples, FAMILIAR.least_share * len(profiles))
+    least = max(NOVELTY.least_samples, NOVELTY.least_share * len(profiles))
     waiting = [np.arange(len(profiles))]
     done: list[np.ndarray] = []
-    while waiting and len(waiting) + len(done) < FAMILIAR.most_types:
+    while waiting and len(waiting) + len(done) < NOVELTY.most_types:
         rows = waiting.pop(0)
         centred = profiles[rows] - profiles[rows].mean(axis=0)
         scores = centred @ centred[np.einsum("ij,ij->i", centred, centred).argmax()]

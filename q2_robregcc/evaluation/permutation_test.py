@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from q2_robregcc.evaluation.constants import ASSESSING, STAND_INS
+from q2_robregcc.evaluation.constants import ASSESSING, QUICK_FITS
 from q2_robregcc.evaluation.quick_fits import beyond_covariates, boosting, ridge, stepwise
 from q2_robregcc.families.base import Family, prepare
 from q2_robregcc.families.settings import Settings
@@ -27,7 +27,7 @@ from q2_robregcc.study.sampling import deal_folds
 _BATCH = 50  # outcomes in a task
 
 
-class Chance(NamedTuple):
+class PermutationResult(NamedTuple):
     """Ratios are of the quick fits' held-out error to the baseline's."""
 
     p_value: float
@@ -35,11 +35,11 @@ class Chance(NamedTuple):
     null_ratios: np.ndarray
 
 
-def against_chance(
+def permutation_test(
     family: Family, study: Study, settings: Settings, permutations: int, seed: list[int], tasks: Tasks
-) -> Chance:
+) -> PermutationResult:
     if not permutations:
-        return Chance(np.nan, np.nan, np.empty(0))
+        return PermutationResult(np.nan, np.nan, np.empty(0))
     numbers = range(permutations + 1)
     batches = [numbers[first : first + _BATCH] for first in numbers[::_BATCH]]
 
@@ -54,7 +54,7 @@ def against_chance(
     p_value, null = sequential_test(
         lambda drawn: [ratio(number + 1) for number in drawn], ratio(0), permutations, ASSESSING.enough
     )
-    return Chance(p_value, ratio(0), null)
+    return PermutationResult(p_value, ratio(0), null)
 
 
 def _ratios(family: Family, study: Study, settings: Settings, seed: list[int], numbers: range) -> np.ndarray:
@@ -69,18 +69,18 @@ def _ratios(family: Family, study: Study, settings: Settings, seed: list[int], n
 
     with one_blas_thread():
         responses = np.stack([scores(number) for number in numbers], axis=1)
-        for rank in study.levels:
+        for rank in study.ranks:
             try:
                 table, design = prepare(ranked := study.at_rank(rank), settings)
             except (ValueError, MemoryError):
                 continue  # No fit can choose this rank either.
-            count = max(ASSESSING.chance_folds, study.size // ASSESSING.fold_size)
+            count = max(ASSESSING.permutation_folds, study.size // ASSESSING.fold_size)
             folds = deal_folds(study.sampling, count, [design.remoteness], np.random.default_rng(seed))
             features = beyond_covariates(design, basis_of(ranked, table, design, settings).features.T)
             left = beyond_covariates(design, responses.reshape(study.size, -1)).reshape(responses.shape)
             steps = chain(
                 ridge(features, left, folds),
-                boosting(features, left, folds, STAND_INS.brisk),
+                boosting(features, left, folds, QUICK_FITS.brisk),
                 stepwise(features, left, units),
             )
             errors = np.min([_squares(residuals) for residuals in steps], axis=0)
@@ -92,7 +92,7 @@ def _with_wild_values_apart(study: Study) -> Study:
     """A code such as −999 flattens its covariate's slope. A second column, without it, restores that."""
     given = study.given_covariates
     low, middle, high = np.percentile(given, [25, 50, 75], axis=0) if given.size else np.zeros((3, 0))
-    reach = np.where(high > low, STAND_INS.wild * (high - low), np.inf)
+    reach = np.where(high > low, QUICK_FITS.wild * (high - low), np.inf)
     wild = (given < low - reach) | (given > high + reach)
     return study.adjusted(np.where(wild, middle, given)[:, wild.any(axis=0)]) if wild.any() else study
 
@@ -108,7 +108,7 @@ def sequential_test(
     enough: int,
     batch: int = 1,
 ) -> tuple[float, np.ndarray]:
-    """The p-value, and the null statistics that it counts. A smaller statistic is a better one.
+    """Besag and Clifford's (1991) p-value, and the null statistics that it counts. Smaller ones are better.
 
     ``draw`` gives the statistics of the permutations with these numbers. The test ends at the one that makes
     ``enough`` as good as the ``observed``, however many a ``batch`` ran past it.

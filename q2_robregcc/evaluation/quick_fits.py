@@ -1,4 +1,4 @@
-"""Quick stand-ins for a whole fit: ridge for a signal that is spread out, and two for one in a few taxa.
+"""Quick fits: ridge for a signal that is spread out, and two for one in a few taxa.
 
 They need only a numeric response, so they serve every family, and they fit many outcomes at once on one
 design. Features are samples × features. Responses and held-out residuals are samples × outcomes × columns,
@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from q2_robregcc.evaluation.constants import STAND_INS
+from q2_robregcc.evaluation.constants import QUICK_FITS
 from q2_robregcc.solver.design import Design
 
 
@@ -20,14 +20,15 @@ def beyond_covariates(design: Design, columns: np.ndarray) -> np.ndarray:
 
 def ridge(features: np.ndarray, responses: np.ndarray, folds: np.ndarray) -> np.ndarray:
     """Held-out residuals at each strength, from one decomposition: (I − H_ff)⁻¹ r_f for each fold f."""
-    (samples, width), columns = features.shape, responses.reshape(len(responses), -1)
+    samples, width = features.shape
+    columns = responses.reshape(len(responses), -1)
     if width < samples:
         variances, vectors = np.linalg.eigh(features.T @ features)
         scores = features @ vectors
     else:
         variances, vectors = np.linalg.eigh(features @ features.T)
         scores = vectors * np.sqrt(np.maximum(variances, 0))
-    strengths = np.geomspace(*STAND_INS.ridges)[:, None] * max(variances.sum() / samples, 1e-12)
+    strengths = np.geomspace(*QUICK_FITS.ridges)[:, None] * max(variances.sum() / samples, 1e-12)
     shrinkage = 1 / (variances + strengths)
     residuals = columns - scores @ (shrinkage[:, :, None] * (scores.T @ columns))
     for fold in range(folds.max() + 1):
@@ -41,9 +42,9 @@ def boosting(
     features: np.ndarray,
     responses: np.ndarray,
     folds: np.ndarray,
-    pace: tuple[int, float, int] = STAND_INS.careful,
+    pace: tuple[int, float, int] = QUICK_FITS.careful,
 ) -> Iterator[np.ndarray]:
-    """Held-out residuals as steps are taken along the most useful feature, in all folds at once."""
+    """Held-out residuals of componentwise L2 boosting (Bühlmann and Yu 2003), in all folds at once."""
     most, step_size, look_every = pace
     each, rows = np.arange(folds.max() + 1), np.arange(folds.size)
     training = (folds != each[:, None]).astype(float)
@@ -70,7 +71,7 @@ def stepwise(features: np.ndarray, responses: np.ndarray, units: float) -> Itera
     """
     residuals, lengths = responses, np.tile(np.square(features).sum(axis=0), (responses.shape[1], 1))
     taken: list[np.ndarray] = []
-    for size in range(1, STAND_INS.steps + 1):
+    for size in range(1, QUICK_FITS.steps + 1):
         slopes = (residuals.reshape(len(features), -1).T @ features).reshape(*responses.shape[1:], -1)
         new = features[:, (np.square(slopes).sum(axis=1) / np.maximum(lengths, 1e-6)).argmax(axis=1)]
         for old in taken:

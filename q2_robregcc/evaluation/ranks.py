@@ -1,6 +1,6 @@
 """The choice of a taxonomic rank, by held-out error.
 
-A whole fit at every rank would make an assessment several times as long, so the stand-ins choose.
+A whole fit at every rank would make an assessment several times as long, so the quick fits choose.
 """
 
 from collections.abc import Iterable, Iterator
@@ -21,8 +21,8 @@ from q2_robregcc.study.wording import Routine
 
 def choose_rank(study: Study, settings: Settings) -> Study:
     """The study to fit: at the rank that was asked for or, among several, at the one that predicts best."""
-    if len(study.levels) == 1:
-        return study.at_rank(next(iter(study.levels)))
+    if len(study.ranks) == 1:
+        return study.at_rank(next(iter(study.ranks)))
     with one_blas_thread():
         errors = _held_out_errors(study, settings)
     if not errors:
@@ -55,7 +55,7 @@ def _held_out_errors(study: Study, settings: Settings) -> dict[str | None, np.nd
     folds = deal_folds(study.sampling, RANKS.folds, keys)
 
     errors = {}
-    for rank in study.levels:
+    for rank in study.ranks:
         try:
             design = prepare(study.at_rank(rank), settings)[1]
         except (ValueError, MemoryError):

@@ -55,24 +55,24 @@ class Fit:
         return self.linear(study)
 
     def linear(self, study: Study) -> np.ndarray:
-        """In a stratified study, each stratum is at its own level."""
+        """In a stratified study, each stratum is at its own intercept."""
         predictor, design = self.predictor, self.design
-        covariates, levels = study.at_levels(design.covariate_means)
+        covariates, intercepts = study.at_intercepts(design.covariate_means)
         linear = predictor.linear(study.table, covariates)
-        if study.strata is None:
+        if not study.strata:
             return linear
         rest = predictor.intercept + covariates @ predictor.covariate_coefficients
         # Curves are centred already.
         average = (predictor.curves is None) * design.feature_means @ predictor.coefficients[design.columns]
-        return rest + average + study.strata.centred(linear - rest) + levels.reshape(linear.shape)
+        return rest + average + study.strata.centred(linear - rest) + intercepts.reshape(linear.shape)
 
     def average(self, study: Study) -> Predictor:
-        """For samples whose stratum is not known, which get the average level."""
+        """For samples whose stratum is not known, which get the average intercept."""
         predictor, strata = self.predictor, study.strata
-        if strata is None:
+        if not strata:
             return predictor
-        levels, covariates = np.split(predictor.covariate_coefficients, [strata.width])
-        shift = self.design.covariate_means[: strata.width] @ levels - strata.origin @ covariates
+        intercepts, covariates = np.split(predictor.covariate_coefficients, [strata.width])
+        shift = self.design.covariate_means[: strata.width] @ intercepts - strata.origin @ covariates
         return replace(predictor, covariate_coefficients=covariates, intercept=predictor.intercept + shift)
 
     def statistic(self, testing: Study) -> float:
@@ -211,5 +211,5 @@ class Family:
 def prepare(study: Study, settings: Settings) -> tuple[FilteredTable, Design]:
     """The first step of every family's fit."""
     table = filter_table(study, pseudocount=settings.pseudocount, min_prevalence=settings.min_prevalence)
-    centred = None if study.strata is None else study.strata.centred
+    centred = study.strata.centred
     return table, make_design(table.log_proportions, table.groups, study.covariates, table.columns, centred)

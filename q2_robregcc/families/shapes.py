@@ -1,7 +1,8 @@
 """The design that a model is fitted on, for either shape, and the way from its coefficients to a predictor.
 
-A log-contrast is fitted on the log-ratios. Curves are fitted on ramps, which are bounded, so that no sample
-has much leverage. All else, such as the tests of taxa, keeps to the log-ratios.
+A log-contrast is fitted on the log-ratios. Curves are linear splines, whose basis functions are ramps
+from 0 to 1, so that no sample has much leverage. All else, such as the tests of taxa, keeps to the
+log-ratios.
 """
 
 from dataclasses import dataclass
@@ -16,9 +17,11 @@ from q2_robregcc.solver.design import Design, make_design
 from q2_robregcc.study import FilteredTable, Predictor, Study
 from q2_robregcc.study.prediction.predictor import Curves
 
+_FLOOR = 0.5  # A ramp with the score statistic z has the prior variance z² + this: benchmarks.curves
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Ramps(Design):
+class LinearSplineBasis(Design):
     """Its features are the ramps that vary, of the ``curves``' knots at these ``places``."""
 
     curves: Curves
@@ -52,19 +55,30 @@ class Ramps(Design):
     def sizes(self, coefficients: np.ndarray) -> np.ndarray:
         return np.abs(self.by_taxon(coefficients))
 
+    def prior_scales(self, scores: np.ndarray) -> np.ndarray:
+        slopes = (scores.reshape(-1, self.n) @ self.features.T).reshape(*scores.shape[:2], -1)
+        noise = np.square(scores).sum(axis=(1, 2))[:, None] * self.scales**2
+        return np.sqrt(np.square(slopes).sum(axis=1) / np.maximum(noise, 1e-300) + _FLOOR)
+
+    def strongest(self, coefficients: np.ndarray, size: int) -> list[int]:
+        """A taxon brings its whole curve."""
+        sizes = np.linalg.norm(self.sizes(coefficients), axis=0)
+        taxa = np.argsort(-sizes, kind="stable")[: min(size, np.count_nonzero(sizes))]
+        return np.flatnonzero(np.isin(self.owners, taxa)).tolist()
+
 
 def basis_of(study: Study, table: FilteredTable, design: Design, settings: Settings) -> Design:
     """What the settings' shape is fitted on, given the ``design`` of log-ratios."""
     if settings.shape != CURVES:
         return design
     curves = Curves.flat(study.table, study.composition, table.columns)
-    ramps = curves.ramps(study.table, study.composition)
+    ramps = curves.spline_basis(study.table, study.composition)
     varying = np.ptp(ramps, axis=1) > 0
     varying[1] |= not varying.any()  # A design needs a feature, if only a constant one.
-    places, centred = np.flatnonzero(varying), None if study.strata is None else study.strata.centred
+    places, centred = np.flatnonzero(varying), study.strata.centred
     ramps = ramps[places]
     plain = make_design(ramps.T, np.full(places.size, -1), study.covariates, curves.columns[places], centred)
-    return Ramps(**vars(plain), curves=curves, places=places)
+    return LinearSplineBasis(**vars(plain), curves=curves, places=places)
 
 
 def predictor_of(
@@ -74,7 +88,7 @@ def predictor_of(
     parts = zip(*map(basis.in_original_units, np.atleast_2d(rows)), strict=True)
     features, covariates, intercept = (np.array(part).T if rows.ndim > 1 else part[0] for part in parts)
     coefficients, curves = by_table_feature(study, basis, basis.by_taxon(rows).T), None
-    if isinstance(basis, Ramps):
+    if isinstance(basis, LinearSplineBasis):
         knots = basis.curves.shares.size
         rises, means = np.zeros((knots, *features.shape[1:])), np.zeros(knots)
         rises[basis.places], means[basis.places] = features, basis.feature_means

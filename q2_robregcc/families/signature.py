@@ -13,7 +13,6 @@ from scipy.optimize import minimize
 
 from q2_robregcc.families.base import Fit
 from q2_robregcc.families.settings import Settings
-from q2_robregcc.families.shapes import Ramps
 from q2_robregcc.families.tuning import Objective, held_out
 from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.solver import limits
@@ -34,7 +33,7 @@ class Constants:
     path_tolerance: float = 2e-3  # the proximal gradient's length at which a step is taken as optimal
     ridges: tuple[float, float, int] = (10, 0.001, 9)  # a geometric series, × the chosen features' variance
     ridge_tolerance: float = 1e-5  # the largest slope that is left, in whitened coordinates
-    surplus: int = 2  # × the size: the strongest are taken once so many have entered
+    overshoot: int = 2  # × the size: the strongest are taken once so many have entered
 
 
 CONSTANTS = Constants()
@@ -73,13 +72,13 @@ def signatures(design: Design, objective: Objective, sizes: Sequence[int]) -> li
     for solution in _path(design, objective, null, evidence):
         steps.append(solution)
         counts.append(design.by_taxon(solution.coefficients).any(axis=1).sum(axis=1))
-        if np.max(counts, axis=0).min() >= CONSTANTS.surplus * max(sizes):
+        if np.max(counts, axis=0).min() >= CONSTANTS.overshoot * max(sizes):
             break
     found = []
     for size in sizes:
-        reached = np.minimum(counts, CONSTANTS.surplus * size).argmax(axis=0)
+        reached = np.minimum(counts, CONSTANTS.overshoot * size).argmax(axis=0)
         supports = [
-            _strongest(design, steps[step].coefficients[fit, :, : design.p], size)
+            design.strongest(steps[step].coefficients[fit, :, : design.p], size)
             for fit, step in enumerate(reached)
         ]
         signature = _refit(design, objective, supports, null.coefficients[..., design.p :], evidence)
@@ -96,29 +95,6 @@ def _path(
     yield solution
     for lasso in solver.highest_lasso(loss, solution) * CONSTANTS.ratio ** np.arange(1, CONSTANTS.steps):
         yield (solution := solver.solve(loss, lasso, lasso * (1 / CONSTANTS.mixing - 1), solution, tolerance))
-
-
-def _strongest(design: Design, coefficients: np.ndarray, size: int) -> list[int]:
-    """The features that count most. The first of a zero sum brings the one that opposes it most."""
-    if isinstance(design, Ramps):  # A taxon brings its whole curve.
-        sizes = np.linalg.norm(design.sizes(coefficients), axis=0)
-        taxa = np.argsort(-sizes, kind="stable")[: min(size, np.count_nonzero(sizes))]
-        return np.flatnonzero(np.isin(design.owners, taxa)).tolist()
-    effects, groups = coefficients * design.scales, design.groups
-    ranked = design.leading(np.linalg.norm(coefficients, axis=0), design.p)
-    chosen: list[int] = []
-    for feature in ranked:
-        wanted = [] if feature in chosen else [feature]
-        if groups[feature] >= 0 and groups[feature] not in groups[chosen]:
-            others = ranked[(groups[ranked] == groups[feature]) & (ranked != feature)]
-            wanted = (
-                [feature, others[(effects[:, feature] @ effects[:, others]).argmin()]] if others.size else []
-            )
-        if len(chosen) + len(wanted) <= size:
-            chosen += wanted
-        if len(chosen) == size:
-            break
-    return chosen
 
 
 def _refit(

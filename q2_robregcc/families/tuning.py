@@ -3,10 +3,11 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from q2_robregcc.families.shapes import Ramps
+from q2_robregcc.families.shapes import LinearSplineBasis
 from q2_robregcc.solver.design import Design
 from q2_robregcc.solver.proximal import ElasticNet, Loss, Solution, null_fits
 from q2_robregcc.study.sampling import Sampling
@@ -41,7 +42,6 @@ class CurveConstants(Constants):
     fold_tolerance: float = 3e-3
     final_tolerance: float = 1e-6
     strongest: float = 30.0  # the first ridge, × a sample's squared length ÷ the number of samples
-    floor: float = 0.5  # A ramp with the score statistic z has the prior variance z² + this.
     focus: float = 0.75  # A sparser candidate multiplies its prior SD by this power of its curve's last SD,
     rounds: int = 3  # so many times at most.
 
@@ -121,13 +121,8 @@ class Objective:
         return ElasticNet(features, design.groups, design.free, scales, evidence)
 
     def evidence(self, design: Design, null: Solution) -> np.ndarray | None:
-        """For ramps, each one's prior SD in each fit, from that fit's own samples: a fold learns none."""
-        if not isinstance(design, Ramps):
-            return None
-        scores = self.loss.gradient(null.predictor)
-        slopes = (scores.reshape(-1, design.n) @ design.features.T).reshape(*scores.shape[:2], -1)
-        noise = np.square(scores).sum(axis=(1, 2))[:, None] * design.scales**2
-        return np.sqrt(np.square(slopes).sum(axis=1) / np.maximum(noise, 1e-300) + CURVES.floor)
+        """Any prior SD of each feature in each fit, from that fit's own samples: a fold learns none."""
+        return design.prior_scales(self.loss.gradient(null.predictor))
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,20 +181,15 @@ class CrossValidation:
     objective: Objective
     units: np.ndarray  # a code per subject, or per sample
 
-    @property
-    def constants(self) -> Constants:
-        return CURVES if isinstance(self.design, Ramps) else LINEAR
+    constants: ClassVar[Constants] = LINEAR
 
     @property
     def tolerance(self) -> float:
         return self.constants.fold_tolerance * self.objective.spread
 
-    @cached_property
+    @property
     def _features(self) -> np.ndarray:
-        """Ramps are many, and single precision, which is twice as quick, is enough for the folds."""
-        return self.design.features.astype(
-            np.float32 if isinstance(self.design, Ramps) else float, copy=False
-        )
+        return self.design.features
 
     @cached_property
     def _start(self) -> tuple[Solution, np.ndarray | None]:
@@ -210,12 +200,8 @@ class CrossValidation:
         self, mixing: float, focus: np.ndarray | float = 1.0, starts: Mapping[int, Solution] | None = None
     ) -> TunedPath:
         """Lower λ from the empty model's until the held-out loss has stopped falling."""
-        design, objective, constants, (solution, evidence) = (
-            self.design,
-            self.objective,
-            self.constants,
-            self._start,
-        )
+        design, objective, constants = self.design, self.objective, self.constants
+        solution, evidence = self._start
         evidence = None if evidence is None else evidence * focus
         solver, loss = objective.solver(design, self._features, evidence), objective.loss
         if mixing or evidence is None:
@@ -227,13 +213,8 @@ class CrossValidation:
         minimum, batches, converged = 0, {}, True
         for step, penalty in enumerate(penalties):
             if step:
-                solution = solver.solve(
-                    loss,
-                    penalty * mixing,
-                    penalty * (1 - mixing),
-                    (starts or {}).get(step, solution),
-                    self.tolerance,
-                )
+                start = (starts or {}).get(step, solution)
+                solution = solver.solve(loss, penalty * mixing, penalty * (1 - mixing), start, self.tolerance)
             converged &= solution.converged
             errors = objective.errors(held_out(solution.predictor, objective.folds))
             coefficients.append(solution.coefficients[0].copy())
@@ -256,21 +237,12 @@ class CrossValidation:
         """Unless the ``mixing`` is given: a dense model's path, or a sparser one's that is clearly better."""
         if mixing is not None:
             return self.path(mixing)
-        if not isinstance(self.design, Ramps):
-            dense, sparse = map(self.path, candidates)
-            return sparse if sparse.beats(dense) else dense
-        path = self.path(0.0)
-        for _ in range(CURVES.rounds if path.minimum else 0):
-            sizes = np.linalg.norm(self.design.sizes(path.best.coefficients), axis=1)[:, self.design.owners]
-            focus = (sizes / np.maximum(sizes.max(axis=1, keepdims=True), 1e-300) + 1e-6) ** CURVES.focus
-            if not (sparser := self.path(0.0, focus)).beats(path):
-                break
-            path = sparser
-        return path
+        dense, sparse = map(self.path, candidates)
+        return sparse if sparse.beats(dense) else dense
 
     def again(self, path: TunedPath) -> TunedPath:
         """The same kind of path, from a cross-validation with other weights."""
-        return self.path(path.mixing, path.focus, path.batches if isinstance(self.design, Ramps) else None)
+        return self.path(path.mixing)
 
     def choose(self, path: TunedPath, rule: str) -> tuple[int, Solution]:
         """The step that the rule picks, and its batch."""
@@ -288,6 +260,35 @@ class CrossValidation:
         return path.solver.on(self.design.features).solve(
             loss, *penalty, whole, tolerance or self.constants.final_tolerance
         )
+
+
+class SplineValidation(CrossValidation):
+    """For curves: a ridge, which is made sparser by weakening it for the taxa that count most."""
+
+    constants = CURVES
+
+    @cached_property
+    def _features(self) -> np.ndarray:
+        """They are many, and single precision, which is twice as quick, is enough for the folds."""
+        return self.design.features.astype(np.float32)
+
+    def best_path(self, mixing: float | None, candidates: tuple[float, ...] = ()) -> TunedPath:
+        path = self.path(mixing or 0.0)
+        for _ in range(CURVES.rounds if path.minimum and mixing is None else 0):
+            sizes = np.linalg.norm(self.design.sizes(path.best.coefficients), axis=1)[:, self.design.owners]
+            focus = (sizes / np.maximum(sizes.max(axis=1, keepdims=True), 1e-300) + 1e-6) ** CURVES.focus
+            if not (sparser := self.path(0.0, focus)).beats(path):
+                break
+            path = sparser
+        return path
+
+    def again(self, path: TunedPath) -> TunedPath:
+        return self.path(path.mixing, path.focus, path.batches)
+
+
+def cross_validation(basis: Design, objective: Objective, units: np.ndarray) -> CrossValidation:
+    kind = SplineValidation if isinstance(basis, LinearSplineBasis) else CrossValidation
+    return kind(basis, objective, units)
 
 
 def _relative(scales: np.ndarray) -> np.ndarray:

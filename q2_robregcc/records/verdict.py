@@ -7,13 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-PREDICTS, SLIGHT, NO_EVIDENCE, UNTESTED, CONFOUNDED = (
-    "predicts",
-    "slight",
-    "no-evidence",
-    "untested",
-    "confounded",
-)
+PREDICTS = "predicts"
+SLIGHT = "slight"
+NO_EVIDENCE = "no-evidence"
+UNTESTED = "untested"
+CONFOUNDED = "confounded"
 
 # The kinds of check: groups that were held out whole, or else a level for each; depth; no covariates; and a
 # column that cannot be allowed for.

@@ -64,6 +64,30 @@ class Design:
         """Along the last axis, the SD of each taxon's part of the linear predictor."""
         return np.abs(coefficients[..., : self.p]) * self.scales
 
+    def prior_scales(self, scores: np.ndarray) -> np.ndarray | None:
+        """Fits × features, from the empty models' gradients. None if all features are penalised alike."""
+        return None
+
+    def strongest(self, coefficients: np.ndarray, size: int) -> list[int]:
+        """The features that count most. The first of a zero sum brings the one that opposes it most."""
+        effects, groups = coefficients * self.scales, self.groups
+        ranked = self.leading(np.linalg.norm(coefficients, axis=0), self.p)
+        chosen: list[int] = []
+        for feature in ranked:
+            wanted = [] if feature in chosen else [feature]
+            if groups[feature] >= 0 and groups[feature] not in groups[chosen]:
+                others = ranked[(groups[ranked] == groups[feature]) & (ranked != feature)]
+                wanted = (
+                    [feature, others[(effects[:, feature] @ effects[:, others]).argmin()]]
+                    if others.size
+                    else []
+                )
+            if len(chosen) + len(wanted) <= size:
+                chosen += wanted
+            if len(chosen) == size:
+                break
+        return chosen
+
     def for_kernels(self, response: np.ndarray) -> Data:
         groups = int(self.groups.max()) + 1
         return Data(self.features, self.scales, self.groups, groups, self.free, response, self.interrupt)

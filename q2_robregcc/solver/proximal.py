@@ -1,4 +1,4 @@
-"""An elastic net under the zero sums for any smooth loss, by accelerated proximal gradient steps.
+"""An elastic net under the zero sums for any smooth loss, by FISTA (Beck and Teboulle 2009).
 
 The solver for numbers keeps a Gram matrix of the active features, which suits sparse fits. This one suits
 dense ones: a step is two matrix products, shared by a batch of fits such as the folds of a cross-validation.
@@ -124,7 +124,9 @@ class ElasticNet:
         p, fits = self._p, len(start.steps)
         current, ahead, trial = (np.array(start.coefficients, order="C") for _ in range(3))
         predictor, ahead_predictor = (np.array(start.predictor, order="C") for _ in range(2))
-        (scales, reach), steps, (runs, lengths) = self._by_fit(fits), start.steps.copy(), np.zeros((2, fits))
+        scales, reach = self._by_fit(fits)
+        steps = start.steps.copy()
+        runs, lengths = np.zeros((2, fits))
         penalty, metric = (float(lasso), float(ridge), scales), (self._eigenvalue, reach)
         multipliers = np.zeros((*current.shape[:2], self._zero_sums[2].size))
         for _ in range(most):

@@ -11,6 +11,10 @@ class Estimate(NamedTuple):
     lower: float = np.nan
     upper: float = np.nan
 
+    def named(self, name: str) -> dict[str, float]:
+        """As it is stored, with the estimate under this name."""
+        return {name: self.estimate, "lower": self.lower, "upper": self.upper}
+
 
 def about(value: float, influence: np.ndarray, units: np.ndarray) -> Estimate:
     """From each sample's ``influence`` on the value."""
@@ -47,23 +51,15 @@ def share_of(hits: np.ndarray, units: np.ndarray, trials: np.ndarray | None = No
     return Estimate(share, min(float(lower), share), max(float(upper), share))
 
 
-class Order(NamedTuple):
-    """A share of so many pairs, with its 95% interval."""
+def ordered_pairs(truth: np.ndarray, scores: np.ndarray, strata: np.ndarray) -> tuple[Estimate, int]:
+    """How often two samples of a stratum whose ``truth`` differs are in order, and how many such pairs.
 
-    share: float
-    lower: float
-    upper: float
-    pairs: int
-
-
-def ordered_pairs(truth: np.ndarray, scores: np.ndarray, strata: np.ndarray) -> Order:
-    """Of the pairs whose ``truth`` differs; a tie in the scores counts half. Both have a row per sample."""
+    A tie in the scores counts half. Both arrays have a row per sample.
+    """
     order = np.argsort(strata, kind="stable")
-    truth, scores, strata = (
-        truth.reshape(len(truth), -1)[order],
-        scores.reshape(len(truth), -1)[order],
-        strata[order],
-    )
+    truth = truth.reshape(order.size, -1)[order]
+    scores = scores.reshape(order.size, -1)[order]
+    strata = strata[order]
     right, total = np.zeros((2, strata.max() + 1))
     for gap in range(1, np.bincount(strata).max()):
         (first,) = np.nonzero((strata[gap:] == strata[:-gap]) & (truth[gap:] != truth[:-gap]).any(axis=1))
@@ -72,15 +68,7 @@ def ordered_pairs(truth: np.ndarray, scores: np.ndarray, strata: np.ndarray) -> 
         agreement = np.sign(((truth[first + gap] - truth[first]) * change).sum(axis=1))
         right += np.bincount(strata[first], (1 + agreement) / 2, right.size)
         total += np.bincount(strata[first], minlength=total.size)
-    return Order(*share_of(right, np.arange(right.size), total), int(total.sum()))
-
-
-class Area(NamedTuple):
-    """An area under the ROC curve, with its 95% interval."""
-
-    auc: float
-    lower: float
-    upper: float
+    return share_of(right, np.arange(right.size), total), int(total.sum())
 
 
 def brier_errors(labels: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
@@ -88,7 +76,9 @@ def brier_errors(labels: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
     return ((probabilities - np.eye(probabilities.shape[1])[labels]) ** 2).sum(axis=1) / 2
 
 
-def area_under_roc(labels: np.ndarray, probabilities: np.ndarray, units: np.ndarray, *classes: int) -> Area:
+def area_under_roc(
+    labels: np.ndarray, probabilities: np.ndarray, units: np.ndarray, *classes: int
+) -> Estimate:
     """The mean AUC of some classes, each against the rest.
 
     The variance is DeLong's, with each unit's samples summed first. The interval is made on the logit scale,
@@ -98,24 +88,22 @@ def area_under_roc(labels: np.ndarray, probabilities: np.ndarray, units: np.ndar
     areas, influence, fewest = [], np.zeros(labels.size), labels.size
     for code in classes:
         positive, scores = labels == code, probabilities[:, code]
-        beats, beaten = (
-            _below(scores[~positive], scores[positive]),
-            _below(scores[positive], scores[~positive]),
-        )
+        beats = _below(scores[~positive], scores[positive])
+        beaten = _below(scores[positive], scores[~positive])
         areas.append(beats.mean())
         influence[positive] += (beats - beats.mean()) / beats.size
         influence[~positive] -= (beaten - beaten.mean()) / beaten.size
         fewest = min(fewest, np.unique(units[positive]).size, np.unique(units[~positive]).size)
     area, count = float(np.mean(areas)), np.unique(units).size
     if fewest < 2:
-        return Area(area, np.nan, np.nan)
+        return Estimate(area, np.nan, np.nan)
     error = np.sqrt((np.bincount(units, influence / len(areas)) ** 2).sum() * count / (count - 1))
     if not 0 < area < 1:
         # The variance is zero, but so many independent pairs, all in order, still give a bound.
         bound = 0.025 ** (1 / fewest)
-        return Area(area, bound, 1.0) if area else Area(area, 0.0, 1 - bound)
+        return Estimate(area, bound, 1.0) if area else Estimate(area, 0.0, 1 - bound)
     reach = stdtrit(min(count - 1, 2 * fewest - 2), 0.975) * error / (area * (1 - area))
-    return Area(area, float(expit(logit(area) - reach)), float(expit(logit(area) + reach)))
+    return Estimate(area, float(expit(logit(area) - reach)), float(expit(logit(area) + reach)))
 
 
 def _below(others: np.ndarray, scores: np.ndarray) -> np.ndarray:

@@ -52,12 +52,13 @@ def concordance(
     return Estimate(*np.clip(about(share, 2 * (right - share * pairs) / pairs.sum(), units), 0, 1).tolist())
 
 
-def brier_errors(
+def ipcw_brier_errors(
     times: np.ndarray, events: np.ndarray, chances: np.ndarray, horizons: np.ndarray, followed: pd.Series
 ) -> np.ndarray:
     """Each sample's squared error, over the ``horizons``, of its ``chances`` to be free of the event.
 
-    A sample that was censored before a horizon has no error there, and the others stand for it (Graf et al.).
+    A sample that was censored before a horizon has no error there, and the others stand for it: they are
+    weighted by the inverse probability of censoring (IPCW; Graf et al. 1999).
     ``followed`` is the Kaplan–Meier curve of the censoring.
     """
     ended = (times[:, None] <= horizons) & (events[:, None] > 0)

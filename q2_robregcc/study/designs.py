@@ -66,11 +66,11 @@ def informative(
     return kept
 
 
-def with_levels(study: Study, columns: Sequence[Column] = ()) -> Study:
+def with_strata(study: Study, columns: Sequence[Column] = ()) -> Study:
     """Stratified, with notices on what the levels do or could do. ``columns`` are the other metadata."""
     study = study.stratified()
-    said = [] if study.strata is None else _absorbed(study)
-    if study.sampling.within and study.strata is not None:
+    said = _absorbed(study) if study.strata else []
+    if study.sampling.within:
         said += _trends(study, study.strata, columns)[:1]
     else:
         said += _offers(study, columns)[:1]

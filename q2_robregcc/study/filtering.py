@@ -99,7 +99,15 @@ def filter_table(
             f"Replaced {count(zeros, 'zero')} ({zeros / values.size:.0%} of the modelled values) by "
             f"{coding.pseudocount:.4g}{source}."
         )
-    return FilteredTable(values, columns, groups, group_names, coding, tuple(notices), tuple(routine))
+    return FilteredTable(
+        log_proportions=values,
+        columns=columns,
+        groups=groups,
+        group_names=group_names,
+        coding=coding,
+        notices=tuple(notices),
+        routine_notices=tuple(routine),
+    )
 
 
 def _choose_coding(study: Study, pseudocount: float | None, has_zeros: bool) -> tuple[TableCoding, list[str]]:

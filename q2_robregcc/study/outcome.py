@@ -67,11 +67,11 @@ class Outcome(ABC):
         return {"": response / (response.std() or 1.0)}
 
     @abstractmethod
-    def levels_in(self, strata: Strata) -> np.ndarray:
+    def intercepts_in(self, strata: Strata) -> np.ndarray:
         """Samples × linear predictors: where each one's stratum lies, knowing nothing else."""
 
     def typical(self, strata: np.ndarray) -> np.ndarray:
-        """The samples that may set their stratum's level. By default, all."""
+        """The samples that may set their stratum's intercept. By default, all."""
         return np.ones(strata.size, bool)
 
     def stretch(self, sizes: np.ndarray) -> np.ndarray:

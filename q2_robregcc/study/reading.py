@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.study.cleaning.redundant_features import emptied, organelle_notices, surplus_features
+from q2_robregcc.study.cleaning.redundant_features import emptied, organelle_notices, redundant_features
 from q2_robregcc.study.cleaning.twins import join_twins
 from q2_robregcc.study.cleaning.values import shallow_samples, transformation_notices
 from q2_robregcc.study.designs import check_design, informative
@@ -20,11 +20,12 @@ from q2_robregcc.study.metadata.columns import absent, read_labels
 from q2_robregcc.study.metadata.covariates import code_covariates, read_covariates
 from q2_robregcc.study.outcome import OutcomeReader
 from q2_robregcc.study.sampling import Sampling
+from q2_robregcc.study.strata import Unstratified
 from q2_robregcc.study.study import Study, pick
 from q2_robregcc.study.table.abundances import Composition, sample_totals
 from q2_robregcc.study.table.tables import CheckedTable, Matrix, Table, read_table
 from q2_robregcc.study.taxonomy.features import read_lineages
-from q2_robregcc.study.taxonomy.ranks import offered_levels
+from q2_robregcc.study.taxonomy.ranks import offered_ranks
 from q2_robregcc.study.taxonomy.subcompositions import read_subcompositions
 from q2_robregcc.study.wording import count, explained_by, listing, quoted
 
@@ -101,10 +102,10 @@ def read_study(
     composition = Composition()
     if not keep_table:
         metadata = X.metadata if isinstance(X, Table) else None
-        surplus, said = surplus_features(table, lineages, rows, dict(needed), metadata)
+        redundant, said = redundant_features(table, lineages, rows, dict(needed), metadata)
         notices += said
-        composition = Composition(pick(table.feature_ids, surplus), True, None, tuple(surplus.tolist()))
-        table = replace(table, matrix=emptied(table.matrix, surplus))
+        composition = Composition(pick(table.feature_ids, redundant), True, None, tuple(redundant.tolist()))
+        table = replace(table, matrix=emptied(table.matrix, redundant))
 
     kept, matrix = _usable_samples(table, composition, rows, needed, notices)
     if (strata := groupings.get("subject" if within else "cohort")) is not None:
@@ -126,7 +127,7 @@ def read_study(
     notices += said
     groups, said = read_subcompositions(subcompositions, table)
     notices += said
-    levels, said = offered_levels(rank, matrix, table.feature_ids, lineages, groups)
+    ranks, said = offered_ranks(rank, matrix, table.feature_ids, lineages, groups)
     notices += said
     named, centres = (
         groupings[role].iloc[kept] if role in groupings else None for role in ("subject", "cohort")
@@ -155,7 +156,8 @@ def read_study(
         notices=tuple(dict.fromkeys(notices)),
         lineages=lineages,
         composition=composition,
-        levels=levels,
+        ranks=ranks,
+        strata=Unstratified.of(kept.size),
     )
 
 

@@ -4,7 +4,8 @@ Folds keep each unit whole, and do not depend on the order of the rows. A shuffl
 to the microbiome.
 
 Units exchange their outcomes whole, and then each one's samples exchange theirs. So a subject with one
-outcome still has one, and a matched pair stays a pair. Nothing leaves a stratum that has a level of its own.
+outcome still has one, and a matched pair stays a pair. Nothing leaves a stratum that has an intercept of its
+own.
 """
 
 from __future__ import annotations
@@ -33,9 +34,9 @@ class Sampling:
     specimens
         A code per sample that only twins share. None if there are none, or if subjects were named.
     cohorts
-        Each sample's study, centre or run, as ``subjects``. Each has a level, and is left out in turn.
+        Each sample's study, centre or run, as ``subjects``. Each has an intercept, and is left out in turn.
     within
-        Whether each subject has a level, so that only its own samples are compared.
+        Whether each subject has an intercept, so that only its own samples are compared.
     """
 
     units: np.ndarray
@@ -77,12 +78,16 @@ class Sampling:
 
     @property
     def strata(self) -> np.ndarray | None:
-        """A code, from 0, for the samples that share a level. A subject's level includes its cohort's."""
+        """A code, from 0, for the samples that share an intercept. A subject's includes its cohort's."""
         return pd.factorize(self.subjects)[0] if self.within else self.cohort_codes
 
     @property
     def noun(self) -> str:
         return "samples" if self.subjects is None and self.clusters is None else "subjects"
+
+    def by_cohort(self) -> dict[str, np.ndarray]:
+        """Each cohort's rows, by name. Empty without cohorts."""
+        return {} if self.cohorts is None else self.cohorts.groupby(self.cohorts.to_numpy()).indices
 
     def subset(self, rows: np.ndarray) -> Sampling:
         """Within a single unit, only its samples are left to be held out."""

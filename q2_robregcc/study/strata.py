@@ -1,7 +1,7 @@
-"""A level per stratum, be it a subject or a cohort, with no column for each.
+"""An intercept per stratum, be it a subject or a cohort, with no column for each.
 
-The log-ratios and covariates are centred within the strata, and the outcome's own level in each stratum is
-one more covariate. For least squares that is exactly the fit with a column per stratum. An outcome whose
+The log-ratios and covariates are centred within the strata, and the outcome's own intercept in each stratum
+is one more covariate. For least squares that is exactly the fit with a column per stratum. An outcome whose
 likelihood that would bias stretches the centred values, so that small strata give the conditional one.
 """
 
@@ -16,12 +16,12 @@ from scipy import sparse
 
 @dataclass(frozen=True, eq=False)
 class Strata:
-    """Each array has a row per sample.
+    """Each array has a row per sample. A study without strata has ``Unstratified``, which is false.
 
     trusted
-        The samples that set their stratum's level.
-    levels
-        The outcome's level, on the scale of the linear predictors. A study's covariates start with these.
+        The samples that set their stratum's intercept.
+    intercepts
+        The outcome's intercept, on the scale of the linear predictors. A study's covariates start with these.
     origin
         The covariates' means before they were centred.
     """
@@ -29,12 +29,12 @@ class Strata:
     codes: np.ndarray
     trusted: np.ndarray
     stretch: np.ndarray
-    levels: np.ndarray
+    intercepts: np.ndarray
     origin: np.ndarray
 
     @property
     def width(self) -> int:
-        return self.levels.shape[1]
+        return self.intercepts.shape[1]
 
     @cached_property
     def _weights(self) -> np.ndarray:
@@ -43,12 +43,12 @@ class Strata:
 
     @cached_property
     def sizes(self) -> np.ndarray:
-        """How many samples set each one's level."""
+        """How many samples set each one's intercept."""
         return np.bincount(self.codes, self._weights)[self.codes]
 
     @cached_property
     def error_sizes(self) -> np.ndarray:
-        """The SD of each sample's error about its level, where the noise has an SD of 1."""
+        """The SD of each sample's error about its intercept, where the noise has an SD of 1."""
         return np.sqrt(np.maximum(1 + (1 - 2 * self._weights) / self.sizes, 0.5))
 
     def means(self, values: np.ndarray) -> np.ndarray:
@@ -63,8 +63,23 @@ class Strata:
         return (centred.T * self.stretch).T
 
     def subset(self, rows: np.ndarray) -> Strata:
-        parts = {name: getattr(self, name)[rows] for name in ("codes", "trusted", "stretch", "levels")}
+        parts = {name: getattr(self, name)[rows] for name in ("codes", "trusted", "stretch", "intercepts")}
         return replace(self, **parts)
+
+
+class Unstratified(Strata):
+    """One stratum, whose intercept is the model's own. It centres nothing."""
+
+    @classmethod
+    def of(cls, samples: int) -> Strata:
+        ones = np.ones(samples)
+        return cls(np.zeros(samples, int), ones > 0, ones, np.empty((samples, 0)), np.empty(0))
+
+    def __bool__(self) -> bool:
+        return False
+
+    def centred(self, values: np.ndarray) -> np.ndarray:
+        return values
 
 
 def medians(values: np.ndarray, codes: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from q2_robregcc.study.strata import Strata
 from q2_robregcc.study.table.abundances import Composition
 from q2_robregcc.study.table.tables import Matrix
 from q2_robregcc.study.taxonomy.features import feature_labels
-from q2_robregcc.study.taxonomy.ranks import Level
+from q2_robregcc.study.taxonomy.ranks import RankedTaxa
 from q2_robregcc.study.taxonomy.taxa import taxon_labels
 
 
@@ -34,12 +34,12 @@ class Study:
         Where the used samples are in the table that was given, whose IDs are ``all_sample_ids``.
     has_feature_ids
         False when ``feature_ids`` are only the positions as text.
-    levels
+    ranks
         The ranks at which the study may be fitted. The key None stands for its columns as they are.
     compared
-        The levels among which held-out error chose, once it has.
+        The ranks among which held-out error chose, once it has.
     strata
-        Set by ``stratified``, if subjects or cohorts have levels of their own.
+        Set by ``stratified``, if subjects or cohorts have intercepts of their own.
     """
 
     table: Matrix
@@ -56,9 +56,9 @@ class Study:
     notices: tuple[str, ...]
     lineages: Sequence[str]
     composition: Composition
-    levels: Mapping[str | None, Level | None]
+    ranks: Mapping[str | None, RankedTaxa | None]
+    strata: Strata
     compared: tuple[str | None, ...] = ()
-    strata: Strata | None = None
 
     @property
     def rank(self) -> str | None:
@@ -75,27 +75,27 @@ class Study:
         return feature_labels(self.feature_ids, lineages)
 
     def at_rank(self, rank: str | None) -> Study:
-        """The study at one of its ``levels``, which leaves no choice open."""
-        level = None if rank == self.rank else self.levels[rank]
-        if level is None:
-            return replace(self, levels={rank: None})
-        taxa = level.taxa
+        """The study at one of its ``ranks``, which leaves no choice open."""
+        summed = None if rank == self.rank else self.ranks[rank]
+        if summed is None:
+            return replace(self, ranks={rank: None})
+        taxa = summed.taxa
         higher = tuple(np.flatnonzero(~taxa.finest).tolist())
         return replace(
             self,
             table=taxa.add_up(self.table),
-            subcompositions=level.subcompositions,
+            subcompositions=summed.subcompositions,
             feature_ids=taxa.ids,
             has_feature_ids=True,
-            notices=(*self.notices, *level.notices),
+            notices=(*self.notices, *summed.notices),
             lineages=taxa.ids,
             composition=replace(self.composition, rank=rank, uncounted=higher),
-            levels={rank: None},
+            ranks={rank: None},
         )
 
     def at_fixed_rank(self) -> Study:
         """At a rank that no outcome has chosen: the one asked for or, given a choice, the features."""
-        return self.at_rank(None if None in self.levels else next(iter(self.levels)))
+        return self.at_rank(None if None in self.ranks else next(iter(self.ranks)))
 
     @property
     def size(self) -> int:
@@ -103,48 +103,47 @@ class Study:
 
     @property
     def own_covariates(self) -> np.ndarray:
-        """Without the levels."""
-        return self.covariates if self.strata is None else self.covariates[:, self.strata.width :]
+        """Without the intercepts."""
+        return self.covariates[:, self.strata.width :]
 
     @property
     def given_covariates(self) -> np.ndarray:
-        """Without the levels and the stretch. They stay centred within any strata."""
-        return self.covariates if self.strata is None else self.own_covariates / self.strata.stretch[:, None]
+        """Without the intercepts and the stretch. They stay centred within any strata."""
+        return self.own_covariates / self.strata.stretch[:, None]
 
     def stratified(self, trusted: np.ndarray | None = None) -> Study:
-        """With its covariates centred within the strata, after a column for each of the outcome's levels."""
+        """With its covariates centred within the strata, after a column for each kind of intercept."""
         if (codes := self.sampling.strata) is None:
             return self
-        old, stretch = self.strata, self.outcome.stretch(np.bincount(codes)[codes])
+        stretch = self.outcome.stretch(np.bincount(codes)[codes])
         given = self.given_covariates
         trusted = self.outcome.typical(codes) if trusted is None else trusted
-        strata = Strata(
-            codes, trusted, stretch, given[:, :0], given.mean(axis=0) if old is None else old.origin
-        )
-        strata = replace(strata, levels=self.outcome.levels_in(strata))
+        origin = self.strata.origin if self.strata else given.mean(axis=0)
+        strata = Strata(codes, trusted, stretch, intercepts=given[:, :0], origin=origin)
+        strata = replace(strata, intercepts=self.outcome.intercepts_in(strata))
         return replace(
-            self, covariates=np.column_stack([strata.levels, strata.centred(given)]), strata=strata
+            self, covariates=np.column_stack([strata.intercepts, strata.centred(given)]), strata=strata
         )
 
     def adjusted(self, columns: np.ndarray) -> Study:
         """With further covariates."""
-        columns = columns * 1.0 if self.strata is None else self.strata.centred(columns * 1.0)
+        columns = self.strata.centred(columns * 1.0)
         return replace(self, covariates=np.column_stack([self.covariates, columns]))
 
     def bare(self) -> Study:
-        """Without its covariates, but for the levels."""
-        return replace(self, covariates=self.covariates[:, : 0 if self.strata is None else self.strata.width])
+        """Without its covariates, but for the intercepts."""
+        return replace(self, covariates=self.covariates[:, : self.strata.width])
 
-    def at_levels(self, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The covariates with the levels of a fit whose covariates had these ``means``, and what that omits.
+    def at_intercepts(self, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The covariates with the intercepts of a fit that had these ``means``, and what that omits.
 
-        A stratum that the fit never saw brings its own level, which is added as it is.
+        A stratum that the fit never saw brings its own intercept, which is added as it is.
         """
-        if self.strata is None:
+        if not self.strata:
             return self.covariates, np.zeros((self.size, 1))
         covariates, usual = self.covariates.copy(), means[: self.strata.width]
         covariates[:, : usual.size] = usual
-        return covariates, self.strata.levels - usual
+        return covariates, self.strata.intercepts - usual
 
     def subset(self, positions: Any) -> Study:
         """Some samples, for a fold or a resample. The coding stays, so a covariate may become constant."""
@@ -155,7 +154,7 @@ class Study:
             outcome=self.outcome.subset(positions),
             covariates=self.covariates[positions],
             sampling=self.sampling.subset(positions),
-            strata=None if self.strata is None else self.strata.subset(positions),
+            strata=self.strata.subset(positions),
             rows=self.rows[positions],
             sample_ids=pick(self.sample_ids, positions),
         )

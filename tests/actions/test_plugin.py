@@ -75,7 +75,7 @@ def test_loading_the_plugin_imports_nothing_heavy():
         "import q2_robregcc.plugin_setup\n"
         "print(*set(sys.modules) - before)"
     )
-    assert "q2_robregcc.actions.fit" in added
+    assert "q2_robregcc.actions.fits" in added
     assert not {"numba", "sklearn", "altair", "jinja2", "joblib", "q2_robregcc.estimators"} & set(added)
 
 

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 def test_areas_agree_with_scikit_learn_under_ties():
     random = np.random.default_rng(0)
     labels, chances = np.arange(90) % 3, random.multinomial(6, [1 / 3] * 3, 90) / 6
-    ours = area_under_roc(labels, chances, np.arange(90), 0, 1, 2).auc
+    ours = area_under_roc(labels, chances, np.arange(90), 0, 1, 2).estimate
     assert ours == pytest.approx(roc_auc_score(labels, chances, multi_class="ovr"))
 
 

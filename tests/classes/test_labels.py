@@ -33,7 +33,7 @@ def read(labels, subjects=None, **options):
 )
 def test_words_numbers_and_truth_values(labels, levels, codes):
     study = read(labels * 6)
-    assert repr(study.outcome.levels) == repr(levels) and study.outcome.values[:4].tolist() == codes
+    assert repr(study.outcome.classes) == repr(levels) and study.outcome.values[:4].tolist() == codes
 
 
 @pytest.mark.parametrize(
@@ -41,15 +41,15 @@ def test_words_numbers_and_truth_values(labels, levels, codes):
 )
 def test_missing_labels_are_left_out_with_a_notice(labels):
     study = read(labels * 6)
-    assert study.size == 12 and len(study.outcome.levels) == 2
+    assert study.size == 12 and len(study.outcome.classes) == 2
     assert any("Left out 12 samples with no value for 'state'" in notice for notice in study.notices)
 
 
 def test_merged_spellings_are_announced_and_the_reference_comes_first():
     study = read(["Case", "Case", "case", "Control"] * 6, reference_levels={"state": "control"})
-    assert study.outcome.levels == ("Control", "Case")
+    assert study.outcome.classes == ("Control", "Case")
     assert any("read 'case' as 'Case'" in notice for notice in study.notices)
-    assert read([1.0, 2.0] * 12, reference_levels={"state": "2"}).outcome.levels == (2.0, 1.0)
+    assert read([1.0, 2.0] * 12, reference_levels={"state": "2"}).outcome.classes == (2.0, 1.0)
 
 
 @pytest.mark.parametrize(
@@ -83,14 +83,14 @@ def unusual(study):
 @pytest.mark.parametrize("word", ["Unspecified", "UNKNOWN", "not-provided", "Not sure", "?", "#VALUE!"])
 def test_a_label_that_means_missing_is_left_out_unless_it_is_the_reference(word):
     study = read(["case", "control", word] * 8)
-    assert study.outcome.levels == ("case", "control") and f"read {word!r} as missing" in unusual(study)
-    assert read(["case", "control", word] * 8, reference_levels={"state": word}).outcome.levels[0] == word
+    assert study.outcome.classes == ("case", "control") and f"read {word!r} as missing" in unusual(study)
+    assert read(["case", "control", word] * 8, reference_levels={"state": word}).outcome.classes[0] == word
 
 
 @pytest.mark.parametrize("labels", [["case", "control", "-"], ["ill", "well", "-999"], ["known", "Unknown"]])
 def test_a_label_that_may_mean_missing_is_named_and_never_the_default_reference(labels):
     study = read(labels * (24 // len(labels)))
-    assert study.size == 24 and study.outcome.levels[0] == labels[0]
+    assert study.size == 24 and study.outcome.classes[0] == labels[0]
     assert f"{labels[-1]!r}, which looks like a missing value" in unusual(study)
 
 
@@ -105,7 +105,7 @@ def test_a_label_that_may_mean_missing_is_named_and_never_the_default_reference(
 def test_spellings_of_one_label_are_merged(labels):
     study = read(labels * 6)
     assert study.outcome.values[:2].tolist() == study.outcome.values[2:4].tolist()
-    assert len(study.outcome.levels) == 2 and f"{labels[3]!r}" in unusual(study)
+    assert len(study.outcome.classes) == 2 and f"{labels[3]!r}" in unusual(study)
 
 
 @pytest.mark.parametrize(
@@ -113,7 +113,7 @@ def test_spellings_of_one_label_are_merged(labels):
 )
 def test_labels_that_may_be_one_are_quoted_and_kept_apart(pair):
     study = read([*pair.split(), "other"] * 8)
-    assert len(study.outcome.levels) == 3 and all(repr(word) in unusual(study) for word in pair.split())
+    assert len(study.outcome.classes) == 3 and all(repr(word) in unusual(study) for word in pair.split())
 
 
 @pytest.mark.parametrize(
@@ -137,7 +137,7 @@ def test_labels_that_may_be_one_are_quoted_and_kept_apart(pair):
 def test_real_classes_stay_as_they_are(labels):
     labels = labels.split(",")
     study = read(labels * (24 // len(labels)))
-    assert study.outcome.levels == tuple(sorted(labels)) and not unusual(study)
+    assert study.outcome.classes == tuple(sorted(labels)) and not unusual(study)
 
 
 def test_a_covariate_that_removes_a_class_is_named_with_it():

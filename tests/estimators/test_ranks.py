@@ -8,7 +8,7 @@ from scipy import sparse
 from sklearn.model_selection import cross_val_predict
 
 from q2_robregcc import RobustLogContrastCV, assess
-from q2_robregcc.evaluation.constants import STAND_INS
+from q2_robregcc.evaluation.constants import QUICK_FITS
 from q2_robregcc.evaluation.quick_fits import ridge
 from q2_robregcc.plots.frame.wording import rank_sentences
 from q2_robregcc.study.taxonomy.taxa import taxa_at, taxon_labels
@@ -166,7 +166,7 @@ def test_the_quick_ridge_is_cross_validated_exactly():
         )
         test, strength = (
             np.arange(30) % 4 == 1,
-            np.geomspace(*STAND_INS.ridges)[3] * np.sum(features**2) / 30,
+            np.geomspace(*QUICK_FITS.ridges)[3] * np.sum(features**2) / 30,
         )
         centred = features - features[~test].mean(axis=0)
         slopes = np.linalg.solve(

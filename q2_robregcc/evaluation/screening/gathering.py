@@ -36,10 +36,8 @@ def gather(study: Study, results: dict[str, Screened | str], settings: dict[str,
         _OUTCOMES | ({"reason": result} if isinstance(result, str) else _row(name, result, adjusted[name]))
         for name, result in results.items()
     ]
-    outcomes, ids = (
-        pd.DataFrame(rows, pd.Index(list(results), dtype=object)),
-        np.array(study.all_sample_ids, object),
-    )
+    outcomes = pd.DataFrame(rows, pd.Index(list(results), dtype=object))
+    ids = np.array(study.all_sample_ids, object)
 
     observed, predictions = np.full((2, ids.size, len(results)), np.nan)
     flags = []
@@ -111,7 +109,7 @@ def _row(name: str, result: Screened, q_value: float) -> dict[str, Any]:
 
 def _features(study: Study, ranks: set[str | None]) -> pd.DataFrame:
     """The features, or the taxa, of every rank that was fitted."""
-    fitted = [study.at_rank(rank) for rank in study.levels if rank in ranks] or [study.at_fixed_rank()]
+    fitted = [study.at_rank(rank) for rank in study.ranks if rank in ranks] or [study.at_fixed_rank()]
     frame = pd.concat(
         pd.DataFrame({"label": each.labels, "lineage": list(each.lineages)}, list(each.feature_ids))
         for each in fitted

@@ -106,7 +106,7 @@ class Screener:
         checks = against_nothing(study, [held_out], gain)
         # One split shows nothing of the luck of the folds, so a gain must clear its standard error.
         gain = replace(gain, least=(gain.value + gain.low) / 2)
-        p_values = [self._p_value(study, fit.design if len(study.levels) == 1 else None)]
+        p_values = [self._p_value(study, fit.design if len(study.ranks) == 1 else None)]
         if p_values[0] <= RATE:  # No other outcome can pass.
             suspects, measured = self.suspects and self.suspects.subset(present), gain.least > 0
             # With no gain to lose, only the p-value is found again.
@@ -115,20 +115,20 @@ class Screener:
                 checks += [check] if measured else []
                 p_values += [] if adjusted is study else [self._p_value(adjusted)]
         return Screened(
-            present,
-            transform,
-            ranked.rank,
-            study.outcome.values,
-            held_out.predictions,
-            held_out.losses[:2].mean(axis=1).tolist(),
-            fit.outliers,
-            _effects(ranked, fit, self.infer(ranked, fit)),
-            max(p_values),
-            gain,
-            checks,
-            (*study.notices, *(() if fit.converged and held_out.converged else (NOT_CONVERGED,))),
-            _table_use(ranked, fit.table),
-            fit.table.notices,
+            present=present,
+            transform=transform,
+            rank=ranked.rank,
+            observed=study.outcome.values,
+            predictions=held_out.predictions,
+            errors=held_out.losses[:2].mean(axis=1).tolist(),
+            outliers=fit.outliers,
+            effects=_effects(ranked, fit, self.infer(ranked, fit)),
+            p_value=max(p_values),
+            gain=gain,
+            checks=checks,
+            notices=(*study.notices, *(() if fit.converged and held_out.converged else (NOT_CONVERGED,))),
+            table_use=_table_use(ranked, fit.table),
+            table_notices=fit.table.notices,
         )
 
     def _p_value(self, study: Study, design: Design | None = None) -> float:

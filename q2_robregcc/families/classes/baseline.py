@@ -26,15 +26,15 @@ def covariate_probabilities(
     return np.exp(log_probabilities(coefficients @ new)).T
 
 
-def shifted(chances: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """With ``levels`` added to the log odds against the first class."""
-    odds = chances * np.exp(np.column_stack([np.zeros(len(levels)), levels]))
+def shifted(chances: np.ndarray, intercepts: np.ndarray) -> np.ndarray:
+    """With ``intercepts`` added to the log odds against the first class."""
+    odds = chances * np.exp(np.column_stack([np.zeros(len(intercepts)), intercepts]))
     return odds / odds.sum(axis=1, keepdims=True)
 
 
-def at_own_levels(chances: np.ndarray, study: Study) -> np.ndarray:
-    """Each stratum's level is fitted to it, by iterative scaling, so that its classes' shares are as seen."""
-    if (strata := study.strata) is None:
+def at_own_intercepts(chances: np.ndarray, study: Study) -> np.ndarray:
+    """Each stratum's intercept is fitted by iterative scaling, so that its classes' shares are as seen."""
+    if not (strata := study.strata):
         return chances
     shares, chances = strata.means(study.outcome.response), np.maximum(chances, 1e-100)
     for _ in range(_SCALINGS):
@@ -49,9 +49,9 @@ def at_own_levels(chances: np.ndarray, study: Study) -> np.ndarray:
 class LogisticNull(Null):
     def predict(self, study: Study) -> np.ndarray:
         labels, known = labels_of(self.study), self.study.covariates
-        covariates, levels = study.at_levels(known.mean(axis=0))
-        chances = covariate_probabilities(labels.values, len(labels.levels), known, covariates)
-        return chances if study.strata is None else at_own_levels(shifted(chances, levels), study)
+        covariates, intercepts = study.at_intercepts(known.mean(axis=0))
+        chances = covariate_probabilities(labels.values, len(labels.classes), known, covariates)
+        return at_own_intercepts(shifted(chances, intercepts), study) if study.strata else chances
 
     def residuals(self) -> np.ndarray:
         return self.study.outcome.response - self.predict(self.study)

@@ -33,15 +33,15 @@ def _losses(training: Study, testing: Study, predictions: np.ndarray) -> np.ndar
 
 
 FAMILY = Family(
-    "classes",
-    TunedSettings,
-    read_class_study,
-    partial(fit_within_limit, fit_study, shorten),
-    build_model,
-    _predict,
-    LogisticNull,
-    _losses,
-    score_classes,
-    shorten,
-    validate_classes,
+    name="classes",
+    settings=TunedSettings,
+    read=read_class_study,
+    fit=partial(fit_within_limit, fit_study, shorten),
+    record=build_model,
+    predict=_predict,
+    null=LogisticNull,
+    losses=_losses,
+    score=score_classes,
+    shorten=shorten,
+    validate=validate_classes,
 )

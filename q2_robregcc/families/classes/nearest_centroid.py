@@ -1,4 +1,4 @@
-"""Samples that lie inside a distant class, found from the classes' mean profiles before any model is fitted.
+"""A nearest-centroid classifier finds the strays, which lie inside a distant class, before any fit.
 
 A penalised fit bends to a wrong label in a wide class, and spends its coefficients on telling neighbouring
 classes apart. A mean profile does neither. Here a margin is the log of a sample's distance from a rival
@@ -19,7 +19,7 @@ from q2_robregcc.solver.design import Design
 _TINY = 1e-9
 
 
-def stray_p_values(design: Design, labels: np.ndarray, classes: int, folds: np.ndarray) -> np.ndarray:
+def centroid_p_values(design: Design, labels: np.ndarray, classes: int, folds: np.ndarray) -> np.ndarray:
     """The chance that any correct label of the study lies as deep in a distant class as this one does.
 
     As with the fit's margins, a doubt must rest on more than the covariates and the leading feature. The
@@ -29,20 +29,20 @@ def stray_p_values(design: Design, labels: np.ndarray, classes: int, folds: np.n
     profiles = design.features + design.feature_means[:, None]
     if covariates.size:
         profiles -= (design.features @ covariates.T / design.n) @ covariates
-    layout = _Layout(members, _log_distances(profiles, members, folds))
-    strays = layout.typicality > 0
+    centroids = _Centroids(members, _log_distances(profiles, members, folds))
+    strays = centroids.typicality > 0
     first, second = np.ones((2, labels.size))
-    for own, rival in set(zip(labels[strays], layout.nearest[strays], strict=True)):
-        tested = strays & members[own] & (layout.nearest == rival)
-        margins = layout.distances[rival] - layout.distances[own]
+    for own, rival in set(zip(labels[strays], centroids.nearest[strays], strict=True)):
+        tested = strays & members[own] & (centroids.nearest == rival)
+        margins = centroids.distances[rival] - centroids.distances[own]
         # Lying beyond the rival's centre adds nothing, so classes that overlap cannot pass.
-        tails = layout.tail(np.maximum(margins[tested], np.median(margins[members[rival]])), margins, own)
-        first[tested] = tails * labels.size / layout.typicality[tested]
+        tails = centroids.tail(np.maximum(margins[tested], np.median(margins[members[rival]])), margins, own)
+        first[tested] = tails * labels.size / centroids.typicality[tested]
         if first[tested].min() < 1:
             contrast = profiles[:, members[own]].mean(axis=1) - profiles[:, members[rival]].mean(axis=1)
             others = np.delete(profiles, np.abs(contrast).argmax(), axis=0)
             lesser = np.diff(_log_distances(others, members[[own, rival]], folds), axis=0)[0]
-            second[tested] = layout.tail(lesser[tested], lesser, own)
+            second[tested] = centroids.tail(lesser[tested], lesser, own)
     return np.minimum(2 * borne_out(first, second), 1.0)
 
 
@@ -63,7 +63,7 @@ def _log_distances(profiles: np.ndarray, members: np.ndarray, folds: np.ndarray)
 
 
 @dataclass(frozen=True, eq=False)
-class _Layout:
+class _Centroids:
     """Where the samples lie among the classes. Both arrays are classes × samples."""
 
     members: np.ndarray

@@ -34,13 +34,13 @@ _LACKING = 0.02  # of a sample
 
 @dataclass(frozen=True, eq=False)
 class Labels(Outcome):
-    """The values are places in ``levels``: the labels in their own type, the reference first."""
+    """The values are places in ``classes``: the labels in their own type, the reference first."""
 
-    levels: tuple[Any, ...]
+    classes: tuple[Any, ...]
 
     @property
     def names(self) -> list[str]:
-        return [label(level) for level in self.levels]
+        return [label(level) for level in self.classes]
 
     @property
     def strata(self) -> list[np.ndarray]:
@@ -49,12 +49,12 @@ class Labels(Outcome):
     @property
     def forms(self) -> list[np.ndarray]:
         # With more than two classes, a covariate may settle one of them and still leave others to explain.
-        return [self.values * 1.0] if len(self.levels) == 2 else []
+        return [self.values * 1.0] if len(self.classes) == 2 else []
 
     @property
     def response(self) -> np.ndarray:
         """An indicator per class."""
-        return np.eye(len(self.levels))[self.values]
+        return np.eye(len(self.classes))[self.values]
 
     @property
     def targets(self) -> dict[str, np.ndarray]:
@@ -67,7 +67,7 @@ class Labels(Outcome):
             for code, name in enumerate(others, 1)
         }
 
-    def levels_in(self, strata: Strata) -> np.ndarray:
+    def intercepts_in(self, strata: Strata) -> np.ndarray:
         """The log odds of each class's share. One that the stratum lacks is all but ruled out."""
         logs = np.log(np.maximum(strata.means(self.response), _LACKING / strata.sizes[:, None]))
         return logs[:, 1:] - logs[:, :1]
@@ -252,7 +252,7 @@ def _small_notices(sizes: Counter, name: str) -> list[str]:
 
 
 def _check_subjects(study: Study) -> None:
-    for code, level in enumerate(labels_of(study).levels):
+    for code, level in enumerate(labels_of(study).classes):
         if np.unique(study.sampling.units[study.outcome.values == code]).size < 2:
             raise ValueError(
                 f"The class {label(level)!r} of {study.outcome.name!r} is too small to hold out: all its "

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from q2_robregcc.families.base import Fit, prepare
-from q2_robregcc.families.classes.baseline import at_own_levels
+from q2_robregcc.families.classes.baseline import at_own_intercepts
 from q2_robregcc.families.classes.calibration import Calibration, calibrate
 from q2_robregcc.families.classes.comparison import class_notices
 from q2_robregcc.families.classes.constants import CONSTANTS
@@ -19,12 +19,12 @@ from q2_robregcc.families.classes.loss import (
     soft_targets,
 )
 from q2_robregcc.families.classes.mislabels import FoldFits, LabelVerdict, judge_labels, margin_p_values
-from q2_robregcc.families.classes.nearest_centroid import stray_p_values
+from q2_robregcc.families.classes.nearest_centroid import centroid_p_values
 from q2_robregcc.families.classes.outcome import labels_of
 from q2_robregcc.families.settings import TunedSettings
 from q2_robregcc.families.shapes import basis_of, predictor_of
 from q2_robregcc.families.signature import Signature, shortened
-from q2_robregcc.families.tuning import CrossValidation, Objective, TunedPath, tuning_units
+from q2_robregcc.families.tuning import Objective, TunedPath, cross_validation, tuning_units
 from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.solver.design import Design
 from q2_robregcc.study import Study
@@ -60,7 +60,7 @@ class ClassFit(Fit):
     logistic: LogisticFit
 
     def predict(self, study: Study) -> np.ndarray:
-        return at_own_levels(probabilities(super().predict(study)), study)
+        return at_own_intercepts(probabilities(super().predict(study)), study)
 
     def unusual_notices(self, study: Study) -> tuple[str, ...]:
         return (*super().unusual_notices(study), *class_notices(study, self.outliers))
@@ -85,9 +85,10 @@ def leverage_weights(distances: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 def fit_study(study: Study, settings: TunedSettings) -> ClassFit:
     with one_blas_thread():
-        (table, design), labels = prepare(study, settings), labels_of(study)
+        table, design = prepare(study, settings)
+        labels = labels_of(study)
         basis = basis_of(study, table, design, settings)
-        logistic = fit_logistic(design, basis, labels.values, len(labels.levels), study.sampling, settings)
+        logistic = fit_logistic(design, basis, labels.values, len(labels.classes), study.sampling, settings)
     return ClassFit(
         table=table,
         design=design,
@@ -120,12 +121,12 @@ def fit_logistic(
         np.random.default_rng(settings.random_state),
     )
     targets = soft_targets(labels, classes)
-    strays = stray_p_values(design, labels, classes, folds)
+    strays = centroid_p_values(design, labels, classes, folds)
     suspects = (strays <= level) & settings.robust
     objective = replace(
         _objective(targets, weights * ~suspects, folds), standardised=sampling.cohorts is not None
     )
-    validation = CrossValidation(basis, objective, sampling.units)
+    validation = cross_validation(basis, objective, sampling.units)
 
     path = validation.best_path(settings.mixing, CONSTANTS.mixings)
     for refits in range(CONSTANTS.refits + 1):
@@ -148,14 +149,14 @@ def fit_logistic(
     final = validation.polish(path, chosen, batch)
     optimum = final.coefficients[0]
     return LogisticFit(
-        np.hstack([calibration.slope * optimum[:, : basis.p], calibration.free]),
-        optimum,
-        validation.objective,
-        path,
-        chosen,
-        calibration,
-        judge_labels(labels, calibration, fits, strays, level),
-        path.converged and batch.converged and final.converged,
+        coefficients=np.hstack([calibration.slope * optimum[:, : basis.p], calibration.free]),
+        optimum=optimum,
+        objective=validation.objective,
+        path=path,
+        chosen=chosen,
+        calibration=calibration,
+        verdict=judge_labels(labels, calibration, fits, strays, level),
+        converged=path.converged and batch.converged and final.converged,
     )
 
 
@@ -163,7 +164,7 @@ def _objective(targets: np.ndarray, weights: np.ndarray, folds: np.ndarray) -> O
     """A rare class has small gradients."""
     return Objective(
         partial(LogisticLoss.weighted, targets),
-        partial(_surprise, targets),
+        partial(_log_loss, targets),
         len(targets) if len(targets) > 2 else 1,
         weights,
         folds,
@@ -171,13 +172,13 @@ def _objective(targets: np.ndarray, weights: np.ndarray, folds: np.ndarray) -> O
     )
 
 
-def _surprise(targets: np.ndarray, predictor: np.ndarray) -> np.ndarray:
+def _log_loss(targets: np.ndarray, predictor: np.ndarray) -> np.ndarray:
     return -(targets * log_probabilities(predictor)).sum(axis=0)
 
 
 def shorten(study: Study, fit: ClassFit, settings: TunedSettings, sizes: Sequence[int]) -> list[ClassFit]:
     design, labels, logistic = fit.basis, labels_of(study), fit.logistic
-    targets, folds = soft_targets(labels.values, len(labels.levels)), logistic.folds
+    targets, folds = soft_targets(labels.values, len(labels.classes)), logistic.folds
 
     def adopt(signature: Signature) -> ClassFit:
         calibration = calibrate(signature.held_out_scores, design.free, targets, ~fit.outliers, folds)

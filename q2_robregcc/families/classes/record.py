@@ -43,7 +43,7 @@ def build_model(study: Study, fit: ClassFit, settings: dict[str, Any]) -> Model:
             logistic.path,
             logistic.calibration.slope,
             classes=names,
-            labels=list(labels.levels),
+            labels=list(labels.classes),
             intercepts=np.ravel(predictor.intercept).tolist(),
             covariate_coefficients=predictor.covariate_coefficients.T.tolist(),
         ),

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.metrics import average_precision_score
 
 from q2_robregcc.families.base import HeldOut, NewSamples, Scores
@@ -14,9 +15,7 @@ from q2_robregcc.records.layouts import class_names, class_shares, probability_c
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.stats.measures import (
-    Area,
     Estimate,
-    Order,
     area_under_roc,
     brier_errors,
     gain_over,
@@ -36,33 +35,31 @@ def score_classes(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
     labels, names = study.outcome.values, np.array(labels_of(study).names, object)
     told, strata = told_classes(names.size), study.strata
     contenders = {"": robust.predictions, "baseline_": robust.baseline, "nonrobust_": non_robust.predictions}
-    # The strata's own levels would flatter every measure but the errors, where the baseline has them too.
-    levels = np.zeros((study.size, 1)) if strata is None else strata.levels.mean(axis=0) - strata.levels
-    shares = np.tile(np.bincount(labels) / labels.size, (labels.size, 1))
-    shares = shares if strata is None else strata.means(study.outcome.response)
+    # The strata's intercepts would flatter every measure but the errors, where the baseline has them too.
+    to_average = strata.intercepts.mean(axis=0) - strata.intercepts
+    shares = strata.means(study.outcome.response)
     numbers = dict.fromkeys(("rcv_statistic", "nonrobust_rcv_statistic"), np.nan)
     details: dict[str, Any] = {"classes": names.tolist()}
     for prefix, own in contenders.items():
-        chances = contenders[prefix] = own if strata is None else shifted(own, levels)
+        chances = contenders[prefix] = shifted(own, to_average) if strata else own
         error, right = float(brier_errors(labels, own).mean()), chances.argmax(axis=1) == labels
         numbers[f"{prefix}error"] = max(error, 1e-300)
         numbers[f"{prefix}robust_r2"] = 1 - error / float(brier_errors(labels, shares).mean())
-        details[f"{prefix}auc"] = _area(study, chances)._asdict()
+        details[f"{prefix}auc"] = _area(study, chances).named("auc")
         details[f"{prefix}accuracy"] = float(right.mean())
         details[f"{prefix}balanced_accuracy"] = float(
             np.mean(np.bincount(labels, right) / np.bincount(labels))
         )
     predictions = contenders[""]
-    if study.sampling.within and strata is not None:
-        details["ordered"] = _order(study, predictions, strata.codes)._asdict()
-    if (
-        not study.covariate_coding.columns
-    ):  # The folds' shares of the classes differ, but not in a way that ranks.
+    if study.sampling.within:
+        order, pairs = _order(study, predictions, strata.codes)
+        details["ordered"] = order.named("share") | {"pairs": pairs}
+    if not study.covariate_coding.columns:  # The folds' shares of the classes differ, but don't rank.
         details["baseline_auc"] = {"auc": 0.5, "lower": np.nan, "upper": np.nan}
     details["by_class"] = [
         {
             "name": names[code],
-            **area_under_roc(labels, predictions, study.sampling.units, code)._asdict(),
+            **area_under_roc(labels, predictions, study.sampling.units, code).named("auc"),
             "average_precision": float(average_precision_score(labels == code, predictions[:, code])),
         }
         for code in told
@@ -75,23 +72,21 @@ def score_classes(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
     return Scores(columns, numbers, details, headline)
 
 
-def _order(study: Study, chances: np.ndarray, strata: np.ndarray) -> Order:
+def _order(study: Study, chances: np.ndarray, strata: np.ndarray) -> tuple[Estimate, int]:
     return ordered_pairs(study.outcome.response, np.log(np.maximum(chances, 1e-300)), strata)
 
 
-def _area(study: Study, chances: np.ndarray) -> Area:
+def _area(study: Study, chances: np.ndarray) -> Estimate:
     """Only samples that share a level are compared. Each cohort counts alike."""
-    if study.strata is None:
+    if not study.strata:
         return area_under_roc(
             study.outcome.values, chances, study.sampling.units, *told_classes(chances.shape[1])
         )
     if study.sampling.within:
-        return Area(*_order(study, chances, study.strata.codes)[:3])
-    areas, lower, upper = np.array(
-        [[each[name] for name in Area._fields] for each in _cohorts(study, chances)]
-    ).T
+        return _order(study, chances, study.strata.codes)[0]
+    areas, lower, upper = pd.DataFrame(_cohorts(study, chances))[["auc", "lower", "upper"]].to_numpy().T
     below, above = (np.sqrt(np.nanmean((end - areas) ** 2) / areas.size) for end in (lower, upper))
-    return Area(float(areas.mean()), float(areas.mean() - below), float(areas.mean() + above))
+    return Estimate(float(areas.mean()), float(areas.mean() - below), float(areas.mean() + above))
 
 
 def _cohorts(study: Study, probabilities: np.ndarray) -> list[dict[str, Any]]:
@@ -110,8 +105,8 @@ def _cohorts(study: Study, probabilities: np.ndarray) -> list[dict[str, Any]]:
                 labels, chances, sampling.units[rows] if named else np.arange(rows.size), *told
             )
             if sampling.within:
-                area = Area(*_order(study.subset(rows), chances, sampling.units[rows])[:3])
-            cohorts.append({"name": name, "samples": rows.size, **area._asdict()})
+                area = _order(study.subset(rows), chances, sampling.units[rows])[0]
+            cohorts.append({"name": name, "samples": rows.size, **area.named("auc")})
     return cohorts if named or 2 * sum(cohort["samples"] for cohort in cohorts) > study.size else []
 
 
@@ -133,7 +128,7 @@ def validate_classes(model: Model, new: NewSamples, notices: list[str]) -> Valid
     recalls = [share_of(calls[labels == code] == code, units[labels == code]) for code in range(len(names))]
     kinds = [f"recall: {name}" for name in names] if names[2:] else ["specificity", "sensitivity"]
     measures = {
-        "auc": Estimate(*area_under_roc(labels, chances, units, *told)) if told else Estimate(np.nan),
+        "auc": area_under_roc(labels, chances, units, *told) if told else Estimate(np.nan),
         **dict(zip(kinds, recalls, strict=True)),
         "accuracy": share_of(calls == labels, units),
         "error": mean_of(errors, units),
@@ -141,9 +136,10 @@ def validate_classes(model: Model, new: NewSamples, notices: list[str]) -> Valid
         "gain": gain_over(errors, guessed, units),
     }
     if told and model.covariate_coding.columns:
-        measures["baseline_auc"] = Estimate(*area_under_roc(labels, baseline.round(12), units, *told))
-    if (order := ordered_pairs(np.eye(len(names))[labels], np.log(chances + 1e-300), units)).pairs:
-        measures["pairs_in_order"] = Estimate(*order[:3])
+        measures["baseline_auc"] = area_under_roc(labels, baseline.round(12), units, *told)
+    order, pairs = ordered_pairs(np.eye(len(names))[labels], np.log(chances + 1e-300), units)
+    if pairs:
+        measures["pairs_in_order"] = order
     extreme = margin_p_values(labels, np.log(chances + 1e-300).T, None)
     p_values = np.maximum(extreme, chances[np.arange(labels.size), labels])
     columns = {
@@ -154,7 +150,7 @@ def validate_classes(model: Model, new: NewSamples, notices: list[str]) -> Valid
         **{probability_column(name): chances[:, code] for code, name in enumerate(names)},
     }
     by_class = [
-        {"name": names[code], **area_under_roc(labels, chances, units, code)._asdict()} for code in told
+        {"name": names[code], **area_under_roc(labels, chances, units, code).named("auc")} for code in told
     ]
     return new.validation(measures, columns, by_class=by_class)
 

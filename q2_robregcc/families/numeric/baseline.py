@@ -44,10 +44,8 @@ def median_regression(outcome: np.ndarray, covariates: np.ndarray, new_covariate
     centre = np.median(outcome)
     if not covariates.shape[1] or not np.ptp(outcome):
         return np.full(len(new_covariates), centre)
-    mean, spread = (
-        covariates.mean(axis=0),
-        np.where(np.ptp(covariates, axis=0) > 0, covariates.std(axis=0), np.inf),
-    )
+    mean = covariates.mean(axis=0)
+    spread = np.where(np.ptp(covariates, axis=0) > 0, covariates.std(axis=0), np.inf)
     design, new = (
         np.column_stack([np.ones(len(given)), (given - mean) / spread])
         for given in (covariates, new_covariates)
@@ -69,8 +67,8 @@ def normal_scores(values: np.ndarray) -> np.ndarray:
 class MedianNull(Null):
     def predict(self, study: Study) -> np.ndarray:
         known = self.study.covariates
-        covariates, levels = study.at_levels(known.mean(axis=0))
-        return median_regression(self.study.outcome.values, known, covariates) + levels[:, 0]
+        covariates, intercepts = study.at_intercepts(known.mean(axis=0))
+        return median_regression(self.study.outcome.values, known, covariates) + intercepts[:, 0]
 
     def residuals(self) -> np.ndarray:
         return self.study.outcome.values - self.predict(self.study)

@@ -24,15 +24,15 @@ def _predict(model: Model, linear: Prediction, level: float | None) -> Predictio
 
 
 FAMILY = Family(
-    "numeric",
-    NumericSettings,
-    read_numeric_study,
-    partial(fit_within_limit, fit_study, shorten),
-    build_model,
-    _predict,
-    MedianNull,
-    losses,
-    score_numbers,
-    shorten,
-    validate_numbers,
+    name="numeric",
+    settings=NumericSettings,
+    read=read_numeric_study,
+    fit=partial(fit_within_limit, fit_study, shorten),
+    record=build_model,
+    predict=_predict,
+    null=MedianNull,
+    losses=losses,
+    score=score_numbers,
+    shorten=shorten,
+    validate=validate_numbers,
 )

@@ -18,7 +18,7 @@ from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.refit import Refit
 from q2_robregcc.families.numeric.scale import SMALLEST, m_scale
 from q2_robregcc.families.numeric.settings import NumericSettings
-from q2_robregcc.families.tuning import CrossValidation, Objective, held_out
+from q2_robregcc.families.tuning import Objective, cross_validation, held_out
 from q2_robregcc.records.layouts import CURVES
 from q2_robregcc.study.sampling import Sampling
 
@@ -65,7 +65,7 @@ def fit_curves(problem: Problem, folds: np.ndarray, sampling: Sampling, settings
         objective = huber_objective(
             left / spread, CONSTANTS.huber_cut * noise if robust else np.inf, kept, folds
         )
-        validation = CrossValidation(design, objective, sampling.units)
+        validation = cross_validation(design, objective, sampling.units)
         used, path = kept, validation.best_path(None) if path is None else validation.again(path)
         errors = left - spread * held_out(path.best.predictor, folds)[0]
     assert path is not None

@@ -53,7 +53,7 @@ def with_held_out_errors(model: Model, study: Study, fit: NumericFit) -> Model:
     else:
         errors, sound = study.outcome.values - fit.held_out, ~fit.outliers
     details = dict(model.details)
-    if (strata := study.strata) is not None:  # A new sample's level is not known, and adds to its error.
+    if strata := study.strata:  # A new sample's intercept is not known, and adds to its error.
         given = study.covariates[:, strata.width :] + strata.origin
         errors = errors + model.samples["fitted"].to_numpy() - fit.average(study).linear(study.table, given)
     if (subjects := Subjects.of(study.sampling.clusters, sound)) is not None:

@@ -63,14 +63,14 @@ def read_outcomes(
     unmeasured, notices = _never_measured(frame)
     measured = frame.notna().any(axis=1).to_numpy() & ~unmeasured
     wanted = measured | (measured.sum() < LEAST_VALUES)  # With so few, each outcome's own row will say so.
-    stand_in = pd.Series(np.where(wanted, rows, np.nan), frame.index, name="any outcome")
+    placeholder = pd.Series(np.where(wanted, rows, np.nan), frame.index, name="any outcome")
     in_metadata = isinstance(X, Table) and X.metadata is not None and not isinstance(Y, Table)
     if not in_metadata:
         table = read_table(X)
         _check_not_transposed(table, frame)
-        stand_in, said = _paired(table, stand_in)
+        placeholder, said = _paired(table, placeholder)
         notices += said
-    study = read_study(X, stand_in, covariates, subjects, reader=_RowReader(notices), **options)
+    study = read_study(X, placeholder, covariates, subjects, reader=_RowReader(notices), **options)
     return study, list(sample_data(frame.iloc[study.outcome.values.astype(int)], "outcomes").columns)
 
 
@@ -115,11 +115,11 @@ def _check_not_transposed(table: CheckedTable, frame: pd.DataFrame) -> None:
         )
 
 
-def _paired(table: CheckedTable, stand_in: pd.Series) -> tuple[pd.Series, list[str]]:
+def _paired(table: CheckedTable, placeholder: pd.Series) -> tuple[pd.Series, list[str]]:
     """A value for each sample of the table, so that reading the study blames no mismatch on the metadata."""
-    data = sample_data(stand_in, "outcomes table")
+    data = sample_data(placeholder, "outcomes table")
     if data.ids is None or not table.has_sample_ids:
-        return stand_in, []
+        return placeholder, []
     places, known = locate(table, data, data.role), set(table.sample_ids)
     unmatched = [table.sample_ids[row] for row in np.flatnonzero(places < 0)]
     spare = [sample for sample in data.ids if sample not in known]
@@ -134,8 +134,8 @@ def _paired(table: CheckedTable, stand_in: pd.Series) -> tuple[pd.Series, list[s
             f"The outcomes table lacks {count(len(unmatched), 'sample')} of the feature table. "
             f"{near_matches(unmatched, spare)}".rstrip()
         )
-    values = np.where(places < 0, np.nan, stand_in.to_numpy()[places])
-    return pd.Series(values, list(table.sample_ids), name=stand_in.name), notices
+    values = np.where(places < 0, np.nan, placeholder.to_numpy()[places])
+    return pd.Series(values, list(table.sample_ids), name=placeholder.name), notices
 
 
 def _as_frame(Y: Any) -> pd.DataFrame:

@@ -53,7 +53,7 @@ class Measurements(Outcome):
         reach = NUMERIC.pulled_in * MAD_TO_SD * np.median(distances) or np.quantile(distances, 0.95)
         return np.clip(deviations, -reach, reach)[:, None]
 
-    def levels_in(self, strata: Strata) -> np.ndarray:
+    def intercepts_in(self, strata: Strata) -> np.ndarray:
         return strata.means(self.values)[:, None]
 
     def typical(self, strata: np.ndarray) -> np.ndarray:

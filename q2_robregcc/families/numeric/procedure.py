@@ -49,7 +49,7 @@ class NumericFit(Fit):
 
 def fit_study(study: Study, settings: NumericSettings) -> NumericFit:
     """An outlier moves its stratum's level, and so the other samples' errors. Then the level is set again."""
-    if (strata := study.strata) is None:
+    if not (strata := study.strata):
         return _fit(study, settings)
     if settings.penalty == "non-robust":
         return _fit(study.stratified(np.ones(study.size, bool)), settings)
@@ -137,10 +137,8 @@ def shorten(
     cut = np.inf if settings.penalty == "non-robust" else CONSTANTS.huber_cut * noise
 
     def adopt(signature: Signature) -> NumericFit:
-        coefficients, errors = (
-            null + spread * signature.coefficients[0],
-            left - spread * signature.held_out[0],
-        )
+        coefficients = null + spread * signature.coefficients[0]
+        errors = left - spread * signature.held_out[0]
         return replace(
             fit,
             predictor=problem.predictor(study, fit.table, coefficients),

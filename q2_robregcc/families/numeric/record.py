@@ -35,7 +35,8 @@ def build_model(study: Study, fit: NumericFit, settings: dict[str, Any]) -> Mode
         if tuned.curve:
             details["rcv_folds"] = min(settings["folds"], study.sampling.count)
     elif fit.refit.curve_path is not None:  # The published procedure's results are then the curves' own.
-        (curves, chosen), residuals = fit.refit.curve_path, problem.residuals(full.refit.coefficients)
+        curves, chosen = fit.refit.curve_path
+        residuals = problem.residuals(full.refit.coefficients)
         penalized, unexplained = full.predictor.coefficients, residuals * ~fit.outliers
         shifts = (residuals * problem.outcome_scale + problem.excess) * fit.outliers
         values = fit.basis.by_taxon(curves.coefficients[:, 0]) * problem.outcome_scale

@@ -27,7 +27,7 @@ def losses(training: Study, testing: Study, predictions: np.ndarray) -> np.ndarr
 def score_numbers(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
     outcome, folds = study.outcome.values, robust.folds
     medians = np.array([np.median(outcome[folds != fold]) for fold in range(folds.max() + 1)])
-    guesses = medians[folds] if study.strata is None else study.strata.levels[:, 0]
+    guesses = study.strata.intercepts[:, 0] if study.strata else medians[folds]
     error, baseline, plain, spread = (
         max(float(np.abs(outcome - predictions).mean()), 1e-300)
         for predictions in (robust.predictions, robust.baseline, non_robust.predictions, guesses)
@@ -53,28 +53,14 @@ def score_numbers(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
 
 def _by_stratum(study: Study, held_out: HeldOut) -> dict[str, Any]:
     details: dict[str, Any] = {}
-    if study.sampling.within and study.strata is not None:
-        details["ordered"] = ordered_pairs(
-            study.outcome.values, held_out.predictions, study.strata.codes
-        )._asdict()
-    if (cohorts := study.sampling.cohorts) is not None:
-        errors, baseline = held_out.losses[:2]
-        details["cohorts"] = [
-            {
-                "name": name,
-                "samples": rows.size,
-                "error": float(errors[rows].mean()),
-                "baseline_error": float(baseline[rows].mean()),
-                **dict(
-                    zip(
-                        ("gain", "lower", "upper"),
-                        gain_over(errors[rows], baseline[rows], study.sampling.units[rows]),
-                        strict=True,
-                    )
-                ),
-            }
-            for name, rows in cohorts.groupby(cohorts.to_numpy()).indices.items()
-        ]
+    if study.sampling.within:
+        order, pairs = ordered_pairs(study.outcome.values, held_out.predictions, study.strata.codes)
+        details["ordered"] = order.named("share") | {"pairs": pairs}
+    for name, rows in study.sampling.by_cohort().items():
+        errors, baseline = held_out.losses[:2, rows]
+        own = {"error": float(errors.mean()), "baseline_error": float(baseline.mean())}
+        gain = gain_over(errors, baseline, study.sampling.units[rows]).named("gain")
+        details.setdefault("cohorts", []).append({"name": name, "samples": rows.size, **own, **gain})
     return details
 
 
@@ -86,10 +72,8 @@ def validate_numbers(model: Model, new: NewSamples, notices: list[str]) -> Valid
     if lacking := [new.ids[row] for row in np.flatnonzero(np.isnan(values))]:
         notices.append(f"Left out {count(len(lacking), 'sample')} with no outcome: {listing(lacking)}.")
     new = new.subset(~np.isnan(values))
-    observed, units = (
-        reader.finish({new.columns[0].name: values[~np.isnan(values)]}, new.ids)[0].values,
-        new.units,
-    )
+    outcome, _ = reader.finish({new.columns[0].name: values[~np.isnan(values)]}, new.ids)
+    observed, units = outcome.values, new.units
     baseline = new.baseline if model.covariate_coding.columns else model.samples["observed"].median()
     errors, guessed = observed - new.linear, np.abs(observed - baseline)
     measures = {
@@ -101,8 +85,9 @@ def validate_numbers(model: Model, new: NewSamples, notices: list[str]) -> Valid
         "bias": mean_of(-errors, units),
         "calibration_slope": _slope(observed, new.linear, units),
     }
-    if (order := ordered_pairs(observed, new.linear, units)).pairs:
-        measures["pairs_in_order"] = Estimate(*order[:3])
+    order, pairs = ordered_pairs(observed, new.linear, units)
+    if pairs:
+        measures["pairs_in_order"] = order
     bias = measures["bias"]
     if bias.lower * bias.upper > 0 and abs(bias.estimate) > _SHIFTED * measures["error"].estimate:
         notices.append(

@@ -1,4 +1,4 @@
-"""What a Cox fit says of its own records, and of proportional hazards (Grambsch and Therneau 1994).
+"""What a Cox fit says of its own records, and of proportional hazards.
 
 A sound sample's cumulative hazard at its event is exponential, so outliving many expected events is rare. An
 early event can always be bad luck, and is never flagged.
@@ -54,7 +54,7 @@ def judge_records(sets: RiskSets, risks: np.ndarray, weights: np.ndarray) -> tup
 def proportionality_notices(
     study: Study, scores: np.ndarray, risks: np.ndarray, weights: np.ndarray
 ) -> list[str]:
-    """For the taxa's held-out ``scores``, and for each covariate."""
+    """Grambsch and Therneau's (1994) trend test, for the taxa's held-out ``scores`` and each covariate."""
     sets, columns = risk_sets(study), np.vstack([scores, study.own_covariates.T])
     names = ["the taxa's score", *map(repr, study.covariate_coding.names)]
     varying, seen = np.flatnonzero(np.ptp(columns, axis=1) > 0), sets.events * weights > 0

@@ -12,15 +12,15 @@ from q2_robregcc.families.survival.scoring import losses, score_times, validate_
 from q2_robregcc.families.survival.settings import SurvivalSettings
 
 FAMILY = Family(
-    "survival",
-    SurvivalSettings,
-    read_survival_study,
-    partial(fit_within_limit, fit_study, shorten),
-    build_model,
-    with_headline_survival,
-    CoxNull,
-    losses,
-    score_times,
-    shorten,
-    validate_times,
+    name="survival",
+    settings=SurvivalSettings,
+    read=read_survival_study,
+    fit=partial(fit_within_limit, fit_study, shorten),
+    record=build_model,
+    predict=with_headline_survival,
+    null=CoxNull,
+    losses=losses,
+    score=score_times,
+    shorten=shorten,
+    validate=validate_times,
 )

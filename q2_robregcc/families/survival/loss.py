@@ -37,11 +37,9 @@ def _efron(
                 hazards[fit, i] = np.exp(max(predictor[fit, i] - top, -300.0))
                 at_risk += weights[fit, i] * hazards[fit, i]
                 if events[i] and weights[fit, i] > 0:
-                    dying, weight, count = (
-                        dying + weights[fit, i] * hazards[fit, i],
-                        weight + weights[fit, i],
-                        count + 1,
-                    )
+                    dying = dying + weights[fit, i] * hazards[fit, i]
+                    weight = weight + weights[fit, i]
+                    count = count + 1
             for k in range(count):
                 left = at_risk - k / count * dying
                 steps[tie] += weight / count / left
@@ -86,7 +84,7 @@ class RiskSets:
     def baseline(
         self, risks: np.ndarray, weights: np.ndarray, times: np.ndarray, strata: np.ndarray
     ) -> np.ndarray:
-        """The cumulative hazard at a risk of 0, by these ``times`` in these ``strata``."""
+        """Breslow's cumulative hazard at a risk of 0, with Efron's ties, by ``times`` in ``strata``."""
         times, strata = np.broadcast_arrays(times, strata)
         blank = np.zeros(times.size)
         both = RiskSets(

@@ -51,7 +51,7 @@ class Times(Outcome):
         hazards = self.risk_sets().evaluate(0 * self.times, np.ones(self.times.size))
         return np.column_stack([self.events - hazards, self.events])
 
-    def levels_in(self, strata: Strata) -> np.ndarray:
+    def intercepts_in(self, strata: Strata) -> np.ndarray:
         """Each stratum has a baseline hazard of its own, which no linear predictor holds."""
         return np.zeros((self.times.size, 1))
 
@@ -65,7 +65,7 @@ def times_of(study: Study) -> Times:
 
 
 def risk_sets(study: Study) -> RiskSets:
-    return times_of(study).risk_sets(None if study.strata is None else study.strata.codes)
+    return times_of(study).risk_sets(study.strata.codes)
 
 
 def horizon_hazards(study: Study, risks: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -79,7 +79,7 @@ def with_survival(study: Study, risks: np.ndarray, hazards: np.ndarray) -> np.nd
 
     A stratum that the fit never saw brings its own ``hazards``, to the model and to the baseline alike.
     """
-    hazards = hazards if study.strata is None else horizon_hazards(study, risks, np.ones(study.size))
+    hazards = horizon_hazards(study, risks, np.ones(study.size)) if study.strata else hazards
     return np.column_stack([risks, np.exp(-hazards * np.exp(np.minimum(risks, 300))[:, None])])
 
 
@@ -88,10 +88,8 @@ class CoxNull(Null):
     def _coefficients(self) -> np.ndarray:
         known = self.study.covariates
         spread, count = np.where(np.ptp(known, axis=0) > 0, known.std(axis=0), np.inf), known.shape[1]
-        columns, prior = (
-            ((known - known.mean(axis=0)) / spread).T,
-            np.full(count, CONSTANTS.covariate_precision),
-        )
+        columns = ((known - known.mean(axis=0)) / spread).T
+        prior = np.full(count, CONSTANTS.covariate_precision)
         return (
             cox_regression(risk_sets(self.study), np.ones(len(known)), columns, 0 * prior, prior)[0] / spread
         )

@@ -13,7 +13,14 @@ from q2_robregcc.families.survival.diagnostics import judge_records, proportiona
 from q2_robregcc.families.survival.loss import CoxLoss, RiskSets, cox_regression, held_out_errors
 from q2_robregcc.families.survival.outcome import horizon_hazards, risk_sets, with_survival
 from q2_robregcc.families.survival.settings import CONSTANTS, SurvivalSettings
-from q2_robregcc.families.tuning import CrossValidation, Objective, TunedPath, held_out, tuning_units
+from q2_robregcc.families.tuning import (
+    CrossValidation,
+    Objective,
+    TunedPath,
+    cross_validation,
+    held_out,
+    tuning_units,
+)
 from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.solver.design import Design
 from q2_robregcc.study import Study
@@ -92,7 +99,9 @@ class _Round:
 
 def fit_study(study: Study, settings: SurvivalSettings) -> CoxFit:
     with one_blas_thread():
-        (table, design), sets, sampling = prepare(study, settings), risk_sets(study), study.sampling
+        table, design = prepare(study, settings)
+        sets = risk_sets(study)
+        sampling = study.sampling
         basis, random = basis_of(study, table, design, settings), np.random.default_rng(settings.random_state)
         folds = shuffled_folds(
             sets.events.astype(int), design.remoteness, tuning_units(sampling), settings.folds, random
@@ -101,18 +110,18 @@ def fit_study(study: Study, settings: SurvivalSettings) -> CoxFit:
         def objective(weights: np.ndarray) -> Objective:
             errors, spread = partial(held_out_errors, sets, weights), float(np.sqrt(sets.events.mean()))
             return Objective(
-                partial(CoxLoss, sets),
-                errors,
-                1,
-                weights,
-                folds,
-                CONSTANTS.slack * spread,
-                spread**2,
-                sampling.cohorts is not None,
+                make_loss=partial(CoxLoss, sets),
+                errors=errors,
+                predictors=1,
+                weights=weights,
+                folds=folds,
+                spread=CONSTANTS.slack * spread,
+                unit=spread**2,
+                standardised=sampling.cohorts is not None,
             )
 
         def tuned(weights: np.ndarray) -> _Round:
-            validation = CrossValidation(basis, objective(weights), sampling.units)
+            validation = cross_validation(basis, objective(weights), sampling.units)
             path = validation.best_path(settings.mixing, CONSTANTS.mixings)
             calibration = _calibrated(sets, basis, validation.objective, path.best.coefficients)
             return _Round(validation, path, calibration, *_judged(sets, calibration, weights, basis.free))

@@ -13,7 +13,7 @@ from q2_robregcc.families.survival.record import survival_at
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.stats.measures import Estimate, gain_over, mean_of
-from q2_robregcc.stats.survival import brier_errors, concordance, kaplan_meier
+from q2_robregcc.stats.survival import concordance, ipcw_brier_errors, kaplan_meier
 from q2_robregcc.study import Study
 from q2_robregcc.study.wording import count, listing
 
@@ -22,7 +22,9 @@ def losses(training: Study, testing: Study, predictions: np.ndarray) -> np.ndarr
     """The Brier score. The training samples show how censoring goes, but a cohort has its own follow-up."""
     outcome, known = times_of(testing), times_of(training if testing.sampling.cohorts is None else testing)
     followed = kaplan_meier(known.times, 1 - known.events)["free"]
-    return brier_errors(outcome.times, outcome.events, predictions[:, 2:], outcome.horizons[1:], followed)
+    return ipcw_brier_errors(
+        outcome.times, outcome.events, predictions[:, 2:], outcome.horizons[1:], followed
+    )
 
 
 def score_times(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
@@ -41,10 +43,9 @@ def score_times(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
         details[f"{prefix}concordance"] = concordance(
             sets.times, sets.events, predictions[:, 0], units, together
         )._asdict()
-    if (cohorts := study.sampling.cohorts) is not None:
-        for name, rows in cohorts.groupby(cohorts.to_numpy()).indices.items():
-            own = concordance(sets.times[rows], sets.events[rows], risks[rows], units[rows], together[rows])
-            details["cohorts"].append({"name": name, "samples": rows.size, **own._asdict()})
+    for name, rows in study.sampling.by_cohort().items():
+        own = concordance(sets.times[rows], sets.events[rows], risks[rows], units[rows], together[rows])
+        details["cohorts"].append({"name": name, "samples": rows.size, **own._asdict()})
     columns = {
         "time": sets.times,
         "event": sets.events,
@@ -65,7 +66,8 @@ def validate_times(model: Model, new: NewSamples, notices: list[str]) -> Validat
         notices.append(
             f"Left out {count(len(lacking), 'sample')} with no time or no event: {listing(lacking)}."
         )
-    new, (times, events) = new.subset(known), values[:, known]
+    new = new.subset(known)
+    times, events = values[:, known]
     horizons, adjusted = np.array(model.details["horizons"]), bool(model.covariate_coding.columns)
     if not events.any():
         raise ValueError(
@@ -78,12 +80,10 @@ def validate_times(model: Model, new: NewSamples, notices: list[str]) -> Validat
             f"{model.samples['time'].max():g}. Check that both are in the same unit, or only the "
             "concordance and the slope can be trusted."
         )
-    scored, followed = (
-        scored if scored.size else times.max(keepdims=True),
-        kaplan_meier(times, 1 - events)["free"],
-    )
+    scored = scored if scored.size else times.max(keepdims=True)
+    followed = kaplan_meier(times, 1 - events)["free"]
     errors, guessed = (
-        brier_errors(times, events, survival_at(model, risks, scored, column), scored, followed)
+        ipcw_brier_errors(times, events, survival_at(model, risks, scored, column), scored, followed)
         for risks, column in ((new.linear, "hazard"), (new.baseline * adjusted, "baseline"))
     )
     sets, everyone = RiskSets(times, events, np.zeros(times.size, int)), np.ones(times.size)

@@ -18,7 +18,7 @@ from q2_robregcc.plots.frame.sample_points import (
     point_layer,
     position,
 )
-from q2_robregcc.plots.frame.wording import listing, percent, probability, shorten
+from q2_robregcc.plots.frame.wording import listing, probability, shorten
 from q2_robregcc.records.layouts import class_names
 from q2_robregcc.records.model import Assessment, Model
 
@@ -75,9 +75,7 @@ def outlier_table(model: Model, assessment: Assessment | None) -> list[Column]:
         number_column("probability", "Probability of the label", samples["probability"], probability),
         number_column("p_value", "Adjusted p", samples["p_value"], probability),
     ]
-    if assessment is not None and frames.has_resamples(assessment):
-        frequency = assessment.samples["outlier_frequency"].reindex(samples.index)
-        columns.append(number_column("outlier_frequency", "Flagged in", frequency, percent))
+    columns += frames.flag_frequency(samples, assessment)
     return [*columns, text_column("possible_swap", "Possible swap", samples["possible_swap"])]
 
 

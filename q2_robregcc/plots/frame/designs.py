@@ -137,10 +137,8 @@ def cohort_effect_chart(effects: pd.DataFrame) -> alt.LayerChart:
     table[["effect", "lower", "upper"]] /= np.log(2)
     labels = table.drop_duplicates("place")
     labels = pd.DataFrame({"row": labels["place"], "short": [shorten(each, 40) for each in labels["label"]]})
-    x, y = (
-        position(alt.X, "effect", "Log₂ fold change, on its own"),
-        style.rows_axis(int(table["place"].max()) + 1),
-    )
+    x = position(alt.X, "effect", "Log₂ fold change, on its own")
+    y = style.rows_axis(int(table["place"].max()) + 1)
     colours = alt.Scale(domain=list(names), range=list(style.CATEGORIES))
     tooltip = [
         alt.Tooltip("cohort:N", title="Cohort"),

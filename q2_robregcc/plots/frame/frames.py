@@ -59,3 +59,11 @@ def number_column(
     numbers = [float(value) for value in values]
     column = {"key": key, "title": title, "values": style.plain(numbers), "numeric": True}
     return {**column, "shown": [show(value) for value in numbers]} if title else column
+
+
+def flag_frequency(samples: pd.DataFrame, assessment: Assessment | None) -> list[Column]:
+    """The column that every family's table of flagged samples has, if there were resamples."""
+    if assessment is None or not has_resamples(assessment):
+        return []
+    frequency = assessment.samples["outlier_frequency"].reindex(samples.index)
+    return [number_column("outlier_frequency", "Flagged in", frequency, wording.percent)]

@@ -120,10 +120,8 @@ def tuning(model: Model) -> str:
 
 def tuned_sentences(model: Model) -> list[str]:
     """The shared tuning's penalty and calibration, any signature, and the model's size."""
-    strength, mixing = (
-        number(model.path.steps["strength"].iloc[model.path.chosen]),
-        model.details.get("mixing"),
-    )
+    strength = number(model.path.steps["strength"].iloc[model.path.chosen])
+    mixing = model.details.get("mixing")
     chosen = ", the better of a dense and a sparse candidate" if model.settings["mixing"] is None else ""
     penalty = (
         f"An elastic-net penalty was used (α = {mixing:g}{chosen})" if mixing else "A ridge penalty was used"

@@ -116,9 +116,7 @@ def outlier_rule(model: Model) -> str:
 def outlier_table(model: Model, assessment: Assessment | None) -> list[Column]:
     samples = flagged_samples(model)
     columns = _residual_columns(samples)
-    if assessment is not None and frames.has_resamples(assessment):
-        frequency = assessment.samples["outlier_frequency"].reindex(samples.index)
-        columns.append(number_column("outlier_frequency", "Flagged in", frequency, percent))
+    columns += frames.flag_frequency(samples, assessment)
     return [
         *columns,
         text_column(

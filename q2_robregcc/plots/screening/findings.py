@@ -78,7 +78,8 @@ def passing_effects(screening: Screening) -> pd.DataFrame:
 
 
 def feature_finding(screening: Screening) -> Finding:
-    (one, many), times = nouns(screening), passing_effects(screening)["feature"].value_counts()
+    one, many = nouns(screening)
+    times = passing_effects(screening)["feature"].value_counts()
     if times.empty:
         return Finding(f"No {one} can be named.", ())
     labels = screening.features["label"]

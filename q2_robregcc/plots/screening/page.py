@@ -124,10 +124,8 @@ def _write_outcomes(folder: Path, screening: Screening, outcomes: pd.DataFrame) 
     effects = screening.effects.sort_values("q_value", kind="stable")
     own_effects, own_flags = effects.groupby("outcome").indices, screening.flags.groupby("outcome").indices
     flagged = screening.samples.index.get_indexer(screening.flags["sample"])
-    labels, sizes = (
-        screening.features.loc[effects["feature"], "label"].to_numpy(),
-        effects["debiased"].to_numpy(),
-    )
+    labels = screening.features.loc[effects["feature"], "label"].to_numpy()
+    sizes = effects["debiased"].to_numpy()
     passes = effects["q_value"].to_numpy() <= RATE
 
     def entry(row: Any) -> dict[str, Any]:

@@ -26,14 +26,14 @@ _MOST_SAMPLES = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Surplus:
+class Redundant:
     """Columns of a table that are no part of its composition. ``reason`` follows 'Left out 3 features'."""
 
     columns: np.ndarray
     reason: str
 
 
-def counted_twice(table: Matrix, feature_ids: Sequence[str], lineages: Sequence[str]) -> Surplus | None:
+def counted_twice(table: Matrix, feature_ids: Sequence[str], lineages: Sequence[str]) -> Redundant | None:
     """What to leave out so that each read counts once; None if that is so already."""
     if found := _strata(feature_ids):
         return found
@@ -45,7 +45,7 @@ def counted_twice(table: Matrix, feature_ids: Sequence[str], lineages: Sequence[
     return _stacked_ranks(table, feature_ids) or _grand_total(table)
 
 
-def _strata(feature_ids: Sequence[str]) -> Surplus | None:
+def _strata(feature_ids: Sequence[str]) -> Redundant | None:
     """Told by name alone: a pathway's total is not the sum of its strata, since species can share steps."""
     known = set(feature_ids)
     split = {place: name.split("|") for place, name in enumerate(feature_ids) if "|" in name}
@@ -71,7 +71,7 @@ def _strata(feature_ids: Sequence[str]) -> Surplus | None:
             "to count each read once. The table holds functions both as totals and split by taxon, as HUMAnN "
             "writes them. The totals were kept, and not the strata or the reads with no known function"
         )
-    return Surplus(np.array(columns), reason)
+    return Redundant(np.array(columns), reason)
 
 
 def _hierarchies(feature_ids: Sequence[str], lineages: Sequence[str]) -> Iterator[list[Path]]:
@@ -125,24 +125,24 @@ def _holds_children(table: Matrix, parents: np.ndarray) -> bool:
     return bool(exact or (2 * children.size >= parents.size and below.sum() >= 0.3 * own.sum()))
 
 
-def _one_level(table: Matrix, paths: Sequence[Path], parents: np.ndarray) -> Surplus:
+def _one_level(table: Matrix, paths: Sequence[Path], parents: np.ndarray) -> Redundant:
     # Strains seldom account for their species' reads, so the finest level stops at the species.
     species = {path for path in paths if path and path[-1].startswith("s__")}
     strains = np.array([any(path[:depth] in species for depth in range(len(path))) for path in paths])
-    surplus = strains.copy()
-    surplus[parents[(parents >= 0) & ~strains]] = True
+    redundant = strains.copy()
+    redundant[parents[(parents >= 0) & ~strains]] = True
     reads = np.asarray(table.sum(axis=0)).ravel()
-    share = reads[~surplus].sum() / reads[parents < 0].sum()
+    share = reads[~redundant].sum() / reads[parents < 0].sum()
     lost = f", which hold {share:.0%} of the reads" if share < 0.99 else ""
-    return Surplus(
-        np.flatnonzero(surplus),
+    return Redundant(
+        np.flatnonzero(redundant),
         "to count each read once. The table mixes ranks, and its higher taxa include the reads of those "
         f"below them, so reads were counted twice or more. The finest taxa "
         f"{'down to species ' if strains.any() else ''}were kept{lost}, and not the others",
     )
 
 
-def _stacked_ranks(table: Matrix, feature_ids: Sequence[str]) -> Surplus | None:
+def _stacked_ranks(table: Matrix, feature_ids: Sequence[str]) -> Redundant | None:
     """IDs such as 'p__Firmicutes' and 'g__Blautia' name no parent, but each rank adds up to the sample."""
     letters = np.array([name[0] if name[1:3] == "__" and ";" not in name else "" for name in feature_ids])
     ranks = [letter for letter in _RANK_LETTERS[:-1] if (letters == letter).any()]
@@ -151,18 +151,18 @@ def _stacked_ranks(table: Matrix, feature_ids: Sequence[str]) -> Surplus | None:
     sums = np.array([sample_totals(table[:, np.flatnonzero(letters == letter)]) for letter in ranks])
     if (sums[1:] > 1.01 * sums[:-1]).any() or sums[-1].sum() < 0.7 * sums[0].sum():
         return None
-    return Surplus(
+    return Redundant(
         np.flatnonzero((letters != "") & (letters != ranks[-1])),
         "to count each read once. The table mixes ranks, each of which adds up to the whole sample, so reads "
         f"were counted twice or more. The taxa named {ranks[-1]}__ were kept, and not the others",
     )
 
 
-def _grand_total(table: Matrix) -> Surplus | None:
+def _grand_total(table: Matrix) -> Redundant | None:
     if table.shape[1] < 4 or table.shape[0] < 3:
         return None
     largest = np.array([np.asarray(table.sum(axis=0)).argmax()])
     totals, own = sample_totals(table), dense_columns(table, slice(None), largest)[:, 0]
     if not totals.any() or not np.allclose(2 * own, totals, rtol=1e-3, atol=0):
         return None
-    return Surplus(largest, "that is the sum of all the others, and so counts each read twice")
+    return Redundant(largest, "that is the sum of all the others, and so counts each read twice")

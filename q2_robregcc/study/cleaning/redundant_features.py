@@ -21,7 +21,7 @@ from q2_robregcc.study.wording import EXAMPLES, Routine, count, listing
 _KEEP = "To keep the table as it is, use --p-keep-table (keep_table=True)."
 
 
-def surplus_features(
+def redundant_features(
     table: CheckedTable,
     lineages: Sequence[str],
     rows: np.ndarray,
@@ -52,10 +52,10 @@ def surplus_features(
         )
     repeats, said = repeated_features(table, lineages, np.array(sorted(copies), dtype=np.intp))
     notices = [f"{notice} {_KEEP}" for notice in notices + said]
-    surplus = np.union1d(repeats, list(copies)).astype(np.intp)
-    if len(table.feature_ids) - surplus.size < 2:
+    redundant = np.union1d(repeats, list(copies)).astype(np.intp)
+    if len(table.feature_ids) - redundant.size < 2:
         raise ValueError(" ".join(["Fewer than the 2 features that a log-contrast needs remain.", *notices]))
-    return surplus, notices
+    return redundant, notices
 
 
 def repeated_features(
@@ -65,11 +65,9 @@ def repeated_features(
     places, matrix, ids = np.arange(len(lineages)), table.matrix, table.feature_ids
     if ignored.size:
         places = np.delete(places, ignored)
-        matrix, ids, lineages = (
-            matrix[:, places],
-            tuple(ids[j] for j in places),
-            [lineages[j] for j in places],
-        )
+        matrix = matrix[:, places]
+        ids = tuple(ids[j] for j in places)
+        lineages = [lineages[j] for j in places]
     found = counted_twice(matrix, ids, lineages) if places.size else None
     if found is None:
         return places[:0], []

@@ -112,11 +112,11 @@ def predict_despite_missing(
             _check_move(new, predictor, unseen[lacking], abs(shift) / spread, limit)
         return new.matrix, values, as_absent
 
-    stand_ins = _typical_values(new.matrix, predictor, typical, unseen)
+    imputed = _typical_values(new.matrix, predictor, typical, unseen)
     if choice == TYPICAL and lacking.any():
-        matrix = _filled(new.matrix, unseen[lacking], stand_ins[:, lacking])
+        matrix = _filled(new.matrix, unseen[lacking], imputed[:, lacking])
         return matrix, predictor.linear(matrix, covariates), _notices(new, predictor.weights, TYPICAL)
-    moves = predictor.moves(new.matrix, _filled(new.matrix, unseen, stand_ins), unseen) / spread
+    moves = predictor.moves(new.matrix, _filled(new.matrix, unseen, imputed), unseen) / spread
     odd = _implausibly_absent(new, typical, unseen)
     if choice == AUTO:
         _check_move(new, predictor, unseen[odd & lacking], _largest(moves[odd & lacking]))

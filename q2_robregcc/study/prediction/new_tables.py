@@ -97,12 +97,12 @@ def by_taxon(
             "--i-taxonomy (taxonomy=)."
         )
     left_out = set(composition.left_out)
-    surplus = np.flatnonzero([name in left_out for name in table.feature_ids])
+    redundant = np.flatnonzero([name in left_out for name in table.feature_ids])
     if composition.checked:
-        repeats, said = repeated_features(table, lineages, surplus[:0])
-        surplus = np.union1d(surplus, repeats)
+        repeats, said = repeated_features(table, lineages, redundant[:0])
+        redundant = np.union1d(redundant, repeats)
         notices += map(Routine, said) if left_out else said  # No news, if training went the same way.
-    features = emptied(table.matrix, surplus)
+    features = emptied(table.matrix, redundant)
     reads = np.asarray(features.sum(axis=0)).ravel()
     unknown = reads[[not lineage for lineage in lineages]].sum() / max(reads.sum(), 1e-300)
     if unknown > 0.5:

@@ -23,7 +23,9 @@ _APART = 1e-6  # Knots whose logs are nearer differ by rounding.
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """Each array has a row per knot. A taxon's knots rise from a share of 0, which stands for absent.
+    """A linear spline per taxon. Each array has a row per knot.
+
+    A taxon's knots rise from a share of 0, which stands for absent.
 
     columns
         Where its taxon is in the table.
@@ -52,11 +54,11 @@ class Curves:
         """By how much each knot is above the one before, or the first above zero."""
         return self.effects - (np.roll(self.effects, 1, axis=0).T * (self.shares > 0)).T
 
-    def ramps(self, table: Matrix, composition: Composition) -> np.ndarray:
-        """Knots × samples: how much of each knot's rise a sample has, from 0 to 1."""
+    def spline_basis(self, table: Matrix, composition: Composition) -> np.ndarray:
+        """Knots × samples. Each basis function is a ramp from 0 to 1: the part of a rise that applies."""
         columns, places = np.unique(self.columns, return_inverse=True)
         tops = np.log(np.maximum(self.shares, 1e-300))
-        # A step is a ramp that ends below any share, or for the first knot, below zero's stand-in.
+        # A step is a ramp that ends below any share, or for the first knot, below the log that zero gets.
         sloped = (self.shares > 0) & (np.roll(self.shares, 1) > 0)
         starts = np.where(sloped, np.roll(tops, 1), np.where(self.shares > 0, -680, -700))
         widths = np.where(sloped, tops - starts, 1.0)
@@ -68,7 +70,7 @@ class Curves:
 
     def total(self, table: Matrix, composition: Composition) -> np.ndarray:
         """Each sample's sum over the curves."""
-        return self.ramps(table, composition).T @ self.rises
+        return self.spline_basis(table, composition).T @ self.rises
 
     def of(self, columns: np.ndarray | list[int]) -> Curves:
         kept = np.isin(self.columns, columns)
@@ -128,6 +130,6 @@ class Predictor:
             rises = np.log(dense_columns(filled, slice(None), columns) / zeros[:, None]).mean(axis=0)
             return self.coefficients[columns].reshape(columns.size, -1) * rises[:, None]
         curves = curves.of(columns)
-        before, after = (curves.ramps(each, self.table_coding.composition) for each in (table, filled))
+        before, after = (curves.spline_basis(each, self.table_coding.composition) for each in (table, filled))
         by_knot = (after - before).mean(axis=1)[:, None] * curves.rises.reshape(len(after), -1)
         return np.add.reduceat(by_knot, np.flatnonzero(curves.shares == 0))

@@ -61,10 +61,8 @@ def _control_groups(root: Path) -> Iterator[int]:
         if not controllers:
             mount, files = "sys/fs/cgroup", ("memory.max", "memory.current", "")
         elif "memory" in controllers.split(","):
-            mount, files = (
-                "sys/fs/cgroup/memory",
-                ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
-            )
+            mount = "sys/fs/cgroup/memory"
+            files = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_")
         else:
             continue
         own = Path(group.lstrip("/"))

@@ -29,7 +29,7 @@ _PLURALS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class RankedTaxa:
     """A study's features summed at a rank, and each taxon's subcomposition."""
 
     taxa: Taxa
@@ -48,13 +48,13 @@ def described(rank: str | None) -> str:
     return "taxa of several ranks together" if rank == SEVERAL else f"the rank {rank}"
 
 
-def offered_levels(
+def offered_ranks(
     rank: str | None,
     table: Matrix,
     feature_ids: Sequence[str],
     lineages: Sequence[str],
     subcompositions: np.ndarray | None,
-) -> tuple[dict[str | None, Level | None], list[str]]:
+) -> tuple[dict[str | None, RankedTaxa | None], list[str]]:
     """What the parameter ``rank`` leaves to choose from, and notices. None stands for the features."""
     if rank is None:
         return {None: None}, []
@@ -69,7 +69,7 @@ def offered_levels(
 
     reads = np.asarray(table.sum(axis=0)).ravel()
 
-    def level(name: str, ranks: Sequence[str]) -> Level:
+    def summed(name: str, ranks: Sequence[str]) -> RankedTaxa:
         taxa = taxa_at(lineages, ranks, reads > 0)
         if len(taxa.ids) < 2:
             raise ValueError(
@@ -77,20 +77,20 @@ def offered_levels(
                 "log-contrast needs 2. Choose a lower rank, or check the taxonomy."
             )
         notices = _summing_notices(name, taxa, reads) + position_notices(lineages, ranks[-1])
-        return Level(taxa, _groups_of(taxa, subcompositions, name), tuple(notices))
+        return RankedTaxa(taxa, _groups_of(taxa, subcompositions, name), tuple(notices))
 
     if rank in SINGLE_RANKS:
-        return {rank: level(rank, [rank])}, []
-    distinct: dict[str, Level] = {}
+        return {rank: summed(rank, [rank])}, []
+    distinct: dict[str, RankedTaxa] = {}
     for name in SINGLE_RANKS:
         try:
-            found = level(name, [name])
+            found = summed(name, [name])
         except ValueError:
             continue  # Too coarse for the table, or for its subcompositions.
         # Each rank splits the one above it, so as many taxa are the same taxa.
         if all(len(found.taxa.ids) > len(above.taxa.ids) for above in distinct.values()):
             distinct[name] = found
-    several = {SEVERAL: level(SEVERAL, list(distinct))} if len(distinct) > 1 else {}
+    several = {SEVERAL: summed(SEVERAL, list(distinct))} if len(distinct) > 1 else {}
     if rank == SEVERAL:
         if not several:
             raise ValueError("Fewer than two ranks of the taxonomy can be fitted. Name one with --p-rank.")

@@ -94,7 +94,14 @@ def dense_fit(
         for k in range(end)
     ]
     return DenseFit(
-        subsets, steps[best].fits, errors[best], steps[best].converged, plan, highest, steps, best
+        subsets=subsets,
+        fits=steps[best].fits,
+        errors=errors[best],
+        converged=steps[best].converged,
+        plan=plan,
+        highest=highest,
+        steps=steps,
+        best=best,
     )
 
 

@@ -75,7 +75,7 @@ def judged(
     problem: Problem, errors: np.ndarray, freedom_lost: int, level: float, subjects: np.ndarray | None
 ) -> Verdict:
     """Under normal noise. Each stratum's level takes up one sample's worth of it."""
-    if (strata := problem.strata) is not None:
+    if strata := problem.strata:
         errors, freedom_lost = errors / strata.error_sizes, freedom_lost + np.unique(strata.codes).size
     return judge(errors, problem.untied, freedom_lost, level, subjects)
 

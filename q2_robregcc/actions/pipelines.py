@@ -1,0 +1,105 @@
+"""The three pipelines. They have no annotations: 2022.11 refuses them where inputs are artifacts."""
+
+# mypy: allow-untyped-defs
+
+from .fitting import run_pipeline
+
+
+def regress(
+    ctx,
+    table,
+    metadata,
+    outcome,
+    taxonomy=None,
+    covariates=None,
+    reference_levels=None,
+    log_outcome=False,
+    constraint_rank=None,
+    subcompositions=None,
+    penalty="adaptive",
+    mixing=0.95,
+    refit="calibrated",
+    outlier_level=0.05,
+    pseudocount=None,
+    min_prevalence=0.1,
+    folds=10,
+    rule="min",
+    subject=None,
+    random_state=0,
+    n_jobs=1,
+    permutations=99,
+    resamples=50,
+    outer_folds=5,
+    noise="auto",
+    rank=None,
+    keep_table=False,
+    max_features=None,
+    within=False,
+    cohort=None,
+    shape="linear",
+):
+    return run_pipeline("robust_cv", "auto", **locals())
+
+
+def classify(
+    ctx,
+    table,
+    metadata,
+    outcome,
+    taxonomy=None,
+    covariates=None,
+    reference_levels=None,
+    subject=None,
+    rank=None,
+    constraint_rank=None,
+    subcompositions=None,
+    outlier_level=0.05,
+    pseudocount=None,
+    min_prevalence=0.1,
+    keep_table=False,
+    folds=10,
+    rule="min",
+    random_state=0,
+    n_jobs=1,
+    permutations=99,
+    resamples=50,
+    outer_folds=5,
+    max_features=None,
+    within=False,
+    cohort=None,
+    shape="linear",
+):
+    return run_pipeline("robust_classify", "classes", **locals())
+
+
+def survival(
+    ctx,
+    table,
+    metadata,
+    time,
+    event,
+    event_value=None,
+    taxonomy=None,
+    covariates=None,
+    reference_levels=None,
+    subject=None,
+    rank=None,
+    constraint_rank=None,
+    subcompositions=None,
+    outlier_level=0.05,
+    pseudocount=None,
+    min_prevalence=0.1,
+    keep_table=False,
+    folds=10,
+    rule="min",
+    random_state=0,
+    n_jobs=1,
+    permutations=99,
+    resamples=50,
+    outer_folds=5,
+    max_features=None,
+    within=False,
+    cohort=None,
+    shape="linear",
+):
+    return run_pipeline("robust_cox", "auto", **locals())
