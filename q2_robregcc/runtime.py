@@ -12,11 +12,12 @@ from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from q2_robregcc.study.wording import Routine
+from q2_robregcc.notices import WARNING, Notice
 
-NOT_CONVERGED = (
+NOT_CONVERGED = Notice(
+    "not-converged",
     "The solver did not converge for every fit, so the results may be inexact. A stronger penalty, a mixing "
-    "below 1 or fewer near-identical features usually helps."
+    "below 1 or fewer near-identical features usually helps.",
 )
 
 
@@ -24,10 +25,10 @@ class StudyWarning(UserWarning):
     """Something in the study was left out or converted. The same text is in ``notices_``."""
 
 
-def warn(notices: Iterable[str]) -> None:
+def warn(notices: Iterable[Notice]) -> None:
     for notice in notices:
-        if not isinstance(notice, Routine):
-            category = ConvergenceWarning if notice == NOT_CONVERGED else StudyWarning
+        if notice.weight == WARNING:
+            category = ConvergenceWarning if notice.kind == NOT_CONVERGED.kind else StudyWarning
             warnings.warn(notice, category, stacklevel=3)
 
 

@@ -21,7 +21,7 @@ LAYERS = [
     ["stats", "records", "runtime", "simulate"],
     ["study"],
     ["solver"],
-    ["arrays", "_version"],
+    ["arrays", "notices", "_version"],
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 SHARED = ("evaluation", "stats", "study", "solver", "plots/frame", "plots/screening", "estimators/base.py")

@@ -7,12 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from q2_robregcc.notices import WARNING
 from q2_robregcc.records.layouts import layout
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.summaries import summary
 
 from .inputs import Arguments, Inputs, check_ids, read_inputs
-from .notices import announced, once_each, retell, show, study_warnings
+from .notices import announce, announced, each_line_once, show, study_warnings
 from .parameters import ASSESSMENT
 
 
@@ -41,9 +42,9 @@ def run_fit(kind: str, arguments: Arguments) -> tuple[Model, pd.DataFrame, pd.Da
     if arguments["rank"] in (None, "auto"):
         check_ids(inputs.table.feature_ids, "feature")
     estimator = _estimator(kind, arguments, inputs)
-    with study_warnings(inputs.notices) as unusual:
+    with study_warnings(inputs.notices):
         estimator.fit(inputs.table, inputs.outcome, inputs.covariates, inputs.subjects, inputs.cohorts)
-    model = announced(replace(estimator.to_model(), constraint=inputs.constraint), inputs.notices, unusual)
+    model = announced(replace(estimator.to_model(), constraint=inputs.constraint), inputs.notices)
     # With several sets of coefficients, a column is named like "lower: UC vs healthy".
     wanted = layout(model.family).coefficient_columns
     columns = [name for name in model.features if name.partition(": ")[0] in wanted]
@@ -56,7 +57,7 @@ def run_assessment(kind: str, arguments: Arguments) -> Assessment:
     from q2_robregcc.estimators import assess
 
     inputs = read_inputs(arguments)
-    with study_warnings(inputs.notices) as unusual:
+    with study_warnings(inputs.notices):
         result = assess(
             _estimator(kind, arguments, inputs),
             inputs.table,
@@ -67,7 +68,7 @@ def run_assessment(kind: str, arguments: Arguments) -> Assessment:
             metadata=inputs.table.metadata,
             cohorts=inputs.cohorts,
         )
-    result = announced(result, inputs.notices, unusual)
+    result = announced(result, inputs.notices)
     show(summary(result), warning=False)
     return result
 
@@ -75,13 +76,13 @@ def run_assessment(kind: str, arguments: Arguments) -> Assessment:
 def run_pipeline(fit: str, outcome_type: str, ctx: Any, **arguments: Any) -> tuple[Any, ...]:
     """The outputs of the action ``fit``, then those of `assess` and `report`."""
     shared = {name: value for name, value in arguments.items() if name not in ASSESSMENT}
-    with once_each():
+    with each_line_once():
         model, *results = ctx.get_action("robregcc", fit)(**shared)
         (assessment,) = ctx.get_action("robregcc", "assess")(**arguments, outcome_type=outcome_type)
         # Actions that ran in another process, or whose results were cached, have told the user nothing.
         assessed = assessment.view(Assessment)
-        retell(fitted := model.view(Model))
-        retell(assessed)
+        fitted = model.view(Model)
+        announce(each for each in (*fitted.notices, *assessed.notices) if each.weight == WARNING)
         for line in summary(assessed, fitted).splitlines():
             show(line, warning=False)
     report = ctx.get_action("robregcc", "report")

@@ -11,6 +11,7 @@ from q2_types.feature_table import BIOMV210Format
 from scipy import sparse
 
 from q2_robregcc.artifacts.transformers import is_metadata_id
+from q2_robregcc.notices import Notice
 from q2_robregcc.study import Table, find_lineages, groups_at_rank, groups_from_labels
 from q2_robregcc.study.metadata.cells import find_name, tidy
 from q2_robregcc.study.wording import EXAMPLES, quoted, suggestion
@@ -32,7 +33,7 @@ class Inputs:
     reference_levels: dict[str, str] | None
     constraint: str | None
     taxonomy: dict[str, str] | None
-    notices: list[str]
+    notices: list[Notice]
 
 
 def read_inputs(request: Arguments) -> Inputs:
@@ -40,7 +41,7 @@ def read_inputs(request: Arguments) -> Inputs:
     if rank is not None and own_groups is not None:
         raise ValueError("Give either --p-constraint-rank or --m-subcompositions-file, not both.")
     subject, cohort, names = request["subject"], request.get("cohort"), request["covariates"] or ()
-    notices: list[str] = []
+    notices: list[Notice] = []
     outcome = find_outcome(metadata, request, notices)
     covariates = [_covariate(metadata, name, notices) for name in names]
 
@@ -49,7 +50,7 @@ def read_inputs(request: Arguments) -> Inputs:
     )
     taxonomy = read_taxonomy(request["taxonomy"])
     groups: list[str] | None = None
-    said: list[str] = []
+    said: list[Notice] = []
     if rank is not None:
         lineages = find_lineages(table.feature_ids, taxonomy)[0]
         groups, said = groups_at_rank(table.feature_ids, lineages, rank)
@@ -75,7 +76,7 @@ def read_inputs(request: Arguments) -> Inputs:
 
 
 def find_outcome(
-    metadata: qiime2.Metadata, request: Arguments, notices: list[str]
+    metadata: qiime2.Metadata, request: Arguments, notices: list[Notice]
 ) -> pd.Series | pd.DataFrame | None:
     """The column that a request names or, for a time to an event, the two."""
     if "time" in request:
@@ -118,7 +119,9 @@ def check_ids(ids: Iterable[str], kind: str) -> None:
         )
 
 
-def find_column(metadata: qiime2.Metadata | None, name: str, purpose: str, notices: list[str]) -> pd.Series:
+def find_column(
+    metadata: qiime2.Metadata | None, name: str, purpose: str, notices: list[Notice]
+) -> pd.Series:
     if metadata is None:
         raise ValueError(f"{purpose} names the column {name!r}, but no --m-metadata-file was given.")
     if (found := find_name(name, metadata.columns, notices)) is None:
@@ -130,7 +133,7 @@ def find_column(metadata: qiime2.Metadata | None, name: str, purpose: str, notic
     return metadata.get_column(found).to_series()
 
 
-def _covariate(metadata: qiime2.Metadata, name: str, notices: list[str]) -> pd.Series:
+def _covariate(metadata: qiime2.Metadata, name: str, notices: list[Notice]) -> pd.Series:
     column = find_column(metadata, name, "--p-covariates", notices)
     if metadata.columns[column.name].type == "categorical":
         # Digits alone are typed as categorical only where the file's #q2:types row says so.
@@ -141,7 +144,7 @@ def _covariate(metadata: qiime2.Metadata, name: str, notices: list[str]) -> pd.S
 
 
 def _reference_levels(
-    pairs: Sequence[str], columns: Sequence[pd.Series], notices: list[str]
+    pairs: Sequence[str], columns: Sequence[pd.Series], notices: list[Notice]
 ) -> dict[str, str] | None:
     names = {tidy(str(column.name)): str(column.name) for column in columns}
     levels: dict[str, str] = {}

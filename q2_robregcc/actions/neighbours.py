@@ -9,7 +9,7 @@ from q2_robregcc.records.layouts import probability_column
 from q2_robregcc.study.metadata.alignment import sample_data
 from q2_robregcc.study.metadata.cells import find_label, means_unknown, readings
 from q2_robregcc.study.metadata.columns import read_labels, read_numbers
-from q2_robregcc.study.wording import count, listing
+from q2_robregcc.study.wording import left_out
 
 from .notices import announce
 
@@ -49,7 +49,7 @@ def scatterplot(ctx, predictions, truth):  # type: ignore[no-untyped-def]
         raise ValueError("These predictions are classes, not numbers. Use `confusion-matrix`.")
     column = sample_data(truth.to_series().reindex(frame.index), "truth").columns[0]
     values, notices = read_numbers(column, frame.index.tolist())
-    announce(notices, notices)
+    announce(notices)
     frame, observed = _both(frame, values, truth.name)
     return ctx.get_action("sample_classifier", "scatterplot")(
         predictions=ctx.make_artifact("SampleData[RegressorPredictions]", frame["prediction"]),
@@ -64,8 +64,5 @@ def _both(frame: pd.DataFrame, values: Any, name: str) -> tuple[pd.DataFrame, pd
     if not usable.any():
         raise ValueError(f"No sample has both a prediction and a value for {name!r}. Check the sample IDs.")
     if lacking := frame.index[~usable].tolist():
-        notice = (
-            f"Left out {count(len(lacking), 'sample')} with no prediction or {name!r}: {listing(lacking)}."
-        )
-        announce([notice], [notice])
+        announce([left_out(lacking, f"with no prediction or {name!r}")])
     return frame[usable], observed[usable]

@@ -5,7 +5,7 @@ Without --verbose the command line sends all that an action prints to a log, whi
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
@@ -14,18 +14,20 @@ from typing import Any, TypeVar
 
 import qiime2.core.exceptions
 
+from q2_robregcc.notices import WARNING, Notice, once_each
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import Screening
-from q2_robregcc.study.wording import Routine, explained_by
+from q2_robregcc.records.validation import Validation
+from q2_robregcc.study import Prediction
+from q2_robregcc.study.wording import explained_by
 
-Record = TypeVar("Record", Model, Assessment, Screening)
+Record = TypeVar("Record", Model, Assessment, Screening, Prediction, Validation)
 
-_UNUSUAL = "unusual_notices"  # in a result's details: their places among its notices
 _said: ContextVar[set[str] | None] = ContextVar("said", default=None)
 
 
 @contextmanager
-def once_each() -> Iterator[None]:
+def each_line_once() -> Iterator[None]:
     """Within this, as in a pipeline whose actions read the same study, no line is said twice."""
     token = _said.set(set() if _said.get() is None else _said.get())
     try:
@@ -51,56 +53,35 @@ def show(line: str, warning: bool = True) -> None:
         _print(line, sys.stdout)
 
 
-def announce(notices: Iterable[str], unusual: Iterable[str]) -> tuple[str, ...]:
-    """Show the ``unusual`` notices, print the others for --verbose, and return each notice once."""
-    notices = tuple(dict.fromkeys(notices))
-    loud = [notice for notice in unusual if not isinstance(notice, Routine)]
-    for notice in dict.fromkeys([*notices, *loud]):  # What is said of the machine is not stored.
-        if notice in loud:
+def announce(notices: Iterable[Notice]) -> None:
+    """Show the warnings, and print the other notices for --verbose."""
+    for notice in once_each(notices):
+        if notice.weight == WARNING:
             show(f"Notice: {notice}")
         elif _is_new(f"Notice: {notice}"):
             _print(f"Notice: {notice}", sys.stdout)
-    return tuple(map(str, notices))
 
 
-def announced(record: Record, given: Sequence[str], unusual: Sequence[str]) -> Record:
-    """Announce a result's notices after those ``given`` on its inputs, and store which were unusual."""
-    loud = [notice for notice in (*given, *unusual) if not isinstance(notice, Routine)]
-    notices = announce([*given, *record.notices], loud)
-    places = [place for place, notice in enumerate(notices) if notice in loud]
-    return replace(record, notices=notices, details=record.details | ({_UNUSUAL: places} if places else {}))
-
-
-def retell(record: Model | Assessment) -> None:
-    """Show a stored result's unusual notices."""
-    for place in record.details.get(_UNUSUAL, ()):
-        show(f"Notice: {record.notices[place]}")
+def announced(record: Record, given: Iterable[Notice]) -> Record:
+    """The result with the notices ``given`` on its inputs before its own, once they are announced."""
+    announce(notices := once_each(given, record.notices))
+    return replace(record, notices=notices)
 
 
 @contextmanager
-def study_warnings(given: Sequence[str]) -> Iterator[list[str]]:
-    """Collect, instead of showing, the notices that the estimators warn of. Those are the unusual ones.
-
-    An error carries them, and those already ``given``.
-    """
-    from sklearn.exceptions import ConvergenceWarning
-
+def study_warnings(given: Iterable[Notice]) -> Iterator[None]:
+    """Silence the estimators' warnings, since their results hold them. An error carries those ``given``."""
     from q2_robregcc.estimators import StudyWarning
     from q2_robregcc.solver.kernels.jit import CacheWarning
 
-    unusual: list[str] = []
-    with warnings.catch_warnings(), explained_by(given, unusual):
-        usual_way = warnings.showwarning
-
-        def collect(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
-            if issubclass(category, StudyWarning | ConvergenceWarning | CacheWarning):
-                unusual.append(message.args[0])
-            if not issubclass(category, StudyWarning | CacheWarning):
-                usual_way(message, category, *place, **more)
-
-        warnings.simplefilter("always", StudyWarning)
-        warnings.showwarning = collect
-        yield unusual
+    with warnings.catch_warnings(record=True) as caught, explained_by(given):
+        warnings.simplefilter("ignore", StudyWarning)
+        yield
+    for each in caught:
+        if issubclass(each.category, CacheWarning):  # It is about the machine, so no result holds it.
+            show(f"Notice: {each.message}")
+        else:
+            warnings.showwarning(each.message, each.category, each.filename, each.lineno)
 
 
 def _is_new(line: str) -> bool:

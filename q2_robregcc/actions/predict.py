@@ -11,12 +11,13 @@ import qiime2
 from q2_types.feature_data import TSVTaxonomyFormat
 from q2_types.feature_table import BIOMV210Format
 
+from q2_robregcc.notices import WARNING, Notice
 from q2_robregcc.records.model import Model
 from q2_robregcc.study import Prediction
 from q2_robregcc.study.wording import explained_by
 
 from .inputs import check_ids, find_column, find_outcome, from_biom, read_taxonomy
-from .notices import announce, show, study_warnings
+from .notices import announced, show, study_warnings
 from .parameters import TIMES
 
 
@@ -29,11 +30,10 @@ def predict(
     level: float = 0.9,
 ) -> Prediction:
     from q2_robregcc.estimators import from_model
-    from q2_robregcc.evaluation.novelty import TRAINED
 
     samples = from_biom(table)
     check_ids(samples.sample_ids, "sample")
-    notices: list[str] = []
+    notices: list[Notice] = []
     covariates = _covariates(model, metadata, notices)
     with explained_by(notices):
         prediction = from_model(model).predict_table(
@@ -42,8 +42,9 @@ def predict(
     notices += prediction.notices
     if pd.isna(prediction.values).all():
         raise ValueError(" ".join(["No sample can be predicted.", *notices]))
-    loud = [str(notice) if notice.startswith(TRAINED) else notice for notice in notices]
-    return replace(prediction, notices=announce(notices, loud))
+    # In Python, whoever predicts the training table knows it. A file's name may not tell.
+    notices = [each.with_weight(WARNING) if each.kind == "training-samples" else each for each in notices]
+    return announced(replace(prediction, notices=()), notices)
 
 
 def validate(
@@ -62,7 +63,7 @@ def validate(
     from q2_robregcc import estimators, plots
     from q2_robregcc.plots.frame.validation import accuracy_finding
 
-    notices: list[str] = []
+    notices: list[Notice] = []
     timed = {
         name: value
         for name, value in zip(TIMES, (time, event, event_value), strict=True)
@@ -82,7 +83,7 @@ def validate(
         known = find_column(metadata, outcome or model.outcome, purpose, notices)
     covariates = _covariates(model, metadata, notices)
     subjects = None if subject is None else find_column(metadata, subject, "--p-subject", notices)
-    with study_warnings(notices) as unusual:
+    with study_warnings(notices):
         result = estimators.validate(
             estimators.from_model(model),
             from_biom(table),
@@ -92,12 +93,12 @@ def validate(
             taxonomy=read_taxonomy(taxonomy),
             missing_features=missing_features,
         )
-    result = replace(result, notices=announce([*notices, *result.notices], [*notices, *unusual]))
+    result = announced(result, notices)
     show(accuracy_finding(result).headline, warning=False)
     plots.write_validation(output_dir, model, result)
 
 
-def _covariates(model: Model, metadata: qiime2.Metadata | None, notices: list[str]) -> pd.DataFrame | None:
+def _covariates(model: Model, metadata: qiime2.Metadata | None, notices: list[Notice]) -> pd.DataFrame | None:
     if metadata is None or not (names := model.covariate_coding.columns):
         return None
     return pd.DataFrame(

@@ -12,6 +12,7 @@ import qiime2
 from q2_types.feature_data import TSVTaxonomyFormat
 from q2_types.feature_table import BIOMV210Format
 
+from q2_robregcc.notices import Notice
 from q2_robregcc.records.screening import Screening
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.metadata.cells import is_missing
@@ -53,7 +54,7 @@ def screen(
     inputs = read_inputs(arguments)
     values = _outcomes(outcomes, metadata, outcome_columns, inputs)
     names = ["transform", "outer_folds", "permutations", *estimators.RobustLogContrastCV().get_params()]
-    with study_warnings(inputs.notices) as unusual:
+    with study_warnings(inputs.notices):
         result = estimators.screen(
             inputs.table,
             values,
@@ -62,7 +63,7 @@ def screen(
             metadata=inputs.table.metadata,
             **estimator_parameters(arguments, inputs, names),
         )
-    result = announced(result, inputs.notices, unusual)
+    result = announced(result, inputs.notices)
     show(result.summary(), warning=False)
     return replace(result, details=result.details | {"constraint": inputs.constraint})
 
@@ -98,9 +99,12 @@ def _numeric_columns(inputs: Inputs) -> pd.DataFrame:
         )
     others = frame.columns.difference(names, sort=False)
     inputs.notices.append(
-        f"Took the metadata's {count(len(names), 'numeric column')} as outcomes: {listing(names)}. "
-        + (f"Not taken: {listing(others)}. " if len(others) else "")
-        + "If some only number subjects or batches, choose the outcomes with --p-outcome-columns."
+        Notice(
+            "outcomes-taken",
+            f"Took the metadata's {count(len(names), 'numeric column')} as outcomes: {listing(names)}. "
+            + (f"Not taken: {listing(others)}. " if len(others) else "")
+            + "If some only number subjects or batches, choose the outcomes with --p-outcome-columns.",
+        )
     )
     return frame[names]
 

@@ -212,6 +212,7 @@ class RobustPredictionsDirFmt(model.DirectoryFormat):
     predictions = model.File("predictions.tsv", format=RobustPredictionsFormat)
     # Stored because `qiime` hides what is printed, and no visualization shows a prediction's notices.
     notices = model.File("notices.txt", format=RobRegCCTextFormat)
+    notice_records = model.File("notices.json", format=RobRegCCTextFormat, optional=True)
 
 
 # Each type's name, the type that artifacts have, its folder's format, and what it holds.

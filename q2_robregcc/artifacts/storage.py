@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from q2_robregcc.notices import Notice, stored_notices
 from q2_robregcc.records.layouts import (
     BOOLEAN,
     CURVES,
@@ -195,7 +196,7 @@ def _write_shared(
         **({"format_version": FORMAT_VERSION} if has_curves(record) else {}),
         "defaulted": record.defaulted,
         "details": _to_json(record.details),
-        "notices": record.notices,
+        **_notices_to_json(record.notices),
         "columns": columns,
     }
 
@@ -214,10 +215,19 @@ def _read_shared(
         **{name: header[name] for name in _PLAIN},
         "defaulted": tuple(header["defaulted"]),
         "details": _from_json(header["details"]),
-        "notices": tuple(header["notices"]),
+        "notices": _notices_from_json(header),
         "tables": {Path(name).stem.removeprefix(ADDED_TABLE): read(name, _Table({})) for name in added},
     }
     return fields, [read(name, table) for name, table in tables.items()]
+
+
+def _notices_to_json(notices: tuple[Notice, ...]) -> dict[str, Any]:
+    """The texts stand apart, where every release looks for them."""
+    return {"notices": notices, "notice_records": _to_json(list(map(vars, notices)))}
+
+
+def _notices_from_json(header: dict[str, Any]) -> tuple[Notice, ...]:
+    return stored_notices(header["notices"], _from_json(header.get("notice_records", [])))
 
 
 def _number(value: float) -> float | str:
@@ -274,10 +284,10 @@ def write_screening(screening: Screening, folder: Path) -> None:
         frame = frame.T if name in _WIDE else frame
         columns[f"{name}.tsv"] = column_types(frame, {index: kind})
         write_tsv(folder / f"{name}.tsv", frame, columns[f"{name}.tsv"])
-    header = {
-        name: getattr(screening, name) for name in (*_SCREENING_PLAIN, "covariates", "notices", "details")
-    }
-    write_with_checksums(folder, SCREENING_HEADER, header | {"columns": columns})
+    header = {name: getattr(screening, name) for name in (*_SCREENING_PLAIN, "covariates", "details")}
+    write_with_checksums(
+        folder, SCREENING_HEADER, header | _notices_to_json(screening.notices) | {"columns": columns}
+    )
 
 
 def read_screening(folder: Path) -> Screening:
@@ -291,6 +301,6 @@ def read_screening(folder: Path) -> Screening:
             **{name: header[name] for name in _SCREENING_PLAIN},
             **{name: frame.T if name in _WIDE else frame for name, frame in frames.items()},
             covariates=tuple(header["covariates"]),
-            notices=tuple(header["notices"]),
+            notices=_notices_from_json(header),
             details=header.get("details", {}),
         )

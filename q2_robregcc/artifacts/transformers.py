@@ -1,6 +1,7 @@
 """Formats ↔ the objects that actions and users work with."""
 
 import itertools
+import json
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 import qiime2
 from qiime2.metadata.base import is_id_header
 
+from q2_robregcc.notices import stored_notices
 from q2_robregcc.records.layouts import probability_column
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import Screening
@@ -122,6 +124,8 @@ def prediction_to_folder(prediction: Prediction) -> RobustPredictionsDirFmt:
     folder.predictions.write_data(RobustPredictionsFormat.write(frame), RobustPredictionsFormat)
     lines = "".join(" ".join(notice.splitlines()) + "\n" for notice in prediction.notices)
     Path(str(folder), "notices.txt").write_text(lines, encoding="utf-8")
+    records = [vars(notice) for notice in stored_notices(prediction.notices)]
+    Path(str(folder), "notices.json").write_text(json.dumps(records))
     return folder
 
 
@@ -141,10 +145,11 @@ def folder_to_prediction(folder: RobustPredictionsDirFmt) -> Prediction:
     frame = predictions_to_frame(folder)
     values = frame.pop("prediction")
     notices = Path(str(folder), "notices.txt").read_text(encoding="utf-8").splitlines()
+    records = Path(str(folder), "notices.json")
     return Prediction(
         values.to_numpy(),
         tuple(values.index),
-        tuple(notices),
+        stored_notices(notices, json.loads(records.read_text()) if records.exists() else ()),
         {name: frame[name].to_numpy() for name in frame},
     )
 

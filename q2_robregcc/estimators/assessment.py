@@ -69,10 +69,10 @@ def assess(
     parameters = model._parameters()
     settings = family.settings.read(parameters)
     study = family.read(X, y, covariates, groups, cohorts=cohorts, **settings.reading)
-    assessment, unusual = assess_study(
+    assessment = assess_study(
         family, study, settings, effort, settings.stored(parameters | vars(effort)), metadata
     )
-    warn(unusual)
+    warn(assessment.notices)
     return assessment
 
 

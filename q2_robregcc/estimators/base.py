@@ -132,7 +132,7 @@ class LogContrastEstimator(BaseEstimator):
         if ranked.rank is not None:
             self._describe_input(study.feature_ids, study.has_feature_ids)
             self._lineages = pd.Series(study.lineages, study.feature_ids)
-        warn(fit.unusual_notices(ranked))
+        warn(model.notices)
         return self
 
     def predict(
@@ -323,6 +323,8 @@ class LogContrastEstimator(BaseEstimator):
         added = {name: each.default for name, each in defaults.items()} | dict(
             layout(self._family.name).added_settings
         )
+        if "notices_" in state:
+            state = state | {"notices_": state["_model"].notices}
         super().__setstate__(added | state)
 
     def _more_tags(self) -> dict[str, Any]:  # scikit-learn before 1.6

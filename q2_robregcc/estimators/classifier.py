@@ -20,6 +20,7 @@ from q2_robregcc.estimators.base import (
 from q2_robregcc.families.classes.family import FAMILY
 from q2_robregcc.families.classes.loss import probabilities
 from q2_robregcc.families.classes.record import stored_predictor
+from q2_robregcc.notices import Notice
 from q2_robregcc.records.layouts import class_names, contrast_column, stored_curves
 from q2_robregcc.records.model import CROSS_VALIDATION, Model
 from q2_robregcc.runtime import warn
@@ -233,7 +234,7 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         warn(notices)
         return float(np.average(observed == predicted, weights=weights))
 
-    def _read_classes(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+    def _read_classes(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[Notice]]:
         """Places in ``classes_``: NaN for a missing label, and −1 for one that the model never saw."""
         classes = self.classes_.tolist()
         names = [label(known) for known in classes]
@@ -248,8 +249,11 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         codes = np.array([place(*cell) for cell in zip(column.values.tolist(), texts, strict=True)], float)
         if unknown := [(texts[row], sample_ids[row]) for row in np.flatnonzero(codes == -1)]:
             notices.append(
-                f"The score counts as wrong {count(len(unknown), 'sample')} of a class that the model never "
-                f"saw ({cells(unknown)}). It knows {quoted(names)}."
+                Notice(
+                    "unknown-class",
+                    f"The score counts as wrong {count(len(unknown), 'sample')} of a class that the model "
+                    f"never saw ({cells(unknown)}). It knows {quoted(names)}.",
+                )
             )
         return codes, notices
 

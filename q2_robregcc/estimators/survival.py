@@ -16,6 +16,7 @@ from q2_robregcc.estimators.base import (
 from q2_robregcc.families.survival.family import FAMILY
 from q2_robregcc.families.survival.reading import TimeReader
 from q2_robregcc.families.survival.record import survival_at
+from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import CROSS_VALIDATION, Model
 from q2_robregcc.runtime import warn
 from q2_robregcc.stats.survival import concordance
@@ -145,8 +146,11 @@ class RobustLogContrastCox(LogContrastEstimator):
         if (times > (last := model.samples["time"].max())).any():
             warn(
                 [
-                    f"No training sample was followed beyond {last:g}. Survival at later times is given as "
-                    "it is then."
+                    Notice(
+                        "beyond-follow-up",
+                        f"No training sample was followed beyond {last:g}. Survival at later times is given "
+                        "as it is then.",
+                    )
                 ]
             )
         return survival_at(model, self.predict(X, covariates, taxonomy, missing_features), times)

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.estimators.base import LogContrastEstimator
-from q2_robregcc.evaluation.novelty import TRAINED
 from q2_robregcc.families.base import NewSamples
+from q2_robregcc.notices import Notice, once_each
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.runtime import warn
 from q2_robregcc.study.metadata.alignment import align, check_numbering, one_column
 from q2_robregcc.study.metadata.columns import read_labels
 from q2_robregcc.study.study import pick
 from q2_robregcc.study.table.tables import read_table
-from q2_robregcc.study.wording import count, explained_by, listing
+from q2_robregcc.study.wording import count, explained_by, listing, naming
 
 
 def validate(
@@ -55,7 +55,7 @@ def validate(
     data = [model._outcome_columns(y), *([] if groups is None else [one_column(groups, "subject")])]
     rows, (outcome, *subjects), notices = align(table, data)
     whole, rest = (model._linear(X, covariates, taxonomy, missing_features, each) for each in (True, False))
-    notices += [notice for notice in whole.notices if not notice.startswith(TRAINED)]
+    notices += [notice for notice in whole.notices if notice.kind != "training-samples"]
     assert whole.trained is not None
     ids, trained, linear = pick(table.sample_ids, rows), whole.trained[rows], whole.values[rows]
     notices += _training_notices(ids, trained, record.samples.index if table.has_sample_ids else pd.Index([]))
@@ -69,20 +69,21 @@ def validate(
         new = replace(new, baseline=new.baseline + (new.linear - new.baseline).mean(axis=0))
         result = model._family.validate(record, new, notices)
     warn(notices)
-    return replace(result, notices=tuple(dict.fromkeys(notices)))
+    return replace(result, notices=once_each(notices))
 
 
-def _training_notices(ids: tuple[str, ...], trained: np.ndarray, known: pd.Index) -> list[str]:
+def _training_notices(ids: tuple[str, ...], trained: np.ndarray, known: pd.Index) -> list[Notice]:
     notices = []
     if names := pick(ids, np.flatnonzero(trained)):
-        notices.append(
-            f"Left out {count(len(names), 'training sample')}, which the model was fitted on: "
-            f"{listing(names)}."
-        )
+        lead = f"Left out {count(len(names), 'training sample')}, which the model was fitted on"
+        notices.append(naming("samples-left-out", lead, names))
     if names := pick(ids, np.flatnonzero(~trained & (known.get_indexer(ids) >= 0))):
         notices.append(
-            f"Kept {count(len(names), 'sample')} with the ID of a training sample but another composition, "
-            f"as when two studies number their samples alike: {listing(names)}. If they are the same "
-            "specimens, remove them."
+            Notice(
+                "reused-ids",
+                f"Kept {count(len(names), 'sample')} with the ID of a training sample but another "
+                f"composition, as when two studies number their samples alike: {listing(names)}. If they are "
+                "the same specimens, remove them.",
+            )
         )
     return notices

@@ -22,6 +22,7 @@ from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.evaluation.stability import feature_stability, outlier_frequency, refit_resample
 from q2_robregcc.families.base import Family
 from q2_robregcc.families.settings import Settings, check_count, check_size
+from q2_robregcc.notices import once_each
 from q2_robregcc.records.layouts import COHORT
 from q2_robregcc.records.model import Assessment
 from q2_robregcc.records.summaries import check_cautions, check_notice, noteworthy, too_few_notice
@@ -51,8 +52,8 @@ def assess_study(
     effort: Effort,
     stored: dict[str, Any],
     metadata: Any = None,
-) -> tuple[Assessment, tuple[str, ...]]:
-    """The assessment, and the unusual ones among its notices. ``stored`` are the settings to record."""
+) -> Assessment:
+    """``stored`` are the settings to record."""
     other_columns = metadata_columns(metadata, study)
     study = with_strata(study, other_columns)
     check_size(study, settings.folds)
@@ -61,7 +62,7 @@ def assess_study(
     ranked = choose_rank(study, settings)
     whole = family.fit(ranked, replace(settings, brief=True))
     keys, coefficients = [*study.outcome.strata, whole.design.remoteness], whole.predictor.leading
-    notices, routine = whole.unusual_notices(ranked), whole.table.routine_notices
+    notices = whole.notices(ranked)
     del whole  # Its design is the largest thing in memory.
     splitter = Splitter(keys, effort.outer_folds, ASSESSING.splits, [settings.random_state, _FOLDS])
     splits, needed = splitter.splits(study), units_needed(study)
@@ -86,12 +87,11 @@ def assess_study(
         seeds = [[settings.random_state, _RESAMPLES, number] for number in range(effort.resamples)]
         resamples = tasks.map(partial(refit_resample, family, ranked, single), seeds)
 
-    if not all(split.converged for split in (*held_out, plain)) and NOT_CONVERGED not in notices:
+    if not all(split.converged for split in (*held_out, plain)):
         notices += (NOT_CONVERGED,)
     said = check_cautions(checks, gain, study.outcome.name)
     said += [check_notice(check, gain, study.outcome.name) for check in noteworthy(checks, gain)]
     said += [too_few_notice(study.sampling.count, needed, study.sampling.subject)] if needed else []
-    notices += tuple(dict.fromkeys(said))
     robust, folds = held_out[0], splits[0]
     scores = family.score(study, robust, plain)
     columns = scores.columns | {"fold": folds * 1.0, "outlier_frequency": outlier_frequency(study, resamples)}
@@ -110,7 +110,7 @@ def assess_study(
         details[UNITS_NEEDED] = [study.sampling.count, needed]
     if len(study.ranks) > 1:
         details["fold_ranks"] = list(robust.ranks)
-    assessment = Assessment(
+    return Assessment(
         version=__version__,
         settings=stored,
         outcome=study.outcome.name,
@@ -121,9 +121,8 @@ def assess_study(
         null_ratios=tuple(permuted.null_ratios.tolist()),
         samples=samples.set_axis(list(study.all_sample_ids)),
         features=feature_stability(ranked, coefficients, resamples),
-        notices=notices + routine,
+        notices=once_each(notices, said),
         family=family.name,
         details=scores.details | details,
         tables={"sizes": sizes},
     )
-    return assessment, notices

@@ -14,12 +14,13 @@ from scipy import sparse
 from q2_robregcc.arrays import median, robust_z
 from q2_robregcc.evaluation.constants import NOVELTY
 from q2_robregcc.families.base import Family
+from q2_robregcc.notices import ROUTINE, WARNING, Notice
 from q2_robregcc.records.layouts import ABUNDANCES, layout
 from q2_robregcc.records.model import Model
 from q2_robregcc.study import Prediction, Study
 from q2_robregcc.study.table.abundances import dense_columns, sample_totals
 from q2_robregcc.study.table.tables import Matrix, row_blocks
-from q2_robregcc.study.wording import Routine, count, listing
+from q2_robregcc.study.wording import count, listing
 
 _TABLE, _LIMIT = "community-types", "least_likeness"
 _MANY = 3
@@ -60,13 +61,15 @@ def with_unfamiliar_notice(prediction: Prediction) -> Prediction:
     marked = [prediction.sample_ids[row] for row in np.flatnonzero(prediction.columns["unfamiliar"] == "yes")]
     if not marked:
         return prediction
-    notice = (
+    many = len(marked) >= _MANY and 2 * len(marked) > len(prediction.sample_ids)
+    notice = Notice(
+        "unfamiliar",
         f"The composition is unlike the training samples' in {len(marked):,} of "
         f"{count(len(prediction.sample_ids), 'sample')}: {listing(marked, 10)}. Don't rely on what is "
-        "predicted for them before checking their body site or habitat, depth and processing."
+        "predicted for them before checking their body site or habitat, depth and processing.",
+        WARNING if many else ROUTINE,
     )
-    many = len(marked) >= _MANY and 2 * len(marked) > len(prediction.sample_ids)
-    return replace(prediction, notices=(*prediction.notices, notice if many else Routine(notice)))
+    return replace(prediction, notices=(*prediction.notices, notice))
 
 
 def _profiles(table: Matrix) -> Matrix:
@@ -125,7 +128,6 @@ def _held_out_likeness(
     return np.where(others > 0, (products - own) / np.sqrt(np.maximum(squares, 1e-12)), 0).max(axis=1)
 
 
-TRAINED = "The model was fitted on"  # how the notice starts
 _TELLING = 3  # taxa that must be present for equal shares to mark a copy
 _NEAR = 0.5  # of the usual distance to other training samples
 _NEIGHBOURS = 4  # on each side, in the order of the outcome
@@ -168,11 +170,14 @@ def _are_alike(model: Model, old: np.ndarray, new: np.ndarray, places: np.ndarra
     return bool(np.mean(distances[:, _NEIGHBOURS] <= _NEAR * np.median(distances, axis=1)) > 0.5)
 
 
-def _notices(linear: Prediction, trained: np.ndarray) -> list[str]:
+def _notices(linear: Prediction, trained: np.ndarray) -> list[Notice]:
+    """Whoever predicts the training table alone knows what it is."""
     names = [linear.sample_ids[row] for row in np.flatnonzero(trained)]
-    notice = (
-        f"{TRAINED} {len(names):,} of these {count(trained.size, 'sample')} ({listing(names, 5)}), so their "
-        "predictions flatter it. To score it on the others alone, use `validate`."
+    notice = Notice(
+        "training-samples",
+        f"The model was fitted on {len(names):,} of these {count(trained.size, 'sample')} "
+        f"({listing(names, 5)}), so their predictions flatter it. To score it on the others alone, use "
+        "`validate`.",
+        ROUTINE if trained.all() else WARNING,
     )
-    # Whoever predicts the training table alone knows what it is.
-    return [Routine(notice) if trained.all() else notice] if names else []
+    return [notice] if names else []

@@ -12,11 +12,11 @@ from q2_robregcc.evaluation.constants import RANKS
 from q2_robregcc.evaluation.quick_fits import beyond_covariates, boosting, ridge
 from q2_robregcc.families.base import prepare
 from q2_robregcc.families.settings import Settings
+from q2_robregcc.notices import ROUTINE, Notice
 from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.study import Study
 from q2_robregcc.study.sampling import deal_folds
 from q2_robregcc.study.taxonomy.ranks import described
-from q2_robregcc.study.wording import Routine
 
 
 def choose_rank(study: Study, settings: Settings) -> Study:
@@ -34,12 +34,14 @@ def choose_rank(study: Study, settings: Settings) -> Study:
         gains = errors[None] - errors[best]
         best = best if gains.mean() > RANKS.margin * gains.std() / np.sqrt(gains.size) else None
     listed = ", ".join(f"{rank or 'features'} {ratio:.2f}" for rank, ratio in ratios.items())
-    notice = (
+    notice = Notice(
+        "rank-chosen",
         f"Held-out error chose {described(best)}. The errors of quick fits, relative to the lowest, were: "
-        f"{listed}. The features stay unless a rank does clearly better."
+        f"{listed}. The features stay unless a rank does clearly better.",
+        ROUTINE,
     )
     chosen = study.at_rank(best)
-    return replace(chosen, notices=(*chosen.notices, Routine(notice)), compared=tuple(errors))
+    return replace(chosen, notices=(*chosen.notices, notice), compared=tuple(errors))
 
 
 def _held_out_errors(study: Study, settings: Settings) -> dict[str | None, np.ndarray]:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.families.settings import Settings
+from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.runtime import NOT_CONVERGED
@@ -79,7 +80,7 @@ class Fit:
         """A measure of held-out samples that needs this fit. By default there is none."""
         return np.nan
 
-    def unusual_notices(self, study: Study) -> tuple[str, ...]:
+    def notices(self, study: Study) -> tuple[Notice, ...]:
         return (*study.notices, *self.table.notices, *(() if self.converged else (NOT_CONVERGED,)))
 
 
@@ -205,7 +206,7 @@ class Family:
     losses: Callable[[Study, Study, np.ndarray], np.ndarray]
     score: Callable[[Study, HeldOut, HeldOut], Scores]
     shorten: Callable[[Study, Any, Any, Sequence[int]], Sequence[Fit]]
-    validate: Callable[[Model, NewSamples, list[str]], Validation]
+    validate: Callable[[Model, NewSamples, list[Notice]], Validation]
 
 
 def prepare(study: Study, settings: Settings) -> tuple[FilteredTable, Design]:

@@ -9,18 +9,20 @@ import pandas as pd
 from q2_robregcc._version import __version__
 from q2_robregcc.families.base import Fit
 from q2_robregcc.families.tuning import TunedPath, tuning_units
+from q2_robregcc.notices import ROUTINE, Notice
 from q2_robregcc.records.layouts import CURVES, curve_table
 from q2_robregcc.records.model import CROSS_VALIDATION, Model, SolutionPath
 from q2_robregcc.solver.design import Design
 from q2_robregcc.stats.intervals import Inference
 from q2_robregcc.study import Study
-from q2_robregcc.study.wording import count
+from q2_robregcc.study.study import pick
+from q2_robregcc.study.wording import count, naming
 
 _DENSE = 0.5  # A lower mixing spreads the weight over many features.
 
 
 def make_model(
-    study: Study, fit: Fit, features: dict[str, np.ndarray], notices: list[str], **own: Any
+    study: Study, fit: Fit, features: dict[str, np.ndarray], notices: list[Notice], **own: Any
 ) -> Model:
     """From the family's own columns of the features, its routine notices, and its other fields."""
     ids, table = np.array(study.feature_ids, object), fit.table
@@ -59,18 +61,31 @@ def make_model(
         covariate_coefficients=dict(zip(names, first.tolist(), strict=True)),
         converged=fit.converged,
         features=pd.DataFrame(described | features, index=ids),
-        notices=(*fit.unusual_notices(study), *table.routine_notices, *notices),
+        notices=(*fit.notices(study), *notices),
         **own,
     )
 
 
-def _signature_notice(fit: Fit, taxa: int) -> str:
+def doubtful_notices(study: Study, used: np.ndarray, outliers: np.ndarray, doubt: str) -> list[Notice]:
+    """Of the samples that the fit left out without a flag."""
+    names = pick(study.sample_ids, np.flatnonzero(~used & ~outliers))
+    lead = f"The fit {'also ' if outliers.any() else ''}leaves out {count(len(names), 'sample')} {doubt}"
+    return [naming("doubtful-samples", lead, names, ROUTINE, 10)] if names else []
+
+
+def _signature_notice(fit: Fit, taxa: int) -> Notice:
     full = f"The fit without a limit has {count(taxa, 'feature')}"
     if fit.predictor is fit.full.predictor:
-        return f"{full}, which is within --p-max-features (max_features), so it is reported as it is."
-    return (
+        return Notice(
+            "signature",
+            f"{full}, which is within --p-max-features (max_features), so it is reported as it is.",
+            ROUTINE,
+        )
+    return Notice(
+        "signature",
         f"{full}. The coefficients and predictions are those of a signature of "
-        f"{np.count_nonzero(fit.predictor.weights)}. The flags, the tests and the paths are the full fit's."
+        f"{np.count_nonzero(fit.predictor.weights)}. The flags, the tests and the paths are the full fit's.",
+        ROUTINE,
     )
 
 

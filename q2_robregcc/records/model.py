@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from q2_robregcc.notices import Notice, stored_notices
 from q2_robregcc.records.layouts import TUNED_SETTINGS, layout
 from q2_robregcc.records.verdict import (
     LEVEL,
@@ -36,6 +37,7 @@ def _complete(record: Model | Assessment) -> None:
     given = CRITERION if record.settings.get("strength") is None else FIXED
     vars(record).update(
         settings=record.settings | lacking,
+        notices=stored_notices(record.notices),
         defaulted=(*record.defaulted, *lacking),
         tuning=record.tuning or (CROSS_VALIDATION if "folds" in record.settings else given),
     )
@@ -133,7 +135,7 @@ class Model:
     features: pd.DataFrame
     samples: pd.DataFrame
     path: SolutionPath
-    notices: tuple[str, ...]
+    notices: tuple[Notice, ...]
     family: str = "numeric"
     tuning: str = ""
     details: dict[str, Any] = field(default_factory=dict)
@@ -200,7 +202,7 @@ class Assessment:
     null_ratios: tuple[float, ...]
     samples: pd.DataFrame
     features: pd.DataFrame
-    notices: tuple[str, ...]
+    notices: tuple[Notice, ...]
     family: str = "numeric"
     tuning: str = ""
     details: dict[str, Any] = field(default_factory=dict)

@@ -4,6 +4,7 @@ import math
 import shlex
 from collections.abc import Sequence
 
+from q2_robregcc.notices import Notice
 from q2_robregcc.records.layouts import layout
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.taxa import leading_taxa
@@ -25,6 +26,9 @@ from q2_robregcc.records.verdict import (
     percent,
 )
 from q2_robregcc.study.wording import quoted
+
+# The kinds of notice that are told beside the verdict.
+VERDICT_KINDS = ("check", "inseparable", "misleading-covariates", "too-few-units")
 
 
 def headline(assessment: Assessment) -> str:
@@ -82,40 +86,49 @@ def noteworthy(checks: Sequence[Check], gain: Gain) -> list[Check]:
     return [check for check in held if check.column or check.kind == DEPTH or check is worst]
 
 
-def check_cautions(checks: Sequence[Check], gain: Gain, outcome: str) -> list[str]:
+def check_cautions(checks: Sequence[Check], gain: Gain, outcome: str) -> list[Notice]:
     """What the checks found that a reader must know."""
     found = [check_notice(check, gain, outcome) for check in checks if check.erases(gain)]
     if columns := [check.column for check in checks if check.kind == INSEPARABLE]:
         named = f"The columns {quoted(columns, 6)} go" if columns[1:] else f"The column {columns[0]!r} goes"
         found.append(
-            f"{named} so closely with {outcome} that the two cannot be told apart. If that only restates "
-            f"{outcome}, or follows from it, all is well. If it is a sequencing run, batch, site or cage, "
-            "the prediction and the taxa may be due to it alone."
+            Notice(
+                "inseparable",
+                f"{named} so closely with {outcome} that the two cannot be told apart. If that only restates "
+                f"{outcome}, or follows from it, all is well. If it is a sequencing run, batch, site or "
+                "cage, the prediction and the taxa may be due to it alone.",
+            )
         )
     for check in checks:
         if check.kind == NOTHING and gain.value - check.gain.value >= SLIGHT_GAIN:
-            found.append(
-                f"The covariates predict {outcome} worse than knowing nothing, so beating them says little. "
-                f"Against knowing nothing, the gain is {check.gain}."
-            )
-            if check.column:
-                found[-1] += (
-                    f" {check.column!r} has {check.groups:,} levels. If they are matched pairs or subjects, "
-                    "a level learnt from one sample misleads about its partner: make it the --p-subject "
-                    "(groups=) instead, with --p-within."
-                )
+            found.append(_misleading_notice(check, outcome))
     return found
 
 
-def too_few_notice(units: int, needed: int, subject: str | None) -> str:
+def _misleading_notice(check: Check, outcome: str) -> Notice:
+    text = (
+        f"The covariates predict {outcome} worse than knowing nothing, so beating them says little. Against "
+        f"knowing nothing, the gain is {check.gain}."
+    )
+    if check.column:
+        text += (
+            f" {check.column!r} has {check.groups:,} levels. If they are matched pairs or subjects, a level "
+            "learnt from one sample misleads about its partner: make it the --p-subject (groups=) instead, "
+            "with --p-within."
+        )
+    return Notice("misleading-covariates", text)
+
+
+def too_few_notice(units: int, needed: int, subject: str | None) -> Notice:
     named = f"groups of {subject!r}" if subject else "independent samples"
-    return (
+    return Notice(
+        "too-few-units",
         f"With only {units} {named}, no test can rule out chance, however large the effect: there are too "
-        f"few ways to share the outcomes among them. It takes {needed}, and more for a modest effect."
+        f"few ways to share the outcomes among them. It takes {needed}, and more for a modest effect.",
     )
 
 
-def cautions(assessment: Assessment) -> list[str]:
+def cautions(assessment: Assessment) -> list[Notice]:
     """What must be said beside the verdict, whatever it is."""
     found = check_cautions(assessment.checks, assessment.gain, assessment.outcome)
     if counts := assessment.details.get(UNITS_NEEDED):
@@ -123,8 +136,13 @@ def cautions(assessment: Assessment) -> list[str]:
     return found
 
 
-def check_notice(check: Check, gain: Gain, outcome: str) -> str:
+def check_notice(check: Check, gain: Gain, outcome: str) -> Notice:
     """What a check found, and what to do about it."""
+    advice: dict[str, dict] = {LEVELS: {"covariates": [check.column]}, COLUMN: {"subject": check.column}}
+    return Notice("check", _check_text(check, gain, outcome), advice=advice.get(check.kind))
+
+
+def _check_text(check: Check, gain: Gain, outcome: str) -> str:
     erased = check.erases(gain)
     result = f"the gain of {percent(gain.value)} {'vanishes' if erased else 'holds'}: it is then {check.gain}"
     if check.kind == DEPTH:

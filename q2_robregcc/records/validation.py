@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from q2_robregcc.notices import Notice, stored_notices
+
 
 @dataclass(frozen=True, eq=False)
 class Validation:
@@ -24,5 +26,11 @@ class Validation:
 
     measures: pd.DataFrame
     samples: pd.DataFrame
-    notices: tuple[str, ...]
+    notices: tuple[Notice, ...]
     details: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.__setstate__(vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, notices=stored_notices(state["notices"]))

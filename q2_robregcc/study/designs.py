@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from q2_robregcc.notices import Notice
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.metadata.columns import read_labels
 from q2_robregcc.study.strata import Strata, varying
@@ -39,7 +40,7 @@ def check_design(subjects: pd.Series | None, cohorts: pd.Series | None, within: 
 
 
 def informative(
-    outcome: Sequence[np.ndarray], column: pd.Series, within: bool, needs_change: bool, notices: list[str]
+    outcome: Sequence[np.ndarray], column: pd.Series, within: bool, needs_change: bool, notices: list[Notice]
 ) -> np.ndarray:
     """Which samples can be compared with another of their stratum. ``outcome`` holds its columns' values."""
     strata, names = pd.factorize(column)
@@ -60,8 +61,11 @@ def informative(
             else f", and {count(np.count_nonzero(~kept), 'sample was', 'samples were')} left out"
         )
         notices.append(
-            f"The outcome never changes in {np.count_nonzero(~changes):,} of {count(names.size, noun)}, "
-            f"so they carry no information on what goes with a change{lost}: {listing(names[~changes])}."
+            Notice(
+                "constant-strata",
+                f"The outcome never changes in {np.count_nonzero(~changes):,} of {count(names.size, noun)}, "
+                f"so they carry no information on what goes with a change{lost}: {listing(names[~changes])}.",
+            )
         )
     return kept
 
@@ -77,17 +81,18 @@ def with_strata(study: Study, columns: Sequence[Column] = ()) -> Study:
     return replace(study, notices=(*study.notices, *said))
 
 
-def _absorbed(study: Study) -> list[str]:
+def _absorbed(study: Study) -> list[Notice]:
     moving = study.given_covariates.any(axis=0)
     still = [name for name, moves in zip(study.covariate_coding.names, moving, strict=True) if not moves]
-    notice = (
+    notice = Notice(
+        "absorbed-covariates",
         f"Each {'subject' if study.sampling.within else 'cohort'}'s level already allows for "
-        f"{quoted(still)}, which never changes within one, so its own effect is unknown and is given as 0."
+        f"{quoted(still)}, which never changes within one, so its own effect is unknown and is given as 0.",
     )
     return [notice] if still else []
 
 
-def _offers(study: Study, columns: Sequence[Column]) -> list[str]:
+def _offers(study: Study, columns: Sequence[Column]) -> list[Notice]:
     sampling, offers = study.sampling, []
     candidates = {each.name: read_labels(each)[0] for each in columns if SUBJECT_NAME.search(each.name)}
     for name, labels in (
@@ -102,22 +107,30 @@ def _offers(study: Study, columns: Sequence[Column]) -> list[str]:
             column = shlex.quote(name)
             flags = f"--p-cohort {column} (cohorts=)" if large else f"--p-subject {column} {_WITHIN}"
             offers.append(
-                f"{study.outcome.name} varies within {changing:,} groups of {name!r}. To compare each only "
-                "with itself, so that taxa which merely differ between them are not named, run again with "
-                f"{flags}."
+                Notice(
+                    "compare-within",
+                    f"{study.outcome.name} varies within {changing:,} groups of {name!r}. To compare each "
+                    "only with itself, so that taxa which merely differ between them are not named, run "
+                    f"again with {flags}.",
+                    advice={"cohort": name} if large else {"subject": name, "within": True},
+                )
             )
     return offers
 
 
-def _trends(study: Study, strata: Strata, columns: Sequence[Column]) -> list[str]:
+def _trends(study: Study, strata: Strata, columns: Sequence[Column]) -> list[Notice]:
     outcome, notices = strata.centred(study.outcome.response), []
     for column in (each for each in columns if TIME_NAME.search(each.name)):
         times = pd.to_numeric(pd.Series(column.values), errors="coerce")
         times = strata.centred(times.fillna(times.mean()).fillna(0).to_numpy(float))
         if (np.abs(times @ outcome) > _TREND * np.linalg.norm(times) * np.linalg.norm(outcome, axis=0)).any():
             notices.append(
-                f"Within subjects, {study.outcome.name} follows {column.name!r}, so a taxon that merely "
-                "changes over time will go with it. Unless time is what you study, add "
-                f"{shlex.quote(column.name)} to --p-covariates (covariates=)."
+                Notice(
+                    "time-trend",
+                    f"Within subjects, {study.outcome.name} follows {column.name!r}, so a taxon that merely "
+                    "changes over time will go with it. Unless time is what you study, add "
+                    f"{shlex.quote(column.name)} to --p-covariates (covariates=).",
+                    advice={"covariates": [column.name]},
+                )
             )
     return notices

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from q2_robregcc.arrays import equal_rows
+from q2_robregcc.notices import ROUTINE, Notice
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.table.abundances import (
     FRACTIONAL,
@@ -26,7 +27,7 @@ from q2_robregcc.study.table.tables import row_blocks
 from q2_robregcc.study.taxonomy.ranks import SEVERAL
 from q2_robregcc.study.taxonomy.subcompositions import code_groups
 from q2_robregcc.study.taxonomy.taxa import taxon_name
-from q2_robregcc.study.wording import count, listing
+from q2_robregcc.study.wording import count, listing, naming
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +40,6 @@ class FilteredTable:
         Where the modelled features are in the table.
     groups, group_names
         A code per modelled feature (−1 = unconstrained), and a name per code.
-    notices, routine_notices
-        What was unusual, and what the parameters asked for.
     """
 
     log_proportions: np.ndarray
@@ -48,8 +47,7 @@ class FilteredTable:
     groups: np.ndarray
     group_names: tuple[str, ...]
     coding: TableCoding
-    notices: tuple[str, ...]
-    routine_notices: tuple[str, ...]
+    notices: tuple[Notice, ...]
 
 
 def filter_table(
@@ -88,16 +86,31 @@ def filter_table(
         seen[list(study.composition.uncounted)] = samples  # Their own notice has named them.
     routine = _filter_notices(seen, fewest, samples, study)
     if coding.kind == RELATIVE:
-        routine.append(f"The table was read as relative abundances, each sample scaled to {coding.total:g}.")
+        routine.append(
+            Notice(
+                "relative-table",
+                f"The table was read as relative abundances, each sample scaled to {coding.total:g}.",
+                ROUTINE,
+            )
+        )
     elif coding.kind == FRACTIONAL and zeros:
         routine.append(
-            "The table has values that are not whole numbers; they were used as counts, unrounded."
+            Notice(
+                "fractional-counts",
+                "The table has values that are not whole numbers; they were used as counts, unrounded.",
+                ROUTINE,
+            )
         )
     if zeros:
         source = ", half the table's smallest positive value" if pseudocount is None else ""
         routine.append(
-            f"Replaced {count(zeros, 'zero')} ({zeros / values.size:.0%} of the modelled values) by "
-            f"{coding.pseudocount:.4g}{source}."
+            Notice(
+                "zeros-replaced",
+                f"Replaced {count(zeros, 'zero')} ({zeros / values.size:.0%} of the modelled values) by "
+                f"{coding.pseudocount:.4g}{source}.",
+                ROUTINE,
+                count=zeros,
+            )
         )
     return FilteredTable(
         log_proportions=values,
@@ -105,20 +118,24 @@ def filter_table(
         groups=groups,
         group_names=group_names,
         coding=coding,
-        notices=tuple(notices),
-        routine_notices=tuple(routine),
+        notices=(*notices, *routine),
     )
 
 
-def _choose_coding(study: Study, pseudocount: float | None, has_zeros: bool) -> tuple[TableCoding, list[str]]:
+def _choose_coding(
+    study: Study, pseudocount: float | None, has_zeros: bool
+) -> tuple[TableCoding, list[Notice]]:
     counted = study.composition.counted(study.table)
     kind, total = table_kind(counted, sample_totals(counted))
     smallest = float(smallest_positive(study.table).min())
     notices = []
     if kind == FRACTIONAL and has_zeros and smallest > 0.5 and study.table.max() < 25:
         notices.append(
-            "The table's values are not whole and all lie between 0.5 and 25, as logs would. If it is "
-            "log-transformed, the results are wrong: give the counts or proportions."
+            Notice(
+                "transformed-table",
+                "The table's values are not whole and all lie between 0.5 and 25, as logs would. If it is "
+                "log-transformed, the results are wrong: give the counts or proportions.",
+            )
         )
     if pseudocount is None:
         return TableCoding(smallest / 2, kind, total, study.composition), notices
@@ -130,36 +147,45 @@ def _choose_coding(study: Study, pseudocount: float | None, has_zeros: bool) -> 
                 f"below {smallest:.3g}."
             )
         notices.append(
-            f"The pseudocount {pseudocount:g} exceeds the table's smallest positive value, {smallest:.4g}, "
-            "so absent features count as more abundant than some that were seen."
+            Notice(
+                "large-pseudocount",
+                f"The pseudocount {pseudocount:g} exceeds the table's smallest positive value, "
+                f"{smallest:.4g}, so absent features count as more abundant than some that were seen.",
+            )
         )
     return TableCoding(float(pseudocount), kind, total, study.composition), notices
 
 
-def _named(positions: np.ndarray, study: Study) -> str:
+def _names(positions: np.ndarray, study: Study) -> list[str]:
     names = [study.feature_ids[position] for position in positions.tolist()]
     if study.rank is not None:
         names[:10] = map(taxon_name, names[:10])
-    return listing(names, 10)
+    return names
 
 
 def _count(positions: np.ndarray, study: Study) -> str:
     return count(len(positions), "feature") if study.rank is None else count(len(positions), "taxon", "taxa")
 
 
-def _filter_notices(seen: np.ndarray, fewest: int, samples: int, study: Study) -> list[str]:
+def _filter_notices(seen: np.ndarray, fewest: int, samples: int, study: Study) -> list[Notice]:
     reasons = (
         (np.flatnonzero(seen == 0), "with a zero in every sample"),
         (np.flatnonzero((seen > 0) & (seen < fewest)), f"seen in fewer than {fewest} of {samples} samples"),
     )
     return [
-        f"Left out {_count(features, study)} {reason}: {_named(features, study)}."
+        naming(
+            "rare-features",
+            f"Left out {_count(features, study)} {reason}",
+            _names(features, study),
+            ROUTINE,
+            10,
+        )
         for features, reason in reasons
         if len(features)
     ]
 
 
-def _constant_notices(study: Study, candidates: np.ndarray) -> list[str]:
+def _constant_notices(study: Study, candidates: np.ndarray) -> list[Notice]:
     if not len(candidates):
         return []
     first = dense_columns(study.table, slice(0, 1), candidates)[0]
@@ -169,12 +195,16 @@ def _constant_notices(study: Study, candidates: np.ndarray) -> list[str]:
         if not len(candidates):
             return []
     return [
-        f"Kept {count(len(candidates), 'constant feature')}, with one value in every sample: "
-        f"{_named(candidates, study)}. Such a feature can only serve as a reference for others."
+        Notice(
+            "constant-features",
+            f"Kept {count(len(candidates), 'constant feature')}, with one value in every sample: "
+            f"{listing(_names(candidates, study), 10)}. Such a feature can only serve as a reference for "
+            "others.",
+        )
     ]
 
 
-def _duplicate_notices(values: np.ndarray, columns: np.ndarray, feature_ids: Sequence[str]) -> list[str]:
+def _duplicate_notices(values: np.ndarray, columns: np.ndarray, feature_ids: Sequence[str]) -> list[Notice]:
     named = [
         listing((feature_ids[j] for j in columns[same]), 5).replace(", ", " = ")
         for same in equal_rows(values.T)
@@ -182,6 +212,9 @@ def _duplicate_notices(values: np.ndarray, columns: np.ndarray, feature_ids: Seq
     if not named:
         return []
     return [
-        f"Kept {count(len(named), 'set')} of duplicate features, equal in every sample: "
-        f"{listing(named, 10)}. The data cannot say which feature of a set an effect belongs to."
+        Notice(
+            "duplicate-features",
+            f"Kept {count(len(named), 'set')} of duplicate features, equal in every sample: "
+            f"{listing(named, 10)}. The data cannot say which feature of a set an effect belongs to.",
+        )
     ]

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from q2_robregcc.notices import Notice
 from q2_robregcc.study.metadata.alignment import Column, SampleData, one_column
 from q2_robregcc.study.strata import Strata
 
@@ -94,9 +95,11 @@ class OutcomeReader(ABC):
         return one_column(y, "outcome")
 
     @abstractmethod
-    def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+    def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[Notice]]:
         """Every cell's value, NaN or None where it is missing, and notices."""
 
     @abstractmethod
-    def finish(self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]) -> tuple[Outcome, list[str]]:
+    def finish(
+        self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]
+    ) -> tuple[Outcome, list[Notice]]:
         """Check and code each column's values for the samples that stay. Also gives notices."""

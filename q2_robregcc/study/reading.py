@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from q2_robregcc.notices import Notice, once_each
 from q2_robregcc.study.cleaning.redundant_features import emptied, organelle_notices, redundant_features
 from q2_robregcc.study.cleaning.twins import join_twins
 from q2_robregcc.study.cleaning.values import shallow_samples, transformation_notices
@@ -27,7 +28,7 @@ from q2_robregcc.study.table.tables import CheckedTable, Matrix, Table, read_tab
 from q2_robregcc.study.taxonomy.features import read_lineages
 from q2_robregcc.study.taxonomy.ranks import offered_ranks
 from q2_robregcc.study.taxonomy.subcompositions import read_subcompositions
-from q2_robregcc.study.wording import count, explained_by, listing, quoted
+from q2_robregcc.study.wording import count, explained_by, left_out, naming, quoted
 
 _FEWEST_SAMPLES = 3
 
@@ -153,7 +154,7 @@ def read_study(
         feature_ids=table.feature_ids,
         has_feature_ids=table.has_feature_ids,
         covariate_coding=coding,
-        notices=tuple(dict.fromkeys(notices)),
+        notices=once_each(notices),
         lineages=lineages,
         composition=composition,
         ranks=ranks,
@@ -161,7 +162,7 @@ def read_study(
     )
 
 
-def _read_groups(column: Column, role: str, notices: list[str]) -> np.ndarray:
+def _read_groups(column: Column, role: str, notices: list[Notice]) -> np.ndarray:
     labels, said = read_labels(column)
     notices += said
     spellings: dict[str, list[str]] = {}
@@ -169,14 +170,17 @@ def _read_groups(column: Column, role: str, notices: list[str]) -> np.ndarray:
         spellings.setdefault(loosely(subject), []).append(subject)
     if alike := [subject for group in spellings.values() if len(group) > 1 for subject in group]:
         notices.append(
-            f"Column {column.name!r} has {role}s that differ only by case or a full stop: {quoted(alike)}. "
-            f"They were kept apart. If they are one {role}, spell them alike, or held-out errors will be too "
-            "low."
+            Notice(
+                "similar-names",
+                f"Column {column.name!r} has {role}s that differ only by case or a full stop: "
+                f"{quoted(alike)}. They were kept apart. If they are one {role}, spell them alike, or "
+                "held-out errors will be too low.",
+            )
         )
     return labels
 
 
-def _lost_classes(outcome: str, labels: np.ndarray, needed: Sequence[tuple[str, np.ndarray]]) -> list[str]:
+def _lost_classes(outcome: str, labels: np.ndarray, needed: Sequence[tuple[str, np.ndarray]]) -> list[Notice]:
     """Name the columns whose gaps take out a class, or most of one, as a stage does the healthy."""
     gaps = {name: absent(values) for name, values in needed}
     present = ~absent(labels)
@@ -189,9 +193,13 @@ def _lost_classes(outcome: str, labels: np.ndarray, needed: Sequence[tuple[str, 
         if others.size and (left < _FEWEST_SAMPLES or share > max(0.5, 2 * others.mean())):
             taken = f"{own.sum() - left:,} of the" if left else "all"
             notices.append(
-                f"The gaps in {quoted(name for name in gaps if gaps[name][own].any())} remove {taken} "
-                f"{count(own.sum(), 'sample')} of the class {label(level)!r} of {outcome!r}. A column that "
-                "only some classes have cannot be adjusted for: leave it out, or fill in those cells."
+                Notice(
+                    "class-lost-to-gaps",
+                    f"The gaps in {quoted(name for name in gaps if gaps[name][own].any())} remove {taken} "
+                    f"{count(own.sum(), 'sample')} of the class {label(level)!r} of {outcome!r}. A column "
+                    "that only some classes have cannot be adjusted for: leave it out, or fill in those "
+                    "cells.",
+                )
             )
     if notices and len(set(labels[present & ~lost])) < 2:
         raise ValueError(" ".join([*notices, "That leaves no two classes to compare."]))
@@ -203,7 +211,7 @@ def _usable_samples(
     composition: Composition,
     rows: np.ndarray,
     needed: Sequence[tuple[str, np.ndarray]],
-    notices: list[str],
+    notices: list[Notice],
 ) -> tuple[np.ndarray, Matrix]:
     """Which of ``rows`` have every needed value and enough reads, and their part of the table."""
     usable = np.ones(len(rows), dtype=bool)
@@ -211,25 +219,24 @@ def _usable_samples(
     reasons = [(f"with no value for {name!r}", absent(values)) for name, values in needed]
     for reason, lacking in [*reasons, ("with no reads (empty)", totals == 0)]:
         if lacking.any():
-            names = pick(table.sample_ids, rows[lacking])
-            notices.append(f"Left out {count(len(names), 'sample')} {reason}: {listing(names)}.")
+            notices.append(left_out(pick(table.sample_ids, rows[lacking]), reason))
             usable &= ~lacking
     kept = np.flatnonzero(usable)
     _check_enough(len(kept), notices)
     matrix = table.matrix if len(kept) == len(table.sample_ids) else table.matrix[rows[kept]]
     if shallow := shallow_samples(composition.counted(matrix), totals[kept]):
         named = [f"{table.sample_ids[rows[kept[row]]]} (depth {depth:.6g})" for row, depth in shallow.items()]
-        notices.append(
-            f"Left out {count(len(named), 'very shallow sample')}, with too few reads to show a composition: "
-            f"{listing(named)}."
+        lead = (
+            f"Left out {count(len(named), 'very shallow sample')}, with too few reads to show a composition"
         )
+        notices.append(naming("shallow-samples", lead, named))
         deep = np.delete(np.arange(len(kept)), list(shallow))
         kept, matrix = kept[deep], matrix[deep]
         _check_enough(len(kept), notices)
     return kept, matrix
 
 
-def _check_enough(samples: int, notices: Sequence[str]) -> None:
+def _check_enough(samples: int, notices: Sequence[Notice]) -> None:
     if samples < _FEWEST_SAMPLES:
         problem = f"Only {count(samples, 'sample')} can be used, and a fit needs at least {_FEWEST_SAMPLES}."
         raise ValueError(" ".join([problem, *notices]))

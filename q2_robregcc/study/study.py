@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from q2_robregcc.notices import Notice
 from q2_robregcc.study.metadata.covariates import CovariateCoding
 from q2_robregcc.study.outcome import Outcome
 from q2_robregcc.study.sampling import Sampling
@@ -53,7 +54,7 @@ class Study:
     feature_ids: tuple[str, ...]
     has_feature_ids: bool
     covariate_coding: CovariateCoding
-    notices: tuple[str, ...]
+    notices: tuple[Notice, ...]
     lineages: Sequence[str]
     composition: Composition
     ranks: Mapping[str | None, RankedTaxa | None]

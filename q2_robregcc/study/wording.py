@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+
+from q2_robregcc.notices import WARNING, Notice, once_each
 
 # An error needs a few examples to act on. A notice is the only record of what was left out.
 EXAMPLES = 5
@@ -12,16 +14,27 @@ NAMED_IN_NOTICE = 30
 
 
 class Routine(str):
-    """A notice that records an ordinary step. It is stored like the others, but nobody is warned of it."""
+    """Released pickles hold their routine notices as these."""
+
+
+def naming(
+    kind: str, lead: str, names: Collection[object], weight: str = WARNING, most: int = NAMED_IN_NOTICE
+) -> Notice:
+    """A notice that ends in a list. Where space is short, its ``lead`` stands for it."""
+    return Notice(kind, f"{lead}: {listing(names, most)}.", weight, count=len(names), lead=f"{lead}.")
+
+
+def left_out(samples: Collection[object], reason: str) -> Notice:
+    return naming("samples-left-out", f"Left out {count(len(samples), 'sample')} {reason}", samples)
 
 
 @contextmanager
-def explained_by(*notices: Iterable[str]) -> Iterator[None]:
+def explained_by(*notices: Iterable[Notice]) -> Iterator[None]:
     """Add to an error the notices given by then, which would be lost with the result and may be its cause."""
     try:
         yield
     except ValueError as error:
-        said = dict.fromkeys(each for group in notices for each in group if not isinstance(each, Routine))
+        said = [each for each in once_each(*notices) if each.weight == WARNING]
         if len(error.args) == 1 and (new := [notice for notice in said if notice not in str(error)]):
             error.args = (" ".join([str(error), *(f"Notice: {notice}" for notice in new)]),)
         raise

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import qiime2
 
-from q2_robregcc.actions.notices import retell
+from q2_robregcc.actions.notices import announce
 from q2_robregcc.screening import Screening
 
 
@@ -32,7 +32,7 @@ def test_a_column_in_another_case_is_taken_if_only_one_matches(fit_model, column
     model = fit_model(outcome="OUTCOME", covariates=["Diet"], reference_levels=["DIET::vegan"])
     assert model.covariate_coding.levels["diet"][0] == "vegan"
     capsys.readouterr(), recwarn.clear()
-    retell(model)  # As a pipeline does, from what was stored.
+    announce(each for each in model.notices if each.weight == "warning")  # As a pipeline does.
     said = capsys.readouterr().out + " ".join(str(each.message) for each in recwarn)
     assert "no column 'OUTCOME', so 'outcome' was taken" in said and "is categorical" not in said
     with pytest.raises(ValueError, match=r"no column 'AGE'.*'age'"):

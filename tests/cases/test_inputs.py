@@ -12,7 +12,6 @@ from q2_robregcc.families.numeric.outcome import read_numeric_study
 from q2_robregcc.study import Table
 from q2_robregcc.study.metadata.alignment import near_matches
 from q2_robregcc.study.taxonomy.lineages import deepest_name, parse_lineage
-from q2_robregcc.study.wording import Routine
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.estimators.StudyWarning")
 
@@ -41,7 +40,7 @@ def y(case):
 
 
 def unusual(*study, **options):
-    return " ".join(n for n in read_numeric_study(*study, **options).notices if not isinstance(n, Routine))
+    return " ".join(n for n in read_numeric_study(*study, **options).notices if n.weight == "warning")
 
 
 def left_out(*study, **options):

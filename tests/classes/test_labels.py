@@ -9,7 +9,6 @@ from sklearn.model_selection import StratifiedKFold, cross_val_score
 
 from q2_robregcc import CovariateScorer, RobustLogContrastClassifier, RobustLogContrastCV
 from q2_robregcc.families.classes.outcome import read_class_study
-from q2_robregcc.study.wording import Routine
 
 TABLE = np.exp(np.random.default_rng(0).standard_normal((24, 4)))
 
@@ -77,7 +76,7 @@ def test_the_regressor_points_to_classify():
 
 
 def unusual(study):
-    return " ".join(n for n in study.notices if not isinstance(n, Routine) and "fewer than 10" not in n)
+    return " ".join(n for n in study.notices if n.weight == "warning" and "fewer than 10" not in n)
 
 
 @pytest.mark.parametrize("word", ["Unspecified", "UNKNOWN", "not-provided", "Not sure", "?", "#VALUE!"])

@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from q2_robregcc import RobustLogContrast, plots
+from q2_robregcc.notices import Notice
 from q2_robregcc.plots.frame import findings, frames, taxa, wording
-from q2_robregcc.plots.frame.notices import split_notices
+from q2_robregcc.plots.frame.rendering import split_notices
 from q2_robregcc.plots.numeric.methods import methods_paragraph
 from q2_robregcc.plots.numeric.outliers import flagged_samples, outlier_finding, outlier_rule
+from q2_robregcc.study.wording import left_out
 
 
 def said(finding):
@@ -71,8 +74,6 @@ def test_the_errors_and_their_difference_agree_on_a_calculator(model, assessment
 
 
 def test_only_notices_that_could_change_a_conclusion_stay_in_view(study):
-    from q2_robregcc import RobustLogContrast
-
     def in_view(share):
         counts = study.table.round().rename(columns=lambda name: f"k__Bacteria; g__{name}")
         counts["k__Bacteria; g__rare"] = np.eye(80)[0]
@@ -88,8 +89,6 @@ def test_only_notices_that_could_change_a_conclusion_stay_in_view(study):
 
 @pytest.mark.parametrize("log_outcome", [False, True])
 def test_an_effect_is_what_a_doubling_does_to_the_prediction(study, log_outcome):
-    from q2_robregcc import RobustLogContrast
-
     outcome = np.exp(study.truth["outcome"] / 4) if log_outcome else study.truth["outcome"]
     estimator = RobustLogContrast(log_outcome=log_outcome).fit(study.table, outcome)
     largest = frames.selected_features(estimator.to_model()).iloc[0]
@@ -146,7 +145,10 @@ def test_a_share_is_not_rounded_to_all_or_nothing(share, text):
     assert wording.percent(share) == text
 
 
-def test_a_long_list_is_folded_away_but_never_a_warning_after_it():
-    ids = ", ".join(f"sample{number}" for number in range(20)) + " and 1,200 more."
-    assert wording.fold(f"Left out 1,220 samples: {ids}") == ("Left out 1,220 samples.", ids)
-    assert wording.fold(f"Kept duplicates: {ids} Take care.")[1] == ""
+def test_a_long_list_is_folded_away_but_never_a_warning_after_it(study, tmp_path):
+    ids = [f"sample{number}" for number in range(1220)]
+    notices = (left_out(ids, "with no outcome"), Notice("twins", f"Kept {', '.join(ids)}. Take care."))
+    model = RobustLogContrast().fit(study.table, study.truth["outcome"]).to_model()
+    plots.write_residual_plot(tmp_path, replace(model, notices=notices))
+    page = (tmp_path / "index.html").read_text(encoding="utf-8")
+    assert "<summary>Left out 1,220 samples with no outcome. " in page and f"<li>{notices[1]}</li>" in page

@@ -133,7 +133,7 @@ def test_an_interrupt_stops_the_kernels():
 
 def test_the_solver_stands_alone():
     script = (
-        "import sys, q2_robregcc.solver.proximal, q2_robregcc.solver.penalty, q2_robregcc.solver.workers\n"
+        "import sys, q2_robregcc.solver.proximal, q2_robregcc.solver.design, q2_robregcc.solver.workers\n"
         "print(*(m for m in sys.modules if m in ('pandas', 'qiime2') or m.startswith('q2_robregcc.')))"
     )
     loaded = subprocess.run(

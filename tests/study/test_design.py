@@ -44,8 +44,8 @@ def test_proportions_are_over_all_features_in_any_container(counts, outcome, con
     assert_allclose(design.log_proportions, by_definition(counts.to_numpy(), 0.5)[:, design.columns])
     assert design.log_proportions.flags.f_contiguous
     assert design.group_names == ("all",)
-    assert design.notices == ()
-    assert ["in every sample" in notice for notice in design.routine_notices] == [True, False, False]
+    assert {notice.weight for notice in design.notices} == {"routine"}
+    assert ["in every sample" in notice for notice in design.notices] == [True, False, False]
 
 
 def test_inputs_are_never_changed(counts, outcome):
@@ -79,7 +79,7 @@ def test_fractional_counts_and_negative_zero(counts, outcome):
 
 
 def test_pseudocounts_that_outrank_real_values(counts, outcome):
-    assert design_of(counts, outcome, pseudocount=1).notices == ()
+    assert [notice.kind for notice in design_of(counts, outcome, pseudocount=1).notices] == ["zeros-replaced"]
     assert "exceeds" in design_of(counts, outcome, pseudocount=5).notices[0]
     with pytest.raises(ValueError, match="suits counts"):
         design_of(counts.div(counts.sum(axis=1), axis=0), outcome, pseudocount=0.5)
@@ -118,7 +118,7 @@ def test_bad_tables(counts, outcome, spoil, reason):
 
 def test_duplicate_and_constant_features_are_named(counts, outcome):
     counts["F7"], counts["F8"] = counts["F2"], 5
-    constant, duplicate = design_of(counts, outcome).notices
+    constant, duplicate = (each for each in design_of(counts, outcome).notices if each.weight == "warning")
     assert "constant feature, with one value in every sample: F8." in constant
     assert "F2 = F7." in duplicate
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from q2_robregcc._version import __version__
 from q2_robregcc.evaluation.screening.one_outcome import Screened, TableUse
+from q2_robregcc.notices import Notice
 from q2_robregcc.records.screening import RATE, UNUSABLE, Screening
 from q2_robregcc.records.summaries import check_cautions, check_notice, noteworthy
 from q2_robregcc.records.verdict import COLUMN, CONFOUNDED, DEPTH, LEVELS, decide
@@ -128,14 +129,17 @@ def _effects(usable: dict[str, Screened]) -> pd.DataFrame:
     )
 
 
-def _notices(outcomes: pd.DataFrame, usable: dict[str, Screened], permutations: int) -> list[str]:
+def _notices(outcomes: pd.DataFrame, usable: dict[str, Screened], permutations: int) -> list[Notice]:
     # What most fits say of the table is true of the study, and not of a few outcomes' samples alone.
     said = Counter(notice for each in usable.values() for notice in each.table_notices)
     notices = [notice for notice, times in said.items() if 2 * times >= len(usable)]
     if len(unusable := outcomes[outcomes["verdict"] == UNUSABLE]):
         notices.append(
-            f"Could not screen {count(len(unusable), 'outcome')}; the column 'reason' says why. For "
-            f"{unusable.index[0]!r}: {unusable['reason'].iloc[0]}"
+            Notice(
+                "unusable-outcomes",
+                f"Could not screen {count(len(unusable), 'outcome')}; the column 'reason' says why. For "
+                f"{unusable.index[0]!r}: {unusable['reason'].iloc[0]}",
+            )
         )
     if gaps := [
         f"{name} ({np.count_nonzero(~each.present):,} of {each.present.size:,})"
@@ -143,13 +147,19 @@ def _notices(outcomes: pd.DataFrame, usable: dict[str, Screened], permutations: 
         if np.mean(~each.present) > _MANY_GAPS
     ]:
         notices.append(
-            f"{count(len(gaps), 'outcome lacks', 'outcomes lack')} a value in many samples: {listing(gaps)}. "
-            "Each was screened on the other samples. If a gap means 'not detected', write 0: leaving out the "
-            "lowest values can hide a link."
+            Notice(
+                "outcome-gaps",
+                f"{count(len(gaps), 'outcome lacks', 'outcomes lack')} a value in many samples: "
+                f"{listing(gaps)}. Each was screened on the other samples. If a gap means 'not detected', "
+                "write 0: leaving out the lowest values can hide a link.",
+            )
         )
     if remarked := [name for name in usable if outcomes.at[name, "notices"]]:
         notices.append(
-            f"See the column 'notices' for {count(len(remarked), 'outcome')}: {listing(remarked, 5)}."
+            Notice(
+                "outcome-notices",
+                f"See the column 'notices' for {count(len(remarked), 'outcome')}: {listing(remarked, 5)}.",
+            )
         )
     confounded = outcomes.index[outcomes["verdict"] == CONFOUNDED]
     erasing = [noteworthy(usable[name].checks, usable[name].gain)[0] for name in confounded]
@@ -161,11 +171,19 @@ def _notices(outcomes: pd.DataFrame, usable: dict[str, Screened], permutations: 
             "with --p-subject (groups=)",
             LEVELS: f"samples with the same {column!r}. If those are batches, add it to --p-covariates",
         }.get(kind, "samples that belong together. Name any subjects with --p-subject (groups=)")
-        notices.append(f"{count(times, 'outcome is', 'outcomes are')} confounded by {cause}.")
+        notices.append(
+            Notice(
+                "confounded-outcomes", f"{count(times, 'outcome is', 'outcomes are')} confounded by {cause}."
+            )
+        )
     floor = 1 / (permutations + 1)
     if ((outcomes["p_value"] <= floor) & (outcomes["q_value"] > RATE)).any():
         notices.append(
-            f"Some outcomes have the least p-value that {permutations:,} permutations can give, and still do "
-            f"not pass. Raise --p-permutations (permutations) to {int(len(usable) / RATE):,}."
+            Notice(
+                "few-permutations",
+                f"Some outcomes have the least p-value that {permutations:,} permutations can give, and "
+                f"still do not pass. Raise --p-permutations (permutations) to {int(len(usable) / RATE):,}.",
+                advice={"permutations": int(len(usable) / RATE)},
+            )
         )
     return notices

@@ -16,6 +16,7 @@ from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.evaluation.screening.association import association_p_value
 from q2_robregcc.families.base import Family, Fit, prepare
 from q2_robregcc.families.settings import Settings, check_size
+from q2_robregcc.notices import WARNING, Notice
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.summaries import too_few_notice
 from q2_robregcc.records.verdict import Check, Gain
@@ -55,9 +56,9 @@ class Screened:
     p_value: float
     gain: Gain
     checks: list[Check]
-    notices: tuple[str, ...]
+    notices: tuple[Notice, ...]
     table_use: TableUse
-    table_notices: tuple[str, ...]
+    table_notices: tuple[Notice, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +129,7 @@ class Screener:
             checks=checks,
             notices=(*study.notices, *(() if fit.converged and held_out.converged else (NOT_CONVERGED,))),
             table_use=_table_use(ranked, fit.table),
-            table_notices=fit.table.notices,
+            table_notices=tuple(each for each in fit.table.notices if each.weight == WARNING),
         )
 
     def _p_value(self, study: Study, design: Design | None = None) -> float:

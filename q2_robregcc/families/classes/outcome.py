@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from q2_robregcc.notices import Notice
 from q2_robregcc.records.layouts import contrast_column
 from q2_robregcc.study import Study, read_study
 from q2_robregcc.study.metadata.alignment import Column, sample_data
@@ -101,7 +102,7 @@ def read_class_study(
 ) -> Study:
     references = {str(name): level for name, level in (reference_levels or {}).items()}
     columns = () if y is None else sample_data(y, "outcome").columns
-    notices: list[str] = []
+    notices: list[Notice] = []
     # A covariate's name may differ from the outcome's by case alone.
     others = [] if covariates is None else sample_data(covariates, "covariates").columns
     names = [column.name for column in (*columns[:1], *others)]
@@ -122,7 +123,7 @@ class LabelReader(OutcomeReader):
     reference: Any = None
     needs_change = True
 
-    def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+    def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[Notice]]:
         numeric = holds_numbers(column)
         labels, notices = read_labels(column)
         present = ~absent(labels)
@@ -141,7 +142,7 @@ class LabelReader(OutcomeReader):
                 return labels, notices
         return self._read_words(column, labels, notices), notices
 
-    def _read_words(self, column: Column, labels: np.ndarray, notices: list[str]) -> np.ndarray:
+    def _read_words(self, column: Column, labels: np.ndarray, notices: list[Notice]) -> np.ndarray:
         """The commonest spelling of each label stands for all, exactly as it was given."""
         groups = group_spellings(labels[~absent(labels)])
         wanted = [] if self.reference is None else [label(self.reference)]
@@ -149,11 +150,17 @@ class LabelReader(OutcomeReader):
         if unknown and len(groups) - len(unknown) >= 2:
             groups = [each for each in groups if each not in unknown]
             notices.append(
-                f"The outcome {column.name!r}: read {quoted(text for each in unknown for text in each)} as "
-                "missing. If it is a class, rename it, or name it as the reference (--p-reference-levels)."
+                Notice(
+                    "read-as-missing",
+                    f"The outcome {column.name!r}: read {quoted(text for each in unknown for text in each)} "
+                    "as missing. If it is a class, rename it, or name it as the reference "
+                    "(--p-reference-levels).",
+                )
             )
         notices += [
-            f"The outcome {column.name!r}: read {quoted(each[1:])} as {each[0]!r}."
+            Notice(
+                "spellings-merged", f"The outcome {column.name!r}: read {quoted(each[1:])} as {each[0]!r}."
+            )
             for each in groups
             if each[1:]
         ]
@@ -163,7 +170,9 @@ class LabelReader(OutcomeReader):
         merged = {text: given.get(each[0], each[0]) for each in groups for text in each}
         return np.array([merged.get(text) for text in labels], dtype=object)
 
-    def finish(self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]) -> tuple[Outcome, list[str]]:
+    def finish(
+        self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]
+    ) -> tuple[Outcome, list[Notice]]:
         ((name, values),) = parsed.items()
         sizes = Counter(values)
         levels = sorted(sizes, key=label if isinstance(values[0], str) else None)
@@ -177,14 +186,20 @@ class LabelReader(OutcomeReader):
         doubtful = [text for text in names if may_mean_unknown(text, names)]
         levels.insert(0, levels.pop(self._find_reference(names, doubtful, name)))
         notices = [
-            f"The outcome {name!r} has the class {text!r}, which looks like a missing value. It was fitted "
-            "as a class. If it means missing, empty those cells."
+            Notice(
+                "doubtful-class",
+                f"The outcome {name!r} has the class {text!r}, which looks like a missing value. It was "
+                "fitted as a class. If it means missing, empty those cells.",
+            )
             for text in doubtful
         ]
         if pairs := [f"{one!r} and {other!r}" for one, other in possible_synonyms(names)]:
             notices.append(
-                f"The outcome {name!r} has classes that may be one: {'; '.join(pairs[:EXAMPLES])}. They were "
-                "kept apart. If they mean the same, spell them alike."
+                Notice(
+                    "similar-names",
+                    f"The outcome {name!r} has classes that may be one: {'; '.join(pairs[:EXAMPLES])}. They "
+                    "were kept apart. If they mean the same, spell them alike.",
+                )
             )
         notices += _small_notices(sizes, name)
         codes = pd.Index(levels, dtype=object).get_indexer(values).astype(np.int64)
@@ -241,13 +256,16 @@ def _check_sizes(sizes: Counter, values: np.ndarray, name: str, sample_ids: Sequ
     )
 
 
-def _small_notices(sizes: Counter, name: str) -> list[str]:
+def _small_notices(sizes: Counter, name: str) -> list[Notice]:
     small = [f"{label(level)!r} ({sizes[level]})" for level in sorted(sizes) if sizes[level] < _SMALL]
     if not small:
         return []
     return [
-        f"The outcome {name!r} has fewer than {_SMALL} samples in {listing(small)}. So small a class is "
-        "learnt poorly, and a mislabelled sample in it can hardly be found."
+        Notice(
+            "small-class",
+            f"The outcome {name!r} has fewer than {_SMALL} samples in {listing(small)}. So small a class is "
+            "learnt poorly, and a mislabelled sample in it can hardly be found.",
+        )
     ]
 
 

@@ -25,6 +25,7 @@ from q2_robregcc.families.settings import TunedSettings
 from q2_robregcc.families.shapes import basis_of, predictor_of
 from q2_robregcc.families.signature import Signature, shortened
 from q2_robregcc.families.tuning import Objective, TunedPath, cross_validation, tuning_units
+from q2_robregcc.notices import Notice
 from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.solver.design import Design
 from q2_robregcc.study import Study
@@ -62,8 +63,8 @@ class ClassFit(Fit):
     def predict(self, study: Study) -> np.ndarray:
         return at_own_intercepts(probabilities(super().predict(study)), study)
 
-    def unusual_notices(self, study: Study) -> tuple[str, ...]:
-        return (*super().unusual_notices(study), *class_notices(study, self.outliers))
+    def notices(self, study: Study) -> tuple[Notice, ...]:
+        return (*super().notices(study), *class_notices(study, self.outliers))
 
 
 def leverage_weights(distances: np.ndarray, labels: np.ndarray) -> np.ndarray:

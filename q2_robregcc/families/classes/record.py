@@ -11,7 +11,14 @@ from q2_robregcc.families.classes.loss import against_first, class_scores, log_p
 from q2_robregcc.families.classes.mislabels import exchanged_pairs
 from q2_robregcc.families.classes.outcome import labels_of
 from q2_robregcc.families.classes.procedure import ClassFit
-from q2_robregcc.families.recording import make_model, tuned_facts, tuned_path, with_intervals
+from q2_robregcc.families.recording import (
+    doubtful_notices,
+    make_model,
+    tuned_facts,
+    tuned_path,
+    with_intervals,
+)
+from q2_robregcc.notices import ROUTINE, Notice
 from q2_robregcc.records.layouts import (
     class_names,
     contrast_column,
@@ -21,7 +28,7 @@ from q2_robregcc.records.layouts import (
 )
 from q2_robregcc.records.model import Model, SolutionPath
 from q2_robregcc.study import Predictor, Study
-from q2_robregcc.study.wording import count, listing, quoted
+from q2_robregcc.study.wording import quoted
 
 
 def build_model(study: Study, fit: ClassFit, settings: dict[str, Any]) -> Model:
@@ -117,14 +124,14 @@ def _path(study: Study, fit: ClassFit) -> SolutionPath:
     )
 
 
-def _notices(study: Study, fit: ClassFit, names: list[str]) -> list[str]:
+def _notices(study: Study, fit: ClassFit, names: list[str]) -> list[Notice]:
     notices = [
-        f"Coefficients are log odds of {quoted(names[1:])} against the reference class, {names[0]!r}. "
-        "--p-reference-levels (reference_levels) can name another."
-    ]
-    if (doubtful := np.flatnonzero((fit.logistic.weights == 0) & ~fit.outliers)).size:
-        notices.append(
-            f"The fit also leaves out {count(doubtful.size, 'sample')} whose label looks doubtful but falls "
-            f"short of a flag: {listing([study.sample_ids[row] for row in doubtful], 10)}."
+        Notice(
+            "reference-class",
+            f"Coefficients are log odds of {quoted(names[1:])} against the reference class, {names[0]!r}. "
+            "--p-reference-levels (reference_levels) can name another.",
+            ROUTINE,
         )
-    return notices
+    ]
+    doubt = "whose label looks doubtful but falls short of a flag"
+    return notices + doubtful_notices(study, fit.logistic.weights > 0, fit.outliers, doubt)

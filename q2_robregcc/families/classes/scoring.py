@@ -11,6 +11,7 @@ from q2_robregcc.families.classes.baseline import shifted
 from q2_robregcc.families.classes.loss import probabilities
 from q2_robregcc.families.classes.mislabels import margin_p_values
 from q2_robregcc.families.classes.outcome import LabelReader, labels_of
+from q2_robregcc.notices import Notice
 from q2_robregcc.records.layouts import class_names, class_shares, probability_column
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.validation import Validation
@@ -26,7 +27,7 @@ from q2_robregcc.stats.measures import (
 )
 from q2_robregcc.study import Study
 from q2_robregcc.study.metadata.cells import find_label, label, means_unknown
-from q2_robregcc.study.wording import count, listing, quoted
+from q2_robregcc.study.wording import count, left_out, quoted
 
 _COHORT = 10  # A subject with so many samples, and two of each of two classes, is a cohort with its own AUC.
 
@@ -110,7 +111,7 @@ def _cohorts(study: Study, probabilities: np.ndarray) -> list[dict[str, Any]]:
     return cohorts if named or 2 * sum(cohort["samples"] for cohort in cohorts) > study.size else []
 
 
-def validate_classes(model: Model, new: NewSamples, notices: list[str]) -> Validation:
+def validate_classes(model: Model, new: NewSamples, notices: list[Notice]) -> Validation:
     names = class_names(model)
     codes = _read_labels(names, new, notices)
     new, labels = new.subset(codes >= 0), codes[codes >= 0]
@@ -123,7 +124,7 @@ def validate_classes(model: Model, new: NewSamples, notices: list[str]) -> Valid
     if present.size < len(names):
         lacking = quoted(name for code, name in enumerate(names) if code not in present)
         fate = "The AUC is the mean over the others." if told else "With only one class, there is no AUC."
-        notices.append(f"No new sample is of the class {lacking}. {fate}")
+        notices.append(Notice("class-absent", f"No new sample is of the class {lacking}. {fate}"))
     errors, guessed = brier_errors(labels, chances), brier_errors(labels, baseline)
     recalls = [share_of(calls[labels == code] == code, units[labels == code]) for code in range(len(names))]
     kinds = [f"recall: {name}" for name in names] if names[2:] else ["specificity", "sensitivity"]
@@ -155,7 +156,7 @@ def validate_classes(model: Model, new: NewSamples, notices: list[str]) -> Valid
     return new.validation(measures, columns, by_class=by_class)
 
 
-def _read_labels(names: list[str], new: NewSamples, notices: list[str]) -> np.ndarray:
+def _read_labels(names: list[str], new: NewSamples, notices: list[Notice]) -> np.ndarray:
     """Each sample's place among the model's classes, or −1."""
     cells, said = LabelReader(next((name for name in names if means_unknown(name)), names[0])).parse(
         new.columns[0], new.ids
@@ -163,13 +164,18 @@ def _read_labels(names: list[str], new: NewSamples, notices: list[str]) -> np.nd
     notices += said
     texts = [None if cell is None else label(cell) for cell in cells]
     if lacking := [sample for sample, text in zip(new.ids, texts, strict=True) if text is None]:
-        notices.append(f"Left out {count(len(lacking), 'sample')} with no outcome: {listing(lacking)}.")
+        notices.append(left_out(lacking, "with no outcome"))
     places = {text: find_label(text, names) for text in dict.fromkeys(texts) if text is not None}
     if unseen := [text for text, place in places.items() if place is None]:
         problem = f"The model never saw {quoted(unseen)}: its classes are {quoted(names)}."
         advice = "If they are its classes under other names, rename them."
         if len(unseen) == len(places):
             raise ValueError(f"{problem} {advice}")
-        notices.append(f"{problem} Left out {count(sum(map(texts.count, unseen)), 'such sample')}. {advice}")
+        notices.append(
+            Notice(
+                "unknown-class",
+                f"{problem} Left out {count(sum(map(texts.count, unseen)), 'such sample')}. {advice}",
+            )
+        )
     known = {text: place for text, place in places.items() if place is not None}
     return np.array([known.get(text or "", -1) for text in texts])

@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 from q2_robregcc.families.numeric.calibrated.verdict import judge
 from q2_robregcc.families.numeric.constants import NUMERIC
 from q2_robregcc.families.numeric.procedure import NumericFit
+from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import Model
 from q2_robregcc.stats.intervals import Inference, coefficient_intervals
 from q2_robregcc.stats.mixed_model.subjects import Subjects
@@ -98,7 +99,7 @@ def with_interval(model: Model, prediction: Prediction, level: float) -> Predict
     """Add ``lower`` and ``upper`` to predictions that are in the outcome's own units."""
     notices, offsets = [], np.full(2, np.nan)
     if reason := why_no_interval(model):
-        notices.append(reason)
+        notices.append(Notice("no-interval", reason))
     else:
         errors, tail = model.tables[_TABLE]["error"].to_numpy(), (1 - level) / 2
         offsets = _quantiles(errors, tail)
@@ -107,8 +108,11 @@ def with_interval(model: Model, prediction: Prediction, level: float) -> Predict
             offsets *= stdtrit(few, tail) / stdtrit(max(errors.size - 1, 1), tail)
         if tail * (errors.size + 1) < 1 - 1e-9:
             notices.append(
-                f"The model has the errors of only {errors.size:,} samples, too few to measure a "
-                f"{100 * level:g}% interval, so its ends are extrapolated."
+                Notice(
+                    "few-errors",
+                    f"The model has the errors of only {errors.size:,} samples, too few to measure a "
+                    f"{100 * level:g}% interval, so its ends are extrapolated.",
+                )
             )
     values = prediction.values[:, None]
     ends = values * np.exp(offsets) if model.settings["log_outcome"] else values + offsets

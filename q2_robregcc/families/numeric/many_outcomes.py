@@ -12,6 +12,7 @@ from scipy import sparse
 
 from q2_robregcc.families.numeric.baseline import normal_scores
 from q2_robregcc.families.numeric.outcome import Measurements, NumberReader
+from q2_robregcc.notices import Notice
 from q2_robregcc.records.screening import LOG, NONE, RANK, mostly_tied
 from q2_robregcc.study import Study, Table, read_study
 from q2_robregcc.study.cleaning.redundant_features import metadata_copies
@@ -19,7 +20,7 @@ from q2_robregcc.study.metadata.alignment import Column, locate, near_matches, s
 from q2_robregcc.study.metadata.collinearity import follows_from
 from q2_robregcc.study.outcome import Outcome, OutcomeReader
 from q2_robregcc.study.table.tables import CheckedTable, index_ids, position_ids, read_table, repeated
-from q2_robregcc.study.wording import EXAMPLES, count, listing, quoted
+from q2_robregcc.study.wording import EXAMPLES, count, listing, naming, quoted
 
 LEAST_VALUES = 15
 _LEAST_UNTIED = 8  # samples off the commonest value
@@ -39,13 +40,15 @@ class _Rows(Measurements):
 class _RowReader(OutcomeReader):
     """Stands in for the outcome while the study is read: each sample's row in the table of outcomes."""
 
-    notices: list[str]
+    notices: list[Notice]
 
-    def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+    def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[Notice]]:
         # Negative, so that no feature can pass for a copy.
         return -1 - column.values.astype(float), self.notices
 
-    def finish(self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]) -> tuple[Outcome, list[str]]:
+    def finish(
+        self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]
+    ) -> tuple[Outcome, list[Notice]]:
         ((name, values),) = parsed.items()
         return _Rows(name, -1 - values), []
 
@@ -74,7 +77,7 @@ def read_outcomes(
     return study, list(sample_data(frame.iloc[study.outcome.values.astype(int)], "outcomes").columns)
 
 
-def _never_measured(frame: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
+def _never_measured(frame: pd.DataFrame) -> tuple[np.ndarray, list[Notice]]:
     """Samples that are zero throughout, where zeros are too rare for that. A table has no other blank."""
     values = frame.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
     zero, filled = values == 0, ~np.isnan(values)
@@ -90,11 +93,17 @@ def _never_measured(frame: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
     found += f" ({listing(frame.index[empty])})"
     if frame.shape[1] < _FEWEST_BLANK:
         return np.zeros_like(empty), [
-            f"{found}. The zeros were used. If they mean 'not measured', remove them."
+            Notice(
+                "zero-outcomes", f"{found}. The zeros were used. If they mean 'not measured', remove them."
+            )
         ]
     return empty, [
-        f"{found}, unlike the others, so they were taken as never measured and left out. If those zeros are "
-        "measurements, write the detection limit in their place."
+        Notice(
+            "never-measured",
+            f"{found}, unlike the others, so they were taken as never measured and left out. If those zeros "
+            "are measurements, write the detection limit in their place.",
+            count=int(empty.sum()),
+        )
     ]
 
 
@@ -115,7 +124,7 @@ def _check_not_transposed(table: CheckedTable, frame: pd.DataFrame) -> None:
         )
 
 
-def _paired(table: CheckedTable, placeholder: pd.Series) -> tuple[pd.Series, list[str]]:
+def _paired(table: CheckedTable, placeholder: pd.Series) -> tuple[pd.Series, list[Notice]]:
     """A value for each sample of the table, so that reading the study blames no mismatch on the metadata."""
     data = sample_data(placeholder, "outcomes table")
     if data.ids is None or not table.has_sample_ids:
@@ -125,14 +134,15 @@ def _paired(table: CheckedTable, placeholder: pd.Series) -> tuple[pd.Series, lis
     spare = [sample for sample in data.ids if sample not in known]
     notices = []
     if spare:
-        notices.append(
-            f"Left out {count(len(spare), 'sample')} of the outcomes table not found in the feature table: "
-            f"{listing(spare)}."
-        )
+        lead = f"Left out {count(len(spare), 'sample')} of the outcomes table not found in the feature table"
+        notices.append(naming("metadata-unmatched", lead, spare))
     if unmatched:  # They are named next, among the samples with no value.
         notices.append(
-            f"The outcomes table lacks {count(len(unmatched), 'sample')} of the feature table. "
-            f"{near_matches(unmatched, spare)}".rstrip()
+            Notice(
+                "outcomes-unmatched",
+                f"The outcomes table lacks {count(len(unmatched), 'sample')} of the feature table. "
+                f"{near_matches(unmatched, spare)}".rstrip(),
+            )
         )
     values = np.where(places < 0, np.nan, placeholder.to_numpy()[places])
     return pd.Series(values, list(table.sample_ids), name=placeholder.name), notices
@@ -168,8 +178,11 @@ def one_outcome(
     outcome = values if chosen == NONE else _logs(floored) if chosen == LOG else normal_scores(floored)
     if chosen != NONE and (slight := np.count_nonzero(floored != values)):
         notices.append(
-            f"It is slightly negative in {count(slight, 'sample')} (down to {values.min():g}), as after "
-            "subtracting a blank. That was counted as undetected, like a zero."
+            Notice(
+                "slight-negatives",
+                f"It is slightly negative in {count(slight, 'sample')} (down to {values.min():g}), as after "
+                "subtracting a blank. That was counted as undetected, like a zero.",
+            )
         )
     own = replace(study.subset(present), outcome=Measurements(column.name, outcome), notices=tuple(notices))
     _check_unexplained(own, values)
@@ -206,16 +219,19 @@ def _lopsidedness(values: np.ndarray) -> float:
     return float(abs(high + low - 2 * middle) / (high - low)) if high > low else 0.0
 
 
-def _tie_notices(values: np.ndarray) -> list[str]:
+def _tie_notices(values: np.ndarray) -> list[Notice]:
     if not mostly_tied(values):
         return []
     usual = np.median(values)
     classes = "detected against undetected" if usual == values.min() else "that value against any other"
     return [
-        f"It is {usual:g} in {np.count_nonzero(values == usual):,} of {values.size:,} samples. Always "
-        "guessing that value is so often exact that the error measure cannot be relied on to show a gain, "
-        "even for a strong link. To test it, use `qiime robregcc classify` (RobustLogContrastClassifier) on "
-        f"{classes}."
+        Notice(
+            "tied-outcome",
+            f"It is {usual:g} in {np.count_nonzero(values == usual):,} of {values.size:,} samples. Always "
+            "guessing that value is so often exact that the error measure cannot be relied on to show a "
+            "gain, even for a strong link. To test it, use `qiime robregcc classify` "
+            f"(RobustLogContrastClassifier) on {classes}.",
+        )
     ]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from q2_robregcc.arrays import MAD_TO_SD, median
 from q2_robregcc.families.numeric.constants import NUMERIC
 from q2_robregcc.families.numeric.scale import untied_samples
+from q2_robregcc.notices import Notice
 from q2_robregcc.study import Study, read_study
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.metadata.cells import is_censored, is_missing
@@ -80,7 +81,7 @@ def read_numeric_study(
 class NumberReader(OutcomeReader):
     log_outcome: bool
 
-    def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+    def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[Notice]]:
         if not holds_numbers(column):
             present = [(str(value), sample) for value, sample in zip(column.values, sample_ids, strict=True)]
             present = [(value, sample) for value, sample in present if not is_missing(value, numeric=True)]
@@ -103,7 +104,9 @@ class NumberReader(OutcomeReader):
             )
         return values, notices
 
-    def finish(self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]) -> tuple[Outcome, list[str]]:
+    def finish(
+        self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]
+    ) -> tuple[Outcome, list[Notice]]:
         ((name, values),) = parsed.items()
         ordered = np.sort(values)
         if ordered[-1] - ordered[0] <= 1e-14 * abs(ordered[0]):
@@ -124,23 +127,30 @@ class NumberReader(OutcomeReader):
         return Measurements(name, np.log(values), logged=True), notices
 
 
-def _tie_notices(ordered: np.ndarray, name: str) -> list[str]:
+def _tie_notices(ordered: np.ndarray, name: str) -> list[Notice]:
     if np.count_nonzero(ordered[1:] != ordered[:-1]) == 1:
         return [
-            f"The outcome {name!r} has only two values ({ordered[0]:g} and {ordered[-1]:g}), so it may be a "
-            f"class label. It was fitted as a measurement, which makes outliers meaningless. {_CLASSIFIERS}"
+            Notice(
+                "two-values",
+                f"The outcome {name!r} has only two values ({ordered[0]:g} and {ordered[-1]:g}), so it may "
+                "be a class label. It was fitted as a measurement, which makes outliers meaningless. "
+                f"{_CLASSIFIERS}",
+            )
         ]
     middle = ordered[len(ordered) // 2]
     tied = np.count_nonzero(ordered == middle)
     if 2 * tied > len(ordered):
         return [
-            f"The outcome {name!r} is {middle:g} in {tied} of {len(ordered)} samples. The model expects a "
-            "continuous outcome, so read its outliers and p-values with care."
+            Notice(
+                "tied-outcome",
+                f"The outcome {name!r} is {middle:g} in {tied} of {len(ordered)} samples. The model expects "
+                "a continuous outcome, so read its outliers and p-values with care.",
+            )
         ]
     return []
 
 
-def _skew_notices(ordered: np.ndarray, name: str) -> list[str]:
+def _skew_notices(ordered: np.ndarray, name: str) -> list[Notice]:
     # Deciles rather than moments: a few outliers are the model's business, and no reason to take logs.
     tenth = len(ordered) // 10
     low, middle, high = ordered[[tenth, len(ordered) // 2, -1 - tenth]]
@@ -150,6 +160,11 @@ def _skew_notices(ordered: np.ndarray, name: str) -> list[str]:
     if ordered[0] == 0:
         remedy = f"adding a small constant to the column, as it holds zeros, and then {remedy}"
     return [
-        f"The outcome {name!r} is strongly skewed (10th percentile {low:.4g}, median {middle:.4g}, 90th "
-        f"percentile {high:.4g}), so large values may be flagged merely for being large. Consider {remedy}."
+        Notice(
+            "skewed-outcome",
+            f"The outcome {name!r} is strongly skewed (10th percentile {low:.4g}, median {middle:.4g}, 90th "
+            f"percentile {high:.4g}), so large values may be flagged merely for being large. Consider "
+            f"{remedy}.",
+            advice={"log_outcome": True} if ordered[0] > 0 else None,
+        )
     ]

@@ -24,6 +24,7 @@ from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.families.settings import DEFAULT_FOLDS
 from q2_robregcc.families.shapes import basis_of
 from q2_robregcc.families.signature import Signature, shortened
+from q2_robregcc.notices import Notice
 from q2_robregcc.records.layouts import CURVES
 from q2_robregcc.runtime import one_blas_thread, progress_bar
 from q2_robregcc.solver.workers import Workers
@@ -35,7 +36,7 @@ class NumericFit(Fit):
     problem: Problem
     tuned: Tuned | None  # None for curves, and in a brief fit whose result does not depend on it
     refit: Refit
-    idle_notices: tuple[str, ...] = ()  # about settings that could not act
+    idle_notices: tuple[Notice, ...] = ()  # about settings that could not act
 
     def statistic(self, testing: Study) -> float:
         """The paper's out-of-sample statistic."""
@@ -43,8 +44,8 @@ class NumericFit(Fit):
         scale = max(np.sqrt(np.mean(residuals**2)), SMALLEST) * self.problem.outcome_scale
         return float(rcv_statistic((testing.outcome.values - self.predict(testing)) / scale))
 
-    def unusual_notices(self, study: Study) -> tuple[str, ...]:
-        return (*super().unusual_notices(study), *self.idle_notices)
+    def notices(self, study: Study) -> tuple[Notice, ...]:
+        return (*super().notices(study), *self.idle_notices)
 
 
 def fit_study(study: Study, settings: NumericSettings) -> NumericFit:

@@ -10,11 +10,12 @@ from q2_robregcc.families.numeric.calibrated.noise import allow_for_noise
 from q2_robregcc.families.numeric.calibrated.verdict import judge, redundancy_of
 from q2_robregcc.families.numeric.outcome import NumberReader
 from q2_robregcc.families.numeric.scale import untied_samples
+from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.stats.measures import Estimate, about, gain_over, mean_of, ordered_pairs
 from q2_robregcc.study import Study
-from q2_robregcc.study.wording import count, listing
+from q2_robregcc.study.wording import left_out
 
 _FEWEST_JUDGED = 10  # Fewer errors cannot show which of them is extreme.
 _SHIFTED = 0.5  # of the mean error: a common shift that is worth a word
@@ -64,13 +65,13 @@ def _by_stratum(study: Study, held_out: HeldOut) -> dict[str, Any]:
     return details
 
 
-def validate_numbers(model: Model, new: NewSamples, notices: list[str]) -> Validation:
+def validate_numbers(model: Model, new: NewSamples, notices: list[Notice]) -> Validation:
     """On the scale of the fit, so in logs if the outcome was logged."""
     reader = NumberReader(model.settings["log_outcome"])
     values, said = reader.parse(new.columns[0], new.ids)
     notices += said
     if lacking := [new.ids[row] for row in np.flatnonzero(np.isnan(values))]:
-        notices.append(f"Left out {count(len(lacking), 'sample')} with no outcome: {listing(lacking)}.")
+        notices.append(left_out(lacking, "with no outcome"))
     new = new.subset(~np.isnan(values))
     outcome, _ = reader.finish({new.columns[0].name: values[~np.isnan(values)]}, new.ids)
     observed, units = outcome.values, new.units
@@ -91,8 +92,12 @@ def validate_numbers(model: Model, new: NewSamples, notices: list[str]) -> Valid
     bias = measures["bias"]
     if bias.lower * bias.upper > 0 and abs(bias.estimate) > _SHIFTED * measures["error"].estimate:
         notices.append(
-            f"The predictions are too {'high' if bias.estimate > 0 else 'low'} by {abs(bias.estimate):.3g} "
-            "on average, as when a cohort or an assay has its own level. The correlation is not affected."
+            Notice(
+                "biased",
+                f"The predictions are too {'high' if bias.estimate > 0 else 'low'} by "
+                f"{abs(bias.estimate):.3g} on average, as when a cohort or an assay has its own level. The "
+                "correlation is not affected.",
+            )
         )
     level, p_values = model.settings["outlier_level"], np.ones(errors.size)
     if errors.size >= _FEWEST_JUDGED:

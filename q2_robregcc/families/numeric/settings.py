@@ -5,6 +5,7 @@ from typing import Any
 
 from q2_robregcc.families.numeric.published.penalties import ROBUST_PENALTIES
 from q2_robregcc.families.settings import Settings, check_choice, check_share
+from q2_robregcc.notices import Notice
 from q2_robregcc.records.layouts import CURVES
 
 DEFAULT_MIXING, DEFAULT_LEVEL = 0.95, 0.05
@@ -53,30 +54,46 @@ class NumericSettings(Settings):
     def for_prediction(self) -> "NumericSettings":
         return replace(self, noise="normal")
 
-    def idle_notices(self) -> list[str]:
+    def idle_notices(self) -> list[Notice]:
         """For each setting that was changed but cannot affect the reported model, what to do instead."""
         calibrated, robust = self.refit == "calibrated", self.penalty != "non-robust"
         published = "use --p-refit none (refit='none')"
         notices = []
         if self.mixing != DEFAULT_MIXING and not robust:
             notices.append(
-                "--p-mixing (mixing) has no effect on the non-robust penalty, which is a plain lasso. Choose "
-                "another --p-penalty to mix in a ridge."
+                Notice(
+                    "idle-setting",
+                    "--p-mixing (mixing) has no effect on the non-robust penalty, which is a plain lasso. "
+                    "Choose another --p-penalty to mix in a ridge.",
+                )
             )
         elif self.mixing != DEFAULT_MIXING and calibrated:
             notices.append(
-                "--p-mixing (mixing) shapes the published procedure's solution (`penalized`), not the "
-                f"reported coefficients. To report that solution, {published}."
+                Notice(
+                    "idle-setting",
+                    "--p-mixing (mixing) shapes the published procedure's solution (`penalized`), not the "
+                    f"reported coefficients. To report that solution, {published}.",
+                    advice={"refit": "none"},
+                )
             )
         if self.strength is not None and self.refit == "two-stage":
             notices.append(
-                "The strength sets the penalised solution only: the two-stage refit chooses the final "
-                f"features itself. For the coefficients at this strength, read `penalized` or {published}."
+                Notice(
+                    "idle-setting",
+                    "The strength sets the penalised solution only: the two-stage refit chooses the final "
+                    "features itself. For the coefficients at this strength, read `penalized` or "
+                    f"{published}.",
+                    advice={"refit": "none"},
+                )
             )
         if self.rule == "1se" and self.refit == "two-stage":
             notices.append(
-                "The 1se rule sets the penalised solution only: the two-stage refit chooses the final "
-                "features itself. For a shorter list, use --p-refit calibrated (refit='calibrated')."
+                Notice(
+                    "idle-setting",
+                    "The 1se rule sets the penalised solution only: the two-stage refit chooses the final "
+                    "features itself. For a shorter list, use --p-refit calibrated (refit='calibrated').",
+                    advice={"refit": "calibrated"},
+                )
             )
         for flag, changed in (
             ("--p-outlier-level (outlier_level)", self.outlier_level != DEFAULT_LEVEL),
@@ -84,5 +101,10 @@ class NumericSettings(Settings):
         ):
             if changed and not (calibrated and robust):
                 needed = "a robust --p-penalty" if calibrated else "--p-refit calibrated (refit='calibrated')"
-                notices.append(f"{flag} does not change which samples are flagged here. It needs {needed}.")
+                notices.append(
+                    Notice(
+                        "idle-setting",
+                        f"{flag} does not change which samples are flagged here. It needs {needed}.",
+                    )
+                )
         return notices

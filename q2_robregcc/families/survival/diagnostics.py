@@ -12,6 +12,7 @@ from scipy.stats import rankdata
 from q2_robregcc.families.survival.loss import RiskSets
 from q2_robregcc.families.survival.outcome import risk_sets
 from q2_robregcc.families.survival.settings import CONSTANTS
+from q2_robregcc.notices import Notice
 from q2_robregcc.study import Study
 
 
@@ -53,7 +54,7 @@ def judge_records(sets: RiskSets, risks: np.ndarray, weights: np.ndarray) -> tup
 
 def proportionality_notices(
     study: Study, scores: np.ndarray, risks: np.ndarray, weights: np.ndarray
-) -> list[str]:
+) -> list[Notice]:
     """Grambsch and Therneau's (1994) trend test, for the taxa's held-out ``scores`` and each covariate."""
     sets, columns = risk_sets(study), np.vstack([scores, study.own_covariates.T])
     names = ["the taxa's score", *map(repr, study.covariate_coding.names)]
@@ -72,10 +73,11 @@ def proportionality_notices(
         for place, statistic, p in zip(varying, statistics, p_values, strict=True)
         if p * varying.size <= CONSTANTS.proportional_level
     ]
-    notice = (
+    notice = Notice(
+        "not-proportional",
         "The hazards are clearly not proportional. A hazard ratio should hold over time, but "
         f"{' and '.join(told)}. So each ratio is an average over the follow-up, predicted survival is less "
         "exact, and a flag may only mark someone who outlived an early risk. Censor at an earlier time, or "
-        "give such a covariate to --p-cohort."
+        "give such a covariate to --p-cohort.",
     )
     return [notice] if told else []

@@ -21,6 +21,7 @@ from q2_robregcc.families.tuning import (
     held_out,
     tuning_units,
 )
+from q2_robregcc.notices import Notice
 from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.solver.design import Design
 from q2_robregcc.study import Study
@@ -79,11 +80,11 @@ class CoxFit(Fit):
     def predict(self, study: Study) -> np.ndarray:
         return with_survival(study, self.linear(study), self.hazards)
 
-    def unusual_notices(self, study: Study) -> tuple[str, ...]:
+    def notices(self, study: Study) -> tuple[Notice, ...]:
         own = proportionality_notices(
             study, self.calibration.scores, self.calibration.risks, 1.0 * ~self.outliers
         )
-        return (*super().unusual_notices(study), *own)
+        return (*super().notices(study), *own)
 
 
 @dataclass(frozen=True, eq=False)

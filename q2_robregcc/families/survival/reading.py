@@ -12,13 +12,14 @@ import pandas as pd
 
 from q2_robregcc.families.survival.outcome import Times
 from q2_robregcc.families.survival.settings import CONSTANTS
+from q2_robregcc.notices import ROUTINE, Notice
 from q2_robregcc.stats.survival import headline_time
 from q2_robregcc.study import Study, read_study
 from q2_robregcc.study.metadata.alignment import Column, SampleData, sample_data
 from q2_robregcc.study.metadata.cells import find_name, label, loosely, means_unknown
 from q2_robregcc.study.metadata.columns import read_labels, read_numbers
 from q2_robregcc.study.outcome import OutcomeReader
-from q2_robregcc.study.wording import EXAMPLES, Routine, cells, count, quoted
+from q2_robregcc.study.wording import EXAMPLES, cells, count, quoted
 
 # Words that answer the column's name, and words that say by themselves what happened.
 _ANSWERS = dict.fromkeys(("1", "yes", "y", "true", "t"), 1.0) | dict.fromkeys(
@@ -86,14 +87,16 @@ class TimeReader(OutcomeReader):
         pairs = zip(names, (self.time, self.event), strict=True)
         return replace(data, columns=tuple(replace(known[str(old)], name=new) for old, new in pairs))
 
-    def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+    def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[Notice]]:
         return _read_times(column, sample_ids) if column.name == self.time else self._read_events(column)
 
-    def _read_events(self, column: Column) -> tuple[np.ndarray, list[str]]:
+    def _read_events(self, column: Column) -> tuple[np.ndarray, list[Notice]]:
         labels, notices = read_labels(column)
         words = {text: loosely(re.sub(r"^\d:(?=\D)", "", text)) for text in sorted(set(labels) - {None})}
         if unknown := [text for text in words if means_unknown(text)]:
-            notices.append(f"Column {column.name!r}: read {quoted(unknown)} as missing.")
+            notices.append(
+                Notice("read-as-missing", f"Column {column.name!r}: read {quoted(unknown)} as missing.")
+            )
         words = {text: word for text, word in words.items() if text not in unknown}
         usual = {text: (_ANSWERS | _FATES).get(word) for text, word in words.items()}
         if self.event_value is None:
@@ -123,15 +126,18 @@ class TimeReader(OutcomeReader):
             f", and {quoted(rest, EXAMPLES)} counts as censored." if rest else "."
         )
         if self.event_value is None or all(usual[text] == 0 for text in rest):
-            notices.append(Routine(notice))
+            notices.append(Notice("event-coding", notice, ROUTINE))
         else:
             notices.append(
-                f"{notice} Where that is another cause, the hazards are cause-specific, and survival curves "
-                "overstate how many will have the event."
+                Notice(
+                    "competing-events",
+                    f"{notice} Where that is another cause, the hazards are cause-specific, and survival "
+                    "curves overstate how many will have the event.",
+                )
             )
         return np.array([coded.get(text, np.nan) for text in labels], float), notices
 
-    def finish(self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]) -> tuple[Times, list[str]]:
+    def finish(self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]) -> tuple[Times, list[Notice]]:
         times, events, notices = parsed[self.time], parsed[self.event], []
         if np.array_equal(times, events) or np.unique(times).size < 2 or set(times) == {0, 1}:
             fault = "equals the event column" if np.array_equal(times, events) else "hardly varies"
@@ -148,8 +154,11 @@ class TimeReader(OutcomeReader):
             )
         if seen < CONSTANTS.few_events:
             notices.append(
-                f"There are only {seen} events. It is their number, not the samples', that limits what a "
-                "model can learn, so expect to find only very strong effects."
+                Notice(
+                    "few-events",
+                    f"There are only {seen} events. It is their number, not the samples', that limits what a "
+                    "model can learn, so expect to find only very strong effects.",
+                )
             )
         horizons = np.r_[headline_time(times, events), np.quantile(times[events > 0], CONSTANTS.horizons)]
         values = np.column_stack([times, events])
@@ -157,7 +166,7 @@ class TimeReader(OutcomeReader):
         return Times(name, values, (self.time, self.event), horizons), notices
 
 
-def _read_times(column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+def _read_times(column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[Notice]]:
     def found(rows: np.ndarray) -> str:
         pairs = [(label(column.values[row]), sample_ids[row]) for row in np.flatnonzero(rows)]
         return f"{count(len(pairs), 'sample')} ({cells(pairs)})"
@@ -177,9 +186,17 @@ def _read_times(column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, 
         )
     if (times == 0).any():
         notices.append(
-            f"The time {column.name!r} is zero in {found(times == 0)}. They were kept, as the earliest. If "
-            "the event came before the sample was taken, or 0 stands for unknown, remove them."
+            Notice(
+                "zero-times",
+                f"The time {column.name!r} is zero in {found(times == 0)}. They were kept, as the earliest. "
+                "If the event came before the sample was taken, or 0 stands for unknown, remove them.",
+            )
         )
     if not ((times < _SERIAL_DATES[0]) | (times > _SERIAL_DATES[1])).any():
-        notices.append(f"The time {column.name!r} looks like a spreadsheet's numbers for dates. {advice}")
+        notices.append(
+            Notice(
+                "dates-as-times",
+                f"The time {column.name!r} looks like a spreadsheet's numbers for dates. {advice}",
+            )
+        )
     return times, notices

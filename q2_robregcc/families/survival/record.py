@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.families.recording import make_model, tuned_facts, tuned_path, with_intervals
+from q2_robregcc.families.recording import (
+    doubtful_notices,
+    make_model,
+    tuned_facts,
+    tuned_path,
+    with_intervals,
+)
 from q2_robregcc.families.survival.outcome import risk_sets, times_of
 from q2_robregcc.families.survival.procedure import CoxFit
 from q2_robregcc.records.layouts import HAZARD
@@ -14,7 +20,6 @@ from q2_robregcc.records.model import Model
 from q2_robregcc.stats.intervals import Inference, coefficient_intervals
 from q2_robregcc.stats.survival import step_values
 from q2_robregcc.study import Prediction, Study
-from q2_robregcc.study.wording import count, listing
 
 
 def build_model(study: Study, fit: CoxFit, settings: dict[str, Any]) -> Model:
@@ -30,12 +35,8 @@ def build_model(study: Study, fit: CoxFit, settings: dict[str, Any]) -> Model:
     }
     values = fit.path.coefficients[:, 0].copy()
     values[fit.chosen] = fit.optimum
-    notices = []
-    if (doubtful := np.flatnonzero((fit.objective.weights == 0) & ~fit.outliers)).size:
-        notices.append(
-            f"The fit also leaves out {count(doubtful.size, 'sample')} whose record looks doubtful but "
-            f"falls short of a flag: {listing([study.sample_ids[row] for row in doubtful], 10)}."
-        )
+    doubt = "whose record looks doubtful but falls short of a flag"
+    notices = doubtful_notices(study, fit.objective.weights > 0, fit.outliers, doubt)
     model = make_model(
         study,
         fit,

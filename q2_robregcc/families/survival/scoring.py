@@ -10,12 +10,13 @@ from q2_robregcc.families.survival.loss import RiskSets, cox_regression
 from q2_robregcc.families.survival.outcome import risk_sets, times_of
 from q2_robregcc.families.survival.reading import TimeReader
 from q2_robregcc.families.survival.record import survival_at
+from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.stats.measures import Estimate, gain_over, mean_of
 from q2_robregcc.stats.survival import concordance, ipcw_brier_errors, kaplan_meier
 from q2_robregcc.study import Study
-from q2_robregcc.study.wording import count, listing
+from q2_robregcc.study.wording import count, left_out
 
 
 def losses(training: Study, testing: Study, predictions: np.ndarray) -> np.ndarray:
@@ -56,16 +57,14 @@ def score_times(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
     return Scores(columns, numbers, details, dict(zip(names, details["concordance"].values(), strict=True)))
 
 
-def validate_times(model: Model, new: NewSamples, notices: list[str]) -> Validation:
+def validate_times(model: Model, new: NewSamples, notices: list[Notice]) -> Validation:
     reader = TimeReader.of(model.settings)
     parsed = [reader.parse(column, new.ids) for column in new.columns]
     notices += [notice for _, said in parsed for notice in said]
     values = np.array([each for each, _ in parsed])
     known = ~np.isnan(values).any(axis=0)
     if lacking := [new.ids[row] for row in np.flatnonzero(~known)]:
-        notices.append(
-            f"Left out {count(len(lacking), 'sample')} with no time or no event: {listing(lacking)}."
-        )
+        notices.append(left_out(lacking, "with no time or no event"))
     new = new.subset(known)
     times, events = values[:, known]
     horizons, adjusted = np.array(model.details["horizons"]), bool(model.covariate_coding.columns)
@@ -76,9 +75,12 @@ def validate_times(model: Model, new: NewSamples, notices: list[str]) -> Validat
     scored = horizons[1:][horizons[1:] <= times.max()]
     if scored.size < horizons.size - 1 or np.median(times[events > 0]) > model.samples["time"].max():
         notices.append(
-            f"The new times run to {times.max():g}, and those in training to "
-            f"{model.samples['time'].max():g}. Check that both are in the same unit, or only the "
-            "concordance and the slope can be trusted."
+            Notice(
+                "other-time-scale",
+                f"The new times run to {times.max():g}, and those in training to "
+                f"{model.samples['time'].max():g}. Check that both are in the same unit, or only the "
+                "concordance and the slope can be trusted.",
+            )
         )
     scored = scored if scored.size else times.max(keepdims=True)
     followed = kaplan_meier(times, 1 - events)["free"]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
+from q2_robregcc.notices import NOTE, Notice
 from q2_robregcc.plots.frame import style, wording
 from q2_robregcc.records.model import Model
 
@@ -15,7 +16,7 @@ _BUDGET = 2_000_000
 """Bytes of the page that colourings may take: one per sample and column."""
 
 
-def colourings(model: Model, metadata: pd.DataFrame | None) -> tuple[list[dict[str, Any]], list[str]]:
+def colourings(model: Model, metadata: pd.DataFrame | None) -> tuple[list[dict[str, Any]], list[Notice]]:
     """The columns that vary among the model's samples, and notices on what had to be left out."""
     if metadata is None:
         return [], []
@@ -28,16 +29,24 @@ def colourings(model: Model, metadata: pd.DataFrame | None) -> tuple[list[dict[s
     notices = []
     if missing:
         notices.append(
-            f"The metadata given for colouring lacks {wording.count(len(missing), 'sample')} "
-            f"({wording.listing(missing, 3)}), shown as missing."
+            Notice(
+                "colouring",
+                f"The metadata given for colouring lacks {wording.count(len(missing), 'sample')} "
+                f"({wording.listing(missing, 3)}), shown as missing.",
+                NOTE,
+            )
         )
     aligned = metadata.reindex(model.samples.index)
     varying = [name for name in aligned.columns if aligned[name].nunique(dropna=False) > 1]
     room = max(1, _BUDGET // (len(aligned) + 1000))
     if len(varying) > room:
         notices.append(
-            f"To keep this page small, only the first {room:,} of {len(varying):,} metadata columns can "
-            "colour the samples. Give a file with fewer columns to see the others."
+            Notice(
+                "colouring",
+                f"To keep this page small, only the first {room:,} of {len(varying):,} metadata columns can "
+                "colour the samples. Give a file with fewer columns to see the others.",
+                NOTE,
+            )
         )
     return [_colouring(model, str(name), aligned[name]) for name in varying[:room]], notices
 

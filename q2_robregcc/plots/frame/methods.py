@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 
+from q2_robregcc.notices import Notice, of_kind
 from q2_robregcc.plots.frame import frames
 from q2_robregcc.plots.frame.family_pages import PAGES
 from q2_robregcc.plots.frame.wording import (
@@ -59,8 +59,7 @@ def _table_sentences(model: Model) -> list[str]:
     sentences = rank_sentences(model)
     if len(modelled) < len(model.features):
         sentences.append(filter_sentence(model.settings["min_prevalence"], bool(model.rank)))
-    # Every release says this in a notice, and only the notice records it.
-    if any(re.match(r"Replaced [\d,]+ zero", notice) for notice in model.notices):
+    if of_kind(model.notices, "zeros-replaced"):
         sentences.append(zero_sentence([model.table_coding.pseudocount]))
     if has_curves(model):
         shape = (
@@ -87,9 +86,8 @@ def zero_sentence(pseudocounts: Sequence[float]) -> str:
     return f"Zeros were replaced by {_span(pseudocounts, '.3g')}."
 
 
-def twin_sentences(notices: Sequence[str]) -> list[str]:
-    found = any(re.match(r"Found .* of twin samples.* held out together", notice) for notice in notices)
-    return ["Duplicate samples were held out together."] if found else []
+def twin_sentences(notices: Sequence[Notice]) -> list[str]:
+    return ["Duplicate samples were held out together."] if of_kind(notices, "twins-joined") else []
 
 
 def constraint_sentence(groups: Sequence[int], free: Sequence[int], by: str) -> str:

@@ -8,18 +8,19 @@ from typing import Any
 
 import pandas as pd
 
+from q2_robregcc.notices import Notice
 from q2_robregcc.plots.frame import designs, findings, frames, methods, path_charts, shapes, signature, taxa
 from q2_robregcc.plots.frame.assessment_charts import permutation_chart, size_chart
 from q2_robregcc.plots.frame.colouring import colourings
 from q2_robregcc.plots.frame.family_pages import PAGES, Charts, Section
 from q2_robregcc.plots.frame.heat_map import heat_map
 from q2_robregcc.plots.frame.matching import check_assessment
-from q2_robregcc.plots.frame.notices import split_notices
-from q2_robregcc.plots.frame.rendering import render
+from q2_robregcc.plots.frame.rendering import render, split_notices
 from q2_robregcc.plots.frame.taxa_chart import taxa_chart
 from q2_robregcc.plots.frame.wording import nouns
 from q2_robregcc.records.layouts import ABUNDANCES, has_curves
 from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.summaries import VERDICT_KINDS
 from q2_robregcc.records.taxa import with_clean_labels
 
 
@@ -48,7 +49,16 @@ def write_report(
     charts = {name: chart for section in sections for name, chart in section.charts.items()}
     tables = {name: table for section in sections for name, table in section.tables.items()}
     data = {"colourings": colours, "paths": _explorers(model), "tables": tables}
-    _write(output_dir, "report.html", model, charts, data, assessment, colour_notices, sections)
+    _write(
+        output_dir,
+        "report.html",
+        model,
+        charts,
+        data,
+        assessment,
+        page_notices=colour_notices,
+        sections=sections,
+    )
 
 
 def _sections(model: Model, assessment: Assessment | None) -> list[Section]:
@@ -130,15 +140,13 @@ def _write(
     charts: Charts,
     data: dict[str, Any],
     assessment: Assessment | None = None,
-    page_notices: list[str] | None = None,
+    page_notices: list[Notice] | None = None,
     sections: list[Section] | None = None,
 ) -> None:
     family = PAGES[model.family]
     notices = [*model.notices, *(assessment.notices if assessment else ()), *(page_notices or ())]
-    # The answer to “Does it predict?” has these already.
-    answered = [*findings.prediction_finding(model, assessment).sentences]
-    answered += [tick.text for tick in findings.ticks(assessment)]
-    notices, routine = split_notices((each for each in notices if each not in answered), len(model.samples))
+    unanswered = [notice for notice in notices if notice.kind not in VERDICT_KINDS]
+    notices, routine = split_notices(unanswered, len(model.samples))
     # Templates and their macros see the same modules as the charts do, so that both use the same words.
     names = {
         "model": model,

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import altair as alt
 import jinja2
 
+from q2_robregcc.notices import ROUTINE, Notice, once_each
 from q2_robregcc.plots.frame import wording
 from q2_robregcc.plots.frame.family_pages import Charts
 
 _HERE = Path(__file__).parent
+_FEW, _TRACE = 0.02, 0.01  # of the samples, and of the reads
 
 
 def render(
@@ -42,6 +44,20 @@ def render(
     page = environment.get_template(template).render()
     _copy_assets(Path(output_dir) / "assets", with_vega=bool(charts))
     (Path(output_dir) / "index.html").write_text(page, encoding="utf-8")
+
+
+def split_notices(notices: Iterable[Notice], samples: int) -> tuple[list[Notice], list[Notice]]:
+    """Those that could change a conclusion, and the rest, which go under Methods. Each comes once."""
+
+    def is_slight(notice: Notice) -> bool:
+        if notice.kind in ("shallow-samples", "twins-joined"):
+            return notice.values["count"] <= _FEW * samples
+        if notice.kind == "organelles":
+            return notice.values["share"] < _TRACE
+        return notice.weight == ROUTINE or notice.kind == "outcome-notices"
+
+    notices = once_each(notices)
+    return [each for each in notices if not is_slight(each)], list(filter(is_slight, notices))
 
 
 def _specs(charts: Charts) -> dict[str, Any]:

@@ -10,8 +10,7 @@ import pandas as pd
 
 from q2_robregcc.plots.frame.family_pages import PAGES, Column, Finding
 from q2_robregcc.plots.frame.frames import number_column, text_column
-from q2_robregcc.plots.frame.notices import split_notices
-from q2_robregcc.plots.frame.rendering import render
+from q2_robregcc.plots.frame.rendering import render, split_notices
 from q2_robregcc.plots.frame.wording import count, listing, number, percent, probability, shorten
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.validation import Validation

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -88,12 +87,6 @@ def shorten(text: str, most: int) -> str:
         return text
     tail = most // 2
     return f"{text[: most - tail - 1]}…{text[-tail:]}"
-
-
-def fold(notice: str) -> tuple[str, str]:
-    """A notice, and apart from it any long list of IDs that it ends with, which a page can tuck away."""
-    parts = re.fullmatch(r"(.*?): (.{120,} and [\d,]+ more\.)", notice)
-    return (f"{parts[1]}.", parts[2]) if parts else (notice, "")
 
 
 def grouped_by(constraint: str | None) -> str:

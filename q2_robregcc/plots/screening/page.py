@@ -12,8 +12,7 @@ import pandas as pd
 
 from q2_robregcc.plots.frame.family_pages import Column
 from q2_robregcc.plots.frame.frames import number_column, text_column
-from q2_robregcc.plots.frame.notices import split_notices
-from q2_robregcc.plots.frame.rendering import render
+from q2_robregcc.plots.frame.rendering import render, split_notices
 from q2_robregcc.plots.frame.wording import number, probability, q_text, shorten
 from q2_robregcc.plots.screening import charts, findings
 from q2_robregcc.records.screening import RATE, RESULTS, UNUSABLE, Screening

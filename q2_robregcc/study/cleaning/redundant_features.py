@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from q2_robregcc.notices import ROUTINE, WARNING, Notice
 from q2_robregcc.study.cleaning.nesting import counted_twice
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.metadata.cells import readings
@@ -16,7 +17,7 @@ from q2_robregcc.study.metadata.columns import holds_numbers, read_labels
 from q2_robregcc.study.table.abundances import dense_columns, prevalence
 from q2_robregcc.study.table.tables import CheckedTable, Matrix
 from q2_robregcc.study.taxonomy.lineages import organelle, parse_lineage
-from q2_robregcc.study.wording import EXAMPLES, Routine, count, listing
+from q2_robregcc.study.wording import EXAMPLES, count, listing
 
 _KEEP = "To keep the table as it is, use --p-keep-table (keep_table=True)."
 
@@ -27,7 +28,7 @@ def redundant_features(
     rows: np.ndarray,
     in_model: Mapping[str, np.ndarray],
     metadata: pd.DataFrame | None,
-) -> tuple[np.ndarray, list[str]]:
+) -> tuple[np.ndarray, list[Notice]]:
     """The positions of the features that are metadata or that count reads again, and notices.
 
     ``in_model`` holds the model's columns, as numbers or labels, for the table's ``rows``.
@@ -46,12 +47,11 @@ def redundant_features(
             name if name == table.feature_ids[j] else f"{table.feature_ids[j]} (the column {name!r})"
             for j, name in sorted(copies.items())
         ]
-        notices.append(
-            f"Left out {count(len(named), 'feature')} of the table with the values of a metadata column, as "
-            f"no part of the composition: {listing(named)}."
-        )
+        found_in = "of the table with the values of a metadata column, as no part of the composition"
+        text = f"Left out {count(len(named), 'feature')} {found_in}: {listing(named)}. {_KEEP}"
+        notices.append(Notice("metadata-in-table", text))
     repeats, said = repeated_features(table, lineages, np.array(sorted(copies), dtype=np.intp))
-    notices = [f"{notice} {_KEEP}" for notice in notices + said]
+    notices = [*notices, *(Notice(notice.kind, f"{notice} {_KEEP}") for notice in said)]
     redundant = np.union1d(repeats, list(copies)).astype(np.intp)
     if len(table.feature_ids) - redundant.size < 2:
         raise ValueError(" ".join(["Fewer than the 2 features that a log-contrast needs remain.", *notices]))
@@ -60,7 +60,7 @@ def redundant_features(
 
 def repeated_features(
     table: CheckedTable, lineages: Sequence[str], ignored: np.ndarray
-) -> tuple[np.ndarray, list[str]]:
+) -> tuple[np.ndarray, list[Notice]]:
     """The positions of the features that count reads again, apart from those ``ignored``, and notices."""
     places, matrix, ids = np.arange(len(lineages)), table.matrix, table.feature_ids
     if ignored.size:
@@ -72,9 +72,8 @@ def repeated_features(
     if found is None:
         return places[:0], []
     named = listing([ids[j] for j in found.columns], EXAMPLES)
-    return places[found.columns], [
-        f"Left out {count(found.columns.size, 'feature')} {found.reason}: {named}."
-    ]
+    text = f"Left out {count(found.columns.size, 'feature')} {found.reason}: {named}."
+    return places[found.columns], [Notice("counted-twice", text)]
 
 
 def _leniently(column: Column) -> np.ndarray:
@@ -101,7 +100,7 @@ def emptied(table: Matrix, columns: np.ndarray) -> Matrix:
     return table
 
 
-def organelle_notices(table: Matrix, feature_ids: Sequence[str], lineages: Sequence[str]) -> list[str]:
+def organelle_notices(table: Matrix, feature_ids: Sequence[str], lineages: Sequence[str]) -> list[Notice]:
     kinds = {text: organelle(parse_lineage(text)) for text in set(lineages)}
     if not any(kinds.values()):
         return []
@@ -119,7 +118,8 @@ def organelle_notices(table: Matrix, feature_ids: Sequence[str], lineages: Seque
         "mitochondria,chloroplast`."
     )
     # A few stray reads are in most tables, and are too rare to be modelled.
-    return [notice if prevalence(table)[places].max() >= 0.1 * table.shape[0] else Routine(notice)]
+    weight = WARNING if prevalence(table)[places].max() >= 0.1 * table.shape[0] else ROUTINE
+    return [Notice("organelles", notice, weight, share=float(reads[places].sum() / reads.sum()))]
 
 
 # A rare feature can equal a column of zeros and ones by chance, but not in this many unusual samples.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.arrays import equal_rows
+from q2_robregcc.notices import Notice
 from q2_robregcc.study.sampling import components, joined
 from q2_robregcc.study.table.abundances import (
     dense_columns,
@@ -37,7 +38,7 @@ TWINS = Twins()
 
 def join_twins(
     table: Matrix, outcome: np.ndarray, subjects: np.ndarray | None, sample_ids: Sequence[str]
-) -> tuple[np.ndarray | None, list[str]]:
+) -> tuple[np.ndarray | None, list[Notice]]:
     """The subjects, with twins made one subject; and a notice, unless they were one already."""
     units = np.arange(len(outcome)) if subjects is None else subjects
     twins = [rows for rows in _twin_sets(table, outcome) if np.ptp(units[rows])]
@@ -51,9 +52,17 @@ def join_twins(
     found = f"Found {count(len(twins), 'set')} of twin samples, so alike that each is probably one specimen"
     if merged.max() + 1 < TWINS.fewest_units:
         return subjects, [
-            f"{found}. Keep one of each, or the results will look better than they are: {named}."
+            Notice(
+                "twins", f"{found}. Keep one of each, or the results will look better than they are: {named}."
+            )
         ]
-    return merged, [f"{found}. Each set is held out together; remove copies that are mistakes: {named}."]
+    return merged, [
+        Notice(
+            "twins-joined",
+            f"{found}. Each set is held out together; remove copies that are mistakes: {named}.",
+            count=len(twins),
+        )
+    ]
 
 
 def _twin_sets(table: Matrix, outcome: np.ndarray) -> list[np.ndarray]:

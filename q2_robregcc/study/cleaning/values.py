@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from q2_robregcc.arrays import median
+from q2_robregcc.notices import Notice
 from q2_robregcc.study.table.abundances import (
     RELATIVE,
     ROUNDING,
@@ -79,7 +80,7 @@ _TRANSFORMS: tuple[tuple[str, Callable[[np.ndarray], np.ndarray], str], ...] = (
 )
 
 
-def transformation_notices(table: Matrix) -> list[str]:
+def transformation_notices(table: Matrix) -> list[Notice]:
     """Undo each usual transformation on some samples, and see whether abundances come back."""
     rows = range(0, table.shape[0], -(-table.shape[0] // _MOST_SAMPLES))
     samples = [values for row in rows if (values := positive_values(table, row)).size > 1]
@@ -90,7 +91,12 @@ def transformation_notices(table: Matrix) -> list[str]:
     found = _recognise(values, starts)
     if found is None:
         return []
-    return [f"The table seems to hold {found[0]}. {found[1]}. Give the counts or proportions instead."]
+    return [
+        Notice(
+            "transformed-table",
+            f"The table seems to hold {found[0]}. {found[1]}. Give the counts or proportions instead.",
+        )
+    ]
 
 
 def _recognise(values: np.ndarray, starts: np.ndarray) -> tuple[str, str] | None:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from q2_robregcc.notices import Notice
 from q2_robregcc.study.table.tables import CheckedTable, index_ids, repeated
-from q2_robregcc.study.wording import EXAMPLES, count, listing, quoted
+from q2_robregcc.study.wording import EXAMPLES, count, listing, naming, quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +138,7 @@ def _check_order(table: CheckedTable, arguments: Sequence[SampleData]) -> None:
 
 def align(
     table: CheckedTable, arguments: Sequence[SampleData]
-) -> tuple[np.ndarray, list[list[Column]], list[str]]:
+) -> tuple[np.ndarray, list[list[Column]], list[Notice]]:
     """The table's rows that every argument covers, each argument's columns in that order, and notices."""
     _check_order(table, arguments)
     places = [locate(table, data) for data in arguments]
@@ -155,14 +156,16 @@ def align(
     notices = []
     if unmatched:
         notices.append(
-            f"Left out {count(len(unmatched), 'sample')} of the table with no row in the metadata: "
-            f"{listing(unmatched)}. {near_matches(unmatched, list(spare))}".rstrip()
+            Notice(
+                "samples-left-out",
+                f"Left out {count(len(unmatched), 'sample')} of the table with no row in the metadata: "
+                f"{listing(unmatched)}. {near_matches(unmatched, list(spare))}".rstrip(),
+                count=len(unmatched),
+            )
         )
     if spare:
-        notices.append(
-            f"Left out {count(len(spare), 'sample')} of the metadata not found in the table: "
-            f"{listing(spare)}."
-        )
+        lead = f"Left out {count(len(spare), 'sample')} of the metadata not found in the table"
+        notices.append(naming("metadata-unmatched", lead, spare))
     return rows, columns, notices
 
 

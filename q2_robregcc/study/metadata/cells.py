@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from q2_robregcc.notices import Notice
+
 _MISSING = re.compile(
     r"|na|n/a|n\.a\.?|nan|<na>|#n/a|#na|null|missing( ?:.*| data| value)?|restricted access|no data"
     r"|not (applicable|available|collected|provided|recorded|measured|reported)"
@@ -40,7 +42,7 @@ def loosely(name: str) -> str:
     return name.casefold().rstrip(". ")
 
 
-def find_name(name: str, known: Iterable[str], notices: list[str]) -> str | None:
+def find_name(name: str, known: Iterable[str], notices: list[Notice]) -> str | None:
     """The column with this name; or else, with a notice, the only one that has it in another letter case."""
     names = list(known)
     if name in names:
@@ -50,7 +52,9 @@ def find_name(name: str, known: Iterable[str], notices: list[str]) -> str | None
     if not matches:
         matches = [each for each in names if tidy(each).casefold() == tidy(name).casefold()]
         if len(matches) == 1:
-            notices.append(f"There is no column {name!r}, so {matches[0]!r} was taken.")
+            notices.append(
+                Notice("column-case", f"There is no column {name!r}, so {matches[0]!r} was taken.")
+            )
     return matches[0] if len(matches) == 1 else None
 
 

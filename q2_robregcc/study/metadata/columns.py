@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from q2_robregcc.notices import ROUTINE, Notice
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.metadata.cells import (
     is_blank,
@@ -22,7 +23,7 @@ from q2_robregcc.study.metadata.cells import (
     may_be_censored,
     readings,
 )
-from q2_robregcc.study.wording import EXAMPLES, Routine, cells, count, listing, quoted
+from q2_robregcc.study.wording import EXAMPLES, cells, count, listing, quoted
 
 
 def _is_number(value: Any) -> bool:
@@ -48,10 +49,12 @@ def holds_numbers(column: Column) -> bool:
     return 2 * (len(numbers) + limits) >= len(present) or len(set(numbers)) > 5
 
 
-def read_numbers(column: Column, sample_ids: Sequence[str], advice: str = "") -> tuple[np.ndarray, list[str]]:
+def read_numbers(
+    column: Column, sample_ids: Sequence[str], advice: str = ""
+) -> tuple[np.ndarray, list[Notice]]:
     """The column as floats, and notices. ``advice`` is added to the error for a cell of text."""
     if column.values.dtype.kind in "iuf":
-        numbers, notices = column.values.astype(np.float64), list[str]()
+        numbers, notices = column.values.astype(np.float64), list[Notice]()
     else:
         numbers, notices = _parse(column, sample_ids, advice)
     if np.isinf(numbers).any():
@@ -63,7 +66,7 @@ def read_numbers(column: Column, sample_ids: Sequence[str], advice: str = "") ->
     return numbers, notices + missing_code_notices(column.name, numbers, sample_ids)
 
 
-def _parse(column: Column, sample_ids: Sequence[str], advice: str) -> tuple[np.ndarray, list[str]]:
+def _parse(column: Column, sample_ids: Sequence[str], advice: str) -> tuple[np.ndarray, list[Notice]]:
     numbers = np.full(len(column.values), np.nan)
     spelled: dict[int, dict[str, float]] = {}
     unreadable = []
@@ -100,11 +103,18 @@ def _parse(column: Column, sample_ids: Sequence[str], advice: str) -> tuple[np.n
     notices = _missing_words(column, np.isnan(numbers))
     if converted:
         notices.append(
-            f"Column {column.name!r}: converted the spelling of {count(len(converted), 'number')}, such as "
-            f"{', '.join(converted[:3])}."
+            Notice(
+                "numbers-converted",
+                f"Column {column.name!r}: converted the spelling of {count(len(converted), 'number')}, such "
+                f"as {', '.join(converted[:3])}.",
+            )
         )
     elif spelled:
-        notices.append(Routine(f"Column {column.name!r} came as text and was read as numbers."))
+        notices.append(
+            Notice(
+                "numbers-from-text", f"Column {column.name!r} came as text and was read as numbers.", ROUTINE
+            )
+        )
     return numbers, notices
 
 
@@ -148,7 +158,7 @@ def _decimal_marks(spelled: list[tuple[str, dict[str, float]]]) -> dict[str, str
     return {",": comma, ".": point}
 
 
-def read_labels(column: Column) -> tuple[np.ndarray, list[str]]:
+def read_labels(column: Column) -> tuple[np.ndarray, list[Notice]]:
     """The column as an object array of text, and notices."""
     values = column.values.tolist()
     known = {value: None if is_missing(value) else label(value) for value in set(values)}
@@ -163,9 +173,13 @@ def absent(values: np.ndarray) -> np.ndarray:
     return np.isnan(values)
 
 
-def _missing_words(column: Column, missing: np.ndarray) -> list[str]:
+def _missing_words(column: Column, missing: np.ndarray) -> list[Notice]:
     words = sorted({value for value in column.values[missing] if not is_blank(value)})
-    return [f"Column {column.name!r}: read {quoted(words, EXAMPLES)} as missing."] if words else []
+    return (
+        [Notice("read-as-missing", f"Column {column.name!r}: read {quoted(words, EXAMPLES)} as missing.")]
+        if words
+        else []
+    )
 
 
 # -9, 99, -999, 999.9, 9998, -888, 7777.
@@ -183,7 +197,7 @@ _QUANTITY_WORDS = re.compile(
 _MOST_UNNAMED_GROUPS = 12
 
 
-def missing_code_notices(name: str, values: np.ndarray, sample_ids: Sequence[str]) -> list[str]:
+def missing_code_notices(name: str, values: np.ndarray, sample_ids: Sequence[str]) -> list[Notice]:
     """Name the values such as -999 that stand apart from the rest of a column. NaN is ignored."""
     distinct, times = np.unique(values[~np.isnan(values)], return_counts=True)
     short = np.flatnonzero((distinct == np.trunc(distinct)) | (np.abs(distinct) % 1 > 0.89))
@@ -193,10 +207,13 @@ def missing_code_notices(name: str, values: np.ndarray, sample_ids: Sequence[str
     if not spelled.any() or others.size < _FEWEST_OTHERS or others[0] == others[-1]:
         return []
     return [
-        f"Column {name!r} is {label(code)} in {count(int(repeats), 'sample')} "
-        f"({listing([sample_ids[row] for row in np.flatnonzero(values == code)], 10)}), which looks like a "
-        f"code for a missing value; the other values run from {others[0]:.6g} to {others[-1]:.6g}. It was "
-        "taken as a number. If it means missing, empty those cells."
+        Notice(
+            "missing-value-code",
+            f"Column {name!r} is {label(code)} in {count(int(repeats), 'sample')} "
+            f"({listing([sample_ids[row] for row in np.flatnonzero(values == code)], 10)}), which looks like "
+            f"a code for a missing value; the other values run from {others[0]:.6g} to {others[-1]:.6g}. It "
+            "was taken as a number. If it means missing, empty those cells.",
+        )
         for code, repeats in zip(distinct[spelled], times[spelled], strict=True)
         if _stands_apart(code, repeats, others, times[~spelled])
     ]
@@ -214,7 +231,7 @@ def _stands_apart(code: float, repeats: int, others: np.ndarray, other_repeats: 
     return abs(code) > 700 and repeats >= 3 and repeats > 2 * np.quantile(other_repeats, 0.95)
 
 
-def numbered_group_notices(name: str, values: np.ndarray) -> list[str]:
+def numbered_group_notices(name: str, values: np.ndarray) -> list[Notice]:
     """Doubt a numeric covariate whose few whole values may only be labels. With two, it makes no odds."""
     levels = np.unique(values)
     if not 3 <= levels.size <= values.size // 2 or (levels != np.rint(levels)).any():
@@ -230,7 +247,12 @@ def numbered_group_notices(name: str, values: np.ndarray) -> list[str]:
         return []
     first = label(levels[0])
     return [
-        f"Covariate {name!r} holds only {levels.size} whole numbers ({listing(map(label, levels), 6)}), and "
-        "was fitted as a quantity, with one slope. If they number batches or groups, make it categorical "
-        f"with --p-reference-levels {name}::{first} (reference_levels={{{name!r}: {first}}})."
+        Notice(
+            "numbered-groups",
+            f"Covariate {name!r} holds only {levels.size} whole numbers ({listing(map(label, levels), 6)}), "
+            "and was fitted as a quantity, with one slope. If they number batches or groups, make it "
+            f"categorical with --p-reference-levels {name}::{first} (reference_levels={{{name!r}: "
+            f"{first}}}).",
+            advice={"reference_levels": [f"{name}::{first}"]},
+        )
     ]

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from q2_robregcc.notices import ROUTINE, Notice
 from q2_robregcc.study.metadata.alignment import Column, SampleData
 from q2_robregcc.study.metadata.cells import find_name, label, loosely, readings
 from q2_robregcc.study.metadata.columns import (
@@ -19,7 +20,7 @@ from q2_robregcc.study.metadata.columns import (
     read_numbers,
 )
 from q2_robregcc.study.table.tables import position_ids, repeated
-from q2_robregcc.study.wording import EXAMPLES, Routine, cells, count, listing, quoted, suggestion
+from q2_robregcc.study.wording import EXAMPLES, cells, count, listing, quoted, suggestion
 
 _MOST, _FEWEST = 0.75, 5  # So many new samples are not outside the training range by chance.
 
@@ -57,7 +58,7 @@ class CovariateCoding:
     def from_dict(cls, stored: dict[str, Any]) -> CovariateCoding:
         return cls(tuple(stored["columns"]), {k: tuple(v) for k, v in stored["levels"].items()})
 
-    def select(self, data: SampleData, notices: list[str]) -> list[Column]:
+    def select(self, data: SampleData, notices: list[Notice]) -> list[Column]:
         """The model's columns among those given: by name if both sides have names, else by position."""
         given = {column.name: column for column in data.columns}
         unnamed = self.columns == tuple(f"covariate {place + 1}" for place in range(len(self.columns)))
@@ -85,7 +86,7 @@ class CovariateCoding:
 
     def code_columns(
         self, columns: Sequence[Column], sample_ids: Sequence[str]
-    ) -> tuple[np.ndarray, list[str]]:
+    ) -> tuple[np.ndarray, list[Notice]]:
         parsed, notices = [], []
         for column in columns:
             if column.name in self.levels:
@@ -116,7 +117,7 @@ class CovariateCoding:
 
     def range_notices(
         self, coded: np.ndarray, ranges: Mapping[str, Sequence[float]], sample_ids: Sequence[str]
-    ) -> list[str]:
+    ) -> list[Notice]:
         """Of values beyond the training range by more than its width, or of a column mostly outside it."""
         notices = []
         for name, (low, high) in ranges.items():
@@ -126,17 +127,20 @@ class CovariateCoding:
             mostly = outside >= _FEWEST and outside > _MOST * np.count_nonzero(~np.isnan(values))
             if (rows := np.flatnonzero(excess > (0 if mostly else high - low))).size:
                 notices.append(
-                    f"The covariate {name!r} ran from {low:g} to {high:g} in training, but is outside that "
-                    f"range in {count(rows.size, 'sample')} "
-                    f"({cells((f'{values[row]:g}', sample_ids[row]) for row in rows)}). Check its units: "
-                    "those predictions are extrapolated."
+                    Notice(
+                        "covariate-out-of-range",
+                        f"The covariate {name!r} ran from {low:g} to {high:g} in training, but is outside "
+                        f"that range in {count(rows.size, 'sample')} "
+                        f"({cells((f'{values[row]:g}', sample_ids[row]) for row in rows)}). Check its units: "
+                        "those predictions are extrapolated.",
+                    )
                 )
         return notices
 
 
 def read_covariates(
     columns: Sequence[Column], sample_ids: Sequence[str], references: Mapping[str, Any]
-) -> tuple[list[np.ndarray], list[str]]:
+) -> tuple[list[np.ndarray], list[Notice]]:
     """Floats for each numeric column, labels for each categorical one."""
     names = [column.name for column in columns]
     if twice := repeated(names):
@@ -166,10 +170,10 @@ def code_covariates(
     parsed: Sequence[np.ndarray],
     sample_ids: Sequence[str],
     references: Mapping[str, Any],
-) -> tuple[CovariateCoding, np.ndarray, list[str]]:
+) -> tuple[CovariateCoding, np.ndarray, list[Notice]]:
     """Choose the coding on the samples that stay, so that no level is without samples."""
     levels, merged = {}, []
-    notices: list[str] = []
+    notices: list[Notice] = []
     for name, values in zip(names, parsed, strict=True):
         if values.dtype == object:
             values = _merge_cases(name, values, sample_ids, notices)
@@ -193,7 +197,9 @@ def _is_word(level: str) -> bool:
     return usual and (len(loosely(level)) > 2 or loosely(level) == "no")
 
 
-def _merge_cases(name: str, values: np.ndarray, sample_ids: Sequence[str], notices: list[str]) -> np.ndarray:
+def _merge_cases(
+    name: str, values: np.ndarray, sample_ids: Sequence[str], notices: list[Notice]
+) -> np.ndarray:
     sizes = Counter(values)
     spellings: dict[str, list[str]] = {}
     for level in sorted(sizes, key=lambda level: (-sizes[level], level)):
@@ -208,12 +214,14 @@ def _merge_cases(name: str, values: np.ndarray, sample_ids: Sequence[str], notic
                 f"({cells(found)}). Spell them alike if they are one level; otherwise give them clearly "
                 "different names."
             )
-        notices.append(f"Covariate {name!r}: read {quoted(variants[1:])} as {variants[0]!r}.")
+        notices.append(
+            Notice("spellings-merged", f"Covariate {name!r}: read {quoted(variants[1:])} as {variants[0]!r}.")
+        )
     return np.array([spellings[loosely(level)][0] for level in values], dtype=object)
 
 
 def _choose_levels(
-    name: str, values: np.ndarray, sample_ids: Sequence[str], wanted: Any, notices: list[str]
+    name: str, values: np.ndarray, sample_ids: Sequence[str], wanted: Any, notices: list[Notice]
 ) -> tuple[str, ...]:
     sizes = Counter(values)
     levels = sorted(sizes, key=str.casefold)
@@ -231,20 +239,26 @@ def _choose_levels(
         )
     others = [level for level in levels if level != reference]
     coded = f"the reference level is {reference!r}, against {quoted(others)}"
-    notices.append(Routine(f"Covariate {name!r} is categorical: {coded}."))
+    notices.append(Notice("categorical-covariate", f"Covariate {name!r} is categorical: {coded}.", ROUTINE))
     lone = [
         f"{level!r} ({sample})" for level, sample in zip(values, sample_ids, strict=True) if sizes[level] == 1
     ]
     if lone:
         notices.append(
-            f"Covariate {name!r} has {count(len(lone), 'level')} with one sample: {listing(lone)}. Such a "
-            "sample is fitted exactly, so it says nothing about the taxa and cannot be judged as an outlier. "
-            "Consider merging levels."
+            Notice(
+                "rare-level",
+                f"Covariate {name!r} has {count(len(lone), 'level')} with one sample: {listing(lone)}. Such "
+                "a sample is fitted exactly, so it says nothing about the taxa and cannot be judged as an "
+                "outlier. Consider merging levels.",
+            )
         )
     if small := [level for level in levels if 1 < sizes[level] <= 3]:
         notices.append(
-            f"Covariate {name!r} has {count(len(small), 'level')} with only two or three samples: "
-            f"{quoted(small)}. If one of them is an outlier, the flag may fall on the others."
+            Notice(
+                "rare-level",
+                f"Covariate {name!r} has {count(len(small), 'level')} with only two or three samples: "
+                f"{quoted(small)}. If one of them is an outlier, the flag may fall on the others.",
+            )
         )
     return (reference, *others)
 
@@ -264,7 +278,7 @@ def _find_level(value: str, levels: Sequence[str]) -> str | None:
 
 
 def _match_levels(
-    name: str, values: np.ndarray, levels: Sequence[str], sample_ids: Sequence[str], notices: list[str]
+    name: str, values: np.ndarray, levels: Sequence[str], sample_ids: Sequence[str], notices: list[Notice]
 ) -> np.ndarray:
     matches = {value: _find_level(value, levels) for value in sorted(set(values) - {None})}
     unseen = [
@@ -277,5 +291,9 @@ def _match_levels(
             f"The covariate {name!r} has a level that the model never saw in {count(len(unseen), 'sample')} "
             f"({cells(unseen)}). It knows {quoted(levels)}. Correct or remove those samples, or fit again."
         )
-    notices += [f"Covariate {name!r}: read {old!r} as {new!r}." for old, new in matches.items() if old != new]
+    notices += [
+        Notice("spellings-merged", f"Covariate {name!r}: read {old!r} as {new!r}.")
+        for old, new in matches.items()
+        if old != new
+    ]
     return np.array([matches.get(value) for value in values], dtype=object)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from q2_robregcc.notices import ROUTINE, WARNING, Notice, stored_notices
 from q2_robregcc.study.cleaning.values import depth_limit, transformation_notices
 from q2_robregcc.study.metadata.alignment import check_numbering, locate, sample_data
 from q2_robregcc.study.metadata.covariates import CovariateCoding
@@ -25,7 +26,7 @@ from q2_robregcc.study.table.abundances import (
     smallest_positive,
 )
 from q2_robregcc.study.table.tables import CheckedTable, Matrix, Table, position_ids, read_table
-from q2_robregcc.study.wording import EXAMPLES, Routine, count, explained_by, listing, quoted
+from q2_robregcc.study.wording import EXAMPLES, count, explained_by, listing, quoted
 
 _DEPTH_RATIO = 20  # to the training median, either way
 
@@ -40,9 +41,12 @@ class Prediction:
 
     values: np.ndarray
     sample_ids: tuple[str, ...]
-    notices: tuple[str, ...]
+    notices: tuple[Notice, ...]
     columns: dict[str, np.ndarray] = field(default_factory=dict)
     trained: np.ndarray | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, notices=stored_notices(state["notices"]))
 
 
 def predict_from(
@@ -81,10 +85,10 @@ def predict_from(
     if composition.rank is None:
         new, given, notices = by_feature(table, feature_ids, len(predictor.coefficients), composition)
         if taxonomy is not None and not new.missing.all():
-            found = check_identity(table, new, taxonomy, lineages, predictor.weights)
+            found, sound = check_identity(table, new, taxonomy, lineages, predictor.weights)
             why = "--p-rank auto kept the features" if auto_rank else "The model was fitted on features"
             notice = f"{why}, so the taxonomy was not used to match them. {found}"
-            notices.append(Routine(notice) if isinstance(found, Routine) and not auto_rank else notice)
+            notices.append(Notice("taxonomy-unused", notice, ROUTINE if sound and not auto_rank else WARNING))
     else:
         new, given, notices = by_taxon(table, taxonomy, list(feature_ids or ()), composition)
     with explained_by(notices):
@@ -93,15 +97,20 @@ def predict_from(
     notices += _check_units(table, new.matrix, totals, given, predictor)
     if empty := _named(table, totals == 0):
         notices.append(
-            f"No prediction for {count(len(empty), 'sample')} with no reads of the model's features: "
-            f"{listing(empty)}."
+            Notice(
+                "no-prediction",
+                f"No prediction for {count(len(empty), 'sample')} with no reads of the model's features: "
+                f"{listing(empty)}.",
+            )
         )
     coded = np.empty((len(totals), 0))
     if covariate_coding.columns:
         coded, said = _code_covariates(table, covariates, covariate_coding)
         notices += said + covariate_coding.range_notices(coded, covariate_ranges or {}, table.sample_ids)
     elif covariates is not None and sample_data(covariates, "covariates").columns:
-        notices.append("The model has no covariates, so those given were not used.")
+        notices.append(
+            Notice("covariates-unused", "The model has no covariates, so those given were not used.")
+        )
     filled, values, said = predict_despite_missing(new, predictor, coded, missing_features, fitted)
     values[(totals == 0) | np.isnan(coded).any(axis=1)] = np.nan
     columns = {
@@ -116,7 +125,7 @@ def _named(table: CheckedTable, chosen: np.ndarray) -> list[str]:
 
 def _check_units(
     table: CheckedTable, matrix: Matrix, totals: np.ndarray, given: np.ndarray, predictor: Predictor
-) -> list[str]:
+) -> list[Notice]:
     """A sample's units matter only through what replaces its zeros. ``given`` counts unknown features too."""
     coding, weights = predictor.table_coding, predictor.weights
     counted = coding.composition.counted(matrix)
@@ -147,13 +156,20 @@ def _check_units(
     failed = totals < depth_limit(coding.total)
     if shallow := _named(table, exposed & failed):
         notices.append(
-            f"Don't rely on the prediction for {count(len(shallow), 'very shallow sample')} (the median "
-            f"depth in training was {coding.total:,.6g}): {listing(shallow)}."
+            Notice(
+                "shallow-new-samples",
+                f"Don't rely on the prediction for {count(len(shallow), 'very shallow sample')} (the median "
+                f"depth in training was {coding.total:,.6g}): {listing(shallow)}.",
+            )
         )
     if coding.total > 200 and (round_ := _named(table, exposed & (np.abs(given - 100) <= 5))):
         notices.append(
-            f"The values total about 100 in {count(len(round_), 'sample')} ({listing(round_, EXAMPLES)}). "
-            "They were taken as counts; if they are rounded percentages, the predictions are wrong."
+            Notice(
+                "possible-percentages",
+                f"The values total about 100 in {count(len(round_), 'sample')} "
+                f"({listing(round_, EXAMPLES)}). They were taken as counts; if they are rounded percentages, "
+                "the predictions are wrong.",
+            )
         )
     for weight, depth, beyond in (
         ("more", f"at least {_DEPTH_RATIO} times", totals >= _DEPTH_RATIO * coding.total),
@@ -161,28 +177,38 @@ def _check_units(
     ):
         if names := _named(table, exposed & beyond):
             notices.append(
-                f"Zeros weigh {weight} than in training for {count(len(names), 'sample')} with {depth} its "
-                f"median depth of {coding.total:,.6g}: {listing(names)}. That can shift their predictions. "
-                "Check that both tables are in the same units, and rarefied alike if at all."
+                Notice(
+                    "other-depth",
+                    f"Zeros weigh {weight} than in training for {count(len(names), 'sample')} with {depth} "
+                    f"its median depth of {coding.total:,.6g}: {listing(names)}. That can shift their "
+                    "predictions. Check that both tables are in the same units, and rarefied alike if at "
+                    "all.",
+                )
             )
     return notices
 
 
 def _rescaling_notices(
     table: CheckedTable, matrix: Matrix, totals: np.ndarray, coding: TableCoding
-) -> list[str]:
+) -> list[Notice]:
     notices = []
     if rescaled := _named(table, (totals > 0) & (np.abs(totals / coding.total - 1) > ROUNDING)):
         notices.append(
-            f"The model was trained on relative abundances, so {count(len(rescaled), 'sample')} had to be "
-            f"scaled to a total of {coding.total:g}: {listing(rescaled, 10)}."
+            Notice(
+                "rescaled",
+                f"The model was trained on relative abundances, so {count(len(rescaled), 'sample')} had to "
+                f"be scaled to a total of {coding.total:g}: {listing(rescaled, 10)}.",
+            )
         )
     # The training depth is unknown, but a few whole reads are too few for any study.
     few_reads = (totals > 0) & (totals < 100 * (1 - ROUNDING)) & (smallest_positive(matrix) >= 1)
     if shallow := _named(table, few_reads & (richness(matrix) < matrix.shape[1])):
         notices.append(
-            f"Don't rely on the prediction for {count(len(shallow), 'very shallow sample')}: "
-            f"{listing(shallow)}."
+            Notice(
+                "shallow-new-samples",
+                f"Don't rely on the prediction for {count(len(shallow), 'very shallow sample')}: "
+                f"{listing(shallow)}.",
+            )
         )
     return notices
 
@@ -201,7 +227,7 @@ def _is_relative(values: np.ndarray, total: float, coding: TableCoding) -> bool:
 
 def _code_covariates(
     table: CheckedTable, covariates: Any, coding: CovariateCoding
-) -> tuple[np.ndarray, list[str]]:
+) -> tuple[np.ndarray, list[Notice]]:
     if covariates is None:
         raise ValueError(
             f"The model was fitted with covariates ({quoted(coding.columns)}), so it needs them to predict. "
@@ -211,7 +237,7 @@ def _code_covariates(
     data = sample_data(covariates, "covariates")
     places = locate(table, data)
     found = places >= 0
-    notices: list[str] = []
+    notices: list[Notice] = []
     columns = [column.take(places[found]) for column in coding.select(data, notices)]
     coded = np.full((len(places), len(coding.names)), np.nan)
     coded[found], said = coding.code_columns(columns, _named(table, found))
@@ -223,5 +249,10 @@ def _code_covariates(
         )
     for reason, lacking in reasons:
         if names := _named(table, lacking):
-            notices.append(f"No prediction for {count(len(names), 'sample')} {reason}: {listing(names)}.")
+            notices.append(
+                Notice(
+                    "no-prediction",
+                    f"No prediction for {count(len(names), 'sample')} {reason}: {listing(names)}.",
+                )
+            )
     return coded, notices

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from q2_robregcc.notices import ROUTINE, WARNING, Notice
 from q2_robregcc.study.prediction.predictor import Predictor
 from q2_robregcc.study.table.abundances import Typical, dense_columns, prevalence, zero_replacement
 from q2_robregcc.study.table.tables import Matrix
-from q2_robregcc.study.wording import EXAMPLES, Routine, count, listing, quoted
+from q2_robregcc.study.wording import EXAMPLES, count, listing, quoted
 
 AUTO, ABSENT, TYPICAL = MISSING_CHOICES = ("auto", "absent", "typical")
 
@@ -87,7 +88,7 @@ def check_missing(new: NewTable, predictor: Predictor, choice: str) -> None:
 
 def predict_despite_missing(
     new: NewTable, predictor: Predictor, covariates: np.ndarray, choice: str, fitted: np.ndarray | None
-) -> tuple[Matrix, np.ndarray, list[str]]:
+) -> tuple[Matrix, np.ndarray, list[Notice]]:
     """The table as it was used, its linear predictors, and notices.
 
     ``fitted`` are the training samples' linear predictors. Without them a move is far if it exceeds 1.
@@ -124,8 +125,12 @@ def predict_despite_missing(
     if (move := _largest(moves[odd & ~lacking])) > _FAR:
         names = listing(_by_weight(new, predictor.weights, unseen[odd & ~lacking]), EXAMPLES)
         as_absent.append(
-            f"No new sample has {names}, though most in training did. That moves the predictions by "
-            f"{move:.1f} standard deviations of those in training. Check for those reads under another ID."
+            Notice(
+                "features-absent",
+                f"No new sample has {names}, though most in training did. That moves the predictions by "
+                f"{move:.1f} standard deviations of those in training. Check for those reads under another "
+                "ID.",
+            )
         )
     return new.matrix, values, as_absent
 
@@ -142,11 +147,14 @@ def _check_move(
         )
 
 
-def _centring_notice(values: np.ndarray) -> str:
+def _centring_notice(values: np.ndarray) -> Notice:
     old = "This model is from an earlier release, which kept no typical abundances"
     if np.count_nonzero(~np.isnan(values)) < _FEWEST_TO_CENTRE:
         raise ValueError(f"{old}, and under {_FEWEST_TO_CENTRE} samples cannot stand in. Fit it again.")
-    return f"{old}. The predictions were centred on those in training, so only their differences count."
+    return Notice(
+        "predictions-centred",
+        f"{old}. The predictions were centred on those in training, so only their differences count.",
+    )
 
 
 def _spread(fitted: np.ndarray) -> float:
@@ -212,7 +220,7 @@ def _error(new: NewTable, weights: np.ndarray, amount: str, remedy: str) -> Valu
     return ValueError(f"{new.lacks} {amount}: {quoted(names, EXAMPLES)}. {remedy}".rstrip())
 
 
-def _notices(new: NewTable, weights: np.ndarray, treatment: str) -> list[str]:
+def _notices(new: NewTable, weights: np.ndarray, treatment: str) -> list[Notice]:
     if not new.missing.any():
         return []
     names = [new.feature_ids[j] for j in np.flatnonzero(new.missing)]
@@ -231,4 +239,4 @@ def _notices(new: NewTable, weights: np.ndarray, treatment: str) -> list[str]:
         f"{new.lacks} {new.count(len(names))} of the training table, treated as {treatment}: "
         f"{listing(names, 10)}. {effect}"
     )
-    return [Routine(notice) if new.of_taxa and not used else notice]
+    return [Notice("features-missing", notice, ROUTINE if new.of_taxa and not used else WARNING)]

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from q2_robregcc.notices import ROUTINE, WARNING, Notice
 from q2_robregcc.study.cleaning.redundant_features import emptied, repeated_features
 from q2_robregcc.study.metadata.alignment import near_matches
 from q2_robregcc.study.prediction.missing import NewTable
@@ -23,12 +24,12 @@ from q2_robregcc.study.taxonomy.features import read_lineages
 from q2_robregcc.study.taxonomy.lineages import RANKS, parse_lineage
 from q2_robregcc.study.taxonomy.ranks import rank_nouns
 from q2_robregcc.study.taxonomy.taxa import as_in_model, members_of, taxon_labels
-from q2_robregcc.study.wording import EXAMPLES, Routine, count, listing, quoted
+from q2_robregcc.study.wording import EXAMPLES, count, listing, quoted
 
 
 def by_feature(
     table: CheckedTable, feature_ids: Sequence[str] | None, width: int, composition: Composition
-) -> tuple[NewTable, np.ndarray, list[str]]:
+) -> tuple[NewTable, np.ndarray, list[Notice]]:
     """Extra features dropped and missing ones zero; the samples' totals before that; and notices."""
     if feature_ids is None and table.has_feature_ids and set(table.feature_ids) == set(position_ids(width)):
         # A frame with pandas' default column numbers, reordered since training.
@@ -48,7 +49,7 @@ def by_feature(
 
 def _reordered(
     table: CheckedTable, known: tuple[str, ...], composition: Composition
-) -> tuple[NewTable, np.ndarray, list[str]]:
+) -> tuple[NewTable, np.ndarray, list[Notice]]:
     places = {feature: place for place, feature in enumerate(table.feature_ids)}
     source = np.array([places.get(feature, -1) for feature in known])
     present = np.flatnonzero(source >= 0)
@@ -75,7 +76,10 @@ def _reordered(
     )
     if extra:
         hint = f"It has {quoted(extra, EXAMPLES)}, which the model never saw. {hint}"
-    ignored = f"Ignored {count(len(extra), 'feature')} that the model never saw: {listing(extra, 10)}."
+    ignored = Notice(
+        "features-ignored",
+        f"Ignored {count(len(extra), 'feature')} that the model never saw: {listing(extra, 10)}.",
+    )
     left_out = np.array([places[name] for name in composition.left_out if name in places], dtype=np.intp)
     return (
         NewTable(matrix, known, missing, bool(extra), hint, source=source),
@@ -86,7 +90,7 @@ def _reordered(
 
 def by_taxon(
     table: CheckedTable, taxonomy: Any, taxa: Sequence[str], composition: Composition
-) -> tuple[NewTable, np.ndarray, list[str]]:
+) -> tuple[NewTable, np.ndarray, list[Notice]]:
     """As ``by_feature``, for a model of taxa. The feature IDs may be any, since their lineages decide."""
     assert composition.rank is not None
     lineages, notices = read_lineages(taxonomy, table)
@@ -101,7 +105,8 @@ def by_taxon(
     if composition.checked:
         repeats, said = repeated_features(table, lineages, redundant[:0])
         redundant = np.union1d(redundant, repeats)
-        notices += map(Routine, said) if left_out else said  # No news, if training went the same way.
+        # It is no news, if training went the same way.
+        notices += [notice.with_weight(ROUTINE if left_out else WARNING) for notice in said]
     features = emptied(table.matrix, redundant)
     reads = np.asarray(features.sum(axis=0)).ravel()
     unknown = reads[[not lineage for lineage in lineages]].sum() / max(reads.sum(), 1e-300)
@@ -115,10 +120,13 @@ def by_taxon(
     if moved:
         given, known = max(sorted(moved.items()), key=lambda pair: len(pair[0]))
         notices.append(
-            f"Matched {count(len(moved), 'taxon', 'taxa')} by name, since the higher ranks differ from those "
-            f"in training, as in {';'.join(given)!r} for {';'.join(known)!r}: "
-            f"{listing(sorted(path[-1] for path in moved))}. Databases can draw a taxon's limits "
-            "differently, so the training table's database is safest."
+            Notice(
+                "taxa-matched-by-name",
+                f"Matched {count(len(moved), 'taxon', 'taxa')} by name, since the higher ranks differ from "
+                f"those in training, as in {';'.join(given)!r} for {';'.join(known)!r}: "
+                f"{listing(sorted(path[-1] for path in moved))}. Databases can draw a taxon's limits "
+                "differently, so the training table's database is safest.",
+            )
         )
     members = members_of(taxa, parsed)
     matrix = sparse.csr_matrix(features @ members)
@@ -126,11 +134,13 @@ def by_taxon(
     strangers = reads * (members.getnnz(axis=1) == 0)
     if strangers.any():
         share = strangers.sum() / reads.sum()
-        notice = (
+        notice = Notice(
+            "features-ignored",
             f"Ignored {count(np.count_nonzero(strangers), 'feature')}, with {share:.1%} of the reads, in "
-            f"taxa that the model never saw, such as {lineages[strangers.argmax()]!r}."
+            f"taxa that the model never saw, such as {lineages[strangers.argmax()]!r}.",
+            WARNING if share > 0.05 else ROUTINE,
         )
-        notices.append(notice if share > 0.05 else Routine(notice))
+        notices.append(notice)
     hint = "Classify the new features with the same database and release as the training table's."
     new = NewTable(
         matrix, taxon_labels(taxa), members.getnnz(axis=0) == 0, strangers.any(), hint, of_taxa=True
@@ -146,17 +156,17 @@ _FEWEST, _SHARE = 3, 1 / 3  # of the features that can be compared: more than re
 
 def check_identity(
     table: CheckedTable, new: NewTable, taxonomy: Any, trained: Sequence[str], weights: np.ndarray
-) -> str:
-    """Stop if the taxonomy contradicts the ``trained`` lineages. Otherwise, a sentence on what was found."""
+) -> tuple[str, bool]:
+    """Stop if the taxonomy contradicts the ``trained`` lineages. Else a finding, and whether it is sound."""
     if not any(trained):
-        return Routine("The model has no lineages to compare with it.")
+        return "The model has no lineages to compare with it.", True
     if not table.has_feature_ids:  # Its columns are the model's.
         named = tuple(new.feature_ids) != position_ids(table.width)
         table = replace(table, feature_ids=tuple(new.feature_ids), has_feature_ids=named)
     try:
         given = read_lineages(taxonomy, table)[0]
     except ValueError as error:
-        return f"Nor could it confirm that the IDs mean what they did in training. {error}"
+        return f"Nor could it confirm that the IDs mean what they did in training. {error}", False
 
     names = {text: _plain_names(text) for text in {*trained, *given}}
     common = [
@@ -188,15 +198,15 @@ def check_identity(
         return (
             f"It gives another taxon to {count(len(used), 'feature')} that the model relies on: "
             f"{listing(used, EXAMPLES)}. Check that the IDs mean the same in both tables."
-        )
+        ), False
     if not compared:
         return (
             "It shares no names with the model's lineages. Check that the IDs mean the same in both tables."
-        )
-    return Routine(
+        ), False
+    return (
         f"It agrees with the model's lineages for {compared - len(changed):,} of the "
         f"{count(compared, 'feature')} that can be compared."
-    )
+    ), True
 
 
 def _plain_names(lineage: str) -> list[str]:

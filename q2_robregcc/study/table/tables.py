@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from q2_robregcc.notices import Notice
 from q2_robregcc.study.wording import EXAMPLES, count, quoted
 
 # A float64 ndarray, or a float64 CSR matrix that stores no zero and no entry twice.
@@ -64,15 +65,18 @@ def index_ids(index: pd.Index) -> tuple[str, ...] | None:
     return tuple(map(str, index.tolist()))
 
 
-def unmatched_ids(argument: str, ids: Sequence[str] | None, table: CheckedTable) -> list[str]:
+def unmatched_ids(argument: str, ids: Sequence[str] | None, table: CheckedTable) -> list[Notice]:
     """A notice if an argument is indexed by feature ID, but must be paired with the table by position."""
     if ids is None or table.has_feature_ids or tuple(ids) == table.feature_ids:
         return []
     return [
-        f"The {argument} argument is indexed by feature ID ({quoted(ids, 3)}), but X has no column names, so "
-        "the two were paired by position. If their orders differ, the result is wrong. Give X as a "
-        'DataFrame; in a pipeline, keep its names with set_output(transform="pandas"). If the order is '
-        "right, give a list."
+        Notice(
+            "paired-by-position",
+            f"The {argument} argument is indexed by feature ID ({quoted(ids, 3)}), but X has no column "
+            "names, so the two were paired by position. If their orders differ, the result is wrong. Give X "
+            'as a DataFrame; in a pipeline, keep its names with set_output(transform="pandas"). If the order '
+            "is right, give a list.",
+        )
     ]
 
 

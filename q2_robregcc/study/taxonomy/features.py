@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from q2_robregcc.notices import ROUTINE, WARNING, Notice
 from q2_robregcc.study.metadata.alignment import near_matches
 from q2_robregcc.study.metadata.cells import is_missing, label, loosely
 from q2_robregcc.study.table.tables import CheckedTable, index_ids, repeated, unmatched_ids
@@ -24,10 +25,10 @@ from q2_robregcc.study.taxonomy.lineages import (
     starts_at_kingdom,
 )
 from q2_robregcc.study.taxonomy.subcompositions import POOLED_GROUP
-from q2_robregcc.study.wording import EXAMPLES, Routine, count, listing, quoted
+from q2_robregcc.study.wording import EXAMPLES, count, listing, naming, quoted
 
 
-def read_lineages(taxonomy: Any, table: CheckedTable) -> tuple[list[str], list[str]]:
+def read_lineages(taxonomy: Any, table: CheckedTable) -> tuple[list[str], list[Notice]]:
     """As ``find_lineages``, from a taxonomy by feature ID or with an entry per column, in any container."""
     ids = None
     if isinstance(taxonomy, pd.DataFrame):
@@ -73,7 +74,7 @@ def _joined_ranks(frame: pd.DataFrame) -> pd.Series:
 
 def find_lineages(
     feature_ids: Sequence[str], taxonomy: Mapping[str, str] | None
-) -> tuple[list[str], list[str]]:
+) -> tuple[list[str], list[Notice]]:
     """A lineage per feature ("" if unknown), from the taxonomy or else from the IDs, and notices."""
     if taxonomy is not None and not taxonomy.keys().isdisjoint(feature_ids):
         lacking = [feature for feature in feature_ids if feature not in taxonomy]
@@ -82,17 +83,20 @@ def find_lineages(
     if are_lineages(feature_ids):
         unused = "" if taxonomy is None else ", so the taxonomy, which has none of them, was not used"
         notice = f"The feature IDs were read as lineages{unused}."
-        return list(feature_ids), [notice if unused else Routine(notice)]
+        return list(feature_ids), [Notice("ids-as-lineages", notice, WARNING if unused else ROUTINE)]
     if taxonomy is not None:
         raise _no_overlap(feature_ids, list(taxonomy), "taxonomy")
     return [""] * len(feature_ids), []
 
 
-def _lacking(lacking: Sequence[str], spare: Sequence[str], source: str) -> str:
-    return (
-        f"Missing from the {source}: {count(len(lacking), 'feature')} of the table ({listing(lacking)}). "
-        + near_matches(lacking, sorted(spare))
-    ).rstrip()
+def _lacking(lacking: Sequence[str], spare: Sequence[str], source: str) -> Notice:
+    return Notice(
+        "features-unlisted",
+        (
+            f"Missing from the {source}: {count(len(lacking), 'feature')} of the table ({listing(lacking)}). "
+            + near_matches(lacking, sorted(spare))
+        ).rstrip(),
+    )
 
 
 def _no_overlap(feature_ids: Sequence[str], others: Sequence[str], source: str) -> ValueError:
@@ -105,7 +109,7 @@ def _no_overlap(feature_ids: Sequence[str], others: Sequence[str], source: str) 
 
 def groups_at_rank(
     feature_ids: Sequence[str], lineages: Sequence[str], rank: str
-) -> tuple[list[str], list[str]]:
+) -> tuple[list[str], list[Notice]]:
     """A group per feature, and notices. Features with no taxon at the rank share ``POOLED_GROUP``."""
     if not any(lineages):
         raise ValueError(
@@ -126,7 +130,7 @@ def groups_at_rank(
     return groups, notices + position_notices(lineages, rank) + _pool_notices(feature_ids, groups, rank)
 
 
-def position_notices(lineages: Sequence[str], rank: str) -> list[str]:
+def position_notices(lineages: Sequence[str], rank: str) -> list[Notice]:
     """Show how lineages without prefixes were read, since only the user can tell if that is right."""
     depth = RANKS.index(rank)
     bare = min((t for t in set(lineages) if parse_lineage(t)[depth] and not has_prefixes(t)), default=None)
@@ -138,11 +142,11 @@ def position_notices(lineages: Sequence[str], rank: str) -> list[str]:
         f"{example[depth]!r}."
     )
     if starts_at_kingdom(example):
-        return [Routine(notice)]
-    return [f"{notice} Check that {example[0]!r} is a kingdom or domain."]
+        return [Notice("ranks-by-position", notice, ROUTINE)]
+    return [Notice("ranks-by-position", f"{notice} Check that {example[0]!r} is a kingdom or domain.")]
 
 
-def _group_names(paths: set[Lineage]) -> tuple[dict[Lineage, str], list[str]]:
+def _group_names(paths: set[Lineage]) -> tuple[dict[Lineage, str], list[Notice]]:
     namesakes = defaultdict(list)
     for path in sorted(paths):
         namesakes[path[-1]].append(path)
@@ -154,11 +158,13 @@ def _group_names(paths: set[Lineage]) -> tuple[dict[Lineage, str], list[str]]:
             names[path] = f"{name} ({ancestors})" if differing else name
         if differing:
             split.append(name)
-    notice = f"Taxa that share a name but not their ancestors were kept as separate groups: {listing(split)}."
-    return names, [Routine(notice)] if split else []
+    lead = "Taxa that share a name but not their ancestors were kept as separate groups"
+    return names, [naming("namesakes", lead, split, ROUTINE)] if split else []
 
 
-def groups_from_labels(feature_ids: Sequence[str], labels: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+def groups_from_labels(
+    feature_ids: Sequence[str], labels: Mapping[str, Any]
+) -> tuple[list[str], list[Notice]]:
     """The user's own groups, and notices. Their names are taken at their word, even 'unclassified'."""
     if labels.keys().isdisjoint(feature_ids):
         raise _no_overlap(feature_ids, list(labels), "subcompositions")
@@ -180,12 +186,12 @@ def groups_from_labels(feature_ids: Sequence[str], labels: Mapping[str, Any]) ->
     return groups, notices + _pool_notices(feature_ids, groups, "subcomposition")
 
 
-def _pool_notices(feature_ids: Sequence[str], groups: Sequence[str], kind: str) -> list[str]:
+def _pool_notices(feature_ids: Sequence[str], groups: Sequence[str], kind: str) -> list[Notice]:
     pooled = [feature for feature, group in zip(feature_ids, groups, strict=True) if group == POOLED_GROUP]
     if not pooled:
         return []
-    taken = f"{count(len(pooled), 'feature')} with no {kind}: {listing(pooled, 15)}"
-    return [Routine(f"The group {POOLED_GROUP!r} takes {taken}.")]
+    lead = f"The group {POOLED_GROUP!r} takes {count(len(pooled), 'feature')} with no {kind}"
+    return [naming("features-pooled", lead, pooled, ROUTINE, 15)]
 
 
 def feature_labels(feature_ids: Sequence[str], lineages: Sequence[str]) -> list[str]:

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from q2_robregcc.notices import ROUTINE, WARNING, Notice
 from q2_robregcc.study.table.tables import Matrix
 from q2_robregcc.study.taxonomy.features import position_notices
 from q2_robregcc.study.taxonomy.lineages import RANKS
 from q2_robregcc.study.taxonomy.subcompositions import POOLED_GROUP
 from q2_robregcc.study.taxonomy.taxa import Taxa, is_named, taxa_at, taxon_name
-from q2_robregcc.study.wording import Routine, count, listing, quoted
+from q2_robregcc.study.wording import count, listing, quoted
 
 AUTO, SEVERAL = "auto", "several"
 SINGLE_RANKS = RANKS[1:]
@@ -34,7 +35,7 @@ class RankedTaxa:
 
     taxa: Taxa
     subcompositions: np.ndarray | None
-    notices: tuple[str, ...]
+    notices: tuple[Notice, ...]
 
 
 def rank_nouns(rank: str) -> tuple[str, str]:
@@ -54,7 +55,7 @@ def offered_ranks(
     feature_ids: Sequence[str],
     lineages: Sequence[str],
     subcompositions: np.ndarray | None,
-) -> tuple[dict[str | None, RankedTaxa | None], list[str]]:
+) -> tuple[dict[str | None, RankedTaxa | None], list[Notice]]:
     """What the parameter ``rank`` leaves to choose from, and notices. None stands for the features."""
     if rank is None:
         return {None: None}, []
@@ -65,7 +66,7 @@ def offered_ranks(
         )
         if rank != AUTO:
             raise ValueError(need)
-        return {None: None}, [f"{need} The features were fitted as they are."]
+        return {None: None}, [Notice("no-taxonomy", f"{need} The features were fitted as they are.")]
 
     reads = np.asarray(table.sum(axis=0)).ravel()
 
@@ -117,10 +118,16 @@ def _groups_of(taxa: Taxa, labels: np.ndarray | None, rank: str) -> np.ndarray |
     return np.array(groups, dtype=object)
 
 
-def _summing_notices(rank: str, taxa: Taxa, reads: np.ndarray) -> list[str]:
+def _summing_notices(rank: str, taxa: Taxa, reads: np.ndarray) -> list[Notice]:
     summed = f"Summed {count(np.count_nonzero(reads), 'feature')} into {len(taxa.ids):,} taxa"
     if rank == SEVERAL:
-        return [Routine(f"{summed} of several ranks. A taxon includes the reads of those within it.")]
+        return [
+            Notice(
+                "summed",
+                f"{summed} of several ranks. A taxon includes the reads of those within it.",
+                ROUTINE,
+            )
+        ]
     unnamed = np.array([not is_named(taxon) for taxon in taxa.ids])
     share = (reads @ taxa.members)[unnamed].sum() / reads.sum()
     notice = f"{summed} at the rank {rank}."
@@ -128,4 +135,4 @@ def _summing_notices(rank: str, taxa: Taxa, reads: np.ndarray) -> list[str]:
         notice += (
             f" Features with no {rank} ({share:.0%} of the reads) stay under their nearest named ancestor."
         )
-    return [notice if share > 0.9 else Routine(notice)]
+    return [Notice("summed", notice, WARNING if share > 0.9 else ROUTINE)]

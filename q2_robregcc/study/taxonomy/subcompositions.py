@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from q2_robregcc.notices import Notice
 from q2_robregcc.study.metadata.alignment import near_matches
 from q2_robregcc.study.metadata.cells import label
 from q2_robregcc.study.table.tables import CheckedTable, index_ids, repeated, unmatched_ids
@@ -25,7 +26,7 @@ class StoredLabels(list):
         super().__init__(labels)
         self.feature_ids = tuple(feature_ids)
 
-    def for_table(self, table: CheckedTable) -> tuple[list[Any], list[str]]:
+    def for_table(self, table: CheckedTable) -> tuple[list[Any], list[Notice]]:
         """By ID. By position if the table has no IDs, or has renamed some and moved none."""
         if not table.has_feature_ids or len(self) != len(self.feature_ids):
             return self, []
@@ -33,18 +34,21 @@ class StoredLabels(list):
         differing = [new for old, new in zip(self.feature_ids, table.feature_ids, strict=False) if old != new]
         if table.width == len(self) and differing and known.isdisjoint(differing):
             return self, [
-                f"The model's subcompositions lack {count(len(differing), 'feature')} of the table "
-                f"({quoted(differing, EXAMPLES)}), so they were paired with its columns by position. If the "
-                "order is not the training table's, set subcompositions anew."
+                Notice(
+                    "paired-by-position",
+                    f"The model's subcompositions lack {count(len(differing), 'feature')} of the table "
+                    f"({quoted(differing, EXAMPLES)}), so they were paired with its columns by position. If "
+                    "the order is not the training table's, set subcompositions anew.",
+                )
             ]
         return _by_id(self.feature_ids, self, table), []
 
 
-def read_subcompositions(labels: Any, table: CheckedTable) -> tuple[np.ndarray | None, list[str]]:
+def read_subcompositions(labels: Any, table: CheckedTable) -> tuple[np.ndarray | None, list[Notice]]:
     """One label, as text, per feature of the table, and notices. None leaves a feature unconstrained."""
     if labels is None:
         return None, []
-    notices: list[str] = []
+    notices: list[Notice] = []
     if isinstance(labels, StoredLabels):
         labels, notices = labels.for_table(table)
     elif isinstance(labels, Mapping):
@@ -78,7 +82,7 @@ def _by_id(ids: Sequence[str], labels: Sequence[Any], table: CheckedTable) -> li
 
 def code_groups(
     labels: np.ndarray | None, columns: np.ndarray, feature_ids: Sequence[str]
-) -> tuple[np.ndarray, tuple[str, ...], list[str]]:
+) -> tuple[np.ndarray, tuple[str, ...], list[Notice]]:
     """Codes (−1 = unconstrained) for the modelled features, the groups' names, and notices."""
     if labels is None:
         return np.zeros(len(columns), dtype=np.int64), (ALL_FEATURES,), []
@@ -90,14 +94,20 @@ def code_groups(
             f"{feature_ids[j]} ({group})" for j, group in zip(columns, groups, strict=True) if group in lone
         ]
         notices.append(
-            f"A feature alone in its group could only have a coefficient of zero, so the group "
-            f"{POOLED_GROUP!r} takes {count(len(named), 'such feature')}: {listing(named)}."
+            Notice(
+                "lone-features",
+                f"A feature alone in its group could only have a coefficient of zero, so the group "
+                f"{POOLED_GROUP!r} takes {count(len(named), 'such feature')}: {listing(named)}.",
+            )
         )
         groups = [POOLED_GROUP if group in lone else group for group in groups]
     if groups.count(POOLED_GROUP) == 1:
         feature = feature_ids[columns[groups.index(POOLED_GROUP)]]
         notices.append(
-            f"{feature} is the only feature in the group {POOLED_GROUP!r}, so its coefficient is zero."
+            Notice(
+                "lone-features",
+                f"{feature} is the only feature in the group {POOLED_GROUP!r}, so its coefficient is zero.",
+            )
         )
     # Sorted, so that the codes don't depend on the order of the features.
     names = tuple(sorted(set(groups) - {None}))

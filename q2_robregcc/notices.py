@@ -1,0 +1,101 @@
+"""A notice: what was left out, converted or doubted, as a record whose text only people read."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+# The weights. A warning is raised in Python, and shown on the terminal and at the top of a page. A note is
+# shown only on the page. A routine notice records an ordinary step, and goes under Methods.
+ROUTINE, NOTE, WARNING = "routine", "note", "warning"
+
+
+class Notice(str):
+    """Its text is the string itself. Code goes by the attributes, so that any text can be reworded.
+
+    Attributes
+    ----------
+    kind : str
+        Such as ``"zeros-replaced"``.
+    weight : {"routine", "note", "warning"}
+    values : dict
+        What it reports, by name, in JSON's types.
+    advice : dict
+        The flags that it recommends, by their names in Python. A list is added to the flag's own.
+    """
+
+    kind: str
+    weight: str
+    values: dict[str, Any]
+    advice: dict[str, Any]
+
+    def __new__(
+        cls,
+        kind: str,
+        text: str,
+        weight: str = WARNING,
+        advice: Mapping[str, Any] | None = None,
+        **values: Any,
+    ) -> Notice:
+        notice = super().__new__(cls, text)
+        vars(notice).update(kind=kind, weight=weight, values=values, advice=dict(advice or {}))
+        return notice
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.kind, str(self)
+
+    def with_weight(self, weight: str) -> Notice:
+        return Notice(self.kind, self, weight, self.advice, **self.values)
+
+
+def once_each(*groups: Iterable[Notice]) -> tuple[Notice, ...]:
+    return tuple(dict.fromkeys(notice for group in groups for notice in group))
+
+
+def of_kind(notices: Iterable[Notice], *kinds: str) -> list[Notice]:
+    return [notice for notice in notices if notice.kind in kinds]
+
+
+def stored_notices(texts: Iterable[str], records: Iterable[Mapping[str, Any]] = ()) -> tuple[Notice, ...]:
+    """From their texts and each one's ``vars``. Releases up to 0.3.0 stored only the texts."""
+    if records := list(records):
+        return tuple(
+            Notice(each["kind"], text, each["weight"], each["advice"], **each["values"])
+            for text, each in zip(texts, records, strict=True)
+        )
+    return tuple(text if isinstance(text, Notice) else _recognised(text) for text in texts)
+
+
+# What releases up to 0.3.0 wrote, so these never change. A named group is a count among the values.
+_EARLIER = [
+    ("zeros-replaced", ROUTINE, r"Replaced (?P<count>[\d,]+) zero"),
+    ("shallow-samples", WARNING, r"Left out (?P<count>[\d,]+) very shallow sample"),
+    ("samples-left-out", WARNING, r"Left out (?P<count>[\d,]+) samples? (with no|of the table)"),
+    ("twins-joined", WARNING, r"Found (?P<count>[\d,]+) sets? of twin samples.* held out together"),
+    ("doubtful-samples", ROUTINE, r"The (fit|final coefficients) (also )?leaves? out (?P<count>[\d,]+) samp"),
+    ("check", WARNING, r".* the gain of \S+ (holds|vanishes): "),
+    ("inseparable", WARNING, r"The columns? .* that the two cannot be told apart"),
+    ("misleading-covariates", WARNING, r"The covariates predict .* worse than knowing nothing"),
+    ("too-few-units", WARNING, r"With only \d+ .* no test can rule out chance"),
+    (
+        "earlier-release",
+        ROUTINE,
+        r"The feature IDs were read as lineages\.|The table (was read as rel|has values that are not whole)"
+        r"|The table has [\d,]+ features? from organelles \([a-z ]+\), with (0\.\d+|[\d.]+e-\d+)% of"
+        r"|Left out [\d,]+ (features?|taxon|taxa) (with a zero in every|seen in fewer than)"
+        r"|Summed [\d,]+ features? into (?!.*\((9\d|100)% of the reads)|Held-out error chose "
+        r"|Taxa that share a name but not|The lineages have no rank prefixes(?!.*Check that)"
+        r"|The group '[^']*' takes |Covariate .* is categorical: |Coefficients are log odds of "
+        r"|Column .* (came as text and was read as numbers\.$|is the event(?!.*cause-specific))"
+        r"|With \d+ \w+, cross-validation used |The fit without a limit has |See the column 'notices' ",
+    ),
+]
+
+
+def _recognised(text: str) -> Notice:
+    for kind, weight, pattern in _EARLIER:
+        if found := re.match(pattern, text):
+            counts = {name: int(digits.replace(",", "")) for name, digits in found.groupdict().items()}
+            return Notice(kind, text, weight, None, **counts)
+    return Notice("earlier-release", text)
