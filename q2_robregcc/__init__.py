@@ -13,6 +13,7 @@ __all__ = [
     "RobustLogContrastCox",
     "StudyWarning",
     "assess",
+    "check_samples",
     "screen",
     "validate",
 ]
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
         RobustLogContrastCV,
         StudyWarning,
         assess,
+        check_samples,
         screen,
         validate,
     )

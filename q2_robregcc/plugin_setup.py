@@ -9,7 +9,7 @@ from q2_types.sample_data import SampleData
 from qiime2.plugin import Categorical, Citations, MetadataColumn, Numeric, Plugin, Visualization
 
 from q2_robregcc._version import __version__
-from q2_robregcc.actions import examples, fits, neighbours, outputs, pipelines, visualizers
+from q2_robregcc.actions import checks, examples, fits, neighbours, outputs, pipelines, visualizers
 from q2_robregcc.actions import parameters as declared
 from q2_robregcc.actions.predict import predict, validate
 from q2_robregcc.actions.screen import screen
@@ -31,7 +31,7 @@ plugin = Plugin(
     description=(
         "Finds the taxa whose ratios explain an outcome, and the samples that don't fit. Start with "
         "`regress` for a measurement, `classify` for classes, `survival` for times to an event, or "
-        "`screen` for many measurements."
+        "`screen` for many measurements. `check-samples` finds swaps and spills in any study."
     ),
     citations=[paper],
 )
@@ -67,7 +67,7 @@ _register(
         "(`report`)."
     ),
     inputs=declared.STUDY_INPUTS,
-    parameters=declared.STUDY | declared.CROSS_VALIDATION | declared.ASSESSMENT,
+    parameters=declared.STUDY | declared.CROSS_VALIDATION | declared.ASSESSMENT | checks.SKIP,
     outputs=outputs.FIT_OUTPUTS | outputs.ASSESSMENT_OUTPUT | outputs.REPORT_OUTPUT,
     examples={"quick_analysis": examples.regress},
 )
@@ -81,7 +81,7 @@ _register(
         "the result (`assess`), and explains it (`report`)."
     ),
     inputs=declared.STUDY_INPUTS,
-    parameters=declared.CLASS_STUDY | declared.ASSESSMENT,
+    parameters=declared.CLASS_STUDY | declared.ASSESSMENT | checks.SKIP,
     outputs=outputs.CLASS_OUTPUTS | outputs.ASSESSMENT_OUTPUT | outputs.REPORT_OUTPUT,
     examples={"quick_classification": examples.classify},
 )
@@ -95,7 +95,7 @@ _register(
         "(`assess`), and explains it (`report`)."
     ),
     inputs=declared.STUDY_INPUTS,
-    parameters=declared.SURVIVAL_STUDY | declared.ASSESSMENT,
+    parameters=declared.SURVIVAL_STUDY | declared.ASSESSMENT | checks.SKIP,
     outputs=outputs.SURVIVAL_OUTPUTS | outputs.ASSESSMENT_OUTPUT | outputs.REPORT_OUTPUT,
     examples={"quick_survival": examples.survival},
 )
@@ -192,6 +192,24 @@ _register(
     description="Which outcomes are predicted, through which taxa, and which samples many of them flag.",
     inputs=declared.SCREENING,
     examples={"report": examples.screen_report},
+)
+_register(
+    plugin.methods,
+    checks.check_samples,
+    name="Find swapped, contaminated and duplicated samples.",
+    description="It needs no outcome. It says whose a sample is, or what spilt into it and how much.",
+    inputs=checks.INPUTS,
+    parameters=checks.PARAMETERS,
+    outputs=checks.RESULT,
+    examples={"with_subjects": examples.check_samples},
+)
+_register(
+    plugin.visualizers,
+    visualizers.check_report,
+    name="Show the evidence for swaps and spills.",
+    description="A chart for each flagged sample, and the smallest fault that would have been seen.",
+    inputs=checks.RESULT,
+    examples={"report": examples.check_report},
 )
 _register(
     plugin.methods,

@@ -16,7 +16,7 @@ LAYERS = [
     ["actions"],
     ["artifacts"],
     ["estimators", "plots"],
-    ["evaluation"],
+    ["evaluation", "checks"],
     ["families"],
     ["stats", "records", "runtime", "simulate"],
     ["study"],

@@ -155,6 +155,18 @@ def screen_report(use: Any) -> None:
     visualization.assert_output_type("Visualization")
 
 
+def check_samples(use: Any) -> None:
+    metadata = use.init_metadata("metadata", _metadata)
+    (checks,) = _run(use, "check_samples", ("checks",), table=_table(use), metadata=metadata, subject="host")
+    checks.assert_has_line_matching("samples.tsv", r"sample01\tnone\t.*")
+
+
+def check_report(use: Any) -> None:
+    checks = use.init_artifact("checks", lambda: _action("check_samples")(table=_simulated().table).checks)
+    (visualization,) = _run(use, "check_report", ("visualization",), checks=checks)
+    visualization.assert_output_type("Visualization")
+
+
 def predict(use: Any) -> None:
     (predictions,) = _run(use, "predict", ("predictions",), model=_model(use), table=_table(use))
     predictions.assert_output_type("SampleData[RobustPredictions]")

@@ -12,20 +12,20 @@ from q2_robregcc.records.layouts import layout
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.summaries import summary
 
-from .inputs import Arguments, Inputs, check_ids, read_inputs
+from .checks import checks_in_pipeline
+from .inputs import Arguments, Inputs, check_ids, read_inputs, threads
 from .notices import announce, announced, each_line_once, show, study_warnings
 from .parameters import ASSESSMENT
 
 
 def estimator_parameters(arguments: Arguments, inputs: Inputs, names: Iterable[str]) -> dict[str, Any]:
     """Those of these parameters that the action has, with QIIME 2's inputs as the estimators take them."""
-    jobs = arguments.get("n_jobs", 1)
     given = {
         **arguments,
         "subcompositions": inputs.subcompositions,
         "reference_levels": inputs.reference_levels,
         "taxonomy": inputs.taxonomy,
-        "n_jobs": -1 if jobs in (0, "auto") else int(jobs),  # QIIME 2's two ways to say all cores
+        "n_jobs": threads(arguments.get("n_jobs", 1)),
         "verbose": True,  # `qiime` itself hides the progress unless it is given --verbose.
     }
     return {name: given[name] for name in names if name in given}
@@ -73,7 +73,9 @@ def run_assessment(kind: str, arguments: Arguments) -> Assessment:
     return result
 
 
-def run_pipeline(fit: str, outcome_type: str, ctx: Any, **arguments: Any) -> tuple[Any, ...]:
+def run_pipeline(
+    fit: str, outcome_type: str, ctx: Any, skip_checks: bool, **arguments: Any
+) -> tuple[Any, ...]:
     """The outputs of the action ``fit``, then those of `assess` and `report`."""
     shared = {name: value for name, value in arguments.items() if name not in ASSESSMENT}
     with each_line_once():
@@ -85,10 +87,9 @@ def run_pipeline(fit: str, outcome_type: str, ctx: Any, **arguments: Any) -> tup
         announce(each for each in (*fitted.notices, *assessed.notices) if each.weight == WARNING)
         for line in summary(assessed, fitted).splitlines():
             show(line, warning=False)
+        study = {name: shared[name] for name in ("table", "metadata", "subject", "n_jobs")}
+        if not skip_checks:
+            checks_in_pipeline(ctx, **study)
     report = ctx.get_action("robregcc", "report")
-    return (
-        model,
-        *results,
-        assessment,
-        *report(model=model, assessment=assessment, metadata=shared["metadata"]),
-    )
+    (page,) = report(model=model, assessment=assessment, metadata=shared["metadata"])
+    return model, *results, assessment, page

@@ -110,6 +110,10 @@ def from_biom(file: BIOMV210Format) -> Table:
     )
 
 
+def threads(n_jobs: int | str) -> int:
+    return -1 if n_jobs in (0, "auto") else int(n_jobs)  # QIIME 2's two ways to say all cores
+
+
 def check_ids(ids: Iterable[str], kind: str) -> None:
     """BIOM allows IDs that the outputs, being metadata, cannot hold. Better to say so before the work."""
     if bad := [name for name in ids if not is_metadata_id(name)]:

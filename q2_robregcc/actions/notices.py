@@ -15,13 +15,14 @@ from typing import Any, TypeVar
 import qiime2.core.exceptions
 
 from q2_robregcc.notices import WARNING, Notice, once_each
+from q2_robregcc.records.checks import Checks
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import Screening
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.study import Prediction
 from q2_robregcc.study.wording import explained_by
 
-Record = TypeVar("Record", Model, Assessment, Screening, Prediction, Validation)
+Record = TypeVar("Record", Model, Assessment, Screening, Prediction, Validation, Checks)
 
 _said: ContextVar[set[str] | None] = ContextVar("said", default=None)
 

@@ -37,6 +37,7 @@ def regress(
     within=False,
     cohort=None,
     shape="linear",
+    skip_checks=False,
 ):
     return run_pipeline("robust_cv", "auto", **locals())
 
@@ -68,6 +69,7 @@ def classify(
     within=False,
     cohort=None,
     shape="linear",
+    skip_checks=False,
 ):
     return run_pipeline("robust_classify", "classes", **locals())
 
@@ -101,5 +103,6 @@ def survival(
     within=False,
     cohort=None,
     shape="linear",
+    skip_checks=False,
 ):
     return run_pipeline("robust_cox", "auto", **locals())

@@ -5,6 +5,7 @@ Each imports the plots when it is called, so that loading the plugin imports nei
 
 import qiime2
 
+from q2_robregcc.records.checks import Checks
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import Screening
 
@@ -48,3 +49,10 @@ def screen_report(output_dir: str, screening: Screening) -> None:
     from q2_robregcc.plots import write_screen_report
 
     write_screen_report(output_dir, screening)
+
+
+def check_report(output_dir: str, checks: Checks) -> None:
+    """Show the evidence for each swapped, contaminated or duplicated sample."""
+    from q2_robregcc.plots import write_check_report
+
+    write_check_report(output_dir, checks)

@@ -27,9 +27,11 @@ from .checksums import CHECKSUMS, TABLE_FILE, read_checked
 from .storage import (
     ADDED_TABLE,
     ASSESSMENT_HEADER,
+    CHECKS_HEADER,
     MODEL_HEADER,
     SCREENING_HEADER,
     read_assessment,
+    read_checks,
     read_model,
     read_screening,
 )
@@ -42,6 +44,7 @@ RobustPredictions = SemanticType("RobustPredictions", variant_of=SampleData.fiel
 RobustSimulation = SemanticType("RobustSimulation", variant_of=SampleData.field["type"])
 RobustLabels = SemanticType("RobustLabels", variant_of=SampleData.field["type"])
 RobustRisks = SemanticType("RobustRisks", variant_of=SampleData.field["type"])
+RobustChecks = SemanticType("RobustChecks", variant_of=SampleData.field["type"])
 RobRegCCScreening = SemanticType("RobRegCCScreening")
 
 
@@ -109,6 +112,16 @@ class RobRegCCScreeningDirFmt(_CheckedFolder):
     flags = model.File("flags.tsv", format=RobRegCCTextFormat)
     observed = model.File("observed.tsv", format=RobRegCCTextFormat)
     predictions = model.File("predictions.tsv", format=RobRegCCTextFormat)
+    checksums = model.File(CHECKSUMS, format=RobRegCCTextFormat)
+
+
+class RobustChecksDirFmt(_CheckedFolder):
+    header_file, reads = CHECKS_HEADER, read_checks
+    header = model.File(CHECKS_HEADER, format=RobRegCCTextFormat)
+    samples = model.File("samples.tsv", format=RobRegCCTextFormat)
+    lines = model.File("lines.tsv", format=RobRegCCTextFormat)
+    likeness = model.File("likeness.tsv", format=RobRegCCTextFormat)
+    sensitivity = model.File("sensitivity.tsv", format=RobRegCCTextFormat)
     checksums = model.File(CHECKSUMS, format=RobRegCCTextFormat)
 
 
@@ -231,6 +244,7 @@ ARTIFACTS = [
             (RobustResiduals, RobustResidualsDirFmt, "Residuals and outliers of a fit."),
             (RobustLabels, RobustLabelsDirFmt, "Held-out classes, and doubtful labels."),
             (RobustRisks, RobustRisksDirFmt, "Held-out risks, and doubtful records."),
+            (RobustChecks, RobustChecksDirFmt, "Swapped, contaminated and duplicated samples."),
             (RobustPredictions, RobustPredictionsDirFmt, "Predicted outcomes."),
             (RobustSimulation, RobustSimulationDirFmt, "A simulated outcome and its truth."),
         )

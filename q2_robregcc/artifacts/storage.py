@@ -1,4 +1,4 @@
-"""Models, assessments and screenings as folders, with no need of QIIME 2 or the solver.
+"""Models, assessments, screenings and checks as folders, with no need of QIIME 2 or the solver.
 
 The header lists every table with its columns' types, so a record may have any columns, tables and details
 beyond those that its family requires.
@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.notices import Notice, stored_notices
+from q2_robregcc.records.checks import Checks
 from q2_robregcc.records.layouts import (
     BOOLEAN,
     CURVES,
@@ -304,3 +305,31 @@ def read_screening(folder: Path) -> Screening:
             notices=_notices_from_json(header),
             details=header.get("details", {}),
         )
+
+
+CHECKS_HEADER = "checks.json"
+_CHECKS_PLAIN = ("version", "level", "subject")
+_CHECKS_TABLES = ("samples", "lines", "likeness", "sensitivity")
+
+
+def write_checks(checks: Checks, folder: Path) -> None:
+    columns = {}
+    for name in _CHECKS_TABLES:
+        frame, file = getattr(checks, name), f"{name}.tsv"
+        columns[file] = column_types(frame, {"sample-id": TEXT} if name == "samples" else {"#": INTEGER})
+        write_tsv(folder / file, frame, columns[file])
+    header = {name: getattr(checks, name) for name in _CHECKS_PLAIN} | _notices_to_json(checks.notices)
+    write_with_checksums(folder, CHECKS_HEADER, header | {"columns": columns})
+
+
+def read_checks(folder: Path) -> Checks:
+    header = read_checked(folder, CHECKS_HEADER)
+    with reading(CHECKS_HEADER):
+        fields = {name: header[name] for name in _CHECKS_PLAIN}
+        for name in _CHECKS_TABLES:
+            fields[name] = read_tsv(folder / f"{name}.tsv", header["columns"][f"{name}.tsv"]).rename_axis(
+                None
+            )
+        for name in ("belongs_to", "source", "exchanged_with", "labelled_as"):
+            fields["samples"][name] = np.array([each or None for each in fields["samples"][name]], object)
+        return Checks(**fields, notices=_notices_from_json(header))

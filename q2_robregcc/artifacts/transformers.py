@@ -10,6 +10,7 @@ import qiime2
 from qiime2.metadata.base import is_id_header
 
 from q2_robregcc.notices import stored_notices
+from q2_robregcc.records.checks import Checks
 from q2_robregcc.records.layouts import probability_column
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import Screening
@@ -20,6 +21,7 @@ from .formats import (
     RobRegCCAssessmentDirFmt,
     RobRegCCModelDirFmt,
     RobRegCCScreeningDirFmt,
+    RobustChecksDirFmt,
     RobustLabelsFormat,
     RobustPredictionsDirFmt,
     RobustPredictionsFormat,
@@ -29,9 +31,11 @@ from .formats import (
 )
 from .storage import (
     read_assessment,
+    read_checks,
     read_model,
     read_screening,
     write_assessment,
+    write_checks,
     write_model,
     write_screening,
 )
@@ -74,6 +78,26 @@ def screening_to_frame(folder: RobRegCCScreeningDirFmt) -> pd.DataFrame:
 def screening_to_metadata(folder: RobRegCCScreeningDirFmt) -> qiime2.Metadata:
     frame = screening_to_frame(folder)
     return _as_metadata(frame.where(frame != ""))  # Metadata has no empty text, only missing values.
+
+
+def checks_to_folder(checks: Checks) -> RobustChecksDirFmt:
+    folder = RobustChecksDirFmt()
+    write_checks(checks, Path(str(folder)))
+    return folder
+
+
+def folder_to_checks(folder: RobustChecksDirFmt) -> Checks:
+    return read_checks(Path(str(folder)))
+
+
+def checks_to_frame(folder: RobustChecksDirFmt) -> pd.DataFrame:
+    samples = folder_to_checks(folder).samples.rename_axis("sample-id")
+    samples["checked"] = samples["checked"].map({True: "yes", False: "no"})
+    return samples.mask(samples.isna())  # Metadata takes NaN for a gap, but not None.
+
+
+def checks_to_metadata(folder: RobustChecksDirFmt) -> qiime2.Metadata:
+    return _as_metadata(checks_to_frame(folder))
 
 
 def is_metadata_id(name: str) -> bool:
@@ -163,6 +187,10 @@ TRANSFORMERS = (
     folder_to_screening,
     screening_to_frame,
     screening_to_metadata,
+    checks_to_folder,
+    folder_to_checks,
+    checks_to_frame,
+    checks_to_metadata,
     *_sample_table_views(RobustResidualsFormat),
     *_sample_table_views(RobustLabelsFormat),
     *_sample_table_views(RobustRisksFormat),

@@ -1,5 +1,6 @@
 """The scikit-learn estimators, and the assessment of their findings."""
 
+from q2_robregcc.checks.procedure import check_samples
 from q2_robregcc.estimators.assessment import assess, screen
 from q2_robregcc.estimators.classifier import RobustLogContrastClassifier
 from q2_robregcc.estimators.regressors import RobustLogContrast, RobustLogContrastCV
@@ -17,6 +18,7 @@ __all__ = [
     "RobustLogContrastCox",
     "StudyWarning",
     "assess",
+    "check_samples",
     "from_model",
     "screen",
     "validate",

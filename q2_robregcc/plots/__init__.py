@@ -2,6 +2,7 @@
 
 from q2_robregcc.plots.classes.pages import ClassPages
 from q2_robregcc.plots.frame.assessment_charts import permutation_chart
+from q2_robregcc.plots.frame.checks import write_check_report
 from q2_robregcc.plots.frame.coefficient_chart import coefficient_chart
 from q2_robregcc.plots.frame.family_pages import PAGES
 from q2_robregcc.plots.frame.pages import (
@@ -41,6 +42,7 @@ __all__ = [
     "reported_path_chart",
     "residual_chart",
     "shift_path_chart",
+    "write_check_report",
     "write_cv_curve",
     "write_report",
     "write_residual_plot",

@@ -7,7 +7,7 @@ import pytest
 from qiime2.sdk import PluginManager
 from qiime2.sdk.usage import ExecutionUsage
 
-from q2_robregcc import RobustLogContrast, RobustLogContrastCox, RobustLogContrastCV, assess
+from q2_robregcc import RobustLogContrast, RobustLogContrastCox, RobustLogContrastCV, assess, check_samples
 from q2_robregcc.simulate import simulate_study
 
 ACTIONS = PluginManager().plugins["robregcc"].actions
@@ -35,6 +35,7 @@ def test_usage_examples(name):
         ("assess", [RobustLogContrastCV, assess]),
         ("regress", [RobustLogContrastCV, assess]),
         ("robust_cox", [RobustLogContrastCox]),
+        ("check_samples", [check_samples]),
         ("simulate", [simulate_study]),
     ],
 )
@@ -60,6 +61,7 @@ def test_parameters_and_defaults_equal_pythons(action, counterparts):
             "outcome_type",
             "classes",
             "survival",
+            "skip_checks",
         )
     }
     # The actions name these columns as they do an outcome's, and `robust-cox` tunes the rest by itself.

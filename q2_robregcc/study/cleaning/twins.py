@@ -41,7 +41,7 @@ def join_twins(
 ) -> tuple[np.ndarray | None, list[Notice]]:
     """The subjects, with twins made one subject; and a notice, unless they were one already."""
     units = np.arange(len(outcome)) if subjects is None else subjects
-    twins = [rows for rows in _twin_sets(table, outcome) if np.ptp(units[rows])]
+    twins = [rows for rows in twin_sets(table, outcome) if np.ptp(units[rows])]
     if not twins:
         return subjects, []
     codes = np.arange(len(outcome))
@@ -65,7 +65,7 @@ def join_twins(
     ]
 
 
-def _twin_sets(table: Matrix, outcome: np.ndarray) -> list[np.ndarray]:
+def twin_sets(table: Matrix, outcome: np.ndarray) -> list[np.ndarray]:
     """Twins have the same proportions, or the same outcome and proportions within counting noise."""
     columns = np.argsort(-prevalence(table), kind="stable")[: TWINS.compared]
     totals = sample_totals(table)

@@ -1,0 +1,190 @@
+"""Swaps, spills and slips: what `check_samples` and the fit find, what they flag falsely, and how fast.
+
+The timing peer is CroCoDeEL, in an environment of its own: put it on PATH, or name it in CROCODEEL.
+"""
+
+from argparse import Namespace
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from benchmarks.harness import in_parallel, seed_of, show
+from benchmarks.studies import data_file, whole_table, with_metadata
+from q2_robregcc import check_samples
+
+SUBJECTS = {
+    "hmp2": "participant_id",
+    "metabolites-poyet": "Subject",
+    "diet-swap": "subject",
+    "hct": "subject",
+    "uc-calprotectin": "subject",
+}
+
+
+def sound_study(
+    seed: int,
+    subjects: int = 40,
+    visits: int = 3,
+    taxa: int = 600,
+    depth: float = 1e5,
+    change: float = 0.8,
+    cage: int = 1,
+    sparse: bool = True,
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Counts and subjects. Gradients move which taxa a subject carries, and how much of each.
+
+    A sample's logs differ from its subject's with an SD of about ``change``, which varies by sample. The
+    subjects of a ``cage`` share three quarters of their variance.
+    """
+    random = np.random.default_rng(seed)
+
+    def by_subject(columns: int) -> np.ndarray:
+        shared = random.standard_normal((subjects, columns))[np.arange(subjects) // cage]
+        return np.sqrt(0.75) * shared + 0.5 * random.standard_normal((subjects, columns))
+
+    common, gradients = random.standard_normal(taxa), by_subject(4) @ random.normal(0, 0.5, (4, taxa))
+    carried = 1.7 * by_subject(taxa) + gradients + 1.5 * common + 0.5 * by_subject(1) > (
+        1.5 if sparse else -9
+    )
+    owner = np.repeat(np.arange(subjects), visits)
+    logs = (random.normal(0.7 * common, 1.5) + gradients + 1.5 * by_subject(taxa))[owner]
+    drift = change * random.lognormal(0, 0.3, (owner.size, 1))
+    kept = carried[owner] & (random.random(logs.shape) > sparse * expit(drift - 3.5))
+    weights = np.exp(logs + drift * random.standard_normal(logs.shape)) * kept + 1e-12
+    reads = depth * random.lognormal(0, 0.5, (owner.size, 1))
+    ids = [f"S{row}" for row in range(owner.size)]
+    counts = random.poisson(reads * weights / weights.sum(axis=1, keepdims=True))
+    return pd.DataFrame(counts, ids).add_prefix("T"), pd.Series([f"P{k}" for k in owner], ids, name="subject")
+
+
+def with_spills(
+    table: pd.DataFrame, among: pd.Index, share: float, seed: int, spills: int = 10, limit: float = 1
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Proportions, and each planted sample's source.
+
+    What is added is counted in units of the sample's smallest value. Taxa under ``limit`` of them stay zero.
+    """
+    random, table = np.random.default_rng(seed), table.div(table.sum(axis=1), axis=0)
+    targets, sources = random.choice(among, (2, spills), replace=False)
+    for target, source in zip(targets, sources, strict=True):
+        own = table.loc[target].to_numpy()
+        read = own[own > 0].min()
+        mixed = (1 - share) * own + read * random.poisson(share * table.loc[source].to_numpy() / read)
+        table.loc[target] = np.where((own > 0) | (mixed >= limit * read), mixed, 0)
+    return table, pd.Series(sources, targets)
+
+
+def with_swaps(subjects: pd.Series, pairs: int, seed: int) -> tuple[pd.Series, pd.Index]:
+    """Samples of subjects that have several exchange their subjects, two by two."""
+    shuffled = subjects[subjects.duplicated(keep=False)].sample(frac=1, random_state=seed)
+    planted, labels = shuffled.drop_duplicates().index[: 2 * pairs], subjects.copy()
+    labels[planted] = subjects[planted[::-1]].to_numpy()
+    return labels, planted
+
+
+def swaps(given: Namespace) -> None:
+    rows = {}
+    for name, column in SUBJECTS.items():
+        table, metadata = with_metadata(name)
+        samples = check_samples(table, metadata[column]).samples
+        tasks = [(table, metadata[column], seed_of(given.seed, k)) for k in range(given.replicates)]
+        found = np.concatenate(in_parallel(_planted_swaps, tasks, given.jobs))
+        rows[name] = {
+            "samples": len(samples),
+            "swapped": (samples["problem"] == "swapped").sum(),
+            "flagged %": 100 * (samples["problem"] != "none").mean(),
+            "planted": found.size,
+            "found, with the owner %": 100 * found.mean(),
+        }
+        if name == "hmp2":
+            pairs = {" and ".join(sorted(pair)) for pair in samples["exchanged_with"].dropna().items()}
+            print(f"Exchanged in hmp2: {'; '.join(sorted(pairs))}")
+    show("Swaps, as the study stands and planted", pd.DataFrame(rows).T, 1)
+
+
+def _planted_swaps(table: pd.DataFrame, subjects: pd.Series, seed: int) -> np.ndarray:
+    labels, planted = with_swaps(subjects, 10 if len(table) > 800 else 5, seed)
+    return (check_samples(table, labels).samples["belongs_to"][planted] == subjects[planted]).to_numpy()
+
+
+def spills(given: Namespace) -> None:
+    table, metadata = with_metadata("spills-wet-lab")
+    specimen, calls = metadata["specimen"], pd.read_csv(data_file("spills-wet-lab/crocodeel.tsv"), sep="\t")
+    calls = calls[calls["source"].map(specimen) != calls["target"].map(specimen)]
+    calls = calls.sort_values("probability", kind="stable").groupby("target").last()
+    calls = calls.loc[metadata.index[metadata["contaminated"] == "yes"]]
+    for title, groups in (("with", specimen), ("without", None)):
+        ours = check_samples(table, groups).samples.loc[calls.index]
+        ratio = ours["share"] / calls["rate"]
+        agreed = (ours["source"].map(specimen) == calls["source"].map(specimen)) & ratio.between(1 / 1.5, 1.5)
+        print(
+            f"spills-wet-lab, {title} specimens: {agreed.sum()} of {agreed.size} with CroCoDeEL's source and "
+            f"share (ours ÷ theirs: {ratio.min():.2f} to {ratio.max():.2f})"
+        )
+    for name, column in (("spills-vogtmann", "strong_call"), ("body-sites", "intentional_contamination")):
+        table, metadata = with_metadata(name)
+        true, flagged = metadata[column].isin(["yes", True]), check_samples(table).flagged.index
+        print(
+            f"{name}: {true[flagged].sum()} of {true.sum()} ({column}), and {(~true[flagged]).sum()} others"
+        )
+        if name == "spills-vogtmann":
+            called = pd.read_csv(data_file(name) / "crocodeel.tsv", sep="\t")["target"]
+            print(f"  CroCoDeEL also calls {flagged.isin(called).sum()} of those {flagged.size}")
+
+    table, metadata = with_metadata("crc")
+    designs = [(0.01, 1), (0.05, 1), (0.05, 20), (0.2, 1)]
+    tasks = [
+        (cohort, share, limit, seed_of(given.seed, k))
+        for cohort in metadata["studyID"].unique()
+        for share, limit in designs
+        for k in range(given.replicates)
+    ]
+    cohorts = dict(list(table.groupby(metadata["studyID"])))
+    found = in_parallel(_planted_spills, [(cohorts[name], *rest) for name, *rest in tasks], given.jobs)
+    rows = pd.DataFrame(tasks, columns=["cohort", "share", "detection limit", "seed"]).assign(found=found)
+    show(
+        "Planted in a cohort of crc: % found, with the source. The limit is × the sample's smallest value.",
+        100 * rows.pivot_table("found", ["share", "detection limit"], "cohort", margins=True).iloc[:-1],
+        0,
+    )
+
+
+def _planted_spills(table: pd.DataFrame, share: float, limit: float, seed: int) -> float:
+    planted, sources = with_spills(table, table.index, share, seed, limit=limit)
+    return float((check_samples(planted).samples["source"][sources.index] == sources).mean())
+
+
+SOUND = {
+    "deep": {"subjects": 80, "visits": 1},
+    "shallow": {"subjects": 80, "visits": 1, "depth": 1e3},
+    "shallow, 2,000 taxa": {"subjects": 60, "visits": 1, "depth": 1e3, "taxa": 2000, "sparse": False},
+    "genera": {"subjects": 80, "visits": 1, "taxa": 60, "sparse": False},
+    "ten samples": {"subjects": 10, "visits": 1},
+    "deep, three visits": {"subjects": 30},
+    "shallow, two visits": {"visits": 2, "depth": 1e3},
+    "people who change": {"subjects": 20, "visits": 5, "change": 3.0, "taxa": 100},
+    "six subjects, twice": {"subjects": 6, "visits": 2, "change": 2.0, "taxa": 100},
+    "cages of four": {"visits": 2, "cage": 4, "change": 1.5},
+    "three long series": {"subjects": 3, "visits": 30, "change": 2.0},
+}
+
+
+def false_flags(given: Namespace) -> None:
+    for name, column in (("crc", "studyID"), ("ibd-cohorts", "cohort")):
+        table, metadata = with_metadata(name)
+        sources, cohort = check_samples(table).samples["source"].dropna(), metadata[column]
+        foreign = (sources.map(cohort) != cohort[sources.index]).sum()
+        print(f"{name}: {sources.size} of {len(table)} samples get a source, {foreign} from another cohort")
+    print(f"soils88: {len(check_samples(whole_table('soils88')).flagged)} of 88 flagged")
+    studies = 20 * given.replicates
+    tasks = [
+        (seed_of(given.seed, j, k), each) for j, each in enumerate(SOUND.values()) for k in range(studies)
+    ]
+    flagged = np.reshape(in_parallel(any_flag, tasks, given.jobs), (len(SOUND), -1)).mean(axis=1)
+    show(f"Sound studies with any flag, % of {studies}", pd.Series(100 * flagged, list(SOUND)), 1)
+
+
+def any_flag(seed: int, design: dict) -> bool:
+    table, subjects = sound_study(seed, **design)
+    return not check_samples(table, subjects if subjects.duplicated().any() else None).flagged.empty

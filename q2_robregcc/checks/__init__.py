@@ -1,0 +1,1 @@
+"""Samples that are not what their label says: swapped, contaminated or duplicated."""

@@ -1,0 +1,245 @@
+"""A table and its subjects → the three tests → one verdict per sample."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import effective_n_jobs
+from scipy import sparse
+
+from q2_robregcc._version import __version__
+from q2_robregcc.checks.spills import SPILLS, Line, find_spills
+from q2_robregcc.checks.swaps import SWAPS, cosines, find_swaps
+from q2_robregcc.notices import NOTE, ROUTINE, Notice
+from q2_robregcc.records.checks import CONTAMINATED, DUPLICATE, NONE, SWAPPED, Checks
+from q2_robregcc.runtime import one_blas_thread, warn
+from q2_robregcc.study.cleaning.redundant_features import emptied, repeated_features
+from q2_robregcc.study.cleaning.twins import TWINS, twin_sets
+from q2_robregcc.study.cleaning.values import shallow_samples
+from q2_robregcc.study.metadata.alignment import align, check_numbering, one_column
+from q2_robregcc.study.metadata.cells import label
+from q2_robregcc.study.metadata.columns import read_labels
+from q2_robregcc.study.table.abundances import dense_columns, prevalence, sample_totals
+from q2_robregcc.study.table.memory import available_memory
+from q2_robregcc.study.table.tables import CheckedTable, read_table, repeated
+from q2_robregcc.study.taxonomy.features import read_lineages
+from q2_robregcc.study.wording import EXAMPLES, count, explained_by, naming, quoted
+
+_COPY = 0.9  # a sample with this share from another is that specimen again
+_FOR_TWINS = 0.1  # of the level
+_NEIGHBOURS = 30
+_BYTES_PER_VALUE, _BYTES_PER_PAIR = 80, 20  # the second only in the search for swaps
+
+
+def check_samples(X: Any, groups: Any = None, level: float = 0.05, n_jobs: int | None = 1) -> Checks:
+    """Find the samples that are swapped, contaminated by another, or duplicates. No outcome is needed.
+
+    Parameters
+    ----------
+    X : DataFrame, array or sparse matrix of shape (n_samples, n_features)
+        Counts or proportions, before any filtering or summing: rare features carry the evidence.
+    groups : Series or array of shape (n_samples,), optional
+        The subjects. With them swaps are looked for, and one subject's samples may resemble each other.
+    level : float, default=0.05
+        The chance of any flag in a sound study.
+    n_jobs : int, default=1
+        Threads; -1 uses every core. The result does not depend on it.
+
+    Returns
+    -------
+    Checks
+        ``samples`` has a row per sample, in the order of ``X``. ``summary()`` says what was found, and what
+        could have been.
+    """
+    if not (isinstance(level, Real) and 0 < level < 1):
+        raise ValueError(f"The level must be above 0 and below 1, as 0.05 is, but got {level!r}.")
+    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
+        raise ValueError(f"n_jobs must be a number of threads, or -1 for every core, but got {n_jobs!r}.")
+    table = read_table(X)
+    if twice := repeated(table.sample_ids):
+        raise ValueError(f"The table repeats sample IDs: {quoted(twice, EXAMPLES)}. Rename them.")
+    notices: list[Notice] = []
+    check_numbering(X, groups, "subjects")
+    name, labels = _read_subjects(table, groups, notices)
+    with explained_by(notices):
+        rows, matrix = _usable(table, notices)
+    _check_memory(matrix, with_swaps := _has_repeats(labels[rows]))
+    if groups is not None and not with_swaps:
+        cause = "too few subjects" if labels[rows].dropna().duplicated().any() else "no repeated subject"
+        needed = f"That takes two subjects, and {SWAPS.fewest} samples that share theirs with another."
+        text = f"Swaps were not looked for, since {name!r} has {cause}. {needed}"
+        notices.append(Notice("swaps-unchecked", text))
+
+    samples = pd.DataFrame(
+        {"problem": NONE, "belongs_to": None, "source": None, "share": np.nan, "p_value": 1.0},
+        index=pd.Index(table.sample_ids, dtype=object),
+    ).assign(exchanged_with=None, labelled_as=labels.to_numpy(), checked=np.isin(labels.index, rows))
+    checked = samples.iloc[rows].copy()
+    shares = sparse.csr_matrix(sparse.diags(1 / sample_totals(matrix)) @ matrix).sorted_indices()
+    with one_blas_thread():
+        likeness, sensitivity = _test(checked, matrix, shares, level, effective_n_jobs(n_jobs))
+    samples = pd.concat([checked, samples[~samples["checked"]]]).loc[samples.index]
+    in_pairs = checked["labelled_as"].map(checked["labelled_as"].value_counts()) == 2
+    if len(unsure := checked.index[in_pairs & (checked["problem"] == SWAPPED)]):
+        lead = (
+            "Where a subject's only two samples disagree, either may be the wrong one. Check the records of"
+        )
+        notices.append(naming("swaps-ambiguous", lead, unsure, most=EXAMPLES))
+    lines = _lines(checked, shares, table.feature_ids)
+    result = Checks(__version__, float(level), name, samples, lines, likeness, sensitivity, tuple(notices))
+    warn(result.notices)
+    return result
+
+
+def _read_subjects(table: CheckedTable, groups: Any, notices: list[Notice]) -> tuple[str | None, pd.Series]:
+    """The column's name, and each sample's subject or None."""
+    labels = np.full(len(table.sample_ids), None, object)
+    if groups is None:
+        return None, pd.Series(labels, dtype=object)
+    rows, ((column,),), _ = align(table, [one_column(groups, "subject")])
+    values, said = read_labels(column)
+    labels[rows] = [None if each is None else label(each) for each in values]
+    notices += said
+    if lacking := [sample for sample, each in zip(table.sample_ids, labels, strict=True) if each is None]:
+        lead = f"With no {column.name!r}, {count(len(lacking), 'sample')} could not be checked for swaps"
+        notices.append(naming("subjects-lacking", lead, lacking, most=EXAMPLES))
+    return column.name, pd.Series(labels, dtype=object)
+
+
+def _usable(table: CheckedTable, notices: list[Notice]) -> tuple[np.ndarray, sparse.csr_matrix]:
+    """The rows with enough reads, and their counts with each read once."""
+    if table.width < 2:
+        raise ValueError("The table has 1 feature, so all its samples are alike. Give the whole table.")
+    everyone = np.arange(len(table.sample_ids))
+    again, said = repeated_features(table, read_lineages(None, table)[0], everyone[:0])
+    notices += [notice.with_weight(ROUTINE) for notice in said]
+    matrix = sparse.csr_matrix(emptied(table.matrix, again))
+    totals = sample_totals(matrix)
+    rows = np.flatnonzero(totals)
+    if rows.size:
+        rows = np.delete(rows, list(shallow_samples(matrix[rows], totals[rows])))
+    if unchecked := [table.sample_ids[row] for row in np.delete(everyone, rows)]:
+        lead = f"Too few reads to check {count(len(unchecked), 'sample')}"
+        notices.append(naming("samples-unchecked", lead, unchecked, NOTE))
+    if rows.size < 2:
+        raise ValueError(
+            f"The table has {count(rows.size, 'sample')} with reads, but samples are checked against each "
+            "other. Give all those that were handled together."
+        )
+    return rows, matrix[rows]
+
+
+def _check_memory(matrix: sparse.csr_matrix, pairs: bool) -> None:
+    samples = matrix.shape[0]
+    needed = _BYTES_PER_VALUE * matrix.nnz + samples * (_BYTES_PER_PAIR * samples * pairs + 16_000)
+    if (available := available_memory()) is not None and needed > available:
+        raise MemoryError(
+            f"Checking {samples:,} samples needs about {needed / 1e9:.3g} GB of memory, but "
+            f"{available / 1e9:.3g} GB is available. Check each sequencing run or cohort by itself."
+        )
+
+
+def _test(
+    samples: pd.DataFrame, matrix: sparse.csr_matrix, shares: sparse.csr_matrix, level: float, threads: int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Fill in ``samples``, and return the record's ``likeness`` and ``sensitivity``."""
+    ids, (codes, names) = samples.index.to_numpy(), pd.factorize(samples["labelled_as"])
+    subjects = np.where(codes >= 0, codes, len(names) + np.arange(codes.size))
+    with_swaps = _has_repeats(samples["labelled_as"])
+    weight = (1 - _FOR_TWINS) / (1 + with_swaps)  # of the level, for spills and for swaps
+    likeness, sensitivity = [], []
+
+    if with_swaps:
+        known = np.flatnonzero(codes >= 0)
+        alike = cosines(shares[known])
+        swaps = find_swaps(alike, codes[known], weight * level)
+        samples.loc[ids[known], "p_value"] = np.minimum(swaps.p_values / weight, 1)
+        sensitivity.append((SWAPPED, np.nan, swaps.found))
+        for place in np.flatnonzero(swaps.p_values / weight <= level):
+            row, owner, partner = known[place], swaps.owners[place], swaps.partners[place]
+            found = SWAPPED, names[owner], ids[known[partner]] if partner >= 0 else None
+            samples.loc[ids[row], ["problem", "belongs_to", "exchanged_with"]] = found
+            others = np.flatnonzero(np.isin(codes[known], (codes[row], owner)) & (known != row))
+            likeness += [(ids[row], ids[known[other]], float(alike[place, other])) for other in others]
+            if partner >= 0:  # A lone one may resemble its owner because most of it was spilt from there.
+                subjects[subjects == subjects[row]] = subjects[known[partner]]
+
+    spills = find_spills(shares, subjects, threads)
+    twins = {frozenset(line[:2]): line for line in _twins(matrix, shares, subjects)}
+    lines = [line._replace(p_value=line.p_value / _FOR_TWINS) for line in twins.values()]
+    for line in spills.lines:
+        share = 1.0 if frozenset(line[:2]) in twins else line.share
+        lines.append(line._replace(share=share, p_value=line.p_value / weight))
+    p_values = samples["p_value"].to_numpy(copy=True)
+    for line in lines:
+        if level < line.p_value < p_values[line.target]:
+            p_values[line.target] = line.p_value
+    samples["p_value"] = p_values
+    for line in _one_each([each for each in lines if each.p_value <= level], p_values <= level):
+        problem = DUPLICATE if line.share >= _COPY else CONTAMINATED
+        samples.loc[ids[line.target], "problem":"source"] = problem, None, ids[line.source]
+        samples.loc[ids[line.target], "share":"exchanged_with"] = line.share, line.p_value, None
+    sound = np.flatnonzero(samples["problem"] == NONE)
+    sensitivity += [(CONTAMINATED, *each) for each in spills.found(sound, weight * level).items()]
+    likeness = [row for row in likeness if samples.at[row[0], "problem"] == SWAPPED]
+    return pd.DataFrame(likeness, columns=["sample", "other", "likeness"]), pd.DataFrame(
+        sensitivity, columns=["problem", "share", "found"]
+    )
+
+
+def _has_repeats(subjects: pd.Series) -> bool:
+    sizes = subjects.value_counts()
+    return bool(sizes.size > 1 and sizes[sizes > 1].sum() >= SWAPS.fewest)
+
+
+def _one_each(lines: list[Line], swapped: np.ndarray) -> list[Line]:
+    """A sample's best line. Of a pair's two directions, the one with more evidence counts."""
+    pairs: dict[frozenset[int], Line] = {}
+    for line in sorted(lines, key=lambda line: -line.evidence):
+        if (
+            line.share >= _COPY
+        ):  # Either may be the original: the one that fits its subject, or else the first.
+            source, target = sorted(line[:2], key=lambda row: (swapped[row], row))
+            line = line._replace(source=source, target=target)
+        pairs.setdefault(frozenset(line[:2]), line)
+    # A sample that is mostly one specimen and partly another is contaminated by the second.
+    ordered = sorted(pairs.values(), key=lambda line: line.share > 0.5)
+    return list({line.target: line for line in reversed(ordered)}.values())
+
+
+def _twins(matrix: sparse.csr_matrix, shares: sparse.csr_matrix, subjects: np.ndarray) -> Iterator[Line]:
+    """Copies within counting noise. One subject's replicates are sound, unless they are identical.
+
+    Where samples fill d dimensions, the log of a sample's second distance over its first is exponential, with
+    rate d (Facco et al. 2017). Its further neighbours give d (Levina and Bickel 2004).
+    """
+    if not (sets := twin_sets(matrix, np.zeros(len(subjects)))):
+        return
+    common = np.argsort(-prevalence(shares), kind="stable")[: TWINS.compared]
+    roots = np.sqrt(dense_columns(shares, slice(None), common))
+    for rows in sets:
+        distances = np.linalg.norm(roots - roots[rows[0]], axis=1)
+        beyond = np.sort(np.delete(distances, rows))[:_NEIGHBOURS].clip(1e-9)
+        for row in rows[1:].tolist():
+            if distances[row] < 1e-9:
+                yield Line(row, rows[0], 1.0, np.inf, 0.0)
+            elif subjects[row] != subjects[rows[0]] and beyond.size > 2:
+                # The estimate's own error gives a power law in place of the exponential.
+                spread, gap = np.log(beyond[-1] / beyond).sum(), max(np.log(beyond[0] / distances[row]), 0)
+                yield Line(
+                    row, rows[0], 1.0, np.inf, len(roots) * (spread / (spread + gap)) ** (beyond.size - 1)
+                )
+
+
+def _lines(samples: pd.DataFrame, shares: sparse.csr_matrix, feature_ids: tuple[str, ...]) -> pd.DataFrame:
+    """The evidence for each source: its commonest features, in both samples."""
+    rows = []
+    for sample, source in samples["source"].dropna().items():
+        own, theirs = shares[samples.index.get_indexer([sample, source])].toarray()
+        shown = np.argsort(-theirs, kind="stable")[: min(np.count_nonzero(theirs), SPILLS.compared)]
+        rows += [(sample, feature_ids[j], own[j], theirs[j]) for j in shown]
+    return pd.DataFrame(rows, columns=["sample", "feature", "share", "source_share"])
