@@ -1,8 +1,9 @@
-"""Each taxon on its own: does it rise or fall with the target, relative to the typical taxon?
+"""Each taxon on its own: does it rise or fall with the target?
 
-Least squares of each log proportion on the target, beside the covariates, the log depth and a level per
-stratum. Closure and depth move all taxa alike but leave a zero a zero, so each taxon gives up the typical
-taxon's movement only as far as it is seen. docs/method.md gives the reasons.
+Least squares of each log share on the target, beside the covariates, the log depth and a level per stratum.
+Closure and depth move all taxa alike but leave a zero a zero, so each taxon gives up the typical taxon's
+movement only as far as it is seen. That may withhold a finding, and never reverses one. Where no taxon is
+typical, the shares are tested as they are. docs/method.md gives the reasons.
 """
 
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from scipy.special import stdtr, stdtrit
 
 from q2_robregcc.arrays import MAD_TO_SD, median
 from q2_robregcc.stats.intervals import q_values
+from q2_robregcc.stats.variance import normalised_ranks
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,12 @@ class Constants:
     drift: float = 0.05
     spare_freedom: float = 1.0  # Given up as zeros are not normal: else 3 against 3 subjects alarm in 16%.
     kurtosis: float = 3.0  # A normal target's. One that rests on fewer samples loses degrees of freedom.
+    # The shares are tested as they are if the typical taxon's moves more than this, or if more than this part
+    # of the taxa differ from it. Six common taxa that grow fourfold reached threefold and a third.
+    widest_shift: float = 4.0
+    most_differing: float = 0.5
+    least_shift: float = 1.5  # to be told of. Under 3% of simulated null studies reach it.
+    sign_matters: float = 1.5  # Standard errors, from which a slope's sign must be that of the share's ranks.
     rounding: float = 1e-10  # A share or a log-ratio below this is rounding error.
 
 
@@ -33,18 +41,52 @@ CONSTANTS = Constants()
 _BLOCK = 1 << 16  # Entries handled at a time.
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Marginal:
     """Per taxon, the natural-log fold change per unit of the target, its 95% interval, p-value and q-value.
 
     Zeros draw an effect towards 0. A taxon that cannot be tested has NaN for the first three, and p = q = 1.
+
+    following
+        How far each taxon follows the ``reference``: 1 if it is plentiful, and 0 if it is never seen.
+    overturned
+        Whether its raw share plainly goes the other way, until the covariates and strata are allowed for.
+    reference
+        Each sample's log share of the typical taxon, but for a constant. Zeros if the test is ``of_shares``.
+    shift
+        Its change between two classes, or over two SDs of the target. 0 unless that is large and clear.
     """
 
     effect: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+    error: np.ndarray
     p_value: np.ndarray
     q_value: np.ndarray
+    following: np.ndarray
+    overturned: np.ndarray
+    reference: np.ndarray
+    of_shares: bool = False
+    shift: float = 0.0
+
+    def withhold(self, against: np.ndarray) -> None:
+        """Shrink these taxa's effects to nothing, and work out the q-values."""
+        ends = withheld(np.array([self.effect, self.lower, self.upper]), against)
+        self.effect, self.lower, self.upper = ends
+        self.p_value[against], self.overturned[against] = 1.0, False
+        tested = ~np.isnan(self.effect)
+        self.q_value[tested] = q_values(self.p_value[tested])
+
+
+def withheld(estimates: np.ndarray, against: np.ndarray) -> np.ndarray:
+    """Rows of effects and their intervals' ends. Those ``against`` become 0, with room on both sides."""
+    _, lower, upper = estimates
+    reach = (upper - lower) / 2
+    return np.where(against, [0 * reach, np.minimum(lower, -reach), np.maximum(upper, reach)], estimates)
+
+
+def blocks(taxa: np.ndarray, entries_each: int) -> list[np.ndarray]:
+    return np.array_split(taxa, max(min(taxa.size, 1 + taxa.size * entries_each // _BLOCK), 1))
 
 
 def marginal_tests(
@@ -57,6 +99,8 @@ def marginal_tests(
     units: np.ndarray | None = None,
     strata: np.ndarray | None = None,
     log_zeros: np.ndarray | None = None,
+    measured: np.ndarray | None = None,
+    of_shares: bool | None = None,
 ) -> Marginal:
     """Test every taxon. No argument is changed.
 
@@ -64,62 +108,86 @@ def marginal_tests(
     have a row per sample; where ``used`` is False they may hold anything. Samples of one of the ``units`` may
     be correlated, and only samples of one of the ``strata`` are compared. ``log_zeros`` is the log proportion
     that a zero has in each sample, given only for a table of reads: then most of depth's effect is known.
+    If the target is a clipped form of what was ``measured``, it is the instrument, and effects are per unit
+    of the latter. ``of_shares`` overrules the choice of reference.
     """
     p, n = log_proportions.shape
-    result = Marginal(np.full(p, np.nan), np.full(p, np.nan), np.full(p, np.nan), np.ones(p), np.ones(p))
+    result = Marginal(*np.full((4, p), np.nan), *np.ones((2, p)), np.zeros(p), np.zeros(p, bool), np.zeros(n))
     rows = np.arange(n) if used is None else np.flatnonzero(used)
     if rows.size < 3 or p < CONSTANTS.fewest_taxa:
         return result
     terms = np.zeros((rows.size, 1)) if covariates is None else covariates[rows]
     nuisance = _Nuisance(terms, np.zeros(rows.size) if strata is None else strata[rows])
+    # Spearman's correlation, as it is and beside the user's terms. Depth is ours, so it may turn no sign.
+    order = normalised_ranks(target[rows]).T
+    orders = np.hstack([order, nuisance.residuals(order)]) * np.sqrt(rows.size)
     log_depths = np.zeros(rows.size) if depths is None else np.log(depths[rows])
     trend = nuisance.add(log_depths, np.inf if log_zeros is None else CONSTANTS.drift)
     contrast = nuisance.residuals(target[rows, None])[:, 0]
     own = np.linalg.norm(contrast - trend * (trend @ contrast))
     if own <= CONSTANTS.rounding * np.linalg.norm(target[rows]):
         return result
-    length = np.linalg.norm(contrast)
-    contrast /= length
+    contrast /= np.linalg.norm(contrast)
+    measured = 1.0 * (target if measured is None else measured)[rows]
+    length = contrast @ nuisance.residuals(measured[:, None])[:, 0]
     noise = _Noise(contrast, nuisance, rows if units is None else units[rows])
-    if not noise.freedom:
+    if not noise.freedom or length <= 0:
         return result
-
-    def blocks(taxa: np.ndarray) -> list[np.ndarray]:
-        return np.array_split(taxa, min(taxa.size, 1 + taxa.size * n // _BLOCK))
 
     # Measured from the zeros, depth moves the taxa just as closure does.
     zeros = np.zeros(rows.size) if log_zeros is None else log_zeros[rows]
-    slopes, spreads, presence = np.empty((3, p))
-    for block in blocks(np.arange(p)):
-        logs = log_proportions[block].T[rows] - zeros[:, None]
-        responses = seen[block].T[rows] * (1.0 if log_zeros is None else _responses(logs))
-        presence[block] = contrast**2 @ responses  # Each sample counts as it does in the slope.
+    slopes, spreads, following, raw_ranks, ranks = np.empty((5, p))
+    for block in blocks(np.arange(p), n):
+        logs, present = log_proportions[block].T[rows], seen[block].T[rows]
+        raw_ranks[block], ranks[block] = (normalised_ranks(np.where(present, logs, -np.inf)) @ orders).T
+        logs = logs - zeros[:, None]
+        # Each sample counts as it does in the slope.
+        following[block] = contrast**2 @ (present * (1.0 if log_zeros is None else responses(logs)))
         logs = nuisance.residuals(logs)
         slopes[block], spreads[block] = contrast @ logs, np.linalg.norm(logs, axis=0)
-    tested = np.flatnonzero((presence > CONSTANTS.rounding) & (spreads > CONSTANTS.rounding * rows.size))
+    tested = np.flatnonzero((following > CONSTANTS.rounding) & (spreads > CONSTANTS.rounding * rows.size))
     if tested.size < CONSTANTS.fewest_taxa:
         return result
 
-    # Taking off the typical taxon sample by sample, and not only its slope, puts its noise in the errors.
-    weights, errors = np.zeros((2, p))
-    weights[tested] = _typical(slopes[tested], spreads[tested], presence[tested])
-    typical = (weights @ log_proportions)[rows] - weights.sum() * zeros
-    for block in blocks(tested):
-        logs = log_proportions[block].T[rows] - zeros[:, None]
-        ratios = nuisance.residuals(logs - np.outer(typical, presence[block]))
-        slopes[block] = contrast @ ratios
-        errors[block] = noise.errors(ratios, slopes[block])
+    def regress(columns: np.ndarray) -> np.ndarray:
+        columns = nuisance.residuals(columns)
+        slopes = contrast @ columns
+        return np.array([slopes, np.maximum(noise.errors(columns, slopes), CONSTANTS.rounding)]) / length
 
-    effects, errors = slopes[tested] / length, np.maximum(errors[tested], CONSTANTS.rounding) / length
-    reach = stdtrit(noise.freedom, (1 + CONSTANTS.level) / 2) * errors
-    result.effect[tested] = effects
-    result.lower[tested], result.upper[tested] = effects - reach, effects + reach
-    result.p_value[tested] = 2 * stdtr(noise.freedom, -np.abs(effects) / errors)
-    result.q_value[tested] = q_values(result.p_value[tested])
+    def against(reference: np.ndarray) -> np.ndarray:
+        """Taking it off sample by sample, and not only its slope, puts its noise in the errors."""
+        found = np.full((2, p), np.nan)
+        for block in blocks(tested, n):
+            logs = log_proportions[block].T[rows] - zeros[:, None]
+            found[:, block] = regress(logs - np.outer(reference - zeros, following[block]))
+        return found
+
+    weights, quantile = np.zeros(p), stdtrit(noise.freedom, (1 + CONSTANTS.level) / 2)
+    weights[tested] = _typical(slopes[tested], spreads[tested], following[tested])
+    typical = (weights @ log_proportions)[rows] + (1 - weights.sum()) * zeros
+    (shift,), (doubt,) = regress(typical[:, None])
+    span = np.ptp(measured) if np.unique(measured).size == 2 else 2 * measured.std()
+    if abs(shift) > max(quantile * doubt, np.log(CONSTANTS.least_shift) / span):
+        result.shift = float(shift * span)
+    effect, error = against(typical)
+    if of_shares is None:
+        differing = np.average((np.abs(effect) > quantile * error)[tested], weights=following[tested])
+        of_shares = abs(result.shift) > np.log(CONSTANTS.widest_shift) or differing > CONSTANTS.most_differing
+    if of_shares:
+        effect, error = against(0 * typical)
+    else:
+        result.reference[rows] = typical
+    result.effect, result.error, result.following, result.of_shares = effect, error, following, bool(of_shares)
+    result.lower, result.upper = effect - quantile * error, effect + quantile * error
+    result.p_value[tested] = 2 * stdtr(noise.freedom, -np.abs(effect / error)[tested])
+    result.overturned = np.sign(effect) * raw_ranks < -quantile
+    share = slopes + following * (contrast @ nuisance.residuals(zeros[:, None]))
+    matters = np.maximum(np.abs(effect) / error, np.abs(ranks)) > CONSTANTS.sign_matters
+    result.withhold((effect * share < 0) | (matters & (effect * ranks < 0)))
     return result
 
 
-def _responses(above_zero: np.ndarray) -> np.ndarray:
+def responses(above_zero: np.ndarray) -> np.ndarray:
     """How far log reads follow log abundance. For Poisson k, d E f(k) / d log λ = E k(f(k) − f(k − 1))."""
     responses = np.full(above_zero.shape, np.log(2))
     more = above_zero > np.log(2)  # than one read, since a zero is half a read
@@ -128,21 +196,21 @@ def _responses(above_zero: np.ndarray) -> np.ndarray:
     return responses
 
 
-def _typical(slopes: np.ndarray, spreads: np.ndarray, presence: np.ndarray) -> np.ndarray:
-    """The taxa's weights in the typical one: Tukey's biweight on slope = shift × presence, from a median."""
-    order = np.argsort(slopes / presence)
-    shifts, total = (slopes / presence)[order], np.cumsum(presence[order])
-    shift = np.interp(total[-1] / 2, total - presence[order] / 2, shifts)
-    scale = max(MAD_TO_SD * median(np.abs(slopes - shift * presence) / spreads), CONSTANTS.rounding)
+def _typical(slopes: np.ndarray, spreads: np.ndarray, following: np.ndarray) -> np.ndarray:
+    """The taxa's weights in the typical one: Tukey's biweight on slope = shift × following."""
+    order = np.argsort(slopes / following)
+    shifts, total = (slopes / following)[order], np.cumsum(following[order])
+    shift = np.interp(total[-1] / 2, total - following[order] / 2, shifts)
+    scale = max(MAD_TO_SD * median(np.abs(slopes - shift * following) / spreads), CONSTANTS.rounding)
     for _ in range(CONSTANTS.steps):
-        distances = (slopes - shift * presence) / (spreads * scale * CONSTANTS.reach)
-        weights = np.maximum(1 - distances**2, CONSTANTS.rounding) ** 2 * presence
-        weights /= weights @ presence
+        distances = (slopes - shift * following) / (spreads * scale * CONSTANTS.reach)
+        weights = np.maximum(1 - distances**2, CONSTANTS.rounding) ** 2 * following
+        weights /= weights @ following
         shift = weights @ slopes
     return weights
 
 
-def _members(codes: np.ndarray, values: np.ndarray) -> sparse.csr_array:
+def members(codes: np.ndarray, values: np.ndarray) -> sparse.csr_array:
     """Groups × samples, with each sample's value in its group's row."""
     order = np.argsort(codes, kind="stable")
     bounds = np.flatnonzero(np.r_[True, np.diff(codes[order]) != 0, True])
@@ -154,7 +222,7 @@ class _Nuisance:
 
     def __init__(self, terms: np.ndarray, strata: np.ndarray) -> None:
         _, codes, sizes = np.unique(strata, return_inverse=True, return_counts=True)
-        self.strata = _members(codes, sizes[codes] ** -0.5)
+        self.strata = members(codes, sizes[codes] ** -0.5)
         self._by_sample = self.strata.T
         terms = terms / np.maximum(np.linalg.norm(terms, axis=0), np.finfo(float).tiny)
         basis, lengths, _ = np.linalg.svd(
@@ -182,7 +250,7 @@ class _Noise:
     """The standard errors of slopes on a contrast of length 1. ``freedom`` is 0 if there can be none."""
 
     def __init__(self, contrast: np.ndarray, nuisance: _Nuisance, units: np.ndarray) -> None:
-        scorer = _members(units, contrast)
+        scorer = members(units, contrast)
         telling = (shares := scorer @ contrast) > CONSTANTS.rounding
         self.scorer, self.shares = scorer if telling.all() else scorer[telling], shares[telling]
         sizes = np.diff(self.scorer.indptr)
