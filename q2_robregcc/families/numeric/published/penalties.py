@@ -16,8 +16,12 @@ from q2_robregcc.families.numeric.path import PathPlan
 from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.published.initial import InitialEstimate
 from q2_robregcc.families.numeric.published.ridge import ridge_fit
+from q2_robregcc.families.numeric.published.scaled_lasso import scaled_lasso
+from q2_robregcc.families.numeric.scale import m_scale
 from q2_robregcc.families.numeric.sparse_fit import sparse_fit
 from q2_robregcc.solver.design import Penalty
+
+_SOUND = 2.5  # M-scales: the usual cut of a reweighting step (Rousseeuw and Leroy)
 
 
 def _factors(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
@@ -35,8 +39,11 @@ def elastic_net(problem: Problem, mixing: float, initial: InitialEstimate) -> Pa
 def hard_ridge(problem: Problem, mixing: float, initial: InitialEstimate) -> PathPlan:
     features, samples = _factors(problem)
     lowest = 2 * PUBLISHED.noise * initial.scale / (np.sqrt(problem.n) * mixing * samples[0])
-    # The first shifts are read off the start's residuals, so it must be free of the lasso's shrinkage.
-    start = sparse_fit(problem, initial.clean, initial.fit.coefficients)
+    # The lasso's shrinkage hides leveraged outliers, so a pruned least-squares fit says who is sound. It is
+    # no start: hard thresholding hardly ever admits a feature, so weak ones would be lost for good.
+    errors = problem.residuals(sparse_fit(problem, initial.clean, initial.fit.coefficients))
+    sound = np.abs(errors) <= _SOUND * m_scale(errors[None], problem.untied)[0]
+    start = scaled_lasso(problem, sound, initial.fit).coefficients
     return PathPlan(Penalty(mixing, features), samples, start, lowest, k0=1 + _largest_eigenvalue(problem))
 
 

@@ -35,6 +35,9 @@ def rcv_curve(paths: list[Path], folds: np.ndarray, steps: int) -> Curve:
     for fold, path in enumerate(paths):
         test = folds == fold
         training_scale = np.sqrt(np.mean((path.residuals - path.shifts)[:steps, ~test] ** 2, axis=1))
+        if path.plan.hard:  # Nothing is shrunken, so the residuals are enlarged to their leave-one-out size.
+            used = np.count_nonzero(path.coefficients[:steps], axis=1) / path.samples
+            training_scale /= np.maximum(1 - used, 0.05)
         scaled[:, test] = path.residuals[:steps, test] / np.maximum(training_scale, SMALLEST)[:, None]
     batches = len(paths)
     while batches > 1 and np.bincount(folds % batches).min() < PUBLISHED.least_scored:
