@@ -46,8 +46,7 @@ def class_intervals(study: Study, fit: ClassFit, code: int) -> Inference:
     if not np.array_equal(comparison.undecided, comparison.used):
         inference = replace(inference, covariates=step(comparison.used).covariates)
 
-    factor, doubt = _factor_by_errors(study, fit, comparison)
-    ends = [factor / doubt, factor * doubt]
+    factor, ends = _factor_by_errors(study, fit, comparison)
     if (clear := inference.features.p_value <= CONSTANTS.clear_level).any():
         contrast = factor * inference.features.debiased[clear] @ fit.design.features[clear]
         used = comparison.used
@@ -61,17 +60,25 @@ def class_intervals(study: Study, fit: ClassFit, code: int) -> Inference:
     return replace(inference, features=features, covariates=covariates)
 
 
-def _factor_by_errors(study: Study, fit: ClassFit, comparison: Comparison) -> tuple[float, float]:
-    """The ratio of the Brier scores without and with the features, and its standard error as a ratio."""
+def _factor_by_errors(study: Study, fit: ClassFit, comparison: Comparison) -> tuple[float, list[float]]:
+    """The ratio of the Brier scores without and with the features, and how low and high it may be."""
     labels, used, row = comparison.labels, comparison.used, comparison.code - 1
-    # The true model's error lies between the fit's on its own samples and on held-out ones.
-    own = fit.linear(study)[:, row]
-    held_out = against_first(fit.logistic.calibration.held_out)[row]
-    left = ((labels - expit(own)) ** 2 + (labels - expit(held_out)) ** 2) / 2 + 1 / used.sum()
-    whole = (labels - comparison.expected) ** 2 + 1 / used.sum()
-    left, whole = (np.bincount(study.sampling.units, errors * used) for errors in (left, whole))
-    doubt = float(np.exp(np.linalg.norm(left / left.sum() - whole / whole.sum())))
-    return max(whole.sum() / left.sum(), 1.0), doubt
+
+    def ratio(errors: np.ndarray) -> tuple[float, float]:
+        """With its standard error, as a ratio too."""
+        whole, left = (
+            np.bincount(study.sampling.units, (each + 1 / used.sum()) * used)
+            for each in ((labels - comparison.expected) ** 2, errors)
+        )
+        doubt = np.exp(np.linalg.norm(left / left.sum() - whole / whole.sum()))
+        return max(whole.sum() / left.sum(), 1.0), float(doubt)
+
+    # The true model's error lies between the fit's on its own samples and on held-out ones. Near separation
+    # the two are far apart, and the samples hardly bound the log odds from above.
+    own = (labels - expit(fit.linear(study)[:, row])) ** 2
+    held_out = (labels - expit(against_first(fit.logistic.calibration.held_out)[row])) ** 2
+    (factor, doubt), (highest, its_doubt) = ratio((own + held_out) / 2), ratio(own)
+    return factor, [factor / doubt, factor * doubt, highest * its_doubt**2]
 
 
 def _enlarged(estimates: Estimates, factor: float, least: float, most: float) -> Estimates:
