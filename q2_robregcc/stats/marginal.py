@@ -139,7 +139,8 @@ def marginal_tests(
     slopes, spreads, following, raw_ranks, ranks = np.empty((5, p))
     for block in blocks(np.arange(p), n):
         logs, present = log_proportions[block].T[rows], seen[block].T[rows]
-        raw_ranks[block], ranks[block] = (normalised_ranks(np.where(present, logs, -np.inf)) @ orders).T
+        places = normalised_ranks(np.where(present, logs.round(10), -np.inf))  # Equal shares must tie.
+        raw_ranks[block], ranks[block] = (places @ orders).T
         logs = logs - zeros[:, None]
         # Each sample counts as it does in the slope.
         following[block] = contrast**2 @ (present * (1.0 if log_zeros is None else responses(logs)))
@@ -177,7 +178,12 @@ def marginal_tests(
         effect, error = against(0 * typical)
     else:
         result.reference[rows] = typical
-    result.effect, result.error, result.following, result.of_shares = effect, error, following, bool(of_shares)
+    result.effect, result.error, result.following, result.of_shares = (
+        effect,
+        error,
+        following,
+        bool(of_shares),
+    )
     result.lower, result.upper = effect - quantile * error, effect + quantile * error
     result.p_value[tested] = 2 * stdtr(noise.freedom, -np.abs(effect / error)[tested])
     result.overturned = np.sign(effect) * raw_ranks < -quantile

@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from hypothesis import given, settings, strategies
 from scipy import stats
 
 from q2_robregcc.stats import marginal
@@ -11,6 +12,7 @@ from q2_robregcc.stats.marginal import marginal_tests
 
 pytestmark = pytest.mark.filterwarnings("error")
 FIELDS = ("effect", "lower", "upper", "p_value", "q_value")
+BY_FEATURE = ("log_proportions", "seen")
 
 
 def community(random, n, p=40):
@@ -41,8 +43,7 @@ def full_study(n=60):
 
 
 def samples_of(study, rows):
-    by_feature = ("log_proportions", "seen")
-    return {name: values[:, rows] if name in by_feature else values[rows] for name, values in study.items()}
+    return {name: values[:, rows] if name in BY_FEATURE else values[rows] for name, values in study.items()}
 
 
 def assert_same(found, expected, features=slice(None)):
@@ -224,3 +225,66 @@ def test_thousands_of_strata_need_less_than_a_copy_of_the_table():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < logs.nbytes / 2
+
+
+def spearman(study):
+    """Each taxon's raw share against the target: the correlations, and their p-values."""
+    shares = np.where(
+        study["seen"], study["log_proportions"] - np.log(study["depths"]) - study["log_zeros"], -99
+    )
+    return np.array([stats.spearmanr(share, study["target"])[:2] for share in shares]).T
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(
+    seed=strategies.integers(0, 10**6),
+    grown=strategies.floats(0.5, 0.95),
+    fold=strategies.sampled_from([1 / 300, 1 / 10, 3, 30, 1000]),
+    spread=strategies.sampled_from([0, 1, 3]),
+    graded=strategies.booleans(),
+    reads=strategies.booleans(),
+)
+def test_no_taxon_is_reversed_when_most_grow_at_once(seed, grown, fold, spread, graded, reads):
+    random = np.random.default_rng(seed)
+    target = random.random(150) if graded else np.arange(150) % 2
+    growth = (random.random(40) < grown) * random.normal(np.log(fold), spread, 40)
+    study = sequenced(random, community(random, 150) + np.outer(target, growth)) | {"target": target}
+    study = study | {name: study[name][study["seen"].mean(axis=1) >= 0.1] for name in BY_FEATURE}
+    found = marginal_tests(**study | ({} if reads else {"log_zeros": None}))
+    correlations, p_values = spearman(study)
+    assert not ((found.effect * correlations < 0) & (p_values < 1e-3)).any()
+
+
+@pytest.mark.parametrize(("bloom", "of_shares"), [(0, False), (1.5, False), (4, True)])
+def test_a_common_shift_is_measured_and_a_wide_one_names_those_that_fall(bloom, of_shares):
+    random, group = np.random.default_rng(8), np.arange(400) % 2
+    logs = np.linspace(1, -1, 40) + random.normal(0, 0.5, (400, 40))
+    logs[:, :5] += bloom * group[:, None]
+    totals = np.log(np.exp(logs).sum(axis=1))
+    found = marginal_tests(**sequenced(random, logs, 50_000), target=group)
+    assert found.of_shares == of_shares and (found.q_value[5:] <= 0.01).mean() == of_shares
+    expected = totals[group == 0].mean() - totals[group == 1].mean()
+    assert found.shift == (pytest.approx(expected, abs=0.05) if bloom else 0)
+    assert found.effect[5:].mean() == pytest.approx(expected * of_shares, abs=0.05)
+
+
+def test_a_covariate_may_turn_a_sign_and_that_is_marked():
+    random = np.random.default_rng(9)
+    logs, age = community(random, 300), random.normal(size=300)
+    target = age + random.normal(0, 0.6, 300)
+    logs[:, 8] += 2.5 * age - target
+    logs[:, 9] += target
+    study = sequenced(random, logs) | {"target": target}
+    assert marginal_tests(**study).effect[8] > 0 and not marginal_tests(**study).overturned.any()
+    found = marginal_tests(**study, covariates=age[:, None])
+    assert found.effect[8] < -0.7 and found.q_value[8] < 1e-6
+    assert found.overturned[8] and not found.overturned[9]
+
+
+def test_a_clipped_target_gives_the_effect_per_unit_of_the_measured_one():
+    random = np.random.default_rng(10)
+    logs, measured = community(random, 3000), random.lognormal(0, 0.8, 3000)
+    logs[:, 12] += 0.3 * measured
+    study = sequenced(random, logs, 10**6) | {"target": np.minimum(measured, 2.5)}
+    found = marginal_tests(**study, measured=measured)
+    assert found.lower[12] < 0.3 < found.upper[12] < marginal_tests(**study).lower[12]
