@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.special import stdtr, stdtrit
+from scipy.special import ndtri, stdtr, stdtrit
 
 from q2_robregcc.arrays import MAD_TO_SD, median
 from q2_robregcc.stats.intervals import q_values
@@ -76,6 +76,13 @@ class Marginal:
         self.p_value[against], self.overturned[against] = 1.0, False
         tested = ~np.isnan(self.effect)
         self.q_value[tested] = q_values(self.p_value[tested])
+
+    def restate(self, estimates: np.ndarray) -> None:
+        """Take rows of effects and their intervals' ends in another unit. The directions must agree."""
+        against = estimates[0] * self.effect <= 0
+        self.effect, self.lower, self.upper = np.where(np.isnan(self.effect), np.nan, estimates)
+        self.error = (self.upper - self.lower) / (2 * ndtri((1 + CONSTANTS.level) / 2))
+        self.withhold(against)
 
 
 def withheld(estimates: np.ndarray, against: np.ndarray) -> np.ndarray:
