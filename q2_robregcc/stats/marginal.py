@@ -32,7 +32,8 @@ class Constants:
     # of the taxa differ from it. Six common taxa that grow fourfold reached threefold and a third.
     widest_shift: float = 4.0
     most_differing: float = 0.5
-    least_shift: float = 1.5  # to be told of. Under 3% of simulated null studies reach it.
+    least_shift: float = 1.5  # A smaller one is not told of,
+    shift_level: float = 0.01  # nor one whose p-value is above this.
     sign_matters: float = 1.5  # Standard errors, from which a slope's sign must be that of the share's ranks.
     rounding: float = 1e-10  # A share or a log-ratio below this is rounding error.
 
@@ -175,7 +176,9 @@ def marginal_tests(
     typical = (weights @ log_proportions)[rows] + (1 - weights.sum()) * zeros
     (shift,), (doubt,) = regress(typical[:, None])
     span = np.ptp(measured) if np.unique(measured).size == 2 else 2 * measured.std()
-    if abs(shift) > max(quantile * doubt, np.log(CONSTANTS.least_shift) / span):
+    if abs(shift) > max(
+        -stdtrit(noise.freedom, CONSTANTS.shift_level / 2) * doubt, np.log(CONSTANTS.least_shift) / span
+    ):
         result.shift = float(shift * span)
     effect, error = against(typical)
     if of_shares is None:
