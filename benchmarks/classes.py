@@ -1,7 +1,7 @@
 """The classifier: held-out AUC, mislabels, false alarms, q-values and time, each beside its target."""
 
+import argparse
 import time
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from sklearn.linear_model import LogisticRegressionCV
 from sklearn.metrics import roc_auc_score
 from threadpoolctl import threadpool_limits
 
-from benchmarks.harness import in_parallel, options, seed_of, show
+from benchmarks.harness import in_parallel, parts_of, seed_of, show
 from benchmarks.studies import centred_log_ratios, data_file, real_study
 from q2_robregcc import RobustLogContrastClassifier, assess
 from q2_robregcc.simulate import simulate_classes
@@ -187,15 +187,15 @@ def shuffled_p_value(design: str, seed: int) -> float:
     return assess(model, np.exp(logs), labels, covariates, subjects, 99, 0, 3).p_value
 
 
-def main() -> None:
-    given = options(__doc__, 50)
-    warnings.simplefilter("ignore")
+def real(given: argparse.Namespace) -> None:
     table = areas(("ours", "forest"), given.seed, given.jobs)
     show("Held-out AUC (targets for our mean: ≥ 0.83, and ≥ 0.74 with flipped labels)", table, 4)
     real_flags()
     with threadpool_limits(1):
         flags_and_times()
 
+
+def planted(given: argparse.Namespace) -> None:
     cells = [(kind, area) for kind in ("simulated", "real table") for area in AREAS]
     tasks = [
         (*cell, seed_of(given.seed, place, number))
@@ -204,8 +204,10 @@ def main() -> None:
     ]
     index = pd.MultiIndex.from_tuples([task[:2] for task in tasks], names=["table", "AUC"])
     clean = pd.DataFrame(in_parallel(clean_study, tasks, given.jobs), index).groupby(level=[0, 1]).mean()
-    show("Correct labels (targets: any flag ≤ 0.08; false share among q ≤ 0.1 in real tables ≤ 0.12)", clean)
+    show("Correct labels (any flag ≤ 0.08; in real tables, false share ≤ 0.12 and coverage ≥ 0.85)", clean)
 
+
+def traps(given: argparse.Namespace) -> None:
     tasks = [(tie, seed_of(given.seed, 8, number)) for tie in TIES for number in range(given.replicates)]
     tied = pd.DataFrame(in_parallel(tied_study, tasks, given.jobs), [tie for tie, _ in tasks])
     show("Correct labels that follow one trait (targets: ≤ 0.08; ≤ 0.12)", tied.groupby(level=0).mean())
@@ -217,4 +219,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    parts_of(__doc__, 50, real, planted, traps)

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
 from benchmarks.studies import centred_log_ratios, data_file, whole_table
 
@@ -22,13 +23,13 @@ def _shares(name: str) -> pd.DataFrame:
 
 
 def spiked(
-    table_name: str, form: str, seed: int, depth_sd: float = 0.5
+    table_name: str, form: str, seed: int, depth_sd: float = 0.5, fold: float = 4
 ) -> tuple[pd.DataFrame, np.ndarray, list[str]]:
     """Counts (samples × features), each sample's group (0 or 1), and the taxa that grew.
 
     120 samples are dealt into two groups and their reads redrawn, at log-normal depths around 3,000.
     ``null``: no more. ``grown``: in group 1, six of the 30 commonest taxa (by mean share) first grow
-    fourfold. ``shallow``: group 1 has a quarter of the depth.
+    by ``fold``. ``shallow``: group 1 has a quarter of the depth.
     """
     if form not in SPIKED_FORMS:
         raise ValueError(f"form is one of {', '.join(SPIKED_FORMS)}, but got {form!r}.")
@@ -39,11 +40,30 @@ def spiked(
     grown = np.empty(0, int)
     if form == "grown":
         grown = random.choice(np.argsort(-shares.mean(axis=0), kind="stable")[:30], 6, replace=False)
-        shares[np.ix_(groups == 1, grown)] *= 4
+        shares[np.ix_(groups == 1, grown)] *= fold
     elif form == "shallow":
         depths[groups == 1] /= 4
     counts = random.multinomial(np.rint(depths).astype(int), shares / shares.sum(axis=1, keepdims=True))
     return pd.DataFrame(counts, dealt.index, dealt.columns), groups, list(dealt.columns[grown])
+
+
+def patchy(table_name: str, zeros: str, seed: int) -> tuple[pd.DataFrame, np.ndarray, str]:
+    """As ``spiked``, with one of the ten most widespread taxa grown fourfold, and that taxon.
+
+    It is missing from a further third of the samples: at ``random``, or for being too rare for the ``reads``.
+    """
+    random, table = np.random.default_rng(seed), _shares(table_name)
+    dealt, groups = table.iloc[random.choice(len(table), 120, replace=False)], np.repeat([0, 1], 60)
+    shares, depths = dealt.to_numpy(copy=True), np.rint(random.lognormal(np.log(3000), 0.5, 120)).astype(int)
+    taxon = random.choice(np.argsort(-(shares * depths[:, None] > 5).sum(axis=0), kind="stable")[:10])
+    shares[groups == 1, taxon] *= 4
+    if zeros == "random":
+        shares[random.random(120) < 1 / 3, taxon] = 0
+    else:
+        expected = (shares[:, taxon] * depths)[shares[:, taxon] > 0]
+        shares[:, taxon] *= brentq(lambda scale: np.exp(-scale * expected).mean() - 1 / 3, 0, 1e3)
+    counts = random.multinomial(depths, shares / shares.sum(axis=1, keepdims=True))
+    return pd.DataFrame(counts, dealt.index, dealt.columns), groups, dealt.columns[taxon]
 
 
 @cache

@@ -76,6 +76,7 @@ def analyse(name, table, outcome, groups, given) -> dict:
             "most": max(shifted),
             "outliers": np.median([model.outliers_.sum() for model in models]),
             "genera": np.median([np.count_nonzero(model.penalized_coef_) for model in models]),
+            "fewest genera": min(np.count_nonzero(model.penalized_coef_) for model in models),
             "R²": np.median([model.to_model().r_squared for model in models]),
             **splits.mean(),
             "statistic SD": splits["statistic"].std(),

@@ -56,8 +56,17 @@ def mistakes(table: pd.DataFrame, method: str) -> pd.Series:
 
 
 def main() -> None:
-    given = options(__doc__, 100, default_only="leave out the published procedures")
+    given = options(__doc__, 100, default_only="leave out the published procedures", hard_ridge="only it")
     published = pd.read_csv(data_file("published-simulation.tsv"), sep="\t", index_col=CELL)
+    if given.hard_ridge:
+        ours = run(list(published.index), given.replicates, ["hard_ridge"], given.seed, given.jobs)
+        means = [
+            (mistakes(each, "hard_ridge").mean(), each["hard_ridge_er"].mean()) for each in (ours, published)
+        ]
+        means = pd.DataFrame(means, ["ours", "published"], ["FN + FP2", "Er"]).T
+        return show(
+            "Hard-ridge (target: ratios ≤ 1.1)", means.assign(ratio=means["ours"] / means["published"]), 3
+        )
     methods = ["calibrated"] if given.default_only else [*PENALTIES, "nonrobust", "calibrated"]
     ours = run(list(published.index), given.replicates, methods, given.seed, given.jobs)
     for method in methods[:-1]:

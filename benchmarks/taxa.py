@@ -1,12 +1,12 @@
 """False discoveries, power and coverage with six taxa planted in real tables, and what the intervals cost."""
 
+import argparse
 import time
-import warnings
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import in_parallel, options, seed_of, show
+from benchmarks.harness import in_parallel, parts_of, seed_of, show
 from benchmarks.studies import OUTCOMES, data_file, real_study, zero_rich_study
 from q2_robregcc import RobustLogContrastCV
 from q2_robregcc.evaluation.novelty import with_centroids
@@ -17,6 +17,8 @@ from q2_robregcc.runtime import one_blas_thread
 
 SMALLER = ("scd14", "ecam", "metabolites-kim", "crohn")
 TABLES = (*SMALLER, "soils88")
+CELLS = [(name, "normal", r2) for name in (*TABLES, "hmp2") for r2 in (0.0, 0.4, 0.7)]
+CELLS += [(name, "t3", r2) for name in TABLES for r2 in (0.4, 0.7)]
 RATE = 0.1
 
 
@@ -57,14 +59,24 @@ def planted_study(table: np.ndarray, subjects: np.ndarray | None, r2: float, noi
     }
 
 
-def discoveries(replicates: int, seed: int, jobs: int) -> None:
-    cells = [(name, "normal", r2) for name in (*TABLES, "hmp2") for r2 in (0.0, 0.4, 0.7)]
-    cells += [(name, "t3", r2) for name in TABLES for r2 in (0.4, 0.7)]
-    tables, rows = {name: real_table(name) for name in (*TABLES, "hmp2")}, {}
-    for place, (name, noise, r2) in enumerate(cells):
-        tasks = [(*tables[name], r2, noise, seed_of(seed, place, k)) for k in range(replicates)]
-        rows[name, noise, r2] = pd.DataFrame(in_parallel(planted_study, tasks, jobs)).mean()
-    results = pd.DataFrame(rows).T.rename_axis(["table", "noise", "R²"])
+def cell_means(cells: list[tuple], replicates: int, given: argparse.Namespace) -> pd.DataFrame:
+    tables, rows = {name: real_table(name) for name in dict.fromkeys(cell[0] for cell in cells)}, {}
+    for name, noise, r2 in cells:
+        place = CELLS.index((name, noise, r2))
+        tasks = [(*tables[name], r2, noise, seed_of(given.seed, place, k)) for k in range(replicates)]
+        rows[name, noise, r2] = pd.DataFrame(in_parallel(planted_study, tasks, given.jobs)).mean()
+    return pd.DataFrame(rows).T.rename_axis(["table", "noise", "R²"])
+
+
+def crohn_null(given: argparse.Namespace) -> None:
+    """With 60 studies, a test whose level is exactly 0.1 is above 0.12 one time in four."""
+    alarms = cell_means([("crohn", "normal", 0.0)], 10 * given.replicates, given)["false share"]
+    show(f"No signal: share of {10 * given.replicates} studies in which any taxon passes (≤ 0.12)", alarms, 3)
+
+
+def discoveries(given: argparse.Namespace) -> None:
+    replicates = given.replicates
+    results = cell_means([cell for cell in CELLS if cell != ("crohn", "normal", 0.0)], replicates, given)
     signal = results[results.index.get_level_values("R²") > 0]
     names, noises = (signal.index.get_level_values(level) for level in ("table", "noise"))
     plain = (noises == "normal") & (names != "hmp2")
@@ -106,23 +118,16 @@ def cost(table: np.ndarray, outcome: np.ndarray, repeats: int) -> dict:
     return {"fit, s": whole, "intervals, s": added, "added": added / (whole - added), "target ≤": 0.15}
 
 
-def costs(seed: int) -> None:
+def costs(given: argparse.Namespace) -> None:
     rows = {}
     for name in ("scd14", "soils88"):
         table, outcome, _ = real_study(name)
         rows[f"{name}, {len(table)} × {table.shape[1]}"] = cost(table.to_numpy(), outcome, 9)
     for samples, features in ((200, 100), (200, 300), (500, 1000), (5000, 1000), (1000, 5000)):
-        study = zero_rich_study(samples, features, samples // 20, seed)
+        study = zero_rich_study(samples, features, samples // 20, given.seed)
         rows[f"zero-rich, {samples} × {features}"] = cost(*study, 9 if samples <= 200 else 2)
     show("Time", pd.DataFrame(rows).T, 3)
 
 
-def main() -> None:
-    given = options(__doc__, 60)
-    warnings.simplefilter("ignore")
-    costs(given.seed)
-    discoveries(given.replicates, given.seed, given.jobs)
-
-
 if __name__ == "__main__":
-    main()
+    parts_of(__doc__, 60, costs, discoveries, crohn_null)
