@@ -1,16 +1,20 @@
 """What any family's model says of single taxa: each one on its own, and the leading ones' abundances."""
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from q2_robregcc.families.base import Fit
-from q2_robregcc.records.layouts import ABUNDANCES, COHORT, MARGINAL, SUBJECTS
+from q2_robregcc.notices import NOTE, Notice
+from q2_robregcc.records import layouts
+from q2_robregcc.records.layouts import ABUNDANCES, MARGINAL, PARTS, POOLED, SUBJECTS
 from q2_robregcc.records.model import Model
+from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.taxa import endings, leading_rows
-from q2_robregcc.stats.marginal import marginal_tests
+from q2_robregcc.stats import effect_sizes
+from q2_robregcc.stats.intervals import q_values
+from q2_robregcc.stats.marginal import Marginal, blocks, marginal_tests
 from q2_robregcc.study import Study
 from q2_robregcc.study.cleaning.values import read_depths
 from q2_robregcc.study.table.abundances import (
@@ -20,50 +24,177 @@ from q2_robregcc.study.table.abundances import (
     sample_totals,
     zero_replacement,
 )
+from q2_robregcc.study.wording import naming
 
 _LEADING = 20  # taxa by each ranking, whose abundances a report may draw
+_VAST = 100  # times: a typical taxon that moves further is simply missing on one side
+
+
+@dataclass(frozen=True, eq=False)
+class SingleTaxa:
+    """A study's modelled taxa, to be tested one by one. The arrays are as ``marginal_tests`` takes them."""
+
+    logs: np.ndarray
+    seen: np.ndarray
+    depths: np.ndarray | None
+    log_zeros: np.ndarray | None
+    study: Study
+    trusted: np.ndarray
+
+    @classmethod
+    def of(cls, study: Study, fit: Fit) -> "SingleTaxa":
+        coding, columns, counted = (
+            fit.table.coding,
+            fit.design.columns,
+            study.composition.counted(study.table),
+        )
+        (zeros, filled), totals = zero_replacement(study.table, coding), sample_totals(counted)
+        logs, seen = log_proportions(study.table, coding, columns).T, (study.table > 0)[:, columns]
+        logs += np.log(filled / totals)  # What replaces the zeros is no part of a sample.
+        seen = (seen if isinstance(seen, np.ndarray) else seen.toarray()).T
+        log_zeros = None if coding.kind == RELATIVE else np.log(zeros / totals)
+        return cls(logs, seen, read_depths(counted), log_zeros, study, ~fit.outliers)
+
+    @property
+    def outcome_sd(self) -> float | None:
+        values = self.study.outcome.measured
+        return None if values is None else float(values[self.trusted].std() or 1.0)
+
+    def test(
+        self, target: np.ndarray, among: np.ndarray | bool = True, of_shares: bool | None = None
+    ) -> Marginal:
+        """For times to an event, the effects are log hazard ratios per natural-log unit of the taxon."""
+        sampling, used = self.study.sampling, among & self.trusted & ~np.isnan(target)
+        found = marginal_tests(
+            *(self.logs, self.seen, target, self.study.given_covariates, self.depths, used),
+            *(sampling.clusters, sampling.strata, self.log_zeros, self._measured(target), of_shares),
+        )
+        if self.study.outcome.timed and np.isfinite(found.effect).any():
+            found.restate(self._hazards(found, np.flatnonzero(used), apart=False)[..., 0])
+        return found
+
+    def parts(self, target: np.ndarray, found: Marginal) -> np.ndarray:
+        """The rows of ``PARTS``, for the taxa that could be tested."""
+        sampling, rows = self.study.sampling, np.flatnonzero(self.trusted & ~np.isnan(target))
+        if (untested := np.isnan(found.effect)).all():
+            return np.full((len(PARTS), untested.size), np.nan)
+        if self.study.outcome.timed:
+            both = list(self._hazards(found, rows, apart=True).transpose(2, 0, 1))
+        else:
+            columns = np.vstack([self._measured(target), self._terms])
+            terms = effect_sizes.Regressors.of(columns, sampling.units, self._strata, sampling.within, rows)
+            both = [
+                effect_sizes.presence_effects(self.seen, terms),
+                effect_sizes.abundance_effects(self.logs, self.seen, found.reference, self.log_zeros, terms),
+            ]
+        return np.where(untested, np.nan, np.vstack(both))
+
+    def _measured(self, target: np.ndarray) -> np.ndarray:
+        values = self.study.outcome.measured
+        return target if values is None else values / self.outcome_sd
+
+    @property
+    def _terms(self) -> np.ndarray:
+        return np.vstack(
+            [self.study.given_covariates.T, *(() if self.depths is None else [np.log(self.depths)])]
+        )
+
+    @property
+    def _strata(self) -> np.ndarray:
+        strata = self.study.sampling.strata
+        return np.zeros(self.study.size, int) if strata is None else strata
+
+    def _hazards(self, found: Marginal, rows: np.ndarray, apart: bool) -> np.ndarray:
+        """Of the log share or, ``apart``, of being detected and of the log share where it is."""
+        martingale, terms = (
+            self.study.outcome.subset(rows).martingale(self._strata[rows]),
+            self._terms[:, rows],
+        )
+        results = []
+        for block in blocks(np.arange(len(self.logs)), rows.size * (len(terms) + 2)):
+            seen, logs = self.seen[block][:, rows], self.logs[block][:, rows]
+            own = [logs - np.outer(found.following[block], found.reference[rows])]
+            if apart:
+                means = (own[0] * seen).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
+                own = [seen, seen * (own[0] - means[:, None]).round(10)]
+            units = self.study.sampling.units[rows]
+            results.append(effect_sizes.hazard_effects(np.stack(own, axis=1), terms, martingale, units))
+        return np.concatenate(results, axis=1)
 
 
 def with_single_taxa(model: Model, study: Study, fit: Fit) -> Model:
-    """Add the ``MARGINAL`` columns for each of the outcome's targets, and the leading taxa's tables."""
-    design, coding, counted = fit.design, fit.table.coding, study.composition.counted(study.table)
-    seen = (study.table > 0)[:, design.columns]
-    test = partial(
-        marginal_tests,
-        log_proportions(study.table, coding, design.columns).T,
-        (seen if isinstance(seen, np.ndarray) else seen.toarray()).T,
-        covariates=study.given_covariates,
-        depths=read_depths(counted),
-        units=study.sampling.clusters,
-        strata=study.sampling.strata,
-        log_zeros=None
-        if coding.kind == RELATIVE
-        else np.log(np.divide(*zero_replacement(study.table, coding))),
+    """Add each taxon's own columns for each of the outcome's targets, and the leading taxa's tables."""
+    taxa, targets, modelled = SingleTaxa.of(study, fit), study.outcome.targets, fit.design.columns
+    tests = {ending: taxa.test(target) for ending, target in targets.items()}
+    # One false discovery rate for all the comparisons, since the report counts their taxa together.
+    p_values, tested = (
+        np.array([getattr(each, key) for each in tests.values()]) for key in ("p_value", "effect")
     )
+    p_values[np.isfinite(tested)] = q_values(p_values[np.isfinite(tested)])
+    columns: dict[str, np.ndarray] = {}
+    notices = list(model.notices)
+    for (ending, test), adjusted in zip(tests.items(), p_values, strict=True):
+        columns |= _named(MARGINAL, ending, [test.effect, test.lower, test.upper, test.p_value, adjusted])
+        labels = model.features["label"].to_numpy()[modelled][test.overturned & (adjusted <= RATE)]
+        notices += direction_notices(test, list(labels), *study.outcome.sides(ending))
+    for ending, test in tests.items():
+        columns |= _named(PARTS, ending, taxa.parts(targets[ending], test))
+        columns[layouts.OF_SHARES + ending] = np.full(modelled.size, float(test.of_shares))
+    if study.sampling.cohorts is not None:
+        columns |= _by_cohort(taxa, study.sampling.cohorts, tests)
+    own = pd.DataFrame(columns, model.features.index[modelled]).reindex(model.features.index)
+    features = pd.concat([model.features, own], axis=1)
 
-    def tested(target: np.ndarray, ending: str = "", among: np.ndarray | bool = True) -> pd.DataFrame:
-        tests = test(target, used=among & ~fit.outliers & ~np.isnan(target))
-        values = np.full((len(model.features), len(MARGINAL)), np.nan)
-        values[design.columns] = np.column_stack(list(vars(tests).values()))
-        return pd.DataFrame(values, model.features.index, [name + ending for name in MARGINAL])
-
-    targets = study.outcome.targets
-    features = pd.concat([model.features, *map(tested, targets.values(), targets)], axis=1)
-    leading = _leading(features)
-    shares = dense_columns(study.table, slice(None), leading) / sample_totals(counted)[:, None]
+    leading, totals = _leading(features), sample_totals(study.composition.counted(study.table))
+    shares = dense_columns(study.table, slice(None), leading) / totals[:, None]
     tables = {ABUNDANCES: pd.DataFrame(shares.round(10), model.samples.index, features.index[leading]).T}
     if study.sampling.within and study.sampling.subjects is not None:
         tables[SUBJECTS] = pd.DataFrame({"subject": study.sampling.subjects.to_numpy()}, model.samples.index)
-    if (cohorts := study.sampling.cohorts) is not None:
-        parts = [
-            tested(target, "", (cohorts == name).to_numpy())
-            .iloc[leading, :3]
-            .assign(cohort=name, ending=ending)
-            for ending, target in targets.items()
-            for name in sorted(cohorts.unique())
-        ]
-        tables[COHORT] = pd.concat(parts).rename_axis("feature").reset_index()
-    return replace(model, features=features, tables={**model.tables, **tables})
+    details = {**model.details, **({} if taxa.outcome_sd is None else {layouts.OUTCOME_SD: taxa.outcome_sd})}
+    return replace(
+        model, features=features, tables={**model.tables, **tables}, details=details, notices=tuple(notices)
+    )
+
+
+def _named(names: tuple[str, ...], ending: str, rows: list | np.ndarray) -> dict[str, np.ndarray]:
+    return {name + ending: row for name, row in zip(names, rows, strict=True)}
+
+
+def _by_cohort(taxa: SingleTaxa, cohorts: pd.Series, tests: dict[str, Marginal]) -> dict[str, np.ndarray]:
+    """Every cohort has the whole study's kind of reference, so that their effects have one unit."""
+    members = {name: (cohorts == name).to_numpy() for name in sorted(cohorts.unique())}
+    columns = {f"prevalence: {name}": taxa.seen[:, among].mean(axis=1) for name, among in members.items()}
+    for ending, target in taxa.study.outcome.targets.items():
+        found = [taxa.test(target, among, tests[ending].of_shares) for among in members.values()]
+        effects, errors = np.array([(each.effect, each.error) for each in found]).transpose(1, 0, 2)
+        for key, rows in (("effect", effects), ("standard_error", errors)):
+            columns |= _named(tuple(f"{key}: {name}" for name in members), ending, rows)
+        columns |= _named(POOLED, ending, effect_sizes.random_effects(effects, errors))
+    return columns
+
+
+def direction_notices(test: Marginal, overturned: list[str], low: str, high: str) -> list[Notice]:
+    """``low`` and ``high`` are the target's two ends, in words."""
+    notices = []
+    if test.shift:
+        fold = float(np.exp(min(abs(test.shift), 50)))
+        times = f"over {_VAST}" if fold > _VAST else f"{fold:.{int(fold < 10)}f}"
+        done = (
+            "So the findings are about shares: a taxon's share can change though its numbers do not."
+            if test.of_shares
+            else "Each taxon is measured against the typical one, so those that only move with it are not "
+            "named."
+        )
+        more, less = (high, low) if test.shift > 0 else (low, high)
+        text = (
+            f"Most taxa move together: the typical one's share is {times} times as high {more} as {less}. "
+            f"Relative data cannot tell that from the opposite change in a few abundant taxa. {done}"
+        )
+        notices.append(Notice("community-shift", text, fold=fold, of_shares=test.of_shares))
+    if overturned:
+        lead = "Allowing for the covariates, subjects or cohorts reverses the direction of the raw shares of"
+        notices.append(naming("direction-reversed", lead, overturned, NOTE))
+    return notices
 
 
 def _leading(features: pd.DataFrame) -> np.ndarray:

@@ -51,6 +51,14 @@ FEATURES = {"label": TEXT, "lineage": TEXT, "group": TEXT, "modelled": BOOLEAN, 
 MARGINAL = tuple(f"marginal_{name}" for name in ("effect", "lower", "upper", "p_value", "q_value"))
 TESTS = ("debiased", "lower", "upper", "p_value", "q_value")
 
+# Since 0.4.0: the two parts of the first; 1 if it is of the share itself, and not against the typical taxon;
+# and the cohorts' meta-analysis. Each cohort's own columns are named like "effect: Austria".
+PARTS = tuple(f"{part}_{name}" for part in ("presence", "abundance") for name in ("effect", "lower", "upper"))
+OF_SHARES = "of_shares"
+POOLED = ("pooled_effect", "pooled_lower", "pooled_upper", "i_squared", "heterogeneity_p_value")
+_OWN = (*MARGINAL, *PARTS, OF_SHARES, "prevalence", "effect", "standard_error", *POOLED)
+OUTCOME_SD = "outcome_sd"  # among the details: the unit of those effects, for a number
+
 
 # What every cross-validated fit did before it had these.
 TUNED_SETTINGS = {"max_features": None, "within": False, "shape": "linear"}
@@ -59,7 +67,7 @@ TUNED_SETTINGS = {"max_features": None, "within": False, "shape": "linear"}
 ABUNDANCES = "abundances"  # among a model's tables: the leading taxa × the samples, as shares of each sample
 
 
-COHORT = "cohort"  # among the details, and among a model's tables each one's effects: the column of cohorts
+COHORT = "cohort"  # among the details, the column of cohorts; among the tables of 0.3.0, each one's effects
 
 
 SUBJECTS = "subjects"  # among a model's tables, if it compares within them: each sample's
@@ -85,7 +93,7 @@ _NUMERIC = Layout(
     },
     assessment_samples=floats("observed", "prediction", "baseline", "nonrobust", "fold", "outlier_frequency"),
     added_settings={"noise": "normal", "rank": None, "keep_table": False},
-    coefficient_columns=("coefficient", "penalized", *TESTS, *MARGINAL),
+    coefficient_columns=("coefficient", "penalized", *TESTS, *_OWN),
     accuracy=_number_accuracy,
     side=_number_side,
 )
@@ -124,7 +132,7 @@ _CLASSES = Layout(
     model_samples={**LABELS, **floats("margin", "weight")},
     assessment_samples={"observed": TEXT, "prediction": TEXT, **floats("fold", "outlier_frequency")},
     added_settings={},
-    coefficient_columns=("coefficient", *TESTS, *MARGINAL),
+    coefficient_columns=("coefficient", *TESTS, *_OWN),
     accuracy=_class_accuracy,
     side=_class_side,
 )
@@ -180,7 +188,7 @@ _SURVIVAL = Layout(
     model_samples={**RISKS, **floats("expected", "weight")},
     assessment_samples=floats("time", "event", "prediction", "survival", "fold", "outlier_frequency"),
     added_settings={},
-    coefficient_columns=("coefficient", *TESTS, *MARGINAL),
+    coefficient_columns=("coefficient", *TESTS, *_OWN),
     accuracy=_survival_accuracy,
     side=_survival_side,
     outcome_columns=("time", "event"),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.records.layouts import MARGINAL, TESTS
+from q2_robregcc.records.layouts import MARGINAL, PARTS, TESTS
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.verdict import CONFOUNDED
@@ -18,12 +18,11 @@ _RANKS = {"k": "kingdom", "p": "phylum", "c": "class", "o": "order", "f": "famil
 
 
 class Leader(NamedTuple):
-    """A taxon that passes. It ``rises`` with the outcome, or in the first-named of the ``comparison``."""
+    """A taxon that is named. It ``rises`` with the outcome, or in the first-named of the ``comparison``."""
 
     feature: str
     label: str
     rises: bool
-    alone: bool  # whether it passes on its own; if not, it does with the others held fixed
     comparison: str  # as in 'skin vs gut'; "" if the model makes only one
 
 
@@ -36,10 +35,14 @@ def ranked(features: pd.DataFrame, ending: str = "") -> pd.DataFrame:
     """The modelled features in the order that they lead, with both tests' columns (NaN if not stored).
 
     First come those that pass ``alone``, then those that pass only ``beside`` the others, each by the size of
-    that effect; then the rest, by their lesser p-value.
+    that effect; then the rest, by their lesser p-value. Only the first are ``named``, so that one error rate
+    holds, and since an effect beside the others need not go the way of the taxon's abundance. The second are
+    named only in a model that could test none on its own.
     """
     features = features[features["modelled"]]
-    tests = features.assign(**{name: features.get(name + ending, np.nan) for name in (*MARGINAL, *TESTS)})
+    tests = features.assign(
+        **{name: features.get(name + ending, np.nan) for name in (*MARGINAL, *PARTS, *TESTS)}
+    )
     return _in_order(tests.assign(**_standing(features, ending)))
 
 
@@ -61,6 +64,7 @@ def _standing(features: pd.DataFrame, ending: str) -> dict[str, np.ndarray]:
         "alone": alone,
         "beside": beside,
         "passes": alone | beside,
+        "named": alone if np.isfinite(column("marginal_effect")).any() else beside,
         "rises": effect > 0,
         "merit": np.where(alone | beside, np.abs(effect), nearness),
         "size": np.abs(features["coefficient"].to_numpy()),
@@ -82,13 +86,13 @@ def ranked_overall(features: pd.DataFrame) -> pd.DataFrame:
 
 
 def leading_taxa(model: Model, assessment: Assessment | None = None, most: int = 5) -> list[Leader]:
-    """The first of those that pass. There are none if the assessment finds the study confounded."""
+    """The first of those that are named. There are none if the assessment finds the study confounded."""
     if assessment is not None and assessment.verdict == CONFOUNDED:
         return []
     tests = ranked_overall(with_clean_labels(model.features))
     return [
-        Leader(str(row.Index), row.label, bool(row.rises), bool(row.alone), row.comparison)
-        for row in tests[tests["passes"]].head(most).itertuples()
+        Leader(str(row.Index), row.label, bool(row.rises), row.comparison)
+        for row in tests[tests["named"]].head(most).itertuples()
     ]
 
 

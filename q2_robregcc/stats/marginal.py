@@ -120,7 +120,10 @@ def marginal_tests(
     of the latter. ``of_shares`` overrules the choice of reference.
     """
     p, n = log_proportions.shape
-    result = Marginal(*np.full((4, p), np.nan), *np.ones((2, p)), np.zeros(p), np.zeros(p, bool), np.zeros(n))
+    (effect, lower, upper, error), (p_value, q_value) = np.full((4, p), np.nan), np.ones((2, p))
+    result = Marginal(
+        effect, lower, upper, error, p_value, q_value, np.zeros(p), np.zeros(p, bool), np.zeros(n)
+    )
     rows = np.arange(n) if used is None else np.flatnonzero(used)
     if rows.size < 3 or p < CONSTANTS.fewest_taxa:
         return result
@@ -145,7 +148,7 @@ def marginal_tests(
     # Measured from the zeros, depth moves the taxa just as closure does.
     zeros = np.zeros(rows.size) if log_zeros is None else log_zeros[rows]
     slopes, spreads, following, raw_ranks, ranks = np.empty((5, p))
-    for block in blocks(np.arange(p), n):
+    for block in blocks(np.arange(p), 2 * n):
         logs, present = log_proportions[block].T[rows], seen[block].T[rows]
         places = normalised_ranks(np.where(present, logs.round(10), -np.inf))  # Equal shares must tie.
         raw_ranks[block], ranks[block] = (places @ orders).T

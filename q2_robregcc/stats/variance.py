@@ -3,14 +3,20 @@
 import numpy as np
 from scipy import sparse
 from scipy.special import fdtrc
-from scipy.stats import rankdata
 
 _MOST_COMPARED = 400  # samples, to learn how many independent rows there are
 
 
 def normalised_ranks(values: np.ndarray) -> np.ndarray:
     """Samples × anything → a centred row of length 1 each. Outliers then neither hide a link nor make one."""
-    ranks = rankdata(values.reshape(len(values), -1), axis=0).T
+    rows = np.ascontiguousarray(values.reshape(len(values), -1).T)
+    order = np.argsort(rows, axis=1)  # All rows at once: older SciPy's rankdata loops over them.
+    rising, ranks = np.take_along_axis(rows, order, axis=1), np.empty(rows.shape)
+    firsts = np.flatnonzero(np.c_[np.ones(len(rows), bool), rising[:, 1:] != rising[:, :-1]])
+    ties = np.diff(firsts, append=rows.size)
+    np.put_along_axis(
+        ranks, order, np.repeat(firsts % len(values) + ties / 2, ties).reshape(rows.shape), axis=1
+    )
     ranks -= ranks.mean(axis=1, keepdims=True)
     return ranks / np.maximum(np.linalg.norm(ranks, axis=1, keepdims=True), 1e-300)
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Outcome(ABC):
 
     name: str
     values: np.ndarray
+    timed: ClassVar[bool] = False  # If so, a taxon's own effect is a hazard ratio, from ``martingale``.
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -66,6 +67,19 @@ class Outcome(ABC):
         """
         response = self.response[:, 0]
         return {"": response / (response.std() or 1.0)}
+
+    @property
+    def measured(self) -> np.ndarray | None:
+        """If it is a number, its values, which the target may have clipped."""
+        return None
+
+    def sides(self, ending: str) -> tuple[str, str]:
+        """A target's low and high end, to complete “as high … as …”. They are two SDs apart."""
+        return f"at low {self.name}", f"at high {self.name}"
+
+    def martingale(self, strata: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """What takes rows of log hazards to each sample's events, less those expected."""
+        raise NotImplementedError
 
     @abstractmethod
     def intercepts_in(self, strata: Strata) -> np.ndarray:

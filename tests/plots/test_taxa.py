@@ -34,15 +34,14 @@ def planted(model):
 
 
 def test_the_largest_effects_that_pass_lead(planted):
-    assert [(each.label, each.rises, each.alone) for each in leading_taxa(planted)] == [
-        ("feature02", False, True),
-        ("feature01", True, True),
-        ("feature03", True, False),
+    assert [(each.label, each.rises) for each in leading_taxa(planted)] == [
+        ("feature02", False),
+        ("feature01", True),
     ]
     finding = taxa.finding(planted, None)
-    assert finding.headline.startswith("3 of 24 features go")
-    assert "2 on their own, and 2 with the others held fixed (1 by both)" in finding.sentences[0]
-    assert finding.sentences[1].startswith("The sign flips for feature02 (†)")
+    assert finding.headline.startswith("2 of 24 features go")
+    assert finding.sentences[1].endswith("adds to the rest, and passes feature02 and feature03.")
+    assert finding.sentences[2].startswith("The sign flips for feature02 (†)")
 
 
 def test_what_does_not_pass_is_grey(planted):

@@ -68,6 +68,9 @@ class Labels(Outcome):
             for code, name in enumerate(others, 1)
         }
 
+    def sides(self, ending: str) -> tuple[str, str]:
+        return f"in {self.names[0]}", f"in {self.names[1 + list(self.targets).index(ending)]}"
+
     def intercepts_in(self, strata: Strata) -> np.ndarray:
         """The log odds of each class's share. One that the stratum lacks is all but ruled out."""
         logs = np.log(np.maximum(strata.means(self.response), _LACKING / strata.sizes[:, None]))

@@ -47,6 +47,10 @@ class Measurements(Outcome):
         return [np.exp(self.values), self.values] if self.logged else [self.values]
 
     @property
+    def measured(self) -> np.ndarray:
+        return self.values
+
+    @property
     def response(self) -> np.ndarray:
         """With its extremes pulled in."""
         deviations = self.values - np.median(self.values)

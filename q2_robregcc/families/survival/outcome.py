@@ -1,5 +1,6 @@
 """A time per sample and whether it ended in the event, and their model without the microbiome."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -24,6 +25,7 @@ class Times(Outcome):
 
     sources: tuple[str, str]
     horizons: np.ndarray
+    timed = True
 
     @property
     def times(self) -> np.ndarray:
@@ -54,6 +56,13 @@ class Times(Outcome):
     def intercepts_in(self, strata: Strata) -> np.ndarray:
         """Each stratum has a baseline hazard of its own, which no linear predictor holds."""
         return np.zeros((self.times.size, 1))
+
+    def sides(self, ending: str) -> tuple[str, str]:
+        return "with a late event or none", "with an early event"
+
+    def martingale(self, strata: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        sets = self.risk_sets(strata)
+        return lambda risks: sets.events - sets.evaluate(risks, np.ones(strata.size))
 
     def risk_sets(self, strata: np.ndarray | None = None) -> RiskSets:
         return RiskSets(self.times, self.events, np.zeros(self.times.size, int) if strata is None else strata)

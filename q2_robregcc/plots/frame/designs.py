@@ -8,15 +8,18 @@ from typing import Any
 import altair as alt
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, ndtri
+from scipy.special import ndtri
 
-from q2_robregcc.plots.frame import style
+from q2_robregcc.plots.frame import style, taxa
+from q2_robregcc.plots.frame.family_pages import Column
+from q2_robregcc.plots.frame.frames import number_column, text_column
 from q2_robregcc.plots.frame.sample_points import position
-from q2_robregcc.plots.frame.wording import count, listing, percent, shorten
-from q2_robregcc.records.layouts import COHORT, SUBJECTS
+from q2_robregcc.plots.frame.wording import count, listing, nouns, percent, q_text, ratio, shorten
+from q2_robregcc.records.layouts import COHORT, POOLED, SUBJECTS
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.taxa import ranked_overall
 from q2_robregcc.records.verdict import LEVEL
+from q2_robregcc.stats.effect_sizes import random_effects
 
 _DRAWN = 6  # taxa, of those that pass
 _MOST_SUBJECTS = 500
@@ -99,50 +102,111 @@ def cohort_chart(cohorts: pd.DataFrame, measure: str, title: str, guessing: floa
     return style.finish(layers, max(26 * len(table), 180), cohorts=table)
 
 
+def cohort_names(model: Model) -> list[str]:
+    return [name.removeprefix("prevalence: ") for name in model.features if name.startswith("prevalence: ")]
+
+
 def cohort_effects(model: Model) -> pd.DataFrame:
-    """A row per leading taxon and cohort that can measure it, with Cochran's test that the cohorts agree."""
-    if COHORT not in model.tables:
+    """A row per leading taxon and cohort, with Cochran's test that the cohorts agree. NaN if not measured."""
+    if COHORT not in model.details or not taxa.has_own_tests(model):
         return pd.DataFrame()
-    leading = ranked_overall(model.features).head(_DRAWN)
-    endings = leading["comparison"].map(lambda name: name and f": {name}")
-    wanted = pd.DataFrame({"feature": leading.index, "ending": endings, "label": leading["label"] + endings})
-    table = wanted.assign(place=range(len(wanted))).merge(model.tables[COHORT]).dropna()
-    table = table.rename(columns=lambda name: name.removeprefix("marginal_"))
-    weights = (2 * ndtri(1 - LEVEL / 2) / (table["upper"] - table["lower"])) ** 2
-
-    def total(values: pd.Series) -> pd.Series:
-        return values.groupby(table["place"]).transform("sum")
-
-    gaps = table["effect"] - total(weights * table["effect"]) / total(weights)
-    return table.assign(agreement=chdtrc(total(weights**0) - 1, total(weights * gaps**2)))
+    reach, parts = ndtri(1 - LEVEL / 2), []
+    for place, (feature, row) in enumerate(ranked_overall(model.features).head(_DRAWN).iterrows()):
+        ending = row["comparison"] and f": {row['comparison']}"
+        if (old := model.tables.get(COHORT)) is not None:
+            old = old[(old["feature"] == feature) & (old["ending"] == ending)]
+            errors = (old["marginal_upper"] - old["marginal_lower"]) / (2 * reach)
+            own = pd.DataFrame(
+                {"cohort": old["cohort"], "effect": old["marginal_effect"], "error": errors, "seen": np.nan}
+            )
+        else:
+            own = pd.DataFrame(
+                [
+                    (
+                        name,
+                        row[f"effect: {name}{ending}"],
+                        row[f"standard_error: {name}{ending}"],
+                        row[f"prevalence: {name}"],
+                    )
+                    for name in cohort_names(model)
+                ],
+                columns=["cohort", "effect", "error", "seen"],
+            )
+        agreement = random_effects(*own[["effect", "error"]].to_numpy().T[..., None])[-1, 0]
+        parts.append(own.assign(place=place, label=row["label"] + ending, agreement=agreement))
+    table = pd.concat(parts, ignore_index=True)
+    table = table.assign(
+        lower=table["effect"] - reach * table["error"], upper=table["effect"] + reach * table["error"]
+    )
+    return table if table["effect"].notna().any() else pd.DataFrame()
 
 
 def disagreement(effects: pd.DataFrame) -> str:
-    told = []
+    told, test = [], f"by Cochran’s test at p ≤ {LEVEL}"
     for label, own in effects[effects["agreement"] <= LEVEL].groupby("label", sort=False):
-        most, least = (own.loc[pick(own["effect"])] for pick in (pd.Series.idxmax, pd.Series.idxmin))
-        how = "in direction" if most["lower"] > 0 > least["upper"] else "in size"
-        told.append(f"{label} ({how}: highest in {most['cohort']}, lowest in {least['cohort']})")
-    test = f"by Cochran’s test at p ≤ {LEVEL}"
-    return (
-        f"The cohorts disagree, {test}, on {listing(told)}."
-        if told
-        else f"No taxon here differs between cohorts {test}."
+        up, down = (own.loc[pick(own["effect"])] for pick in (pd.Series.idxmax, pd.Series.idxmin))
+        most, least = (
+            own["cohort"][pick(own["effect"].abs())] for pick in (pd.Series.idxmax, pd.Series.idxmin)
+        )
+        told.append(
+            f"{label} (rises in {up['cohort']}, falls in {down['cohort']})"
+            if up["lower"] > 0 > down["upper"]
+            else f"{label} (strongest in {most}, weakest in {least})"
+        )
+    lacking = effects[effects["seen"] == 0].groupby("label", sort=False)["cohort"].agg(list)
+    return " ".join(
+        [
+            f"The cohorts disagree, {test}, on {listing(told)}."
+            if told
+            else f"No taxon here differs between cohorts {test}.",
+            *(f"{label} was not detected in {listing(names)}." for label, names in lacking.items()),
+        ]
     )
 
 
-def cohort_effect_chart(effects: pd.DataFrame) -> alt.LayerChart:
+def cohort_table(model: Model, assessment: Assessment | None) -> list[Column]:
+    """Of one contrast: each taxon's effect on its own in every cohort, and their meta-analysis."""
+    tests, unit = taxa.listed(model, assessment), np.log(2) if taxa.is_timed(model) else 1
+    columns = [
+        text_column("feature-id", None, tests.index),
+        text_column("label", nouns(model)[0].capitalize(), tests["label"]),
+    ]
+    for name in cohort_names(model):
+        column = number_column(
+            f"ratio: {name}", shorten(name, 24), np.exp(unit * tests[f"effect: {name}"]), ratio
+        )
+        column["shown"] = np.where(
+            tests[f"prevalence: {name}"] == 0, "not detected", column["shown"]
+        ).tolist()
+        columns.append(column)
+    with np.errstate(over="ignore"):
+        pooled = np.exp(unit * tests[list(POOLED[:3])])
+    return [
+        *columns,
+        number_column("pooled_ratio", "Random effects", pooled["pooled_effect"])
+        | {"shown": taxa.intervals(pooled, ratio)},
+        *(number_column(f"{end}_pooled_ratio", None, pooled[f"pooled_{end}"]) for end in ("lower", "upper")),
+        number_column(
+            "i_squared", "I²", tests["i_squared"], lambda value: percent(value) if value == value else "–"
+        ),
+        number_column("heterogeneity_p_value", "p, cohorts differ", tests["heterogeneity_p_value"], q_text),
+    ]
+
+
+def cohort_effect_chart(model: Model, effects: pd.DataFrame) -> alt.LayerChart:
+    timed, effects = taxa.is_timed(model), effects.dropna(subset="effect")
+    title = "Log₂ hazard ratio per doubling" if timed else "Log₂ fold change"
     codes, names = pd.factorize(effects["cohort"], sort=True)
     table = effects.assign(row=effects["place"] + 0.7 * ((codes + 0.5) / names.size - 0.5))
-    table[["effect", "lower", "upper"]] /= np.log(2)
+    table[["effect", "lower", "upper"]] /= 1 if timed else np.log(2)
     labels = table.drop_duplicates("place")
     labels = pd.DataFrame({"row": labels["place"], "short": [shorten(each, 40) for each in labels["label"]]})
-    x = position(alt.X, "effect", "Log₂ fold change, on its own")
+    x = position(alt.X, "effect", f"{title}, on its own")
     y = style.rows_axis(int(table["place"].max()) + 1)
     colours = alt.Scale(domain=list(names), range=list(style.CATEGORIES))
     tooltip = [
         alt.Tooltip("cohort:N", title="Cohort"),
-        alt.Tooltip("effect:Q", title="Log₂ fold change", format=".2f"),
+        alt.Tooltip("effect:Q", title=title, format=".2f"),
     ]
     colour = alt.Color("cohort:N", scale=colours, legend=alt.Legend(title=None, columns=4))
     each = style.source("cohort_effects").encode(y=y, color=colour, tooltip=tooltip)

@@ -69,10 +69,12 @@ def _sections(model: Model, assessment: Assessment | None) -> list[Section]:
         name = f"taxa{each.suffix}"
         features.charts[name] = taxa_chart(each.model, each.assessment, name)
         features.tables[name] = taxa.table(each.model, each.assessment)
+        if designs.cohort_names(model):
+            features.tables[f"{name}-cohorts"] = designs.cohort_table(each.model, each.assessment)
     if ABUNDANCES in model.tables:
         features.charts["heat-map"] = heat_map(model, assessment)
     if len(effects := designs.cohort_effects(model)):
-        features.charts["cohort-effects"] = designs.cohort_effect_chart(effects)
+        features.charts["cohort-effects"] = designs.cohort_effect_chart(model, effects)
     sections = [Section("curves", "Curves", shapes.curve_charts(model))] if has_curves(model) else []
     sections.append(features)
     if signature.is_signature(model):

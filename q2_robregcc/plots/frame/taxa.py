@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from q2_robregcc.plots.frame.wording import (
     relative_to,
     shorten,
 )
-from q2_robregcc.records.layouts import ABUNDANCES, has_curves
+from q2_robregcc.records.layouts import ABUNDANCES, OF_SHARES, has_curves
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.summaries import cautions
@@ -40,19 +40,82 @@ def has_own_tests(model: Model) -> bool:
     return any(name.startswith("marginal_") for name in model.features)
 
 
+class Size(NamedTuple):
+    """A column of effects on their own, as ratios. ``results`` has it by this ``name``, with its ends."""
+
+    name: str
+    key: str  # in a download
+    title: str
+    units: str
+    brief: str  # beside one number
+
+
+def is_timed(model: Model) -> bool:
+    """Whether those are hazard ratios. Release 0.3.0 stored fold changes for survival too."""
+    return "event" in model.samples and OF_SHARES in model.features
+
+
+def sizes(model: Model) -> list[Size]:
+    """The effect that is tested and then, if they were stored, its two parts."""
+    fold = frames.effects(model).fold
+    if is_timed(model):
+        return [
+            Size("fold", "own_hazard_ratio", "On its own", "Hazard ratio, per doubling", ""),
+            Size("presence", "detection_hazard_ratio", "Detected", "Hazard ratio, if detected", ""),
+            Size("abundance", "abundance_hazard_ratio", "Where detected", "Hazard ratio, per doubling", ""),
+        ]
+    return [
+        Size("fold", "fold_change", "On its own", f"Fold change, {fold}", "zeros included"),
+        Size("presence", "detection_odds_ratio", "Detected", f"Odds ratio, {fold}", "odds of detection"),
+        Size("abundance", "detected_fold_change", "Where detected", f"Fold change, {fold}", "where detected"),
+    ][: 3 if OF_SHARES in model.features else 1]
+
+
+def headline_sizes(model: Model) -> list[Size]:
+    """Zeros blur the one fold change, so its parts stand for it."""
+    whole, *parts = sizes(model)
+    return [whole] if is_timed(model) or not parts else parts
+
+
+def table_sizes(model: Model) -> list[Size]:
+    return sizes(model) if is_timed(model) else headline_sizes(model)
+
+
+def ends(tests: pd.DataFrame, size: Size) -> pd.DataFrame:
+    return tests[[size.name, f"{size.name}_low", f"{size.name}_high"]]
+
+
+def own_meaning(model: Model) -> str:
+    """How to read the effects on their own."""
+    one, shares = nouns(model)[0], model.features.get(OF_SHARES, pd.Series(0)).max()
+    what = (
+        "its share of the sample, since most of them move here"
+        if shares
+        else f"its abundance relative to the typical {one}, which can differ from its raw share"
+    )
+    if is_timed(model):
+        return f"On its own, each {one} has a Cox model of {what}, with its zeros replaced."
+    parts = " Its one q-value serves both parts: the odds that it is detected, and its level where it is."
+    return f"On its own, each {one} is tested by {what}.{parts * (OF_SHARES in model.features)}"
+
+
 def results(model: Model, assessment: Assessment | None) -> pd.DataFrame:
     """One contrast's features as they lead, with effects as they are shown. If confounded, none passes.
 
-    ``fold`` is on its own, and ``effect`` beside the others: de-biased or, without tests, the model's.
+    The ``sizes`` are on its own, and ``effect`` beside the others: de-biased or, without tests, the model's.
     """
     tests, per_doubling = ranked(model.features), frames.effects(model).per_doubling
     if is_confounded(assessment):
-        tests[["alone", "beside", "passes"]] = False
+        tests[["alone", "beside", "passes", "named"]] = False
+    doubled = np.log(2) if is_timed(model) else 1
+    stored = {"fold": ("marginal", doubled), "presence": ("presence", 1), "abundance": ("abundance", doubled)}
     with np.errstate(over="ignore"):  # The interval of a feature that the study says nothing of is vast.
         return tests.assign(
-            fold=np.exp(tests["marginal_effect"]),
-            fold_low=np.exp(tests["marginal_lower"]),
-            fold_high=np.exp(tests["marginal_upper"]),
+            **{
+                name + end: np.exp(unit * tests[f"{prefix}_{column}"])
+                for name, (prefix, unit) in stored.items()
+                for end, column in (("", "effect"), ("_low", "lower"), ("_high", "upper"))
+            },
             effect=per_doubling(tests["debiased" if has_tests(model) else "coefficient"]),
             low=per_doubling(tests["lower"]),
             high=per_doubling(tests["upper"]),
@@ -82,24 +145,24 @@ def finding(model: Model, assessment: Assessment | None) -> Finding:
 
     contrasts = PAGES[model.family].contrasts(model, assessment)
     tests = pd.concat([results(each.model, each.assessment) for each in contrasts])
-    alone, beside = (tests.index[tests[name]].nunique() for name in ("alone", "beside"))
-    own = has_own_tests(model)
-    if not tests["passes"].any():
-        how = "on its own or with the others held fixed" if own else "with the others held fixed"
-        sentences = [f"None of the {total} passes at {rate}, {how}."]
-        if not own:
-            sentences.append("Fit this model again to test each on its own.")
-        return Finding(
-            f"No {one} {'shows a trend' if has_curves(model) else 'can be named'}.", tuple(sentences)
+    own = tests["fold"].notna().any()
+    found, beside = tests.index[tests["named"]].nunique(), tests.loc[tests["beside"], "label"].unique()
+    how = "on its own" if own else "with the others held fixed"
+    if found:
+        headline = f"{found:,} of {total} {'goes' if found == 1 else 'go'} with {model.outcome}."
+        sentences = [f"Each was tested {how}, at {rate}."]
+    else:
+        headline = f"No {one} {'shows a trend' if has_curves(model) else 'can be named'}."
+        sentences = [f"None of the {total} passes {how}, at {rate}."]
+    if not has_own_tests(model):
+        sentences.append("Fit this model again to test each on its own.")
+    if own and beside.size:
+        sentences.append(
+            f"A separate test asks what a {one} adds to the rest, and passes "
+            f"{listing([shorten(label, 40) for label in beside], 3)}."
         )
-
-    found = tests.index[tests["passes"]].nunique()
-    headline = f"{found:,} of {total} {'goes' if found == 1 else 'go'} with {model.outcome}."
-    counts = [f"{alone or 'none'} on {'their' if alone > 1 else 'its'} own"] if own else []
-    counts.append(f"{beside or 'none'} with the others held fixed")
-    why = f" The second test asks what a {one} adds to the rest." if own and alone != beside else ""
-    both = f" ({alone + beside - found:,} by both)" if alone + beside > found else ""
-    sentences = [f"Passing at {rate}: {', and '.join(counts)}{both}.{why}"]
+    if not found:
+        return Finding(headline, tuple(sentences))
     if flipped := [shorten(label, 40) for label in tests.loc[tests["flips"], "label"].unique()]:
         sentences.append(
             f"The sign flips for {listing(flipped, 3)} (†) once the others are held fixed: go by the effect "
@@ -111,25 +174,40 @@ def finding(model: Model, assessment: Assessment | None) -> Finding:
 
 
 def sides(model: Model, assessment: Assessment | None, most: int) -> dict[str, list[tuple[str, str, str]]]:
-    """By direction, the first that pass: each one's label, effect and interval."""
-    tests, show = results(model, assessment), frames.effects(model).show
-    tests = tests[tests["passes"]]
+    """By direction, the first that are named: each one's label, effect and interval."""
+    tests, show, shown = results(model, assessment), frames.effects(model).show, headline_sizes(model)
+    tests = tests[tests["named"]]
 
-    def told(row: Any) -> tuple[str, str]:
-        if row.alone:
-            return ratio(row.fold), f"{ratio(row.fold_low)} to {ratio(row.fold_high)}".replace("×", "")
-        if tests["alone"].any():  # Its effect is in other units than the list's.
-            return "", "only beside the others"
-        return show(row.effect), f"{show(row.low)} to {show(row.high)}".replace("×", "")
+    def told(row: pd.Series) -> tuple[str, str]:
+        if not row["alone"]:
+            return show(row["effect"]), f"{show(row['low'])} to {show(row['high'])}".replace("×", "")
+
+        def clearness(size: Size) -> float:
+            """How far it goes the taxon's way, in widths of its interval."""
+            middle, low, high = (row[size.name + end] for end in ("", "_low", "_high"))
+            with np.errstate(all="ignore"):
+                return np.nan_to_num((2 * row["rises"] - 1) * np.log(middle) / np.log(np.divide(high, low)))
+
+        size = max(shown, key=clearness)
+        size = size if clearness(size) > 0 else sizes(model)[0]
+        interval = f"{ratio(row[f'{size.name}_low'])} to {ratio(row[f'{size.name}_high'])}".replace("×", "")
+        return ratio(row[size.name]), interval + f", {size.brief}" * (shown[1:] != [])
 
     both = {"higher": tests[tests["rises"]].head(most), "lower": tests[~tests["rises"]].head(most)}
     return {
         direction: [
-            (label, *told(row)) for label, row in zip(marked(side, 40), side.itertuples(), strict=True)
+            (label, *told(row)) for label, (_, row) in zip(marked(side, 40), side.iterrows(), strict=True)
         ]
         for direction, side in both.items()
         if len(side)
     }
+
+
+def sides_units(model: Model, assessment: Assessment | None) -> str:
+    if not results(model, assessment)["alone"].any():
+        return frames.effects(model).title
+    first, *others = headline_sizes(model)
+    return f"Ratios, {frames.effects(model).fold}" if others else first.units
 
 
 def marked(tests: pd.DataFrame, most: int) -> list[str]:
@@ -154,10 +232,14 @@ def compared_shares(model: Model) -> dict[str, pd.DataFrame]:
     return {name: shares.reindex(columns=groups.names.index[groups.names == name]) for name in (first, last)}
 
 
-def table(model: Model, assessment: Assessment | None) -> list[Column]:
+def listed(model: Model, assessment: Assessment | None) -> pd.DataFrame:
     """Every feature that passes or is in the model, and the next best up to ``MOST_ROWS``."""
-    tests, effects = results(model, assessment), frames.effects(model)
-    tests = tests[(np.arange(len(tests)) < MOST_ROWS) | tests["passes"] | (tests["coefficient"] != 0)]
+    tests = results(model, assessment)
+    return tests[(np.arange(len(tests)) < MOST_ROWS) | tests["passes"] | (tests["coefficient"] != 0)]
+
+
+def table(model: Model, assessment: Assessment | None) -> list[Column]:
+    tests, effects = listed(model, assessment), frames.effects(model)
 
     def grey(column: Column, passes: str) -> Column:
         return column | {"grey": (~tests[passes]).astype(int).tolist()}
@@ -180,9 +262,18 @@ def table(model: Model, assessment: Assessment | None) -> list[Column]:
         column = number_column(f"mean_share: {name}", f"Mean share: {shorten(name, 24)}", means, _share)
         columns.append(grey(column, "passes"))
     if has_own_tests(model):
-        values = tests[["fold", "fold_low", "fold_high", "marginal_p_value"]]
-        keys = ["fold_change", "lower_fold_change", "upper_fold_change", "marginal_p_value"]
-        columns += test(keys, "On its own", values, intervals(values, ratio), "alone")
+        for size in sizes(model):
+            keys, values = [size.key, f"lower_{size.key}", f"upper_{size.key}"], ends(tests, size)
+            if size in table_sizes(model):
+                columns += test(keys, size.title, values, intervals(values, ratio), "alone")
+            else:
+                columns += [
+                    number_column(key, None, values[name]) for key, name in zip(keys, values, strict=True)
+                ]
+        if sizes(model)[0] not in table_sizes(model):
+            ways = np.where(tests["alone"], np.where(tests["rises"], "up", "down"), "")
+            columns.append(text_column("direction", "Goes", ways))
+        columns.append(number_column("marginal_p_value", None, tests["marginal_p_value"]))
         columns.append(
             grey(number_column("marginal_q_value", "q", tests["marginal_q_value"], q_text), "alone")
         )

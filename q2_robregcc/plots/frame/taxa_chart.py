@@ -71,15 +71,24 @@ def _chart(
 
     panels = []
     if whole and taxa.has_own_tests(model):
-        values = tests[["fold", "fold_low", "fold_high"]]
-        marks = _effects(values, True, tests["alone"], tests["marginal_q_value"], ratio, list(kinds))
-        panels.append(_Panel("On its own", f"Fold change, {effects.fold}", *marks))
+        shown = [size for size in taxa.headline_sizes(model) if tests[size.name].notna().any()]
+        for size in shown:  # The one q-value follows the last, and the colour is the one test's.
+            q = tests["marginal_q_value"] * (1 if size is shown[-1] else np.nan)
+            ways = np.where(tests["alone"], ~tests["rises"], 2)
+            panels.append(
+                _Panel(
+                    size.title,
+                    size.units,
+                    *_effects(taxa.ends(tests, size), True, ways, q, ratio, list(kinds)),
+                )
+            )
     values = tests[["effect", "low", "high"]] + effects.origin
 
     def show(value: float) -> str:
         return effects.show(value - effects.origin)
 
-    marks = _effects(values, bool(effects.origin), tests["beside"], tests["q_value"], show, list(kinds))
+    ways = np.where(tests["beside"], tests["effect"] < 0, 2)
+    marks = _effects(values, bool(effects.origin), ways, tests["q_value"], show, list(kinds))
     panels.append(_Panel("Beside the others" if tested else "In the model", effects.title, *marks))
     if whole and (shares := taxa.compared_shares(model)):
         # The groups take the colours of the two directions, so one entry of the legend serves both.
@@ -94,12 +103,12 @@ def _chart(
 def _effects(
     values: pd.DataFrame,
     log: bool,
-    passes: pd.Series,
+    ways: np.ndarray,
     q: pd.Series,
     show: Callable[[float], str],
     kinds: list[str],
 ) -> tuple[dict[float, str], pd.DataFrame]:
-    """Ticks and marks, on an axis that reaches as far to either side of no effect."""
+    """Ticks and marks, on an axis that reaches as far to either side. ``ways`` index the ``kinds``."""
     with np.errstate(divide="ignore"):
         scaled = np.log(values.to_numpy()) if log else values.to_numpy()
     # The interval of a feature of which little is known runs off the panel, and does not squeeze the others.
@@ -118,7 +127,7 @@ def _effects(
     marks = pd.DataFrame(np.clip(0.5 + scaled / reach / 2, 0, 1), columns=["middle", "low", "high"])
     marks = marks.assign(
         row=range(len(marks)),
-        kind=np.array(kinds)[np.where(passes, scaled[:, 0] < 0, 2)],
+        kind=np.array(kinds)[ways],
         q=[q_text(value) if value == value else "" for value in q],
         text=taxa.intervals(values, show),
     )

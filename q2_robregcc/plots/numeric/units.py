@@ -10,6 +10,7 @@ import pandas as pd
 from q2_robregcc.plots.frame import style
 from q2_robregcc.plots.frame.family_pages import Effects, Groups
 from q2_robregcc.plots.frame.wording import number, shorten
+from q2_robregcc.records.layouts import OUTCOME_SD
 from q2_robregcc.records.model import Model
 
 
@@ -46,6 +47,8 @@ def effects(model: Model) -> Effects:
     def show(value: float) -> str:
         return number(value, signed=True) + ("%" if logged and math.isfinite(value) else "")
 
+    # Release 0.3.0 measured against the outcome with its extremes pulled in.
+    spread = number(model.details[OUTCOME_SD]) if OUTCOME_SD in model.details else "clipped"
     return Effects(
         per_doubling,
         show,
@@ -55,7 +58,7 @@ def effects(model: Model) -> Effects:
         units=units(model),
         higher=f"higher {model.outcome}",
         lower=f"lower {model.outcome}",
-        fold=f"per SD of {axis_units(model)}",
+        fold=f"per SD ({spread}) of {axis_units(model)}",
     )
 
 
