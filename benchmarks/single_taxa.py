@@ -12,6 +12,7 @@ from benchmarks.harness import in_parallel, parts_of, seed_of, show
 from benchmarks.studies import data_file, real_study, with_metadata
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCox, RobustLogContrastCV
 from q2_robregcc.evaluation.taxa import with_single_taxa
+from q2_robregcc.notices import of_kind
 from q2_robregcc.records.layouts import class_names
 from q2_robregcc.screening import RATE
 
@@ -37,6 +38,7 @@ STUDIES = [
     ("uc-calprotectin", "log_calprotectin", {"within": "subject"}),
     ("crc", "study_condition", {"cohorts": "studyID"}),
     ("ibd-cohorts", "ibd", {"cohorts": "cohort"}),
+    ("ibd-cohorts", "diagnosis", {"cohorts": "cohort"}),
     ("icu", "time", {}),
     ("hct", "time", {}),
     ("drido", "time", {"groups": "cage"}),
@@ -91,12 +93,13 @@ def directions_in(name: str, column: str, design: dict[str, str]) -> dict:
             "silent": (~named & (p_values < 1e-8)).sum(),
             "of shares": bool(tests[f"of_shares{ending}"].max()),
             "warned": warned(model),
+            "told of a reversal": bool(of_kind(model.notices, "direction-reversed")),
         }
     return rows
 
 
 def warned(model) -> bool:
-    return any(notice.kind == "community-shift" for notice in model.notices)
+    return bool(of_kind(model.notices, "community-shift"))
 
 
 def findings_named(name: str, known: pd.DataFrame) -> pd.DataFrame:
@@ -205,7 +208,7 @@ def peers(given: argparse.Namespace) -> None:
     from statsmodels.stats.meta_analysis import combine_effects
 
     gaps = {}
-    for study in (each for each in STUDIES if "cohorts" in each[2]):
+    for study in [each for each in STUDIES if "cohorts" in each[2]][:2]:
         tests = fitted(*study)[0].features.dropna(subset="pooled_effect")
         effects, errors = (tests.filter(regex=f"^{key}: ").to_numpy() for key in ("effect", "standard_error"))
         theirs = []
