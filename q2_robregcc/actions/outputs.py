@@ -25,7 +25,7 @@ FIT_OUTPUTS: Declared = {
         FeatureData[Differential],
         "Each feature's effect on the outcome, per natural-log unit of relative abundance. Quote 'debiased', "
         "with its 95% interval and q-value. 'coefficient' is what the model predicts with or, for curves, "
-        "each one's SD.",
+        "each one's SD. 'marginal_effect' says whether the feature rises or falls on its own.",
     ),
     "residuals": (
         SampleData[RobustResiduals],
@@ -38,7 +38,8 @@ CLASS_OUTPUTS: Declared = {
         FeatureData[Differential],
         "Each feature's effect on the log odds against the reference class, per natural-log unit of relative "
         "abundance. Quote 'debiased', with its 95% interval and q-value. 'coefficient' is what the model "
-        "predicts with or, for curves, each one's SD.",
+        "predicts with or, for curves, each one's SD. 'marginal_effect' says whether the feature rises or "
+        "falls on its own.",
     ),
     "labels": (
         SampleData[RobustLabels],
