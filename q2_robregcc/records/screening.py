@@ -47,8 +47,9 @@ class Screening:
     features
         A row per feature or taxon: ``label`` and ``lineage``.
     effects
-        A row per ``outcome`` and ``feature`` that is selected or has q ≤ 0.1: ``coefficient``, and the
-        ``debiased`` estimate with its ``lower`` and ``upper`` ends and its ``q_value`` within the outcome.
+        A row per ``outcome`` and ``feature`` that is selected or passes a test: ``coefficient``; the
+        ``debiased`` estimate with its ``lower`` and ``upper`` ends and its ``q_value`` within the outcome;
+        and, on its own, ``marginal_effect`` and ``marginal_q_value``, which results before 0.4.0 lack.
     observed, predictions
         Samples × outcomes. The predictions are held out.
     flags

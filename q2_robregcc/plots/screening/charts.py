@@ -48,6 +48,7 @@ def shown_effects(screening: Screening) -> pd.DataFrame:
     """
     outcomes = screening.predicted.index[:MOST_OUTCOMES]
     effects = screening.effects[screening.effects["outcome"].isin(outcomes)]
+    effects = effects[(effects["coefficient"] != 0) | (effects["q_value"] <= RATE)]
     observed = screening.observed[outcomes]
     spreads = (observed - observed.median()).abs().median() * MAD_TO_SD
     spreads = spreads.where(spreads > 0, observed.std())

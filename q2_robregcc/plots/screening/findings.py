@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from q2_robregcc.plots.frame import methods
@@ -71,17 +72,27 @@ def outcome_finding(screening: Screening) -> Finding:
     return Finding(f"The microbiome predicts {len(found):,} of {total}.", tuple(sentences), tone)
 
 
+def with_directions(effects: pd.DataFrame) -> pd.DataFrame:
+    """Which way each goes ``alone``: up, down, or "" if it does not pass. It ``flips`` beside the others."""
+    own = effects.reindex(columns=["marginal_effect", "marginal_q_value"])
+    passes, ways = own["marginal_q_value"] <= RATE, np.where(own["marginal_effect"] > 0, "up", "down")
+    flips = passes & (effects["q_value"] <= RATE) & (own["marginal_effect"] * effects["debiased"] < 0)
+    return effects.assign(**own, alone=np.where(passes, ways, ""), flips=flips)
+
+
 def passing_effects(screening: Screening) -> pd.DataFrame:
-    """The features that pass within an outcome that is predicted."""
-    effects = screening.effects
-    return effects[(effects["q_value"] <= RATE) & effects["outcome"].isin(screening.predicted.index)]
+    """The features that pass either test within an outcome that is predicted."""
+    effects = with_directions(screening.effects[screening.effects["outcome"].isin(screening.predicted.index)])
+    return effects[(effects["q_value"] <= RATE) | (effects["alone"] != "")]
 
 
 def feature_finding(screening: Screening) -> Finding:
     one, many = nouns(screening)
-    times = passing_effects(screening)["feature"].value_counts()
+    effects = passing_effects(screening)
+    times = effects.loc[effects["q_value"] <= RATE, "feature"].value_counts()
+    table = ("The table says which go up or down on their own.",) * bool((effects["alone"] != "").any())
     if times.empty:
-        return Finding(f"No {one} can be named.", ())
+        return Finding(f"No {one} {'adds to the others' if table else 'can be named'}.", table)
     labels = screening.features["label"]
     named = [
         f"{shorten(labels[feature], 40)} ({number:,})" for feature, number in times.head(_MOST_NAMED).items()
@@ -92,6 +103,7 @@ def feature_finding(screening: Screening) -> Finding:
             f"For the most outcomes: {listing(named)}.",
             f"Each is tested with the others held fixed, at a false discovery rate of {percent(RATE)} "
             "within an outcome.",
+            *table,
         ),
     )
 

@@ -91,7 +91,7 @@ def _outcome_table(outcomes: pd.DataFrame) -> list[Column]:
 
 def _effect_table(screening: Screening) -> list[Column]:
     effects = findings.passing_effects(screening).sort_values("q_value", kind="stable")
-    ends = {"debiased": "Per doubling", "lower": "Lower 95%", "upper": "Upper 95%"}
+    ends = {"debiased": "Beside the others", "lower": "Lower 95%", "upper": "Upper 95%"}
     return [
         text_column("outcome", "Outcome", effects["outcome"]),
         text_column("feature", None, effects["feature"]),
@@ -100,6 +100,9 @@ def _effect_table(screening: Screening) -> list[Column]:
             findings.nouns(screening)[0].capitalize(),
             screening.features.loc[effects["feature"], "label"],
         ),
+        text_column("direction", "On its own", effects["alone"]),
+        number_column("marginal_effect", None, effects["marginal_effect"]),
+        number_column("marginal_q_value", "q", effects["marginal_q_value"], q_text),
         *(
             number_column(f"{key}_per_doubling", title, np.log(2) * effects[key])
             for key, title in ends.items()
@@ -120,7 +123,8 @@ def _sample_table(screening: Screening) -> list[Column]:
 
 def _write_outcomes(folder: Path, screening: Screening, outcomes: pd.DataFrame) -> None:
     """As scripts, since a page that is opened from disk may fetch nothing else."""
-    effects = screening.effects.sort_values("q_value", kind="stable")
+    effects = findings.with_directions(screening.effects).sort_values("q_value", kind="stable")
+    notes = np.where(effects["flips"], " († " + effects["alone"] + " on its own)", "")
     own_effects, own_flags = effects.groupby("outcome").indices, screening.flags.groupby("outcome").indices
     flagged = screening.samples.index.get_indexer(screening.flags["sample"])
     labels = screening.features.loc[effects["feature"], "label"].to_numpy()
@@ -140,7 +144,8 @@ def _write_outcomes(folder: Path, screening: Screening, outcomes: pd.DataFrame) 
             "note": f"Measured in {row.samples:,.0f}. {note}",
             "text": f"Verdict: {row.result}. {note} {row.reason} {row.notices}".strip(),
             "features": [
-                (shorten(labels[k], 50), number(np.log(2) * sizes[k], True)) for k in listed[:_MOST_LISTED]
+                (shorten(labels[k], 50) + notes[k], number(np.log(2) * sizes[k], True))
+                for k in listed[:_MOST_LISTED]
             ],
             "more": max(len(listed) - _MOST_LISTED, 0),
         }
