@@ -17,6 +17,7 @@ _MOST_LEVELS = 20  # strata that get a column each. Among more, the columns are 
 _STEPS, _LONGEST_STEP, _TOLERANCE = 40, 2.0, 1e-3  # of Newton's method, on standardised columns
 _JITTER = 1e-9  # keeps equal columns apart. A variance near its reciprocal means that nothing is known.
 _RIDGE = 0.05  # keeps a hazard ratio finite if all the events are on one side. An event is worth 1.
+_MOST_LEVERAGE = 0.8  # of one sample on a fold change: a class that has the taxon once gives none
 _NUDGE = 1e-5  # of a linear predictor, for a derivative by differences
 
 
@@ -121,6 +122,7 @@ def abundance_effects(
         robust = _sandwich(influence, residuals, weights, terms.units) * (samples - 1) / np.maximum(spare, 1)
         freedom = np.minimum(spare, (summed @ weights.T > 0).sum(axis=0) - 1)
         freedom *= inverses[:, 0, 0] < 1e-6 / _JITTER
+        freedom *= (influence**2).max(axis=1, initial=0) <= _MOST_LEVERAGE * inverses[:, 0, 0]
         ends = _interval(estimates[:, 0], np.maximum(pooled, robust), freedom)
         found[:, block] = withheld(ends, ends[0] * (influence * logs).sum(axis=1) < 0)
     return found / terms.scale

@@ -75,6 +75,13 @@ def test_abundance_is_least_squares_on_the_samples_that_have_the_taxon():
     assert np.isnan(found[:, 2]).all()
 
 
+def test_one_stray_sample_gives_a_class_no_abundance():
+    group, logs = np.arange(40) % 2, np.random.default_rng(6).normal(size=(2, 40))
+    seen = (group == 1) | (np.arange(40) < [[1], [5]])
+    found = abundance_effects(logs, seen, np.zeros(40), None, regressors(group))
+    assert np.isnan(found[0]).tolist() == [True, False]
+
+
 def test_the_reference_reverses_no_abundance_and_moves_no_single_reads():
     random, group = np.random.default_rng(3), np.arange(4000) % 2
     reads = random.poisson(np.outer([500, 500, 0.5], 0.25**group) * 2.0 ** np.outer([1, 3, 0], group))

@@ -34,6 +34,8 @@ def ratio(value: float) -> str:
     """A fold change or an odds ratio, with the digits that show how it differs from 1."""
     if not math.isfinite(value):
         return "–"
+    if not 0.001 <= value <= 1000:  # One side all but lacks it, and the digits mean nothing.
+        return "×>1,000" if value > 1 else "×<0.001"
     return (
         f"×{value:.3f}"
         if 0.99 < value < 1.01

@@ -18,6 +18,7 @@ from q2_robregcc.plots.screening import charts, findings
 from q2_robregcc.records.screening import RATE, RESULTS, UNUSABLE, Screening
 from q2_robregcc.records.taxa import with_clean_labels
 
+_MOST_ALONE = 2000  # rows that pass only on their own
 _PER_FILE = 50  # outcomes
 _MOST_LISTED = 12  # features of one outcome
 
@@ -91,6 +92,9 @@ def _outcome_table(outcomes: pd.DataFrame) -> list[Column]:
 
 def _effect_table(screening: Screening) -> list[Column]:
     effects = findings.passing_effects(screening).sort_values("q_value", kind="stable")
+    effects = effects[
+        (effects["q_value"] <= RATE) | (effects["marginal_q_value"].rank(method="first") <= _MOST_ALONE)
+    ]
     ends = {"debiased": "Beside the others", "lower": "Lower 95%", "upper": "Upper 95%"}
     return [
         text_column("outcome", "Outcome", effects["outcome"]),
@@ -101,8 +105,6 @@ def _effect_table(screening: Screening) -> list[Column]:
             screening.features.loc[effects["feature"], "label"],
         ),
         text_column("direction", "On its own", effects["alone"]),
-        number_column("marginal_effect", None, effects["marginal_effect"]),
-        number_column("marginal_q_value", "q", effects["marginal_q_value"], q_text),
         *(
             number_column(f"{key}_per_doubling", title, np.log(2) * effects[key])
             for key, title in ends.items()
