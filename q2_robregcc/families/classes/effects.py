@@ -27,15 +27,15 @@ def class_intervals(study: Study, fit: ClassFit, code: int) -> Inference:
 
     def step(samples: np.ndarray) -> Inference:
         return coefficient_intervals(
-            fit.design.features,
-            fit.design.groups,
-            study.own_covariates,
-            fit.predictor.coefficients[fit.design.columns, code - 1],
-            logit(comparison.expected),
-            (comparison.labels - comparison.expected) * samples,
-            comparison.curvatures * samples,
-            study.sampling.clusters,
-            study.sampling.strata,
+            features=fit.design.features,
+            subcompositions=fit.design.groups,
+            covariates=study.own_covariates,
+            coefficients=fit.predictor.coefficients[fit.design.columns, code - 1],
+            predictor=logit(comparison.expected),
+            scores=(comparison.labels - comparison.expected) * samples,
+            curvatures=comparison.curvatures * samples,
+            subjects=study.sampling.clusters,
+            strata=study.sampling.strata,
         )
 
     if comparison.separated:

@@ -67,15 +67,15 @@ def _inference(study: Study, fit: CoxFit) -> Inference:
     """One Newton step from the fit. Every sample has one expected information: the share with an event."""
     sets, trusted, risks = risk_sets(study), 1.0 * ~fit.outliers, fit.linear(study)
     return coefficient_intervals(
-        fit.design.features,
-        fit.design.groups,
-        study.own_covariates,
-        fit.predictor.coefficients[fit.design.columns],
-        risks,
-        (sets.events - sets.evaluate(risks, trusted)) * trusted,
-        np.average(sets.events, weights=trusted) * trusted,
-        study.sampling.clusters,
-        study.sampling.strata,
+        features=fit.design.features,
+        subcompositions=fit.design.groups,
+        covariates=study.own_covariates,
+        coefficients=fit.predictor.coefficients[fit.design.columns],
+        predictor=risks,
+        scores=(sets.events - sets.evaluate(risks, trusted)) * trusted,
+        curvatures=np.average(sets.events, weights=trusted) * trusted,
+        subjects=study.sampling.clusters,
+        strata=study.sampling.strata,
     )
 
 
