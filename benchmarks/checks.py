@@ -3,15 +3,28 @@
 The timing peer is CroCoDeEL, in an environment of its own: put it on PATH, or name it in CROCODEEL.
 """
 
+import io
+import os
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
 from argparse import Namespace
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stderr, redirect_stdout
+from functools import partial
+from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from benchmarks.harness import in_parallel, seed_of, show
-from benchmarks.studies import data_file, whole_table, with_metadata
-from q2_robregcc import check_samples
+from benchmarks.harness import in_parallel, parts_of, processor_times, seed_of, show
+from benchmarks.studies import data_file, real_study, whole_table, with_metadata
+from q2_robregcc import RobustLogContrastCV, check_samples
+from q2_robregcc.families.numeric.calibrated.verdict import slip_p_values
 
 SUBJECTS = {
     "hmp2": "participant_id",
@@ -188,3 +201,102 @@ def false_flags(given: Namespace) -> None:
 def any_flag(seed: int, design: dict) -> bool:
     table, subjects = sound_study(seed, **design)
     return not check_samples(table, subjects if subjects.duplicated().any() else None).flagged.empty
+
+
+def slips(given: Namespace) -> None:
+    table, outcome, _ = real_study("scd14")
+    seeds = [seed_of(given.seed, k) for k in range(25 * given.replicates)]
+    rows = in_parallel(_slipped_part, [(table, outcome, seed) for seed in seeds], given.jobs)
+    show(f"50-sample parts of sCD14, % of {len(seeds)}", 100 * pd.DataFrame(rows).mean(), 1)
+    draws = {
+        "log-normal": lambda random: random.lognormal(0, 1, 50),
+        "wide log-normal": lambda random: random.lognormal(0, 3, 50),
+        "uniform from 0": lambda random: random.random(50),
+        "exponential": lambda random: random.exponential(1, 50),
+        "gamma, shape 0.3": lambda random: random.gamma(0.3, 1, 50),
+    }
+    random, doubted = np.random.default_rng(given.seed), np.full(50, -np.inf)
+    rates = {
+        name: 100 * np.mean([slip_p_values(draw(random), doubted).min() <= 0.05 for _ in range(2000)])
+        for name, draw in draws.items()
+    }
+    show("Sound outcomes that the log scale could flag, % of 2,000", pd.Series(rates), 1)
+
+
+def _slipped_part(table: pd.DataFrame, outcome: np.ndarray, seed: int) -> dict[str, bool]:
+    rows = np.random.default_rng(seed).choice(len(table), 50, replace=False)
+    slipped = outcome[rows] / np.r_[1000, np.ones(49)]
+    sound, faulty = (RobustLogContrastCV().fit(table.iloc[rows], y) for y in (outcome[rows], slipped))
+    return {
+        "a value ÷ 1,000 is flagged": faulty.outliers_[0],
+        "any other is flagged beside it": faulty.outliers_[1:].any(),
+        "any is flagged without it": sound.outliers_.any(),
+        "any is flagged as a slip without it": any(each.kind == "outcome-slips" for each in sound.notices_),
+    }
+
+
+def _child_seconds(command: list[str], folder: str) -> float:
+    before = os.times()
+    threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+    subprocess.run(command, cwd=folder, env=os.environ | threads, check=True, capture_output=True)
+    return sum(os.times()[2:4]) - sum(before[2:4])
+
+
+def peer(given: Namespace) -> None:
+    if not (crocodeel := os.environ.get("CROCODEEL") or shutil.which("crocodeel")):
+        print("Skipped: CroCoDeEL is not on PATH, nor named in CROCODEEL.")
+        return
+    file, table = str(data_file("spills-vogtmann/table.tsv")), whole_table("spills-vogtmann")
+    (ours,) = processor_times(lambda: check_samples(table))
+    script = (
+        f"import pandas, q2_robregcc; q2_robregcc.check_samples(pandas.read_table({file!r}, index_col=0).T)"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        whole = _child_seconds(
+            [crocodeel, "search_conta", "-s", file, "-c", "out.tsv", "--nproc", "1"], folder
+        )
+        start = _child_seconds([crocodeel, "search_conta", "-h"], folder)
+        our_whole = _child_seconds([sys.executable, "-c", script], folder)
+    seconds = pd.DataFrame(
+        {"ours": [ours, our_whole], "CroCoDeEL": [whole - start, whole]}, ["the work", "with start-up"]
+    )
+    show("Processor seconds on spills-vogtmann", seconds.assign(ratio=seconds["ours"] / seconds["CroCoDeEL"]))
+
+
+def scale(given: Namespace) -> None:
+    """Each size runs in a new process, whose peak includes the interpreter and the making of the table."""
+    rows = {}
+    for samples in (200, 2000, 10_000) if given.replicates > 1 else (200, 2000):
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            rows[f"{samples:,} × 2,000"] = pool.submit(_timed, samples, given.jobs).result()
+    show("With subjects of four samples", pd.DataFrame(rows, ["seconds", "processor seconds", "peak GB"]).T)
+
+
+def _timed(samples: int, jobs: int) -> tuple[float, float, float]:
+    check_samples(*sound_study(0, 10))
+    table, subjects = sound_study(0, samples // 4, 4, 2000)
+    wall, start = time.perf_counter(), time.process_time()
+    check_samples(table, subjects, n_jobs=jobs)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return time.perf_counter() - wall, time.process_time() - start, peak / 1e9
+
+
+def pipelines(given: Namespace) -> None:
+    import qiime2
+    from qiime2.plugins.robregcc.actions import classify
+
+    rows = {}
+    for name, outcome in (("crohn", "diagnosis"), ("crc", "study_condition")):
+        table = qiime2.Artifact.import_data("FeatureTable[Frequency]", whole_table(name))
+        metadata = qiime2.Metadata.load(str(data_file(name) / "metadata.tsv"))
+        run = partial(classify, table, metadata, outcome)
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            if not rows:  # The first run also loads the libraries.
+                run(permutations=0, resamples=0)
+            rows[name] = processor_times(partial(run, skip_checks=True), run, turns=1)
+    seconds = pd.DataFrame(rows, ["without", "with"]).T
+    show("Processor seconds of classify", seconds.assign(added=seconds["with"] / seconds["without"] - 1))
+
+
+if __name__ == "__main__":
+    parts_of(__doc__, 3, swaps, spills, false_flags, slips, peer, scale, pipelines)

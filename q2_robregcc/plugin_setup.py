@@ -250,7 +250,7 @@ _register(
     visualizers.report,
     name="Explain a model.",
     description="The selected taxa, the outlying samples and, with an assessment, whether to believe them.",
-    inputs=declared.REPORT_INPUTS,
+    inputs=declared.REPORT_INPUTS | checks.RESULT,
     parameters=declared.REPORT,
     examples={"model_alone": examples.visualize("report")},
 )

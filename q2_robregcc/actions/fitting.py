@@ -88,8 +88,7 @@ def run_pipeline(
         for line in summary(assessed, fitted).splitlines():
             show(line, warning=False)
         study = {name: shared[name] for name in ("table", "metadata", "subject", "n_jobs")}
-        if not skip_checks:
-            checks_in_pipeline(ctx, **study)
+        checks = None if skip_checks else checks_in_pipeline(ctx, **study)
     report = ctx.get_action("robregcc", "report")
-    (page,) = report(model=model, assessment=assessment, metadata=shared["metadata"])
+    (page,) = report(model=model, assessment=assessment, metadata=shared["metadata"], checks=checks)
     return model, *results, assessment, page

@@ -37,11 +37,12 @@ def report(
     # QIIME 2 compares annotations with the registered view types, so these can't be written as Optional.
     assessment: Assessment = None,  # type: ignore[assignment]
     metadata: qiime2.Metadata = None,
+    checks: Checks = None,  # type: ignore[assignment]
 ) -> None:
     """Explain the model in sentences, charts and tables."""
     from q2_robregcc.plots import write_report
 
-    write_report(output_dir, model, assessment, None if metadata is None else metadata.to_dataframe())
+    write_report(output_dir, model, assessment, None if metadata is None else metadata.to_dataframe(), checks)
 
 
 def screen_report(output_dir: str, screening: Screening) -> None:

@@ -23,7 +23,7 @@ from q2_robregcc.study.cleaning.values import shallow_samples
 from q2_robregcc.study.metadata.alignment import align, check_numbering, one_column
 from q2_robregcc.study.metadata.cells import label
 from q2_robregcc.study.metadata.columns import read_labels
-from q2_robregcc.study.table.abundances import dense_columns, prevalence, sample_totals
+from q2_robregcc.study.table.abundances import dense_columns, prevalence, richness, sample_totals
 from q2_robregcc.study.table.memory import available_memory
 from q2_robregcc.study.table.tables import CheckedTable, read_table, repeated
 from q2_robregcc.study.taxonomy.features import read_lineages
@@ -156,7 +156,7 @@ def _test(
     if with_swaps:
         known = np.flatnonzero(codes >= 0)
         alike = cosines(shares[known])
-        swaps = find_swaps(alike, codes[known], weight * level)
+        swaps = find_swaps(alike, richness(shares)[known], codes[known], weight * level)
         samples.loc[ids[known], "p_value"] = np.minimum(swaps.p_values / weight, 1)
         sensitivity.append((SWAPPED, np.nan, swaps.found))
         for place in np.flatnonzero(swaps.p_values / weight <= level):

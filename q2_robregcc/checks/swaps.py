@@ -20,7 +20,8 @@ from q2_robregcc.study.table.tables import row_blocks
 class Constants:
     """A score's surprise is −log of the chance that a stranger reaches it. See benchmarks.checks."""
 
-    power: float = 0.25  # of the shares, so that scarce taxa count too
+    power: float = 0.2  # of the shares, so that scarce taxa count too
+    closest: float = 0.99  # shrinks the cosines, so that Fisher's z is finite
     rank: float = 0.1  # a sample's scores are measured from its subject at this rank, as a share of them all
     least_rank: int = 3
     tail: int = 3  # strangers per sample, the nearest, from which an exponential tail is extended
@@ -49,7 +50,7 @@ class Swaps:
 
 
 def cosines(shares: sparse.csr_matrix) -> np.ndarray:
-    """Between all samples' centred fourth roots."""
+    """Between all samples' centred fifth roots."""
     roots = shares[:, np.flatnonzero(prevalence(shares))].power(SWAPS.power).astype(np.float32).tocsc()
     products = np.zeros((shares.shape[0],) * 2, np.float32)
     for start in range(0, roots.shape[1], _COLUMNS):
@@ -97,9 +98,13 @@ class Calibration:
         return np.interp(self.surprise(scores), _SURPRISES, self.ratios)
 
 
-def find_swaps(likeness: np.ndarray, subjects: np.ndarray, level: float) -> Swaps:
+def find_swaps(likeness: np.ndarray, richness: np.ndarray, subjects: np.ndarray, level: float) -> Swaps:
     """``subjects`` are codes from 0, of which at least two are used and one is repeated."""
-    scores = likeness.copy()
+    # Fisher's z has a variance of about 1 ÷ the number of taxa: two poor samples easily match by chance.
+    weights = np.minimum(richness / np.median(richness), 1) ** 0.25
+    scores = np.arctanh(likeness * np.float32(SWAPS.closest))
+    scores *= weights
+    scores *= weights[:, None]
     np.fill_diagonal(scores, -np.inf)
     sizes = np.bincount(subjects)
     if sizes.size > 2 * (rank := max(int(SWAPS.rank * sizes.size), SWAPS.least_rank)):

@@ -25,6 +25,7 @@ class Problem:
     excess: np.ndarray  # what was cut off each huge value, in the user's units
     specimens: np.ndarray  # a code per sample, from 0, which only copies of one specimen share
     strata: Strata | None = None
+    positive: np.ndarray | None = None  # the user's outcome, if it is to be judged on the log scale too
 
     @property
     def n(self) -> int:

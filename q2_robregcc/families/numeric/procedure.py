@@ -29,6 +29,7 @@ from q2_robregcc.records.layouts import CURVES
 from q2_robregcc.runtime import one_blas_thread, progress_bar
 from q2_robregcc.solver.workers import Workers
 from q2_robregcc.study import Study
+from q2_robregcc.study.wording import naming
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,16 @@ class NumericFit(Fit):
         return float(rcv_statistic((testing.outcome.values - self.predict(testing)) / scale))
 
     def notices(self, study: Study) -> tuple[Notice, ...]:
-        return (*super().notices(study), *self.idle_notices)
+        notices = (*super().notices(study), *self.idle_notices)
+        if (slips := self.refit.verdict.slips) is None:
+            return notices
+        values = study.outcome.values
+        lead = (
+            f"Flagged on the log scale, since {study.outcome.name!r} is at least "
+            f"{values[slips == 1].min():.3g} in all other samples; look for other units or a lost factor"
+        )
+        named = [f"{study.sample_ids[row]} ({values[row]:.3g})" for row in np.flatnonzero(slips < 1)]
+        return (*notices, naming("outcome-slips", lead, named))
 
 
 def fit_study(study: Study, settings: NumericSettings) -> NumericFit:
@@ -65,7 +75,9 @@ def _fit(study: Study, settings: NumericSettings) -> NumericFit:
         table, design = prepare(study, settings)
         basis, robust = basis_of(study, table, design, settings), settings.penalty != "non-robust"
         problem = standardise(basis, study.outcome.values, robust, study.sampling.specimens)
-        problem, tuned = replace(problem, strata=study.strata), None
+        values = study.outcome.values
+        positive = values if robust and not settings.log_outcome and values.min() > 0 else None
+        problem, tuned = replace(problem, strata=study.strata, positive=positive), None
         bar.update()
         if settings.shape == CURVES:
             folds = predictable_folds(

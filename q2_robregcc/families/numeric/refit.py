@@ -25,6 +25,7 @@ class Verdict:
     scale: float
     cutoff: float | None  # what a standardised error must pass; None if the verdict is not made that way
     noise: Noise | None = None  # None if it was taken for normal
+    slips: np.ndarray | None = None  # if any is an outlier on the log scale: their p-values, and 1 for others
 
     @property
     def normal_p_values(self) -> np.ndarray:

@@ -109,9 +109,7 @@ def stories(checks: Checks, most: int = 3) -> list[str]:
     """The exchanged pairs, and then the surest of the other flags."""
     flagged = checks.flagged
     paired = flagged["exchanged_with"].dropna()
-    pairs = dict.fromkeys(
-        " with ".join(shorten(name, 40) for name in sorted(pair)) for pair in paired.items()
-    )
+    pairs = dict.fromkeys(" ↔ ".join(shorten(name, 40) for name in sorted(pair)) for pair in paired.items())
     said = [f"Exchanged: {listing(list(pairs), most)}."] if pairs else []
     return said + [
         f"{_story(row)}." for _, row in flagged.drop(paired.index).head(most - len(said)).iterrows()

@@ -11,6 +11,7 @@ import pandas as pd
 from q2_robregcc.notices import Notice
 from q2_robregcc.plots.frame import designs, findings, frames, methods, path_charts, shapes, signature, taxa
 from q2_robregcc.plots.frame.assessment_charts import permutation_chart, size_chart
+from q2_robregcc.plots.frame.checks import Evidence, evidence_for, with_checks
 from q2_robregcc.plots.frame.colouring import colourings
 from q2_robregcc.plots.frame.family_pages import PAGES, Charts, Section
 from q2_robregcc.plots.frame.heat_map import heat_map
@@ -18,6 +19,7 @@ from q2_robregcc.plots.frame.matching import check_assessment
 from q2_robregcc.plots.frame.rendering import render, split_notices
 from q2_robregcc.plots.frame.taxa_chart import taxa_chart
 from q2_robregcc.plots.frame.wording import nouns
+from q2_robregcc.records.checks import Checks
 from q2_robregcc.records.layouts import ABUNDANCES, has_curves
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.summaries import VERDICT_KINDS
@@ -29,6 +31,7 @@ def write_report(
     model: Model,
     assessment: Assessment | None = None,
     metadata: pd.DataFrame | None = None,
+    checks: Checks | None = None,
 ) -> None:
     """Write the whole report, as ``index.html`` and its assets.
 
@@ -40,12 +43,17 @@ def write_report(
         Of the same study and settings. It adds whether to believe the model.
     metadata : DataFrame, optional
         Indexed by sample ID. It offers columns to colour the samples by.
+    checks : Checks, optional
+        From ``check_samples`` on the same table. It adds swaps, spills and duplicates.
     """
     if assessment is not None:
         check_assessment(model, assessment)
     colours, colour_notices = colourings(model, metadata)
     model = replace(model, features=with_clean_labels(model.features))
     sections = _sections(model, assessment)
+    shown = None if checks is None else evidence_for(model, checks)
+    if shown is not None:
+        sections.insert(-1, Section("evidence", "Swaps and spills", shown.charts, shown.tables))
     charts = {name: chart for section in sections for name, chart in section.charts.items()}
     tables = {name: table for section in sections for name, table in section.tables.items()}
     data = {"colourings": colours, "paths": _explorers(model), "tables": tables}
@@ -56,7 +64,8 @@ def write_report(
         charts,
         data,
         assessment,
-        page_notices=colour_notices,
+        page_notices=[*colour_notices, *(shown.notices if shown else ())],
+        evidence=shown,
         sections=sections,
     )
 
@@ -144,6 +153,7 @@ def _write(
     assessment: Assessment | None = None,
     page_notices: list[Notice] | None = None,
     sections: list[Section] | None = None,
+    evidence: Evidence | None = None,
 ) -> None:
     family = PAGES[model.family]
     notices = [*model.notices, *(assessment.notices if assessment else ()), *(page_notices or ())]
@@ -156,6 +166,8 @@ def _write(
         "notices": notices,
         "routine": routine,
         "sections": sections,
+        "evidence": evidence,
+        "with_checks": with_checks,
         "findings": findings,
         "frames": frames,
         "designs": designs,

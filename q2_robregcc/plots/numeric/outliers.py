@@ -9,7 +9,7 @@ from q2_robregcc.plots.frame import frames
 from q2_robregcc.plots.frame.family_pages import Column, Finding
 from q2_robregcc.plots.frame.frames import number_column, text_column
 from q2_robregcc.plots.frame.wording import count, listing, number, percent, probability, shorten
-from q2_robregcc.plots.numeric.units import is_robust
+from q2_robregcc.plots.numeric.units import is_logged, is_robust
 from q2_robregcc.records.model import Assessment, Model
 
 UNUSUAL = "unusual, but within this outcome’s tail"
@@ -61,7 +61,8 @@ def outlier_finding(model: Model) -> Finding:
         return Finding("Outliers were not looked for.", (reason,))
     flagged, total = flagged_samples(model), len(model.samples)
     if flagged.empty:
-        return Finding(f"None of the {total:,} samples was flagged as an outlier.", _unusual_sentences(model))
+        headline = f"None of the {total:,} samples was flagged as an outlier."
+        return Finding(headline, (*_reach(model), *_unusual_sentences(model)))
     names = [shorten(str(sample), 40) for sample in flagged.index]
     sentences = [f"{'Furthest first: ' if len(names) > 1 else 'The sample is '}{listing(names, 5)}."]
     swaps = {
@@ -78,6 +79,24 @@ def outlier_finding(model: Model) -> Finding:
     verb = "does" if len(flagged) == 1 else "do"
     headline = f"{len(flagged):,} of {total:,} samples {verb} not fit the model."
     return Finding(headline, (*sentences, *_unusual_sentences(model)))
+
+
+def _reach(model: Model) -> tuple[str, ...]:
+    """The smallest errors that would have been flagged, in a sample that otherwise fits."""
+    if not cutoffs(model):
+        return ()
+    sizes = np.abs(cutoffs(model)) * model.scale
+    with np.errstate(over="ignore"):
+        below, above = (
+            number(float(f"{size:.2g}")) for size in (np.exp(sizes) if is_logged(model) else sizes)
+        )
+    lead, unit = (
+        ("by a factor of about", "")
+        if is_logged(model)
+        else ("of about", f" in {shorten(model.outcome, 40)}")
+    )
+    size = f"{above}{unit}" if below == above else f"{above}{unit} upwards, or {below} downwards,"
+    return (f"An error {lead} {size} would have been.",)
 
 
 def _unusual_sentences(model: Model) -> tuple[str, ...]:

@@ -31,6 +31,11 @@ class Constants:
     correlation_clip: float = 2.0  # errors are clipped here before their correlation within subjects is taken
     gain_over_empty: float = 1.5  # standard errors by which a dense model must beat the empty one
 
+    # Slips in a positive outcome: benchmarks.checks.
+    slip_share: float = 0.2  # of the level: an outcome that runs down to zero has that many more false flags
+    most_slips: float = 0.1  # of the samples; more are a group of their own
+    least_for_slips: int = 10  # samples
+
     # Dense models: benchmarks.real_studies, whose tables were in view.
     gain_over_sparse: float = 0.03  # share of the held-out loss by which it must beat the sparse one
     clear_gain: float = 1.0  # standard errors of that gain at which the sparse model's doubts are reviewed

@@ -19,7 +19,7 @@ from q2_robregcc.families.numeric.calibrated.held_out import (
 )
 from q2_robregcc.families.numeric.calibrated.noise import allow_for_noise
 from q2_robregcc.families.numeric.calibrated.reporting import reported
-from q2_robregcc.families.numeric.calibrated.verdict import judge, redundancy_of, trusted
+from q2_robregcc.families.numeric.calibrated.verdict import judge, redundancy_of, slip_p_values, trusted
 from q2_robregcc.families.numeric.leverage import hat_values, predictable_folds
 from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.published.initial import InitialEstimate
@@ -75,19 +75,29 @@ def judged(
     problem: Problem, errors: np.ndarray, freedom_lost: int, level: float, subjects: np.ndarray | None
 ) -> Verdict:
     """Under normal noise. Each stratum's level takes up one sample's worth of it."""
+    slips = np.ones(problem.n)
+    if problem.positive is not None:
+        slips = slip_p_values(problem.positive, errors * problem.outcome_scale)
     if strata := problem.strata:
         errors, freedom_lost = errors / strata.error_sizes, freedom_lost + np.unique(strata.codes).size
-    return judge(errors, problem.untied, freedom_lost, level, subjects)
+    verdict, slipped = judge(errors, problem.untied, freedom_lost, level, subjects), slips <= level
+    if not slipped.any():
+        return verdict
+    return replace(verdict, outliers=verdict.outliers | slipped, slips=np.where(slipped, slips, 1.0))
 
 
 def with_noise(
     verdict: Verdict, problem: Problem, subjects: np.ndarray | None, settings: NumericSettings
 ) -> Verdict:
     """The shape of the noise can only withdraw flags, and a brief fit wants no more than those."""
-    if settings.noise != "auto" or (settings.brief and not verdict.outliers.any()):
+    if settings.noise == "auto" and (verdict.outliers.any() or not settings.brief):
+        redundancy = redundancy_of(verdict.standardized, subjects)
+        verdict = allow_for_noise(verdict, problem.untied, redundancy, settings.outlier_level)
+    if (slips := verdict.slips) is None:
         return verdict
-    redundancy = redundancy_of(verdict.standardized, subjects)
-    return allow_for_noise(verdict, problem.untied, redundancy, settings.outlier_level)
+    return replace(
+        verdict, outliers=verdict.outliers | (slips < 1), p_values=np.minimum(verdict.p_values, slips)
+    )
 
 
 def calibrated(

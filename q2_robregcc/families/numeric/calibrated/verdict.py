@@ -69,6 +69,28 @@ def judge(
     return Verdict(p_values <= level, p_values, errors / scale, scale, float(cutoff / scale))
 
 
+def slip_p_values(outcome: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """For the few values of a positive outcome that lie far below the rest on the log scale; else 1.
+
+    As it stands, a value that lost a factor of 1,000 is no further off than zero. The gaps between the lowest
+    logs are exponential (Rényi), with a scale that the lower half shows (Hill). It is taken as at least 1,
+    which is that of an outcome that runs down to zero.
+    """
+    p_values, half = np.ones(outcome.size), outcome.size // 2
+    if outcome.size < CONSTANTS.least_for_slips:
+        return p_values
+    order = np.argsort(outcome, kind="stable")
+    gaps = np.diff(np.log(outcome[order[: half + 1]]))
+    slips = 1 + int(gaps[: int(CONSTANTS.most_slips * outcome.size)].argmax())
+    if gaps[: slips - 1].all():  # A repeated value is a code, as for "below detection".
+        gap, above = gaps[slips - 1], gaps[slips:]
+        spread = max(above @ np.arange(1, above.size + 1), 1e-12)
+        chance = max(np.exp(-gap), (1 + gap / spread) ** -above.size)
+        p_values[order[:slips]] = min(chance / CONSTANTS.slip_share, 1.0)
+    # A value that the model expects to be tiny is no slip.
+    return np.where(-errors > outcome[order[slips]] / 2, p_values, 1.0)
+
+
 def redundancy_of(errors: np.ndarray, subjects: np.ndarray | None) -> float:
     """How many samples are worth one independent one for a variance: 1 + (m − 1)ρ², for m a subject."""
     if subjects is None:
