@@ -39,6 +39,7 @@ class Constants:
 
 SPILLS = Constants()
 _LOGISTIC = np.pi / np.sqrt(3)  # the SD of the standard logistic distribution
+_LEADING, _OVERSHOT = 32, 6  # the screen gives up a line that overshoots more of a source's leading taxa
 _SCORES = 1000  # screen scores are counted in whole numbers up to this
 
 
@@ -233,22 +234,28 @@ def _screen(
     cost: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """A line k steps down gains from each taxon within a step of it, and pays for each that it overshoots."""
-    sources = starts.size - 1
+    sources, floor = starts.size - 1, level.min()
     scores, places = np.empty(sources), np.zeros(sources, np.int64)
-    on, against = np.empty(steps + 3), np.empty(steps + 1)
+    on, against = np.empty(steps + 4), np.empty(steps + 1)
     for source in range(sources):
-        for k in range(steps + 3):
+        for k in range(steps + 4):
             on[k] = against[min(k, steps)] = 0.0
+        first = 0  # the highest line that is still tenable
         for entry in range(starts[source], starts[source + 1]):
+            if entry == starts[source] + _LEADING:
+                first, overshot = steps - 1, against[steps]
+                while first > 0 and overshot + against[first] <= _OVERSHOT:
+                    overshot += against[first]
+                    first -= 1
+            if levels[entry] - first + 1 < floor:  # The rest could not be seen on any such line.
+                break
             taxon = taxa[entry]
-            k = levels[entry] - level[taxon] + 1
-            if k >= 0:
-                on[min(k, steps + 2)] += gain[taxon]
-                against[min(max(levels[entry] - ceiling[taxon], 0), steps)] += cost
+            on[min(max(levels[entry] - level[taxon] + 2, 0), steps + 3)] += gain[taxon]
+            against[min(max(levels[entry] - ceiling[taxon], 0), steps)] += 1.0
         best, lost = -np.inf, 0.0
-        for k in range(steps - 1, -1, -1):
-            lost += against[k + 1]
-            score = on[k] + on[k + 1] + on[k + 2] - lost
+        for k in range(steps - 1, first - 1, -1):
+            lost += cost * against[k + 1]
+            score = on[k + 1] + on[k + 2] + on[k + 3] - lost
             if score > best:
                 best, places[source] = score, k
         scores[source] = best
