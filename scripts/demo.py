@@ -1,4 +1,4 @@
-"""Simulate three studies, analyse them through `qiime`, and set the findings beside the planted truth."""
+"""Simulate four studies, analyse them through `qiime`, and set the findings beside the planted truth."""
 
 import argparse
 import shlex
@@ -6,10 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import qiime2
 
 from q2_robregcc.model import Assessment, Model
+from q2_robregcc.records.checks import Checks
 from q2_robregcc.records.summaries import summary
 from q2_robregcc.simulate import Simulation, simulate_classes, simulate_study, simulate_survival
 
@@ -19,6 +21,7 @@ SURVIVAL_STUDY = {"samples": 200, "features": 40, "outliers": 6}
 SURVIVAL_RESULTS = ("model", "coefficients", "risks", "assessment", "report")
 CLASS_RESULTS = ("model", "coefficients", "labels", "assessment", "report")
 RESULTS = ("model", "coefficients", "residuals", "assessment", "report")
+FAULTS = {"S00": "swapped with S04", "S04": "swapped with S00", "S20": "5% from S30"}
 PLOTS = ("solution-path", "cv-curve", "residual-plot")
 
 
@@ -67,6 +70,23 @@ def follow_up(folder: Path) -> None:
     print(f"\nNow a time to an event, in {folder}.")
     study = simulate(folder, SURVIVAL_STUDY, "--p-survival")
     qiime(folder, f"robregcc survival {study} --p-time time --p-event event {outputs(*SURVIVAL_RESULTS)}")
+
+
+def check(folder: Path) -> None:
+    print(f"\nNow twenty people sampled four times, with a swap and a spill, in {folder}.")
+    random, people = np.random.default_rng(0), np.repeat(np.arange(20), 4)
+    carried = random.lognormal(0, 2, (20, 400)) * (random.random((20, 400)) < random.beta(1, 2, 400))
+    shares = carried[people] * random.lognormal(0, 0.8, (80, 400))
+    shares /= shares.sum(axis=1, keepdims=True)
+    shares[[0, 4]] = shares[[4, 0]]
+    shares[20] = 0.95 * shares[20] + 0.05 * shares[30]
+    ids = pd.Index([f"S{row:02}" for row in range(80)], name="sample-id")
+    table = pd.DataFrame(random.poisson(100_000 * shares), ids).add_prefix("taxon")
+    qiime2.Artifact.import_data("FeatureTable[Frequency]", table).save(str(folder / "table.qza"))
+    pd.DataFrame({"person": [f"P{each}" for each in people]}, ids).to_csv(folder / "metadata.tsv", sep="\t")
+    study = "--i-table table.qza --m-metadata-file metadata.tsv --p-subject person"
+    qiime(folder, f"robregcc check-samples {study} {outputs('checks')}")
+    qiime(folder, "robregcc check-report --i-checks checks.qza --o-visualization report.qzv")
 
 
 def load(folder: Path) -> tuple[Model, Assessment]:
@@ -137,18 +157,29 @@ def print_survival(folder: Path) -> None:
     print(f"\nFlagged records: {tally(model.samples['outlier'], real, 'lost events')}")
 
 
+def print_checks(folder: Path) -> None:
+    checks = qiime2.Artifact.load(str(folder / "checks.qza")).view(Checks)
+    print(f"\nSWAPS AND SPILLS\n{checks.summary()}\n  {'sample':<12}{'found':<34}planted")
+    for name, row in checks.samples.loc[checks.flagged.index.union(list(FAULTS))].iterrows():
+        found = row["problem"] + (f" with {row['exchanged_with']}" if row["exchanged_with"] else "")
+        found += f", {row['share']:.1%} from {row['source']}" if row["source"] else ""
+        print(f"  {name:<12}{found:<34}{FAULTS.get(name, 'nothing')}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="where the .qza and .qzv files go")
     folder = parser.parse_args().folder
-    for name in ("classes", "survival"):
+    for name in ("classes", "survival", "checks"):
         (folder / name).mkdir(parents=True, exist_ok=True)
     analyse(folder)
     classify(folder / "classes")
     follow_up(folder / "survival")
+    check(folder / "checks")
     print_findings(folder)
     print_classes(folder / "classes")
     print_survival(folder / "survival")
+    print_checks(folder / "checks")
     print(
         f"\nOpen {folder / 'report.qzv'} and the report in each subfolder with `qiime tools view`, or "
         "drop them on https://view.qiime2.org."

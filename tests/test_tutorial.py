@@ -23,7 +23,10 @@ def blocks(page, language):
 
 @pytest.mark.cli
 @pytest.mark.skipif(importlib.util.find_spec("q2cli") is None, reason="q2cli is not installed")
-@pytest.mark.parametrize(("page", "study"), [("tutorial.md", "soils88"), ("tutorial-cohorts.md", "crc")])
+@pytest.mark.parametrize(
+    ("page", "study"),
+    [("tutorial.md", "soils88"), ("tutorial-cohorts.md", "crc"), ("tutorial-checks.md", "hmp2")],
+)
 def test_a_tutorial(page, study, data_dir, tmp_path):
     for file in (data_dir / study).iterdir():
         shutil.copyfile(file, tmp_path / file.name)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from numbers import Integral, Real
 from typing import Any
 
@@ -29,8 +28,7 @@ from q2_robregcc.study.table.tables import CheckedTable, read_table, repeated
 from q2_robregcc.study.taxonomy.features import read_lineages
 from q2_robregcc.study.wording import EXAMPLES, count, explained_by, naming, quoted
 
-_COPY = 0.9  # a sample with this share from another is that specimen again
-_FOR_TWINS = 0.1  # of the level
+_FOR_TWINS = 0.2  # of the level
 _NEIGHBOURS = 30
 _BYTES_PER_VALUE, _BYTES_PER_PAIR = 80, 20  # the second only in the search for swaps
 
@@ -169,18 +167,16 @@ def _test(
                 subjects[subjects == subjects[row]] = subjects[known[partner]]
 
     spills = find_spills(shares, subjects, threads)
-    twins = {frozenset(line[:2]): line for line in _twins(matrix, shares, subjects)}
-    lines = [line._replace(p_value=line.p_value / _FOR_TWINS) for line in twins.values()]
-    for line in spills.lines:
-        share = 1.0 if frozenset(line[:2]) in twins else line.share
-        lines.append(line._replace(share=share, p_value=line.p_value / weight))
+    lines = _with_copies(
+        [each._replace(p_value=each.p_value / weight) for each in spills.lines], matrix, shares, subjects
+    )
     p_values = samples["p_value"].to_numpy(copy=True)
     for line in lines:
         if level < line.p_value < p_values[line.target]:
             p_values[line.target] = line.p_value
     samples["p_value"] = p_values
     for line in _one_each([each for each in lines if each.p_value <= level], p_values <= level):
-        problem = DUPLICATE if line.share >= _COPY else CONTAMINATED
+        problem = DUPLICATE if line.share >= SPILLS.copy else CONTAMINATED
         samples.loc[ids[line.target], "problem":"source"] = problem, None, ids[line.source]
         samples.loc[ids[line.target], "share":"exchanged_with"] = line.share, line.p_value, None
     sound = np.flatnonzero(samples["problem"] == NONE)
@@ -201,7 +197,7 @@ def _one_each(lines: list[Line], swapped: np.ndarray) -> list[Line]:
     pairs: dict[frozenset[int], Line] = {}
     for line in sorted(lines, key=lambda line: -line.evidence):
         if (
-            line.share >= _COPY
+            line.share >= SPILLS.copy
         ):  # Either may be the original: the one that fits its subject, or else the first.
             source, target = sorted(line[:2], key=lambda row: (swapped[row], row))
             line = line._replace(source=source, target=target)
@@ -211,28 +207,41 @@ def _one_each(lines: list[Line], swapped: np.ndarray) -> list[Line]:
     return list({line.target: line for line in reversed(ordered)}.values())
 
 
-def _twins(matrix: sparse.csr_matrix, shares: sparse.csr_matrix, subjects: np.ndarray) -> Iterator[Line]:
-    """Copies within counting noise. One subject's replicates are sound, unless they are identical.
+def _with_copies(
+    lines: list[Line], matrix: sparse.csr_matrix, shares: sparse.csr_matrix, subjects: np.ndarray
+) -> list[Line]:
+    """Add the copies within counting noise. One subject's replicates are sound, unless they are identical."""
+    common = np.argsort(-prevalence(shares), kind="stable")[: TWINS.compared]
+    roots, twins = np.sqrt(dense_columns(shares, slice(None), common)), {}
+    for first, *others in twin_sets(matrix, np.zeros(len(subjects))):
+        for row in others:
+            p_value = _chance_of_nearness(roots, first, row, others) / _FOR_TWINS
+            if p_value == 0 or subjects[row] != subjects[first]:
+                twins[frozenset((first, row))] = Line(row, first, 1.0, np.inf, p_value, True)
+    judged = list(twins.values())
+    for line in lines:
+        if frozenset(line[:2]) in twins:
+            line = line._replace(share=1.0)
+        elif line.copy and line.p_value < 1:  # Cultures or inbred mice can all be this alike.
+            chance = _chance_of_nearness(roots, line.source, line.target, [line.target])
+            line = line._replace(p_value=max(line.p_value, chance))
+        judged.append(line)
+    return judged
+
+
+def _chance_of_nearness(roots: np.ndarray, row: int, other: int, copies: list[int]) -> float:
+    """That any sample has a neighbour so much nearer than its next, apart from its ``copies``.
 
     Where samples fill d dimensions, the log of a sample's second distance over its first is exponential, with
-    rate d (Facco et al. 2017). Its further neighbours give d (Levina and Bickel 2004).
+    rate d (Facco et al. 2017). Its further neighbours give d (Levina and Bickel 2004), and the error of that
+    estimate turns the exponential into a power law.
     """
-    if not (sets := twin_sets(matrix, np.zeros(len(subjects)))):
-        return
-    common = np.argsort(-prevalence(shares), kind="stable")[: TWINS.compared]
-    roots = np.sqrt(dense_columns(shares, slice(None), common))
-    for rows in sets:
-        distances = np.linalg.norm(roots - roots[rows[0]], axis=1)
-        beyond = np.sort(np.delete(distances, rows))[:_NEIGHBOURS].clip(1e-9)
-        for row in rows[1:].tolist():
-            if distances[row] < 1e-9:
-                yield Line(row, rows[0], 1.0, np.inf, 0.0)
-            elif subjects[row] != subjects[rows[0]] and beyond.size > 2:
-                # The estimate's own error gives a power law in place of the exponential.
-                spread, gap = np.log(beyond[-1] / beyond).sum(), max(np.log(beyond[0] / distances[row]), 0)
-                yield Line(
-                    row, rows[0], 1.0, np.inf, len(roots) * (spread / (spread + gap)) ** (beyond.size - 1)
-                )
+    distances = np.linalg.norm(roots - roots[row], axis=1)
+    beyond = np.sort(np.delete(distances, [row, *copies]))[:_NEIGHBOURS].clip(1e-9)
+    if distances[other] < 1e-9 or beyond.size < 3:
+        return float(distances[other] >= 1e-9)
+    spread, gap = np.log(beyond[-1] / beyond).sum() + 1e-9, max(np.log(beyond[0] / distances[other]), 0)
+    return float(len(roots) * (spread / (spread + gap)) ** (beyond.size - 1))
 
 
 def _lines(samples: pd.DataFrame, shares: sparse.csr_matrix, feature_ids: tuple[str, ...]) -> pd.DataFrame:

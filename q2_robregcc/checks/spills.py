@@ -26,6 +26,8 @@ class Constants:
     limit: float = 1.5  # reads; a smaller value says only that the taxon is scarce
     scatters: tuple[float, float] = (0.06, 0.15)  # SDs about the line beyond counting error, equally likely
     blurs: tuple[float, float] = (0.25, 2.0)  # the least and the greatest SD of mere resemblance
+    copy: float = 0.9  # a sample with this share from another is that specimen again
+    apart: float = 3.0  # a taxon this many times above the line is the sample's own
     sure: float = 0.01  # a line with a smaller p-value shows nothing of chance
     stray: float = 0.03  # of the taxa may ignore the line
     compared: int = 400  # of a source's taxa, the most abundant
@@ -44,13 +46,17 @@ _SCORES = 1000  # screen scores are counted in whole numbers up to this
 
 
 class Line(NamedTuple):
-    """That the sample ``target`` has this ``share`` from ``source``. ``evidence`` is a log Bayes factor."""
+    """That the sample ``target`` has this ``share`` from ``source``. ``evidence`` is a log Bayes factor.
+
+    In a ``copy``, too little of the sample is its own for a mixture: the two may only be very alike.
+    """
 
     target: int
     source: int
     share: float
     evidence: float
     p_value: float
+    copy: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +137,13 @@ class Profiles:
         density = _LOGISTIC / scatter * below * (1 - below) * seen / np.sqrt(1 + seen**2)
         return np.log(SPILLS.stray + (1 - SPILLS.stray) * (below + density * target.mills[taxa])).sum(axis=1)
 
+    def is_copy(self, target: Target, source: int, share: float) -> bool:
+        """Most of what a mixture did not get from the source lies far above the line."""
+        own = slice(*self.starts[source : source + 2])
+        held = target.shares[self.taxa[own]]
+        apart = 1 - held[held <= SPILLS.apart * share * self.values[own]].sum()
+        return bool(share >= SPILLS.copy or apart < (1 - share) / 2)
+
     def weigh(self, target: Target, source: int, near: float) -> tuple[float, float, float]:
         """The share, and log Bayes factors against a sound sample: of a line, and of mere resemblance."""
         fine = near + SPILLS.step / 2 * np.arange(-7, 8)
@@ -169,10 +182,9 @@ class Spills:
             spilt[held] = unit * random.poisson(reads)
             target = profiles.target((1 - size) * profiles.row(row) + spilt, unit)
             (score,), (near,) = profiles.screen(target, range(source, source + 1))
-            return bool(
-                score >= SPILLS.promising
-                and _p_value((score, *profiles.weigh(target, source, near)[1:]), self.reaching) <= level
-            )
+            share, *factors = profiles.weigh(target, source, near)
+            mixed = score >= SPILLS.promising and not profiles.is_copy(target, source, share)
+            return bool(mixed and _p_value((score, *factors), self.reaching) <= level)
 
         sizes = SPILLS.sizes if len(pairs) else ()
         return {size: float(np.mean([flagged(one, other, size) for one, other in pairs])) for size in sizes}
@@ -189,7 +201,9 @@ def find_spills(shares: sparse.csr_matrix, subjects: np.ndarray, threads: int) -
     reaching = np.cumsum(np.sum([counts for counts, _ in results], axis=0)[::-1])[::-1]
     pairs = [pair for _, candidates in results for pair in candidates]
     # A step down, as in Holm's method: the study's evident spills must not hide its others.
-    for score in [pair[0] for _, pair in pairs if _p_value(pair, reaching) < SPILLS.sure]:
+    for score in [
+        pair[0] for line, pair in pairs if not line.copy and _p_value(pair, reaching) < SPILLS.sure
+    ]:
         reaching[1 : int(score) + 1] -= 1
     lines = [line._replace(p_value=_p_value(pair, reaching)) for line, pair in pairs]
     return Spills(lines, profiles, subjects, reaching)
@@ -204,7 +218,12 @@ def _sources_of(profiles: Profiles, subjects: np.ndarray, row: int) -> tuple[np.
     candidates = []
     for source in best[scores[best] >= SPILLS.promising].tolist():
         share, line, alike = profiles.weigh(target, source, nears[source])
-        candidates.append((Line(row, source, share, line, 1.0), (scores[source], line, alike)))
+        candidates.append(
+            (
+                Line(row, source, share, line, 1.0, profiles.is_copy(target, source, share)),
+                (scores[source], line, alike),
+            )
+        )
     return np.bincount(np.clip(scores[others], 0, _SCORES).astype(int), minlength=_SCORES + 1), candidates
 
 

@@ -60,7 +60,7 @@ class Checks:
         found = [f"{counts[problem]:,} {word}" for problem, word in words.items() if problem in counts]
         if not found:
             return f"No swap, spill or duplicate was flagged among {checked}."
-        return f"Of {checked}, the table shows {listing(found, last=' and ')}."
+        return f"Flagged among {checked}: {listing(found, last=' and ')}."
 
     def reach(self) -> list[str]:
         """What could have been seen: a sentence on spills, and one on swaps."""

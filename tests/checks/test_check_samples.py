@@ -72,6 +72,13 @@ def test_sound_studies_are_quiet(design):
     assert sum(any_flag(seed, SOUND[design]) for seed in range(6)) <= 1
 
 
+@pytest.mark.parametrize(("kinds", "scatter"), [(1, 0.05), (1, 0.15), (8, 0.1)])
+def test_cultures_that_are_all_alike_are_no_copies(kinds, scatter):
+    random, inocula = np.random.default_rng(0), sound_study(0, subjects=kinds, visits=1)[0].to_numpy()
+    grown = np.repeat(inocula, 48 // kinds, axis=0) * random.lognormal(0, scatter, (48, inocula.shape[1]))
+    assert check_samples(random.poisson(10 * grown)).flagged.empty
+
+
 def test_the_level_moves_the_flags(faulty):
     p_values = check_samples(*faulty).flagged["p_value"]
     level = np.sqrt(p_values.iloc[-1] * p_values[p_values < p_values.iloc[-1]].iloc[-1])

@@ -61,7 +61,11 @@ def _overlap(model: Model) -> tuple[str, ...]:
     rest = model.samples[~model.samples["outlier"]]
     wrong = int((rest["predicted"] != rest["observed"]).sum())
     if wrong <= _OVERLAP * len(rest):
-        return ("Check the records before changing a label.",) if model.samples["outlier"].any() else ()
+        return (
+            ("Check the records before changing a label.",)
+            if model.samples["outlier"].any()
+            else ("A label would have been if its sample lay well inside another class.",)
+        )
     proof = "a flag is no proof, and " if model.samples["outlier"].any() else ""
     return (f"The classes overlap, so {proof}most wrong labels cannot be seen.",)
 

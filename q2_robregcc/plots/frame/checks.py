@@ -92,7 +92,7 @@ def with_checks(fit: Finding, model: Model, shown: Evidence | None) -> Finding:
     ]
     sentences = (
         *stories(checks),
-        "None was dropped for that.",
+        "They were not dropped.",
         f"By the outcome: {fit.headline[0].lower()}{fit.headline[1:]}",
         *fit.sentences,
         *([f"Flagged both ways: {listing(both, 5)}."] if both else ()),

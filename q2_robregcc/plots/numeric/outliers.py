@@ -88,7 +88,7 @@ def _reach(model: Model) -> tuple[str, ...]:
     sizes = np.abs(cutoffs(model)) * model.scale
     with np.errstate(over="ignore"):
         below, above = (
-            number(float(f"{size:.2g}")) for size in (np.exp(sizes) if is_logged(model) else sizes)
+            f"{float(f'{size:.2g}'):,.12g}" for size in (np.exp(sizes) if is_logged(model) else sizes)
         )
     lead, unit = (
         ("by a factor of about", "")
