@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from q2_robregcc.arrays import median, robust_z
 from q2_robregcc.evaluation.constants import NOVELTY
@@ -129,6 +130,7 @@ def _held_out_likeness(
 
 
 _TELLING = 3  # taxa that must be present for equal shares to mark a copy
+_RATIOS = 5  # distinct abundances, for equal ratios to do so
 _NEAR = 0.5  # of the usual distance to other training samples
 _NEIGHBOURS = 4  # on each side, in the order of the outcome
 
@@ -144,6 +146,10 @@ def with_training_marks(family: Family, model: Model, linear: Prediction, table:
         old, new = stored.to_numpy().T, (shares / np.maximum(totals, 1e-300)[:, None]).round(10)
         copies = {row.tobytes() for row in old.round(7) + 0.0 if np.count_nonzero(row) >= _TELLING}
         trained = np.array([row.tobytes() in copies for row in new.round(7) + 0.0])
+        if (shared := new.any(axis=0)).sum() >= _RATIOS:  # A feature taken out changes shares, but no ratio.
+            before, after = (_unit(each[:, shared]) for each in (old, new))
+            telling = np.count_nonzero(np.diff(np.sort(after), prepend=0), axis=1) >= _RATIOS
+            trained |= telling & (KDTree(before).query(after, distance_upper_bound=1e-6)[0] < np.inf)
         old, new = old**0.25, new**0.25
     else:  # An earlier release kept only what it predicted for each sample.
         told = family.predict(model, linear, None).columns

@@ -9,16 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from sklearn.preprocessing import scale
 
 from q2_robregcc.families.numeric.baseline import normal_scores
 from q2_robregcc.families.numeric.outcome import Measurements, NumberReader
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.screening import LOG, NONE, RANK, mostly_tied
-from q2_robregcc.study import Study, Table, read_study
+from q2_robregcc.stats.measures import area_under_roc
+from q2_robregcc.study import Study, Table, filter_table, read_study
 from q2_robregcc.study.cleaning.redundant_features import metadata_copies
 from q2_robregcc.study.metadata.alignment import Column, locate, near_matches, sample_data
 from q2_robregcc.study.metadata.collinearity import follows_from
 from q2_robregcc.study.outcome import Outcome, OutcomeReader
+from q2_robregcc.study.sampling import deal_folds
 from q2_robregcc.study.table.tables import CheckedTable, index_ids, position_ids, read_table, repeated
 from q2_robregcc.study.wording import EXAMPLES, count, listing, naming, quoted
 
@@ -28,6 +31,9 @@ _FLOOR_SHARE = 0.1  # of the samples: more at the least value make it a floor
 _SLIGHT = 0.1  # of the upper quartile: a negative value within this is noise around zero
 _FEWEST_BLANK = 3  # outcomes: fewer may well be absent together
 _BY_CHANCE = 0.05  # the share of the all-zero samples that the others' zeros may account for
+
+# The microbiome tells the all-zero samples if so many taxa reach this held-out AUC, and this lower bound.
+_FOLDS, _TAXA, _TOLD = 5, 5, (0.75, 0.65)
 
 
 class _Rows(Measurements):
@@ -63,18 +69,49 @@ def read_outcomes(
     # Samples with all the same outcomes get one row, so that a specimen sequenced twice is found as twins.
     same = pd.factorize(pd.util.hash_pandas_object(frame, index=False))[0]
     rows = np.unique(same, return_index=True)[1][same]
+    filled = frame.notna().any(axis=1).to_numpy()
+
+    def read(measured: np.ndarray, notices: list[Notice]) -> Study:
+        wanted = measured | (measured.sum() < LEAST_VALUES)  # With so few, each outcome's row will say so.
+        placeholder = pd.Series(np.where(wanted, rows, np.nan), frame.index, name="any outcome")
+        if not isinstance(X, Table) or X.metadata is None or isinstance(Y, Table):
+            table = read_table(X)
+            _check_not_transposed(table, frame)
+            placeholder, said = _paired(table, placeholder)
+            notices = notices + said
+        return read_study(X, placeholder, covariates, subjects, reader=_RowReader(notices), **options)
+
     unmeasured, notices = _never_measured(frame)
-    measured = frame.notna().any(axis=1).to_numpy() & ~unmeasured
-    wanted = measured | (measured.sum() < LEAST_VALUES)  # With so few, each outcome's own row will say so.
-    placeholder = pd.Series(np.where(wanted, rows, np.nan), frame.index, name="any outcome")
-    in_metadata = isinstance(X, Table) and X.metadata is not None and not isinstance(Y, Table)
-    if not in_metadata:
-        table = read_table(X)
-        _check_not_transposed(table, frame)
-        placeholder, said = _paired(table, placeholder)
-        notices += said
-    study = read_study(X, placeholder, covariates, subjects, reader=_RowReader(notices), **options)
+    study = read(filled & ~unmeasured, notices)
+    if unmeasured.any():
+        whole = read(filled, [])
+        if _microbiome_tells(whole, empty := unmeasured[whole.outcome.values.astype(int)]):
+            kept = Notice(
+                "zero-outcomes",
+                f"{count(empty.sum(), 'sample is', 'samples are')} zero in every outcome. The microbiome "
+                "tells which they are, so the zeros were taken as true absence and used. If they are a batch "
+                "or a group that was not measured, remove those samples, or every outcome will seem "
+                "predicted.",
+            )
+            study = replace(whole, notices=(kept, *whole.notices))
     return study, list(sample_data(frame.iloc[study.outcome.values.astype(int)], "outcomes").columns)
+
+
+def _microbiome_tells(study: Study, empty: np.ndarray) -> bool:
+    """Whether a held-out discriminant of a few taxa picks out the ``empty`` samples, clearly and well."""
+    units = study.sampling.units
+    if min(np.unique(units[side]).size for side in (empty, ~empty)) < _FOLDS:
+        return False
+    logs = filter_table(study).log_proportions
+    ratios, chances = logs - logs.mean(axis=1, keepdims=True), np.zeros((study.size, 2))
+    folds = deal_folds(study.sampling, _FOLDS, [], strata=1 * ~empty)
+    for test in folds == np.arange(_FOLDS)[:, None]:
+        known, target = scale(ratios[~test]), scale(1.0 * empty[~test])
+        best = np.argsort(-np.abs(target @ known))[:_TAXA]
+        weights = np.linalg.lstsq(ratios[~test][:, best] - ratios[~test][:, best].mean(0), target, None)[0]
+        chances[test, 1] = (ratios[test] - ratios[~test].mean(axis=0))[:, best] @ weights
+    area = area_under_roc(1 * empty, chances, units, 1)
+    return area.estimate >= _TOLD[0] and area.lower >= _TOLD[1]
 
 
 def _never_measured(frame: pd.DataFrame) -> tuple[np.ndarray, list[Notice]]:

@@ -20,6 +20,8 @@ from q2_robregcc.study.table.abundances import (
 )
 from q2_robregcc.study.table.tables import Matrix
 
+_DOMINANT = 0.8  # of a sample
+
 
 def depth_limit(typical: float) -> float:
     """Under 1% of the median depth, or under both 100 reads and 10% of it."""
@@ -49,6 +51,12 @@ def shallow_samples(table: Matrix, totals: np.ndarray) -> dict[int, float]:
         reads = positive_values(table, row) / smallest[row]
         if np.abs(reads - np.rint(reads)).max() < 0.02:
             found[int(row)] = float(np.rint(implied[row]))
+    # A lone taxon has no ratio. It is one read, unless a taxon all but takes over some sound sample too.
+    sound = (row for row in range(seen.size) if row not in found)
+    if (seen[list(found)] == 1).any() and any(
+        positive_values(table, row).max() >= _DOMINANT * totals[row] for row in sound
+    ):
+        return {row: depth for row, depth in found.items() if seen[row] > 1}
     return found
 
 

@@ -42,6 +42,11 @@ def loosely(name: str) -> str:
     return name.casefold().rstrip(". ")
 
 
+def name_words(name: str) -> list[str]:
+    """The words of a column's name, however they are joined: 'isCens' and 'is_cens' have the same."""
+    return [word.casefold() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name.replace("pH", "ph"))]
+
+
 def find_name(name: str, known: Iterable[str], notices: list[Notice]) -> str | None:
     """The column with this name; or else, with a notice, the only one that has it in another letter case."""
     names = list(known)
@@ -124,7 +129,7 @@ _UNKNOWN = re.compile(
     r"|(prefer not|declined?|refused?) to (say|answer|state)|#(value!|ref!|div/0!|name\?|null!)"
 )
 _DOUBTFUL = re.compile(
-    r"[-—]+|n[./] ?[dk]\.?|un(classified|assigned|clear|certain)|refused|declined|-9+|9{2,}"
+    r"[-—]+|n[-./_ ]{0,2}[dk]\.?|un(classified|assigned|clear|certain)|refused|declined|-9+|9{2,}"
 )
 # Not a hyphen beside a digit or at an end, which may be a sign: 'day-1', 'CD4-'.
 _JOINT = re.compile(r"(?<=[^\W\d_])[-_ .]+(?=[^\W\d_])|(?<=[^\W\d_])[_ ]+(?=\d)|(?<=\d)[_ ]+(?=[^\W\d_])")
@@ -155,7 +160,9 @@ def means_unknown(text: str) -> bool:
 def may_mean_unknown(text: str, others: Collection[str]) -> bool:
     """'-' is a result where there is a '+', and any label is a class where there is only one other."""
     signed = text == "-" and any("+" in other or other.casefold().startswith("pos") for other in others)
-    return means_unknown(text) or (len(others) > 2 and not signed and bool(_DOUBTFUL.fullmatch(text.lower())))
+    acronym = text.isalpha() and len(text) == 2 and all(map(str.isupper, others))  # 'ND' beside 'T2D'
+    doubtful = not (signed or acronym) and _DOUBTFUL.fullmatch(text.lower())
+    return means_unknown(text) or (len(others) > 2 and bool(doubtful))
 
 
 def spelling(text: str) -> Any:

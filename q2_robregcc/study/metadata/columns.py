@@ -21,9 +21,12 @@ from q2_robregcc.study.metadata.cells import (
     is_missing,
     label,
     may_be_censored,
+    name_words,
     readings,
 )
 from q2_robregcc.study.wording import EXAMPLES, cells, count, listing, quoted
+
+_FEWEST_WHOLE = 3  # distinct values, which three decimals would hardly give by chance
 
 
 def _is_number(value: Any) -> bool:
@@ -63,7 +66,31 @@ def read_numbers(
             f"Column {column.name!r} holds infinity in {count(len(found), 'sample')} ({cells(found)}). "
             "Give finite numbers, or leave those cells empty."
         )
+    _check_points(column.name, numbers, sample_ids)
     return numbers, notices + missing_code_notices(column.name, numbers, sample_ids)
+
+
+def _check_points(name: str, numbers: np.ndarray, sample_ids: Sequence[str]) -> None:
+    """Refuse 950, 1.011, 1.135: whole numbers whose points separate thousands.
+
+    Their sign is three decimals on the small values and none on the large, and no gap once they are mended.
+    """
+    sizes = np.unique(np.abs(numbers[np.isfinite(numbers)]))
+    whole, pointed = sizes[sizes % 1 == 0], sizes[sizes % 1 > 0]
+    if whole.size < _FEWEST_WHOLE or not pointed.size or not 1000 < 1000 * pointed[0] <= 4 * whole[-1]:
+        return
+    mended = 1000 * pointed
+    three_decimals = (
+        np.allclose(mended, np.rint(mended), 2e-7, 0) and np.mean(np.rint(mended) % 10 > 0) >= 0.5
+    )
+    if three_decimals and 2 * np.count_nonzero(pointed > np.median(whole)) < whole.size / 2:
+        rows = np.flatnonzero(numbers % 1 > 0)
+        raise ValueError(
+            f"Column {name!r} has whole numbers up to {whole[-1]:g}, but three decimals in "
+            f"{count(rows.size, 'sample')} "
+            f"({cells((f'{numbers[row]:.3f}', sample_ids[row]) for row in rows)}). If the point separates "
+            "thousands, remove it. If those are decimals, round them to two."
+        )
 
 
 def _parse(column: Column, sample_ids: Sequence[str], advice: str) -> tuple[np.ndarray, list[Notice]]:
@@ -236,9 +263,7 @@ def numbered_group_notices(name: str, values: np.ndarray) -> list[Notice]:
     levels = np.unique(values)
     if not 3 <= levels.size <= values.size // 2 or (levels != np.rint(levels)).any():
         return []
-    words = [
-        word.casefold() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name.replace("pH", "ph"))
-    ]
+    words = name_words(name)
     if any(map(_QUANTITY_WORDS.fullmatch, words)):
         return []
     counted_off = levels[0] in (0, 1) and levels[-1] - levels[0] == levels.size - 1
