@@ -101,13 +101,14 @@ def within(seed: int) -> tuple[pd.DataFrame, np.ndarray, pd.Series, list[str], l
 
 
 def lost_events(
-    table_name: str, faulty: bool, seed: int, samples: int = 200
+    table_name: str, faulty: bool, seed: int, samples: int = 200, anywhere: bool = False
 ) -> tuple[np.ndarray, pd.DataFrame, np.ndarray]:
     """A whole table, the records of its first ``samples``, and everyone's true log hazard.
 
     Six of the twenty most variable taxa give a log hazard with an SD of 1.5. Times are exponential, and the
     study ends when a quarter are left. If ``faulty``, 10 of the 40 at highest risk are recorded as censored
-    in its last fifth; the records' column ``lost`` marks them.
+    in its last fifth; the records' column ``lost`` marks them. With ``anywhere``, the 10 are drawn at
+    random among all events.
     """
     random, table = np.random.default_rng(seed), _shares(table_name)
     table = whole(table_name).loc[table.index, (table > 0).mean() >= 0.1].to_numpy(float)
@@ -119,6 +120,7 @@ def lost_events(
     risks = 1.5 * (risks - risks.mean()) / risks.std()
     times = random.exponential(np.exp(-risks[:samples]))
     end, lost = np.quantile(times, 0.75), np.zeros(samples, bool)
-    lost[random.choice(np.argsort(-risks[:samples])[:40], 10 * faulty, replace=False)] = True
+    among = np.flatnonzero(times <= end) if anywhere else np.argsort(-risks[:samples])[:40]
+    lost[random.choice(among, 10 * faulty, replace=False)] = True
     records = {"time": np.where(lost, end * random.uniform(0.8, 1, samples), np.minimum(times, end))}
     return table, pd.DataFrame(records | {"event": (times <= end) & ~lost, "lost": lost}), risks

@@ -18,6 +18,7 @@ from q2_robregcc.families.classes.constants import CONSTANTS
 from q2_robregcc.families.classes.loss import against_first, soft_targets
 from q2_robregcc.families.classes.procedure import ClassFit
 from q2_robregcc.stats.intervals import Estimates, Inference, coefficient_intervals
+from q2_robregcc.stats.regression import conditional_logistic, covariate_estimates, logistic, taxa_columns
 from q2_robregcc.study import Study
 
 
@@ -43,8 +44,8 @@ def class_intervals(study: Study, fit: ClassFit, code: int) -> Inference:
         untested = Estimates(*np.full((3, p), np.nan), *np.ones((2, p)))
         return Inference(untested, Estimates(*np.full((5, q), np.nan)), np.full(p, -1))
     inference = step(comparison.undecided)
-    if not np.array_equal(comparison.undecided, comparison.used):
-        inference = replace(inference, covariates=step(comparison.used).covariates)
+    if study.own_covariates.size:
+        inference = replace(inference, covariates=_covariates(study, fit, comparison, inference))
 
     factor, ends = _factor_by_errors(study, fit, comparison)
     if (clear := inference.features.p_value <= CONSTANTS.clear_level).any():
@@ -54,10 +55,25 @@ def class_intervals(study: Study, fit: ClassFit, code: int) -> Inference:
         slope, error = slope_with_error(contrast[used], fit.design.free[:, used], targets)
         slope = max(slope, 1 / factor)
         ends += [factor * slope / np.exp(error / slope), factor * slope * np.exp(error / slope)]
-    features, covariates = (
-        _enlarged(part, factor, min(ends), max(ends)) for part in (inference.features, inference.covariates)
+    return replace(inference, features=_enlarged(inference.features, factor, min(ends), max(ends)))
+
+
+def _covariates(study: Study, fit: ClassFit, comparison: Comparison, inference: Inference) -> Estimates:
+    """By logistic regression with an intercept per cohort or, within subjects, the conditional one."""
+    used, calibration = comparison.used, fit.logistic.calibration
+    labels, strata = comparison.labels[used], study.strata.codes[used]
+    scores = against_first(calibration.pooled - calibration.free @ fit.basis.free)[comparison.code - 1]
+    taxa = taxa_columns(inference, fit.design.features, scores, np.bincount(labels).min())
+    regression, levels = logistic(labels), 1.0 * (strata == np.unique(strata)[:, None])
+    if study.sampling.within:
+        regression, levels = conditional_logistic(labels, strata), levels[:0]
+    return covariate_estimates(
+        regression,
+        study.given_covariates[used],
+        (taxa / study.strata.stretch)[:, used],
+        study.sampling.units[used],
+        levels,
     )
-    return replace(inference, features=features, covariates=covariates)
 
 
 def _factor_by_errors(study: Study, fit: ClassFit, comparison: Comparison) -> tuple[float, list[float]]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from q2_robregcc.families.survival.settings import CONSTANTS
 from q2_robregcc.solver.kernels.jit import kernel
+from q2_robregcc.stats.regression import Regression
 
 _NUDGE = 1e-5  # of a linear predictor, for a derivative by differences
 _NEWTON_STEPS, _HALVINGS = 50, 40
@@ -164,3 +165,16 @@ def cox_regression(
         if np.abs(move).max() < 1e-7 or near is not None:
             break
     return values, information
+
+
+def cox(sets: RiskSets) -> Regression:
+    """With the score residuals of Lin and Wei (1989)."""
+
+    def regression(columns: np.ndarray, precision: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        everyone, prior = np.ones(sets.times.size), np.full(len(columns), precision)
+        values, information = cox_regression(sets, everyone, columns, 0 * prior, prior)
+        risks = values @ columns
+        below, above = (sets.evaluate(risks + step * columns, everyone) for step in (-_NUDGE, _NUDGE))
+        return values, information, sets.schoenfeld(risks, everyone, columns) + (below - above) / (2 * _NUDGE)
+
+    return regression

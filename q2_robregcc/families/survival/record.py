@@ -13,11 +13,13 @@ from q2_robregcc.families.recording import (
     tuned_path,
     with_intervals,
 )
+from q2_robregcc.families.survival.loss import RiskSets, cox
 from q2_robregcc.families.survival.outcome import risk_sets, times_of
 from q2_robregcc.families.survival.procedure import CoxFit
 from q2_robregcc.records.layouts import HAZARD
 from q2_robregcc.records.model import Model
 from q2_robregcc.stats.intervals import Inference, coefficient_intervals
+from q2_robregcc.stats.regression import covariate_estimates, taxa_columns
 from q2_robregcc.stats.survival import step_values
 from q2_robregcc.study import Prediction, Study
 
@@ -64,9 +66,12 @@ def _hazards(study: Study, fit: CoxFit) -> pd.DataFrame:
 
 
 def _inference(study: Study, fit: CoxFit) -> Inference:
-    """One Newton step from the fit. Every sample has one expected information: the share with an event."""
+    """For the taxa, one Newton step from the fit, with one expected information for every sample.
+
+    A covariate's variance depends on the events in each of its groups, so it gets Cox's own.
+    """
     sets, trusted, risks = risk_sets(study), 1.0 * ~fit.outliers, fit.linear(study)
-    return coefficient_intervals(
+    inference = coefficient_intervals(
         features=fit.design.features,
         subcompositions=fit.design.groups,
         covariates=study.own_covariates,
@@ -77,6 +82,18 @@ def _inference(study: Study, fit: CoxFit) -> Inference:
         subjects=study.sampling.clusters,
         strata=study.sampling.strata,
     )
+    if not study.own_covariates.size:
+        return inference
+    used = ~fit.outliers
+    taxa = taxa_columns(inference, fit.design.features, fit.calibration.scores, sets.events[used].sum())
+    covariates = covariate_estimates(
+        cox(RiskSets(sets.times[used], sets.events[used], sets.strata[used])),
+        study.given_covariates[used],
+        taxa[:, used],
+        study.sampling.units[used],
+        levels=np.empty((0, used.sum())),
+    )
+    return replace(inference, covariates=covariates)
 
 
 def survival_at(model: Model, risks: np.ndarray, times: np.ndarray, column: str = "hazard") -> np.ndarray:
