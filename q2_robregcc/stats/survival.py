@@ -1,11 +1,13 @@
-"""Times to an event: Kaplan and Meier's curve, Harrell's concordance, and the Brier score under censoring."""
+"""Times to an event: the usual curves, Harrell's concordance, and the Brier score under censoring."""
 
 import numpy as np
 import pandas as pd
+from scipy.special import betaincinv
 
-from q2_robregcc.stats.measures import Estimate, about
+from q2_robregcc.stats.measures import Estimate, about, share_of
 
 _BLOCK = 1 << 21  # pairs that are compared at a time
+_FEWEST_TRIALS = 5  # for the concordance to be about normal
 _LEAST_FOLLOWED = 0.05  # So no sample stands for more than twenty that were censored.
 
 
@@ -18,6 +20,31 @@ def kaplan_meier(times: np.ndarray, events: np.ndarray) -> pd.DataFrame:
     # On the log–log scale, so that it stays between 0 and 1.
     reach = np.exp(1.96 * np.sqrt(variance) / -np.log(np.clip(free, 1e-300, 1 - 1e-12)))
     return pd.DataFrame({"free": free, "lower": free**reach, "upper": free ** (1 / reach)}, distinct)
+
+
+def aalen_johansen(times: np.ndarray, events: np.ndarray, competing: np.ndarray) -> pd.DataFrame:
+    """By time: the cumulative ``incidence`` of the event, with the delta method's 95% interval."""
+    distinct, codes = np.unique(times, return_inverse=True)
+    at_risk = np.cumsum(np.bincount(codes)[::-1])[::-1].astype(float)
+    own, ended = np.bincount(codes, events), np.bincount(codes, events + competing)
+    before = np.r_[1, np.cumprod(1 - ended / at_risk)[:-1]]
+    incidence = np.cumsum(before * own / at_risk)
+    spread, cross = ended / (at_risk * np.maximum(at_risk - ended, 1)), before * own / at_risk**2
+    variance = (
+        incidence**2 * np.cumsum(spread)
+        - 2 * incidence * np.cumsum(spread * incidence + cross)
+        + np.cumsum(spread * incidence**2 + 2 * cross * incidence + cross * before * (1 - own / at_risk))
+    )
+    share = np.clip(incidence, 1e-12, 1 - 1e-12)
+    reach = np.exp(np.minimum(1.96 * np.sqrt(np.maximum(variance, 0)) / -(share * np.log(share)), 50))
+    ends = {"lower": incidence**reach, "upper": incidence ** (1 / reach)}
+    return pd.DataFrame({"incidence": incidence, **ends}, distinct)
+
+
+def median_follow_up(times: np.ndarray, events: np.ndarray) -> float:
+    """By the reverse Kaplan–Meier curve; NaN if too few were censored to tell."""
+    followed = kaplan_meier(times, 1 - events)["free"]
+    return float(followed.index[followed <= 0.5 + 1e-12].min())
 
 
 def step_values(curve: pd.Series, times: np.ndarray, start: float, side: str = "right") -> np.ndarray:
@@ -37,19 +64,28 @@ def concordance(
     Only samples of one of the ``strata`` are compared. One that is censored at an event's time outlasts it.
     """
     ranks, risks = 2 * np.unique(times, return_inverse=True)[1] + (events == 0), risks.round(10)
-    right, pairs = np.zeros((2, times.size))
+    right, pairs, apart = *np.zeros((2, times.size)), False
     for rows in pd.Series(ranks).groupby(0 * ranks if strata is None else strata).indices.values():
         firsts = rows[events[rows] > 0]
         for block in np.array_split(firsts, 1 + firsts.size * rows.size // _BLOCK):
             compared = ranks[block, None] < ranks[rows]
             credit = compared * (1 + np.sign(risks[block, None] - risks[rows])) / 2
+            apart = apart or bool((compared & (units[block, None] != units[rows])).any())
             for total, values in ((right, credit), (pairs, compared)):
                 total[block] += values.sum(axis=1)
                 total[rows] += values.sum(axis=0)
     if not pairs.any():
         return Estimate(np.nan)
-    share = right.sum() / pairs.sum()
-    return Estimate(*np.clip(about(share, 2 * (right - share * pairs) / pairs.sum(), units), 0, 1).tolist())
+    if not apart:  # Each pair is one trial of one unit, though both its samples have counted it.
+        return share_of(right / 2, units, pairs / 2)
+    share = float(right.sum() / pairs.sum())
+    lower, upper = np.clip(about(share, 2 * (right - share * pairs) / pairs.sum(), units)[1:], 0, 1)
+    # Few pairs may all agree by luck. Those that share no sample are independent trials.
+    trials = max(min(np.unique(units[events > 0]).size, np.unique(units).size // 2), 1)
+    if share in (0, 1) or trials < _FEWEST_TRIALS:
+        ends = betaincinv(trials * share + 0.5, trials * (1 - share) + 0.5, [0.025, 0.975])
+        lower, upper = min(lower, ends[0]), max(upper, ends[1])
+    return Estimate(share, float(lower), float(upper))
 
 
 def ipcw_brier_errors(

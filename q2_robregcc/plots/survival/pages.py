@@ -37,7 +37,9 @@ class SurvivalPages(FamilyPages):
         return {"records": records.record_chart(model)}
 
     def held_out_charts(self, model: Model, assessment: Assessment) -> Charts:
-        samples = assessment.samples[assessment.samples["fold"].notna()]
+        samples = assessment.samples[assessment.samples["fold"].notna()].join(
+            model.samples.filter(["competing"])
+        )
         charts = risk_groups.charts(model, samples, samples["fold"])
         if cohorts := assessment.details["cohorts"]:
             table = pd.DataFrame(cohorts)

@@ -29,7 +29,11 @@ def _flagged(model: Model) -> pd.DataFrame:
 
 
 def _endings(samples: pd.DataFrame) -> np.ndarray:
-    return np.where(samples["event"] > 0, "event", "censored")
+    return np.where(
+        samples["event"] > 0,
+        "event",
+        np.where(samples.get("competing", False), "competing event", "censored"),
+    )
 
 
 def outlier_finding(model: Model) -> Finding:
@@ -73,7 +77,7 @@ def record_chart(model: Model) -> alt.LayerChart:
         alt.Tooltip("ending:N", title="Ended in"),
         alt.Tooltip("expected:Q", title="Expected events", format=".2~r"),
     ]
-    censored = style.source("samples").transform_filter("datum.ending == 'censored'")
+    censored = style.source("samples").transform_filter("datum.ending != 'event'")
     layers: list[Any] = [
         point_layer(table, "samples", x, y, tooltip),
         censored.mark_circle(size=4 if len(table) > 1000 else 16, color="white", opacity=1).encode(x=x, y=y),

@@ -1,6 +1,7 @@
 """Kaplan–Meier curves by predicted risk, and calibration.
 
 ``samples`` is any table with ``time``, ``event``, the risk as ``prediction``, and the predicted ``survival``.
+If it has ``competing`` too, the curves are of cumulative incidence.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from q2_robregcc.plots.frame.sample_points import diagonal
 from q2_robregcc.plots.frame.wording import shorten
 from q2_robregcc.plots.survival.summaries import horizon, moment
 from q2_robregcc.records.model import Model
-from q2_robregcc.stats.survival import kaplan_meier, step_values
+from q2_robregcc.stats.survival import aalen_johansen, kaplan_meier, step_values
 
 _COLOURS = {"Low risk": style.LOWER, "Middle": style.MUTED, "High risk": style.HIGHER}
 _HEIGHT, _LINE, _MOST_POINTS = 240, 15, 300
@@ -43,26 +44,29 @@ def _ticks(last: float) -> np.ndarray:
 
 def _curve_chart(model: Model, samples: pd.DataFrame, thirds: pd.Series) -> alt.LayerChart:
     ticks, curves, counts = _ticks(samples["time"].max()), [], []
+    competing = "competing" in samples
+    field, title = ("incidence", "Cumulative incidence") if competing else ("free", "Free of the event")
     for line, (third, own) in enumerate(samples.groupby(thirds)):
-        name, curve = list(_COLOURS)[third], kaplan_meier(own["time"].to_numpy(), own["event"].to_numpy())
-        curve["censored"] = curve.index.isin(own["time"][own["event"] == 0])
+        name, records = list(_COLOURS)[third], own.filter(["time", "event", "competing"]).to_numpy(float).T
+        curve = aalen_johansen(*records) if competing else kaplan_meier(*records)
+        curve["censored"] = curve.index.isin(records[0][~records[1:].any(axis=0)])
         curve = curve.iloc[np.unique(np.linspace(0, len(curve) - 1, _MOST_POINTS).round().astype(int))]
-        start = pd.DataFrame({"free": 1.0, "lower": 1.0, "upper": 1.0, "censored": False}, [0.0])
+        start = pd.DataFrame(
+            dict.fromkeys((field, "lower", "upper"), 1.0 - competing) | {"censored": False}, [0.0]
+        )
         curves.append(pd.concat([start, curve]).rename_axis("time").reset_index().assign(name=name))
         left = (own["time"].to_numpy() >= ticks[:, None]).sum(axis=1)
         counts.append(pd.DataFrame({"time": ticks, "left": left, "name": name, "line": line + 1}))
     axis = alt.Axis(title=shorten(model.settings["time"], 32), values=ticks.tolist(), grid=False)
     x = alt.X("time:Q", axis=axis, scale=alt.Scale(domain=[0, float(samples["time"].max())], nice=False))
-    y = alt.Y(
-        "free:Q", axis=alt.Axis(title="Free of the event", format=".0%"), scale=alt.Scale(domain=[0, 1])
-    )
+    y = alt.Y(f"{field}:Q", axis=alt.Axis(title=title, format=".0%"), scale=alt.Scale(domain=[0, 1]))
     colour = alt.Color(
         "name:N", scale=alt.Scale(domain=list(_COLOURS), range=list(_COLOURS.values())), legend=None
     )
     tooltip = [
         alt.Tooltip("name:N", title="Group"),
         alt.Tooltip("time:Q", title="Time", format=style.NUMBER),
-        alt.Tooltip("free:Q", title="Free of the event", format=".0%"),
+        alt.Tooltip(f"{field}:Q", title=title, format=".0%"),
     ]
     curve, below = style.source("survival").encode(x=x, color=colour), _HEIGHT + 50
     row: dict[str, Any] = {"y": alt.ExprRef(expr=f"{below} + {_LINE} * datum.line"), "fontSize": 11}
@@ -100,7 +104,8 @@ def _calibration_chart(model: Model, samples: pd.DataFrame) -> alt.LayerChart:
         axis=alt.Axis(title=f"Predicted chance of no event by {moment(model)}", format=".0%"),
         scale=whole,
     )
-    y = alt.Y("free:Q", axis=alt.Axis(title="Observed (Kaplan–Meier)", format=".0%"), scale=whole)
+    title = f"Observed (Kaplan–Meier{', competing events censored' * ('competing' in samples)})"
+    y = alt.Y("free:Q", axis=alt.Axis(title=title, format=".0%"), scale=whole)
     tooltip = [
         alt.Tooltip("predicted:Q", title="Predicted", format=".0%"),
         alt.Tooltip("free:Q", title="Observed", format=".0%"),

@@ -7,6 +7,7 @@ import math
 import numpy as np
 import pandas as pd
 
+from q2_robregcc.notices import of_kind
 from q2_robregcc.plots.frame import methods, style
 from q2_robregcc.plots.frame.family_pages import Effects, Groups
 from q2_robregcc.plots.frame.wording import count, shorten
@@ -23,6 +24,20 @@ def horizon(model: Model) -> float:
 def moment(model: Model) -> str:
     """That time with its column, since we don't know the unit: ``days = 30``."""
     return f"{shorten(model.settings['time'], 24)} = {horizon(model):.4g}"
+
+
+def events_text(model: Model) -> str:
+    """Their number, in which repeated samples of a patient count once."""
+    samples = int(model.samples["event"].sum())
+    for notice in of_kind(model.notices, "events-by-subject"):
+        if notice.values["sure"]:
+            return f"{count(notice.values['count'], 'event')}, counted by subject"
+        return f"{count(samples, 'sample')} with the event, from {count(notice.values['count'], 'subject')}"
+    return count(samples, "event")
+
+
+def curve_name(samples: pd.DataFrame) -> str:
+    return "Cumulative incidence (Aalen–Johansen)" if "competing" in samples else "Survival"
 
 
 def effects(model: Model) -> Effects:
@@ -74,14 +89,15 @@ def error_sentence(model: Model, assessment: Assessment) -> str:
 
 
 def methods_paragraph(model: Model, assessment: Assessment | None) -> str:
-    robust, events = model.settings["robust"], int(model.samples["event"].sum())
+    robust, rivals = model.settings["robust"], int(np.sum(model.samples.get("competing", 0)))
     method = (
         f"{'robust ' if robust else ''}log-contrast Cox regression (an extension to survival of Mishra and "
         "Müller, 2022)"
     )
     sentences = [
         *methods.study_sentences(model, f"the {model.outcome}", method),
-        f"There were {count(events, 'event')}; ties were handled by Efron’s method.",
+        f"There were {events_text(model)}; ties were handled by Efron’s method.",
+        *[f"Hazards are cause-specific: {count(rivals, 'sample')} had a competing event."] * (rivals > 0),
         *methods.tuned_sentences(model),
     ]
     if robust:
