@@ -283,20 +283,24 @@ def _timed(samples: int, jobs: int) -> tuple[float, float, float]:
 
 def pipelines(given: Namespace) -> None:
     import qiime2
-    from qiime2.plugins.robregcc.actions import classify
+    from qiime2.plugins.robregcc import actions
 
     rows = {}
-    for name, outcome in (("crohn", "diagnosis"), ("crc", "study_condition")):
-        table = qiime2.Artifact.import_data("FeatureTable[Frequency]", whole_table(name))
+    for name, outcome, kind in (
+        ("crohn", "diagnosis", "Frequency"),
+        ("crc", "study_condition", "RelativeFrequency"),
+    ):
+        table = qiime2.Artifact.import_data(f"FeatureTable[{kind}]", whole_table(name))
         metadata = qiime2.Metadata.load(str(data_file(name) / "metadata.tsv"))
-        run = partial(classify, table, metadata, outcome)
+        run = partial(actions.classify, table, metadata, outcome)
         with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
             if not rows:  # The first run also loads the libraries.
                 run(permutations=0, resamples=0)
-            rows[name] = processor_times(partial(run, skip_checks=True), run, turns=1)
-    seconds = pd.DataFrame(rows, ["without", "with"]).T
+            works = partial(run, skip_checks=True), run, partial(actions.check_samples, table, metadata)
+            rows[name] = processor_times(*works, turns=1)
+    seconds = pd.DataFrame(rows, ["without", "with", "check-samples alone"]).T
     show("Processor seconds of classify", seconds.assign(added=seconds["with"] / seconds["without"] - 1))
 
 
 if __name__ == "__main__":
-    parts_of(__doc__, 3, swaps, spills, false_flags, slips, peer, scale, pipelines)
+    parts_of(__doc__, 4, swaps, spills, false_flags, slips, peer, scale, pipelines)

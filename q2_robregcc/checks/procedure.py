@@ -176,6 +176,9 @@ def _test(
             p_values[line.target] = line.p_value
     samples["p_value"] = p_values
     for line in _one_each([each for each in lines if each.p_value <= level], p_values <= level):
+        owner = samples["belongs_to"].iloc[line.target]
+        if owner is not None and owner != samples["labelled_as"].iloc[line.source]:
+            continue  # The spill does not explain the wrong label, which matters more.
         problem = DUPLICATE if line.share >= SPILLS.copy else CONTAMINATED
         samples.loc[ids[line.target], "problem":"source"] = problem, None, ids[line.source]
         samples.loc[ids[line.target], "share":"exchanged_with"] = line.share, line.p_value, None

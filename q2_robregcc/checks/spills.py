@@ -34,7 +34,7 @@ class Constants:
     step: float = 0.15  # between the shares that the screen tries,
     steps: int = 62  # from all of the sample down to 0.01%
     candidates: int = 5  # sources per sample that go from the screen to the likelihood,
-    promising: float = 5.0  # if their screen scores reach this
+    promising: float = 8.0  # if their screen scores reach this
     planted: int = 30  # spills of each of these sizes show what could have been seen
     sizes: tuple[float, ...] = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 
@@ -98,7 +98,7 @@ class Profiles:
         held, shift = np.flatnonzero(shares), 0.0
         for _ in range(3):  # Newton's steps
             chances = expit(self.log_odds + shift)
-            shift += np.clip((held.size - chances.sum()) / (chances @ (1 - chances)), -2, 2)
+            shift += min(max((held.size - chances.sum()) / (chances @ (1 - chances)), -2), 2)
         gaps = np.log(shares[held]) - self.centres[held]
         above = expit(np.clip((np.median(gaps) - gaps) / self.scales[held], -30, 30))
         beyond, mills = expit(self.log_odds[held] + shift) * above, np.zeros(shares.size)
@@ -233,7 +233,7 @@ def _p_value(scores: tuple[float, ...], reaching: np.ndarray) -> float:
     The first is adjusted for all the pairs; the second, for those of the study that are as alike as this one.
     """
     score, line, alike = scores  # the screen's, and the two of ``weigh``
-    rivals = max(reaching[int(np.clip(min(score, alike), 0, _SCORES))], 1)
+    rivals = max(reaching[int(max(min(score, alike, _SCORES), 0))], 1)
     return float(np.exp(min(max(np.log(reaching[0]) - line, np.log(rivals) + alike - line), 0.0)))
 
 

@@ -62,6 +62,15 @@ def test_what_should_not_matter(faulty, change):
     pd.testing.assert_frame_equal(found.drop(columns="p_value"), expected.drop(columns="p_value"), rtol=0.02)
 
 
+def test_a_spill_neither_hides_a_swap_nor_passes_for_one(study):
+    shares, subjects = study[0].div(study[0].sum(axis=1), axis=0), study[1].copy()
+    shares.loc["S0"] += 0.05 * shares.loc["S30"]
+    shares.loc["S40"] += 3 * shares.loc["S50"]
+    subjects[["S0", "S12"]] = "P3", "P0"
+    flagged = check_samples(shares, subjects).flagged
+    assert flagged["problem"].to_dict() == {"S0": "swapped", "S12": "swapped", "S40": "contaminated"}
+
+
 def test_a_bare_matrix_names_samples_by_position(faulty):
     samples = check_samples(sparse.csr_matrix(faulty[0].to_numpy()), faulty[1].tolist()).samples
     assert (samples["source"].iloc[20], samples["belongs_to"].iloc[8]) == ("30", "P2")
