@@ -6,7 +6,7 @@ import pandas as pd
 from benchmarks.harness import in_parallel, options, show
 from benchmarks.studies import data_file, real_study, swap_extremes
 from q2_robregcc import RobustLogContrast, RobustLogContrastCV
-from q2_robregcc.families.numeric.published.rcv import rcv_statistic
+from q2_robregcc.families.numeric.published.tuning import rcv_statistic
 
 PENALTIES = ["adaptive", "elastic-net", "hard-ridge", "non-robust"]
 SEEDS = 20

@@ -9,9 +9,8 @@ from scipy.stats import norm
 
 from benchmarks.reference import algorithm_one, threshold
 from q2_robregcc.families.numeric.path import fit_path, penalty_grid
-from q2_robregcc.families.numeric.published.initial import initial_estimate
+from q2_robregcc.families.numeric.published.initial import initial_estimate, scaled_lasso, universal_quantile
 from q2_robregcc.families.numeric.published.penalties import ROBUST_PENALTIES, ridge_fit
-from q2_robregcc.families.numeric.published.scaled_lasso import scaled_lasso, universal_quantile
 from q2_robregcc.solver.design import Penalty
 from q2_robregcc.solver.workers import Workers
 

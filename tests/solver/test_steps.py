@@ -14,7 +14,7 @@ from q2_robregcc.families.numeric.path import fit_path, penalty_grid
 from q2_robregcc.families.numeric.problem import standardise
 from q2_robregcc.families.numeric.published.initial import initial_estimate
 from q2_robregcc.families.numeric.published.penalties import elastic_net, lasso
-from q2_robregcc.families.numeric.published.rcv import rcv_curve
+from q2_robregcc.families.numeric.published.tuning import rcv_curve
 from q2_robregcc.families.numeric.record import possible_swaps
 from q2_robregcc.families.numeric.scale import m_scale
 from q2_robregcc.families.numeric.sparse_fit import sparse_fit

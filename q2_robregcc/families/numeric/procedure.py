@@ -15,9 +15,8 @@ from q2_robregcc.families.numeric.leverage import predictable_folds
 from q2_robregcc.families.numeric.outcome import near_level
 from q2_robregcc.families.numeric.problem import Problem, standardise
 from q2_robregcc.families.numeric.published.initial import InitialEstimate, initial_estimate
-from q2_robregcc.families.numeric.published.rcv import rcv_statistic
 from q2_robregcc.families.numeric.published.refit import no_refit, two_stage
-from q2_robregcc.families.numeric.published.tuning import Tuned, tune
+from q2_robregcc.families.numeric.published.tuning import Tuned, rcv_statistic, tune
 from q2_robregcc.families.numeric.refit import Refit
 from q2_robregcc.families.numeric.scale import SMALLEST
 from q2_robregcc.families.numeric.settings import NumericSettings

@@ -22,8 +22,7 @@ from q2_robregcc.families.numeric.calibrated.reporting import reported
 from q2_robregcc.families.numeric.calibrated.verdict import judge, redundancy_of, slip_p_values, trusted
 from q2_robregcc.families.numeric.leverage import hat_values, predictable_folds
 from q2_robregcc.families.numeric.problem import Problem
-from q2_robregcc.families.numeric.published.initial import InitialEstimate
-from q2_robregcc.families.numeric.published.scaled_lasso import ROUGH, scaled_lassos
+from q2_robregcc.families.numeric.published.initial import ROUGH, InitialEstimate, scaled_lassos
 from q2_robregcc.families.numeric.refit import Refit, Verdict
 from q2_robregcc.families.numeric.scale import m_scale
 from q2_robregcc.families.numeric.settings import NumericSettings

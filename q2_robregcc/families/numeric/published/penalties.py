@@ -15,8 +15,7 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 from q2_robregcc.families.numeric.constants import PUBLISHED
 from q2_robregcc.families.numeric.path import PathPlan
 from q2_robregcc.families.numeric.problem import Problem
-from q2_robregcc.families.numeric.published.initial import InitialEstimate
-from q2_robregcc.families.numeric.published.scaled_lasso import scaled_lasso
+from q2_robregcc.families.numeric.published.initial import InitialEstimate, scaled_lasso
 from q2_robregcc.families.numeric.scale import m_scale
 from q2_robregcc.families.numeric.sparse_fit import sparse_fit
 from q2_robregcc.solver.design import Penalty

@@ -5,7 +5,7 @@ from scipy.special import ndtr
 
 from q2_robregcc.families.numeric.constants import PUBLISHED
 from q2_robregcc.families.numeric.problem import Problem
-from q2_robregcc.families.numeric.published.scaled_lasso import scaled_lasso
+from q2_robregcc.families.numeric.published.initial import scaled_lasso
 from q2_robregcc.families.numeric.refit import Refit, Verdict, adjust
 from q2_robregcc.families.numeric.scale import tie_floor
 
