@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import expit, stdtr, stdtrit
 
 from q2_robregcc.stats.intervals import Estimates, Inference, q_values
-from q2_robregcc.stats.measures import Estimate
+from q2_robregcc.stats.measures import Estimate, about
 
 # From columns × samples and the precision of a normal prior about 0: the coefficients, their information
 # matrix, and each sample's score for each.
@@ -110,3 +110,11 @@ def covariate_estimates(
             columns = np.delete(columns, count, axis=0)
         table[:, moving] = list(wald(regression, columns, units, count).columns().values())
     return Estimates(*table)
+
+
+def observed_to_expected(events: np.ndarray, expected: np.ndarray, units: np.ndarray) -> Estimate:
+    """The ratio of their sums, with the sandwich's interval on the log scale."""
+    if not events.any() or not expected.any():
+        return Estimate(0.0 if expected.any() else np.nan)
+    ratio = events.sum() / expected.sum()
+    return Estimate(*np.exp(about(np.log(ratio), (events - ratio * expected) / events.sum(), units)).tolist())

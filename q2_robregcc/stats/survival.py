@@ -63,7 +63,7 @@ def concordance(
 
     Only samples of one of the ``strata`` are compared. One that is censored at an event's time outlasts it.
     """
-    ranks, risks = 2 * np.unique(times, return_inverse=True)[1] + (events == 0), risks.round(10)
+    ranks, risks = 2 * np.unique(times, return_inverse=True)[1] + (events <= 0), risks.round(10)
     right, pairs, apart = *np.zeros((2, times.size)), False
     for rows in pd.Series(ranks).groupby(0 * ranks if strata is None else strata).indices.values():
         firsts = rows[events[rows] > 0]

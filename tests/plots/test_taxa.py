@@ -14,6 +14,7 @@ from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCox, Robus
 from q2_robregcc.plots.classes import curves, summaries
 from q2_robregcc.plots.frame import taxa
 from q2_robregcc.plots.frame.taxa_chart import taxa_chart
+from q2_robregcc.records.layouts import class_shares
 from q2_robregcc.records.taxa import leading_taxa, with_clean_labels
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
@@ -98,9 +99,10 @@ def test_a_plain_table_gives_the_curve_and_its_point_at_the_class_share():
     samples = pd.DataFrame({"observed": np.where(ill, "ill", "well"), "probability_ill": chance})
     samples["probability_well"] = 1 - chance
     expected = recall_score(ill, chance > ill.mean(), average=None)
-    assert summaries.recalls(samples, ["well", "ill"]) == pytest.approx(expected)
+    shares = class_shares(samples, ["well", "ill"])
+    assert summaries.recalls(samples, ["well", "ill"], shares) == pytest.approx(expected)
     area = {"name": "ill", "auc": 0.75, "lower": 0.7, "upper": 0.8}
-    spec = curves.probability_charts(samples, {"well": "blue", "ill": "red"}, [area])["roc"].to_json()
+    spec = curves.probability_charts(samples, {"well": "blue", "ill": "red"}, [area], shares)["roc"].to_json()
     assert "AUC 0.75 (0.70 to 0.80)" in spec and f"Cut-off {ill.mean():.3f}" in spec
 
 

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.families.survival.outcome import Times
+from q2_robregcc.families.survival.outcome import CENSORED, COMPETING, EVENT, Times, check_events, times_of
 from q2_robregcc.families.survival.settings import CONSTANTS
-from q2_robregcc.notices import ROUTINE, Notice
+from q2_robregcc.notices import ROUTINE, WARNING, Notice
 from q2_robregcc.stats.survival import headline_time
-from q2_robregcc.study import Study, read_study
+from q2_robregcc.study import Study, Table, read_study
 from q2_robregcc.study.metadata.alignment import Column, SampleData, sample_data
-from q2_robregcc.study.metadata.cells import find_name, label, loosely, means_unknown
-from q2_robregcc.study.metadata.columns import read_labels, read_numbers
+from q2_robregcc.study.metadata.cells import find_name, label, loosely, means_unknown, name_words
+from q2_robregcc.study.metadata.columns import other_columns, read_labels, read_numbers
 from q2_robregcc.study.outcome import OutcomeReader
-from q2_robregcc.study.wording import EXAMPLES, cells, count, quoted
+from q2_robregcc.study.wording import EXAMPLES, cells, count, explained_by, quoted
 
 # Words that answer the column's name, and words that say by themselves what happened.
 _ANSWERS = dict.fromkeys(("1", "yes", "y", "true", "t"), 1.0) | dict.fromkeys(
@@ -27,11 +27,17 @@ _ANSWERS = dict.fromkeys(("1", "yes", "y", "true", "t"), 1.0) | dict.fromkeys(
 )
 _FATES = dict.fromkeys(("dead", "died", "death", "deceased", "event"), 1.0)
 _FATES |= dict.fromkeys(("alive", "living", "survived", "censored"), 0.0)
-_OPPOSITE = re.compile(r"censor|(?<![a-z])cens|cnsr|alive|living|surviv(ed|or|al$)|free$", re.IGNORECASE)
+# On the words of a name or a value: it denies something, or speaks of being spared or of leaving the study.
+_OPPOSITE = re.compile(
+    r"(?<!yes )\b(no|not|non|never|without|neg(ative)?) (?!yes)|\b(non|un\w+ed$)|\bno(ne|event|death|relapse)"
+    r"|cens(?!us|e)|cnsr|alive|living|surviv(?!al event)|free(?! survival event)"
+    r"|\b(lost|ltfu|withdr|ongoing|remission)"
+)
 _DATE = re.compile(
     r"(\d{1,4}([-/.])(\d{1,2}|[a-z]{3,9})\2\d{1,4}|(19|20)\d\d[01]\d[0-3]\d)([ T].*)?", re.IGNORECASE
 )
-_SERIAL_DATES = (32_000, 50_000)  # How a spreadsheet numbers the days from 1987 to 2036.
+_BOUND = re.compile(r"([<>≤≥]=?|over|under|\w+ than) ?\d.*|\d[\d.,]* ?\+", re.IGNORECASE)
+_FEWEST_BLANK, _BLANK_SHARE = 3, 0.1  # Empty events, with a time or in this share, may be the censored.
 _VALUE = "--p-event-value (event_value)"
 
 
@@ -47,7 +53,16 @@ def read_survival_study(
     **options: Any,
 ) -> Study:
     """``options`` are those of ``read_study``."""
-    return read_study(X, y, covariates, subjects, reader=TimeReader(time, event, event_value), **options)
+    study = read_study(X, y, covariates, subjects, reader=TimeReader(time, event, event_value), **options)
+    outcome, named, notices = times_of(study), study.sampling.subjects, list(study.notices)
+    codes = None if named is None else pd.factorize(named)[0]
+    columns = other_columns([X.metadata if isinstance(X, Table) else None, y, covariates], study.sample_ids)
+    if study.sampling.within and codes is not None and (doubt := outcome.within_doubt(codes, columns)):
+        if doubt.values["refused"]:
+            raise ValueError(doubt)
+        notices.append(doubt)
+    with explained_by(notices):
+        return replace(study, notices=(*notices, *outcome.size_notices(codes, columns)))
 
 
 @dataclass(frozen=True)
@@ -79,6 +94,10 @@ class TimeReader(OutcomeReader):
         names = [find_name(name, known, []) for name in (self.time, self.event)]
         if None in names and fields and len(fields) == 2 and y.dtype[0].kind == "b":
             names = list(fields[::-1])
+            if self.event_value is not None:  # That belongs to another column: here, true is the event.
+                known[fields[0]] = Column(
+                    fields[0], np.where(y[fields[0]], label(self.event_value), "censored").astype(object)
+                )
         if None in names:
             raise ValueError(
                 f"y needs the columns {self.time!r} and {self.event!r}, but has {quoted(known, EXAMPLES)}. "
@@ -98,47 +117,87 @@ class TimeReader(OutcomeReader):
                 Notice("read-as-missing", f"Column {column.name!r}: read {quoted(unknown)} as missing.")
             )
         words = {text: word for text, word in words.items() if text not in unknown}
-        usual = {text: (_ANSWERS | _FATES).get(word) for text, word in words.items()}
-        if self.event_value is None:
-            opposite = _OPPOSITE.search(column.name) and not set(words.values()) <= _FATES.keys()
-            if opposite or None in usual.values():
-                doubt = (
-                    "its name leaves open which is the event" if opposite else "the event cannot be guessed"
-                )
-                raise ValueError(
-                    f"The event column {column.name!r} holds {quoted(words, EXAMPLES)}, and {doubt}. Name "
-                    f"the event with {_VALUE}; all other values then count as censored."
-                )
-            coded = usual
-        else:
-            wanted = label(self.event_value)
-            same = {
-                loosely(wanted),
-                *(each for each in _ANSWERS if _ANSWERS[each] == _ANSWERS.get(loosely(wanted))),
-            }
-            coded = {text: float(text == wanted or word in same) for text, word in words.items()}
-            if not any(coded.values()):
-                raise ValueError(
-                    f"{_VALUE} is {wanted!r}, but {column.name!r} holds {quoted(words, EXAMPLES)}."
-                )
-        events, rest = ([text for text in coded if coded[text] == value] for value in (1, 0))
-        notice = f"Column {column.name!r}: {quoted(events)} is the event" + (
-            f", and {quoted(rest, EXAMPLES)} counts as censored." if rest else "."
+        coded, plain = (
+            self._guessed(column.name, words) if self.event_value is None else self._named(column.name, words)
         )
-        if self.event_value is None or all(usual[text] == 0 for text in rest):
-            notices.append(Notice("event-coding", notice, ROUTINE))
-        else:
-            notices.append(
-                Notice(
-                    "competing-events",
-                    f"{notice} Where that is another cause, the hazards are cause-specific, and survival "
-                    "curves overstate how many will have the event.",
-                )
+        events, rest, rivals = (
+            [text for text in coded if coded[text] == code] for code in (EVENT, CENSORED, COMPETING)
+        )
+        told = f"Column {column.name!r}: {quoted(events)} is the event"
+        told += f", and {quoted(rest, EXAMPLES)} counts as censored." if rest else "."
+        if rivals:
+            told += (
+                f" {quoted(rivals, EXAMPLES)} is taken as a competing event: the hazard ratios are "
+                "cause-specific, and `predict` overstates how many will have the event. If it only ends the "
+                "follow-up, write it as the censored are."
             )
+        elif not plain and self.event_value is None:
+            told += f" If it is the other way round, name the event with {_VALUE}."
+        elif not plain:
+            told += (
+                " Where that is another cause, the hazards are cause-specific, and survival curves overstate "
+                "how many will have the event. To get cumulative incidence, write the censored as 0."
+            )
+        kind = "competing-events" if rivals else "event-coding"
+        notices.append(Notice(kind, told, ROUTINE if plain else WARNING))
         return np.array([coded.get(text, np.nan) for text in labels], float), notices
 
-    def finish(self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]) -> tuple[Times, list[Notice]]:
-        times, events, notices = parsed[self.time], parsed[self.event], []
+    def _guessed(self, name: str, words: dict[str, str]) -> tuple[dict[str, Any], bool]:
+        """Each value's code, and whether no other reading is possible. A yes or a 1 answers the name."""
+        coded, asked = {text: (_ANSWERS | _FATES).get(word) for text, word in words.items()}, name_words(name)
+        fates = set(words.values()) <= _FATES.keys()
+        opposite = not fates and _OPPOSITE.search(" ".join(asked))
+        if opposite or None in coded.values():
+            doubt = "its name leaves open which is the event" if opposite else "the event cannot be guessed"
+            raise ValueError(
+                f"The event column {name!r} holds {quoted(words, EXAMPLES)}, and {doubt}. Name "
+                f"the event with {_VALUE}; all other values then count as censored."
+            )
+        return coded, fates or _FATES.get(" ".join(asked)) == EVENT
+
+    def _named(self, name: str, words: dict[str, str]) -> tuple[dict[str, Any], bool]:
+        """As ``_guessed``. Beside a value that reads as censored, any other is a competing event."""
+        wanted = label(self.event_value)
+        same = {
+            loosely(wanted),
+            *(each for each in _ANSWERS if _ANSWERS[each] == _ANSWERS.get(loosely(wanted))),
+        }
+        rest = {text: word for text, word in words.items() if text != wanted and word not in same}
+        if len(rest) == len(words):
+            raise ValueError(f"{_VALUE} is {wanted!r}, but {name!r} holds {quoted(words, EXAMPLES)}.")
+        spared = [
+            text
+            for text, word in rest.items()
+            if (_ANSWERS | _FATES).get(word) == CENSORED or _OPPOSITE.search(" ".join(name_words(text)))
+        ]
+        coded = {
+            text: COMPETING if text not in spared and (spared or _FATES.get(word)) else CENSORED
+            for text, word in rest.items()
+        }
+        plain = COMPETING not in coded.values() and bool(spared or len(rest) < 2)
+        return dict.fromkeys(words, EVENT) | coded, plain
+
+    def kinds(self, parsed: dict[str, np.ndarray]) -> np.ndarray:
+        times, endings = parsed[self.time], parsed[self.event]
+        blank = np.isnan(endings)
+        many = blank.sum() >= _FEWEST_BLANK and (
+            blank.mean() > _BLANK_SHARE or np.isfinite(times[blank]).any()
+        )
+        if many and not blank.all() and not (endings == CENSORED).any():
+            raise ValueError(
+                f"The event column {self.event!r} is empty in {count(blank.sum(), 'sample')}, and no sample "
+                "is censored. If an empty cell means that there was no event, write 0 there, with its time: "
+                "leaving out all the censored samples would bias the result. If it is not known, remove the "
+                "sample."
+            )
+        names = np.array(
+            [f"that {each} in {self.event!r}" for each in ("are censored", "have the event")], object
+        )
+        return np.where(np.isnan(endings), np.array(None), names[1 * (endings == EVENT)])
+
+    def check(self, times: np.ndarray, endings: np.ndarray) -> None:
+        """Refuse two columns that cannot be a follow-up and its ending."""
+        events = 1.0 * (endings == EVENT)
         if np.array_equal(times, events) or np.unique(times).size < 2 or set(times) == {0, 1}:
             fault = "equals the event column" if np.array_equal(times, events) else "hardly varies"
             raise ValueError(
@@ -146,24 +205,27 @@ class TimeReader(OutcomeReader):
                 f"it holds only {quoted(map(label, np.unique(times)))}. It must say how long each sample was "
                 "followed. For a yes or no without times, use `qiime robregcc classify`."
             )
-        if (seen := int(events.sum())) < CONSTANTS.least_events:
+        last = events[times == times.max()]
+        if (
+            self.event_value is None
+            and last.size >= CONSTANTS.least_at_end
+            and last.all()
+            and not events.all()
+        ):
             raise ValueError(
-                f"There are too few events: {seen} of the {count(events.size, 'sample')} in {self.event!r}, "
-                f"and it takes {CONSTANTS.least_events} or more. If another value means the event, name it "
+                f"All {last.size:,} samples that reach the last time, {times.max():g}, seem to have the "
+                f"event just then, as if {self.event!r} marked the end of follow-up instead. Name the event "
                 f"with {_VALUE}."
             )
-        if seen < CONSTANTS.few_events:
-            notices.append(
-                Notice(
-                    "few-events",
-                    f"There are only {seen} events. It is their number, not the samples', that limits what a "
-                    "model can learn, so expect to find only very strong effects.",
-                )
-            )
+
+    def finish(self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]) -> tuple[Times, list[Notice]]:
+        times, endings = parsed[self.time], parsed[self.event]
+        self.check(times, endings)
+        events = 1.0 * (endings == EVENT)
+        check_events(int(events.sum()), f"of the {count(events.size, 'sample')} in {self.event!r}")
         horizons = np.r_[headline_time(times, events), np.quantile(times[events > 0], CONSTANTS.horizons)]
-        values = np.column_stack([times, events])
         name = "time to event" + ("" if self.event.lower() == "event" else f" ({self.event})")
-        return Times(name, values, (self.time, self.event), horizons), notices
+        return Times(name, np.column_stack([times, endings]), (self.time, self.event), horizons), []
 
 
 def _read_times(column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[Notice]]:
@@ -178,6 +240,13 @@ def _read_times(column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, 
     if column.values.dtype.kind in "mM" or dates.mean() > (0.5 if column.values.dtype.kind in "iuf" else 0):
         what = f"dates in {found(dates)}" if dates.any() else "dates or durations"
         raise ValueError(f"The time {column.name!r} holds {what}. {advice}")
+    bounds = np.array([bool(_BOUND.fullmatch(label(value))) for value in column.values])
+    if bounds.any():
+        raise ValueError(
+            f"The time {column.name!r} is only a bound in {found(bounds)}. For a sample that had no event by "
+            "then, give the plain number, and mark it as censored in the event column. An event needs its "
+            "time."
+        )
     times, notices = read_numbers(column, sample_ids, advice)
     if (times < 0).any():
         raise ValueError(
@@ -192,11 +261,13 @@ def _read_times(column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, 
                 "If the event came before the sample was taken, or 0 stands for unknown, remove them.",
             )
         )
-    if not ((times < _SERIAL_DATES[0]) | (times > _SERIAL_DATES[1])).any():
+    # A follow-up starts near zero. Years, months and a computer's dates count from long before the study.
+    if (known := times[times > 0]).size and np.quantile(known, 0.02) > np.quantile(known, 0.98) / 2:
         notices.append(
             Notice(
                 "dates-as-times",
-                f"The time {column.name!r} looks like a spreadsheet's numbers for dates. {advice}",
+                f"The time {column.name!r} runs from {label(known.min())} to {label(known.max())}, with none "
+                f"near zero, as dates, years or ages do. It was fitted as a length of follow-up. {advice}",
             )
         )
     return times, notices

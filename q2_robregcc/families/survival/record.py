@@ -14,7 +14,7 @@ from q2_robregcc.families.recording import (
     with_intervals,
 )
 from q2_robregcc.families.survival.loss import RiskSets, cox
-from q2_robregcc.families.survival.outcome import risk_sets, times_of
+from q2_robregcc.families.survival.outcome import COMPETING, risk_sets, times_of
 from q2_robregcc.families.survival.procedure import CoxFit
 from q2_robregcc.records.layouts import HAZARD
 from q2_robregcc.records.model import Model
@@ -35,6 +35,8 @@ def build_model(study: Study, fit: CoxFit, settings: dict[str, Any]) -> Model:
         "expected": fit.expected,
         "weight": fit.objective.weights,
     }
+    if (competing := outcome.values[:, 1] == COMPETING).any():
+        columns["competing"] = competing
     values = fit.path.coefficients[:, 0].copy()
     values[fit.chosen] = fit.optimum
     doubt = "whose record looks doubtful but falls short of a flag"

@@ -7,15 +7,24 @@ import numpy as np
 from q2_robregcc.families.base import HeldOut, NewSamples, Scores
 from q2_robregcc.families.survival.diagnostics import judge_records
 from q2_robregcc.families.survival.loss import RiskSets, cox_regression
-from q2_robregcc.families.survival.outcome import risk_sets, times_of
+from q2_robregcc.families.survival.outcome import COMPETING, EVENT, Times, risk_sets, times_of
 from q2_robregcc.families.survival.reading import TimeReader
 from q2_robregcc.families.survival.record import survival_at
 from q2_robregcc.notices import Notice
+from q2_robregcc.records.layouts import HAZARD
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.stats.measures import Estimate, gain_over, mean_of
-from q2_robregcc.stats.survival import concordance, ipcw_brier_errors, kaplan_meier
+from q2_robregcc.stats.regression import observed_to_expected
+from q2_robregcc.stats.survival import (
+    concordance,
+    ipcw_brier_errors,
+    kaplan_meier,
+    median_follow_up,
+    step_values,
+)
 from q2_robregcc.study import Study
+from q2_robregcc.study.metadata.columns import gap_notices
 from q2_robregcc.study.wording import count, left_out
 
 
@@ -61,12 +70,16 @@ def validate_times(model: Model, new: NewSamples, notices: list[Notice]) -> Vali
     reader = TimeReader.of(model.settings)
     parsed = [reader.parse(column, new.ids) for column in new.columns]
     notices += [notice for _, said in parsed for notice in said]
+    cells = {column.name: each for column, (each, _) in zip(new.columns, parsed, strict=True)}
+    notices += gap_notices(reader.kinds(cells), list(cells.items()), ())
     values = np.array([each for each, _ in parsed])
     known = ~np.isnan(values).any(axis=0)
     if lacking := [new.ids[row] for row in np.flatnonzero(~known)]:
         notices.append(left_out(lacking, "with no time or no event"))
     new = new.subset(known)
-    times, events = values[:, known]
+    times, endings = values[:, known]
+    reader.check(times, endings)
+    events = 1.0 * (endings == EVENT)
     horizons, adjusted = np.array(model.details["horizons"]), bool(model.covariate_coding.columns)
     if not events.any():
         raise ValueError(
@@ -104,6 +117,11 @@ def validate_times(model: Model, new: NewSamples, notices: list[Notice]) -> Vali
         if np.ptp(new.linear)
         else Estimate(np.nan),
     }
+    # Each sample's cumulative hazard is the events expected of it, as far as the training study can tell.
+    last = model.samples["time"].max()
+    hazards = step_values(model.tables[HAZARD].set_index("time")["hazard"], times, 0.0)
+    expected = hazards * np.exp(np.minimum(new.linear, 300))
+    measures["observed_to_expected"] = observed_to_expected(events * (times <= last), expected, new.units)
     # A model that is too sure of the new samples must not make their records look wrong.
     p_values = judge_records(sets, np.clip(slope + reach / 2, 0, 1) * new.linear, everyone)[1]
     columns = {
@@ -114,4 +132,11 @@ def validate_times(model: Model, new: NewSamples, notices: list[Notice]) -> Vali
         "outlier": p_values <= model.settings["outlier_level"],
         "p_value": p_values,
     }
-    return new.validation(measures, columns)
+    if (competing := endings == COMPETING).any():
+        columns["competing"] = competing
+    repeated = Times("", values[:, known].T, (reader.time, reader.event), horizons).counts_down(
+        np.unique(new.units, return_inverse=True)[1]
+    )
+    seen = int(events.sum()) if repeated is False else np.unique(new.units[events > 0]).size
+    follow_up = {"median": median_follow_up(times, events), "longest": float(times.max())}
+    return new.validation(measures, columns, events=seen, follow_up=follow_up)

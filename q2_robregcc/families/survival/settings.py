@@ -51,6 +51,13 @@ class Constants:
     # Fewer events are refused, and fewer than the second number get a notice.
     least_events: int = 5
     few_events: int = 20
+    # Samples count down to one ending if so many agree on its date, or if so many subjects would by chance
+    # have samples that end differently, and in either case no more than this share of that is seen.
+    least_moves: int = 4
+    least_mixed: float = 5.0
+    stray_share: float = 0.05
+    # So many "events" at the very last time, and nothing else, look like the end of follow-up.
+    least_at_end: int = 5
     # The level, over the score and all covariates, at which hazards are called clearly not proportional.
     proportional_level: float = 0.01
     # The quantiles of the events' times at which predicted survival is scored.

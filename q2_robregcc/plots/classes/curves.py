@@ -17,7 +17,7 @@ from q2_robregcc.plots.classes.summaries import area_text, recalls
 from q2_robregcc.plots.frame import designs, style
 from q2_robregcc.plots.frame.sample_points import diagonal
 from q2_robregcc.plots.frame.wording import number, shorten
-from q2_robregcc.records.layouts import class_shares, probability_column
+from q2_robregcc.records.layouts import probability_column
 from q2_robregcc.records.model import Model
 from q2_robregcc.stats.measures import told_classes
 
@@ -32,7 +32,7 @@ def _one_against_rest(samples: pd.DataFrame, colours: Colours) -> list[tuple[str
     names = list(colours)
     told = [names[code] for code in told_classes(len(names))]
     return [
-        (name, (samples["observed"] == name).to_numpy(), samples[probability_column(name)].to_numpy())
+        (name, (samples["observed"] == name).to_numpy(bool), samples[probability_column(name)].to_numpy())
         for name in told
         if (samples["observed"] == name).any()
     ]
@@ -88,10 +88,9 @@ def _curve_chart(
 
 
 def probability_charts(
-    samples: pd.DataFrame, colours: Colours, areas: list[dict[str, Any]], usual: np.ndarray | None = None
+    samples: pd.DataFrame, colours: Colours, areas: list[dict[str, Any]], usual: np.ndarray
 ) -> dict[str, alt.LayerChart]:
-    """``usual`` are the classes' shares in training, which set the cut-off, if those were other samples."""
-    usual = class_shares(samples, list(colours)) if usual is None else usual
+    """``usual`` are the model's ``call_shares``, which set the cut-off."""
     charts = {"scores": score_chart(samples, colours, usual)}
     if areas:
         charts["roc"] = roc_chart(samples, colours, areas, usual)

@@ -51,6 +51,8 @@ def effects(model: Model) -> Effects:
         title=f"Odds ratio per doubling, {shorten(name, 24)} against {shorten(reference, 24)}",
         meaning=f"the odds ratio of {model.outcome} being {name} rather than {reference}",
         units="log odds",
+        covariate=f"Odds ratio of {shorten(name, 24)}",
+        headings=(f"Higher in {shorten(name, 24)}", f"Lower in {shorten(name, 24)}"),
         higher=f"{shorten(model.outcome, 24)}: {shorten(name, 24)}",
         lower=f"{shorten(model.outcome, 24)}: {shorten(reference, 24)}",
         fold=f"{shorten(name, 24)} against {shorten(reference, 24)}",

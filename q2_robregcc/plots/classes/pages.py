@@ -11,7 +11,8 @@ from q2_robregcc.plots.classes import curves, mislabels, odds, summaries
 from q2_robregcc.plots.frame import designs
 from q2_robregcc.plots.frame.family_pages import Charts, FamilyPages
 from q2_robregcc.plots.frame.methods import method_name
-from q2_robregcc.records.layouts import class_names, class_shares
+from q2_robregcc.records.cases import call_shares
+from q2_robregcc.records.layouts import class_names
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.validation import Validation
 
@@ -23,6 +24,7 @@ class ClassPages(FamilyPages):
         "mislabels": mislabels,
         "summaries": summaries,
         "class_names": class_names,
+        "call_shares": call_shares,
     }
     samples_title = "Labels"
     measure = ("auc", "Held-out AUC")
@@ -44,14 +46,22 @@ class ClassPages(FamilyPages):
 
     def held_out_charts(self, model: Model, assessment: Assessment) -> Charts:
         samples, colours = summaries.held_out_samples(assessment), odds.class_colours(assessment)
-        charts = curves.probability_charts(samples, colours, assessment.details["by_class"])
+        charts = curves.probability_charts(
+            samples, colours, assessment.details["by_class"], call_shares(model)
+        )
         if cohorts := assessment.details["cohorts"]:
             charts["cohorts"] = designs.cohort_chart(pd.DataFrame(cohorts), "auc", "AUC when held out", 0.5)
         if "ordered" in assessment.details:
             charts["paired"] = curves.paired_chart(model, samples, list(colours))
         return charts
 
+    def validation_methods(self, model: Model) -> str:
+        return (
+            "Discrimination was measured by the AUC, with DeLong’s interval, and calibration by the ratio of "
+            "observed to expected cases, the slope on the log odds, and the intercept at a slope of 1. "
+            + summaries.call_rule(model).replace("of the study", "of the training study")
+        )
+
     def validation_charts(self, model: Model, validation: Validation) -> Charts:
         colours, samples = odds.class_colours(model), validation.samples
-        shares = class_shares(model.samples, list(colours))
-        return curves.probability_charts(samples, colours, validation.details["by_class"], shares)
+        return curves.probability_charts(samples, colours, validation.details["by_class"], call_shares(model))

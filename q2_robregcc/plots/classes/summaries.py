@@ -10,7 +10,8 @@ import pandas as pd
 
 from q2_robregcc.plots.frame import designs, methods
 from q2_robregcc.plots.frame.wording import count, listing, number, percent, shorten
-from q2_robregcc.records.layouts import COHORT, class_names, class_shares, probability_column
+from q2_robregcc.records.cases import CUT_OFF, call_shares
+from q2_robregcc.records.layouts import COHORT, class_names, probability_column
 from q2_robregcc.records.model import Assessment, Model
 
 
@@ -28,6 +29,7 @@ def error_sentence(model: Model, assessment: Assessment) -> str:
     if "ordered" in details:
         return designs.order_sentence(assessment)
     unit = "cohorts" if details["cohorts"] else "subjects" if assessment.subject else "samples"
+    usual = call_shares(model)
     area = area_text(details["auc"]).replace("(", "(95% interval ")
     text = f"On held-out {unit}, the {'mean ' if names[2:] or COHORT in details else ''}AUC was {area}"
     if assessment.covariates:
@@ -37,8 +39,9 @@ def error_sentence(model: Model, assessment: Assessment) -> str:
     if COHORT in details:  # A cut-off needs each new cohort's own level.
         return f"{text}."
     if names[2:]:
-        return f"{text}; {percent(np.trace(confusion(samples, names)) / len(samples))} were called correctly."
-    specificity, sensitivity = map(percent, recalls(samples, names))
+        right = np.trace(confusion(samples, names, usual)) / len(samples)
+        return f"{text}; {percent(right)} were called correctly."
+    specificity, sensitivity = map(percent, recalls(samples, names, usual))
     return (
         f"{text}; sensitivity was {sensitivity} (for “{shorten(names[1], 24)}”) and specificity "
         f"{specificity} (for “{shorten(names[0], 24)}”)."
@@ -49,30 +52,37 @@ def held_out_samples(assessment: Assessment) -> pd.DataFrame:
     return assessment.samples[assessment.samples["fold"].notna()]
 
 
-def confusion(samples: pd.DataFrame, names: list[str], usual: np.ndarray | None = None) -> pd.DataFrame:
+def confusion(samples: pd.DataFrame, names: list[str], usual: np.ndarray) -> pd.DataFrame:
     """Observed × called. Dividing by the classes' shares treats them alike, and is tuned on no result."""
-    chances = samples[list(map(probability_column, names))].to_numpy() / (
-        class_shares(samples, names) if usual is None else usual
-    )
+    chances = samples[list(map(probability_column, names))].to_numpy() / usual
     calls = np.array(names, object)[chances.argmax(axis=1)]
     return pd.crosstab(samples["observed"], calls).reindex(index=names, columns=names, fill_value=0)
 
 
-def recalls(samples: pd.DataFrame, names: list[str], usual: np.ndarray | None = None) -> np.ndarray:
+def recalls(samples: pd.DataFrame, names: list[str], usual: np.ndarray) -> np.ndarray:
     """The share of each class that is called correctly: of two, the specificity and the sensitivity."""
     counts = confusion(samples, names, usual).to_numpy()
     return np.diag(counts) / counts.sum(axis=1)
 
 
-def call_rule(samples: pd.DataFrame, names: list[str]) -> str:
-    if names[2:]:
+def call_rule(model: Model) -> str:
+    if (names := class_names(model))[2:]:
         return (
             "A sample is called as the class whose probability is highest relative to its share of the study."
         )
-    return (
-        f"A sample is called “{names[1]}” if that probability is above "
-        f"{number(class_shares(samples, names)[1])}, the class’s share of the study."
-    )
+    why = "as set by --p-cut-off" if CUT_OFF in model.details else "the class’s share of the study"
+    cut_off = number(call_shares(model)[1])
+    return f"A sample is called “{names[1]}” if that probability is above {cut_off}, {why}."
+
+
+def cut_offs(model: Model, samples: pd.DataFrame) -> dict[float, list[float]]:
+    """By cut-off, with the page's own among them: the sensitivity, the specificity, the PPV and the NPV."""
+    table = {}
+    for cut_off in sorted({*(np.arange(1, 10) / 10), call_shares(model)[1]}):
+        counts = confusion(samples, class_names(model), np.array([1 - cut_off, cut_off])).to_numpy()
+        totals = np.r_[counts.sum(axis=1)[::-1], counts.sum(axis=0)[::-1]]
+        table[cut_off] = list(np.tile(np.diag(counts)[::-1], 2) / np.where(totals, totals, np.nan))
+    return table
 
 
 def methods_paragraph(model: Model, assessment: Assessment | None) -> str:
@@ -93,8 +103,8 @@ def methods_paragraph(model: Model, assessment: Assessment | None) -> str:
     if assessment is not None:
         sentences += methods.assessment_sentences(assessment, "Prediction error (the Brier score)")
         sentences.append(
-            "The area under the ROC curve, with DeLong’s interval, is from the first split. A sample was "
-            "called as the class whose probability most exceeded its share of the study, in proportion."
+            "The area under the ROC curve, with DeLong’s interval, is from the first split. "
+            f"{call_rule(model)}"
         )
     if not model.converged:
         sentences.append("The optimisation did not converge.")

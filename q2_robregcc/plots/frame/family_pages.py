@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.plots.frame import style
-from q2_robregcc.plots.frame.wording import ratio
+from q2_robregcc.plots.frame.wording import number, ratio
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.validation import Validation
 
@@ -46,6 +46,16 @@ class Effects:
     colours: tuple[str, str] = (style.HIGHER, style.LOWER)  # of those two sides
     origin: float = 0.0  # added to an effect in charts and downloads: 1 where it is shown as a ratio
     caution: str = ""  # said wherever the intervals are
+    covariate: str = "Effect"  # what a covariate's is called
+    headings: tuple[str, str] | None = None  # of the lists of taxa on those sides, if not “With …”
+
+    def per_unit(self, coefficient: float) -> str:
+        """A covariate's effect, as text."""
+        return (
+            ratio(np.exp(coefficient) if coefficient < 700 else np.nan)
+            if self.origin
+            else number(coefficient)
+        )
 
     @classmethod
     def of_ratios(cls, **words: Any) -> Effects:
@@ -161,6 +171,13 @@ class FamilyPages(ABC):
     @abstractmethod
     def validation_charts(self, model: Model, validation: Validation) -> Charts:
         """Those of ``validation_figures.html``."""
+
+    def validation_methods(self, model: Model) -> str:
+        """How ``validate`` measured it, for a paper. By default, of a number."""
+        return (
+            "Accuracy was measured by the mean absolute error, R² and Spearman’s correlation, and "
+            "calibration by the mean error and the slope of observed on predicted values."
+        )
 
     def published_sentence(self, model: Model) -> str:
         """What a published procedure finds in the same study, if the model is not its result."""

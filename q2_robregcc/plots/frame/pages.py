@@ -19,6 +19,7 @@ from q2_robregcc.plots.frame.matching import check_assessment
 from q2_robregcc.plots.frame.rendering import render, split_notices
 from q2_robregcc.plots.frame.taxa_chart import taxa_chart
 from q2_robregcc.plots.frame.wording import nouns
+from q2_robregcc.records.cases import of_case
 from q2_robregcc.records.checks import Checks
 from q2_robregcc.records.layouts import ABUNDANCES, has_curves
 from q2_robregcc.records.model import Assessment, Model
@@ -32,6 +33,8 @@ def write_report(
     assessment: Assessment | None = None,
     metadata: pd.DataFrame | None = None,
     checks: Checks | None = None,
+    case: Any = None,
+    cut_off: float | None = None,
 ) -> None:
     """Write the whole report, as ``index.html`` and its assets.
 
@@ -45,9 +48,14 @@ def write_report(
         Indexed by sample ID. It offers columns to colour the samples by.
     checks : Checks, optional
         From ``check_samples`` on the same table. It adds swaps, spills and duplicates.
+    case : label, optional
+        Of two classes, the one to speak of. By default, the one that does not read as a control.
+    cut_off : float, optional
+        The probability of the case from which a sample is called one. By default, its share of the study.
     """
     if assessment is not None:
         check_assessment(model, assessment)
+    model, assessment = of_case(model, assessment, case, cut_off)
     colours, colour_notices = colourings(model, metadata)
     model = replace(model, features=with_clean_labels(model.features))
     sections = _sections(model, assessment)

@@ -9,10 +9,14 @@ from pathlib import Path
 import pandas as pd
 
 from q2_robregcc.plots.frame.family_pages import PAGES, Column, Finding
+from q2_robregcc.plots.frame.findings import is_confounded
 from q2_robregcc.plots.frame.frames import number_column, text_column
+from q2_robregcc.plots.frame.matching import check_assessment
 from q2_robregcc.plots.frame.rendering import render, split_notices
 from q2_robregcc.plots.frame.wording import count, listing, number, percent, probability, shorten
-from q2_robregcc.records.model import Model
+from q2_robregcc.records import summaries
+from q2_robregcc.records.cases import CUT_OFF, of_case
+from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.validation import Validation
 
 _MEANINGS = {
@@ -20,8 +24,8 @@ _MEANINGS = {
     "baseline_auc": "The same for the baseline",
     "concordance": "How often the first of two samples to have the event had the higher risk",
     "baseline_concordance": "The same for the baseline",
-    "sensitivity": "The share of the second class that is called correctly",
-    "specificity": "The share of the reference class that is called correctly",
+    "sensitivity": "The share of the cases that is called correctly",
+    "specificity": "The share of the others that is called correctly",
     "recall": "The share of that class that is called correctly",
     "accuracy": "The share of all samples that is called correctly",
     "error": "The mean absolute error of a number, or the Brier score of classes or survival",
@@ -31,11 +35,19 @@ _MEANINGS = {
     "spearman": "The rank correlation of predicted and observed",
     "bias": "How much too high the predictions are, on average",
     "calibration_slope": "Observed per unit predicted; 1 is ideal",
+    "calibration_intercept": "What the log odds lack, on average; above 0, the probabilities are too low",
+    "observed_to_expected": "The cases or events that were seen, over those predicted; 1 is ideal",
+    "ppv": "Positive predictive value: the share of the calls of the case, or that class, that is right",
+    "npv": "Negative predictive value: the share of the other calls that is right",
     "pairs_in_order": "How often two samples of one subject are put in the right order",
 }
 
+_CALLS = ("sensitivity", "specificity", "PPV", "NPV")
 
-def write_validation(output_dir: str | Path, model: Model, validation: Validation) -> None:
+
+def write_validation(
+    output_dir: str | Path, model: Model, validation: Validation, assessment: Assessment | None = None
+) -> None:
     """Write the page of ``validate``, with ``measures.tsv`` beside it.
 
     Parameters
@@ -44,7 +56,15 @@ def write_validation(output_dir: str | Path, model: Model, validation: Validatio
     model : Model
     validation : Validation
         Of that model.
+    assessment : Assessment, optional
+        Of that model's own study, to tell whether it was confounded.
     """
+    if assessment is not None:
+        check_assessment(model, assessment)
+    classes = validation.details.get("classes") or model.details.get("classes", ())
+    model = of_case(model, None, classes[1] if len(classes) == 2 else None, validation.details.get(CUT_OFF))[
+        0
+    ]
     family, samples = PAGES[model.family], validation.samples
     notices, routine = split_notices(validation.notices, len(samples))
     tables = {"measures": _measure_table(validation.measures), "samples": _sample_table(samples)}
@@ -54,7 +74,10 @@ def write_validation(output_dir: str | Path, model: Model, validation: Validatio
         "notices": notices,
         "routine": routine,
         "family": family,
-        "accuracy": accuracy_finding(validation),
+        "accuracy": accuracy_finding(validation, assessment),
+        "confounding": confounding_finding(assessment),
+        "counts": _counts(validation),
+        "methods": _methods(model, validation),
         "misfits": _misfit_finding(samples),
     }
     charts = family.validation_charts(model, validation)
@@ -64,7 +87,7 @@ def write_validation(output_dir: str | Path, model: Model, validation: Validatio
     validation.measures.to_csv(Path(output_dir) / "measures.tsv", sep="\t", index_label="measure")
 
 
-def accuracy_finding(validation: Validation) -> Finding:
+def accuracy_finding(validation: Validation, assessment: Assessment | None = None) -> Finding:
     measures = validation.measures
 
     def told(name: str, show: Callable[[float], str] = number) -> str:
@@ -83,7 +106,63 @@ def accuracy_finding(validation: Validation) -> Finding:
         sentences.append(
             "So the model ranks these samples, but its values are not shown to beat the baseline’s."
         )
-    return Finding(headline, tuple(sentences), "supported" if better else "neutral" if ranks else "doubtful")
+    if "sensitivity" in measures.index and "classes" in validation.details:
+        shares = ", ".join(f"{title} {percent(measures.at[title.lower(), 'estimate'])}" for title in _CALLS)
+        sentences.append(f"For “{shorten(validation.details['classes'][1], 24)}”: {shares}.")
+    if pd.notna(measures["estimate"].get("observed_to_expected")):
+        sentences.append(f"Observed ÷ expected is {told('observed_to_expected')}.")
+    tone = "supported" if better else "neutral" if ranks else "doubtful"
+    return Finding(headline, tuple(sentences), "doubtful" if is_confounded(assessment) else tone)
+
+
+def confounding_finding(assessment: Assessment | None) -> Finding:
+    limit = (
+        "New samples show whether a model’s predictions carry over, not why. A batch, site, drug or "
+        "sequencing depth that goes with the outcome in both studies scores just as well, and so does a new "
+        "sample from a subject of the training study."
+    )
+    if assessment is None:
+        advice = "The model does not hold its verdict: give its assessment with --i-assessment."
+        return Finding(
+            "Confounding was not checked: a confounded model can score well here.", (limit, advice)
+        )
+    if is_confounded(assessment):
+        warning = f"In the model’s own study: {summaries.headline(assessment)} This score does not clear it."
+        return Finding(warning, (limit,), "doubtful")
+    verdict = f"The verdict on the model’s own study was “{assessment.verdict}”; the new one was not checked."
+    return Finding(verdict, (*summaries.cautions(assessment), limit))
+
+
+def _counts(validation: Validation) -> list[str]:
+    """Who was scored, and for how long. Earlier releases did not record it."""
+    details, samples = validation.details, len(validation.samples)
+    counts = [f"{shorten(name, 40)}: {size:,}" for name, size in details.get("counts", {}).items()][::-1]
+    if repeated := details.get("subjects", samples) < samples:
+        counts.append(count(details["subjects"], "subject"))
+    if follow_up := details.get("follow_up"):
+        by_subject = repeated and details["events"] < validation.samples["event"].sum()
+        counts.append(count(details["events"], "event") + ", counted by subject" * bool(by_subject))
+        if math.isfinite(follow_up["median"]):
+            counts.append(f"median follow-up {follow_up['median']:g}")
+        counts.append(f"longest follow-up {follow_up['longest']:g}")
+    return counts
+
+
+def _methods(model: Model, validation: Validation) -> str:
+    details, samples = validation.details, len(validation.samples)
+    counts, covariates = "; ".join(_counts(validation)), list(model.covariate_coding.columns)
+    sentences = [
+        f"A model of {model.outcome} (q2-robregcc {model.version}), developed on "
+        f"{count(len(model.samples), 'sample')}{f' with {listing(covariates, 99)}' if covariates else ''}, "
+        "was applied without refitting or recalibration to "
+        f"{count(samples, 'other sample')}{counts and f' ({counts})'}."
+    ]
+    if left := details.get("left_out"):
+        sentences.append(f"Another {left:,} were not scored, being training samples or incomplete records.")
+    sentences.append(PAGES[model.family].validation_methods(model))
+    repeated = details.get("subjects", samples) < samples
+    sentences.append(f"Intervals are 95%{', and allow for repeated samples of a subject' * repeated}.")
+    return " ".join(sentences)
 
 
 def _misfit_finding(samples: pd.DataFrame) -> Finding:
@@ -105,7 +184,8 @@ def _measure_table(measures: pd.DataFrame) -> list[Column]:
 
 def _sample_table(samples: pd.DataFrame) -> list[Column]:
     samples = samples.sort_values("p_value", kind="stable")
-    samples = samples.assign(outlier=samples["outlier"].map({True: "yes", False: "no"}))
+    marks = samples.select_dtypes(bool).items()
+    samples = samples.assign(**{name: each.map({True: "yes", False: "no"}) for name, each in marks})
     titles = {
         "observed": "Observed",
         "prediction": "Predicted",
@@ -116,6 +196,8 @@ def _sample_table(samples: pd.DataFrame) -> list[Column]:
     columns = [text_column("sample-id", "Sample", samples.index)]
     for name, values in samples.drop(columns="p_value").items():
         columns.append(
-            (text_column if values.dtype == object else number_column)(name, titles.get(name), values)
+            (number_column if pd.api.types.is_numeric_dtype(values) else text_column)(
+                name, titles.get(name), values
+            )
         )
     return [*columns, number_column("p_value", "Adjusted p", samples["p_value"], probability)]

@@ -46,5 +46,12 @@ class SurvivalPages(FamilyPages):
             charts["cohorts"] = designs.cohort_chart(table, "estimate", "Concordance when held out", 0.5)
         return charts
 
+    def validation_methods(self, model: Model) -> str:
+        return (
+            f"Follow-up is in the units of {model.settings['time']}, and its median is by the reverse "
+            "Kaplan–Meier method. Discrimination was measured by Harrell’s concordance, and calibration by "
+            "the slope on the log hazard and the ratio of observed events to the summed cumulative hazards."
+        )
+
     def validation_charts(self, model: Model, validation: Validation) -> Charts:
         return risk_groups.charts(model, validation.samples, 0 * validation.samples["time"])

@@ -46,6 +46,7 @@ def effects(model: Model) -> Effects:
         title="Hazard ratio per doubling",
         meaning=f"the hazard ratio of {model.settings['event']}",
         units="the log hazard",
+        covariate="Hazard ratio",
         higher="higher risk",
         lower="lower risk",
         fold="per SD of how early the event came",

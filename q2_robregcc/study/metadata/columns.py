@@ -12,6 +12,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from q2_robregcc.notices import ROUTINE, Notice
 from q2_robregcc.study.metadata.alignment import Column
@@ -26,6 +27,7 @@ from q2_robregcc.study.metadata.cells import (
 )
 from q2_robregcc.study.wording import EXAMPLES, cells, count, listing, quoted
 
+_FEWEST_OF_KIND = 3  # samples
 _FEWEST_WHOLE = 3  # distinct values, which three decimals would hardly give by chance
 
 
@@ -281,3 +283,60 @@ def numbered_group_notices(name: str, values: np.ndarray) -> list[Notice]:
             advice={"reference_levels": [f"{name}::{first}"]},
         )
     ]
+
+
+def gap_notices(
+    kinds: np.ndarray, needed: Sequence[tuple[str, np.ndarray]], others: Sequence[Column]
+) -> list[Notice]:
+    """Name the columns whose gaps take out most of one kind of record, as a stage does the healthy.
+
+    If they leave no two kinds, it is an error. ``others`` are columns that may hold what is missing.
+    """
+    gaps, present = {name: absent(values) for name, values in needed}, ~absent(kinds)
+    lost = np.logical_or.reduce([np.zeros_like(present), *gaps.values()]) & present
+    notices, emptied = [], False
+    for kind in dict.fromkeys(kinds[lost]):
+        own = kinds == kind
+        left, rest = np.count_nonzero(own & ~lost), lost[present & ~own]
+        if (
+            rest.size
+            and own.sum() >= _FEWEST_OF_KIND
+            and (left < _FEWEST_OF_KIND or lost[own].mean() > max(0.5, 2 * rest.mean()))
+        ):
+            emptied |= not left
+            filling = [
+                column.name
+                for column in others
+                if (filled := ~absent(read_labels(column)[0]))[own & lost].mean() > 0.9
+                and filled[~lost].sum() < (~lost).sum() / 2
+            ]
+            remedy = (
+                f"Those samples have {quoted(filling, EXAMPLES)} instead: if it holds what is missing, join "
+                "the two in one column."
+                if filling
+                else "Fill in those cells or, if it is a covariate that only some samples can have, leave it "
+                "out."
+            )
+            notices.append(
+                Notice(
+                    "lost-to-gaps",
+                    f"The gaps in {quoted(name for name in gaps if gaps[name][own].any())} remove "
+                    f"{f'{own.sum() - left:,} of the' if left else 'all'} {count(own.sum(), 'sample')} "
+                    f"{kind}. " + remedy,
+                )
+            )
+    if emptied and len(set(kinds[present & ~lost])) < 2:
+        raise ValueError(" ".join([*notices, "The samples that are left cannot stand for the study."]))
+    return notices
+
+
+def other_columns(frames: Sequence[Any], ids: Sequence[str]) -> list[Column]:
+    """The columns of those of the ``frames`` that have these samples' IDs."""
+    known = [each.rename(index=str) for each in frames if isinstance(each, pd.DataFrame)]
+    columns = {
+        str(name): values.to_numpy()
+        for frame in known
+        if frame.index.is_unique
+        for name, values in frame.reindex(list(ids)).items()
+    }
+    return [Column(name, values) for name, values in columns.items()]

@@ -1,0 +1,121 @@
+"""Which of two classes is the case, and the records as they would be had the other been the reference.
+
+Pages and messages are written from such a view. What is stored keeps its reference, and so its signs.
+"""
+
+import re
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from q2_robregcc.notices import ROUTINE, Notice
+from q2_robregcc.records.layouts import class_names, class_shares, probability_column
+from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.study.metadata.cells import find_label, label, name_words
+from q2_robregcc.study.wording import quoted
+
+# On a label's words: it denies something, or names health or the arm of a study that is left alone.
+_CONTROL = re.compile(
+    r"^(no|not|never|without|false|neg|negative|absent|n)\b|^non|^un(treated|affected|exposed|infected)"
+    r"|\b(controls?|ctrl|ctr|ctl|hc|healthy|normal|placebo|sham|vehicle|wt|wild ?type|free)\b"
+    r"|^(con|h|pre|before|baseline)$"
+)
+CUT_OFF = "cut_off"  # among the details of a model's view for a page, if the user chose one
+_SIGNED = re.compile(r"coefficient|debiased|median|value|(\w+_)?effect")
+_ENDS = {"lower": "upper", "upper": "lower", "low": "high", "high": "low"}
+
+
+def case_of(names: list[str], case: Any = None) -> int:
+    """Its place among two classes: the one named, or that does not read as a control, or else the second."""
+    if case is None:
+        first, second = (name == "0" or bool(_CONTROL.search(" ".join(name_words(name)))) for name in names)
+        return 0 if second and not first else 1
+    if (found := find_label(label(case), names)) is None:
+        raise ValueError(f"--p-case (case) is {label(case)!r}, but the classes are {quoted(names)}.")
+    return found
+
+
+def call_shares(model: Any) -> np.ndarray:
+    """A sample is called as the class whose probability is highest in proportion to these."""
+    if CUT_OFF in model.details:
+        return np.array([1 - model.details[CUT_OFF], model.details[CUT_OFF]])
+    return class_shares(model.samples, class_names(model))
+
+
+def of_case(
+    model: Model, assessment: Assessment | None = None, case: Any = None, cut_off: float | None = None
+) -> tuple[Model, Assessment | None]:
+    """With the case as the second class, called from a probability of ``cut_off``."""
+    if len(names := model.details.get("classes", ())) != 2:
+        if case is not None or cut_off is not None:
+            raise ValueError(
+                f"--p-case (case) and --p-cut-off (cut_off) are for two classes, but {model.outcome!r} has "
+                + (
+                    f"{len(names)}. Each is told against the one in --p-reference-levels."
+                    if names
+                    else "none."
+                )
+            )
+        return model, assessment
+    if cut_off is not None and not (isinstance(cut_off, Real) and 0 < cut_off < 1):
+        raise ValueError(f"--p-cut-off (cut_off) must be a probability between 0 and 1, not {cut_off!r}.")
+    if case_of(list(names), case) == 0:
+        model, assessment = _turned(model), assessment and _turned_assessment(assessment)
+    return replace(model, details=model.details | ({} if cut_off is None else {CUT_OFF: cut_off})), assessment
+
+
+def _negated(table: pd.DataFrame) -> pd.DataFrame:
+    """Each effect changes its sign, and an interval's ends change places too."""
+    columns = {}
+    for name in table:
+        kind = str(name).partition(": ")[0]
+        if _SIGNED.fullmatch(kind):
+            columns[name] = 0.0 - table[name]
+        elif (end := kind.rpartition("_")[2]) in _ENDS:
+            columns[name] = 0.0 - table[name.replace(end, _ENDS[end], 1)]
+    return table.assign(**columns)
+
+
+def _turned(model: Model) -> Model:
+    case, control = class_names(model)
+    details = {
+        name: (0.0 - np.array(model.details[name])).tolist()
+        for name in ("intercepts", "covariate_coefficients")
+    }
+    details |= {name: model.details[name][::-1] for name in ("classes", "labels")}
+    said = Notice(
+        "reference-class",
+        f"This page speaks of {case!r} against {control!r}; --p-case (case) can name the other. The stored "
+        f"coefficients are log odds of {control!r} against {case!r}, so they have the opposite sign.",
+        ROUTINE,
+    )
+    signed = [name for name in ("covariates", "curves", "cohort") if name in model.tables]
+    return replace(
+        model,
+        intercept=-model.intercept,
+        covariate_coefficients={name: 0.0 - value for name, value in model.covariate_coefficients.items()},
+        features=_negated(model.features),
+        path=replace(model.path, coefficients=_negated(model.path.coefficients)),
+        tables=model.tables | {name: _negated(model.tables[name]) for name in signed},
+        details=model.details | details,
+        notices=(*(each for each in model.notices if each.kind != said.kind), said),
+    )
+
+
+def _turned_assessment(assessment: Assessment) -> Assessment:
+    from sklearn.metrics import average_precision_score  # Slow to import, and the plugin loads this module.
+
+    case, control = class_names(assessment)
+    samples = assessment.samples[assessment.samples["fold"].notna()]
+    precision = average_precision_score(samples["observed"] == case, samples[probability_column(case)])
+    by_class = [assessment.details["by_class"][0] | {"name": case, "average_precision": float(precision)}]
+    signs = ["positive_frequency", "negative_frequency"]
+    return replace(
+        assessment,
+        features=_negated(assessment.features).rename(columns=dict(zip(signs, signs[::-1], strict=True))),
+        details=assessment.details | {"classes": [control, case], "by_class": by_class},
+        notices=tuple(each for each in assessment.notices if each.kind != "reference-class"),
+    )
