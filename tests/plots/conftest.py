@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from q2_robregcc import RobustLogContrast, RobustLogContrastCV, assess
+from q2_robregcc.plots.frame import rendering
 from q2_robregcc.simulate import simulate_study
 
 OFFLINE = [
@@ -16,6 +17,14 @@ OFFLINE = [
     "--disable-quic",
     "--disable-sync",
 ]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def checked_charts():
+    """Every page that these tests write has its charts checked against Vega-Lite's schema."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(rendering, "CHECK_SCHEMA", True)
+        yield
 
 
 @pytest.fixture(scope="session")

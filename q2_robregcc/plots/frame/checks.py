@@ -15,7 +15,7 @@ from q2_robregcc.notices import ROUTINE, Notice
 from q2_robregcc.plots.frame import style
 from q2_robregcc.plots.frame.family_pages import Charts, Column, Finding
 from q2_robregcc.plots.frame.frames import number_column, text_column
-from q2_robregcc.plots.frame.rendering import render, split_notices
+from q2_robregcc.plots.frame.rendering import drawing, render, split_notices
 from q2_robregcc.plots.frame.wording import count, listing, probability, shorten
 from q2_robregcc.records.checks import CONTAMINATED, DUPLICATE, SWAPPED, Checks
 from q2_robregcc.records.model import Model
@@ -54,6 +54,7 @@ class Evidence:
         )
 
 
+@drawing()
 def write_check_report(output_dir: str | Path, checks: Checks) -> None:
     """Write the page of swapped, contaminated and duplicated samples, as ``index.html`` and its assets.
 

@@ -16,7 +16,7 @@ from q2_robregcc.plots.frame.colouring import colourings
 from q2_robregcc.plots.frame.family_pages import PAGES, Charts, Section
 from q2_robregcc.plots.frame.heat_map import heat_map
 from q2_robregcc.plots.frame.matching import check_assessment
-from q2_robregcc.plots.frame.rendering import render, split_notices
+from q2_robregcc.plots.frame.rendering import drawing, render, split_notices
 from q2_robregcc.plots.frame.taxa_chart import taxa_chart
 from q2_robregcc.plots.frame.wording import nouns
 from q2_robregcc.records.cases import of_case
@@ -27,6 +27,7 @@ from q2_robregcc.records.summaries import VERDICT_KINDS
 from q2_robregcc.records.taxa import with_clean_labels
 
 
+@drawing()
 def write_report(
     output_dir: str | Path,
     model: Model,
@@ -112,17 +113,20 @@ def _sections(model: Model, assessment: Assessment | None) -> list[Section]:
     ]
 
 
+@drawing()
 def write_solution_path(output_dir: str | Path, model: Model) -> None:
     """Write the page of the coefficients along the penalty. The parameters are ``write_report``'s."""
     charts = _path_charts(model)
     _write(output_dir, "solution_path.html", model, charts, {"paths": _explorers(model)})
 
 
+@drawing()
 def write_cv_curve(output_dir: str | Path, model: Model) -> None:
     """Write the page of the cross-validation curve. The parameters are ``write_report``'s."""
     _write(output_dir, "cv_curve.html", model, _curve_charts(model), {})
 
 
+@drawing()
 def write_residual_plot(output_dir: str | Path, model: Model) -> None:
     """Write the page of the samples that don't fit. The parameters are ``write_report``'s."""
     family = PAGES[model.family]

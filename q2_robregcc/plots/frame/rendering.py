@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import altair as alt
 import jinja2
+from altair.utils.schemapi import debug_mode
 
 from q2_robregcc.notices import ROUTINE, Notice, once_each
 from q2_robregcc.plots.frame import wording
@@ -16,6 +18,14 @@ from q2_robregcc.plots.frame.family_pages import Charts
 
 _HERE = Path(__file__).parent
 _FEW, _TRACE = 0.02, 0.01  # of the samples, and of the reads
+CHECK_SCHEMA = False  # The tests set it. Checking the charts takes longer than drawing them.
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    """Decorates a page's writer, so that Altair does not check each part of a chart as it is made."""
+    with debug_mode(CHECK_SCHEMA):
+        yield
 
 
 def render(
@@ -68,7 +78,7 @@ def _specs(charts: Charts) -> dict[str, Any]:
             datasets[table] = {field: [row[field] for row in rows] for field in (rows[0] if rows else ())}
         bare = chart.copy(deep=False)
         bare.datasets = alt.Undefined
-        specs[name] = {"spec": bare.to_dict(), "tables": list(chart.datasets)}
+        specs[name] = {"spec": bare.to_dict(validate=CHECK_SCHEMA), "tables": list(chart.datasets)}
     return {"charts": specs, "datasets": datasets}
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from q2_robregcc.plots.frame.family_pages import Column
 from q2_robregcc.plots.frame.frames import number_column, text_column
-from q2_robregcc.plots.frame.rendering import render, split_notices
+from q2_robregcc.plots.frame.rendering import drawing, render, split_notices
 from q2_robregcc.plots.frame.wording import number, probability, q_text, shorten
 from q2_robregcc.plots.screening import charts, findings
 from q2_robregcc.records.screening import RATE, RESULTS, UNUSABLE, Screening
@@ -23,6 +23,7 @@ _PER_FILE = 50  # outcomes
 _MOST_LISTED = 12  # features of one outcome
 
 
+@drawing()
 def write_screen_report(output_dir: str | Path, screening: Screening) -> None:
     """Write the report on a screening, as ``index.html`` and its assets.
 
