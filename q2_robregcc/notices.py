@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -22,7 +23,8 @@ class Notice(str):
     values : dict
         What it reports, by name, in JSON's types.
     advice : dict
-        The flags that it recommends, by their names in Python. A list is added to the flag's own.
+        The flags that it recommends, by their names in Python. A list is added to the flag's own, and
+        ``without_covariates`` names those to take away.
     """
 
     kind: str
@@ -45,8 +47,30 @@ class Notice(str):
     def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
         return self.kind, str(self)
 
+    def advising(self, why: str, **advice: Any) -> Notice:
+        """With a last sentence that starts with ``why``, and names exactly these flags."""
+        text = f"{self} {why} run again with {_flags(advice)}.".lstrip()
+        return Notice(self.kind, text, self.weight, advice, **self.values, finding=str(self))
+
+    def withdrawn(self) -> Notice:
+        """Without that advice. It is empty if there was nothing else."""
+        values = dict(self.values)
+        return Notice(self.kind, values.pop("finding"), self.weight, None, **values)
+
     def with_weight(self, weight: str) -> Notice:
         return Notice(self.kind, self, weight, self.advice, **self.values)
+
+
+def _flags(advice: Mapping[str, Any]) -> str:
+    words = []
+    for name, value in advice.items():
+        values = shlex.join(map(str, value if isinstance(value, list) else [] if value is True else [value]))
+        if name == "without_covariates":
+            words.append(f"and without {values} among the covariates")
+        else:
+            words.append(f"--p-{name.replace('_', '-')} {values}".rstrip())
+    added = " (beside any that you gave)" if {"covariates", "reference_levels"} & advice.keys() else ""
+    return " ".join(words) + added
 
 
 def once_each(*groups: Iterable[Notice]) -> tuple[Notice, ...]:
@@ -74,7 +98,8 @@ _EARLIER = [
     ("samples-left-out", WARNING, r"Left out (?P<count>[\d,]+) samples? (with no|of the table)"),
     ("twins-joined", WARNING, r"Found (?P<count>[\d,]+) sets? of twin samples.* held out together"),
     ("doubtful-samples", ROUTINE, r"The (fit|final coefficients) (also )?leaves? out (?P<count>[\d,]+) samp"),
-    ("check", WARNING, r".* the gain of \S+ (holds|vanishes): "),
+    ("check", WARNING, r".* the gain of \S+ holds: "),
+    ("confounded", WARNING, r".* the gain of \S+ vanishes: "),
     ("inseparable", WARNING, r"The columns? .* that the two cannot be told apart"),
     ("misleading-covariates", WARNING, r"The covariates predict .* worse than knowing nothing"),
     ("too-few-units", WARNING, r"With only \d+ .* no test can rule out chance"),

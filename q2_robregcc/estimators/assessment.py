@@ -11,6 +11,7 @@ from q2_robregcc.evaluation.assessment import Effort, assess_study
 from q2_robregcc.evaluation.confounding import find_suspects, metadata_columns
 from q2_robregcc.evaluation.screening.gathering import gather
 from q2_robregcc.evaluation.screening.one_outcome import Screener
+from q2_robregcc.families.base import Request
 from q2_robregcc.families.numeric.family import FAMILY
 from q2_robregcc.families.numeric.intervals import numeric_inference
 from q2_robregcc.families.numeric.many_outcomes import one_outcome, read_outcomes
@@ -32,6 +33,7 @@ def assess(
     outer_folds: int = 5,
     metadata: Any = None,
     cohorts: Any = None,
+    baseline: Any = None,
 ) -> Assessment:
     """Test whether the procedure that ``model``'s parameters describe predicts, and how stable it is.
 
@@ -54,6 +56,8 @@ def assess(
         Other columns on the samples. They are searched for subjects, cages or batches that were not named.
     cohorts : array or Series, optional
         As for ``model.fit``. Each is left out in turn, in place of ``outer_folds``.
+    baseline : array or Series of bool, optional
+        As for ``model.fit``.
 
     Returns
     -------
@@ -68,9 +72,9 @@ def assess(
     family = model._family
     parameters = model._parameters()
     settings = family.settings.read(parameters)
-    study = family.read(X, y, covariates, groups, cohorts=cohorts, **settings.reading)
+    request = Request(X, y, covariates, groups, cohorts, baseline)
     assessment = assess_study(
-        family, study, settings, effort, settings.stored(parameters | vars(effort)), metadata
+        family, request, settings, effort, settings.stored(parameters | vars(effort)), metadata
     )
     warn(assessment.notices)
     return assessment

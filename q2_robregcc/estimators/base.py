@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import DataConversionWarning
 from sklearn.utils.validation import check_is_fitted
 
+from q2_robregcc.evaluation.advice import vetted
 from q2_robregcc.evaluation.novelty import (
     unfamiliar,
     with_centroids,
@@ -21,10 +22,10 @@ from q2_robregcc.evaluation.novelty import (
 )
 from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.evaluation.taxa import with_single_taxa
-from q2_robregcc.families.base import Family
+from q2_robregcc.families.base import Family, Request
 from q2_robregcc.families.settings import check_size
 from q2_robregcc.records.layouts import COHORT, CURVES, has_curves, layout, stored_curves
-from q2_robregcc.records.model import Model
+from q2_robregcc.records.model import BASELINE, Model
 from q2_robregcc.runtime import one_blas_thread, warn
 from q2_robregcc.study import POOLED_GROUP, Prediction, Predictor, Table, predict_from
 from q2_robregcc.study.designs import with_strata
@@ -83,7 +84,13 @@ class LogContrastEstimator(BaseEstimator):
     _tunings: ClassVar[tuple[str, ...]]
 
     def fit(
-        self: Self, X: Any, y: Any, covariates: Any = None, groups: Any = None, cohorts: Any = None
+        self: Self,
+        X: Any,
+        y: Any,
+        covariates: Any = None,
+        groups: Any = None,
+        cohorts: Any = None,
+        baseline: Any = None,
     ) -> Self:
         """Fit the model, and find the samples that don't fit it.
 
@@ -99,6 +106,9 @@ class LogContrastEstimator(BaseEstimator):
             Each sample's subject. A subject's samples share a fold.
         cohorts : array or Series, optional
             Each sample's study, centre or run. Each has a level of its own.
+        baseline : array or Series of bool, optional
+            True for the samples that are their subject's starting point. They are not fitted, and every other
+            sample is measured by its change from its subject's.
 
         Returns
         -------
@@ -106,8 +116,8 @@ class LogContrastEstimator(BaseEstimator):
         """
         family, parameters = self._family, self._parameters()
         settings = family.settings.read(parameters)
-        study = family.read(X, y, covariates, groups, cohorts=cohorts, **settings.reading)
-        ranges, study = study.covariate_coding.ranges(study.covariates), with_strata(study)
+        request = Request(X, y, covariates, groups, cohorts, baseline)
+        study = with_strata(request.read(family, settings))
         check_size(study, settings.folds)
         if np.asarray(y).ndim == 2 and not isinstance(y, pd.DataFrame):
             warnings.warn(
@@ -121,13 +131,19 @@ class LogContrastEstimator(BaseEstimator):
             model = family.record(ranked, fit, settings.stored(parameters))
             model = with_centroids(with_single_taxa(model, ranked, fit), ranked)
         details = dict(model.details)
-        if ranges:
-            details[_RANGES] = ranges
+        if numeric := study.numeric_covariates:
+            details[_RANGES] = {
+                name: [float(each.min()), float(each.max())] for name, each in numeric.items()
+            }
+        if baseline is not None:
+            details[BASELINE] = {"column": request.baseline_column}
         if study.sampling.cohort is not None:
             details[COHORT] = study.sampling.cohort
         if model.settings["rank"] == AUTO:
             details[COMPARED] = list(ranked.compared)
-        model = replace(model, details=details)
+        model = replace(
+            model, details=details, notices=vetted(model.notices, family, settings, request, study)
+        )
         self._adopt(model, study.rows, len(study.all_sample_ids), study.has_feature_ids)
         if ranked.rank is not None:
             self._describe_input(study.feature_ids, study.has_feature_ids)
@@ -136,7 +152,13 @@ class LogContrastEstimator(BaseEstimator):
         return self
 
     def predict(
-        self, X: Any, covariates: Any = None, taxonomy: Any = None, missing_features: str = "auto"
+        self,
+        X: Any,
+        covariates: Any = None,
+        taxonomy: Any = None,
+        missing_features: str = "auto",
+        groups: Any = None,
+        baseline: Any = None,
     ) -> np.ndarray:
         """Predict the outcome of new samples.
 
@@ -153,12 +175,14 @@ class LogContrastEstimator(BaseEstimator):
         missing_features : {"auto", "absent", "typical"}
             For features of the model that X lacks. "auto" counts them as absent, but stops if that is
             implausible and moves the predictions far. "typical" gives them their usual abundance.
+        groups, baseline : array or Series, optional
+            For a model of change, as for ``fit``. The baselines themselves get no prediction.
 
         Returns
         -------
         ndarray of shape (samples,)
         """
-        prediction = self.predict_table(X, covariates, taxonomy, missing_features)
+        prediction = self.predict_table(X, covariates, taxonomy, missing_features, None, groups, baseline)
         warn(prediction.notices)
         return prediction.values
 
@@ -169,12 +193,14 @@ class LogContrastEstimator(BaseEstimator):
         taxonomy: Any = None,
         missing_features: str = "auto",
         level: float | None = None,
+        groups: Any = None,
+        baseline: Any = None,
     ) -> Prediction:
         """As ``predict``, with the sample IDs, the notices, and a mark for ``unfamiliar`` compositions.
 
         Parameters
         ----------
-        X, covariates, taxonomy, missing_features
+        X, covariates, taxonomy, missing_features, groups, baseline
             As for ``predict``.
         level : float, optional
             For a numeric outcome, add ``lower`` and ``upper``: the range that holds it with this chance.
@@ -185,7 +211,7 @@ class LogContrastEstimator(BaseEstimator):
         """
         if level is not None and not (isinstance(level, Real) and 0 < level < 1):
             raise ValueError(f"level must be between 0 and 1, such as 0.9 for 90%, not {level!r}.")
-        linear = self._linear(X, covariates, taxonomy, missing_features)
+        linear = self._linear(X, covariates, taxonomy, missing_features, groups, baseline)
         return self._family.predict(self._model, linear, level)
 
     @property
@@ -234,11 +260,25 @@ class LogContrastEstimator(BaseEstimator):
         return {name: getattr(self, name) for name in self._our_class()._get_param_names()}
 
     def _linear(
-        self, X: Any, covariates: Any, taxonomy: Any, missing_features: str, features: bool = True
+        self,
+        X: Any,
+        covariates: Any,
+        taxonomy: Any,
+        missing_features: str,
+        groups: Any,
+        baseline: Any,
+        features: bool = True,
     ) -> Prediction:
         """Without ``features``, the part of the intercept and the covariates alone."""
         model, names = self.to_model(), getattr(self, "feature_names_in_", None)
         predictor, tables = self._predictor(), []
+        if (baseline is None) == (BASELINE in model.details):
+            raise ValueError(
+                "The model is of change from a baseline, so it needs the new subjects' baselines too: give "
+                "groups= and baseline=, as for the fit."
+                if baseline is None
+                else "The model was fitted without baseline=, so it cannot use one."
+            )
         if not features:
             predictor = replace(predictor, coefficients=0 * predictor.coefficients)
 
@@ -261,6 +301,7 @@ class LogContrastEstimator(BaseEstimator):
             auto_rank=model.settings["rank"] == AUTO,
             covariate_ranges=model.details.get(_RANGES),
             describe=describe,
+            visits=None if baseline is None else (groups, baseline),
         )
         return with_training_marks(self._family, model, with_unfamiliar_notice(linear), tables[0])
 

@@ -129,30 +129,44 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         self.shape = shape
 
     def predict_log_odds(
-        self, X: Any, covariates: Any = None, taxonomy: Any = None, missing_features: str = "auto"
+        self,
+        X: Any,
+        covariates: Any = None,
+        taxonomy: Any = None,
+        missing_features: str = "auto",
+        groups: Any = None,
+        baseline: Any = None,
     ) -> np.ndarray:
         """The log odds of ``classes_[1]``, or with more classes a score for each.
 
         Parameters
         ----------
-        X, covariates, taxonomy, missing_features
+        X, covariates, taxonomy, missing_features, groups, baseline
             As for ``predict``.
 
         Returns
         -------
         ndarray of shape (samples,) or (samples, classes)
         """
-        scores = self._by_class(self._log_odds(X, covariates, taxonomy, missing_features).T).T
+        scores = self._by_class(
+            self._log_odds(X, covariates, taxonomy, missing_features, groups, baseline).T
+        ).T
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
     def predict_proba(
-        self, X: Any, covariates: Any = None, taxonomy: Any = None, missing_features: str = "auto"
+        self,
+        X: Any,
+        covariates: Any = None,
+        taxonomy: Any = None,
+        missing_features: str = "auto",
+        groups: Any = None,
+        baseline: Any = None,
     ) -> np.ndarray:
         """Each class's probability, for samples in which the classes are as common as in training.
 
         Parameters
         ----------
-        X, covariates, taxonomy, missing_features
+        X, covariates, taxonomy, missing_features, groups, baseline
             As for ``predict``.
 
         Returns
@@ -160,10 +174,18 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         ndarray of shape (samples, classes)
             In the order of ``classes_``. NaN for a sample with no reads or a missing covariate.
         """
-        return probabilities(self._log_odds(X, covariates, taxonomy, missing_features))[:, self._order]
+        return probabilities(self._log_odds(X, covariates, taxonomy, missing_features, groups, baseline))[
+            :, self._order
+        ]
 
     def predict(
-        self, X: Any, covariates: Any = None, taxonomy: Any = None, missing_features: str = "auto"
+        self,
+        X: Any,
+        covariates: Any = None,
+        taxonomy: Any = None,
+        missing_features: str = "auto",
+        groups: Any = None,
+        baseline: Any = None,
     ) -> np.ndarray:
         """The likeliest class of new samples.
 
@@ -173,16 +195,15 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
             Features are matched by ID if both tables have IDs, and otherwise by position.
         covariates : array or DataFrame, optional
             Needed if the fit had any.
-        taxonomy, missing_features
-            As for the regressors: X's lineages, for a model fitted at a rank, and what to do about features
-            of the model that X lacks.
+        taxonomy, missing_features, groups, baseline
+            As for the regressors.
 
         Returns
         -------
         ndarray of shape (samples,)
             None for a sample with no reads or a missing covariate.
         """
-        chances = self.predict_proba(X, covariates, taxonomy, missing_features)
+        chances = self.predict_proba(X, covariates, taxonomy, missing_features, groups, baseline)
         return self._labels(np.where(np.isnan(chances[:, 0]), -1, chances.argmax(axis=1)))
 
     def predict_table(
@@ -192,12 +213,14 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         taxonomy: Any = None,
         missing_features: str = "auto",
         level: float | None = None,
+        groups: Any = None,
+        baseline: Any = None,
     ) -> Prediction:
         """As ``predict``, with the sample IDs, the notices, the probabilities, and what is ``unfamiliar``.
 
         Parameters
         ----------
-        X, covariates, taxonomy, missing_features
+        X, covariates, taxonomy, missing_features, groups, baseline
             As for ``predict``.
         level : float, optional
             Has no effect on classes.
@@ -206,16 +229,24 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         -------
         q2_robregcc.study.Prediction
         """
-        prediction = super().predict_table(X, covariates, taxonomy, missing_features, level)
+        prediction = super().predict_table(X, covariates, taxonomy, missing_features, level, groups, baseline)
         codes = pd.Index(class_names(self._model))[self._order].get_indexer(prediction.values)
         return replace(prediction, values=self._labels(codes))
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, covariates: Any = None) -> float:
+    def score(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        covariates: Any = None,
+        groups: Any = None,
+        baseline: Any = None,
+    ) -> float:
         """The share of the samples whose class is predicted correctly.
 
         Parameters
         ----------
-        X, covariates
+        X, covariates, groups, baseline
             As for ``predict``.
         y, sample_weight : array or Series of shape (samples,)
             Read as ``fit`` reads y: by ID if they and X have IDs, and otherwise by position. A sample that
@@ -225,7 +256,7 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         -------
         float
         """
-        labels = self.predict(X, covariates).tolist()
+        labels = self.predict(X, covariates, groups=groups, baseline=baseline).tolist()
         places = {known: place for place, known in enumerate(self.classes_.tolist())}
         predicted = np.array([places.get(each, np.nan) for each in labels])
         observed, predicted, weights, notices = read_scored(

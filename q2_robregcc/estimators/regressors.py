@@ -69,12 +69,20 @@ class LogContrastRegressor(RegressorMixin, LogContrastEstimator):
 
     _family = FAMILY
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, covariates: Any = None) -> float:
+    def score(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        covariates: Any = None,
+        groups: Any = None,
+        baseline: Any = None,
+    ) -> float:
         """The ordinary R² of the predictions, outliers and all.
 
         Parameters
         ----------
-        X, covariates
+        X, covariates, groups, baseline
             As for ``predict``.
         y, sample_weight : array or Series of shape (samples,)
             Read as ``fit`` reads y: by ID if they and X have IDs, and otherwise by position. A sample that
@@ -84,7 +92,7 @@ class LogContrastRegressor(RegressorMixin, LogContrastEstimator):
         -------
         float
         """
-        predicted = self.predict(X, covariates)
+        predicted = self.predict(X, covariates, groups=groups, baseline=baseline)
         observed, predicted, weights, notices = read_scored(X, y, sample_weight, predicted, read_amounts)
         warn(notices)
         return float(r2_score(observed, predicted, sample_weight=weights))
@@ -96,12 +104,14 @@ class LogContrastRegressor(RegressorMixin, LogContrastEstimator):
         level: float = 0.9,
         taxonomy: Any = None,
         missing_features: str = "auto",
+        groups: Any = None,
+        baseline: Any = None,
     ) -> np.ndarray:
         """The range that holds a new sample's outcome with a given chance.
 
         Parameters
         ----------
-        X, covariates, taxonomy, missing_features
+        X, covariates, taxonomy, missing_features, groups, baseline
             As for ``predict``.
         level : float in (0, 1)
             That chance.
@@ -113,7 +123,7 @@ class LogContrastRegressor(RegressorMixin, LogContrastEstimator):
         """
         if reason := why_no_interval(self.to_model()):
             raise ValueError(reason)
-        prediction = self.predict_table(X, covariates, taxonomy, missing_features, level)
+        prediction = self.predict_table(X, covariates, taxonomy, missing_features, level, groups, baseline)
         warn(prediction.notices)
         return np.column_stack([prediction.columns["lower"], prediction.columns["upper"]])
 

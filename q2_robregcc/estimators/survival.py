@@ -125,13 +125,20 @@ class RobustLogContrastCox(LogContrastEstimator):
         self.shape = shape
 
     def predict_survival(
-        self, X: Any, times: Any, covariates: Any = None, taxonomy: Any = None, missing_features: str = "auto"
+        self,
+        X: Any,
+        times: Any,
+        covariates: Any = None,
+        taxonomy: Any = None,
+        missing_features: str = "auto",
+        groups: Any = None,
+        baseline: Any = None,
     ) -> np.ndarray:
         """Each sample's chance to be free of the event at each time.
 
         Parameters
         ----------
-        X, covariates, taxonomy, missing_features
+        X, covariates, taxonomy, missing_features, groups, baseline
             As for ``predict``.
         times : number or sequence of numbers
             In the units of the training times.
@@ -153,14 +160,18 @@ class RobustLogContrastCox(LogContrastEstimator):
                     )
                 ]
             )
-        return survival_at(model, self.predict(X, covariates, taxonomy, missing_features), times)
+        return survival_at(
+            model, self.predict(X, covariates, taxonomy, missing_features, groups, baseline), times
+        )
 
-    def score(self, X: Any, y: Any, covariates: Any = None) -> float:
+    def score(
+        self, X: Any, y: Any, covariates: Any = None, groups: Any = None, baseline: Any = None
+    ) -> float:
         """Harrell's concordance: how often the first of two samples to have the event has the higher risk.
 
         Parameters
         ----------
-        X, covariates
+        X, covariates, groups, baseline
             As for ``predict``.
         y : DataFrame or structured array
             As for ``fit``. A sample that lacks a time, an event or a prediction is left out.
@@ -173,7 +184,7 @@ class RobustLogContrastCox(LogContrastEstimator):
         table, reader = read_table(X), TimeReader.of(self.to_model().settings)
         rows, (columns,), notices = align(table, [reader.columns(y)])
         values = [reader.parse(column, pick(table.sample_ids, rows))[0] for column in columns]
-        scored = np.array([*values, self.predict(X, covariates)[rows]])
+        scored = np.array([*values, self.predict(X, covariates, groups=groups, baseline=baseline)[rows]])
         times, events, risks = scored[:, ~np.isnan(scored).any(axis=0)]
         warn(notices)
         return concordance(times, events, risks, np.arange(times.size)).estimate

@@ -11,6 +11,7 @@ from q2_robregcc.families.base import NewSamples
 from q2_robregcc.notices import Notice, once_each
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.runtime import warn
+from q2_robregcc.study.designs import Visits
 from q2_robregcc.study.metadata.alignment import align, check_numbering, one_column
 from q2_robregcc.study.metadata.columns import read_labels
 from q2_robregcc.study.study import pick
@@ -27,6 +28,7 @@ def validate(
     *,
     taxonomy: Any = None,
     missing_features: str = "auto",
+    baseline: Any = None,
 ) -> Validation:
     """Score a fitted model on new samples whose outcomes are known. Its training samples are left out.
 
@@ -40,6 +42,8 @@ def validate(
         The new samples' outcomes.
     groups : array or Series, optional
         Each sample's subject. The intervals then allow for subjects that were sampled more than once.
+    baseline : array or Series of bool, optional
+        For a model of change, as for ``model.fit``.
 
     Returns
     -------
@@ -53,8 +57,12 @@ def validate(
     for role, argument in given.items():
         check_numbering(X, argument, role)
     data = [model._outcome_columns(y), *([] if groups is None else [one_column(groups, "subject")])]
-    rows, (outcome, *subjects), notices = align(table, data)
-    whole, rest = (model._linear(X, covariates, taxonomy, missing_features, each) for each in (True, False))
+    starts = None if baseline is None else Visits.read(X, table, groups, baseline).baseline
+    rows, (outcome, *subjects), notices = align(table, data, starts)
+    whole, rest = (
+        model._linear(X, covariates, taxonomy, missing_features, groups, baseline, each)
+        for each in (True, False)
+    )
     notices += [notice for notice in whole.notices if notice.kind != "training-samples"]
     assert whole.trained is not None
     ids, trained, linear = pick(table.sample_ids, rows), whole.trained[rows], whole.values[rows]

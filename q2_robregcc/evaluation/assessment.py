@@ -7,8 +7,10 @@ from typing import Any
 import pandas as pd
 
 from q2_robregcc._version import __version__
+from q2_robregcc.evaluation.advice import design_notices, vetted
 from q2_robregcc.evaluation.confounding import find_suspects, gain_again, metadata_columns, run_checks
 from q2_robregcc.evaluation.constants import ASSESSING
+from q2_robregcc.evaluation.groupings import Grouping, Suspects
 from q2_robregcc.evaluation.held_out import (
     Splitter,
     accuracy_by_size,
@@ -20,13 +22,20 @@ from q2_robregcc.evaluation.held_out import (
 from q2_robregcc.evaluation.permutation_test import permutation_test, units_needed
 from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.evaluation.stability import feature_stability, outlier_frequency, refit_resample
-from q2_robregcc.families.base import Family
+from q2_robregcc.families.base import Family, Request
 from q2_robregcc.families.settings import Settings, check_count, check_size
 from q2_robregcc.notices import once_each
 from q2_robregcc.records.layouts import COHORT
-from q2_robregcc.records.model import Assessment
-from q2_robregcc.records.summaries import check_cautions, check_notice, noteworthy, too_few_notice
-from q2_robregcc.records.verdict import TESTED_RATIO, UNITS_NEEDED, looks_real
+from q2_robregcc.records.model import BASELINE, Assessment
+from q2_robregcc.records.summaries import check_notices, too_few_notice
+from q2_robregcc.records.verdict import (
+    COLUMN,
+    TESTED_RATIO,
+    UNITS_NEEDED,
+    Check,
+    looks_real,
+    over_best_baseline,
+)
 from q2_robregcc.runtime import NOT_CONVERGED, Tasks, one_blas_thread, progress_bar
 from q2_robregcc.study import Study
 from q2_robregcc.study.designs import with_strata
@@ -47,15 +56,15 @@ class Effort:
 
 def assess_study(
     family: Family,
-    study: Study,
+    request: Request,
     settings: Settings,
     effort: Effort,
     stored: dict[str, Any],
     metadata: Any = None,
 ) -> Assessment:
     """``stored`` are the settings to record."""
+    study = with_strata(request.read(family, settings))
     other_columns = metadata_columns(metadata, study)
-    study = with_strata(study, other_columns)
     check_size(study, settings.folds)
     check_size(study, None if study.sampling.cohort else effort.outer_folds, "outer_folds")
     # Each fold chooses its own rank. The resamples keep this one, since they ask about its taxa.
@@ -77,21 +86,26 @@ def assess_study(
         permutations, seed = 0 if needed else effort.permutations, [settings.random_state, _PERMUTATIONS]
         permuted = permutation_test(family, study, single, permutations, seed, tasks)
         checks = against_nothing(study, held_out, gain)
-        if not needed and looks_real(gain, permuted.p_value, effort.permutations):
+        lesser = over_best_baseline(gain, checks)
+        with one_blas_thread():
             suspects = find_suspects(study, single, other_columns)
-            measure = partial(gain_again, family, single, splitter, tasks)
-            with one_blas_thread():
+            advice = design_notices(family, study, suspects, other_columns)
+            if not needed and looks_real(lesser, permuted.p_value, effort.permutations):
+                measure = partial(gain_again, family, single, splitter, tasks)
                 checks += [
-                    check for check, _ in run_checks(family, study, suspects, held_out[0], gain, measure)
+                    check for check, _ in run_checks(family, study, suspects, held_out[0], lesser, measure)
                 ]
         seeds = [[settings.random_state, _RESAMPLES, number] for number in range(effort.resamples)]
         resamples = tasks.map(partial(refit_resample, family, ranked, single), seeds)
 
     if not all(split.converged for split in (*held_out, plain)):
         notices += (NOT_CONVERGED,)
-    said = check_cautions(checks, gain, study.outcome.name)
-    said += [check_notice(check, gain, study.outcome.name) for check in noteworthy(checks, gain)]
+    said = check_notices(checks, gain, study.outcome.name, _can_regroup(study, checks, suspects))
     said += [too_few_notice(study.sampling.count, needed, study.sampling.subject)] if needed else []
+    # One column at a time can become the subject. The next run will say whether more is wanted.
+    named = study.sampling.subjects is None and any("subject" in notice.advice for notice in said)
+    said += [notice for notice in advice if not (named and notice.kind == "compare-within")]
+    notices = vetted(once_each(notices, said), family, settings, request, study, other_columns)
     robust, folds = held_out[0], splits[0]
     scores = family.score(study, robust, plain)
     columns = scores.columns | {"fold": folds * 1.0, "outlier_frequency": outlier_frequency(study, resamples)}
@@ -104,6 +118,8 @@ def assess_study(
     }
     if study.sampling.cohort is not None:
         details[COHORT] = study.sampling.cohort
+    if study.baselines is not None:
+        details[BASELINE] = {"column": request.baseline_column}
     if permutations:
         details[TESTED_RATIO] = permuted.ratio
     if needed:
@@ -121,8 +137,19 @@ def assess_study(
         null_ratios=tuple(permuted.null_ratios.tolist()),
         samples=samples.set_axis(list(study.all_sample_ids)),
         features=feature_stability(ranked, coefficients, resamples),
-        notices=once_each(notices, said),
+        notices=notices,
         family=family.name,
         details=scores.details | details,
         tables={"sizes": sizes},
     )
+
+
+def _can_regroup(study: Study, checks: list[Check], suspects: Suspects | None) -> bool:
+    """A new subject must hold the old one whole, so that advice cannot lead round in a circle."""
+    if study.sampling.subjects is None or suspects is None:
+        return True
+    if study.sampling.within or study.baselines is not None:
+        return False
+    subjects = Grouping(None, pd.factorize(study.sampling.subjects)[0])
+    columns = [check.column for check in checks if check.kind == COLUMN]
+    return all(each.contains(subjects) for each in suspects.named if each.column in columns)

@@ -18,7 +18,6 @@ from q2_robregcc.records.verdict import DEPTH, INSEPARABLE, LEVEL, LEVELS, Check
 from q2_robregcc.runtime import Tasks
 from q2_robregcc.stats.variance import normalised_ranks
 from q2_robregcc.study import Study
-from q2_robregcc.study.cleaning.values import read_depths
 from q2_robregcc.study.metadata.alignment import Column, sample_data
 from q2_robregcc.study.sampling import Sampling
 from q2_robregcc.study.table.tables import position_ids
@@ -60,20 +59,21 @@ Measure = Callable[[Study, Sampling], Gain | None]
 def run_checks(
     family: Family, study: Study, suspects: Suspects | None, held_out: HeldOut, gain: Gain, measure: Measure
 ) -> Iterator[tuple[Check, Study]]:
-    """Measure the gain again for each suspect, until one erases it. Each check comes with its own study."""
+    """Measure the gain again beside each suspect. Each check comes with its own study."""
     unexplained = family.null(study).residuals()
-    strictest, least = study, gain.value
+    strictest, least, blamed = study, gain.value, False
     for grouping in suspects.of(study, unexplained, held_out.predictions, gain.value) if suspects else ():
+        if blamed and not grouping.column:
+            break  # The table's own groups would be that column's again.
         if (allowed := _allow_for(grouping, study, gain, measure)) is None:
             continue
         check, adjusted = allowed
         if check.column or check.kind != INSEPARABLE:
             yield check, adjusted
-        if check.kind != INSEPARABLE and check.erases(gain):
-            return
+        blamed |= check.erases(gain)
         if check.gain.value < least:
             strictest, least = adjusted, check.gain.value
-    depths = read_depths(study.table)
+    depths = study.depths
     if depths is not None and _go_together(normalised_ranks(unexplained), depths):
         # The fit gets the depth too, or a real signal beside it would be lost.
         adjusted = strictest.adjusted(_depth_terms(depths))
@@ -98,7 +98,7 @@ def _allow_for(grouping: Grouping, study: Study, gain: Gain, measure: Measure) -
             adjusted = study if grouping.is_few else replace(study, sampling=outer)
             found = measure(adjusted, outer)
         if found is not None:
-            check = Check(way, grouping.column, grouping.count, found)
+            check = Check(way, grouping.column, grouping.count, found, grouping.reference)
             if not check.erases(gain) and (found.is_clear or not tried):
                 return check, adjusted
             tried.append((check, adjusted))

@@ -29,6 +29,19 @@ class Checks:
 
 
 @dataclass(frozen=True)
+class Advice:
+    """benchmarks.advice"""
+
+    fewest: int = 5  # subjects whose outcome changes, for a comparison within them to be worth offering,
+    changing: float = 0.8  # and their share of those with several samples
+    trend: float = 0.09  # time's share of the outcome's variance within subjects that is worth a word
+    most_values: int = 12  # of a column, for each to get an effect of its own
+    bend: float = 0.02  # the share of the unexplained variance that a covariate's straight line may miss,
+    bend_level: float = 0.001  # and the level at which that must be shown
+    outer_folds: int = 5
+
+
+@dataclass(frozen=True)
 class QuickFits:
     """benchmarks.ranks and benchmarks.permutation"""
 
@@ -74,5 +87,5 @@ class Screen:
     pursued: int = 6  # features; set on planted signals
 
 
-ASSESSING, CHECKS, QUICK_FITS = Assessing(), Checks(), QuickFits()
+ASSESSING, CHECKS, ADVICE, QUICK_FITS = Assessing(), Checks(), Advice(), QuickFits()
 RANKS, NOVELTY, SCREEN = Ranks(), Novelty(), Screen()

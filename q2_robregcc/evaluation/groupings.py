@@ -18,11 +18,12 @@ from q2_robregcc.evaluation.constants import CHECKS
 from q2_robregcc.records.verdict import COLUMN, INSEPARABLE, LEVEL, LEVELS, LOOKALIKES, SAME_OUTCOME
 from q2_robregcc.stats.variance import group_means, group_test, normalised_ranks, residuals
 from q2_robregcc.study import Study
-from q2_robregcc.study.designs import SUBJECT_NAME
 from q2_robregcc.study.metadata.alignment import Column
+from q2_robregcc.study.metadata.cells import readings
 from q2_robregcc.study.metadata.columns import read_labels
 from q2_robregcc.study.strata import varying
 
+SUBJECT_NAME = re.compile(r"subject|participant|patient|individual|donor|mouse|pair|id$", re.IGNORECASE)
 _ANYONES = re.compile(r"[\d.]+|\w|yes|no|true|false", re.IGNORECASE)  # labels that any column may have
 
 
@@ -34,6 +35,8 @@ class Grouping:
     codes: np.ndarray
     labels: frozenset[str] = frozenset()
     ways: tuple[str, ...] = ()
+    reference: str | None = None  # the first label, if all are numbers
+    measured: bool = False  # whether they have fractions, and so name nothing
 
     @property
     def count(self) -> int:
@@ -42,6 +45,9 @@ class Grouping:
     @property
     def is_few(self) -> bool:
         return self.count < CHECKS.many
+
+    def contains(self, finer: "Grouping") -> bool:
+        return not varying(self.codes, finer.filled).any()
 
     @property
     def filled(self) -> np.ndarray:
@@ -62,8 +68,16 @@ class Suspects:
         named = []
         for column in sorted(columns, key=_unlike_an_id):
             codes, labels = pd.factorize(read_labels(column)[0])
-            named.append(Grouping(column.name, codes, frozenset(labels)))
+            numbers = [readings(text).get(".", np.nan) for text in labels]
+            coded = len(labels) > 2 and not np.isnan(numbers).any()
+            reference = labels[np.argmin(numbers)] if coded else None
+            measured = bool(coded and np.any(np.mod(numbers, 1)))
+            named.append(Grouping(column.name, codes, frozenset(labels), (), reference, measured))
         return cls(ratios, named)
+
+    def resemble(self, grouping: Grouping) -> bool:
+        """Whether the samples of one group are more alike than others."""
+        return group_test(self.ratios, grouping.filled)[1] <= LEVEL
 
     def subset(self, rows: np.ndarray) -> "Suspects":
         return Suspects(self.ratios[:, rows], [replace(each, codes=each.codes[rows]) for each in self.named])
@@ -86,13 +100,18 @@ class Suspects:
         words = {name for name in study.outcome.names if not _ANYONES.fullmatch(name)}
         named = [evidence.weigh(each, COLUMN) for each in self.named if not each.labels <= words]
         named = sorted((pair for pair in named if pair[0] > 0), key=lambda pair: -round(pair[0], 6))
+        # Samples share a measurement because they share a subject. If a column names that, it is the suspect.
+        ids = [each for _, each in named if not each.measured and each.ways != (INSEPARABLE,)]
+        named = [
+            pair for pair in named if not any(pair[1].measured and pair[1].contains(each) for each in ids)
+        ]
         for _, each in named:  # One that is named after the outcome, as 'ph_rounded' is, only restates it.
             if each.ways == (INSEPARABLE,) and not _words(study.outcome.name) <= _words(each.column or ""):
                 yield each
         distinct = {each.filled.tobytes(): each for _, each in named[::-1] if each.ways != (INSEPARABLE,)}
         yield from [each for _, each in named if each in distinct.values()][: CHECKS.most_columns]
         for kind in (SAME_OUTCOME, LOOKALIKES) if study.sampling.subjects is None else ():
-            codes = pd.factorize(study.outcome.ties if kind == SAME_OUTCOME else _clusters(left))[0]
+            codes = pd.factorize(study.outcome.ties if kind == SAME_OUTCOME else _lookalikes(left))[0]
             weight, grouping = evidence.weigh(Grouping(None, codes), kind)
             if (
                 weight > 0
@@ -173,21 +192,37 @@ def _unlike_an_id(column: Column) -> tuple[bool, bool]:
     return not named_so, column.values.dtype.kind == "f" and bool(np.any(column.values % 1 > 0))
 
 
+def _lookalikes(directions: np.ndarray) -> np.ndarray:
+    """Many small clusters, as subjects make, or else every sample alone.
+
+    A few large ones are types of community, which new subjects will have too. So they are taken out first.
+    """
+    samples = directions.shape[1]
+
+    def are_many(codes: np.ndarray) -> bool:
+        return samples**2 / np.square(np.bincount(codes)).sum() >= max(CHECKS.many, np.sqrt(samples))
+
+    if are_many(codes := _clusters(directions)):
+        return codes
+    large = np.bincount(codes)[codes] > np.sqrt(samples) / 2
+    types = np.unique(np.where(large, codes, -1), return_inverse=True)[1]
+    directions = directions - group_means(directions, types)[:, types]
+    codes = _clusters(directions / np.maximum(np.linalg.norm(directions, axis=0), 1e-300))
+    return codes if are_many(codes) else np.arange(samples)
+
+
 def _clusters(directions: np.ndarray) -> np.ndarray:
-    """Average-linkage clusters of the samples if there are many distinct ones, or else every sample alone."""
+    """Average-linkage clusters of the samples if there are distinct ones, or else every sample alone."""
     samples = directions.shape[1]
     if samples > CHECKS.most_clustered:
         return np.arange(samples)
     distances = np.maximum(1 - directions.T @ directions, 0)
     np.fill_diagonal(distances, 0)
     tree = linkage(squareform(distances, checks=False), "average")
-    cuts = [
-        codes
-        for cut in CHECKS.cuts
-        if CHECKS.many <= (codes := fcluster(tree, cut, "distance")).max() < samples
-    ]
+    cuts = [fcluster(tree, cut, "distance") - 1 for cut in CHECKS.cuts]
+    cuts = [codes for codes in cuts if 1 < codes.max() + 1 < samples]
     np.sqrt(distances, out=distances)
-    widths = np.array([_silhouette(distances, codes - 1) for codes in cuts])
+    widths = np.array([_silhouette(distances, codes) for codes in cuts])
     if not cuts or widths.max() < CHECKS.distinct:
         return np.arange(samples)
     return cuts[int(np.argmax(widths >= CHECKS.nearly * widths.max()))]  # The coarsest leaks least.

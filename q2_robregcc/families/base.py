@@ -16,7 +16,7 @@ from q2_robregcc.runtime import NOT_CONVERGED
 from q2_robregcc.solver.design import Design, make_design
 from q2_robregcc.stats.measures import Estimate
 from q2_robregcc.study import FilteredTable, Prediction, Predictor, Study, filter_table
-from q2_robregcc.study.metadata.alignment import Column
+from q2_robregcc.study.metadata.alignment import Column, one_column
 from q2_robregcc.study.outcome import Outcome
 from q2_robregcc.study.study import pick
 from q2_robregcc.study.wording import count
@@ -59,7 +59,7 @@ class Fit:
         """In a stratified study, each stratum is at its own intercept."""
         predictor, design = self.predictor, self.design
         covariates, intercepts = study.at_intercepts(design.covariate_means)
-        linear = predictor.linear(study.table, covariates)
+        linear = predictor.linear(study.table, covariates, study.baselines)
         if not study.strata:
             return linear
         rest = predictor.intercept + covariates @ predictor.covariate_coefficients
@@ -207,6 +207,28 @@ class Family:
     score: Callable[[Study, HeldOut, HeldOut], Scores]
     shorten: Callable[[Study, Any, Any, Sequence[int]], Sequence[Fit]]
     validate: Callable[[Model, NewSamples, list[Notice]], Validation]
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What the user gave, as ``fit`` takes it."""
+
+    X: Any
+    y: Any
+    covariates: Any
+    groups: Any
+    cohorts: Any
+    baseline: Any
+
+    @property
+    def baseline_column(self) -> str:
+        return one_column(self.baseline, "baseline").columns[0].name
+
+    def read(self, family: Family, settings: Settings) -> Study:
+        if self.baseline is not None:
+            settings.check_baseline()
+        design = {"cohorts": self.cohorts, "baseline": self.baseline, **settings.reading}
+        return family.read(self.X, self.y, self.covariates, self.groups, **design)
 
 
 def prepare(study: Study, settings: Settings) -> tuple[FilteredTable, Design]:

@@ -11,6 +11,7 @@ from sklearn.utils import check_random_state
 
 from q2_robregcc.records.layouts import CURVES, LINEAR, SHAPES
 from q2_robregcc.study import Study
+from q2_robregcc.study.designs import BASELINE_FLAG
 from q2_robregcc.study.taxonomy.ranks import RANK_CHOICES
 from q2_robregcc.study.wording import explained_by
 
@@ -72,6 +73,15 @@ class Settings:
         """The keyword arguments of ``read_study``."""
         names = ("subcompositions", "reference_levels", "taxonomy", "rank", "keep_table", "within")
         return {name: getattr(self, name) for name in names}
+
+    def check_baseline(self) -> None:
+        """Refuse what makes no sense for changes from a baseline."""
+        refused = {
+            "--p-within (within=True), which would take each subject's baseline out again": self.within,
+            "--p-shape curves (shape='curves'), which are over shares, not changes": self.shape == CURVES,
+        }
+        for flag in filter(refused.get, refused):
+            raise ValueError(f"{BASELINE_FLAG} cannot go with {flag}. Leave one of them out.")
 
     def non_robust(self: Self) -> Self:
         """The same procedure, trusting every sample."""

@@ -23,11 +23,15 @@ from q2_robregcc.records.verdict import (
     Gain,
     decide,
     is_tested,
+    over_best_baseline,
 )
 from q2_robregcc.study import CovariateCoding, TableCoding
 
 # How a model's penalty was chosen.
 CROSS_VALIDATION, CRITERION, FIXED = "cross-validation", "criterion", "fixed"
+
+
+BASELINE = "baseline"  # in the details of a study of change: the ``column`` and ``level`` of the baselines
 
 
 def _complete(record: Model | Assessment) -> None:
@@ -226,7 +230,7 @@ class Assessment:
     def gain(self) -> Gain:
         """The share of the baseline's error that the microbiome removes, over several splits into folds."""
         if "gain" in self.details:
-            return Gain(**self.details["gain"])
+            return over_best_baseline(Gain(**self.details["gain"]), self.checks)
         plain = 1 - self.error / self.baseline_error if self.baseline_error > 0 else 0.0
         return Gain(plain, np.nan, np.nan, plain)
 

@@ -1,10 +1,10 @@
 """The verdict in the words that the report and the command line share."""
 
 import math
-import shlex
 from collections.abc import Sequence
+from typing import Any
 
-from q2_robregcc.notices import Notice
+from q2_robregcc.notices import Notice, of_kind
 from q2_robregcc.records.layouts import layout
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.taxa import leading_taxa
@@ -13,39 +13,49 @@ from q2_robregcc.records.verdict import (
     CONFOUNDED,
     DEPTH,
     INSEPARABLE,
+    LEVEL,
     LEVELS,
+    LOOKALIKES,
     NO_EVIDENCE,
     NOTHING,
-    PREDICTS,
+    SAME_OUTCOME,
     SLIGHT,
     SLIGHT_GAIN,
     UNITS_NEEDED,
     UNTESTED,
     Check,
     Gain,
+    is_tested,
+    over_best_baseline,
     percent,
 )
 from q2_robregcc.study.wording import quoted
 
 # The kinds of notice that are told beside the verdict.
-VERDICT_KINDS = ("check", "inseparable", "misleading-covariates", "too-few-units")
+VERDICT_KINDS = ("confounded", "inseparable", "misleading-covariates", "too-few-units")
 
 
 def headline(assessment: Assessment) -> str:
+    """The verdict in words that agree with the p-value and the gain's interval."""
     target = assessment.outcome + (" beyond the covariates" if assessment.covariates else "")
-    verdict = assessment.verdict
+    verdict, gain, p_value = assessment.verdict, assessment.gain, assessment.p_value
     if verdict == CONFOUNDED:
-        cause = confounder(next(check for check in assessment.checks if check.erases(assessment.gain)))
+        cause = confounder(next(check for check in assessment.checks if check.erases(gain)))
         return f"The apparent prediction of {assessment.outcome} is confounded by {cause}."
     if UNITS_NEEDED in assessment.details:
         return f"The study is too small to test whether the microbiome predicts {target}."
-    small = min([assessment.gain.value, *(check.gain.value for check in assessment.checks)]) < SLIGHT_GAIN
-    return {
-        PREDICTS: f"The microbiome predicts {target}.",
-        SLIGHT: f"The microbiome predicts {target}, but {'only' if small else 'perhaps only'} slightly.",
-        NO_EVIDENCE: f"No evidence of predictive power for {target}.",
-        UNTESTED: "The error is below the baseline’s, but chance has not been ruled out.",
-    }[verdict]
+    if verdict == UNTESTED:
+        return "The error is below the baseline’s, but chance has not been ruled out."
+    if verdict != NO_EVIDENCE and not gain.is_clear:
+        return f"Borderline: the microbiome may predict {target}, but the gain’s interval reaches zero."
+    if verdict != NO_EVIDENCE:
+        return f"The microbiome predicts {target}{', but only slightly' if verdict == SLIGHT else ''}."
+    if is_tested(assessment) and p_value <= LEVEL:
+        return f"Borderline: the microbiome goes with {target}, but the model does not predict it."
+    near = is_tested(assessment) and (p_value <= 2 * LEVEL or gain.is_clear)
+    return (
+        f"No evidence of predictive power for {target}{', though the result is borderline' if near else ''}."
+    )
 
 
 def confounder(check: Check) -> str:
@@ -63,6 +73,8 @@ def summary(assessment: Assessment, model: Model | None = None) -> str:
         accuracy = layout(assessment.family).accuracy(assessment)
         if order := assessment.details.get("ordered"):
             accuracy = f"pairs in order: {percent(order['share'])}"
+            if baseline := assessment.details.get("baseline_ordered"):
+                accuracy += f", against {percent(baseline['share'])} for the covariates"
         line += f" Held-out {accuracy}; gain {assessment.gain}{test}."
     return line if model is None else f"{line}\n{taxa_line(model, assessment)}".strip()
 
@@ -76,47 +88,105 @@ def taxa_line(model: Model, assessment: Assessment) -> str:
     return named and f"Leading taxa: {named}."
 
 
-def noteworthy(checks: Sequence[Check], gain: Gain) -> list[Check]:
-    """The check that erases the gain; or else each column's, the depth's, and the worst grouping's."""
-    if erasing := [check for check in checks if check.erases(gain)]:
-        return erasing
-    held = [check for check in checks if check.kind not in (NOTHING, INSEPARABLE)]
-    groupings = [check for check in held if check.kind != DEPTH]
-    worst = min(groupings, key=lambda check: check.gain.value, default=None)
-    return [check for check in held if check.column or check.kind == DEPTH or check is worst]
+def measured(checks: Sequence[Check], gain: Gain) -> list[Check]:
+    """Those worth telling: each column's, the depth's, and the worst of the table's own groupings.
+
+    That one is left out where a column is its likely name.
+    """
+    own = [check for check in checks if check.kind in (LOOKALIKES, SAME_OUTCOME)]
+    worst = min(own, key=lambda check: check.gain.value, default=None)
+    if worst and not worst.erases(gain) and any(check.kind == COLUMN for check in checks):
+        worst = None
+    return [check for check in checks if check.kind in (COLUMN, LEVELS, DEPTH) or check is worst]
 
 
-def check_cautions(checks: Sequence[Check], gain: Gain, outcome: str) -> list[Notice]:
-    """What the checks found that a reader must know."""
-    found = [check_notice(check, gain, outcome) for check in checks if check.erases(gain)]
+def check_notices(
+    checks: Sequence[Check], gain: Gain, outcome: str, replaceable: bool = True
+) -> list[Notice]:
+    """One account of the suspects, and what else the checks found.
+
+    ``gain`` is over the covariates. ``replaceable`` says whether another column may become the subject.
+    """
+    found, lesser = [], over_best_baseline(gain, checks)
+    if suspects := measured(checks, lesser):
+        found.append(_account(suspects, lesser, outcome, replaceable))
     if columns := [check.column for check in checks if check.kind == INSEPARABLE]:
         named = f"The columns {quoted(columns, 6)} go" if columns[1:] else f"The column {columns[0]!r} goes"
-        found.append(
-            Notice(
-                "inseparable",
-                f"{named} so closely with {outcome} that the two cannot be told apart. If that only restates "
-                f"{outcome}, or follows from it, all is well. If it is a sequencing run, batch, site or "
-                "cage, the prediction and the taxa may be due to it alone.",
-            )
+        text = (
+            f"{named} so closely with {outcome} that the two cannot be told apart. If that only restates "
+            f"{outcome}, or follows from it, all is well. If it is a sequencing run, batch, site or cage, "
+            "the prediction and the taxa may be due to it alone."
         )
-    for check in checks:
-        if check.kind == NOTHING and gain.value - check.gain.value >= SLIGHT_GAIN:
-            found.append(_misleading_notice(check, outcome))
+        found.append(Notice("inseparable", text))
+    if gain.value - lesser.value >= SLIGHT_GAIN:
+        found.append(_misleading_notice(next(each for each in checks if each.kind == NOTHING), outcome))
     return found
+
+
+def _account(checks: Sequence[Check], gain: Gain, outcome: str, replaceable: bool) -> Notice:
+    """Advice is for the suspects that erase the gain, and for subjects, which every test must know of."""
+    erasing = [check for check in checks if check.erases(gain)]
+    sentences = [check_sentence(check, gain, outcome, bool(place)) for place, check in enumerate(checks)]
+    depth = any(check.kind == DEPTH for check in erasing)
+    if depth:
+        sentences.append(
+            "Zeros carry depth into the log-ratios: rarefy the table (qiime feature-table rarefy), or add "
+            "the log of each sample's depth to the metadata and to --p-covariates."
+        )
+    batches = [check for check in erasing if check.kind == LEVELS]
+    advice: dict[str, Any] = {}
+    if batches:
+        advice["covariates"] = [check.column for check in batches]
+    if coded := [f"{check.column}::{check.reference}" for check in batches if check.reference]:
+        advice["reference_levels"] = coded
+    subjects = [check for check in (*erasing, *checks) if check.kind == COLUMN]
+    if subjects and replaceable:
+        advice["subject"] = subjects[0].column
+    elif any(check.kind in (LOOKALIKES, SAME_OUTCOME) for check in checks):
+        sentences.append("If subjects were sampled more than once, name their column with --p-subject.")
+    notice = Notice("confounded" if erasing else "check", " ".join(sentences), depth=depth)
+    why = "If those are subjects, cages, plots or batches,"
+    return notice.advising(why, **advice) if advice else notice
+
+
+def check_sentence(check: Check, gain: Gain, outcome: str, after_others: bool = False) -> str:
+    """A gain is said to hold only where what is left is clearly above zero."""
+    fate = (
+        "vanishes: it is then"
+        if check.erases(gain)
+        else "holds: it is then"
+        if check.gain.is_clear
+        else "becomes"
+    )
+    result = f"the gain of {percent(gain.value)} {fate} {check.gain}"
+    alike = f"have a similar microbiome and a similar {outcome}"
+    if check.kind == DEPTH:
+        too = " as well" if after_others else ""
+        return f"{outcome} follows sequencing depth. Against a baseline that knows the depth{too}, {result}."
+    if check.kind == LEVELS:
+        return f"Samples with the same {check.column!r} {alike}. Within its {check.groups} groups, {result}."
+    if check.kind == COLUMN:
+        held = f"With each of its {check.groups:,} groups held out whole"
+        return f"Samples with the same {check.column!r} {alike}. {held}, {result}."
+    return (
+        f"The samples fall into {check.groups:,} groups that {alike}, as repeated samples of one subject do. "
+        f"With each group held out whole, {result}."
+    )
 
 
 def _misleading_notice(check: Check, outcome: str) -> Notice:
     text = (
-        f"The covariates predict {outcome} worse than knowing nothing, so beating them says little. Against "
-        f"knowing nothing, the gain is {check.gain}."
+        f"The covariates predict {outcome} worse than knowing nothing, so beating them says little. The gain "
+        "is against knowing nothing."
     )
-    if check.column:
-        text += (
-            f" {check.column!r} has {check.groups:,} levels. If they are matched pairs or subjects, a level "
-            "learnt from one sample misleads about its partner: make it the --p-subject (groups=) instead, "
-            "with --p-within."
-        )
-    return Notice("misleading-covariates", text)
+    if not check.column:
+        return Notice("misleading-covariates", text)
+    text += (
+        f" {check.column!r} has {check.groups:,} levels, and a level that is learnt from one sample misleads "
+        "about its partner."
+    )
+    advice = {"subject": check.column, "within": True, "without_covariates": [check.column]}
+    return Notice("misleading-covariates", text).advising("If they are matched pairs or subjects,", **advice)
 
 
 def too_few_notice(units: int, needed: int, subject: str | None) -> Notice:
@@ -130,41 +200,4 @@ def too_few_notice(units: int, needed: int, subject: str | None) -> Notice:
 
 def cautions(assessment: Assessment) -> list[Notice]:
     """What must be said beside the verdict, whatever it is."""
-    found = check_cautions(assessment.checks, assessment.gain, assessment.outcome)
-    if counts := assessment.details.get(UNITS_NEEDED):
-        found.append(too_few_notice(counts[0], counts[1], assessment.subject))
-    return found
-
-
-def check_notice(check: Check, gain: Gain, outcome: str) -> Notice:
-    """What a check found, and what to do about it."""
-    advice: dict[str, dict] = {LEVELS: {"covariates": [check.column]}, COLUMN: {"subject": check.column}}
-    return Notice("check", _check_text(check, gain, outcome), advice=advice.get(check.kind))
-
-
-def _check_text(check: Check, gain: Gain, outcome: str) -> str:
-    erased = check.erases(gain)
-    result = f"the gain of {percent(gain.value)} {'vanishes' if erased else 'holds'}: it is then {check.gain}"
-    if check.kind == DEPTH:
-        advice = (
-            "Zeros carry depth into the log-ratios. Rarefy the table (qiime feature-table rarefy), or add "
-            "the log of each sample's depth to --p-covariates (covariates=), and run again."
-        )
-        found = f"{outcome} follows sequencing depth. Against a baseline that knows the depth, {result}."
-        return f"{found} {advice}" if erased else found
-    alike = f"have a similar microbiome and a similar {outcome}"
-    if check.kind == LEVELS:
-        found = f"Samples with the same {check.column!r} {alike}. Within its {check.groups} groups, {result}."
-        flag = f"--p-covariates {shlex.quote(str(check.column))}"
-        return f"{found} To allow for that, run again with {flag} (covariates=) or, for centres, --p-cohort."
-    if check.kind == COLUMN:
-        return (
-            f"Samples with the same {check.column!r} {alike}. With each of its {check.groups:,} groups held "
-            f"out whole, {result}. If they are subjects, cages, plots or batches, run again with --p-subject "
-            f"{shlex.quote(str(check.column))} (groups=)."
-        )
-    return (
-        f"The samples fall into {check.groups:,} groups that {alike}, as repeated samples of one subject do. "
-        f"With each group held out whole, {result}. If subjects were sampled more than once, name their "
-        "column with --p-subject (groups=) and run again."
-    )
+    return of_kind(assessment.notices, *VERDICT_KINDS)

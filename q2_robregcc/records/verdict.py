@@ -70,16 +70,19 @@ class Check:
     groups : int or None
         How many groups there are.
     gain : Gain
+    reference : str or None
+        The first of the column's values, if they are numbers that only name the groups.
     """
 
     kind: str
     column: str | None
     groups: int | None
     gain: Gain
+    reference: str | None = None
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Check:
-        return cls(stored["kind"], stored["column"], stored["groups"], Gain(**stored["gain"]))
+        return cls(**{**stored, "gain": Gain(**stored["gain"])})
 
     def erases(self, gain: Gain) -> bool:
         if self.kind in (NOTHING, INSEPARABLE):
@@ -95,25 +98,34 @@ def can_reach_level(permutations: int) -> bool:
 
 def looks_real(gain: Gain, p_value: float, permutations: int) -> bool:
     """Whether there is a gain that chance does not explain, and so one that is worth checking."""
-    return gain.least > 0 and (p_value <= LEVEL if can_reach_level(permutations) else gain.is_clear)
+    return gain.value > 0 and (p_value <= LEVEL if can_reach_level(permutations) else gain.is_clear)
 
 
 def is_tested(assessment: Any) -> bool:
     return not math.isnan(assessment.p_value) and can_reach_level(assessment.settings["permutations"])
 
 
+def over_best_baseline(gain: Gain, checks: Sequence[Check]) -> Gain:
+    """Covariates can predict worse than knowing nothing. Beating them alone is then no gain."""
+    for check in checks:
+        if check.kind == NOTHING and not (check.gain.is_clear and check.gain.value >= SLIGHT_GAIN):
+            return min(gain, check.gain, key=lambda each: each.value)
+    return gain
+
+
 def decide(gain: Gain, checks: Sequence[Check], beats_chance: bool | None) -> str:
-    """``beats_chance`` is None if that was not tested."""
+    """``beats_chance`` is None if that was not tested. A check that does not erase the gain has no say."""
+    gain = over_best_baseline(gain, checks)
     if any(check.erases(gain) for check in checks):
-        return CONFOUNDED
-    gains = [gain, *(check.gain for check in checks)]
-    if min(each.value for each in gains) <= 0:  # As when a model is worse than knowing nothing.
+        # A gain that is both small and uncertain was never a finding, so nothing can be said to confound it.
+        return CONFOUNDED if gain.is_clear or gain.value >= SLIGHT_GAIN else NO_EVIDENCE
+    if gain.value <= 0:
         return NO_EVIDENCE
     if beats_chance is None:
         return UNTESTED
-    if not beats_chance or gain.least <= 0:
+    if not beats_chance:
         return NO_EVIDENCE
-    return PREDICTS if all(each.value >= SLIGHT_GAIN and each.is_clear for each in gains) else SLIGHT
+    return PREDICTS if gain.value >= SLIGHT_GAIN and gain.is_clear else SLIGHT
 
 
 def percent(share: float) -> str:

@@ -1,25 +1,77 @@
-"""The columns that name subjects and cohorts: what is refused, what is left out, and what is offered."""
+"""The columns that name subjects, cohorts and baselines: what is refused, and what is left out."""
 
-import re
-import shlex
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from q2_robregcc.notices import Notice
-from q2_robregcc.study.metadata.alignment import Column
-from q2_robregcc.study.metadata.columns import read_labels
-from q2_robregcc.study.strata import Strata, varying
-from q2_robregcc.study.study import Study
-from q2_robregcc.study.wording import count, listing, quoted
+from q2_robregcc.study.metadata.alignment import check_numbering, locate, one_column
+from q2_robregcc.study.metadata.cells import spelling
+from q2_robregcc.study.metadata.columns import absent, read_labels
+from q2_robregcc.study.strata import varying
+from q2_robregcc.study.study import Study, pick
+from q2_robregcc.study.table.tables import CheckedTable
+from q2_robregcc.study.wording import EXAMPLES, count, listing, quoted
 
-SUBJECT_NAME = re.compile(r"subject|participant|patient|individual|donor|mouse|pair|id$", re.IGNORECASE)
-TIME_NAME = re.compile(r"(?<![a-z])(time|timepoint|visit|hour|day|week|month|year)s?(?![a-z])", re.IGNORECASE)
-_FEWEST = 5  # subjects whose outcome changes, for a comparison within them to be worth offering
-_TREND = 0.3  # the correlation with time, within subjects, from which it is worth a word
 _WITHIN, _COHORT = "--p-within (within=True)", "--p-cohort (cohorts=)"
+BASELINE_FLAG = "--p-baseline (baseline=)"
+
+
+@dataclass(frozen=True, eq=False)
+class Visits:
+    """For each row of a table: its subject or None, and whether it is a baseline or a later sample."""
+
+    column: str
+    subjects: np.ndarray
+    baseline: np.ndarray
+    later: np.ndarray
+
+    @classmethod
+    def read(cls, X: Any, table: CheckedTable, subjects: Any, baseline: Any) -> "Visits":
+        if subjects is None:
+            raise ValueError(
+                f"{BASELINE_FLAG} finds each subject's own start, so it needs --p-subject (groups=)."
+            )
+        labels = []
+        for role, argument in (("subject", subjects), ("baseline", baseline)):
+            check_numbering(X, argument, role)
+            (column,) = (data := one_column(argument, role)).columns
+            labels.append(np.append(read_labels(column)[0], np.array([None]))[locate(table, data)])
+        owners, marks = labels
+        truths = {text: _TRUTHS.get(spelling(text)) for text in set(marks) - {None}}
+        if unclear := sorted(text for text, truth in truths.items() if truth is None):
+            raise ValueError(
+                f"baseline must be True or False for each sample, but holds {quoted(unclear, EXAMPLES)}. "
+                f"Give a comparison, such as metadata[{column.name!r}] == {unclear[0]!r}."
+            )
+        starts, later = (np.array([truths.get(mark) is truth for mark in marks]) for truth in (True, False))
+        if not (starts.any() and later.any()):
+            raise ValueError(
+                f"{BASELINE_FLAG} marks {'every' if starts.any() else 'no'} sample of the table, by "
+                f"{column.name!r}. It takes each subject's starting point, and a later sample."
+            )
+        return cls(column.name, owners, starts & ~absent(owners), later)
+
+    def unanchored(
+        self, rows: np.ndarray, starts: np.ndarray, ids: Sequence[str]
+    ) -> tuple[np.ndarray, list[Notice]]:
+        """Which later ``rows`` have none of the usable ``starts``, and a notice naming the subjects."""
+        subjects, known = self.subjects[rows], set(self.subjects[starts])
+        lacking = np.array([each is not None and each not in known for each in subjects]) & self.later[rows]
+        names, samples = dict.fromkeys(subjects[lacking]), pick(ids, rows[lacking])
+        text = (
+            f"Left out {count(len(samples), 'sample')} of {count(len(names), 'subject')} with no baseline: "
+            f"{listing(names)}."
+        )
+        return lacking, [
+            Notice("samples-left-out", text, count=len(samples), reason="with no baseline")
+        ] if names else []
+
+
+_TRUTHS = {"yes": True, 1.0: True, "no": False, 0.0: False}
 
 
 def check_design(subjects: pd.Series | None, cohorts: pd.Series | None, within: bool) -> None:
@@ -42,11 +94,11 @@ def check_design(subjects: pd.Series | None, cohorts: pd.Series | None, within: 
 def informative(
     outcome: Sequence[np.ndarray], column: pd.Series, within: bool, needs_change: bool, notices: list[Notice]
 ) -> np.ndarray:
-    """Which samples can be compared with another of their stratum. ``outcome`` holds its columns' values."""
+    """Which samples can be compared with another of their stratum, by the ``outcome``'s columns."""
     strata, names = pd.factorize(column)
-    changes = np.any([varying(pd.factorize(values)[0], strata) for values in outcome], axis=0)
-    # A number that stays put while the taxa move is evidence too.
-    kept = (changes if needs_change else np.bincount(strata) > 1)[strata]
+    changes = _changes(outcome, strata)
+    # A subject's number that stays put while the taxa move is evidence too. A whole cohort's is a fault.
+    kept = (np.bincount(strata) > 1 if within and not needs_change else changes)[strata]
     noun = "subject" if within else "cohort"
     if changes.sum() < 2:
         raise ValueError(
@@ -55,82 +107,48 @@ def informative(
             + ("Leave that flag out." if within else "The outcome and the cohort cannot be told apart.")
         )
     if not changes.all():
-        lost = (
-            ""
-            if kept.all()
-            else f", and {count(np.count_nonzero(~kept), 'sample was', 'samples were')} left out"
+        lost = int(np.count_nonzero(~kept))
+        fate = f", and {count(lost, 'sample was', 'samples were')} left out" if lost else ""
+        text = (
+            f"The outcome never changes in {np.count_nonzero(~changes):,} of {count(names.size, noun)}, so "
+            f"they carry no information on what goes with a change{fate}: {listing(names[~changes])}."
         )
-        notices.append(
-            Notice(
-                "constant-strata",
-                f"The outcome never changes in {np.count_nonzero(~changes):,} of {count(names.size, noun)}, "
-                f"so they carry no information on what goes with a change{lost}: {listing(names[~changes])}.",
-            )
-        )
+        notices.append(Notice("constant-strata", text, count=lost, reason=f"whose {noun} had one outcome"))
     return kept
 
 
-def with_strata(study: Study, columns: Sequence[Column] = ()) -> Study:
-    """Stratified, with notices on what the levels do or could do. ``columns`` are the other metadata."""
+def _changes(outcome: Sequence[np.ndarray], strata: np.ndarray) -> np.ndarray:
+    return np.any([varying(pd.factorize(values)[0], strata) for values in outcome], axis=0)
+
+
+def check_gaps(
+    outcome: Sequence[np.ndarray], column: pd.Series, covariates: Mapping[str, np.ndarray], within: bool
+) -> None:
+    """Blame the covariates whose gaps leave nothing to compare, as one that is filled at the first visit."""
+
+    def compared(rows: np.ndarray) -> int:
+        strata = pd.factorize(column[rows])[0]
+        return int(_changes([each[rows] for each in outcome], strata).sum()) if rows.any() else 0
+
+    known = ~np.any([absent(each) for each in (*outcome, column.to_numpy())], axis=0)
+    before = compared(known)
+    blamed = [name for name, values in covariates.items() if compared(known & ~absent(values)) < 2]
+    if before >= 2 and blamed:
+        noun = "subject" if within else "cohort"
+        raise ValueError(
+            f"The gaps in {quoted(blamed)} leave nothing to compare within the {count(before, noun)} in "
+            f"{column.name!r}. What is recorded once per {noun} is allowed for already: take it out of "
+            "--p-covariates (covariates=), or fill it in for every sample."
+        )
+
+
+def with_strata(study: Study) -> Study:
+    """Stratified, with a notice on the covariates that this absorbs."""
     study = study.stratified()
-    said = _absorbed(study) if study.strata else []
-    if study.sampling.within:
-        said += _trends(study, study.strata, columns)[:1]
-    else:
-        said += _offers(study, columns)[:1]
-    return replace(study, notices=(*study.notices, *said))
-
-
-def _absorbed(study: Study) -> list[Notice]:
     moving = study.given_covariates.any(axis=0)
     still = [name for name, moves in zip(study.covariate_coding.names, moving, strict=True) if not moves]
-    notice = Notice(
-        "absorbed-covariates",
+    text = (
         f"Each {'subject' if study.sampling.within else 'cohort'}'s level already allows for "
-        f"{quoted(still)}, which never changes within one, so its own effect is unknown and is given as 0.",
+        f"{quoted(still)}, which never changes within one, so its own effect is unknown and is given as 0."
     )
-    return [notice] if still else []
-
-
-def _offers(study: Study, columns: Sequence[Column]) -> list[Notice]:
-    sampling, offers = study.sampling, []
-    candidates = {each.name: read_labels(each)[0] for each in columns if SUBJECT_NAME.search(each.name)}
-    for name, labels in (
-        candidates if sampling.subject is None else {sampling.subject: sampling.subjects}
-    ).items():
-        codes = pd.factorize(labels)[0]
-        if not (known := codes >= 0).any():
-            continue
-        sizes, changing = np.bincount(codes[known]), varying(study.outcome.codes[known], codes[known]).sum()
-        large = sampling.cohorts is None and 1 < sizes.size < 2 * _FEWEST < sizes.min()
-        if changing >= (2 if large else _FEWEST) and 4 * changing >= np.count_nonzero(sizes > 1):
-            column = shlex.quote(name)
-            flags = f"--p-cohort {column} (cohorts=)" if large else f"--p-subject {column} {_WITHIN}"
-            offers.append(
-                Notice(
-                    "compare-within",
-                    f"{study.outcome.name} varies within {changing:,} groups of {name!r}. To compare each "
-                    "only with itself, so that taxa which merely differ between them are not named, run "
-                    f"again with {flags}.",
-                    advice={"cohort": name} if large else {"subject": name, "within": True},
-                )
-            )
-    return offers
-
-
-def _trends(study: Study, strata: Strata, columns: Sequence[Column]) -> list[Notice]:
-    outcome, notices = strata.centred(study.outcome.response), []
-    for column in (each for each in columns if TIME_NAME.search(each.name)):
-        times = pd.to_numeric(pd.Series(column.values), errors="coerce")
-        times = strata.centred(times.fillna(times.mean()).fillna(0).to_numpy(float))
-        if (np.abs(times @ outcome) > _TREND * np.linalg.norm(times) * np.linalg.norm(outcome, axis=0)).any():
-            notices.append(
-                Notice(
-                    "time-trend",
-                    f"Within subjects, {study.outcome.name} follows {column.name!r}, so a taxon that merely "
-                    "changes over time will go with it. Unless time is what you study, add "
-                    f"{shlex.quote(column.name)} to --p-covariates (covariates=).",
-                    advice={"covariates": [column.name]},
-                )
-            )
-    return notices
+    return replace(study, notices=(*study.notices, Notice("absorbed-covariates", text))) if still else study

@@ -20,6 +20,7 @@ from q2_robregcc.study.table.abundances import (
     prevalence,
     sample_totals,
     smallest_positive,
+    stacked,
     table_kind,
 )
 from q2_robregcc.study.table.memory import check_memory
@@ -58,6 +59,8 @@ def filter_table(
         raise ValueError(f"min_prevalence is a share of the samples, from 0 to 1, but got {min_prevalence}.")
     if pseudocount is not None and not 0 < pseudocount < np.inf:
         raise ValueError(f"pseudocount must be a positive number, but got {pseudocount}.")
+    table, baselines = study.table, study.baselines
+    study = replace(study, table=stacked(table, baselines))  # A taxon that a drug wipes out must stay.
     samples, width = study.table.shape
     seen = prevalence(study.table)
     # Without the allowance, 0.07 × 100 would ask for 8 samples.
@@ -77,6 +80,8 @@ def filter_table(
     values = log_proportions(study.table, coding, columns)
     usual = (columns, values.mean(axis=0), seen[columns] / samples)
     coding = replace(coding, typical=Typical(*(tuple(each.tolist()) for each in usual)))
+    if baselines is not None:
+        values = log_proportions(table, coding, columns, baselines)
     notices += said
     notices += _constant_notices(study, columns[seen[columns] == samples])
     if study.rank != SEVERAL:  # There a taxon often equals its one common child.
@@ -106,8 +111,8 @@ def filter_table(
         routine.append(
             Notice(
                 "zeros-replaced",
-                f"Replaced {count(zeros, 'zero')} ({zeros / values.size:.0%} of the modelled values) by "
-                f"{coding.pseudocount:.4g}{source}.",
+                f"Replaced {count(zeros, 'zero')} ({zeros / (samples * len(columns)):.0%} of the modelled "
+                f"values) by {coding.pseudocount:.4g}{source}.",
                 ROUTINE,
                 count=zeros,
             )

@@ -13,7 +13,7 @@ from q2_robregcc.notices import Notice, once_each
 from q2_robregcc.study.cleaning.redundant_features import emptied, organelle_notices, redundant_features
 from q2_robregcc.study.cleaning.twins import join_twins
 from q2_robregcc.study.cleaning.values import shallow_samples, transformation_notices
-from q2_robregcc.study.designs import check_design, informative
+from q2_robregcc.study.designs import Visits, check_design, check_gaps, informative
 from q2_robregcc.study.metadata.alignment import Column, align, check_numbering, one_column, sample_data
 from q2_robregcc.study.metadata.cells import find_name, label, loosely
 from q2_robregcc.study.metadata.collinearity import check_independent
@@ -23,7 +23,7 @@ from q2_robregcc.study.outcome import OutcomeReader
 from q2_robregcc.study.sampling import Sampling
 from q2_robregcc.study.strata import Unstratified
 from q2_robregcc.study.study import Study, pick
-from q2_robregcc.study.table.abundances import Composition, sample_totals
+from q2_robregcc.study.table.abundances import Baselines, Composition, sample_totals
 from q2_robregcc.study.table.tables import CheckedTable, Matrix, Table, read_table
 from q2_robregcc.study.taxonomy.features import read_lineages
 from q2_robregcc.study.taxonomy.ranks import offered_ranks
@@ -47,18 +47,19 @@ def read_study(
     keep_table: bool = False,
     within: bool = False,
     cohorts: Any = None,
+    baseline: Any = None,
 ) -> Study:
     """Align, parse and check a study. Whatever is left out or converted is named in ``notices``."""
     if y is None:
         raise ValueError("The fit requires y to be passed, but the target y is None. Give the outcome.")
     table = read_table(X)
     given = {role: each for role, each in (("subject", subjects), ("cohort", cohorts)) if each is not None}
-    for argument, role in (
-        (y, "outcome"),
-        (covariates, "covariates"),
-        (subjects, "subjects"),
-        (cohorts, "cohorts"),
-    ):
+    for role, argument in {
+        "outcome": y,
+        "covariates": covariates,
+        "subjects": subjects,
+        "cohorts": cohorts,
+    }.items():
         check_numbering(X, argument, role)
     if table.matrix.shape[1] < 2:
         raise ValueError("The table has 1 feature(s), but a log-contrast needs at least 2.")
@@ -66,7 +67,8 @@ def read_study(
     if covariates is not None:
         arguments.append(sample_data(covariates, "covariates"))
     arguments += [one_column(each, role) for role, each in given.items()]
-    rows, columns, notices = align(table, arguments)
+    visits = None if baseline is None else Visits.read(X, table, subjects, baseline)
+    rows, columns, notices = align(table, arguments, None if visits is None else visits.baseline)
     ids = pick(table.sample_ids, rows)
 
     covariate_columns = columns[1] if covariates is not None else []
@@ -108,8 +110,14 @@ def read_study(
         composition = Composition(pick(table.feature_ids, redundant), True, None, tuple(redundant.tolist()))
         table = replace(table, matrix=emptied(table.matrix, redundant))
 
-    kept, matrix = _usable_samples(table, composition, rows, needed, notices)
-    if (strata := groupings.get("subject" if within else "cohort")) is not None:
+    strata = groupings.get("subject" if within else "cohort")
+    if strata is not None:
+        check_gaps(list(cells.values()), strata, dict(zip(covariate_names, parsed, strict=True)), within)
+    usable = np.ones(rows.size, bool)
+    if visits is not None:
+        starts, usable = _usable_baselines(table, composition, rows, visits, notices)
+    kept, matrix = _usable_samples(table, composition, rows, needed, notices, usable)
+    if strata is not None:
         with explained_by(notices):
             outcomes = [values[kept] for values in cells.values()]
             compared = informative(outcomes, strata.iloc[kept], within, reader.needs_change, notices)
@@ -136,6 +144,10 @@ def read_study(
     codes = None if named is None else pd.factorize(named)[0].astype(np.int64)
     codes, said = join_twins(composition.counted(matrix), outcome.codes, codes, ids)
     notices += said
+    baselines = None
+    if visits is not None:
+        baselines = Baselines.of(table.matrix[starts], visits.subjects[starts], visits.subjects[rows[kept]])
+        baselines = baselines.subset(slice(None))  # Some subjects have no later sample.
     return Study(
         table=matrix,
         outcome=outcome,
@@ -159,6 +171,12 @@ def read_study(
         composition=composition,
         ranks=ranks,
         strata=Unstratified.of(kept.size),
+        baselines=baselines,
+        numeric_covariates={
+            name: values
+            for name, values in zip(coding.sources, coded.T, strict=True)
+            if name not in coding.levels
+        },
     )
 
 
@@ -206,15 +224,28 @@ def _lost_classes(outcome: str, labels: np.ndarray, needed: Sequence[tuple[str, 
     return notices
 
 
+def _usable_baselines(
+    table: CheckedTable, composition: Composition, rows: np.ndarray, visits: Visits, notices: list[Notice]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The baselines that have enough reads, and which of the other ``rows`` have one."""
+    starts = np.flatnonzero(visits.baseline)
+    starts = starts[_usable_samples(table, composition, starts, [], notices, starts >= 0)[0]]
+    lacking, said = visits.unanchored(rows, starts, table.sample_ids)
+    notices += said
+    if unmarked := pick(table.sample_ids, rows[~visits.later[rows]]):
+        notices.append(left_out(unmarked, f"with no value for {visits.column!r} or no subject"))
+    return starts, visits.later[rows] & ~lacking
+
+
 def _usable_samples(
     table: CheckedTable,
     composition: Composition,
     rows: np.ndarray,
     needed: Sequence[tuple[str, np.ndarray]],
     notices: list[Notice],
+    usable: np.ndarray,
 ) -> tuple[np.ndarray, Matrix]:
-    """Which of ``rows`` have every needed value and enough reads, and their part of the table."""
-    usable = np.ones(len(rows), dtype=bool)
+    """Which ``usable`` rows have every needed value and enough reads, and their part of the table."""
     totals = sample_totals(table.matrix)[rows]
     reasons = [(f"with no value for {name!r}", absent(values)) for name, values in needed]
     for reason, lacking in [*reasons, ("with no reads (empty)", totals == 0)]:

@@ -198,14 +198,15 @@ def _unit_means(sampling: Sampling, values: np.ndarray) -> np.ndarray:
 
 
 def _blocks(sampling: Sampling, codes: np.ndarray) -> np.ndarray:
-    """Which units may exchange: those with one outcome each, whatever their sizes, or else those of a size.
+    """Which units may exchange: all, if each has one outcome, or else those of a size.
 
-    A size that few units have is joined to the next.
+    So a trial's treated subjects exchange with its controls, whose outcome never changes. A size that few
+    units have is joined to the next.
     """
     cohorts = np.zeros(sampling.count, int)
     if sampling.cohorts is not None:
         cohorts[sampling.units] = sampling.cohort_codes
-    sizes, blocks = sampling.sizes * varying(codes, sampling.units), np.empty(sampling.count, int)
+    sizes, blocks = sampling.sizes * varying(codes, sampling.units).any(), np.empty(sampling.count, int)
     for cohort in np.unique(cohorts):
         blocks[cohorts == cohort] = cohort * sampling.count + _alike(sizes[cohorts == cohort])
     return np.unique(blocks, return_inverse=True)[1]

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from q2_robregcc.notices import Notice
+from q2_robregcc.study.cleaning.values import read_depths
 from q2_robregcc.study.metadata.covariates import CovariateCoding
 from q2_robregcc.study.outcome import Outcome
 from q2_robregcc.study.sampling import Sampling
 from q2_robregcc.study.strata import Strata
-from q2_robregcc.study.table.abundances import Composition
+from q2_robregcc.study.table.abundances import Baselines, Composition, stacked
 from q2_robregcc.study.table.tables import Matrix
 from q2_robregcc.study.taxonomy.features import feature_labels
 from q2_robregcc.study.taxonomy.ranks import RankedTaxa
@@ -37,6 +38,10 @@ class Study:
         False when ``feature_ids`` are only the positions as text.
     ranks
         The ranks at which the study may be fitted. The key None stands for its columns as they are.
+    baselines
+        What each sample is measured against, if the study is of change. They have the table's columns.
+    numeric_covariates
+        By name, as they were given.
     compared
         The ranks among which held-out error chose, once it has.
     strata
@@ -59,6 +64,8 @@ class Study:
     composition: Composition
     ranks: Mapping[str | None, RankedTaxa | None]
     strata: Strata
+    baselines: Baselines | None = None
+    numeric_covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
     compared: tuple[str | None, ...] = ()
 
     @property
@@ -85,6 +92,7 @@ class Study:
         return replace(
             self,
             table=taxa.add_up(self.table),
+            baselines=self.baselines and replace(self.baselines, table=taxa.add_up(self.baselines.table)),
             subcompositions=summed.subcompositions,
             feature_ids=taxa.ids,
             has_feature_ids=True,
@@ -101,6 +109,14 @@ class Study:
     @property
     def size(self) -> int:
         return len(self.sample_ids)
+
+    @property
+    def depths(self) -> np.ndarray | None:
+        """Each sample's reads, over its baselines'. None if no zero carries them into the log-ratios."""
+        depths = read_depths(self.composition.counted(stacked(self.table, self.baselines)))
+        if depths is None or self.baselines is None:
+            return depths
+        return depths[: self.size] / np.exp(self.baselines.weights @ np.log(depths[self.size :]))
 
     @property
     def own_covariates(self) -> np.ndarray:
@@ -152,8 +168,10 @@ class Study:
         return replace(
             self,
             table=self.table[positions],
+            baselines=self.baselines and self.baselines.subset(positions),
             outcome=self.outcome.subset(positions),
             covariates=self.covariates[positions],
+            numeric_covariates={name: each[positions] for name, each in self.numeric_covariates.items()},
             sampling=self.sampling.subset(positions),
             strata=self.strata.subset(positions),
             rows=self.rows[positions],

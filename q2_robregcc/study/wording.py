@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import Any
 
 from q2_robregcc.notices import WARNING, Notice, once_each
 
@@ -18,14 +19,23 @@ class Routine(str):
 
 
 def naming(
-    kind: str, lead: str, names: Collection[object], weight: str = WARNING, most: int = NAMED_IN_NOTICE
+    kind: str,
+    lead: str,
+    names: Collection[object],
+    weight: str = WARNING,
+    most: int = NAMED_IN_NOTICE,
+    **values: Any,
 ) -> Notice:
     """A notice that ends in a list. Where space is short, its ``lead`` stands for it."""
-    return Notice(kind, f"{lead}: {listing(names, most)}.", weight, count=len(names), lead=f"{lead}.")
+    return Notice(
+        kind, f"{lead}: {listing(names, most)}.", weight, count=len(names), lead=f"{lead}.", **values
+    )
 
 
 def left_out(samples: Collection[object], reason: str) -> Notice:
-    return naming("samples-left-out", f"Left out {count(len(samples), 'sample')} {reason}", samples)
+    return naming(
+        "samples-left-out", f"Left out {count(len(samples), 'sample')} {reason}", samples, reason=reason
+    )
 
 
 @contextmanager

@@ -239,7 +239,7 @@ def test_what_the_design_means_is_said():
     timed = assess(
         RobustLogContrastCV(within=True), counts, outcome, None, groups, metadata=metadata, **BRIEF
     )
-    assert any("add week to --p-covariates" in each for each in timed.notices)
+    assert any("--p-covariates week" in each for each in timed.notices)
     unnamed = assess(RobustLogContrastCV(), counts, outcome, metadata=metadata, **BRIEF)
     assert any("--p-subject patient --p-within" in each for each in unnamed.notices)
 

@@ -38,9 +38,9 @@ def with_result(assessment, error, p_value, permutations=99):
         (1.0, 0.01, 99, True, ["is 50% (95% interval 49% to 100%)", "p = 0.01, the smallest that 99"]),
         (1.0, 0.05, 19, True, ["p = 0.05"]),
         (1.96, 0.03, 99, True, ["only slightly", "is 2.0%"]),
-        (1.0, 0.0504, 999, False, ["No evidence", "p = 0.0504"]),
-        (2.1, 0.01, 99, False, ["No evidence", "is −5.0%", "lost in some split"]),
-        (2.0, 0.01, 99, False, ["No evidence", "is 0.0%"]),
+        (1.0, 0.0504, 999, False, ["No evidence", "borderline", "p = 0.0504"]),
+        (2.1, 0.01, 99, False, ["Borderline", "is −5.0%", "no gain in held-out error"]),
+        (2.0, 0.01, 99, False, ["Borderline", "is 0.0%"]),
         (1.0, np.nan, 0, False, ["chance has not been ruled out", "No permutation test"]),
         (2.1, np.nan, 0, False, ["No evidence", "No permutation test"]),
         (1.0, 0.1, 9, False, ["chance has not been ruled out", "cannot reach"]),
@@ -51,7 +51,7 @@ def test_prediction_takes_both_a_small_p_and_a_gain(
 ):
     result = with_result(assessment, error, p_value, permutations)
     text = " ".join([said(findings.prediction_finding(model, result)), findings.ticks(result)[0].text])
-    assert findings.ticks(result)[0].held == claims
+    assert findings.ticks(result)[0].held == (p_value <= 0.05)
     assert ("predicts" in text) == claims
     assert [phrase for phrase in phrases if phrase not in text] == []
 

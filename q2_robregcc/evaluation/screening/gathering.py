@@ -10,7 +10,7 @@ from q2_robregcc._version import __version__
 from q2_robregcc.evaluation.screening.one_outcome import Screened, TableUse
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.screening import RATE, UNUSABLE, Screening
-from q2_robregcc.records.summaries import check_cautions, check_notice, noteworthy
+from q2_robregcc.records.summaries import check_notices
 from q2_robregcc.records.verdict import COLUMN, CONFOUNDED, DEPTH, LEVELS, decide
 from q2_robregcc.stats.intervals import q_values
 from q2_robregcc.study import Study
@@ -84,11 +84,8 @@ def _details(study: Study, uses: list[TableUse]) -> dict[str, Any]:
 
 def _row(name: str, result: Screened, q_value: float) -> dict[str, Any]:
     gain, checks = result.gain, result.checks
-    verdict = decide(gain, checks, q_value <= RATE)
-    said = check_cautions(checks, gain, name) if q_value <= RATE or verdict == CONFOUNDED else []
-    said = list(
-        dict.fromkeys([*said, *(check_notice(check, gain, name) for check in noteworthy(checks, gain))])
-    )
+    verdict = decide(gain, checks, q_value <= RATE and gain.least > 0)
+    said = check_notices(checks, gain, name) if q_value <= RATE else []
     return {
         "samples": result.observed.size,
         "transform": result.transform,
@@ -162,7 +159,7 @@ def _notices(outcomes: pd.DataFrame, usable: dict[str, Screened], permutations: 
             )
         )
     confounded = outcomes.index[outcomes["verdict"] == CONFOUNDED]
-    erasing = [noteworthy(usable[name].checks, usable[name].gain)[0] for name in confounded]
+    erasing = [usable[name].checks[-1] for name in confounded]  # A screen checks no further.
     causes = Counter((check.kind, check.column) for check in erasing)
     for (kind, column), times in causes.most_common():
         cause = {

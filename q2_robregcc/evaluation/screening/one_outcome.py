@@ -19,7 +19,7 @@ from q2_robregcc.families.settings import Settings, check_size
 from q2_robregcc.notices import WARNING, Notice
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.summaries import too_few_notice
-from q2_robregcc.records.verdict import Check, Gain
+from q2_robregcc.records.verdict import Check, Gain, over_best_baseline
 from q2_robregcc.runtime import NOT_CONVERGED, one_blas_thread
 from q2_robregcc.solver.design import Design
 from q2_robregcc.stats.intervals import Inference
@@ -115,6 +115,8 @@ class Screener:
             for check, adjusted in run_checks(self.family, study, suspects, held_out, gain, measure):
                 checks += [check] if measured else []
                 p_values += [] if adjusted is study else [self._p_value(adjusted)]
+                if check.erases(over_best_baseline(gain, checks)):
+                    break
         return Screened(
             present=present,
             transform=transform,

@@ -56,7 +56,11 @@ def with_held_out_errors(model: Model, study: Study, fit: NumericFit) -> Model:
     details = dict(model.details)
     if strata := study.strata:  # A new sample's intercept is not known, and adds to its error.
         given = study.covariates[:, strata.width :] + strata.origin
-        errors = errors + model.samples["fitted"].to_numpy() - fit.average(study).linear(study.table, given)
+        errors = (
+            errors
+            + model.samples["fitted"].to_numpy()
+            - fit.average(study).linear(study.table, given, study.baselines)
+        )
     if (subjects := Subjects.of(study.sampling.clusters, sound)) is not None:
         # So many independent errors would show the spread as well as these do.
         correlation = subjects.correlation(errors * sound)

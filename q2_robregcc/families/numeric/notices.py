@@ -82,7 +82,7 @@ def _path_notices(study: Study, fit: NumericFit, tuned: Tuned, settings: dict[st
                 "and only tells the calibrated refit which samples to start without. To report that "
                 "solution, use --p-refit none (refit='none').",
                 NOTE,
-                {"refit": "none"},
+                None if settings.get("max_features") else {"refit": "none"},
             )
         )
     elif settings.get("random_state"):
@@ -115,7 +115,7 @@ def _path_notices(study: Study, fit: NumericFit, tuned: Tuned, settings: dict[st
                 f"and pruning leaves the same {kept} as by default. For an unpruned solution, use --p-refit "
                 "none (refit='none').",
                 NOTE,
-                {"refit": "none"},
+                None if settings.get("max_features") else {"refit": "none"},
             )
         )
     return notices

@@ -104,7 +104,8 @@ def _balance(study: Study, fit: NumericFit) -> np.ndarray:
     if not above.size or not below.size or fit.basis is not fit.design:
         return np.full(fit.problem.n, np.nan)
     logs = [
-        log_proportions(study.table, fit.table.coding, fit.design.columns[side]) for side in (above, below)
+        log_proportions(study.table, fit.table.coding, fit.design.columns[side], study.baselines)
+        for side in (above, below)
     ]
     ratio = logs[0].mean(axis=1) - logs[1].mean(axis=1)
     return np.sqrt(above.size * below.size / (above.size + below.size)) * ratio

@@ -73,7 +73,7 @@ class NumericSettings(Settings):
                     "idle-setting",
                     "--p-mixing (mixing) shapes the published procedure's solution (`penalized`), not the "
                     f"reported coefficients. To report that solution, {published}.",
-                    advice={"refit": "none"},
+                    advice=None if self.max_features else {"refit": "none"},
                 )
             )
         if self.strength is not None and self.refit == "two-stage":

@@ -61,7 +61,7 @@ def ticks(assessment: Assessment | None) -> list[Tick]:
         f"{count(assessment.details['splits'], 'split')} into folds, so it is not the ratio of one split’s "
         "plain errors."
     )
-    if predicts(assessment):
+    if verdict.is_tested(assessment) and assessment.p_value <= LEVEL:
         first = Tick(
             f"chance ({p_text(assessment.p_value)})", True, f"{tested} {_chance_sentence(assessment)}"
         )
@@ -70,10 +70,10 @@ def ticks(assessment: Assessment | None) -> list[Tick]:
     return [first] + [
         Tick(
             shorten(check.column or _CHECKED.get(check.kind, check.kind), 24),
-            True,
-            summaries.check_notice(check, gain, assessment.outcome),
+            not check.erases(gain),
+            summaries.check_sentence(check, gain, assessment.outcome),
         )
-        for check in summaries.noteworthy(assessment.checks, gain)
+        for check in summaries.measured(assessment.checks, gain)
     ]
 
 
@@ -90,6 +90,6 @@ def _chance_sentence(assessment: Assessment) -> str:
     if assessment.p_value > LEVEL:
         return f"Chance alone could give that ({test}), though a weak association may still exist."
     if not predicts(assessment):
-        return f"That beats most permutations ({test}), but the gain is lost in some split or check."
+        return f"That beats most permutations ({test}), but no gain in held-out error is left."
     least = "the smallest that {} can give" if math.isclose(assessment.p_value, 1 / (runs + 1)) else "{}"
     return f"Chance alone rarely does as well ({test}, {least.format(count(runs, 'permutation'))})."

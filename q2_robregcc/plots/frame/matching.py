@@ -6,7 +6,7 @@ import numpy as np
 
 from q2_robregcc.plots.frame.wording import count, listing
 from q2_robregcc.records.layouts import COHORT, layout
-from q2_robregcc.records.model import CROSS_VALIDATION, Assessment, Model
+from q2_robregcc.records.model import BASELINE, CROSS_VALIDATION, Assessment, Model
 
 
 def check_assessment(model: Model, assessment: Assessment) -> None:
@@ -33,6 +33,7 @@ def _other_request(model: Model, assessment: Assessment) -> str | None:
     pairs = {
         "outcome": (model.outcome, assessment.outcome),
         "covariates": (sorted(model.covariate_coding.columns), sorted(assessment.covariates)),
+        "baseline": (model.details.get(BASELINE), assessment.details.get(BASELINE)),
         "cohort": (model.details.get(COHORT), assessment.details.get(COHORT)),
         **{name: (value, assessment.settings.get(name)) for name, value in model.settings.items()},
     }

@@ -137,18 +137,22 @@ def _check_order(table: CheckedTable, arguments: Sequence[SampleData]) -> None:
 
 
 def align(
-    table: CheckedTable, arguments: Sequence[SampleData]
+    table: CheckedTable, arguments: Sequence[SampleData], apart: np.ndarray | None = None
 ) -> tuple[np.ndarray, list[list[Column]], list[Notice]]:
-    """The table's rows that every argument covers, each argument's columns in that order, and notices."""
+    """The table's rows that every argument covers, each argument's columns in that order, and notices.
+
+    The rows that are ``apart`` have another use, and are neither taken nor missed.
+    """
     _check_order(table, arguments)
     places = [locate(table, data) for data in arguments]
     covered = np.logical_and.reduce([place >= 0 for place in places])
-    rows = np.flatnonzero(covered)
+    wanted = True if apart is None else ~apart
+    rows = np.flatnonzero(covered & wanted)
     columns = [
         [column.take(place[rows]) for column in data.columns]
         for data, place in zip(arguments, places, strict=True)
     ]
-    unmatched = [table.sample_ids[row] for row in np.flatnonzero(~covered)]
+    unmatched = [table.sample_ids[row] for row in np.flatnonzero(~covered & wanted)]
     spare: dict[str, None] = {}
     if table.has_sample_ids:
         known = set(table.sample_ids)

@@ -107,14 +107,6 @@ class CovariateCoding:
                 coded.append(values)
         return np.column_stack(coded) if coded else np.empty((samples, 0))
 
-    def ranges(self, coded: np.ndarray) -> dict[str, list[float]]:
-        """Each numeric covariate's least and greatest value."""
-        return {
-            name: [float(values.min()), float(values.max())]
-            for name, values in zip(self.sources, coded.T, strict=True)
-            if name not in self.levels
-        }
-
     def range_notices(
         self, coded: np.ndarray, ranges: Mapping[str, Sequence[float]], sample_ids: Sequence[str]
     ) -> list[Notice]:

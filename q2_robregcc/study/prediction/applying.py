@@ -10,7 +10,9 @@ import numpy as np
 
 from q2_robregcc.notices import ROUTINE, WARNING, Notice, stored_notices
 from q2_robregcc.study.cleaning.values import depth_limit, transformation_notices
+from q2_robregcc.study.designs import Visits
 from q2_robregcc.study.metadata.alignment import check_numbering, locate, sample_data
+from q2_robregcc.study.metadata.columns import absent
 from q2_robregcc.study.metadata.covariates import CovariateCoding
 from q2_robregcc.study.prediction.missing import AUTO, MISSING_CHOICES, check_missing, predict_despite_missing
 from q2_robregcc.study.prediction.new_tables import by_feature, by_taxon, check_identity
@@ -19,6 +21,7 @@ from q2_robregcc.study.table.abundances import (
     COUNTS,
     RELATIVE,
     ROUNDING,
+    Baselines,
     TableCoding,
     positive_values,
     richness,
@@ -26,7 +29,7 @@ from q2_robregcc.study.table.abundances import (
     smallest_positive,
 )
 from q2_robregcc.study.table.tables import CheckedTable, Matrix, Table, position_ids, read_table
-from q2_robregcc.study.wording import EXAMPLES, count, explained_by, listing, quoted
+from q2_robregcc.study.wording import EXAMPLES, count, explained_by, left_out, listing, quoted
 
 _DEPTH_RATIO = 20  # to the training median, either way
 
@@ -63,6 +66,7 @@ def predict_from(
     auto_rank: bool = False,
     covariate_ranges: Mapping[str, Sequence[float]] | None = None,
     describe: Callable[[Matrix], dict[str, np.ndarray]] = lambda _: {},
+    visits: tuple[Any, Any] | None = None,
 ) -> Prediction:
     """The linear predictor of new samples.
 
@@ -70,7 +74,8 @@ def predict_from(
     training samples' linear predictors, by which the effect of missing features is judged. ``describe`` gives
     further columns, from the table with the model's features. ``lineages`` are the training features', and
     ``auto_rank`` says that the fit chose its own rank, so its user may not know that IDs decide.
-    ``covariate_ranges`` are the numeric covariates' least and greatest values in training.
+    ``covariate_ranges`` are the numeric covariates' least and greatest values in training. For a model of
+    change, ``visits`` are the subjects and the marks of the baselines, which themselves get no prediction.
     """
     if missing_features not in MISSING_CHOICES:
         raise ValueError(
@@ -103,16 +108,27 @@ def predict_from(
                 f"{listing(empty)}.",
             )
         )
-    coded = np.empty((len(totals), 0))
+    coded, wanted = np.empty((len(totals), 0)), np.ones(len(totals), bool)
+    if visits is not None:
+        marked = Visits.read(X, table, *visits)
+        starts = np.flatnonzero(marked.baseline & (totals > 0))
+        lacking, said = marked.unanchored(np.arange(len(totals)), starts, table.sample_ids)
+        wanted = marked.later & ~lacking & ~absent(marked.subjects)
+        notices += said
+        if unmarked := _named(table, ~wanted & ~lacking & ~marked.baseline):
+            notices.append(left_out(unmarked, f"with no value for {marked.column!r} or no subject"))
     if covariate_coding.columns:
-        coded, said = _code_covariates(table, covariates, covariate_coding)
+        coded, said = _code_covariates(table, covariates, covariate_coding, wanted)
         notices += said + covariate_coding.range_notices(coded, covariate_ranges or {}, table.sample_ids)
     elif covariates is not None and sample_data(covariates, "covariates").columns:
         notices.append(
             Notice("covariates-unused", "The model has no covariates, so those given were not used.")
         )
     filled, values, said = predict_despite_missing(new, predictor, coded, missing_features, fitted)
-    values[(totals == 0) | np.isnan(coded).any(axis=1)] = np.nan
+    if visits is not None:
+        baselines = Baselines.of(filled[starts], marked.subjects[starts], marked.subjects)
+        values = predictor.linear(filled, coded, baselines)
+    values[~wanted | (totals == 0) | np.isnan(coded).any(axis=1)] = np.nan
     columns = {
         name: np.where(totals > 0, column, np.array(None)) for name, column in describe(filled).items()
     }
@@ -226,7 +242,7 @@ def _is_relative(values: np.ndarray, total: float, coding: TableCoding) -> bool:
 
 
 def _code_covariates(
-    table: CheckedTable, covariates: Any, coding: CovariateCoding
+    table: CheckedTable, covariates: Any, coding: CovariateCoding, wanted: np.ndarray
 ) -> tuple[np.ndarray, list[Notice]]:
     if covariates is None:
         raise ValueError(
@@ -236,13 +252,13 @@ def _code_covariates(
         )
     data = sample_data(covariates, "covariates")
     places = locate(table, data)
-    found = places >= 0
+    found = wanted & (places >= 0)
     notices: list[Notice] = []
     columns = [column.take(places[found]) for column in coding.select(data, notices)]
     coded = np.full((len(places), len(coding.names)), np.nan)
     coded[found], said = coding.code_columns(columns, _named(table, found))
     notices += said
-    reasons = [("with no row in the metadata", ~found)]
+    reasons = [("with no row in the metadata", wanted & ~found)]
     for name in coding.columns:
         reasons.append(
             (f"with no value for {name!r}", found & np.isnan(coded[:, coding.sources.index(name)]))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from q2_robregcc.study.table.abundances import (
+    Baselines,
     Composition,
     TableCoding,
     dense_columns,
@@ -115,10 +116,10 @@ class Predictor:
         rows = self.coefficients.reshape(len(self.coefficients), -1)
         return rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1)]
 
-    def linear(self, table: Matrix, covariates: np.ndarray) -> np.ndarray:
+    def linear(self, table: Matrix, covariates: np.ndarray, baselines: Baselines | None = None) -> np.ndarray:
         selected = np.flatnonzero(self.weights)
         if self.curves is None:
-            own = log_proportions(table, self.table_coding, selected) @ self.coefficients[selected]
+            own = log_proportions(table, self.table_coding, selected, baselines) @ self.coefficients[selected]
         else:
             own = self.curves.of(selected).total(table, self.table_coding.composition)
         return self.intercept + own + covariates @ self.covariate_coefficients

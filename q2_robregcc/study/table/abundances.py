@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -99,6 +100,30 @@ class TableCoding:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Baselines:
+    """The subjects' starting points. ``weights`` is samples × their rows: it averages each one's own."""
+
+    table: Matrix
+    weights: sparse.csr_matrix
+
+    @classmethod
+    def of(cls, table: Matrix, owners: np.ndarray, subjects: np.ndarray) -> Baselines:
+        """From the subject of each row of the ``table``, and of each sample that is measured against them."""
+        own: dict[Any, list[int]] = {}
+        for row, owner in enumerate(owners):
+            own.setdefault(owner, []).append(row)
+        rows = [own.get(subject, []) for subject in subjects]
+        sizes = np.array(list(map(len, rows)), int)
+        entries = np.repeat(1 / np.maximum(sizes, 1), sizes), list(chain(*rows)), np.r_[0, sizes.cumsum()]
+        return cls(table, sparse.csr_matrix(entries, (sizes.size, table.shape[0])))
+
+    def subset(self, rows: np.ndarray | slice) -> Baselines:
+        weights = self.weights[rows]
+        used = np.unique(weights.indices)
+        return Baselines(self.table[used], weights[:, used])
+
+
 def sample_totals(table: Matrix) -> np.ndarray:
     return np.asarray(table.sum(axis=1)).ravel()
 
@@ -175,10 +200,13 @@ def zero_replacement(table: Matrix, coding: TableCoding) -> tuple[np.ndarray, np
     return replacement, totals + replacement * (counted.shape[1] - richness(counted))
 
 
-def log_proportions(table: Matrix, coding: TableCoding, columns: np.ndarray) -> np.ndarray:
+def log_proportions(
+    table: Matrix, coding: TableCoding, columns: np.ndarray, baselines: Baselines | None = None
+) -> np.ndarray:
     """log(x / Σx) at ``columns``, where x is a sample's whole row with its zeros replaced.
 
-    ``table`` is ``Study.table`` or some of its rows. The result is a new Fortran-ordered array.
+    ``table`` is ``Study.table`` or some of its rows. With ``baselines``, each sample's change from the mean
+    of its own. The result is a new Fortran-ordered array.
     """
     samples, columns = table.shape[0], np.asarray(columns, dtype=np.intp)
     replacement, totals = zero_replacement(table, coding)
@@ -188,4 +216,14 @@ def log_proportions(table: Matrix, coding: TableCoding, columns: np.ndarray) -> 
         block += (block == 0) * replacement[rows, None]
         block /= totals[rows, None]
         result[rows] = np.log(block, out=block)
+    if baselines is not None:
+        result -= baselines.weights @ log_proportions(baselines.table, coding, columns)
     return result
+
+
+def stacked(table: Matrix, baselines: Baselines | None) -> Matrix:
+    """Every sample that the log-ratios are made of: the table's, and then any baselines."""
+    if baselines is None:
+        return table
+    both = [table, baselines.table]
+    return sparse.vstack(both, "csr") if sparse.issparse(table) else np.vstack(both)
