@@ -81,7 +81,7 @@ _register(
         "the result (`assess`), and explains it (`report`)."
     ),
     inputs=declared.STUDY_INPUTS,
-    parameters=declared.CLASS_STUDY | declared.ASSESSMENT | checks.SKIP,
+    parameters=declared.CLASS_STUDY | declared.ASSESSMENT | checks.SKIP | declared.CASE,
     outputs=outputs.CLASS_OUTPUTS | outputs.ASSESSMENT_OUTPUT | outputs.REPORT_OUTPUT,
     examples={"quick_classification": examples.classify},
 )
@@ -241,7 +241,7 @@ _register(
         "How well a saved model predicts samples with known outcomes, such as another cohort, and which of "
         "them don't fit. The model's own training samples are left out."
     ),
-    inputs=declared.PREDICT_INPUTS,
+    inputs=declared.VALIDATE_INPUTS,
     parameters=declared.VALIDATE,
     examples={"validate": examples.validate},
 )

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from q2_robregcc.notices import WARNING
+from q2_robregcc.records.cases import of_case
 from q2_robregcc.records.layouts import layout
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.summaries import summary
@@ -77,18 +78,21 @@ def run_pipeline(
     fit: str, outcome_type: str, ctx: Any, skip_checks: bool, **arguments: Any
 ) -> tuple[Any, ...]:
     """The outputs of the action ``fit``, then those of `assess` and `report`."""
+    case = arguments.pop("case", None)
     shared = {name: value for name, value in arguments.items() if name not in ASSESSMENT}
     with each_line_once():
         model, *results = ctx.get_action("robregcc", fit)(**shared)
+        fitted = of_case(model.view(Model), case=case)[0]
         (assessment,) = ctx.get_action("robregcc", "assess")(**arguments, outcome_type=outcome_type)
         # Actions that ran in another process, or whose results were cached, have told the user nothing.
         assessed = assessment.view(Assessment)
-        fitted = model.view(Model)
         announce(each for each in (*fitted.notices, *assessed.notices) if each.weight == WARNING)
         for line in summary(assessed, fitted).splitlines():
             show(line, warning=False)
         study = {name: shared[name] for name in ("table", "metadata", "subject", "n_jobs")}
         checks = None if skip_checks else checks_in_pipeline(ctx, **study)
     report = ctx.get_action("robregcc", "report")
-    (page,) = report(model=model, assessment=assessment, metadata=shared["metadata"], checks=checks)
+    (page,) = report(
+        model=model, case=case, assessment=assessment, metadata=shared["metadata"], checks=checks
+    )
     return model, *results, assessment, page

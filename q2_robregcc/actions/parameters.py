@@ -364,7 +364,29 @@ PREDICT: Declared = {
     ),
 }
 
-VALIDATE: Declared = {
+CASE: Declared = {
+    "case": (
+        Str,
+        "Of two classes, the one that the page speaks of: its sensitivity, its fold changes. No stored "
+        "number depends on it. By default, the one that does not read as a control, or else the "
+        "non-reference class.",
+    ),
+}
+_CALLS = CASE | {
+    "cut_off": (
+        Float % Range(0, 1, inclusive_start=False),
+        "The probability of the case from which a sample is called one. By default, the case's share of the "
+        "training study.",
+    ),
+}
+
+VALIDATE_INPUTS: Declared = PREDICT_INPUTS | {
+    "assessment": (
+        RobRegCCAssessment,
+        "Of the model's own study, so that the page can say if it was confounded.",
+    )
+}
+VALIDATE: Declared = _CALLS | {
     "metadata": (Metadata, "The new samples' outcomes, and their covariates if the model has any."),
     "outcome": (Str, "The column with the outcome, if its name is not the model's."),
     "subject": (Str, "The column of subjects, if some were sampled more than once. It widens the intervals."),
@@ -379,4 +401,6 @@ REPORT_INPUTS: Declared = {
     **MODEL_INPUT,
     "assessment": (RobRegCCAssessment, "From `assess` on the same study; adds whether to believe the model."),
 }
-REPORT: Declared = {"metadata": (Metadata, "Sample metadata, to show what the outliers have in common.")}
+REPORT: Declared = _CALLS | {
+    "metadata": (Metadata, "Sample metadata, to show what the outliers have in common.")
+}

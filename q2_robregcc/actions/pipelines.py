@@ -70,6 +70,7 @@ def classify(
     cohort=None,
     shape="linear",
     skip_checks=False,
+    case=None,
 ):
     return run_pipeline("robust_classify", "classes", **locals())
 

@@ -12,8 +12,9 @@ from q2_types.feature_data import TSVTaxonomyFormat
 from q2_types.feature_table import BIOMV210Format
 
 from q2_robregcc.notices import WARNING, Notice
-from q2_robregcc.records.model import Model
+from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.study import Prediction
+from q2_robregcc.study.metadata.cells import loosely
 from q2_robregcc.study.wording import explained_by
 
 from .inputs import check_ids, find_column, find_outcome, from_biom, read_taxonomy
@@ -59,12 +60,17 @@ def validate(
     time: str = None,
     event: str = None,
     event_value: str = None,
+    case: str = None,
+    cut_off: float = None,
+    assessment: Assessment = None,
 ) -> None:
     from q2_robregcc import estimators, plots
-    from q2_robregcc.plots.frame.validation import accuracy_finding
+    from q2_robregcc.families.survival.reading import answers_name
+    from q2_robregcc.plots.frame.validation import accuracy_finding, confounding_finding
 
     notices: list[Notice] = []
-    timed = {
+    fitted = model
+    timed: dict[str, str | None] = {
         name: value
         for name, value in zip(TIMES, (time, event, event_value), strict=True)
         if value is not None
@@ -76,6 +82,10 @@ def validate(
             "survival, and --p-outcome is for any other."
         )
     if of_survival:
+        # A 0 or a "yes" answers one column's name, and may mean the opposite in another.
+        other = loosely(event or model.settings["event"]) != loosely(model.settings["event"])
+        if other and answers_name(model.settings["event_value"]):
+            timed.setdefault("event_value", None)
         model = replace(model, settings=model.settings | timed)
         known = find_outcome(metadata, model.settings, notices)
     else:
@@ -92,10 +102,13 @@ def validate(
             subjects,
             taxonomy=read_taxonomy(taxonomy),
             missing_features=missing_features,
+            case=case,
+            cut_off=cut_off,
         )
     result = announced(result, notices)
-    show(accuracy_finding(result).headline, warning=False)
-    plots.write_validation(output_dir, model, result)
+    plots.write_validation(output_dir, fitted, result, assessment)
+    for finding in (accuracy_finding(result), confounding_finding(assessment)):
+        show(finding.headline, warning=False)
 
 
 def _covariates(model: Model, metadata: qiime2.Metadata | None, notices: list[Notice]) -> pd.DataFrame | None:

@@ -38,11 +38,21 @@ def report(
     assessment: Assessment = None,  # type: ignore[assignment]
     metadata: qiime2.Metadata = None,
     checks: Checks = None,  # type: ignore[assignment]
+    case: str = None,  # type: ignore[assignment]  # noqa: RUF013
+    cut_off: float = None,  # type: ignore[assignment]  # noqa: RUF013
 ) -> None:
     """Explain the model in sentences, charts and tables."""
     from q2_robregcc.plots import write_report
 
-    write_report(output_dir, model, assessment, None if metadata is None else metadata.to_dataframe(), checks)
+    write_report(
+        output_dir,
+        model,
+        assessment,
+        None if metadata is None else metadata.to_dataframe(),
+        checks,
+        case=case,
+        cut_off=cut_off,
+    )
 
 
 def screen_report(output_dir: str, screening: Screening) -> None:

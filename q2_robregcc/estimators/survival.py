@@ -1,9 +1,11 @@
 """The scikit-learn estimator for times to an event."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from q2_robregcc.estimators.base import (
     FILTER_PARAMETERS,
@@ -19,10 +21,21 @@ from q2_robregcc.families.survival.record import survival_at
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import CROSS_VALIDATION, Model
 from q2_robregcc.runtime import warn
-from q2_robregcc.stats.survival import concordance
+from q2_robregcc.stats.survival import concordance, step_values
 from q2_robregcc.study.metadata.alignment import SampleData, align, check_numbering
 from q2_robregcc.study.study import pick
 from q2_robregcc.study.table.tables import read_table
+
+
+@dataclass(frozen=True, eq=False)
+class SurvivalCurve:
+    """A step function of time, as scikit-survival's: it is ``y`` from each of the times ``x`` on."""
+
+    x: np.ndarray
+    y: np.ndarray
+
+    def __call__(self, times: Any) -> Any:
+        return step_values(pd.Series(self.y, self.x), times, 1.0)
 
 
 class RobustLogContrastCox(LogContrastEstimator):
@@ -163,6 +176,31 @@ class RobustLogContrastCox(LogContrastEstimator):
         return survival_at(
             model, self.predict(X, covariates, taxonomy, missing_features, groups, baseline), times
         )
+
+    def predict_survival_function(
+        self, X: Any, return_array: bool = False, covariates: Any = None
+    ) -> np.ndarray:
+        """Each sample's survival curve, as scikit-survival's scorers and plots take it.
+
+        Parameters
+        ----------
+        X, covariates
+            As for ``predict``.
+        return_array : bool
+            Give the curves' values at ``unique_times_``, rather than functions of time.
+
+        Returns
+        -------
+        ndarray
+            A function per sample, with its steps in ``x`` and ``y``; or else samples × times.
+        """
+        chances = self.predict_survival(X, times := self.unique_times_, covariates)
+        return chances if return_array else np.array([SurvivalCurve(times, each) for each in chances])
+
+    @property
+    def unique_times_(self) -> np.ndarray:
+        """The training samples' times, in order."""
+        return np.unique(self.to_model().samples["time"])
 
     def score(
         self, X: Any, y: Any, covariates: Any = None, groups: Any = None, baseline: Any = None

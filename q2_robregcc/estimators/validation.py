@@ -9,13 +9,16 @@ import pandas as pd
 from q2_robregcc.estimators.base import LogContrastEstimator
 from q2_robregcc.families.base import NewSamples
 from q2_robregcc.notices import Notice, once_each
+from q2_robregcc.records.cases import CUT_OFF, of_case
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.runtime import warn
+from q2_robregcc.study import Table
 from q2_robregcc.study.designs import Visits
-from q2_robregcc.study.metadata.alignment import align, check_numbering, one_column
+from q2_robregcc.study.metadata.alignment import align, check_numbering, one_column, sample_data
+from q2_robregcc.study.metadata.cells import is_missing
 from q2_robregcc.study.metadata.columns import read_labels
 from q2_robregcc.study.study import pick
-from q2_robregcc.study.table.tables import read_table
+from q2_robregcc.study.table.tables import CheckedTable, read_table
 from q2_robregcc.study.wording import count, explained_by, listing, naming
 
 
@@ -29,6 +32,8 @@ def validate(
     taxonomy: Any = None,
     missing_features: str = "auto",
     baseline: Any = None,
+    case: Any = None,
+    cut_off: float | None = None,
 ) -> Validation:
     """Score a fitted model on new samples whose outcomes are known. Its training samples are left out.
 
@@ -44,6 +49,11 @@ def validate(
         Each sample's subject. The intervals then allow for subjects that were sampled more than once.
     baseline : array or Series of bool, optional
         For a model of change, as for ``model.fit``.
+    case : label, optional
+        Of two classes, the one whose sensitivity and PPV are given. By default, the one that does not read as
+        a control.
+    cut_off : float, optional
+        The probability of the case from which a sample is called one. By default, its share in training.
 
     Returns
     -------
@@ -52,7 +62,8 @@ def validate(
     """
     if not isinstance(model, LogContrastEstimator):
         raise TypeError(f"validate needs a fitted estimator of ours, not {type(model).__name__}.")
-    record, table = model.to_model(), read_table(X)
+    record, table = of_case(model.to_model(), None, case, cut_off)[0], read_table(X)
+    sign = 1 if record.details.get("classes") == model.to_model().details.get("classes") else -1
     given = {"outcome": y} | ({} if groups is None else {"subject": groups})
     for role, argument in given.items():
         check_numbering(X, argument, role)
@@ -63,21 +74,37 @@ def validate(
         model._linear(X, covariates, taxonomy, missing_features, groups, baseline, each)
         for each in (True, False)
     )
-    notices += [notice for notice in whole.notices if notice.kind != "training-samples"]
     assert whole.trained is not None
     ids, trained, linear = pick(table.sample_ids, rows), whole.trained[rows], whole.values[rows]
+    asked = ~trained & ~np.any([[is_missing(cell) for cell in each.values] for each in outcome], axis=0)
+    told, by_id = whole.notices, [each for each in (covariates, groups, baseline) if each is not None]
+    if 0 < asked.sum() < len(table.sample_ids) and _have_ids(table, by_id):  # Tell only of those that count.
+        part = np.union1d(rows[asked], np.flatnonzero(starts if starts is not None else []))
+        own = Table(table.matrix[part], pick(table.sample_ids, part), table.feature_ids)
+        told = model._linear(own, covariates, taxonomy, missing_features, groups, baseline).notices
+    notices += [notice for notice in told if notice.kind != "training-samples"]
     notices += _training_notices(ids, trained, record.samples.index if table.has_sample_ids else pd.Index([]))
     units = np.arange(rows.size)
     for (column,) in subjects:  # A sample with no subject stands alone.
         codes = pd.factorize(read_labels(column)[0])[0]
         units = np.where(codes < 0, units + rows.size, codes)
     with explained_by(notices):
-        new = NewSamples(tuple(outcome), ids, units, linear, rest.values[rows])
+        new = NewSamples(tuple(outcome), ids, units, sign * linear, sign * rest.values[rows])
         new = new.subset(~trained & np.isfinite(linear.reshape(rows.size, -1)).all(axis=1))
         new = replace(new, baseline=new.baseline + (new.linear - new.baseline).mean(axis=0))
         result = model._family.validate(record, new, notices)
     warn(notices)
-    return replace(result, notices=once_each(notices))
+    scored = np.isin(ids, result.samples.index)
+    details = {
+        "subjects": np.unique(units[scored]).size,
+        "left_out": len(table.sample_ids) - int(scored.sum()),
+    }
+    return replace(result, notices=once_each(notices), details=result.details | details | {CUT_OFF: cut_off})
+
+
+def _have_ids(table: CheckedTable, arguments: list[Any]) -> bool:
+    paired = all(sample_data(each, "metadata").ids is not None for each in arguments)
+    return paired and table.has_sample_ids and table.has_feature_ids
 
 
 def _training_notices(ids: tuple[str, ...], trained: np.ndarray, known: pd.Index) -> list[Notice]:

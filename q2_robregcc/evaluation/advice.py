@@ -55,6 +55,8 @@ def _offers(study: Study, suspects: Suspects | None, columns: Sequence[Column]) 
         large = sampling.cohorts is None and 1 < sizes.size < 2 * ADVICE.fewest < sizes.min()
         if changing < (2 if large else max(ADVICE.fewest, ADVICE.changing * np.count_nonzero(sizes > 1))):
             continue
+        if not large and study.outcome.within_doubt(codes, columns):
+            continue
         advice: dict[str, Any] = {"cohort": name} if large else {"subject": name, "within": True}
         if trend := next(_trends(study, codes, columns), None):
             if not trend.advice:

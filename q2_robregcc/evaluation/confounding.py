@@ -19,6 +19,7 @@ from q2_robregcc.runtime import Tasks
 from q2_robregcc.stats.variance import normalised_ranks
 from q2_robregcc.study import Study
 from q2_robregcc.study.metadata.alignment import Column, sample_data
+from q2_robregcc.study.metadata.cells import find_name
 from q2_robregcc.study.sampling import Sampling
 from q2_robregcc.study.table.tables import position_ids
 
@@ -40,7 +41,8 @@ def metadata_columns(metadata: Any, study: Study) -> list[Column]:
             "The metadata cannot be paired with the table. Index both by the same sample IDs, each once, "
             f"or give it a row for each of the table's {len(study.all_sample_ids):,} samples, in their order."
         )
-    used = (*study.outcome.columns, *study.covariate_coding.columns, study.sampling.cohort)
+    outcome = (find_name(name, map(str, frame.columns), []) for name in study.outcome.columns)
+    used = (*outcome, *study.covariate_coding.columns, study.sampling.cohort)
     return [column for column in sample_data(frame, "metadata").columns if column.name not in used]
 
 

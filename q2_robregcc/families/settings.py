@@ -172,9 +172,11 @@ def check_size(study: Study, folds: int | None, name: str = "folds") -> None:
                 f"Lower --p-{name.replace('_', '-')} ({name})."
             )
         if samples < LEAST_SAMPLES + covariates:
+            own = study.own_covariates.shape[1]
+            design = f" within {study.sampling.subject or study.sampling.cohort!r}" if study.strata else ""
             raise ValueError(
-                f"A fit with {covariates} covariate columns needs at least {LEAST_SAMPLES + covariates} "
-                f"samples, but there are {samples}."
+                f"The study is too small: a fit{design}{f' with {own} covariate columns' if own else ''} "
+                f"needs at least {LEAST_SAMPLES + covariates} samples, but there are {samples}."
             )
         if study.sampling.count < 2:
             raise ValueError(

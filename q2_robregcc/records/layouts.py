@@ -124,7 +124,7 @@ def _class_side(model: Any, comparison: str, rises: bool) -> str:
         return (
             f"{'more' if rises else 'less'} in {comparison.removesuffix(f' vs {reference}')} than {reference}"
         )
-    return f"more in {others[0] if rises else reference}"
+    return f"{'more' if rises else 'less'} in {others[0]}"
 
 
 _CLASSES = Layout(

@@ -8,9 +8,12 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from q2_robregcc.notices import Notice
 from q2_robregcc.study.metadata.alignment import Column, SampleData, one_column
+from q2_robregcc.study.metadata.cells import label
+from q2_robregcc.study.metadata.columns import absent
 from q2_robregcc.study.strata import Strata
 
 Self = TypeVar("Self", bound="Outcome")
@@ -97,6 +100,13 @@ class Outcome(ABC):
         """The loss past which a larger one counts no more in the verdict. By default there is none."""
         return np.inf
 
+    def within_doubt(self, subjects: np.ndarray, columns: Sequence[Column] = ()) -> Notice | None:
+        """Why one subject's samples may not be comparable. Its value ``refused`` says if that is sure.
+
+        ``subjects`` are codes from 0, and ``columns`` any other metadata. No doubted design is advised.
+        """
+        return None
+
     def subset(self: Self, rows: np.ndarray) -> Self:
         return replace(self, values=self.values[rows])
 
@@ -111,6 +121,16 @@ class OutcomeReader(ABC):
     @abstractmethod
     def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[Notice]]:
         """Every cell's value, NaN or None where it is missing, and notices."""
+
+    def kinds(self, parsed: dict[str, np.ndarray]) -> np.ndarray:
+        """Each sample's kind of record, to complete “12 samples …”, or None: its class, or its half."""
+        ((name, values),) = parsed.items()
+        if values.dtype == object:
+            words = [f"of the class {label(value)!r} of {name!r}" for value in values]
+        else:
+            upper = values > pd.Series(values).median()
+            words = [f"in the {'upper' if each else 'lower'} half of {name!r}" for each in upper]
+        return np.where(absent(values), np.array(None), np.array(words, object))
 
     @abstractmethod
     def finish(

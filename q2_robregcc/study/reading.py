@@ -15,9 +15,9 @@ from q2_robregcc.study.cleaning.twins import join_twins
 from q2_robregcc.study.cleaning.values import shallow_samples, transformation_notices
 from q2_robregcc.study.designs import Visits, check_design, check_gaps, informative
 from q2_robregcc.study.metadata.alignment import Column, align, check_numbering, one_column, sample_data
-from q2_robregcc.study.metadata.cells import find_name, label, loosely
+from q2_robregcc.study.metadata.cells import find_name, loosely
 from q2_robregcc.study.metadata.collinearity import check_independent
-from q2_robregcc.study.metadata.columns import absent, read_labels
+from q2_robregcc.study.metadata.columns import absent, gap_notices, other_columns, read_labels
 from q2_robregcc.study.metadata.covariates import code_covariates, read_covariates
 from q2_robregcc.study.outcome import OutcomeReader
 from q2_robregcc.study.sampling import Sampling
@@ -96,9 +96,8 @@ def read_study(
     needed += [(str(each.name), each.to_numpy()) for each in groupings.values()]
     check_design(groupings.get("subject"), groupings.get("cohort"), within)
 
-    for name, values in cells.items():
-        if values.dtype == object:
-            notices += _lost_classes(name, values, needed[len(cells) :])
+    others = other_columns([X.metadata if isinstance(X, Table) else None, y, covariates], ids)
+    notices += gap_notices(reader.kinds(cells), needed, others)
 
     lineages, said = read_lineages(taxonomy, table)
     notices += said
@@ -196,32 +195,6 @@ def _read_groups(column: Column, role: str, notices: list[Notice]) -> np.ndarray
             )
         )
     return labels
-
-
-def _lost_classes(outcome: str, labels: np.ndarray, needed: Sequence[tuple[str, np.ndarray]]) -> list[Notice]:
-    """Name the columns whose gaps take out a class, or most of one, as a stage does the healthy."""
-    gaps = {name: absent(values) for name, values in needed}
-    present = ~absent(labels)
-    lost = np.logical_or.reduce([np.zeros_like(present), *gaps.values()]) & present
-    notices = []
-    for level in dict.fromkeys(labels[lost]):
-        own = labels == level
-        share, left = lost[own].mean(), np.count_nonzero(own & ~lost)
-        others = lost[present & ~own]
-        if others.size and (left < _FEWEST_SAMPLES or share > max(0.5, 2 * others.mean())):
-            taken = f"{own.sum() - left:,} of the" if left else "all"
-            notices.append(
-                Notice(
-                    "class-lost-to-gaps",
-                    f"The gaps in {quoted(name for name in gaps if gaps[name][own].any())} remove {taken} "
-                    f"{count(own.sum(), 'sample')} of the class {label(level)!r} of {outcome!r}. A column "
-                    "that only some classes have cannot be adjusted for: leave it out, or fill in those "
-                    "cells.",
-                )
-            )
-    if notices and len(set(labels[present & ~lost])) < 2:
-        raise ValueError(" ".join([*notices, "That leaves no two classes to compare."]))
-    return notices
 
 
 def _usable_baselines(

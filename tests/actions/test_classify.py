@@ -46,3 +46,30 @@ def test_each_kind_of_outcome_points_to_its_own_action(run):
         run("classify")
     with pytest.raises(ValueError, match="--p-log-outcome can only be set for a numeric"):
         run("assess", outcome="diet", log_outcome=True)
+
+
+def test_the_case_and_a_confounded_verdict_reach_the_pages(
+    plugin, cases_dir, as_table, as_metadata, tmp_path
+):
+    table, frame = (
+        pd.read_csv(cases_dir / "four-cages" / name, sep="\t", index_col=0)
+        for name in ("table.tsv", "metadata.tsv")
+    )
+    case, study = min(frame["y"]), (as_table(table.T), as_metadata(frame))
+    results = plugin.actions["classify"](
+        study[0],
+        as_metadata(frame.drop(frame.index[::5])),
+        "y",
+        case=case,
+        folds=3,
+        resamples=0,
+        skip_checks=True,
+    )
+    (page,) = plugin.actions["validate"](
+        results.model, *study, case=case, cut_off=0.4, assessment=results.assessment
+    )
+    for name, visualization in (("report", results.report), ("validation", page)):
+        visualization.export_data(str(tmp_path / name))
+        text = (tmp_path / name / "index.html").read_text()
+        assert f"Calling “{case}” at other cut-offs" in text and "is confounded by" in text
+    assert "in use: 0.4" in text and "This score does not clear it" in text

@@ -63,3 +63,18 @@ def test_the_pipeline_and_what_takes_its_model(plugin, study, tmp_path):
 def test_flags_that_make_no_sense_are_refused(plugin, study, flags, message):
     with pytest.raises(ValueError, match=message):
         plugin.actions["assess"](study[0], qiime2.Metadata(study[1]), **flags)
+
+
+def test_an_event_value_is_not_carried_to_another_column(plugin, cases_dir, as_table, tmp_path):
+    folder = cases_dir / "event-value-inherited"
+    old, new = (
+        (
+            as_table(pd.read_csv(folder / f"table{end}.tsv", sep="\t", index_col=0).T),
+            qiime2.Metadata.load(str(folder / f"metadata{end}.tsv")),
+        )
+        for end in ("", "-new")
+    )
+    model = plugin.actions["robust_cox"](*old, "days", "censorship", "0").model
+    plugin.actions["validate"](model, *new, event="died").visualization.export_data(str(tmp_path))
+    measures = pd.read_csv(tmp_path / "measures.tsv", sep="\t", index_col=0)
+    assert measures.at["concordance", "estimate"] == pytest.approx(0.754, abs=0.005)

@@ -1,5 +1,6 @@
 """The numbers that a clinical reviewer reads, against other software, formulas and planted answers."""
 
+import json
 import re
 from itertools import combinations
 
@@ -7,13 +8,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import minimize
-from scipy.special import expit, logsumexp
+from scipy.special import expit, logit, logsumexp
 from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import Normalizer
 
 from benchmarks.clinical import our_interval, peer_interval, planted_covariate
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCox, assess, plots, validate
 from q2_robregcc.families.survival.loss import RiskSets, cox
 from q2_robregcc.records.cases import case_of, of_case
+from q2_robregcc.records.summaries import summary
 from q2_robregcc.stats.regression import conditional_logistic, wald
 from q2_robregcc.stats.survival import aalen_johansen, concordance, kaplan_meier
 
@@ -92,6 +97,18 @@ def test_cumulative_incidence_is_the_planted_one():
     np.testing.assert_allclose(alone, 1 - kaplan_meier(times, 1.0 * (times == own))["free"])
 
 
+def test_a_competing_event_is_drawn_as_incidence(tmp_path):
+    table, records = study_of("Cox")
+    causes = records.assign(event=np.where(records["event"], np.resize(["relapse", "death"], 200), "alive"))
+    model = RobustLogContrastCox(folds=3, event_value="relapse").fit(table, causes, records[["exposed"]])
+    result = assess(model, table, causes, records[["exposed"]], permutations=0, resamples=0, outer_folds=2)
+    plots.write_report(tmp_path, model.to_model(), result)
+    data = json.loads(re.search(r'id="data">(.*?)</script>', (tmp_path / "index.html").read_text(), re.S)[1])
+    assert "Aalen–Johansen" in text_of(tmp_path) and "Free of the event" not in json.dumps(data)
+    ratio = np.exp(model.to_model().tables["covariates"].at["exposed", "debiased"])
+    assert re.search(rf"Hazard ratio 95% interval p q exposed ×{ratio:.2f}", text_of(tmp_path))
+
+
 @pytest.fixture(scope="module")
 def cox_model():
     table, records = study_of("Cox", samples=1000, ratio=1)
@@ -107,6 +124,25 @@ def test_observed_to_expected_is_the_planted_hazard_ratio(cox_model, faster, tmp
     plots.write_validation(tmp_path, cox_model.to_model(), result)
     assert f"({records['event'].sum()} events; median follow-up" in text_of(tmp_path)
     assert "a confounded model can score well here" in text_of(tmp_path)
+
+
+def test_survival_functions_serve_scikit_survival(cox_model):
+    table, records = study_of("Cox", 1)
+    times = np.array([0.1, 0.5, 1])
+    curves = cox_model.predict_survival_function(table)
+    np.testing.assert_allclose([curve(times) for curve in curves], cox_model.predict_survival(table, times))
+    assert np.array_equal(cox_model.predict_survival_function(table, return_array=True)[0], curves[0].y)
+    y = np.rec.fromarrays([records["event"] > 0, records["time"]], names="event,time")
+    search = GridSearchCV(
+        make_pipeline(Normalizer("l1"), clone(cox_model)), {"robustlogcontrastcox__mixing": [0.1, 1]}, cv=2
+    )
+    assert search.fit(table.to_numpy(), y).best_score_ > 0.7
+    metrics = pytest.importorskip("sksurv.metrics")
+    assert (
+        -0.2
+        < metrics.as_integrated_brier_score_scorer(clone(cox_model), times).fit(table, y).score(table, y)
+        < 0
+    )
 
 
 @pytest.mark.parametrize(
@@ -160,3 +196,59 @@ def test_a_model_turned_to_the_case_is_the_fit_with_the_other_reference(both_way
             pd.testing.assert_frame_equal(ours, theirs, atol=2e-3)
     turned, direct = (of_case(model.to_model(), result)[1] for model, result, _ in both_ways)
     pd.testing.assert_frame_equal(turned.features, direct.features, atol=2e-3, check_like=True)
+
+
+def test_the_report_speaks_of_the_case_whatever_the_reference(both_ways, tmp_path):
+    pages = []
+    for place, (model, result, _) in enumerate(both_ways):
+        plots.write_report(tmp_path / str(place), model.to_model(), result, cut_off=0.3)
+        pages.append(text_of(tmp_path / str(place)))
+        sensitivity = (result.samples.query("observed == 'CD'")["probability_CD"] > 0.3).mean()
+        assert f"sensitivity was {sensitivity:.0%} (for “CD”)" in pages[-1]
+        assert f"in use: 0.3 {sensitivity:.0%}" in pages[-1]
+        assert re.search(r"F[02][^;(]*\(more in CD\)", summary(*of_case(model.to_model(), result)[::-1]))
+    for wanted in (
+        r"F\d is \d\.\d(?=\d times higher in CD)",
+        r"Odds ratio of CD 95% interval p q exposed ×[2-9]\.\d",
+        "Probability of CD",
+        "“CD” if that probability is above 0.300",
+    ):
+        assert re.search(wanted, pages[0])[0] == re.search(wanted, pages[1])[0]
+    for bad, message in (
+        ({"case": "UC"}, "is 'UC', but the classes are"),
+        ({"cut_off": 30}, "between 0 and 1"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            plots.write_report(tmp_path, model.to_model(), **bad)
+
+
+@pytest.mark.parametrize(("case", "cut_off"), [(None, 0.3), ("no", 0.5)])
+def test_validate_gives_the_calls_and_calibration_of_the_case(both_ways, case, cut_off, tmp_path):
+    model, (table, records) = both_ways[0][0], study_of("logistic", 1)
+    labels = records["case"].map({1: "CD", 0: "no"})
+    result = validate(model, table, labels, records[["exposed"]], case=case, cut_off=cut_off)
+    chances = model.predict_proba(table, records[["exposed"]])[:, list(model.classes_).index(case or "CD")]
+    own, called, found = (labels == (case or "CD")).to_numpy(), chances > cut_off, result.measures["estimate"]
+    wanted = [
+        called[own].mean(),
+        1 - called[~own].mean(),
+        own[called].mean(),
+        1 - own[~called].mean(),
+        own.sum() / chances.sum(),
+    ]
+    np.testing.assert_allclose(
+        found[["sensitivity", "specificity", "ppv", "npv", "observed_to_expected"]], wanted
+    )
+    samples = result.samples.astype({"observed": "string", "prediction": "string"})  # as pandas 3 keeps text
+    plots.write_validation(
+        tmp_path, model.to_model(), type(result)(result.measures, samples, (), result.details)
+    )
+    assert f"{case or 'CD'}: {own.sum()}" in text_of(
+        tmp_path
+    ) and f"in use: {cut_off} {wanted[0]:.0%}" in text_of(tmp_path)
+    api = pytest.importorskip("statsmodels.api")
+    family, ones = api.families.Binomial(), np.ones(200)
+    slope = api.GLM(own * 1, np.c_[logit(chances), ones], family).fit()
+    intercept = api.GLM(own * 1, ones, family, offset=logit(chances)).fit()
+    for name, fit in (("calibration_slope", slope), ("calibration_intercept", intercept)):
+        np.testing.assert_allclose(result.measures.loc[name], [fit.params[0], *fit.conf_int()[0]], atol=1e-3)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from q2_robregcc import RobustLogContrastCox, plots, screen, validate
+from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCox, assess, plots, screen, validate
 from q2_robregcc.families.classes.outcome import read_class_study
 from q2_robregcc.families.numeric.many_outcomes import read_outcomes
 from q2_robregcc.families.numeric.outcome import read_numeric_study
@@ -95,6 +95,15 @@ def test_events_that_pile_up_at_the_end_of_follow_up_are_doubted(codings):
         survival(codings, event="ok", days=days.clip(0, 365), ok=1 - relapse)
 
 
+def test_a_blank_for_no_event_stops(codings):
+    for value in (None, 1):
+        with pytest.raises(ValueError, match=r"'relapse_or_blank' is empty in 34 samples.*write 0"):
+            survival(codings, event="relapse_or_blank", event_value=value)
+    with pytest.raises(ValueError, match="no sample is censored"):
+        survival(codings, event="relapse_or_blank", days=codings[1]["days"] * codings[1]["relapse_or_blank"])
+    assert survival(codings, relapse=codings[1]["relapse"].mask(np.arange(120) < 10)).size == 110
+
+
 def test_points_between_thousands_stop_any_column(codings):
     table, records = codings
     for call in (
@@ -127,6 +136,23 @@ def test_dates_that_are_numbers_get_a_notice(codings):
     assert not of_kind(survival(codings).notices, "dates-as-times")
 
 
+def test_a_time_for_deaths_alone_points_to_the_other_column(cases_dir):
+    study = read(cases_dir / "time-only-for-deaths")
+    with pytest.raises(ValueError, match=r"'days_to_death' remove all .* censored.*'days_to_last_follow_up'"):
+        read_survival_study(*study, time="days_to_death", event="vital_status")
+
+
+def test_gaps_that_remove_one_kind_stop_every_family(codings):
+    table, records = codings
+    days, relapse = records["days"], records["relapse"]
+    stage = pd.Series(np.arange(120.0) % 7, records.index, name="stage")
+    with pytest.raises(ValueError, match="'stage' remove all 34 samples that are censored"):
+        read_survival_study(table, records, stage.where(relapse > 0), time="days", event="relapse")
+    with pytest.raises(ValueError, match="'stage' remove all 60 samples in the lower half of 'days'"):
+        read_numeric_study(table, days, stage.where(days > days.median()))
+    assert not of_kind(read_numeric_study(table, days, stage.where(stage > 2)).notices, "lost-to-gaps")
+
+
 def test_events_are_counted_by_subject(hct, tmp_path):
     table, records = hct
     model = RobustLogContrastCox(folds=3).fit(table, records, groups=records["subject"])
@@ -138,6 +164,19 @@ def test_events_are_counted_by_subject(hct, tmp_path):
     assert two["event"].sum() >= 5
     with pytest.raises(ValueError, match="too few events: 2 of the"):
         read_survival_study(table, two, None, two["subject"])
+
+
+def test_samples_that_count_down_are_not_compared_within_subjects(hct):
+    table, records = hct
+    dying = records[records["event"] == 1]  # Without the censored, only the day of sampling can tell.
+    for kept in (records[["time", "event", "subject"]], dying):
+        with pytest.raises(ValueError, match="count down to one event"):
+            read_survival_study(table, kept, None, kept["subject"], within=True)
+    unsure = read_survival_study(table, dying[["time", "event"]], None, dying["subject"], within=True)
+    assert of_kind(unsure.notices, "counts-down")
+    effort = {"permutations": 0, "resamples": 0, "outer_folds": 2, "metadata": records}
+    result = assess(RobustLogContrastCox(folds=3), table, records, groups=records["subject"], **effort)
+    assert not any(notice.advice.get("within") for notice in result.notices)
 
 
 def test_matched_sets_are_still_compared(codings):
@@ -162,9 +201,8 @@ def test_nd_is_doubted_as_n_d_is(cases_dir, word):
 
 def test_a_panel_that_is_truly_absent_is_kept(cases_dir):
     table, outcomes = read(cases_dir / "panel-absent-together", metadata="outcomes.tsv")
-    assert (
-        screen(table, outcomes.T, permutations=199, verbose=False).outcomes["verdict"] == "predicts"
-    ).all()
+    found = screen(table, outcomes.T, permutations=199, outer_folds=3, verbose=False)
+    assert (found.outcomes["verdict"] == "predicts").all()
     for seed in range(10):  # The same zeros in other samples are blanks.
         moved = outcomes.T.set_axis(np.random.default_rng(seed).permutation(outcomes.columns))
         assert read_outcomes(table, moved, None, None, log_outcome=False)[0].size == 58
@@ -205,8 +243,36 @@ def test_three_samples_in_order_prove_little(halves):
     assert estimate == 1 and lower < 0.5
 
 
+def test_notices_count_only_the_scored_samples(halves):
+    model, table, records = halves
+    odd = table.copy()
+    odd.iloc[85:] = np.eye(table.shape[1])[np.arange(35) % 10] * 5000
+    (notice,) = of_kind(validate(model, odd, records[60:90]).notices, "unfamiliar")
+    assert "of 30 samples" in notice and table.index[90] not in notice
+
+
 def test_a_structured_array_does_not_inherit_the_event_value(codings):
     table, records = codings
     model = RobustLogContrastCox(time="days", event="no_relapse", event_value=0, folds=3).fit(*codings)
     y = np.rec.fromarrays([records["relapse"] > 0, records["days"]], names="event,time")
     assert model.score(table, y) == model.score(*codings) > 0.7
+
+
+def test_the_event_is_no_suspect_under_another_case(codings):
+    table, records = codings[0], codings[1][["days", "relapse"]]
+    effort = {"permutations": 0, "resamples": 0, "outer_folds": 2, "metadata": records}
+    result = assess(RobustLogContrastCox(time="Days", event="Relapse", folds=3), table, records, **effort)
+    assert not {check.column for check in result.checks} & {"days", "relapse"}
+
+
+def test_clear_words(codings):
+    table, records = codings
+    for bound in (">30", "30+"):
+        with pytest.raises(ValueError, match=r"only a bound.*mark it as censored"):
+            survival(codings, days=[bound, *records["days"][1:]])
+    wide = records["days"].map(lambda days: "".join(chr(ord(digit) + 0xFEE0) for digit in str(days)))
+    assert np.array_equal(survival(codings, days=wide).outcome.times, records["days"])
+    with pytest.raises(
+        ValueError, match=r"too small: a fit within '.*' needs at least 9 samples, but there are 6"
+    ):
+        RobustLogContrastClassifier(within=True).fit(table[:6], [0, 1] * 3, groups=[0, 0, 1, 1, 2, 2])

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 from sklearn.metrics import average_precision_score
 
 from q2_robregcc.families.base import HeldOut, NewSamples, Scores
@@ -12,6 +13,7 @@ from q2_robregcc.families.classes.loss import probabilities
 from q2_robregcc.families.classes.mislabels import margin_p_values
 from q2_robregcc.families.classes.outcome import LabelReader, labels_of
 from q2_robregcc.notices import Notice
+from q2_robregcc.records.cases import call_shares
 from q2_robregcc.records.layouts import class_names, class_shares, probability_column
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.validation import Validation
@@ -25,6 +27,7 @@ from q2_robregcc.stats.measures import (
     share_of,
     told_classes,
 )
+from q2_robregcc.stats.regression import first_coefficient, logistic, observed_to_expected
 from q2_robregcc.study import Study
 from q2_robregcc.study.metadata.cells import find_label, label, means_unknown
 from q2_robregcc.study.wording import count, left_out, quoted
@@ -112,6 +115,7 @@ def _cohorts(study: Study, probabilities: np.ndarray) -> list[dict[str, Any]]:
 
 
 def validate_classes(model: Model, new: NewSamples, notices: list[Notice]) -> Validation:
+    """Of two classes, the second is the case."""
     names = class_names(model)
     codes = _read_labels(names, new, notices)
     new, labels = new.subset(codes >= 0), codes[codes >= 0]
@@ -119,7 +123,7 @@ def validate_classes(model: Model, new: NewSamples, notices: list[Notice]) -> Va
     baseline = (
         probabilities(new.baseline) if model.covariate_coding.columns else np.tile(usual, (labels.size, 1))
     )
-    present, calls = np.unique(labels), (chances / usual).argmax(axis=1)
+    present, calls = np.unique(labels), (chances / call_shares(model)).argmax(axis=1)
     told = [code for code in told_classes(len(names)) if code in present] if present.size > 1 else []
     if present.size < len(names):
         lacking = quoted(name for code, name in enumerate(names) if code not in present)
@@ -141,6 +145,13 @@ def validate_classes(model: Model, new: NewSamples, notices: list[Notice]) -> Va
     order, pairs = ordered_pairs(np.eye(len(names))[labels], np.log(chances + 1e-300), units)
     if pairs:
         measures["pairs_in_order"] = order
+    for code in told_classes(len(names)):
+        ending, own, called = f": {names[code]}" if names[2:] else "", labels == code, calls == code
+        measures[f"ppv{ending}"] = share_of(own[called], units[called])
+        measures[f"npv{ending}"] = share_of(~own[~called], units[~called])
+        slope, intercept = _calibration(own, chances[:, code], units)
+        measures |= {f"calibration_slope{ending}": slope, f"calibration_intercept{ending}": intercept}
+        measures[f"observed_to_expected{ending}"] = observed_to_expected(1.0 * own, chances[:, code], units)
     extreme = margin_p_values(labels, np.log(chances + 1e-300).T, None)
     p_values = np.maximum(extreme, chances[np.arange(labels.size), labels])
     columns = {
@@ -153,7 +164,19 @@ def validate_classes(model: Model, new: NewSamples, notices: list[Notice]) -> Va
     by_class = [
         {"name": names[code], **area_under_roc(labels, chances, units, code).named("auc")} for code in told
     ]
-    return new.validation(measures, columns, by_class=by_class)
+    counts = {name: int(np.sum(labels == code)) for code, name in enumerate(names)}
+    return new.validation(measures, columns, by_class=by_class, classes=names, counts=counts)
+
+
+def _calibration(own: np.ndarray, chances: np.ndarray, units: np.ndarray) -> tuple[Estimate, Estimate]:
+    """The slope on the log odds and, with that held at 1, the intercept (calibration-in-the-large)."""
+    odds, ones = logit(np.clip(chances, 1e-12, 1 - 1e-12)), np.ones((1, own.size))
+    if own.all() or not own.any():
+        return Estimate(np.nan), Estimate(np.nan)
+    intercept = first_coefficient(logistic(1.0 * own, odds), ones, units)
+    if odds[own].min() >= odds[~own].max() or odds[own].max() <= odds[~own].min():
+        return Estimate(np.nan), intercept  # Classes that do not overlap fit any slope that is steep enough.
+    return first_coefficient(logistic(1.0 * own), np.vstack([odds - odds.mean(), ones]), units), intercept
 
 
 def _read_labels(names: list[str], new: NewSamples, notices: list[Notice]) -> np.ndarray:

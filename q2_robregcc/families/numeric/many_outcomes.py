@@ -52,6 +52,9 @@ class _RowReader(OutcomeReader):
         # Negative, so that no feature can pass for a copy.
         return -1 - column.values.astype(float), self.notices
 
+    def kinds(self, parsed: dict[str, np.ndarray]) -> np.ndarray:
+        return np.full(len(*parsed.values()), None)
+
     def finish(
         self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]
     ) -> tuple[Outcome, list[Notice]]:

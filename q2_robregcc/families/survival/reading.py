@@ -16,7 +16,7 @@ from q2_robregcc.notices import ROUTINE, WARNING, Notice
 from q2_robregcc.stats.survival import headline_time
 from q2_robregcc.study import Study, Table, read_study
 from q2_robregcc.study.metadata.alignment import Column, SampleData, sample_data
-from q2_robregcc.study.metadata.cells import find_name, label, loosely, means_unknown, name_words
+from q2_robregcc.study.metadata.cells import find_name, label, loosely, means_unknown, name_words, readings
 from q2_robregcc.study.metadata.columns import other_columns, read_labels, read_numbers
 from q2_robregcc.study.outcome import OutcomeReader
 from q2_robregcc.study.wording import EXAMPLES, cells, count, explained_by, quoted
@@ -226,6 +226,11 @@ class TimeReader(OutcomeReader):
         horizons = np.r_[headline_time(times, events), np.quantile(times[events > 0], CONSTANTS.horizons)]
         name = "time to event" + ("" if self.event.lower() == "event" else f" ({self.event})")
         return Times(name, np.column_stack([times, endings]), (self.time, self.event), horizons), []
+
+
+def answers_name(value: Any) -> bool:
+    """Whether an event's value means something only beside its column's name, as a number or a yes does."""
+    return value is not None and (loosely(label(value)) in _ANSWERS or bool(readings(label(value))))
 
 
 def _read_times(column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[Notice]]:
