@@ -71,6 +71,7 @@ def robust_cv(
     within: bool = False,
     cohort: str = None,
     shape: str = "linear",
+    baseline: str = None,
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
     return run_fit("RobustLogContrastCV", locals())
 
@@ -98,6 +99,7 @@ def robust_classify(
     within: bool = False,
     cohort: str = None,
     shape: str = "linear",
+    baseline: str = None,
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
     return run_fit("RobustLogContrastClassifier", locals())
 
@@ -127,6 +129,7 @@ def robust_cox(
     within: bool = False,
     cohort: str = None,
     shape: str = "linear",
+    baseline: str = None,
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
     return run_fit("RobustLogContrastCox", locals())
 
@@ -171,6 +174,7 @@ def assess(
     time: str = None,
     event: str = None,
     event_value: str = None,
+    baseline: str = None,
 ) -> Assessment:
     arguments = dict(locals())
     timed = {name: arguments.pop(name) for name in TIMES}

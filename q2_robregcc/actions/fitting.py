@@ -44,8 +44,12 @@ def run_fit(kind: str, arguments: Arguments) -> tuple[Model, pd.DataFrame, pd.Da
         check_ids(inputs.table.feature_ids, "feature")
     estimator = _estimator(kind, arguments, inputs)
     with study_warnings(inputs.notices):
-        estimator.fit(inputs.table, inputs.outcome, inputs.covariates, inputs.subjects, inputs.cohorts)
-    model = announced(replace(estimator.to_model(), constraint=inputs.constraint), inputs.notices)
+        estimator.fit(
+            inputs.table, inputs.outcome, inputs.covariates, inputs.subjects, inputs.cohorts, inputs.baseline
+        )
+    model = estimator.to_model()
+    model = replace(model, constraint=inputs.constraint, details=model.details | inputs.baseline_details)
+    model = announced(model, inputs.notices)
     # With several sets of coefficients, a column is named like "lower: UC vs healthy".
     wanted = layout(model.family).coefficient_columns
     columns = [name for name in model.features if name.partition(": ")[0] in wanted]
@@ -68,8 +72,9 @@ def run_assessment(kind: str, arguments: Arguments) -> Assessment:
             **{name: arguments[name] for name in ASSESSMENT},
             metadata=inputs.table.metadata,
             cohorts=inputs.cohorts,
+            baseline=inputs.baseline,
         )
-    result = announced(result, inputs.notices)
+    result = announced(replace(result, details=result.details | inputs.baseline_details), inputs.notices)
     show(summary(result), warning=False)
     return result
 

@@ -12,8 +12,11 @@ from scipy import sparse
 
 from q2_robregcc.artifacts.transformers import is_metadata_id
 from q2_robregcc.notices import Notice
+from q2_robregcc.records.model import BASELINE
 from q2_robregcc.study import Table, find_lineages, groups_at_rank, groups_from_labels
-from q2_robregcc.study.metadata.cells import find_name, tidy
+from q2_robregcc.study.metadata.alignment import one_column
+from q2_robregcc.study.metadata.cells import find_name, spelling, tidy
+from q2_robregcc.study.metadata.columns import read_labels
 from q2_robregcc.study.wording import EXAMPLES, quoted, suggestion
 
 # An action's arguments by name. The flags are named as the estimators' parameters are.
@@ -29,6 +32,8 @@ class Inputs:
     covariates: pd.DataFrame | None
     subjects: pd.Series | None
     cohorts: pd.Series | None
+    baseline: pd.Series | None
+    baseline_details: dict[str, Any]
     subcompositions: list[str] | None
     reference_levels: dict[str, str] | None
     constraint: str | None
@@ -57,12 +62,19 @@ def read_inputs(request: Arguments) -> Inputs:
     elif own_groups is not None:
         groups, said = groups_from_labels(table.feature_ids, own_groups.to_series().to_dict())
     notices += said
+    marks, details = None, {}
+    if request.get("baseline") is not None:
+        column, level = _column_and_level(request["baseline"], metadata.columns, "--p-baseline", notices)
+        marks = find_baseline(metadata, column, level, notices)
+        details = {BASELINE: {"column": marks.name, "level": level}}
     return Inputs(
         table=table,
         outcome=outcome,
         covariates=pd.concat(covariates, axis=1) if covariates else None,
         subjects=None if subject is None else find_column(metadata, subject, "--p-subject", notices),
         cohorts=None if cohort is None else find_column(metadata, cohort, "--p-cohort", notices),
+        baseline=marks,
+        baseline_details=details,
         subcompositions=groups,
         reference_levels=_reference_levels(
             request["reference_levels"] or (),
@@ -93,6 +105,9 @@ def names_classes(request: Arguments) -> bool:
 
     outcome = find_column(request["metadata"], request["outcome"], "--p-outcome", [])
     references = _reference_levels(request["reference_levels"] or (), [outcome], [])
+    if request["baseline"] is not None:  # A baseline's own outcome is never read.
+        named = _column_and_level(request["baseline"], request["metadata"].columns, "--p-baseline", [])
+        outcome = outcome[find_baseline(request["metadata"], *named, []).eq(False)]
     return holds_classes(outcome[outcome.index.isin(from_biom(request["table"]).sample_ids)], references)
 
 
@@ -150,21 +165,45 @@ def _covariate(metadata: qiime2.Metadata, name: str, notices: list[Notice]) -> p
 def _reference_levels(
     pairs: Sequence[str], columns: Sequence[pd.Series], notices: list[Notice]
 ) -> dict[str, str] | None:
-    names = {tidy(str(column.name)): str(column.name) for column in columns}
     levels: dict[str, str] = {}
     for pair in pairs:
-        text = tidy(pair)
-        # A column's name may itself hold '::'.
-        typed = max((name for name in names if text.startswith(f"{name}::")), key=len, default=None)
-        column = text.partition("::")[0].strip() if typed is None else typed
-        level = text.partition("::")[2] if typed is None else text[len(typed) + 2 :]
-        if not column or not level:
-            raise ValueError(f"--p-reference-levels got {pair!r}. Write column::level, as in diet::omnivore.")
-        column = find_name(column, names.values(), notices) or column
+        column, level = _column_and_level(
+            pair, [str(each.name) for each in columns], "--p-reference-levels", notices
+        )
         if column in levels:
             raise ValueError(f"--p-reference-levels names {column!r} twice. Give one level per column.")
-        levels[column] = level.strip()
+        levels[column] = level
     return levels or None
+
+
+def _column_and_level(pair: str, columns: Iterable[str], flag: str, notices: list[Notice]) -> tuple[str, str]:
+    names, text = {tidy(name): name for name in columns}, tidy(pair)
+    # A column's name may itself hold '::'.
+    typed = max((name for name in names if text.startswith(f"{name}::")), key=len, default=None)
+    column = text.partition("::")[0].strip() if typed is None else typed
+    level = text.partition("::")[2] if typed is None else text[len(typed) + 2 :]
+    if not column or not level:
+        example = "timepoint::pre" if flag == "--p-baseline" else "diet::omnivore"
+        raise ValueError(f"{flag} got {pair!r}. Write column::level, as in {example}.")
+    return find_name(column, names.values(), notices) or column, level.strip()
+
+
+def find_baseline(
+    metadata: qiime2.Metadata | None, name: str, level: str, notices: list[Notice]
+) -> pd.Series:
+    """Whether each sample is at this level of the column. Missing where its cell is."""
+    visits = find_column(metadata, name, "--p-baseline", notices)
+    labels, said = read_labels(one_column(visits, "baseline").columns[0])
+    notices += said
+    levels = sorted(set(labels) - {None})
+    starts = [each for each in levels if spelling(each) == spelling(level)]
+    if not starts:
+        raise ValueError(
+            f"No sample has the baseline {level!r} in {visits.name!r} (--p-baseline), which holds "
+            f"{quoted(levels, EXAMPLES)}."
+        )
+    marks = [None if each is None else each in starts for each in labels]
+    return pd.Series(marks, visits.index, object, visits.name)
 
 
 def read_taxonomy(file: TSVTaxonomyFormat | None) -> dict[str, str] | None:

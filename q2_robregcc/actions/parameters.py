@@ -168,6 +168,11 @@ CROSS_VALIDATION: Declared = {
         "The metadata column of studies, centres or runs. Samples are compared within each, and the "
         "assessment leaves out each in turn, to show how the model does in a new one.",
     ),
+    "baseline": (
+        Str,
+        "For a trial: the visit that is each subject's starting point, as column::level, such as "
+        "timepoint::pre. Every later sample is measured by its change from there. Needs --p-subject.",
+    ),
     "shape": (
         Str % Choices(*SHAPES),
         "'linear' is the log-contrast. 'curves' gives each taxon a curve over its share of the sample, so it "
@@ -351,7 +356,7 @@ PREDICT_INPUTS: Declared = {
     ),
 }
 PREDICT: Declared = {
-    "metadata": (Metadata, "The new samples' covariates, if the model has any."),
+    "metadata": (Metadata, "The new samples' covariates, subjects and baselines, if the model uses any."),
     "missing_features": (
         Str % Choices(*MISSING_CHOICES),
         "What to do about features of the model that the table lacks. 'auto' counts them as absent, but "

@@ -38,6 +38,7 @@ def regress(
     cohort=None,
     shape="linear",
     skip_checks=False,
+    baseline=None,
 ):
     return run_pipeline("robust_cv", "auto", **locals())
 
@@ -71,6 +72,7 @@ def classify(
     shape="linear",
     skip_checks=False,
     case=None,
+    baseline=None,
 ):
     return run_pipeline("robust_classify", "classes", **locals())
 
@@ -105,5 +107,6 @@ def survival(
     cohort=None,
     shape="linear",
     skip_checks=False,
+    baseline=None,
 ):
     return run_pipeline("robust_cox", "auto", **locals())

@@ -12,12 +12,12 @@ from q2_types.feature_data import TSVTaxonomyFormat
 from q2_types.feature_table import BIOMV210Format
 
 from q2_robregcc.notices import WARNING, Notice
-from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.model import BASELINE, Assessment, Model
 from q2_robregcc.study import Prediction
 from q2_robregcc.study.metadata.cells import loosely
 from q2_robregcc.study.wording import explained_by
 
-from .inputs import check_ids, find_column, find_outcome, from_biom, read_taxonomy
+from .inputs import check_ids, find_baseline, find_column, find_outcome, from_biom, read_taxonomy
 from .notices import announced, show, study_warnings
 from .parameters import TIMES
 
@@ -36,9 +36,16 @@ def predict(
     check_ids(samples.sample_ids, "sample")
     notices: list[Notice] = []
     covariates = _covariates(model, metadata, notices)
+    subjects, baseline = _visits(model, metadata, None, notices)
     with explained_by(notices):
         prediction = from_model(model).predict_table(
-            samples, covariates, read_taxonomy(taxonomy), missing_features, level
+            samples,
+            covariates,
+            read_taxonomy(taxonomy),
+            missing_features,
+            level,
+            groups=subjects,
+            baseline=baseline,
         )
     notices += prediction.notices
     if pd.isna(prediction.values).all():
@@ -92,7 +99,7 @@ def validate(
         purpose = "--p-outcome" if outcome else "the model's outcome; --p-outcome names another"
         known = find_column(metadata, outcome or model.outcome, purpose, notices)
     covariates = _covariates(model, metadata, notices)
-    subjects = None if subject is None else find_column(metadata, subject, "--p-subject", notices)
+    subjects, baseline = _visits(model, metadata, subject, notices)
     with study_warnings(notices):
         result = estimators.validate(
             estimators.from_model(model),
@@ -102,6 +109,7 @@ def validate(
             subjects,
             taxonomy=read_taxonomy(taxonomy),
             missing_features=missing_features,
+            baseline=baseline,
             case=case,
             cut_off=cut_off,
         )
@@ -117,3 +125,16 @@ def _covariates(model: Model, metadata: qiime2.Metadata | None, notices: list[No
     return pd.DataFrame(
         {name: find_column(metadata, name, "a covariate of the model", notices) for name in names}
     )
+
+
+def _visits(
+    model: Model, metadata: qiime2.Metadata | None, subject: str | None, notices: list[Notice]
+) -> tuple[pd.Series | None, pd.Series | None]:
+    """The new samples' subjects and, for a model of change, their baselines: by the model's own columns."""
+    subjects = None if subject is None else find_column(metadata, subject, "--p-subject", notices)
+    if (start := model.details.get(BASELINE)) is None:
+        return subjects, None
+    if subjects is None:
+        subjects = find_column(metadata, str(model.subject), "The model's --p-subject", notices)
+    # A model that was fitted in Python was given a column of True and False.
+    return subjects, find_baseline(metadata, start["column"], start.get("level", "True"), notices)

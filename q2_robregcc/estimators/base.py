@@ -13,7 +13,8 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import DataConversionWarning
 from sklearn.utils.validation import check_is_fitted
 
-from q2_robregcc.evaluation.advice import vetted
+from q2_robregcc.evaluation.advice import design_notices, vetted
+from q2_robregcc.evaluation.confounding import metadata_columns
 from q2_robregcc.evaluation.novelty import (
     unfamiliar,
     with_centroids,
@@ -141,8 +142,10 @@ class LogContrastEstimator(BaseEstimator):
             details[COHORT] = study.sampling.cohort
         if model.settings["rank"] == AUTO:
             details[COMPARED] = list(ranked.compared)
+        others = metadata_columns(X.metadata if isinstance(X, Table) else None, study)
+        notices = (*model.notices, *design_notices(family, study, None, others))
         model = replace(
-            model, details=details, notices=vetted(model.notices, family, settings, request, study)
+            model, details=details, notices=vetted(notices, family, settings, request, study, others)
         )
         self._adopt(model, study.rows, len(study.all_sample_ids), study.has_feature_ids)
         if ranked.rank is not None:

@@ -16,7 +16,6 @@ from q2_robregcc.stats import effect_sizes
 from q2_robregcc.stats.intervals import q_values
 from q2_robregcc.stats.marginal import Marginal, blocks, marginal_tests
 from q2_robregcc.study import Study
-from q2_robregcc.study.cleaning.values import read_depths
 from q2_robregcc.study.table.abundances import (
     RELATIVE,
     dense_columns,
@@ -24,6 +23,7 @@ from q2_robregcc.study.table.abundances import (
     sample_totals,
     zero_replacement,
 )
+from q2_robregcc.study.table.tables import Matrix
 from q2_robregcc.study.wording import naming
 
 _LEADING = 20  # taxa by each ranking, whose abundances a report may draw
@@ -43,17 +43,13 @@ class SingleTaxa:
 
     @classmethod
     def of(cls, study: Study, fit: Fit) -> "SingleTaxa":
-        coding, columns, counted = (
-            fit.table.coding,
-            fit.design.columns,
-            study.composition.counted(study.table),
-        )
-        (zeros, filled), totals = zero_replacement(study.table, coding), sample_totals(counted)
-        logs, seen = log_proportions(study.table, coding, columns).T, (study.table > 0)[:, columns]
-        logs += np.log(filled / totals)  # What replaces the zeros is no part of a sample.
-        seen = (seen if isinstance(seen, np.ndarray) else seen.toarray()).T
-        log_zeros = None if coding.kind == RELATIVE else np.log(zeros / totals)
-        return cls(logs, seen, read_depths(counted), log_zeros, study, ~fit.outliers)
+        """From baselines, ``logs`` are changes, and a taxon is ``seen`` if it is at either end."""
+        logs, seen, log_zeros = _log_shares(study.table, study, fit)
+        if (starts := study.baselines) is not None:
+            before, seen_before, _ = _log_shares(starts.table, study, fit)
+            seen, log_zeros = seen | (starts.weights @ seen_before.T > 0).T, None
+            logs = np.where(seen, logs - (starts.weights @ before.T).T, 0.0)
+        return cls(logs, seen, study.depths, log_zeros, study, ~fit.outliers)
 
     @property
     def outcome_sd(self) -> float | None:
@@ -68,15 +64,16 @@ class SingleTaxa:
         found = marginal_tests(
             *(self.logs, self.seen, target, self.study.given_covariates, self.depths, used),
             *(sampling.clusters, sampling.strata, self.log_zeros, self._measured(target), of_shares),
+            unseen=-np.inf if self.study.baselines is None else 0.0,
         )
         if self.study.outcome.timed and np.isfinite(found.effect).any():
             found.restate(self._hazards(found, np.flatnonzero(used), apart=False)[..., 0])
         return found
 
     def parts(self, target: np.ndarray, found: Marginal) -> np.ndarray:
-        """The rows of ``PARTS``, for the taxa that could be tested."""
+        """The rows of ``PARTS``, for the taxa that could be tested. A change has no such parts."""
         sampling, rows = self.study.sampling, np.flatnonzero(self.trusted & ~np.isnan(target))
-        if (untested := np.isnan(found.effect)).all():
+        if (untested := np.isnan(found.effect)).all() or self.study.baselines is not None:
             return np.full((len(PARTS), untested.size), np.nan)
         if self.study.outcome.timed:
             both = list(self._hazards(found, rows, apart=True).transpose(2, 0, 1))
@@ -122,6 +119,15 @@ class SingleTaxa:
         return np.concatenate(results, axis=1)
 
 
+def _log_shares(table: Matrix, study: Study, fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    coding, columns = fit.table.coding, fit.design.columns
+    (zeros, filled), totals = zero_replacement(table, coding), sample_totals(study.composition.counted(table))
+    logs, seen = log_proportions(table, coding, columns).T, (table > 0)[:, columns]
+    logs += np.log(filled / totals)  # What replaces the zeros is no part of a sample.
+    seen = (seen if isinstance(seen, np.ndarray) else seen.toarray()).T
+    return logs, seen, None if coding.kind == RELATIVE else np.log(zeros / totals)
+
+
 def with_single_taxa(model: Model, study: Study, fit: Fit) -> Model:
     """Add each taxon's own columns for each of the outcome's targets, and the leading taxa's tables."""
     taxa, targets, modelled = SingleTaxa.of(study, fit), study.outcome.targets, fit.design.columns
@@ -148,6 +154,9 @@ def with_single_taxa(model: Model, study: Study, fit: Fit) -> Model:
     leading, totals = _leading(features), sample_totals(study.composition.counted(study.table))
     shares = dense_columns(study.table, slice(None), leading) / totals[:, None]
     tables = {ABUNDANCES: pd.DataFrame(shares.round(10), model.samples.index, features.index[leading]).T}
+    if study.baselines is not None:
+        changes = taxa.logs[np.searchsorted(modelled, leading)].round(10)
+        tables[layouts.CHANGES] = pd.DataFrame(changes, features.index[leading], model.samples.index)
     if study.sampling.within and study.sampling.subjects is not None:
         tables[SUBJECTS] = pd.DataFrame({"subject": study.sampling.subjects.to_numpy()}, model.samples.index)
     details = {**model.details, **({} if taxa.outcome_sd is None else {layouts.OUTCOME_SD: taxa.outcome_sd})}

@@ -65,6 +65,7 @@ TUNED_SETTINGS = {"max_features": None, "within": False, "shape": "linear"}
 
 
 ABUNDANCES = "abundances"  # among a model's tables: the leading taxa × the samples, as shares of each sample
+CHANGES = "changes"  # likewise, as the change in the log share from the subject's baseline
 
 
 COHORT = "cohort"  # among the details, the column of cohorts; among the tables of 0.3.0, each one's effects

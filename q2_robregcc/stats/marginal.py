@@ -109,6 +109,7 @@ def marginal_tests(
     log_zeros: np.ndarray | None = None,
     measured: np.ndarray | None = None,
     of_shares: bool | None = None,
+    unseen: float = -np.inf,
 ) -> Marginal:
     """Test every taxon. No argument is changed.
 
@@ -117,7 +118,8 @@ def marginal_tests(
     be correlated, and only samples of one of the ``strata`` are compared. ``log_zeros`` is the log proportion
     that a zero has in each sample, given only for a table of reads: then most of depth's effect is known.
     If the target is a clipped form of what was ``measured``, it is the instrument, and effects are per unit
-    of the latter. ``of_shares`` overrules the choice of reference.
+    of the latter. ``of_shares`` overrules the choice of reference. ``unseen`` is where a taxon that is not
+    seen ranks: lowest, or at 0 if the logs are changes.
     """
     p, n = log_proportions.shape
     (effect, lower, upper, error), (p_value, q_value) = np.full((4, p), np.nan), np.ones((2, p))
@@ -150,7 +152,7 @@ def marginal_tests(
     slopes, spreads, following, raw_ranks, ranks = np.empty((5, p))
     for block in blocks(np.arange(p), 2 * n):
         logs, present = log_proportions[block].T[rows], seen[block].T[rows]
-        places = normalised_ranks(np.where(present, logs.round(10), -np.inf))  # Equal shares must tie.
+        places = normalised_ranks(np.where(present, logs.round(10), unseen))  # Equal shares must tie.
         raw_ranks[block], ranks[block] = (places @ orders).T
         logs = logs - zeros[:, None]
         # Each sample counts as it does in the slope.

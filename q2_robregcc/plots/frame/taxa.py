@@ -22,8 +22,8 @@ from q2_robregcc.plots.frame.wording import (
     relative_to,
     shorten,
 )
-from q2_robregcc.records.layouts import ABUNDANCES, OF_SHARES, has_curves
-from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.layouts import ABUNDANCES, CHANGES, OF_SHARES, has_curves
+from q2_robregcc.records.model import BASELINE, Assessment, Model
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.summaries import cautions
 from q2_robregcc.records.taxa import endings, ranked
@@ -63,7 +63,9 @@ def sizes(model: Model) -> list[Size]:
             Size("fold", "own_hazard_ratio", "On its own", "Hazard ratio, per doubling", ""),
             Size("presence", "detection_hazard_ratio", "Detected", "Hazard ratio, if detected", ""),
             Size("abundance", "abundance_hazard_ratio", "Where detected", "Hazard ratio, per doubling", ""),
-        ]
+        ][: 1 if BASELINE in model.details else 3]
+    if BASELINE in model.details:
+        return [Size("fold", "ratio_of_changes", "On its own", f"Ratio of fold changes, {fold}", "")]
     return [
         Size("fold", "fold_change", "On its own", f"Fold change, {fold}", "zeros included"),
         Size("presence", "detection_odds_ratio", "Detected", f"Odds ratio, {fold}", "odds of detection"),
@@ -93,10 +95,12 @@ def own_meaning(model: Model) -> str:
         if shares
         else f"its abundance relative to the typical {one}, which can differ from its raw share"
     )
+    if BASELINE in model.details:
+        what = f"the change from baseline in {what}"
     if is_timed(model):
         return f"On its own, each {one} has a Cox model of {what}, with its zeros replaced."
     parts = " Its one q-value serves both parts: the odds that it is detected, and its level where it is."
-    return f"On its own, each {one} is tested by {what}.{parts * (OF_SHARES in model.features)}"
+    return f"On its own, each {one} is tested by {what}.{parts * (len(sizes(model)) > 1)}"
 
 
 def results(model: Model, assessment: Assessment | None) -> pd.DataFrame:
@@ -226,13 +230,13 @@ def effect_meaning(model: Model) -> str:
     return f"{frames.effects(model).meaning} per doubling of the {one} relative to {reference}"
 
 
-def compared_shares(model: Model) -> dict[str, pd.DataFrame]:
+def compared_shares(model: Model, table: str = ABUNDANCES) -> dict[str, pd.DataFrame]:
     """The stored taxa × samples, for the first and the last group of samples."""
-    if ABUNDANCES not in model.tables:
+    if table not in model.tables:
         return {}
     groups = PAGES[model.family].groups(model)
     first, *_, last = [*groups.colours] * 2
-    shares = model.tables[ABUNDANCES]
+    shares = model.tables[table]
     return {name: shares.reindex(columns=groups.names.index[groups.names == name]) for name in (first, last)}
 
 
@@ -261,7 +265,11 @@ def table(model: Model, assessment: Assessment | None) -> list[Column]:
     columns.append(text_column("lineage", None, tests["lineage"]))
     if frames.has_subcompositions(model):
         columns.append(text_column("subcomposition", "Subcomposition", tests["group"]))
-    for name, shares in compared_shares(model).items():
+    for name, changes in compared_shares(model, CHANGES).items():
+        folds = np.exp(changes.mean(axis=1)).reindex(tests.index)
+        column = number_column(f"mean_change: {name}", f"Change: {shorten(name, 24)}", folds, _change)
+        columns.append(grey(column, "passes"))
+    for name, shares in ({} if CHANGES in model.tables else compared_shares(model)).items():
         means = shares.mean(axis=1).reindex(tests.index)
         column = number_column(f"mean_share: {name}", f"Mean share: {shorten(name, 24)}", means, _share)
         columns.append(grey(column, "passes"))
@@ -300,6 +308,10 @@ def table(model: Model, assessment: Assessment | None) -> list[Column]:
             grey(number_column("selection_frequency", "Chosen in", tests["frequency"], percent), "beside")
         )
     return columns
+
+
+def _change(value: float) -> str:
+    return ratio(value) if value == value else "–"
 
 
 def _share(value: float) -> str:

@@ -17,6 +17,7 @@ import pandas as pd
 from q2_robregcc.plots.frame import frames, style, taxa
 from q2_robregcc.plots.frame.findings import is_confounded
 from q2_robregcc.plots.frame.wording import q_text, ratio, shorten
+from q2_robregcc.records.layouts import CHANGES
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import RATE
 
@@ -90,12 +91,17 @@ def _chart(
     ways = np.where(tests["beside"], tests["effect"] < 0, 2)
     marks = _effects(values, bool(effects.origin), ways, tests["q_value"], show, list(kinds))
     panels.append(_Panel("Beside the others" if tested else "In the model", effects.title, *marks))
-    if whole and (shares := taxa.compared_shares(model)):
+    changes = taxa.compared_shares(model, CHANGES)
+    if whole and (shares := changes or taxa.compared_shares(model)):
         # The groups take the colours of the two directions, so one entry of the legend serves both.
         pairs = zip(list(kinds)[1::-1], shares.values(), strict=False)
         boxes = {kind: each.reindex(tests.index) for kind, each in pairs}
         sizes = " and ".join(f"{each.shape[1]:,}" for each in list(shares.values())[::-1])
-        panels.insert(0, _Panel("Raw abundance", f"Share of the sample, n = {sizes}", *_boxes(boxes)))
+        if changes:
+            raw = _Panel("Change from baseline", f"Fold change in share, n = {sizes}", *_change_boxes(boxes))
+        else:
+            raw = _Panel("Raw abundance", f"Share of the sample, n = {sizes}", *_share_boxes(boxes))
+        panels.insert(0, raw)
     rows = tests[["label", "lineage", "passes"]].assign(id=tests.index.astype(str), row=range(len(tests)))
     return _draw(name, rows.assign(short=taxa.marked(tests, 36)), panels, kinds)
 
@@ -134,7 +140,7 @@ def _effects(
     return {0.5 + at / reach / 2: text for at, text in ticks.items()}, marks
 
 
-def _boxes(shares: dict[str, pd.DataFrame]) -> tuple[dict[float, str], pd.DataFrame]:
+def _share_boxes(shares: dict[str, pd.DataFrame]) -> tuple[dict[float, str], pd.DataFrame]:
     """Ticks and marks on a log axis, with zero a step to the left of its least share."""
     every = np.concatenate([each.to_numpy().ravel() for each in shares.values()])
     floor = int(np.clip(np.floor(np.log10(np.quantile(every[every > 0], 0.01))), -7, -2))
@@ -145,16 +151,36 @@ def _boxes(shares: dict[str, pd.DataFrame]) -> tuple[dict[float, str], pd.DataFr
             share == 0, 0, (np.log10(np.maximum(share, 10.0**floor)) - floor + 0.6) / (0.6 - floor)
         )
 
+    def told(row: pd.Series) -> str:
+        return f"median {row.median():.3%}, mean {row.mean():.3%}, seen in {(row > 0).mean():.0%}"
+
+    ticks = {float(place(10.0**power)): f"{100 * 10.0**power:g}%" for power in range(-1, floor, -step)}
+    return {0: "0", **ticks}, _boxes(shares, place, told)
+
+
+def _change_boxes(changes: dict[str, pd.DataFrame]) -> tuple[dict[float, str], pd.DataFrame]:
+    """Ticks and marks on a log axis, with no change in the middle."""
+    widest = max(each.quantile([0.05, 0.95], axis=1).abs().max().max() for each in changes.values())
+    reach = max(1.04 * widest, np.log(_RATIOS[0]))
+    step = max(each for each in _RATIOS if np.log(each) <= reach)
+
+    def place(change: Any) -> Any:
+        return 0.5 + change / reach / 2
+
+    ticks = {place(-np.log(step)): f"{1 / step:.2g}", 0.5: "1", place(np.log(step)): f"{step:g}"}
+    return ticks, _boxes(changes, place, lambda row: f"median {ratio(np.exp(row.median()))}")
+
+
+def _boxes(
+    groups: dict[str, pd.DataFrame], place: Callable, told: Callable[[pd.Series], str]
+) -> pd.DataFrame:
     parts = []
-    for offset, (kind, each) in zip((0.19, -0.19), shares.items(), strict=False):
-        points = each.quantile([0.05, 0.25, 0.5, 0.75, 0.95], axis=1).T
-        part = pd.DataFrame(place(points.to_numpy()), columns=["low", "first", "middle", "third", "high"])
-        said = zip(points[0.5], each.mean(axis=1), (each > 0).mean(axis=1), strict=True)
-        text = [f"median {median:.3%}, mean {mean:.3%}, seen in {seen:.0%}" for median, mean, seen in said]
+    for offset, (kind, each) in zip((0.19, -0.19), groups.items(), strict=False):
+        points = place(each.quantile([0.05, 0.25, 0.5, 0.75, 0.95], axis=1).T.to_numpy())
+        part = pd.DataFrame(points, columns=["low", "first", "middle", "third", "high"])
+        text = [told(row) for _, row in each.iterrows()]
         parts.append(part.assign(row=np.arange(len(part)) + offset, kind=kind, text=text))
-    powers = range(-1, floor, -step)
-    ticks = {float(place(10.0**power)): f"{100 * 10.0**power:g}%" for power in powers}
-    return {0: "0", **ticks}, pd.concat(parts)
+    return pd.concat(parts)
 
 
 def _draw(name: str, rows: pd.DataFrame, panels: list[_Panel], kinds: dict[str, str]) -> alt.LayerChart:

@@ -273,16 +273,13 @@ def numbered_group_notices(name: str, values: np.ndarray) -> list[Notice]:
     if not (any(map(_GROUP_WORDS.fullmatch, words)) or (counted_off and few)):
         return []
     first = label(levels[0])
-    return [
-        Notice(
-            "numbered-groups",
-            f"Covariate {name!r} holds only {levels.size} whole numbers ({listing(map(label, levels), 6)}), "
-            "and was fitted as a quantity, with one slope. If they number batches or groups, make it "
-            f"categorical with --p-reference-levels {name}::{first} (reference_levels={{{name!r}: "
-            f"{first}}}).",
-            advice={"reference_levels": [f"{name}::{first}"]},
-        )
-    ]
+    notice = Notice(
+        "numbered-groups",
+        f"Covariate {name!r} holds only {levels.size} whole numbers ({listing(map(label, levels), 6)}), and "
+        "was fitted as a quantity, with one slope.",
+    )
+    why = "If they number batches or groups, make it categorical:"
+    return [notice.advising(why, reference_levels=[f"{name}::{first}"])]
 
 
 def gap_notices(
