@@ -158,6 +158,26 @@ def vetted(
     return tuple(filter(None, kept))
 
 
+def one_subject(notices: Sequence[Notice]) -> tuple[Notice, ...]:
+    """Only one column can be the subject, and it is advised once. The next run says whether more is wanted."""
+    advising = [notice for notice in notices if "subject" in notice.advice]
+    # A later notice prevails only if it advises all that the first does.
+    kept = next(
+        (
+            each
+            for each in advising[::-1]
+            if all(each.advice.get(flag) == value for flag, value in advising[0].advice.items())
+        ),
+        None,
+    )
+    return tuple(
+        filter(
+            None,
+            (each.withdrawn() if each is not kept and "subject" in each.advice else each for each in notices),
+        )
+    )
+
+
 def _following(
     advice: Mapping[str, Any], settings: Settings, request: Request, study: Study, columns: Sequence[Column]
 ) -> tuple[Request, Settings]:

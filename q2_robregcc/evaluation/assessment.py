@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from q2_robregcc._version import __version__
-from q2_robregcc.evaluation.advice import design_notices, vetted
+from q2_robregcc.evaluation.advice import design_notices, one_subject, vetted
 from q2_robregcc.evaluation.confounding import find_suspects, gain_again, metadata_columns, run_checks
 from q2_robregcc.evaluation.constants import ASSESSING
 from q2_robregcc.evaluation.groupings import Grouping, Suspects
@@ -102,10 +102,10 @@ def assess_study(
         notices += (NOT_CONVERGED,)
     said = check_notices(checks, gain, study.outcome.name, _can_regroup(study, checks, suspects))
     said += [too_few_notice(study.sampling.count, needed, study.sampling.subject)] if needed else []
-    # One column at a time can become the subject. The next run will say whether more is wanted.
-    named = study.sampling.subjects is None and any("subject" in notice.advice for notice in said)
-    said += [notice for notice in advice if not (named and notice.kind == "compare-within")]
-    notices = vetted(once_each(notices, said), family, settings, request, study, other_columns)
+    vet = partial(
+        vetted, family=family, settings=settings, request=request, study=study, columns=other_columns
+    )
+    notices = one_subject(vet(once_each(notices, said, advice)))
     robust, folds = held_out[0], splits[0]
     scores = family.score(study, robust, plain)
     columns = scores.columns | {"fold": folds * 1.0, "outlier_frequency": outlier_frequency(study, resamples)}

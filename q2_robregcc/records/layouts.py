@@ -74,6 +74,13 @@ COHORT = "cohort"  # among the details, the column of cohorts; among the tables 
 SUBJECTS = "subjects"  # among a model's tables, if it compares within them: each sample's
 
 
+def against(baseline: float, show: Callable[[float], str] = "{:.2f}".format) -> str:
+    """What the covariates alone achieve, to follow a measure of ranking."""
+    if baseline > 0.5:
+        return f", against {show(baseline)} for the covariates alone"
+    return f", against {show(0.5)} for guessing, which the covariates do not beat"
+
+
 def _number_accuracy(assessment: Any) -> str:
     return f"error {assessment.error:.3g}, against a baseline of {assessment.baseline_error:.3g}"
 
@@ -116,7 +123,8 @@ LABELS = {
 
 
 def _class_accuracy(assessment: Any) -> str:
-    return f"AUC {assessment.details['auc']['auc']:.2f}"
+    own, baseline = (assessment.details[f"{prefix}auc"]["auc"] for prefix in ("", "baseline_"))
+    return f"AUC {own:.2f}" + against(baseline) * bool(assessment.covariates)
 
 
 def _class_side(model: Any, comparison: str, rises: bool) -> str:
@@ -175,9 +183,7 @@ HAZARD = "hazard"
 
 def _survival_accuracy(assessment: Any) -> str:
     own, baseline = (assessment.details[f"{prefix}concordance"]["estimate"] for prefix in ("", "baseline_"))
-    return f"concordance {own:.2f}" + (
-        f", against {baseline:.2f} for the covariates" if assessment.covariates else ""
-    )
+    return f"concordance {own:.2f}" + against(baseline) * bool(assessment.covariates)
 
 
 def _survival_side(model: Any, comparison: str, rises: bool) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from q2_robregcc.notices import Notice, of_kind
-from q2_robregcc.records.layouts import layout
+from q2_robregcc.records.layouts import against, layout
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.taxa import leading_taxa
 from q2_robregcc.records.verdict import (
@@ -74,7 +74,7 @@ def summary(assessment: Assessment, model: Model | None = None) -> str:
         if order := assessment.details.get("ordered"):
             accuracy = f"pairs in order: {percent(order['share'])}"
             if baseline := assessment.details.get("baseline_ordered"):
-                accuracy += f", against {percent(baseline['share'])} for the covariates"
+                accuracy += against(baseline["share"], percent)
         line += f" Held-out {accuracy}; gain {assessment.gain}{test}."
     return line if model is None else f"{line}\n{taxa_line(model, assessment)}".strip()
 

@@ -16,6 +16,11 @@ class Estimate(NamedTuple):
         return {name: self.estimate, "lower": self.lower, "upper": self.upper}
 
 
+# Covariates with no effect rank held-out samples backwards: what the training part has in excess, the rest
+# lacks. The baseline to beat is then a coin.
+GUESSING = Estimate(0.5)
+
+
 def about(value: float, influence: np.ndarray, units: np.ndarray) -> Estimate:
     """From each sample's ``influence`` on the value."""
     sums = np.bincount(np.unique(units, return_inverse=True)[1], influence)

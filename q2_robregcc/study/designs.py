@@ -11,6 +11,7 @@ from q2_robregcc.notices import Notice
 from q2_robregcc.study.metadata.alignment import check_numbering, locate, one_column
 from q2_robregcc.study.metadata.cells import spelling
 from q2_robregcc.study.metadata.columns import absent, read_labels
+from q2_robregcc.study.outcome import OutcomeReader
 from q2_robregcc.study.strata import varying
 from q2_robregcc.study.study import Study, pick
 from q2_robregcc.study.table.tables import CheckedTable
@@ -92,13 +93,19 @@ def check_design(subjects: pd.Series | None, cohorts: pd.Series | None, within: 
 
 
 def informative(
-    outcome: Sequence[np.ndarray], column: pd.Series, within: bool, needs_change: bool, notices: list[Notice]
+    reader: OutcomeReader,
+    outcome: dict[str, np.ndarray],
+    column: pd.Series,
+    within: bool,
+    notices: list[Notice],
 ) -> np.ndarray:
     """Which samples can be compared with another of their stratum, by the ``outcome``'s columns."""
     strata, names = pd.factorize(column)
-    changes = _changes(outcome, strata)
+    changes, lack = _changes(list(outcome.values()), strata), "The outcome never changes"
+    if not within and (events := reader.events(outcome)) is not None and events.any():
+        changes, lack = changes & (np.bincount(strata, events) > 0), "There is no event to compare"
     # A subject's number that stays put while the taxa move is evidence too. A whole cohort's is a fault.
-    kept = (np.bincount(strata) > 1 if within and not needs_change else changes)[strata]
+    kept = (np.bincount(strata) > 1 if within and not reader.needs_change else changes)[strata]
     noun = "subject" if within else "cohort"
     if changes.sum() < 2:
         raise ValueError(
@@ -110,7 +117,7 @@ def informative(
         lost = int(np.count_nonzero(~kept))
         fate = f", and {count(lost, 'sample was', 'samples were')} left out" if lost else ""
         text = (
-            f"The outcome never changes in {np.count_nonzero(~changes):,} of {count(names.size, noun)}, so "
+            f"{lack} in {np.count_nonzero(~changes):,} of {count(names.size, noun)}, so "
             f"they carry no information on what goes with a change{fate}: {listing(names[~changes])}."
         )
         notices.append(Notice("constant-strata", text, count=lost, reason=f"whose {noun} had one outcome"))

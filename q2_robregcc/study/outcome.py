@@ -122,6 +122,10 @@ class OutcomeReader(ABC):
     def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[Notice]]:
         """Every cell's value, NaN or None where it is missing, and notices."""
 
+    def events(self, parsed: dict[str, np.ndarray]) -> np.ndarray | None:
+        """For times to an event, which samples had it."""
+        return None
+
     def kinds(self, parsed: dict[str, np.ndarray]) -> np.ndarray:
         """Each sample's kind of record, to complete “12 samples …”, or None: its class, or its half."""
         ((name, values),) = parsed.items()

@@ -118,8 +118,8 @@ def read_study(
     kept, matrix = _usable_samples(table, composition, rows, needed, notices, usable)
     if strata is not None:
         with explained_by(notices):
-            outcomes = [values[kept] for values in cells.values()]
-            compared = informative(outcomes, strata.iloc[kept], within, reader.needs_change, notices)
+            outcomes = {name: values[kept] for name, values in cells.items()}
+            compared = informative(reader, outcomes, strata.iloc[kept], within, notices)
         kept, matrix = (
             (kept, matrix) if compared.all() else (kept[compared], matrix[np.flatnonzero(compared)])
         )

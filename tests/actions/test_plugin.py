@@ -62,6 +62,7 @@ def test_parameters_and_defaults_equal_pythons(action, counterparts):
             "classes",
             "survival",
             "skip_checks",
+            "baseline",
         )
     }
     # The actions name these columns as they do an outcome's, and `robust-cox` tunes the rest by itself.

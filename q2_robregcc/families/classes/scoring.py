@@ -18,6 +18,7 @@ from q2_robregcc.records.layouts import class_names, class_shares, probability_c
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.stats.measures import (
+    GUESSING,
     Estimate,
     area_under_roc,
     brier_errors,
@@ -49,7 +50,7 @@ def score_classes(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
         error, right = float(brier_errors(labels, own).mean()), chances.argmax(axis=1) == labels
         numbers[f"{prefix}error"] = max(error, 1e-300)
         numbers[f"{prefix}robust_r2"] = 1 - error / float(brier_errors(labels, shares).mean())
-        details[f"{prefix}auc"] = _area(study, chances).named("auc")
+        details[f"{prefix}auc"] = _area(study, _ranking(study, chances, robust.folds)).named("auc")
         details[f"{prefix}accuracy"] = float(right.mean())
         details[f"{prefix}balanced_accuracy"] = float(
             np.mean(np.bincount(labels, right) / np.bincount(labels))
@@ -58,12 +59,16 @@ def score_classes(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
     if study.sampling.within:
         order, pairs = _order(study, predictions, strata.codes)
         details["ordered"] = order.named("share") | {"pairs": pairs}
-    if not study.covariate_coding.columns:  # The folds' shares of the classes differ, but don't rank.
-        details["baseline_auc"] = {"auc": 0.5, "lower": np.nan, "upper": np.nan}
+    # The folds' shares of the classes differ, but don't rank.
+    if not study.covariate_coding.columns or details["baseline_auc"]["auc"] < 0.5:
+        details["baseline_auc"] = GUESSING.named("auc")
+    if study.sampling.within and study.covariate_coding.columns:
+        details["baseline_ordered"] = {"share": details["baseline_auc"]["auc"]}
+    ranking = _ranking(study, predictions, robust.folds)
     details["by_class"] = [
         {
             "name": names[code],
-            **area_under_roc(labels, predictions, study.sampling.units, code).named("auc"),
+            **area_under_roc(labels, ranking, study.sampling.units, code).named("auc"),
             "average_precision": float(average_precision_score(labels == code, predictions[:, code])),
         }
         for code in told
@@ -74,6 +79,18 @@ def score_classes(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
     area = details["auc"]
     headline = {"auc": area["auc"], "auc_lower": area["lower"], "auc_upper": area["upper"]}
     return Scores(columns, numbers, details, headline)
+
+
+def _ranking(study: Study, chances: np.ndarray, folds: np.ndarray) -> np.ndarray:
+    """An empty model gives a fold the others' shares of the classes. Pooled, those would rank backwards."""
+    if study.strata:
+        return chances
+    empty = np.array(
+        [not np.ptp(chances[folds == fold], axis=0).round(10).any() for fold in range(folds.max() + 1)]
+    )
+    return np.where(
+        (empty & (np.bincount(folds) > 1))[folds, None], study.outcome.response.mean(axis=0), chances
+    )
 
 
 def _order(study: Study, chances: np.ndarray, strata: np.ndarray) -> tuple[Estimate, int]:
@@ -145,6 +162,9 @@ def validate_classes(model: Model, new: NewSamples, notices: list[Notice]) -> Va
     order, pairs = ordered_pairs(np.eye(len(names))[labels], np.log(chances + 1e-300), units)
     if pairs:
         measures["pairs_in_order"] = order
+    if pairs and model.covariate_coding.columns:
+        guesses = np.log(baseline.round(12) + 1e-300)
+        measures["baseline_pairs_in_order"] = ordered_pairs(np.eye(len(names))[labels], guesses, units)[0]
     for code in told_classes(len(names)):
         ending, own, called = f": {names[code]}" if names[2:] else "", labels == code, calls == code
         measures[f"ppv{ending}"] = share_of(own[called], units[called])

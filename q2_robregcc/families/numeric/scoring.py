@@ -13,7 +13,7 @@ from q2_robregcc.families.numeric.scale import untied_samples
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.validation import Validation
-from q2_robregcc.stats.measures import Estimate, about, gain_over, mean_of, ordered_pairs
+from q2_robregcc.stats.measures import GUESSING, Estimate, about, gain_over, mean_of, ordered_pairs
 from q2_robregcc.study import Study
 from q2_robregcc.study.wording import left_out
 
@@ -57,6 +57,9 @@ def _by_stratum(study: Study, held_out: HeldOut) -> dict[str, Any]:
     if study.sampling.within:
         order, pairs = ordered_pairs(study.outcome.values, held_out.predictions, study.strata.codes)
         details["ordered"] = order.named("share") | {"pairs": pairs}
+        if study.covariate_coding.columns:
+            guessed = ordered_pairs(study.outcome.values, held_out.baseline.round(10), study.strata.codes)[0]
+            details["baseline_ordered"] = {"share": max(guessed.estimate, GUESSING.estimate)}
     for name, rows in study.sampling.by_cohort().items():
         errors, baseline = held_out.losses[:2, rows]
         own = {"error": float(errors.mean()), "baseline_error": float(baseline.mean())}
@@ -89,6 +92,8 @@ def validate_numbers(model: Model, new: NewSamples, notices: list[Notice]) -> Va
     order, pairs = ordered_pairs(observed, new.linear, units)
     if pairs:
         measures["pairs_in_order"] = order
+    if pairs and model.covariate_coding.columns:
+        measures["baseline_pairs_in_order"] = ordered_pairs(observed, new.baseline.round(10), units)[0]
     bias = measures["bias"]
     if bias.lower * bias.upper > 0 and abs(bias.estimate) > _SHIFTED * measures["error"].estimate:
         notices.append(

@@ -177,6 +177,9 @@ class TimeReader(OutcomeReader):
         plain = COMPETING not in coded.values() and bool(spared or len(rest) < 2)
         return dict.fromkeys(words, EVENT) | coded, plain
 
+    def events(self, parsed: dict[str, np.ndarray]) -> np.ndarray:
+        return parsed[self.event] == EVENT
+
     def kinds(self, parsed: dict[str, np.ndarray]) -> np.ndarray:
         times, endings = parsed[self.time], parsed[self.event]
         blank = np.isnan(endings)

@@ -14,7 +14,7 @@ from q2_robregcc.notices import Notice
 from q2_robregcc.records.layouts import HAZARD
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.validation import Validation
-from q2_robregcc.stats.measures import Estimate, gain_over, mean_of
+from q2_robregcc.stats.measures import GUESSING, Estimate, gain_over, mean_of
 from q2_robregcc.stats.regression import observed_to_expected
 from q2_robregcc.stats.survival import (
     concordance,
@@ -53,6 +53,8 @@ def score_times(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
         details[f"{prefix}concordance"] = concordance(
             sets.times, sets.events, predictions[:, 0], units, together
         )._asdict()
+    if details["baseline_concordance"]["estimate"] < GUESSING.estimate:
+        details["baseline_concordance"] = GUESSING._asdict()
     for name, rows in study.sampling.by_cohort().items():
         own = concordance(sets.times[rows], sets.events[rows], risks[rows], units[rows], together[rows])
         details["cohorts"].append({"name": name, "samples": rows.size, **own._asdict()})

@@ -11,7 +11,7 @@ import pandas as pd
 from q2_robregcc.plots.frame import designs, methods
 from q2_robregcc.plots.frame.wording import count, listing, number, percent, shorten
 from q2_robregcc.records.cases import CUT_OFF, call_shares
-from q2_robregcc.records.layouts import COHORT, class_names, probability_column
+from q2_robregcc.records.layouts import COHORT, against, class_names, probability_column
 from q2_robregcc.records.model import Assessment, Model
 
 
@@ -33,7 +33,7 @@ def error_sentence(model: Model, assessment: Assessment) -> str:
     area = area_text(details["auc"]).replace("(", "(95% interval ")
     text = f"On held-out {unit}, the {'mean ' if names[2:] or COHORT in details else ''}AUC was {area}"
     if assessment.covariates:
-        text += f", against {details['baseline_auc']['auc']:.2f} for {baseline_name(assessment)}"
+        text += against(details["baseline_auc"]["auc"])
     if areas := [cohort["auc"] for cohort in details["cohorts"]]:
         text += f", and {min(areas):.2f} to {max(areas):.2f} within the {count(len(areas), 'cohort')}"
     if COHORT in details:  # A cut-off needs each new cohort's own level.

@@ -15,7 +15,7 @@ from q2_robregcc.plots.frame.family_pages import Column
 from q2_robregcc.plots.frame.frames import number_column, text_column
 from q2_robregcc.plots.frame.sample_points import position
 from q2_robregcc.plots.frame.wording import count, listing, nouns, percent, q_text, ratio, shorten
-from q2_robregcc.records.layouts import COHORT, POOLED, SUBJECTS
+from q2_robregcc.records.layouts import COHORT, POOLED, SUBJECTS, against
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.taxa import ranked_overall
 from q2_robregcc.records.verdict import LEVEL
@@ -27,11 +27,17 @@ _WAYS = {"In order": style.ORDINARY, "Out of order": style.FLAGGED}
 
 
 def order_sentence(assessment: Assessment) -> str:
-    order = assessment.details["ordered"]
+    order, baseline = assessment.details["ordered"], assessment.details.get("baseline_ordered")
+    # Earlier releases did not record what the covariates achieve.
+    beside = (
+        against(baseline["share"], percent)
+        if baseline
+        else "; guessing gives 50%" * (not assessment.covariates)
+    )
     return (
         f"In held-out subjects, {percent(order['share'])} of {count(order['pairs'], 'pair')} of samples "
-        f"were put in the right order (95% interval {percent(order['lower'])} to {percent(order['upper'])}; "
-        "guessing gives 50%)."
+        f"were put in the right order (95% interval {percent(order['lower'])} to {percent(order['upper'])})"
+        f"{beside}."
     )
 
 

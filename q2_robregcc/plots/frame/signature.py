@@ -11,7 +11,7 @@ from q2_robregcc.plots.frame.family_pages import PAGES, Column
 from q2_robregcc.plots.frame.frames import number_column, text_column
 from q2_robregcc.plots.frame.wording import count, nouns, percent
 from q2_robregcc.records.layouts import CURVES, has_curves
-from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.model import BASELINE, Assessment, Model
 from q2_robregcc.study.table.abundances import RELATIVE
 
 
@@ -68,14 +68,25 @@ def sheet(model: Model) -> Sheet:
                 term = f"{letter}2"
             parts.append((1.0 if has_curves(model) else own[id_], term))
         parts += [] if balanced else [(-own.sum(), f"LN({filled})")]
+        if BASELINE in model.details:
+            ending = f", {each.title}" if each.title else ""
+            formulas[letter := next(letters)] = f"Log-contrast{ending}", _sum(0, parts)
+            start = cell(
+                f"The mean of column {letter} over the subject’s baseline samples, which get rows too"
+            )
+            parts = [(1.0, f"{letter}2"), (-1.0, start)]
         parts += zip(
             (each.model.covariate_coefficients[name] for name in covariates.names), terms, strict=True
         )
-        text = f"={each.model.intercept:.10g}" + "".join(f"{by:+.10g}*{term}" for by, term in parts if by)
+        text = _sum(each.model.intercept, parts)
         formulas[letter := next(letters)] = (f"Score{', ' if each.title else ''}{each.title}", text)
         scores.append(f"{letter}2")
     responses = family.responses(model, scores)
     return Sheet(features, inputs, formulas | {next(letters): each for each in responses.items()})
+
+
+def _sum(constant: float, parts: list[tuple[float, str]]) -> str:
+    return f"={constant:.10g}" + "".join(f"{by:+.10g}*{term}" for by, term in parts if by)
 
 
 def _curve(model: Model, feature: str, contrast: int, cell: str, total: str) -> str:

@@ -16,6 +16,7 @@ from q2_robregcc.plots.frame.rendering import render, split_notices
 from q2_robregcc.plots.frame.wording import count, listing, number, percent, probability, shorten
 from q2_robregcc.records import summaries
 from q2_robregcc.records.cases import CUT_OFF, of_case
+from q2_robregcc.records.layouts import against
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.validation import Validation
 
@@ -40,6 +41,7 @@ _MEANINGS = {
     "ppv": "Positive predictive value: the share of the calls of the case, or that class, that is right",
     "npv": "Negative predictive value: the share of the other calls that is right",
     "pairs_in_order": "How often two samples of one subject are put in the right order",
+    "baseline_pairs_in_order": "The same for the baseline",
 }
 
 _CALLS = ("sensitivity", "specificity", "PPV", "NPV")
@@ -98,10 +100,15 @@ def accuracy_finding(validation: Validation, assessment: Assessment | None = Non
 
     name = next(each for each in ("auc", "concordance", "error") if pd.notna(measures["estimate"].get(each)))
     samples = count(len(validation.samples), "new sample")
-    headline = f"On {samples}, the {name.replace('auc', 'AUC')} is {told(name)}."
+    headline = f"On {samples}, the {name.replace('auc', 'AUC')} is {told(name)}"
+    baseline = measures["estimate"].get(f"baseline_{name}", 0.5)
+    adjusted = name != "error" and f"baseline_{name}" in measures.index
+    headline += f"{against(baseline) * adjusted}."
     sentences = [f"The gain over the baseline is {told('gain', percent)}."]
     better = measures.at["gain", "lower"] > 0
-    ranks = (name != "error" and measures.at[name, "lower"] > 0.5) or measures["lower"].get("spearman", 0) > 0
+    ranks = (name != "error" and measures.at[name, "lower"] > max(baseline, 0.5)) or measures["lower"].get(
+        "spearman", 0
+    ) > 0
     if ranks and not better:
         sentences.append(
             "So the model ranks these samples, but its values are not shown to beat the baseline’s."

@@ -11,7 +11,7 @@ from q2_robregcc.notices import of_kind
 from q2_robregcc.plots.frame import methods, style
 from q2_robregcc.plots.frame.family_pages import Effects, Groups
 from q2_robregcc.plots.frame.wording import count, shorten
-from q2_robregcc.records.layouts import COHORT, HAZARD
+from q2_robregcc.records.layouts import COHORT, HAZARD, against
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.stats.survival import step_values
 
@@ -82,11 +82,9 @@ def concordance_text(assessment: Assessment, prefix: str = "", lead: str = "") -
 
 def error_sentence(model: Model, assessment: Assessment) -> str:
     unit = "cohorts" if COHORT in assessment.details else "subjects" if assessment.subject else "samples"
-    against = "where guessing gives 0.50"
-    if assessment.covariates:
-        against = f"against {concordance_text(assessment, 'baseline_')} for the covariates alone"
+    baseline = against(assessment.details["baseline_concordance"]["estimate"])
     own = concordance_text(assessment, lead="95% interval ")
-    return f"On held-out {unit}, the concordance was {own}, {against}."
+    return f"On held-out {unit}, the concordance was {own}{baseline if assessment.covariates else ''}."
 
 
 def methods_paragraph(model: Model, assessment: Assessment | None) -> str:
