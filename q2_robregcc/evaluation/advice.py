@@ -159,7 +159,7 @@ def vetted(
 
 
 def one_subject(notices: Sequence[Notice]) -> tuple[Notice, ...]:
-    """Only one column can be the subject, and it is advised once. The next run says whether more is wanted."""
+    """Only one column can be the subject, and it is advised once. The next run may ask for more."""
     advising = [notice for notice in notices if "subject" in notice.advice]
     # A later notice prevails only if it advises all that the first does.
     kept = next(
