@@ -11,12 +11,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from q2_robregcc.stats.constants import INTERVALS
-from q2_robregcc.stats.mixed_model.contrasts import Contrasts
-from q2_robregcc.stats.mixed_model.noise import Noise, fit_noise
-from q2_robregcc.stats.mixed_model.selection import Selection, select
-from q2_robregcc.stats.mixed_model.subjects import Subjects
-from q2_robregcc.stats.mixed_model.working_model import WorkingModel, working_model
+from q2_robregcc.stats.selection import Selection, select
+from q2_robregcc.stats.variance_components import Noise, fit_noise
+from q2_robregcc.stats.working_model import INTERVALS, Contrasts, Subjects, WorkingModel, working_model
 
 LEVEL = 0.95
 

@@ -26,6 +26,7 @@ def test_outcomes_are_listed_mapped_and_chosen(visit, tmp_path, screening):
     assert opened.text("#outcomes-answer .headline") == "The microbiome predicts 2 of 3 outcomes."
     assert opened.column("outcomes", 2) == ["predicts", "predicts", "no-evidence", "unusable"]
     effects = screening.effects[screening.effects["outcome"].isin(["outcome", ODD])]
+    effects = effects[(effects["coefficient"] != 0) | (effects["q_value"] <= 0.1)]
     passing = effects.loc[effects["q_value"] <= 0.1, "feature"]
     assert opened.marks("heat-map", "rect").count() == effects["feature"].isin(passing).sum() > 0
     assert opened.marks("gains", "symbol").count() == 3

@@ -1,11 +1,13 @@
 """Each taxon on its own, through whole fits and their reports: directions, units and cohorts."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from benchmarks import single_taxa
-from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCox, RobustLogContrastCV, plots
+from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCox, RobustLogContrastCV, plots, screen
 from q2_robregcc.notices import of_kind
 from q2_robregcc.plots.frame import designs, taxa
 from q2_robregcc.stats.intervals import q_values
@@ -103,6 +105,27 @@ def test_several_classes_share_one_false_discovery_rate():
     random, kinds = np.random.default_rng(5), np.arange(90) % 3
     logs = random.normal(0, 1, (90, 20))
     logs[:, :3] += 2 * (kinds == 1)[:, None]
-    tests = RobustLogContrastClassifier(folds=3).fit(sequenced(random, logs), kinds).to_model().features
+    model = RobustLogContrastClassifier(folds=3).fit(sequenced(random, logs), kinds).to_model()
+    tests = model.features
+    earlier = replace(model, features=tests.drop(columns=tests.filter(like="of_shares")))
+    told = [
+        "Fit this model again" in " ".join(taxa.finding(each, None).sentences) for each in (model, earlier)
+    ]
+    assert told == [False, True]
     p_values, adjusted = (tests.filter(like=f"marginal_{name}_value").to_numpy().ravel() for name in "pq")
     assert adjusted == pytest.approx(q_values(p_values)) and adjusted.size == 40
+
+
+def test_a_screen_says_which_way_each_taxon_goes_on_its_own(visit, tmp_path):
+    random = np.random.default_rng(6)
+    logs = random.normal(0, 1, (150, 20))
+    logs[:, 1] = logs[:, 0] + random.normal(0, 0.5, 150)
+    logs[:, 2] = logs[:, 0] + random.normal(0, 0.5, 150)
+    # t1 rises with the outcome, but lowers it once t0 is known; t2 only goes with t0.
+    outcome = 3 * logs[:, 0] - logs[:, 1] - 2 * logs[:, 3] + random.normal(0, 0.3, 150)
+    found = screen(sequenced(random, logs), pd.DataFrame({"y": outcome}), transform="none", permutations=99)
+    effects = found.effects.set_index("feature").loc[["t0", "t1", "t2", "t3"]]
+    assert np.sign(effects["marginal_effect"]).tolist() == [1, 1, 1, -1]
+    assert (effects["marginal_q_value"] < 1e-4).all() and effects.loc["t1", "upper"] < 0
+    plots.write_screen_report(tmp_path, found)
+    assert "t1 († up on its own)" in visit(tmp_path).text("#chosen-features")

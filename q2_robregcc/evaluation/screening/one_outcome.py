@@ -14,6 +14,7 @@ from q2_robregcc.evaluation.held_out import Splitter, against_nothing, cross_val
 from q2_robregcc.evaluation.permutation_test import units_needed
 from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.evaluation.screening.association import association_p_value
+from q2_robregcc.evaluation.taxa import SingleTaxa, direction_notices
 from q2_robregcc.families.base import Family, Fit, prepare
 from q2_robregcc.families.settings import Settings, check_size
 from q2_robregcc.notices import WARNING, Notice
@@ -23,6 +24,7 @@ from q2_robregcc.records.verdict import Check, Gain, over_best_baseline
 from q2_robregcc.runtime import NOT_CONVERGED, one_blas_thread
 from q2_robregcc.solver.design import Design
 from q2_robregcc.stats.intervals import Inference
+from q2_robregcc.stats.marginal import Marginal
 from q2_robregcc.study import FilteredTable, Study
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.sampling import Sampling
@@ -117,6 +119,9 @@ class Screener:
                 p_values += [] if adjusted is study else [self._p_value(adjusted)]
                 if check.erases(over_best_baseline(gain, checks)):
                     break
+        own = SingleTaxa.of(ranked, fit).test(ranked.outcome.targets[""])
+        turned = np.array(ranked.labels, object)[fit.design.columns][own.overturned & (own.q_value <= RATE)]
+        notices = (*study.notices, *direction_notices(own, list(turned), *ranked.outcome.sides("")))
         return Screened(
             present=present,
             transform=transform,
@@ -125,11 +130,11 @@ class Screener:
             predictions=held_out.predictions,
             errors=held_out.losses[:2].mean(axis=1).tolist(),
             outliers=fit.outliers,
-            effects=_effects(ranked, fit, self.infer(ranked, fit)),
+            effects=_effects(ranked, fit, self.infer(ranked, fit), own),
             p_value=max(p_values),
             gain=gain,
             checks=checks,
-            notices=(*study.notices, *(() if fit.converged and held_out.converged else (NOT_CONVERGED,))),
+            notices=(*notices, *(() if fit.converged and held_out.converged else (NOT_CONVERGED,))),
             table_use=_table_use(ranked, fit.table),
             table_notices=tuple(each for each in fit.table.notices if each.weight == WARNING),
         )
@@ -155,13 +160,15 @@ def _table_use(study: Study, table: FilteredTable) -> TableUse:
     )
 
 
-def _effects(study: Study, fit: Fit, inference: Inference) -> dict[str, np.ndarray]:
+def _effects(study: Study, fit: Fit, inference: Inference, own: Marginal) -> dict[str, np.ndarray]:
     """Of the features that are selected or pass."""
     tests = inference.features
     columns = {
         "feature": np.array(study.feature_ids, object)[fit.design.columns],
         "coefficient": fit.predictor.coefficients[fit.design.columns],
         **{name: values for name, values in tests.columns().items() if name != "p_value"},
+        "marginal_effect": own.effect,
+        "marginal_q_value": own.q_value,
     }
-    kept = (columns["coefficient"] != 0) | (tests.q_value <= RATE)
+    kept = (columns["coefficient"] != 0) | (tests.q_value <= RATE) | (own.q_value <= RATE)
     return {name: values[kept] for name, values in columns.items()}

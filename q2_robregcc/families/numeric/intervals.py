@@ -12,7 +12,7 @@ from q2_robregcc.families.numeric.procedure import NumericFit
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import Model
 from q2_robregcc.stats.intervals import Inference, coefficient_intervals
-from q2_robregcc.stats.mixed_model.subjects import Subjects
+from q2_robregcc.stats.working_model import Subjects
 from q2_robregcc.study import Prediction, Study
 
 
@@ -27,15 +27,15 @@ def numeric_inference(study: Study, fit: NumericFit, robust: bool) -> Inference:
         scores = np.clip(residuals, -cut, cut) * kept
         curvatures = kept * max(np.mean(np.abs(residuals[kept]) <= cut), 0.5)
     return coefficient_intervals(
-        fit.design.features,
-        fit.design.groups,
-        study.own_covariates,
-        fit.predictor.coefficients[fit.design.columns] / problem.outcome_scale,
-        (problem.outcome - residuals) * problem.outcome_scale,
-        scores * problem.outcome_scale,
-        curvatures,
-        study.sampling.clusters,
-        study.sampling.strata,
+        features=fit.design.features,
+        subcompositions=fit.design.groups,
+        covariates=study.own_covariates,
+        coefficients=fit.predictor.coefficients[fit.design.columns] / problem.outcome_scale,
+        predictor=(problem.outcome - residuals) * problem.outcome_scale,
+        scores=scores * problem.outcome_scale,
+        curvatures=curvatures,
+        subjects=study.sampling.clusters,
+        strata=study.sampling.strata,
     )
 
 

@@ -160,7 +160,7 @@ def finding(model: Model, assessment: Assessment | None) -> Finding:
         sentences = [f"None of the {total} passes {how}, at {rate}."]
     if not has_own_tests(model):
         sentences.append("Fit this model again to test each on its own.")
-    elif OF_SHARES not in model.features:
+    elif OF_SHARES not in contrasts[0].model.features:
         sentences.append(
             "Fit this model again: its release could reverse a direction where most taxa move together."
         )

@@ -10,10 +10,94 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
+from scipy import sparse
 
 from q2_robregcc.arrays import equal_rows
-from q2_robregcc.stats.constants import INTERVALS
-from q2_robregcc.stats.mixed_model.subjects import Subjects
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Set on simulated counts with correlated taxa, and on other tables than benchmarks.taxa reports."""
+
+    ridge: float = 2.0  # λ, in mean eigenvalues: less costs power, and more lets relatives' effects leak in
+    exact: int = 300  # a design with more rows and columns than this
+    axes: int = 60  # is ridged on so many leading axes
+    most_correlation: float = 0.99  # within a subject
+    entry: float = 0.3  # how many features without an effect are expected to get on the short list
+    tried: int = 2  # features added before each pruning: two that mask each other can only enter together
+    samples_each: int = 6  # per listed feature, at least
+    most_listed: int = 80  # this and the rounds bound the time; what is not listed is left to the ridge
+    rounds: int = 12
+    alike: float = 0.5  # the squared partial correlation from which two features can stand in for each other
+
+
+INTERVALS = Intervals()
+
+
+@dataclass(frozen=True, eq=False)
+class Subjects:
+    members: sparse.csr_matrix  # subjects × samples, with ones for the samples in use
+    sizes: np.ndarray
+
+    @classmethod
+    def of(cls, codes: np.ndarray | None, used: np.ndarray) -> "Subjects | None":
+        """None unless some subject has several samples in use."""
+        if codes is None:
+            return None
+        _, rows, sizes = np.unique(codes[used], return_inverse=True, return_counts=True)
+        if sizes.max() < 2:
+            return None
+        entries = np.ones(rows.size), (rows, np.flatnonzero(used))
+        return cls(sparse.csr_matrix(entries, (sizes.size, used.size)), sizes.astype(float))
+
+    @property
+    def typical_size(self) -> float:
+        """The size of the average sample's subject."""
+        return float(self.sizes @ self.sizes / self.sizes.sum())
+
+    def squared_sums(self, rows: np.ndarray) -> np.ndarray:
+        """For each row, the sum over the subjects of their totals squared."""
+        sums = self.members @ rows.T
+        return np.einsum("g...,g...->...", sums, sums)
+
+    def correlation(self, residuals: np.ndarray) -> float:
+        """Between two residuals of one subject, from 0 to 1."""
+        excess = self.squared_sums(residuals) / (residuals @ residuals or 1.0) - 1
+        return float(np.clip(excess / (self.typical_size - 1), 0, 1))
+
+    def decorrelate(self, rows: np.ndarray, correlation: float) -> np.ndarray:
+        """Take from each sample that share of its subject's mean which leaves such errors independent."""
+        shares = 1 - np.sqrt((1 - correlation) / (1 + (self.sizes - 1) * correlation))
+        return rows - ((self.members @ rows.T).T * (shares / self.sizes)) @ self.members
+
+
+class Contrasts:
+    """A Householder reflection per stratum, which sends its level to one sample's row and drops that row.
+
+    Merely centring would count a pair's one difference as two samples. ``key`` chooses the row to drop, so
+    that the samples' order does not. Each contrast stays closest to its own sample, which ``rows`` gives.
+    """
+
+    def __init__(self, strata: np.ndarray, weights: np.ndarray, key: np.ndarray):
+        (used,) = np.nonzero(weights > 0)
+        used = used[np.argsort(key[used], kind="stable")]
+        _, firsts, codes = np.unique(strata[used], return_index=True, return_inverse=True)
+        roots = np.sqrt(weights[used])
+        unit = roots / np.sqrt(np.bincount(codes, weights[used]))[codes]
+        normal = unit + np.isin(np.arange(used.size), firsts)
+        entries = normal * roots / normal[firsts][codes], (codes, used)
+        self._along = sparse.csr_matrix(entries, (firsts.size, strata.size))
+        self.rows, self._roots, self._unit, self._codes = (
+            np.delete(each, firsts) for each in (used, roots, unit, codes)
+        )
+
+    def of(self, columns: np.ndarray) -> np.ndarray:
+        """From samples × anything."""
+        return (
+            columns[self.rows] * self._roots[:, None]
+            - self._unit[:, None] * (self._along @ columns)[self._codes]
+        )
+
 
 _BLOCK = 1 << 18  # Entries handled at a time, so that no second copy of the design is made.
 _JITTER = 1e-8  # Of a typical sum of squares: keeps equal columns apart.

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from q2_robregcc.stats.mixed_model.selection import Selection
-from q2_robregcc.stats.mixed_model.subjects import Subjects
-from q2_robregcc.stats.mixed_model.working_model import WorkingModel
+from q2_robregcc.stats.selection import Selection
+from q2_robregcc.stats.working_model import Subjects, WorkingModel
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from q2_robregcc.stats.constants import INTERVALS
-from q2_robregcc.stats.mixed_model.subjects import Subjects
-from q2_robregcc.stats.mixed_model.working_model import WorkingModel
+from q2_robregcc.stats.working_model import INTERVALS, Subjects, WorkingModel
 
 
 @dataclass(frozen=True, eq=False)

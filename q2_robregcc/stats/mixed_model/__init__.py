@@ -1,1 +1,0 @@
-"""The linear mixed model behind the coefficients' intervals."""
