@@ -6,7 +6,7 @@ Without --verbose the command line sends all that an action prints to a log, whi
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
@@ -75,7 +75,7 @@ def study_warnings(given: Iterable[Notice]) -> Iterator[None]:
     from q2_robregcc.estimators import StudyWarning
     from q2_robregcc.solver.kernels.jit import CacheWarning
 
-    with warnings.catch_warnings(record=True) as caught, explained_by(given):
+    with warnings.catch_warnings(record=True) as caught, explained_by(given), _compiling_shown():
         warnings.simplefilter("ignore", StudyWarning)
         yield
     for each in caught:
@@ -83,6 +83,20 @@ def study_warnings(given: Iterable[Notice]) -> Iterator[None]:
             show(f"Notice: {each.message}")
         else:
             warnings.showwarning(each.message, each.category, each.filename, each.lineno)
+
+
+@contextmanager
+def _compiling_shown() -> Iterator[None]:
+    """The first run's wait is shown on the terminal, if there is one, even without --verbose."""
+    from q2_robregcc.solver.kernels.jit import PROGRESS
+
+    command = _running_command()
+    with ExitStack() as stack:
+        if command is not None and command.params.get("verbose", False) is None:
+            stack.callback(setattr, PROGRESS, "stream", PROGRESS.stream)
+            with suppress(OSError):
+                PROGRESS.stream = stack.enter_context(open("/dev/tty", "w"))
+        yield
 
 
 def _is_new(line: str) -> bool:

@@ -253,7 +253,9 @@ def _screen(
     cost: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """A line k steps down gains from each taxon within a step of it, and pays for each that it overshoots."""
-    sources, floor = starts.size - 1, level.min()
+    sources, floor = starts.size - 1, level[0]
+    for taxon in range(level.size):
+        floor = min(floor, level[taxon])
     scores, places = np.empty(sources), np.zeros(sources, np.int64)
     on, against = np.empty(steps + 4), np.empty(steps + 1)
     for source in range(sources):

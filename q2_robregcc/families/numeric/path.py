@@ -10,7 +10,9 @@ from q2_robregcc.families.numeric.constants import PUBLISHED
 from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.solver import limits
 from q2_robregcc.solver.design import Penalty
-from q2_robregcc.solver.kernels.drivers import solve_hard, solve_path
+from q2_robregcc.solver.kernels.drivers import solve_hard, solve_paths
+
+_UNSCALED = np.empty(0), 0.0, 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +101,9 @@ def fit_path(
     coefficients = np.empty((grid.size, problem.p + problem.q))
     residuals, converged = np.empty((grid.size, problem.n)), np.empty(grid.size, bool)
     schedule, most = plan.schedule(grid, samples), min(half, PUBLISHED.most_features)
-    given = (*problem.data.halves(), weights, plan.start)
-    on_features, on_samples = plan.penalty.factors, plan.sample_factors
+    factors = on_features, on_samples = plan.penalty.factors, plan.sample_factors
     if plan.hard:  # Every step starts afresh.
+        given = (*problem.data.halves(), weights, plan.start)
         for done, (threshold, ridge, cut, _) in enumerate(schedule, 1):
             step = done - 1
             settings = plan.k0, threshold * on_features[0], cut * on_samples[0], ridge, limits.MAX_ITERATIONS
@@ -113,5 +115,9 @@ def fit_path(
                 break
     else:
         ends = np.array([limits.MAX_ITERATIONS, at_least, most, half])
-        done = solve_path(*given, on_features, on_samples, schedule, ends, coefficients, residuals, converged)
+        given, found = (
+            (*problem.data.halves(), weights[None], plan.start),
+            (coefficients, residuals, converged),
+        )
+        done = solve_paths(*given, factors, schedule, ends, _UNSCALED, found)
     return Path(grid[:done], coefficients[:done], residuals[:done], converged[:done], plan, samples)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from q2_robregcc.solver.kernels.jit import inner, leaf
+from q2_robregcc.solver.kernels.jit import compact, inner, leaf
 
 _SPARE = 24  # slots
 _DAMPING = 1e-11  # Keeps the factorisation going when columns are dependent.
@@ -52,6 +52,7 @@ class ActiveSet(NamedTuple):
 
 @inner
 def _allocate(data: Data, room: int) -> ActiveSet:
+    compact()
     p, n = data.features.shape
     slot = np.empty(p, np.int64)
     for j in range(p):
@@ -121,6 +122,7 @@ def open_set(data: Data, weights: np.ndarray, start: np.ndarray, sides: int) -> 
 
     One of the ``sides`` is enough where the shifts have no ridge: shifted samples then add no curvature.
     """
+    compact()
     p, n = data.features.shape
     q = data.free.shape[0]
     room = q + _SPARE
@@ -152,6 +154,7 @@ def _move_slot(source: ActiveSet, a: int, target: ActiveSet, b: int) -> None:
 @inner
 def with_room(active: ActiveSet, data: Data, extra: int) -> ActiveSet:
     """The same set, moved to larger arrays if ``extra`` more slots would not fit."""
+    compact()
     k = active.size[0]
     if k + extra <= active.value.size:
         return active
@@ -170,6 +173,7 @@ def with_room(active: ActiveSet, data: Data, extra: int) -> ActiveSet:
 @leaf
 def drop_zeros(active: ActiveSet) -> None:
     """Free the slot of each feature whose value is zero, and refresh the others' signs."""
+    compact()
     gram = active.gram
     for a in range(active.size[0] - 1, -1, -1):
         if active.feature[a] < 0:
@@ -218,6 +222,7 @@ def update_residual(active: ActiveSet, outcome: np.ndarray, values: np.ndarray) 
 
 @leaf
 def choose_pivots(active: ActiveSet, groups: np.ndarray) -> None:
+    compact()
     pivot, feature, value, anchor = active.pivot, active.feature, active.value, active.anchor
     for g in range(pivot.size):
         pivot[g] = -1
@@ -233,6 +238,7 @@ def choose_pivots(active: ActiveSet, groups: np.ndarray) -> None:
 @leaf
 def balance(active: ActiveSet, values: np.ndarray) -> None:
     """Set each pivot's value to minus the sum of its group's others."""
+    compact()
     anchor = active.anchor
     for a in range(active.size[0]):
         if anchor[a] == a:
@@ -317,6 +323,7 @@ def newton_step(
 @leaf
 def write_coefficients(active: ActiveSet, out: np.ndarray) -> None:
     """Spread the slots' values over ``out``: p coefficients, then the unpenalised ones."""
+    compact()
     p = active.slot.size
     for j in range(p):
         out[j] = 0.0

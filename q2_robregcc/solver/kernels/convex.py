@@ -22,7 +22,7 @@ from q2_robregcc.solver.kernels.active_set import (
     update_residual,
 )
 from q2_robregcc.solver.kernels.entry import Screen, enter, find_violations
-from q2_robregcc.solver.kernels.jit import inner, leaf
+from q2_robregcc.solver.kernels.jit import compact, inlined, leaf
 
 TOLERANCE = 1e-10  # On the optimality conditions, per sample, with the outcome standardised.
 
@@ -49,6 +49,7 @@ def measure_slope(
     active: ActiveSet, groups: np.ndarray, lasso: np.ndarray, ridge: np.ndarray, influence: np.ndarray
 ) -> float:
     """Put the downhill slope by slot in ``active.work[0]``, and return its largest part."""
+    compact()
     slope, columns, feature, anchor = active.work[0], active.columns, active.feature, active.anchor
     choose_pivots(active, groups)
     products(columns, active.slots, active.size[0], influence, slope)
@@ -74,6 +75,7 @@ def _line_search(
 
     Up to the first such value the step is sure to descend. Returns whether it was taken whole.
     """
+    compact()
     k, value, sign, anchor = active.size[0], active.value, active.sign, active.anchor
     step, trial = active.work[1], active.work[2]
     first = 1.0
@@ -99,7 +101,7 @@ def _line_search(
     return whole
 
 
-@inner
+@inlined
 def minimise(
     active: ActiveSet,
     data: Data,

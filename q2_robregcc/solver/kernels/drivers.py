@@ -10,66 +10,104 @@ from q2_robregcc.solver.kernels.active_set import ActiveSet, Data, open_set, wri
 from q2_robregcc.solver.kernels.convex import minimise
 from q2_robregcc.solver.kernels.entry import open_screen
 from q2_robregcc.solver.kernels.hard import settle
-from q2_robregcc.solver.kernels.jit import kernel, leaf
+from q2_robregcc.solver.kernels.jit import compact, kernel, leaf
 
 _TIE_BREAK = 1e-7  # A ridge too small to matter, but for sharing a lasso coefficient among equal columns.
 
 
 @leaf
 def _record(active: ActiveSet, coefficients: np.ndarray, residuals: np.ndarray) -> None:
+    compact()
     write_coefficients(active, coefficients)
     for i in range(residuals.size):
         residuals[i] = active.residual[i]
 
 
+@leaf
+def _mean_square(residuals: np.ndarray, weights: np.ndarray, mass: float) -> float:
+    total = 0.0
+    for i in range(residuals.size):
+        total += weights[i] * residuals[i] * residuals[i] / mass
+    return total
+
+
 @kernel
-def solve_path(
+def solve_paths(
     head: tuple,
     tail: tuple,
-    weights: np.ndarray,
+    subsets: np.ndarray,
     start: np.ndarray,
-    feature_factors: np.ndarray,
-    sample_factors: np.ndarray,
+    factors: tuple,
     schedule: np.ndarray,
     limits: np.ndarray,
-    coefficients: np.ndarray,
-    residuals: np.ndarray,
-    converged: np.ndarray,
+    scaling: tuple,
+    found: tuple,
 ) -> int:
-    """Solve for each row of ``schedule`` (see ``PathPlan.schedule``), and count the steps done.
+    """For each row of sample weights, solve for each row of ``schedule`` (see ``PathPlan.schedule``).
 
-    ``limits`` holds the most iterations for a step, the least steps, and the number of features and of
-    shifted samples at which the path ends. Each step starts from the one before.
+    One kernel serves the paths and the scaled lassos, since each kernel compiles the solver anew. Each step
+    starts from the one before. Returns the number of solutions.
+
+    factors
+        On the features' thresholds, and on the samples' cuts.
+    limits
+        The most iterations for a step, the least steps, and the number of features and of shifted samples
+        at which the path ends.
+    scaling
+        Guesses at σ, its floor, and its precision. With a guess for each subset, the threshold is multiplied
+        by σ/√n, with σ² the fit's own mean squared residual, and the answers replace the guesses.
+    found
+        The coefficients, the residuals and whether it converged, with a row per solution.
     """
+    compact()
     data = Data(*(head + tail))
+    (feature_factors, sample_factors), (scales, floor, precision) = factors, scaling
+    coefficients, residuals, converged = found
     p, n = data.features.shape
-    mass = 0.0
-    for i in range(n):
-        mass += weights[i]
     lasso, ridge, cuts = np.empty(p), np.empty(p), np.empty(n)
-    screen = open_screen(data)
-    sides = np.int64(1)
+    sides, done, scaled = np.int64(1), 0, scales.size > 0
     for step in range(len(schedule)):
         sides = np.int64(2) if schedule[step, 3] > 0.0 else sides
-    active = open_set(data, weights, start, sides)
-    for step in range(len(schedule)):
-        threshold, cut, shift_ridge = schedule[step, 0], schedule[step, 2], schedule[step, 3]
-        for j in range(p):
-            scale = data.scales[j]
-            lasso[j] = mass * threshold * feature_factors[j] * scale if scale > 0.0 else np.inf
-            ridge[j] = mass * (schedule[step, 1] if schedule[step, 1] > 0.0 else _TIE_BREAK) * scale**2
+    for row in range(len(subsets)):
+        weights, mass = subsets[row], 0.0
         for i in range(n):
-            cuts[i] = cut * sample_factors[i]
-        active, converged[step] = minimise(active, data, screen, lasso, ridge, cuts, shift_ridge, limits[0])
-        _record(active, coefficients[step], residuals[step])
-        shifted = 0
-        for i in range(n):
-            shifted += active.weights[1, i] > 0.0
-        if step + 1 >= limits[1] and (
-            active.size[0] - data.free.shape[0] >= limits[2] or shifted >= limits[3]
-        ):
-            return step + 1
-    return len(schedule)
+            mass += weights[i]
+        screen, active = open_screen(data), open_set(data, weights, start, sides)
+        variance = max(scales[row], floor) ** 2 if scaled else 1.0
+        for step in range(len(schedule)):
+            for i in range(n):
+                cuts[i] = schedule[step, 2] * sample_factors[i]
+            strength = mass * (schedule[step, 1] if schedule[step, 1] > 0.0 else _TIE_BREAK)
+            last_variance, last_square = -1.0, 0.0
+            converged[done] = False
+            for _ in range(200):
+                threshold = schedule[step, 0] * (np.sqrt(variance * mass) if scaled else mass)
+                for j in range(p):
+                    scale = data.scales[j]
+                    lasso[j] = threshold * feature_factors[j] * scale if scale > 0.0 else np.inf
+                    ridge[j] = strength * scale * scale
+                active, solved = minimise(
+                    active, data, screen, lasso, ridge, cuts, schedule[step, 3], limits[0]
+                )
+                square = max(_mean_square(active.residual, weights, mass), floor * floor)
+                if not scaled or not solved or abs(square - variance) <= precision * variance:
+                    converged[done] = solved
+                    break
+                # For one active set the mean squared residual is linear in σ², so a secant finds σ².
+                rate = (square - last_square) / (variance - last_variance) if last_variance > 0.0 else 0.0
+                last_variance, last_square = variance, square
+                variance += (square - variance) / (1 - min(max(rate, 0.0), 0.8))
+                variance = max(variance, max(square / 2, floor * floor))
+            _record(active, coefficients[done], residuals[done])
+            done += 1
+            shifted, size = 0, active.size[0] - data.free.shape[0]
+            for i in range(n):
+                shifted += active.weights[1, i] > 0.0
+            if step + 1 >= limits[1] and (size >= limits[2] or shifted >= limits[3]):
+                break
+        if scaled:
+            scales[row] = np.sqrt(variance)
+    return done
 
 
 @kernel
@@ -87,6 +125,7 @@ def solve_hard(
     residuals: np.ndarray,
 ) -> bool:
     """Hard-ridge at one λ. Apart from the path, so that other penalties do not wait for it to compile."""
+    compact()
     data = Data(*(head + tail))
     active = open_set(data, weights, start, np.int64(2))
     ridges = np.empty(data.scales.size)
@@ -97,61 +136,6 @@ def solve_hard(
     )
     _record(active, coefficients, residuals)
     return converged
-
-
-@kernel
-def solve_scaled_lassos(
-    head: tuple,
-    tail: tuple,
-    subsets: np.ndarray,
-    start: np.ndarray,
-    quantile: float,
-    floor: float,
-    precision: float,
-    max_iterations: int,
-    scales: np.ndarray,
-    coefficients: np.ndarray,
-    residuals: np.ndarray,
-    converged: np.ndarray,
-) -> None:
-    """For each row of sample weights, the lasso at λ = σ·quantile/√n, with σ² its own mean squared residual.
-
-    ``scales`` brings the first guesses at σ and takes the answers, which are never below ``floor``.
-    """
-    data = Data(*(head + tail))
-    p, n = data.features.shape
-    lasso, ridge, cuts = np.empty(p), np.empty(p), np.empty(n)
-    for i in range(n):
-        cuts[i] = np.inf
-    for row in range(subsets.shape[0]):
-        weights = subsets[row]
-        mass = 0.0
-        for i in range(n):
-            mass += weights[i]
-        screen = open_screen(data)
-        active = open_set(data, weights, start, np.int64(1))
-        variance, last_variance, last_found = max(scales[row], floor) ** 2, -1.0, 0.0
-        converged[row] = False
-        for _ in range(200):
-            threshold = quantile * np.sqrt(variance * mass)
-            for j in range(p):
-                lasso[j] = threshold * data.scales[j] if data.scales[j] > 0.0 else np.inf
-                ridge[j] = mass * _TIE_BREAK * data.scales[j] ** 2
-            active, solved = minimise(active, data, screen, lasso, ridge, cuts, 0.0, max_iterations)
-            found = 0.0
-            for i in range(n):
-                found += weights[i] * active.residual[i] ** 2 / mass
-            found = max(found, floor**2)
-            if not solved or abs(found - variance) <= precision * variance:
-                converged[row] = solved
-                break
-            # For one active set the mean squared residual is linear in σ², so a secant finds σ².
-            rate = (found - last_found) / (variance - last_variance) if last_variance > 0.0 else 0.0
-            last_variance, last_found = variance, found
-            variance += (found - variance) / (1 - min(max(rate, 0.0), 0.8))
-            variance = max(variance, found / 2, floor**2)
-        scales[row] = np.sqrt(variance)
-        _record(active, coefficients[row], residuals[row])
 
 
 @kernel

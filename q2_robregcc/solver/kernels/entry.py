@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from q2_robregcc.solver.kernels.active_set import ActiveSet, Data, append, products, with_room
-from q2_robregcc.solver.kernels.jit import inner, leaf
+from q2_robregcc.solver.kernels.jit import compact, inner, leaf
 
 _WATCH = 0.7  # Features this near their threshold are tested first; the rest only to confirm an optimum.
 
@@ -26,6 +26,7 @@ class Screen(NamedTuple):
 
 @inner
 def open_screen(data: Data) -> Screen:
+    compact()
     p = data.scales.size
     watched = np.empty(p, np.int64)
     for j in range(p):
@@ -48,6 +49,7 @@ def find_violations(
     everything: bool,
 ) -> int:
     """List the inactive features (all, or the watched ones) that should enter, and count them."""
+    compact()
     features, groups, scales, slot, pivot = data.features, data.groups, data.scales, active.slot, active.pivot
     pull, watched, bound, extreme = screen.pull, screen.watched, screen.bound, screen.extreme
     for g in range(data.n_groups):
@@ -88,6 +90,7 @@ def find_violations(
 @inner
 def enter(active: ActiveSet, data: Data, screen: Screen, count: int) -> ActiveSet:
     """Let the worst of the listed features in, at value zero. Too many at once would mostly leave again."""
+    compact()
     batch = min(count, 6 + active.size[0] // 4)
     excess, pivot = screen.excess, active.pivot
     active = with_room(active, data, 2 * batch)

@@ -19,7 +19,7 @@ from q2_robregcc.solver.kernels.active_set import (
 )
 from q2_robregcc.solver.kernels.convex import TOLERANCE, measure_slope
 from q2_robregcc.solver.kernels.entry import Screen, enter, find_violations
-from q2_robregcc.solver.kernels.jit import inner
+from q2_robregcc.solver.kernels.jit import compact, inner
 
 # Values of √k₀. Staying is easier than entering: losing a true feature would bend the fit to the outliers.
 _ENTER, _STAY = 2.0, 3.0
@@ -35,6 +35,7 @@ def _root_constant(least: float, entries: int, k0: float) -> float:
 @inner
 def _threshold(active: ActiveSet, data: Data, threshold: float, stiffness: np.ndarray) -> bool:
     """Zero the small coefficients, and say whether there were any."""
+    compact()
     value, feature = active.value, active.feature
     found = False
     for a in range(data.free.shape[0], active.size[0]):
@@ -69,6 +70,7 @@ def settle(
     max_iterations: int,
 ) -> tuple[ActiveSet, bool]:
     """Iterate from the active values, with τ = threshold for the features and ``cut`` for the samples."""
+    compact()
     p, n = data.features.shape
     keep, tolerance, root = 1 / (1 + shift_ridge), TOLERANCE * n, np.sqrt(1 + shift_ridge)
     mass = active.gram[0, 0, 0] + active.gram[1, 0, 0]

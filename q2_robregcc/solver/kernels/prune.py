@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from q2_robregcc.solver.kernels.jit import kernel, leaf
+from q2_robregcc.solver.kernels.jit import compact, kernel, leaf
 
 
 @leaf
@@ -55,6 +55,7 @@ def eliminate(
     which stays. The criterion is samples·log(rss), plus log(samples) for each degree of freedom, plus twice
     the log of the number of ways to choose that many pools, and that many features within each.
     """
+    compact()
     k = estimate.size
     constraint, gain, alive = np.empty(k), np.empty(k), np.empty(k, np.int64)
     counts = np.empty(pool_sizes.size, np.int64)

@@ -12,7 +12,7 @@ from q2_robregcc.families.numeric.leverage import leverage_screen
 from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.scale import m_scale, tie_floor
 from q2_robregcc.solver import limits
-from q2_robregcc.solver.kernels.drivers import solve_scaled_lassos
+from q2_robregcc.solver.kernels.drivers import solve_paths
 from q2_robregcc.solver.workers import Workers
 
 ROUGH = 0.02  # A precision that serves where fits are only ranked, or only suggest features.
@@ -47,18 +47,15 @@ def scaled_lassos(
     coefficients = np.empty((count, problem.p + problem.q))
     residuals, converged = np.empty((count, problem.n)), np.empty(count, bool)
     scales = np.full(count, start.scale if start else 1.0)
-    solve_scaled_lassos(
+    solve_paths(
         *problem.data.halves(),
         np.ascontiguousarray(subsets, dtype=float),
         start.coefficients if start else problem.null_fit(),
-        universal_quantile(problem.p),
-        _FLOOR,
-        precision,
-        limits.MAX_ITERATIONS,
-        scales,
-        coefficients,
-        residuals,
-        converged,
+        (np.ones(problem.p), np.ones(problem.n)),
+        np.array([[universal_quantile(problem.p), 0.0, np.inf, 0.0]]),
+        np.array([limits.MAX_ITERATIONS, 1, 0, 0]),
+        (scales, _FLOOR, precision),
+        (coefficients, residuals, converged),
     )
     return [
         LassoFit(*fit)
