@@ -1,135 +1,204 @@
-"""Processor time, and the permutation test's power, beside release 0.2.0, taken from the git history."""
+"""What users wait for, in processor time, beside the last release, which is taken from the git history."""
 
 import os
 import pickle
+import resource
 import subprocess
 import sys
+import tempfile
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.classes import disease_study
-from benchmarks.harness import parts_of, seed_of, show
+from benchmarks.harness import parts_of, show
 from benchmarks.screening import metabolites
 from benchmarks.speed import workloads
-from benchmarks.studies import centred_log_ratios, widespread
+from benchmarks.studies import data_file, real_study, whole_table, zero_rich_study
 
-RELEASE, ROOT = "cb91e2c", Path(__file__).resolve().parents[1]
+RELEASE, ROOT = "288319c", Path(__file__).resolve().parents[1]
 NUMBERS, CLASSES = "RobustLogContrastCV", "RobustLogContrastClassifier"
+FORESTS = {NUMBERS: "RandomForestRegressor", CLASSES: "RandomForestClassifier"}
 
 # Answers each expression with its processor time, its elapsed time and its value.
 WORKER = """
-import pickle, sys, time, warnings
+import pickle, sys, time, tracemalloc, warnings
+from sklearn.ensemble import *
+from sklearn.model_selection import cross_val_predict
 from q2_robregcc import *
 warnings.simplefilter("ignore")
 while sys.stdin.buffer.peek():
     expression, names = pickle.load(sys.stdin.buffer)
     start = time.process_time(), time.perf_counter()
     value = eval(expression, globals(), names)
-    times = time.process_time() - start[0], time.perf_counter() - start[1]
-    pickle.dump((*times, value if isinstance(value, float) else 0.0), sys.stdout.buffer)
+    pickle.dump((time.process_time() - start[0], time.perf_counter() - start[1], value), sys.stdout.buffer)
     sys.stdout.flush()
 """
 
 
-def ask(worker: subprocess.Popen, expression: str, **names) -> np.ndarray:
+class Answer(NamedTuple):
+    seconds: float
+    elapsed: float
+    value: Any
+
+
+def ask(worker: subprocess.Popen, expression: str, **names) -> Answer:
     pickle.dump((expression, names), worker.stdin)
     worker.stdin.flush()
-    return np.array(pickle.load(worker.stdout))
+    return Answer(*pickle.load(worker.stdout))
 
 
-@contextmanager
-def both() -> Iterator[tuple]:
-    """A way to ask this checkout, and one to ask the release. Each has its kernels loaded."""
+@cache
+def homes() -> tuple[Path, Path]:
+    """Of this checkout, and of the release."""
     folder = ROOT / ".lanes" / RELEASE
     if not folder.exists():
         archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, stdout=subprocess.PIPE)
         folder.mkdir(parents=True)
         subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
-
-    def start(home: Path) -> subprocess.Popen:
-        environment = os.environ | {"PYTHONPATH": str(home), "OPENBLAS_NUM_THREADS": "1"}
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        return subprocess.Popen([sys.executable, "-c", WORKER], cwd=home, env=environment, **pipes)
-
-    with start(ROOT) as ours, start(folder) as released:
-        X, y, _ = workloads(large=False)["sCD14"]
-        for worker in (ours, released):
-            for kind, outcome in ((NUMBERS, y), (CLASSES, y > np.median(y))):
-                ask(worker, f"assess({kind}(), X, y, permutations=2, resamples=0)", X=X, y=outcome)
-        yield partial(ask, ours), partial(ask, released)
+    return ROOT, folder
 
 
-def fits(given: Namespace) -> None:
-    """In turns, so that a slow spell of the machine falls on both alike."""
-    ratios, work = {}, f"{NUMBERS}(subcompositions=groups).fit(X, y)"
+def within(home: Path, **more: str) -> dict:
+    return {"cwd": home, "env": os.environ | {"PYTHONPATH": str(home), "OPENBLAS_NUM_THREADS": "1"} | more}
+
+
+@contextmanager
+def both(**variables: str) -> Iterator[list[Callable[..., Answer]]]:
+    """A way to ask this checkout, and one to ask the release."""
+    start = partial(
+        subprocess.Popen, [sys.executable, "-c", WORKER], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    )
+    ours, released = (start(**within(home, **variables)) for home in homes())
+    with ours, released:
+        yield [partial(ask, ours), partial(ask, released)]
+
+
+def load_kernels(worker: Callable[..., Answer]) -> float:
+    """The seconds for all that the pipelines compile."""
+    X, y, _ = workloads(large=False)["sCD14"]
+    works = (
+        f"{NUMBERS}().fit(X, y)",
+        f"{CLASSES}().fit(X, y > y.mean())",
+        "globals().get('check_samples', len)(X)",
+    )
+    return sum(worker(f"bool({work})", X=X, y=y).seconds for work in works)
+
+
+@contextmanager
+def loaded() -> Iterator[list[Callable[..., Answer]]]:
     with both() as workers:
-        for name, (X, y, groups) in workloads(large=True).items():
-            turns = range(3 if name == "zero-rich" else 30)
-            times = np.array([[each(work, X=X, y=y, groups=groups)[0] for each in workers] for _ in turns])
-            ratios[name] = np.median(times[:, 0] / times[:, 1])
-    show("A default numeric fit's time ÷ the release's (≤ 1)", pd.Series(ratios))
+        for worker in workers:
+            load_kernels(worker)
+        yield workers
 
 
-def pipelines(given: Namespace) -> None:
-    numeric, (table, outcomes, _) = workloads(large=False), metabolites("metabolites-kim")
-    works = {
-        name: (f"assess({CLASSES}(n_jobs=jobs), X, y)", *disease_study(name), 0.35)
-        for name in ("crohn", "rectum")
-    }
-    works |= {
-        name: (f"assess({NUMBERS}(n_jobs=jobs), X, y)", *numeric[name][:2], 0.55)
-        for name in ("sCD14", "soils88")
-    }
-    works["screen, a fifth of kim"] = (
-        "screen(X, y, n_jobs=jobs, verbose=False)",
-        table,
-        outcomes.iloc[:, ::5],
-        0.6,
-    )
+def studies() -> Iterator[tuple[str, str, dict]]:
+    for name in ("crohn", "cirrhosis"):
+        yield name, CLASSES, dict(zip("Xy", disease_study(name), strict=True))
+    for name in ("ecam", "soils88"):
+        table, outcome, _ = real_study(name)
+        yield name, NUMBERS, {"X": table.to_numpy(), "y": outcome}
+
+
+def forest(worker: Callable[..., Answer], kind: str, X: np.ndarray, y: np.ndarray) -> float:
+    """Five folds of 500 trees, which each try the root of the number of features."""
+    work = f"cross_val_predict({FORESTS[kind]}(500, max_features='sqrt'), X, y).size"
+    return worker(work, X=X / X.sum(axis=1, keepdims=True), y=y).seconds
+
+
+def assessments(given: Namespace) -> None:
+    """Ours runs before and after the release, so that a slow spell of the machine falls on both alike."""
     rows = {}
-    with both() as (ours, released):
-        for name, (work, X, y, target) in works.items():
-            ours(work, X=X, y=y, jobs=2)  # Starts the processes.
-            turns = [(ours, 2), (ours, 1), (released, 1), (ours, 1), (ours, 2)]
-            two, one, old, one_again, two_again = (each(work, X=X, y=y, jobs=jobs) for each, jobs in turns)
-            one, two = (one + one_again) / 2, (two + two_again) / 2
-            rows[name] = one[0], old[0], one[0] / old[0], target, one[1] / two[1]
-    names = ["seconds", "released", "ratio", "target", "2 jobs: speed-up (≥ 1.7)"]
-    show("Processor time, and the speed-up in elapsed time", pd.DataFrame(rows, names).T)
+    with loaded() as (ours, released):
+        for name, kind, study in studies():
+            trees = forest(ours, kind, **study)
+            for shape in ("linear", "curves"):
+                work = f"assess({kind}(shape={shape!r}), X, y).features"
+                first, old, second = (each(work, **study) for each in (ours, released, ours))
+                now, alike = (first.seconds + second.seconds) / 2, first.value.corrwith(old.value)
+                shares = alike.filter(like="frequency")
+                rows[name, shape] = now, now / old.seconds, now / trees, *shares
+    names = ["seconds", "÷ release (≤ 0.5)", "÷ forest", *(f"r, {each[:8]} (≥ 0.9)" for each in shares.index)]
+    show("assess, and how its stability shares correlate with the release's", pd.DataFrame(rows, names).T)
 
 
-def weak_signal(taxa: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """In 80 real samples, so many ``taxa`` explain 30% of the outcome's variance."""
-    random, table = (
-        np.random.default_rng(seed),
-        widespread(("ibd-cohorts", "crohn")[seed % 2], 40).to_numpy(float),
-    )
-    table = table[random.choice(len(table), 80, replace=False)]
-    signal = centred_log_ratios(table)[:, random.choice(40, taxa, replace=False)] @ np.resize([1, -1], taxa)
-    return table, np.sqrt(0.3 / 0.7) * signal / signal.std() + random.standard_normal(80)
+def screens(given: Namespace) -> None:
+    table, outcomes, _ = metabolites("metabolites-kim")
+    study, work = {"X": table, "y": outcomes.iloc[:, ::5]}, "screen(X, y, verbose=False).outcomes['gain']"
+    with loaded() as (ours, released):
+        first, old, second = (each(work, **study) for each in (ours, released, ours))
+        some = outcomes.iloc[:, ::100].fillna(outcomes.median()).to_numpy().T
+        trees = np.mean([forest(ours, NUMBERS, table.to_numpy(float), each) for each in some])
+    now = (first.seconds + second.seconds) / 2
+    figures = {
+        "seconds": now,
+        "÷ release (≤ 0.6)": now / old.seconds,
+        "÷ a forest for each outcome": now / trees / len(old.value),
+        "r of the gains": first.value.corr(old.value),
+    }
+    show("screen, on a fifth of kim's metabolites", pd.Series(figures))
 
 
-def power(given: Namespace) -> None:
-    rows = {}
-    with both() as workers:
-        for kind in (NUMBERS, CLASSES):
-            for taxa in (2, 20):
-                work, found = f"assess({kind}(), X, y, permutations=19, resamples=0).p_value", []
-                for k in range(given.replicates):
-                    X, y = weak_signal(taxa, seed_of(given.seed, taxa, k))
-                    y = y if kind == NUMBERS else y > np.median(y)
-                    found.append([each(work, X=X, y=y)[2] <= 0.05 for each in workers])
-                rows[kind, taxa] = np.mean(found, axis=0)
-    show(
-        "Studies with a weak signal in 2 or 20 taxa, and p ≤ 0.05", pd.DataFrame(rows, ["now", "released"]).T
-    )
+def command(given: Namespace) -> None:
+    import qiime2
+
+    def seconds(home: Path, turn: int) -> float:
+        words = f"-m q2cli robregcc regress --i-table {table} --p-outcome sCD14 --output-dir {scratch}/{turn}"
+        metadata = ["--m-metadata-file", data_file("scd14").resolve() / "metadata.tsv", "--quiet"]
+        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        own = within(home, XDG_CONFIG_HOME=f"{scratch}/{home.name}")  # qiime caches each one's flags.
+        subprocess.run([sys.executable, *words.split(), *metadata], check=True, **own)
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - sum(before[:2])
+
+    with tempfile.TemporaryDirectory() as scratch, loaded() as (ours, _):
+        table = qiime2.Artifact.import_data("FeatureTable[Frequency]", whole_table("scd14")).save(
+            f"{scratch}/t"
+        )
+        times = [seconds(home, turn) for turn, home in enumerate(homes() * 6)][2:]
+        trees = forest(ours, NUMBERS, *workloads(large=False)["sCD14"][:2])
+    now, old = np.median(np.reshape(times, (-1, 2)), axis=0)
+    figures = {"seconds": now, "÷ release (≤ 0.7)": now / old, "÷ forest": now / trees}
+    show("qiime robregcc regress on sCD14", pd.Series(figures))
+
+
+def compiling(given: Namespace) -> None:
+    with tempfile.TemporaryDirectory() as scratch, both(NUMBA_CACHE_DIR=scratch) as workers:
+        now, old = map(load_kernels, workers)
+    show("The first run's compiling", pd.Series({"seconds": now, "÷ release (≤ 0.6)": now / old}))
+
+
+def two_jobs(given: Namespace) -> None:
+    table, outcomes, _ = metabolites("metabolites-kim")
+    works = {name: (f"assess({kind}(n_jobs=jobs), X, y).p_value", study) for name, kind, study in studies()}
+    work = "len(screen(X, y, n_jobs=jobs, verbose=False).outcomes)"
+    works["screen"], gains = (work, {"X": table, "y": outcomes.iloc[:, ::5]}), {}
+    with loaded() as (ours, _):
+        for name, (work, study) in works.items():
+            times = [
+                ours(work, **study, jobs=each).elapsed for each in (2, 2, 1, 2)
+            ]  # The first starts them.
+            gains[name] = 2 * times[2] / (times[1] + times[3])
+    show("The speed-up with two jobs (≥ 1.7)", pd.Series(gains))
+
+
+def growth(given: Namespace) -> None:
+    fit, rows = f"{NUMBERS}().fit(X, y).scale_", {}
+    peak = f"(tracemalloc.start(), {fit}, tracemalloc.get_traced_memory()[1] / 1e6, tracemalloc.stop())[2]"
+    with loaded() as workers:
+        for samples, features in ((500, 1000), (5000, 1000), (500, 10_000)):
+            X, y = zero_rich_study(samples, features, samples // 20, given.seed)
+            times = np.median([[each(fit, X=X, y=y).seconds for each in workers] for _ in range(3)], axis=0)
+            rows[samples, features] = *times, *(each(peak, X=X, y=y).value for each in workers)
+    table = pd.DataFrame(rows, ["seconds", "released", "peak MB", "released MB"]).T
+    show("A default fit, by samples and features", table.join(table / table.iloc[0], rsuffix=" ÷ first"))
 
 
 if __name__ == "__main__":
-    parts_of(__doc__, 20, fits, pipelines, power)
+    parts_of(__doc__, 1, assessments, screens, command, compiling, two_jobs, growth)

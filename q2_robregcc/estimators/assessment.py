@@ -137,6 +137,8 @@ def screen(
     others = [column for column in metadata_columns(metadata, study) if column.name not in names]
     with one_blas_thread():
         suspects = find_suspects(study, settings, others)
+        if suspects is not None and not study.covariates.size:  # Those could hide the look-alikes.
+            suspects = suspects.for_many_outcomes()
 
     # The study holds the taxonomy and the subcompositions by now, so they need not travel twice.
     single = replace(settings, n_jobs=1, taxonomy=None, subcompositions=None)

@@ -71,7 +71,7 @@ def assess_study(
     ranked = choose_rank(study, settings)
     whole = family.fit(ranked, replace(settings, brief=True))
     keys, coefficients = [*study.outcome.strata, whole.design.remoteness], whole.predictor.leading
-    notices = whole.notices(ranked)
+    notices, tuning = whole.notices(ranked), whole.tuning
     del whole  # Its design is the largest thing in memory.
     splitter = Splitter(keys, effort.outer_folds, ASSESSING.splits, [settings.random_state, _FOLDS])
     splits, needed = splitter.splits(study), units_needed(study)
@@ -91,12 +91,14 @@ def assess_study(
             suspects = find_suspects(study, single, other_columns)
             advice = design_notices(family, study, suspects, other_columns)
             if not needed and looks_real(lesser, permuted.p_value, effort.permutations):
-                measure = partial(gain_again, family, single, splitter, tasks)
+                measure = partial(
+                    gain_again, family, single, replace(splitter, times=ASSESSING.check_splits), tasks
+                )
                 checks += [
                     check for check, _ in run_checks(family, study, suspects, held_out[0], lesser, measure)
                 ]
         seeds = [[settings.random_state, _RESAMPLES, number] for number in range(effort.resamples)]
-        resamples = tasks.map(partial(refit_resample, family, ranked, single), seeds)
+        resamples = tasks.map(partial(refit_resample, family, ranked, single, tuning), seeds)
 
     if not all(split.converged for split in (*held_out, plain)):
         notices += (NOT_CONVERGED,)

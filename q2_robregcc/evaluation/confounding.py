@@ -118,7 +118,7 @@ def gain_again(
         return None
     if tasks:
         tasks.expect(sum(int(folds.max()) + 1 for folds in splits))
-    return measure_gain(held, cross_validate(family, study, settings, splits, tasks))
+    return measure_gain(held, cross_validate(family, study, settings.roughly(), splits, tasks))
 
 
 def _go_together(unexplained: np.ndarray, depths: np.ndarray) -> bool:

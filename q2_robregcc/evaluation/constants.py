@@ -8,6 +8,7 @@ class Assessing:
     """benchmarks.permutation"""
 
     splits: int = 5  # of the samples into outer folds
+    check_splits: int = 3  # the first of those, for each check of the gain
     enough: int = 10  # once this many permutations do as well as the real outcome, the answer is plain
     permutation_folds: int = 10  # of the permutation test,
     fold_size: int = 300  # or as many as keep them to this size, since a fold costs its cube
@@ -82,7 +83,8 @@ class Novelty:
 class Screen:
     """benchmarks.screening"""
 
-    inner_folds: int = 5  # the fits that only measure the error are tuned on fewer than the reported one
+    ample: int = 150  # subjects, from which the fits that only measure the error are quick ones,
+    quick_folds: int = 3  # tuned on so many folds
     enough: int = 20  # permutations as good as the real outcome, after which the p-value is known well enough
     pursued: int = 6  # features; set on planted signals
 

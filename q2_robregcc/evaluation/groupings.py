@@ -61,6 +61,7 @@ class Suspects:
 
     ratios: np.ndarray
     named: list[Grouping]
+    alike: bool = True  # whether look-alikes are to be sought
 
     @classmethod
     def find(cls, ratios: np.ndarray, columns: list[Column]) -> "Suspects":
@@ -80,7 +81,13 @@ class Suspects:
         return group_test(self.ratios, grouping.filled)[1] <= LEVEL
 
     def subset(self, rows: np.ndarray) -> "Suspects":
-        return Suspects(self.ratios[:, rows], [replace(each, codes=each.codes[rows]) for each in self.named])
+        named = [replace(each, codes=each.codes[rows]) for each in self.named]
+        return replace(self, ratios=self.ratios[:, rows], named=named)
+
+    def for_many_outcomes(self) -> "Suspects":
+        """If the table has no look-alikes, each outcome need not seek them again."""
+        directions = self.ratios / np.maximum(np.linalg.norm(self.ratios, axis=0), 1e-300)
+        return replace(self, alike=bool(_lookalikes(directions).max() + 1 < directions.shape[1]))
 
     def of(
         self, study: Study, unexplained: np.ndarray, scores: np.ndarray, gain: float
@@ -110,7 +117,7 @@ class Suspects:
                 yield each
         distinct = {each.filled.tobytes(): each for _, each in named[::-1] if each.ways != (INSEPARABLE,)}
         yield from [each for _, each in named if each in distinct.values()][: CHECKS.most_columns]
-        for kind in (SAME_OUTCOME, LOOKALIKES) if study.sampling.subjects is None else ():
+        for kind in (SAME_OUTCOME, LOOKALIKES)[: 1 + self.alike] if study.sampling.subjects is None else ():
             codes = pd.factorize(study.outcome.ties if kind == SAME_OUTCOME else _lookalikes(left))[0]
             weight, grouping = evidence.weigh(Grouping(None, codes), kind)
             if (

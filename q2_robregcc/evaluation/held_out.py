@@ -74,14 +74,15 @@ def cross_validate(
 ) -> list[HeldOut]:
     """A result for each split into folds. Each fold is a task, or without ``tasks`` they run here in turn.
 
-    The first split's folds also get the ``extra``.
+    The first split's folds also get the ``extra``. The others are only averaged, so their fits are rough.
     """
+    settings = settings.for_prediction()
     tests = [
-        (folds == fold, None if place else extra)
+        (folds == fold, settings.roughly(), None) if place else (folds == fold, settings, extra)
         for place, folds in enumerate(splits)
         for fold in range(folds.max() + 1)
     ]
-    hold_out = partial(_hold_out, family, study, settings.for_prediction())
+    hold_out = partial(_hold_out, family, study)
     parts = iter(tasks.map(hold_out, tests) if tasks else map(hold_out, tests))
     return [_gather(folds, list(islice(parts, folds.max() + 1))) for folds in splits]
 
@@ -102,10 +103,8 @@ def _gather(folds: np.ndarray, parts: list[_Fold]) -> HeldOut:
     )
 
 
-def _hold_out(
-    family: Family, study: Study, settings: Settings, task: tuple[np.ndarray, Extra | None]
-) -> _Fold:
-    test, extra = task
+def _hold_out(family: Family, study: Study, task: tuple[np.ndarray, Settings, Extra | None]) -> _Fold:
+    test, settings, extra = task
     training = choose_rank(study.subset(~test), settings)
     testing = study.subset(test).at_rank(training.rank)
     with one_blas_thread():

@@ -1,13 +1,13 @@
 """Which features and flags come up again when the study is resampled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from q2_robregcc.evaluation.constants import ASSESSING
 from q2_robregcc.families.base import Family
-from q2_robregcc.families.settings import Settings
+from q2_robregcc.families.settings import Settings, Tuning
 from q2_robregcc.study import Study
 
 
@@ -18,11 +18,18 @@ class Resample:
     coefficients: dict[int, float]  # the non-zero ones, by feature
 
 
-def refit_resample(family: Family, study: Study, settings: Settings, seed: list[int]) -> Resample:
-    """Fit most subjects' samples, drawn without replacement: a copy would vouch for its twin."""
+def refit_resample(
+    family: Family, study: Study, settings: Settings, tuning: Tuning | None, seed: list[int]
+) -> Resample:
+    """Fit most subjects' samples, drawn without replacement: a copy would vouch for its twin.
+
+    The whole study's ``tuning`` names the penalty of least loss, so it is no help to another rule.
+    """
     count = study.sampling.count
     drawn = np.random.default_rng(seed).permutation(count)[: int(ASSESSING.share * count)]
     rows = np.flatnonzero(np.isin(study.sampling.units, drawn))
+    if tuning and settings.rule == "min":
+        settings = replace(settings.roughly(), tuning=tuning.subset(rows))
     fit = family.fit(study.subset(rows).stratified(), settings)
     coefficients = fit.predictor.leading
     return Resample(rows, fit.outliers, {int(j): coefficients[j] for j in np.flatnonzero(coefficients)})

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.families.settings import Settings
+from q2_robregcc.families.settings import Settings, Tuning
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.validation import Validation
@@ -40,6 +40,8 @@ class Fit:
         The verdict on each sample.
     full
         For a signature, the fit without a limit. The flags and the taxa's tests are that one's.
+    tuning
+        None if its resamples must search for themselves.
     """
 
     table: FilteredTable
@@ -50,6 +52,7 @@ class Fit:
     outliers: np.ndarray
     converged: bool
     full: Any = field(default=None, kw_only=True)
+    tuning: Tuning | None = field(default=None, kw_only=True)
 
     def predict(self, study: Study) -> np.ndarray:
         """For other samples with the same columns, on the scale that the family's ``losses`` take."""

@@ -18,7 +18,32 @@ from q2_robregcc.study.wording import explained_by
 LEAST_SAMPLES = 8
 DEFAULT_FOLDS = {"folds": 10, "outer_folds": 5}  # They give way to fewer subjects, who then have a fold each.
 
+ROUGH_FOLDS = 5  # benchmarks.against_release
+
 Self = TypeVar("Self", bound="Settings")
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """What a fit found by searching, which spares its resamples the search.
+
+    lows
+        The step of least held-out loss on each path that it tried, by the path's mixing and round.
+    used, cut
+        The samples that it trusted and, for numbers, the cut of Huber's loss in the outcome's units.
+    """
+
+    lows: Mapping[tuple[float, int], int]
+    used: np.ndarray | None = None
+    cut: float = np.inf
+
+    def subset(self, rows: np.ndarray) -> "Tuning":
+        return self if self.used is None else replace(self, used=self.used[rows])
+
+    def trusted(self, samples: int) -> np.ndarray:
+        """All of a resample that drew too few of the trusted ones."""
+        used = self.used
+        return used if used is not None and 3 * used.sum() >= samples else np.ones(samples, bool)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +54,12 @@ class Settings:
         None without cross-validation.
     brief
         Only the final coefficients and the flags are wanted, as in the folds of an assessment.
+    rough
+        The fit is one of many that are averaged, so its search may be coarser and its solution less exact.
+    quick
+        It is one of a screen's thousands, so it may do without the robust start too.
+    tuning
+        For a resample, the whole study's. Never for a fit with held-out samples, since it has seen them.
     """
 
     outlier_level: float
@@ -48,6 +79,9 @@ class Settings:
     n_jobs: int = 1
     verbose: bool = False
     brief: bool = False
+    rough: bool = False
+    quick: bool = False
+    tuning: Tuning | None = None
 
     def __post_init__(self) -> None:
         check_choice("rule", self.rule, ("min", "1se"))
@@ -90,6 +124,9 @@ class Settings:
     def for_prediction(self: Self) -> Self:
         """Settings that give the same coefficients sooner, for fits whose flags no user sees."""
         return self
+
+    def roughly(self: Self) -> Self:
+        return replace(self, rough=True, folds=self.folds and min(self.folds, ROUGH_FOLDS))
 
     @classmethod
     def read(cls: type[Self], parameters: Mapping[str, Any]) -> Self:

@@ -1,12 +1,13 @@
 """Any loss on any design: the λ path with its cross-validation, and the choice of λ and of the penalty."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
+from q2_robregcc.families.settings import Settings, Tuning
 from q2_robregcc.families.shapes import LinearSplineBasis
 from q2_robregcc.solver.design import Design
 from q2_robregcc.solver.proximal import ElasticNet, Loss, Solution, null_fits
@@ -29,6 +30,7 @@ class Constants:
     # The proximal gradient's length at which a fold's fit, and the final one, are taken as optimal.
     fold_tolerance: float = 2e-3
     final_tolerance: float = 1e-9
+    rough_slack: float = 2.5  # × the first, for a rough fit
     # With fewer cohorts, a fit without one has no second to tell a cohort's quirk from a shared effect.
     fewest_cohorts: int = 3
 
@@ -137,6 +139,10 @@ class TunedPath:
         By step, the fits to all samples and without each fold. For log-ratios, only the best is kept.
     focus
         For curves, what multiplied each fit's evidence.
+    round
+        For curves, how often that was sharpened.
+    lows
+        As in ``Tuning``: its own minimum, and those of the paths that it was chosen from.
     """
 
     solver: ElasticNet
@@ -149,6 +155,11 @@ class TunedPath:
     minimum: int
     batches: dict[int, Solution]
     converged: bool
+    round: int
+    lows: dict[tuple[float, int], int]
+
+    def after(self, other: "TunedPath") -> "TunedPath":
+        return replace(self, lows=other.lows | self.lows)
 
     def standard_errors(self, losses: np.ndarray) -> np.ndarray:
         """Of the sums of ``losses`` over the units."""
@@ -180,16 +191,22 @@ class CrossValidation:
     design: Design
     objective: Objective
     units: np.ndarray  # a code per subject, or per sample
+    rough: bool = False
+    tuning: Tuning | None = None  # With it, a path has two steps: the empty model, and the low that it names.
 
     constants: ClassVar[Constants] = LINEAR
 
     @property
     def tolerance(self) -> float:
-        return self.constants.fold_tolerance * self.objective.spread
+        # A resample keeps to the finer one, since which coefficients are zero is what it is asked.
+        slack = self.constants.rough_slack if self.rough and not self.tuning else 1.0
+        return self.constants.fold_tolerance * self.objective.spread * slack
 
-    @property
+    @cached_property
     def _features(self) -> np.ndarray:
-        return self.design.features
+        """Single precision is twice as quick, and enough for a rough fit or for the folds of curves."""
+        single = self.rough or self.constants is CURVES
+        return self.design.features.astype(np.float32) if single else self.design.features
 
     @cached_property
     def _start(self) -> tuple[Solution, np.ndarray | None]:
@@ -197,7 +214,11 @@ class CrossValidation:
         return null, self.objective.evidence(self.design, null)
 
     def path(
-        self, mixing: float, focus: np.ndarray | float = 1.0, starts: Mapping[int, Solution] | None = None
+        self,
+        mixing: float,
+        focus: np.ndarray | float = 1.0,
+        starts: Mapping[int, Solution] | None = None,
+        round: int = 0,
     ) -> TunedPath:
         """Lower λ from the empty model's until the held-out loss has stopped falling."""
         design, objective, constants = self.design, self.objective, self.constants
@@ -208,7 +229,8 @@ class CrossValidation:
             highest = solver.highest_lasso(loss, solution) / mixing
         else:  # No ridge is strong enough to empty a model, so the first step stands for an infinite one.
             highest = CURVES.strongest * np.square(evidence[0] * design.scales).sum() / design.n
-        penalties = max(highest, 1e-12) * constants.ratio ** np.arange(constants.steps)
+        tried = np.unique([0, self.tuning.lows[mixing, round]]) if self.tuning else np.arange(constants.steps)
+        penalties = max(highest, 1e-12) * constants.ratio**tried
         shares, coefficients, losses = objective.weights / objective.weights.sum(), [], []
         minimum, batches, converged = 0, {}, True
         for step, penalty in enumerate(penalties):
@@ -229,20 +251,19 @@ class CrossValidation:
             if step >= constants.least_steps and gain < constants.least_gain * (objective.unit or curve[0]):
                 break
         steps = penalties[: len(losses)], np.array(coefficients), np.array(losses)
-        return TunedPath(
-            solver, mixing, focus, *steps, np.bincount(self.units, shares), minimum, batches, converged
-        )
+        by_unit, lows = np.bincount(self.units, shares), {(mixing, round): minimum}
+        return TunedPath(solver, mixing, focus, *steps, by_unit, minimum, batches, converged, round, lows)
 
     def best_path(self, mixing: float | None, candidates: tuple[float, ...] = ()) -> TunedPath:
         """Unless the ``mixing`` is given: a dense model's path, or a sparser one's that is clearly better."""
         if mixing is not None:
             return self.path(mixing)
         dense, sparse = map(self.path, candidates)
-        return sparse if sparse.beats(dense) else dense
+        return sparse.after(dense) if sparse.beats(dense) else dense.after(sparse)
 
     def again(self, path: TunedPath) -> TunedPath:
         """The same kind of path, from a cross-validation with other weights."""
-        return self.path(path.mixing)
+        return self.path(path.mixing, starts=path.batches if self.tuning else None).after(path)
 
     def choose(self, path: TunedPath, rule: str) -> tuple[int, Solution]:
         """The step that the rule picks, and its batch."""
@@ -253,11 +274,15 @@ class CrossValidation:
 
     def polish(self, path: TunedPath, step: int, batch: Solution, tolerance: float | None = None) -> Solution:
         """The batch's fit to all samples, solved to full precision unless a ``tolerance`` is given."""
+        if self.tuning:  # The signs of small coefficients are wanted, but not their digits.
+            tolerance = self.tolerance / 10
+        elif self.rough and step:
+            return Solution(batch.coefficients[:1], batch.predictor[:1], batch.steps[:1], batch.converged)
         predictor = np.array([[self.design.linear_predictor(row) for row in batch.coefficients[0]]])
         whole = Solution(batch.coefficients[:1], predictor, batch.steps[:1], batch.converged)
         penalty = path.penalty(step) if step or path.mixing else (1e100, 0.0)
         loss = self.objective.make_loss(self.objective.weights[None])
-        return path.solver.on(self.design.features).solve(
+        return path.solver.on(self._features if self.rough else self.design.features).solve(
             loss, *penalty, whole, tolerance or self.constants.final_tolerance
         )
 
@@ -267,28 +292,27 @@ class SplineValidation(CrossValidation):
 
     constants = CURVES
 
-    @cached_property
-    def _features(self) -> np.ndarray:
-        """They are many, and single precision, which is twice as quick, is enough for the folds."""
-        return self.design.features.astype(np.float32)
-
     def best_path(self, mixing: float | None, candidates: tuple[float, ...] = ()) -> TunedPath:
         path = self.path(mixing or 0.0)
-        for _ in range(CURVES.rounds if path.minimum and mixing is None else 0):
+        for round in range(1, CURVES.rounds + 1 if path.minimum and mixing is None else 1):
+            if self.tuning and (0.0, round) not in self.tuning.lows:
+                break
             sizes = np.linalg.norm(self.design.sizes(path.best.coefficients), axis=1)[:, self.design.owners]
             focus = (sizes / np.maximum(sizes.max(axis=1, keepdims=True), 1e-300) + 1e-6) ** CURVES.focus
-            if not (sparser := self.path(0.0, focus)).beats(path):
+            if not (sparser := self.path(0.0, focus, round=round)).beats(path):
                 break
-            path = sparser
+            path = sparser.after(path)
         return path
 
     def again(self, path: TunedPath) -> TunedPath:
-        return self.path(path.mixing, path.focus, path.batches)
+        return self.path(path.mixing, path.focus, path.batches, path.round).after(path)
 
 
-def cross_validation(basis: Design, objective: Objective, units: np.ndarray) -> CrossValidation:
+def cross_validation(
+    basis: Design, objective: Objective, units: np.ndarray, settings: Settings
+) -> CrossValidation:
     kind = SplineValidation if isinstance(basis, LinearSplineBasis) else CrossValidation
-    return kind(basis, objective, units)
+    return kind(basis, objective, units, settings.rough, settings.tuning)
 
 
 def _relative(scales: np.ndarray) -> np.ndarray:

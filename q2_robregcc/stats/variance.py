@@ -23,7 +23,9 @@ def normalised_ranks(values: np.ndarray) -> np.ndarray:
 
 def group_means(rows: np.ndarray, codes: np.ndarray) -> np.ndarray:
     """A column per group. ``codes`` run from 0 without a gap."""
-    return (sparse.csr_matrix((1 / np.bincount(codes)[codes], (codes, np.arange(codes.size)))) @ rows.T).T
+    sizes = np.bincount(codes)
+    entries = 1 / sizes[codes], codes, np.arange(codes.size + 1)
+    return (sparse.csc_matrix(entries, (sizes.size, codes.size)) @ rows.T).T
 
 
 def _within(rows: np.ndarray, terms: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, int]:

@@ -37,10 +37,12 @@ def association_p_value(design: Design, null: Null, most: int, seed: list[int]) 
         left = np.maximum(np.square(outcomes).sum(axis=1) - np.square(outcomes @ free.T).sum(axis=1), 1e-6)
         slopes, each, taken = outcomes @ features.T, np.arange(len(outcomes)), []
         spread_out = np.einsum("kj,kj->k", slopes, slopes)
-        for _ in range(SCREEN.pursued):
-            best = np.abs(slopes).argmax(axis=1)
+        work = np.empty_like(slopes)
+        for left_to_take in range(SCREEN.pursued)[::-1]:
+            best = np.abs(slopes, out=work).argmax(axis=1)
             taken.append(slopes[each, best])
-            slopes -= taken[-1][:, None] * overlaps(best)
+            if left_to_take:
+                slopes -= np.multiply(overlaps(best), taken[-1][:, None], out=work)
         return np.sqrt(np.array([spread_out, taken[0] ** 2, np.square(taken).sum(axis=0)]) / left)
 
     draw = partial(shuffle, study.sampling, study.outcome.codes, np.random.default_rng(seed))

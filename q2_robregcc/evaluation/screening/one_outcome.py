@@ -28,6 +28,7 @@ from q2_robregcc.stats.marginal import Marginal
 from q2_robregcc.study import FilteredTable, Study
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.sampling import Sampling
+from q2_robregcc.study.study import pick
 from q2_robregcc.study.table.abundances import prevalence
 
 _FOLDS, _PERMUTATIONS = range(2)  # Each has its own stream of seeds.
@@ -102,7 +103,11 @@ class Screener:
         ranked = choose_rank(study, settings)
         fit = self.family.fit(ranked, settings)
 
-        quick = replace(settings, folds=min(settings.folds or SCREEN.inner_folds, SCREEN.inner_folds))
+        # Huber's loss resists a wrong outcome by itself, but not a wrong covariate.
+        ample = study.sampling.count >= SCREEN.ample and not study.covariates.size
+        quick = replace(
+            settings, folds=SCREEN.quick_folds if ample else settings.folds, quick=ample
+        ).roughly()
         splitter = Splitter([fit.design.remoteness], self.outer_folds, 1, [settings.random_state, _FOLDS])
         (held_out,) = cross_validate(self.family, study, quick, splitter.splits(study))
         gain = measure_gain(study, [held_out])
@@ -120,8 +125,9 @@ class Screener:
                 if check.erases(over_best_baseline(gain, checks)):
                     break
         own = SingleTaxa.of(ranked, fit).test(ranked.outcome.targets[""])
-        turned = np.array(ranked.labels, object)[fit.design.columns][own.overturned & (own.q_value <= RATE)]
-        notices = (*study.notices, *direction_notices(own, list(turned), *ranked.outcome.sides("")))
+        places = fit.design.columns[own.overturned & (own.q_value <= RATE)]
+        turned = list(pick(ranked.labels, places)) if places.size else []
+        notices = (*study.notices, *direction_notices(own, turned, *ranked.outcome.sides("")))
         return Screened(
             present=present,
             transform=transform,

@@ -17,11 +17,14 @@ def covariate_probabilities(
     labels: np.ndarray, classes: int, known: np.ndarray, new: np.ndarray
 ) -> np.ndarray:
     """New samples × classes, by logistic regression on covariates; without any, the classes' shares."""
+    targets = soft_targets(labels, classes)
+    if not known.size:
+        return np.tile(targets.mean(axis=1), (len(new), 1))
     spread = np.where(np.ptp(known, axis=0) > 0, known.std(axis=0), np.inf)
     free, new = (
         np.vstack([np.ones(len(given)), ((given - known.mean(axis=0)) / spread).T]) for given in (known, new)
     )
-    loss = LogisticLoss.weighted(soft_targets(labels, classes), np.ones((1, labels.size)))
+    loss = LogisticLoss.weighted(targets, np.ones((1, labels.size)))
     coefficients = logistic_regression(np.zeros((loss.predictors, labels.size)), free, loss)[1][0]
     return np.exp(log_probabilities(coefficients @ new)).T
 

@@ -1,6 +1,7 @@
 """The logistic loss. Two classes have one predictor, the log odds of the second; more have one each."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -62,11 +63,17 @@ class LogisticLoss:
     def predictors(self) -> int:
         return len(self.targets) if len(self.targets) > 2 else 1
 
+    @cached_property
+    def _pull(self) -> np.ndarray:
+        return self.weights * self.targets[1]
+
     def value(self, predictor: np.ndarray) -> np.ndarray:
         return -(self.weights * self.targets * log_probabilities(predictor)).sum(axis=(1, 2))
 
     def gradient(self, predictor: np.ndarray) -> np.ndarray:
         if self.predictors == 1:
-            return self.weights * (1 / (1 + np.exp(np.minimum(-predictor, 700))) - self.targets[1])
+            odds = np.exp(np.minimum(-predictor, 700))
+            odds += 1
+            return self.weights / odds - self._pull
         odds = np.exp(predictor - predictor.max(axis=1, keepdims=True))
         return self.weights * (odds / odds.sum(axis=1, keepdims=True) - self.targets)

@@ -21,7 +21,7 @@ from q2_robregcc.families.classes.loss import (
 from q2_robregcc.families.classes.mislabels import FoldFits, LabelVerdict, judge_labels, margin_p_values
 from q2_robregcc.families.classes.nearest_centroid import centroid_p_values
 from q2_robregcc.families.classes.outcome import labels_of
-from q2_robregcc.families.settings import TunedSettings
+from q2_robregcc.families.settings import TunedSettings, Tuning
 from q2_robregcc.families.shapes import basis_of, predictor_of
 from q2_robregcc.families.signature import Signature, shortened
 from q2_robregcc.families.tuning import Objective, TunedPath, cross_validation, tuning_units
@@ -98,6 +98,7 @@ def fit_study(study: Study, settings: TunedSettings) -> ClassFit:
         held_out=against_first(logistic.calibration.held_out).T,
         outliers=logistic.verdict.outliers & settings.robust,
         converged=logistic.converged,
+        tuning=Tuning(logistic.path.lows, logistic.weights > 0),
         logistic=logistic,
     )
 
@@ -124,10 +125,12 @@ def fit_logistic(
     targets = soft_targets(labels, classes)
     strays = centroid_p_values(design, labels, classes, folds)
     suspects = (strays <= level) & settings.robust
+    if settings.tuning:
+        suspects |= ~settings.tuning.trusted(labels.size)
     objective = replace(
         _objective(targets, weights * ~suspects, folds), standardised=sampling.cohorts is not None
     )
-    validation = cross_validation(basis, objective, sampling.units)
+    validation = cross_validation(basis, objective, sampling.units, settings)
 
     path = validation.best_path(settings.mixing, CONSTANTS.mixings)
     for refits in range(CONSTANTS.refits + 1):

@@ -18,6 +18,7 @@ from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.refit import Refit
 from q2_robregcc.families.numeric.scale import SMALLEST, m_scale
 from q2_robregcc.families.numeric.settings import NumericSettings
+from q2_robregcc.families.settings import Tuning
 from q2_robregcc.families.tuning import Objective, cross_validation, held_out
 from q2_robregcc.records.layouts import CURVES
 from q2_robregcc.study.sampling import Sampling
@@ -37,7 +38,7 @@ class HuberLoss:
         return (self.weights * huber_loss(predictor - self.outcome, self.cut)).sum(axis=(1, 2)) / 2
 
     def gradient(self, predictor: np.ndarray) -> np.ndarray:
-        return self.weights * np.clip(predictor - self.outcome, -self.cut, self.cut)
+        return self.weights * np.minimum(np.maximum(predictor - self.outcome, -self.cut), self.cut)
 
 
 def huber_objective(outcome: np.ndarray, cut: float, used: np.ndarray, folds: np.ndarray) -> Objective:
@@ -57,15 +58,17 @@ def fit_curves(problem: Problem, folds: np.ndarray, sampling: Sampling, settings
     errors = left = problem.outcome - expected
     spread = float(m_scale(left, untied)[0]) if robust else max(float(left.std()), SMALLEST)
     used, path = np.ones(problem.n, bool), None
-    for _ in range(CONSTANTS.curve_trims + 1 if robust else 1):
+    if tuning := settings.tuning:
+        used = tuning.trusted(problem.n)
+    for _ in range(CONSTANTS.curve_trims + 1 if robust and not tuning else 1):
         kept = used if path is None else trusted(errors, untied, CONSTANTS.trim_cut)
         if path is not None and np.array_equal(kept, used):
             break
         noise = max(float(m_scale(errors, untied)[0]) / spread, CONSTANTS.least_curve_noise)
-        objective = huber_objective(
-            left / spread, CONSTANTS.huber_cut * noise if robust else np.inf, kept, folds
-        )
-        validation = cross_validation(design, objective, sampling.units)
+        cut = CONSTANTS.huber_cut * noise if robust else np.inf
+        cut = tuning.cut / (spread * problem.outcome_scale) if tuning else cut
+        objective = huber_objective(left / spread, cut, kept, folds)
+        validation = cross_validation(design, objective, sampling.units, settings)
         used, path = kept, validation.best_path(None) if path is None else validation.again(path)
         errors = left - spread * held_out(path.best.predictor, folds)[0]
     assert path is not None
@@ -86,4 +89,5 @@ def fit_curves(problem: Problem, folds: np.ndarray, sampling: Sampling, settings
             replace(path, coefficients=path.coefficients * spread, losses=path.losses * spread**2),
             chosen,
         ),
+        tuning=Tuning(path.lows, used, cut * spread * problem.outcome_scale),
     )

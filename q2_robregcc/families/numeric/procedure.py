@@ -85,9 +85,10 @@ def _fit(study: Study, settings: NumericSettings) -> NumericFit:
             refit = fit_curves(problem, folds, study.sampling, settings)
         else:
             with Workers(design, settings.n_jobs, partial(bar.update, 0)) as workers:
-                initial = initial_estimate(problem, workers) if robust else None
+                spared = settings.tuning or (settings.quick and not _path_matters(settings))
+                initial = initial_estimate(problem, workers) if robust and not spared else None
                 bar.update()
-                if not settings.brief or _path_matters(settings):
+                if not settings.tuning and (not settings.brief or _path_matters(settings)):
                     tuned = tune(problem, initial, study.sampling, settings, workers)
                 bar.update()
                 refit = _refit(problem, initial, tuned, study, settings, workers)
@@ -105,6 +106,7 @@ def _fit(study: Study, settings: NumericSettings) -> NumericFit:
         held_out=None if errors is None else problem.fitted(errors),
         outliers=refit.verdict.outliers,
         converged=refit.converged and (tuned is None or tuned.converged),
+        tuning=refit.tuning,
         problem=problem,
         tuned=tuned,
         refit=refit,

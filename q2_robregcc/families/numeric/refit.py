@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from q2_robregcc.families.settings import Tuning
 from q2_robregcc.families.tuning import TunedPath
 
 
@@ -65,6 +66,7 @@ class Refit:
     held_out_errors: np.ndarray | None = None  # of every sample, if the refit held any out
     path: RefitPath | None = None
     curve_path: tuple[TunedPath, int] | None = None  # for curves, in its place; with the chosen step
+    tuning: Tuning | None = None
 
 
 def adjust(p_values: np.ndarray, tests: np.ndarray | int) -> np.ndarray:

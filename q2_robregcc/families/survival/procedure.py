@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from q2_robregcc.families.base import Fit, prepare
+from q2_robregcc.families.settings import Tuning
 from q2_robregcc.families.shapes import basis_of, predictor_of
 from q2_robregcc.families.signature import Signature, shortened
 from q2_robregcc.families.survival.diagnostics import judge_records, proportionality_notices, soundness
@@ -122,7 +123,7 @@ def fit_study(study: Study, settings: SurvivalSettings) -> CoxFit:
             )
 
         def tuned(weights: np.ndarray) -> _Round:
-            validation = cross_validation(basis, objective(weights), sampling.units)
+            validation = cross_validation(basis, objective(weights), sampling.units, settings)
             path = validation.best_path(settings.mixing, CONSTANTS.mixings)
             calibration = _calibrated(sets, basis, validation.objective, path.best.coefficients)
             return _Round(validation, path, calibration, *_judged(sets, calibration, weights, basis.free))
@@ -152,6 +153,7 @@ def fit_study(study: Study, settings: SurvivalSettings) -> CoxFit:
             held_out=calibration.risks,
             outliers=outliers,
             converged=path.converged and batch.converged and final.converged,
+            tuning=Tuning(path.lows),
             objective=validation.objective,
             path=path,
             chosen=chosen,

@@ -222,7 +222,6 @@ def update_residual(active: ActiveSet, outcome: np.ndarray, values: np.ndarray) 
 
 @leaf
 def choose_pivots(active: ActiveSet, groups: np.ndarray) -> None:
-    compact()
     pivot, feature, value, anchor = active.pivot, active.feature, active.value, active.anchor
     for g in range(pivot.size):
         pivot[g] = -1
@@ -238,7 +237,6 @@ def choose_pivots(active: ActiveSet, groups: np.ndarray) -> None:
 @leaf
 def balance(active: ActiveSet, values: np.ndarray) -> None:
     """Set each pivot's value to minus the sum of its group's others."""
-    compact()
     anchor = active.anchor
     for a in range(active.size[0]):
         if anchor[a] == a:
@@ -323,7 +321,6 @@ def newton_step(
 @leaf
 def write_coefficients(active: ActiveSet, out: np.ndarray) -> None:
     """Spread the slots' values over ``out``: p coefficients, then the unpenalised ones."""
-    compact()
     p = active.slot.size
     for j in range(p):
         out[j] = 0.0

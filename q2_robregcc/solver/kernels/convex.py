@@ -49,7 +49,6 @@ def measure_slope(
     active: ActiveSet, groups: np.ndarray, lasso: np.ndarray, ridge: np.ndarray, influence: np.ndarray
 ) -> float:
     """Put the downhill slope by slot in ``active.work[0]``, and return its largest part."""
-    compact()
     slope, columns, feature, anchor = active.work[0], active.columns, active.feature, active.anchor
     choose_pivots(active, groups)
     products(columns, active.slots, active.size[0], influence, slope)
@@ -101,6 +100,18 @@ def _line_search(
     return whole
 
 
+@leaf
+def _take_sides(active: ActiveSet, cuts: np.ndarray, keep: float, influence: np.ndarray) -> None:
+    """Shift the samples beyond their cuts and no others, and give each one's weighted pull."""
+    residual, weights = active.residual, active.weights
+    for i in range(cuts.size):
+        beyond = abs(residual[i]) - cuts[i]
+        if weights[0 if beyond > 0.0 else 1, i] > 0.0:
+            switch_side(active, i)
+        shift = 0.0 if beyond <= 0.0 else keep * (beyond if residual[i] > 0.0 else -beyond)
+        influence[i] = (weights[0, i] + weights[1, i]) * (residual[i] - shift)
+
+
 @inlined
 def minimise(
     active: ActiveSet,
@@ -120,13 +131,7 @@ def minimise(
     for _ in range(max_iterations):
         if data.interrupt[0]:
             break
-        residual, weights = active.residual, active.weights
-        for i in range(n):
-            beyond = abs(residual[i]) - cuts[i]
-            if weights[0 if beyond > 0.0 else 1, i] > 0.0:
-                switch_side(active, i)
-            shift = 0.0 if beyond <= 0.0 else keep * (beyond if residual[i] > 0.0 else -beyond)
-            influence[i] = (weights[0, i] + weights[1, i]) * (residual[i] - shift)
+        _take_sides(active, cuts, keep, influence)
         stationary = measure_slope(active, data.groups, lasso, ridge, influence) <= tolerance
         if stationary or whole:
             count = 0

@@ -17,17 +17,30 @@ _TIE_BREAK = 1e-7  # A ridge too small to matter, but for sharing a lasso coeffi
 
 @leaf
 def _record(active: ActiveSet, coefficients: np.ndarray, residuals: np.ndarray) -> None:
-    compact()
     write_coefficients(active, coefficients)
     for i in range(residuals.size):
         residuals[i] = active.residual[i]
 
 
 @leaf
-def _mean_square(residuals: np.ndarray, weights: np.ndarray, mass: float) -> float:
+def _set_penalties(
+    scales: np.ndarray,
+    factors: np.ndarray,
+    threshold: float,
+    strength: float,
+    lasso: np.ndarray,
+    ridge: np.ndarray,
+) -> None:
+    for j in range(scales.size):
+        lasso[j] = threshold * factors[j] * scales[j] if scales[j] > 0.0 else np.inf
+        ridge[j] = strength * scales[j] * scales[j]
+
+
+@leaf
+def _squares(residuals: np.ndarray, weights: np.ndarray) -> float:
     total = 0.0
     for i in range(residuals.size):
-        total += weights[i] * residuals[i] * residuals[i] / mass
+        total += weights[i] * residuals[i] * residuals[i]
     return total
 
 
@@ -82,14 +95,11 @@ def solve_paths(
             converged[done] = False
             for _ in range(200):
                 threshold = schedule[step, 0] * (np.sqrt(variance * mass) if scaled else mass)
-                for j in range(p):
-                    scale = data.scales[j]
-                    lasso[j] = threshold * feature_factors[j] * scale if scale > 0.0 else np.inf
-                    ridge[j] = strength * scale * scale
+                _set_penalties(data.scales, feature_factors, threshold, strength, lasso, ridge)
                 active, solved = minimise(
                     active, data, screen, lasso, ridge, cuts, schedule[step, 3], limits[0]
                 )
-                square = max(_mean_square(active.residual, weights, mass), floor * floor)
+                square = max(_squares(active.residual, weights) / mass, floor * floor)
                 if not scaled or not solved or abs(square - variance) <= precision * variance:
                     converged[done] = solved
                     break

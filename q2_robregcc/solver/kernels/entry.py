@@ -49,7 +49,6 @@ def find_violations(
     everything: bool,
 ) -> int:
     """List the inactive features (all, or the watched ones) that should enter, and count them."""
-    compact()
     features, groups, scales, slot, pivot = data.features, data.groups, data.scales, active.slot, active.pivot
     pull, watched, bound, extreme = screen.pull, screen.watched, screen.bound, screen.extreme
     for g in range(data.n_groups):

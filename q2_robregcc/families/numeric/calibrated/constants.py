@@ -56,6 +56,7 @@ class Constants:
 
     # The search along λ: benchmarks.speed.
     steps: int = 24  # log-spaced values of λ
+    few_gross: float = 0.04  # of the samples; a quick fit that drops more searches again
     weakest: float = 0.01  # the last of them, as a share of λmax
     patience: int = 3  # steps without a new low before the search may end
     rise: float = 0.7  # × the loss ÷ √n, about half its standard error: how far it must have risen by then

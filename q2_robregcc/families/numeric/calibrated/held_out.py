@@ -1,6 +1,7 @@
 """A dense and a sparse model of the same samples, each with its errors on samples that it did not see."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -55,9 +56,9 @@ def huber_loss(errors: np.ndarray, cut: float) -> np.ndarray:
 
 
 def dense_fit(
-    problem: Problem, kept: np.ndarray, folds: np.ndarray, cut: float, workers: Workers
+    problem: Problem, kept: np.ndarray, folds: np.ndarray, cut: float, tried: np.ndarray, workers: Workers
 ) -> DenseFit:
-    """The elastic net with Huber's loss, at the λ of least held-out loss."""
+    """The elastic net with Huber's loss, at the λ of least held-out loss among the steps ``tried``."""
     flat, start = _with_one_scale(problem), problem.null_fit(kept)
     residuals = problem.residuals(start)
     influence = np.clip(residuals - median(residuals[kept]), -cut, cut)
@@ -68,15 +69,15 @@ def dense_fit(
         Penalty(spread / (1 + spread), np.ones(problem.p)), np.ones(problem.n), start, 0.0, huber=cut
     )
     highest = plan.highest(flat, influence, int(kept.sum()))
-    grid = highest * _GRID
+    grid = highest * _GRID[tried]
 
     subsets = _subsets(kept, folds)
     solutions = [[start] for _ in subsets]
     errors, converged = np.empty((grid.size, problem.n)), np.ones(grid.size, bool)
     large = problem.n * problem.p > CONSTANTS.large_design
-    stride = CONSTANTS.large_stride if large else CONSTANTS.small_stride
-    for end in range(stride, grid.size + 1, stride):
-        part = slice(end - stride, end)
+    stride = CONSTANTS.large_stride if large or tried.size < _GRID.size else CONSTANTS.small_stride
+    for first, end in pairwise(np.unique(np.searchsorted(tried, np.arange(0, _GRID.size + stride, stride)))):
+        part = slice(first, end)
         paths = _solve(flat, plan, grid[part], subsets, [fits[-1] for fits in solutions], workers)
         for fits, path in zip(solutions, paths, strict=True):
             fits.extend(path.coefficients)
@@ -84,14 +85,14 @@ def dense_fit(
         errors[part] = _held_out([path.residuals for path in paths], folds)
         losses = huber_loss(errors[:end, kept], cut).mean(axis=1)
         best = int(np.argmax(losses <= losses.min() * (1 + 1e-9)))
-        risen = best + CONSTANTS.patience < end and losses[-1] >= losses[best] * (
+        risen = tried[best] + CONSTANTS.patience <= tried[end - 1] and losses[-1] >= losses[best] * (
             1 + CONSTANTS.rise / np.sqrt(kept.sum())
         )
         if risen or np.count_nonzero(solutions[-1][-1]) >= CONSTANTS.most_features:
             break
     steps = [
-        Step(subsets, [fits[k + 1] for fits in solutions], errors[k], bool(converged[k]), float(_GRID[k]))
-        for k in range(end)
+        Step(subsets, [fits[k + 1] for fits in solutions], errors[k], bool(converged[k]), float(strength))
+        for k, strength in enumerate(_GRID[tried[:end]])
     ]
     return DenseFit(
         subsets=subsets,

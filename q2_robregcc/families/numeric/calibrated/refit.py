@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from q2_robregcc.arrays import median
 from q2_robregcc.families.numeric.calibrated.constants import CONSTANTS
 from q2_robregcc.families.numeric.calibrated.held_out import (
     DenseFit,
@@ -27,8 +28,11 @@ from q2_robregcc.families.numeric.refit import Refit, Verdict
 from q2_robregcc.families.numeric.scale import m_scale
 from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.families.numeric.sparse_fit import sparse_fit
+from q2_robregcc.families.settings import Tuning
 from q2_robregcc.solver.workers import Workers
 from q2_robregcc.study.sampling import Sampling
+
+_PATH = (0.5, 0)  # the one path's mixing and round
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,14 @@ class _Context:
     subjects: np.ndarray | None
     folds: np.ndarray
     workers: Workers
+    settings: NumericSettings
+
+    def search(self, kept: np.ndarray, cut: float) -> DenseFit:
+        """A rough fit tries every second λ, and a quick one every third."""
+        tried = np.arange(0, CONSTANTS.steps, 1 + self.settings.rough + self.settings.quick)
+        if tuning := self.settings.tuning:
+            tried = np.unique([0, tuning.lows[_PATH]])
+        return dense_fit(self.problem, kept, self.folds, cut, tried, self.workers)
 
     def verdict(
         self, errors: np.ndarray, freedom_lost: int, level: float = CONSTANTS.working_level
@@ -107,31 +119,37 @@ def calibrated(
     settings: NumericSettings,
     workers: Workers,
 ) -> Refit:
-    """Without an ``initial`` estimate the fit is not robust: it uses every sample, by least squares."""
+    """A robust fit starts from the ``initial`` estimate, from a tuning, or else from Huber's loss alone."""
     folds = predictable_folds(problem.design, problem.outcome, sampling, settings.folds or CONSTANTS.folds)
     subjects = sampling.clusters
-    best, dense = _best_fit(
-        _Context(problem, subjects, folds, workers), initial, shifted, settings.outlier_level
-    )
+    best, dense = _best_fit(_Context(problem, subjects, folds, workers, settings), initial, shifted)
     verdict = with_noise(best.verdict, problem, subjects, settings)
-    return reported(problem, replace(best, verdict=verdict), dense, folds, subjects, settings, workers)
+    tuning = Tuning({_PATH: dense.best}, best.used, (dense.plan.huber or np.inf) * problem.outcome_scale)
+    best = replace(best, verdict=verdict, tuning=tuning if settings.strength is None else None)
+    return reported(problem, best, dense, folds, subjects, settings, workers)
 
 
 def _best_fit(
-    context: _Context, initial: InitialEstimate | None, shifted: np.ndarray, level: float
+    context: _Context, initial: InitialEstimate | None, shifted: np.ndarray
 ) -> tuple[Refit, DenseFit]:
     """The model of least held-out loss with its verdict under normal noise, and the elastic net behind it."""
     problem, folds, workers = context.problem, context.folds, context.workers
     kept = counted = np.ones(problem.n, bool)
-    search, cut = None, np.inf
-    if initial is not None:
+    search, dense, cut, level = None, None, np.inf, context.settings.outlier_level
+    if tuning := context.settings.tuning:
+        kept = counted = tuning.trusted(problem.n)
+        cut = tuning.cut / problem.outcome_scale
+    elif initial is not None:
         search = workers.run(_search, context, initial, shifted)
         counted, cut = ~search.verdict.outliers, CONSTANTS.huber_cut * search.verdict.scale
         # Choosing samples by the sparse model's residuals would favour it. So the doubtful ones take part,
         # unless their compositions are extreme enough to bend the fit.
         kept = search.trusted | (initial.ordinary & counted)
+    elif context.settings.penalty != "non-robust":
+        dense, cut = _without_start(context)
+        counted = dense.kept
 
-    dense = dense_fit(problem, kept, folds, cut, workers)
+    dense = dense or context.search(kept, cut)
     sparse = pruned_fit(problem, dense, folds, workers)
     errors = np.array([dense.errors, sparse.errors, dense.steps[0].errors])
     loss, sparse_loss, empty_loss = huber_loss(errors[:, counted], cut)
@@ -144,6 +162,19 @@ def _best_fit(
         dense = _without_outliers(context, dense, clearly_dense)
     verdict = context.dense_verdict(dense, level)
     return Refit("dense", dense.coefficients, dense.kept, verdict, dense.converged, dense.errors), dense
+
+
+def _without_start(context: _Context) -> tuple[DenseFit, float]:
+    """The elastic net and Huber's cut. Many gross errors mislead the choice of λ, which is made again."""
+    problem = context.problem
+    spread = float(m_scale(problem.outcome - median(problem.outcome), problem.untied)[0])
+    dense = context.search(np.ones(problem.n, bool), CONSTANTS.huber_cut * spread)
+    for _ in range(CONSTANTS.trim_rounds):
+        kept = trusted(dense.errors, problem.untied, CONSTANTS.trust_cut)
+        if np.mean(dense.kept & ~kept) <= CONSTANTS.few_gross:
+            break
+        dense = context.search(kept, context.cut(dense))
+    return context.refit(dense, kept), context.cut(dense)
 
 
 def _search(context: _Context, initial: InitialEstimate, shifted: np.ndarray) -> _Search:
@@ -203,7 +234,7 @@ def _without_outliers(context: _Context, first: DenseFit, clearly_dense: bool) -
     kept = ~context.dense_verdict(fit, CONSTANTS.working_level).outliers
     if np.array_equal(kept, first.kept):
         return first
-    return dense_fit(context.problem, kept, context.folds, context.cut(fit), context.workers)
+    return context.refit(fit, kept) if context.settings.rough else context.search(kept, context.cut(fit))
 
 
 def _lower(losses: np.ndarray, others: np.ndarray, specimens: np.ndarray, margin: float) -> bool:
