@@ -33,11 +33,13 @@ FIRST = {
 CASES = FIRST | defaults.CASES | designs.CASES
 
 
-def tolerance(case):
+def tolerance(key):
     """Fits other than least squares stop at a tolerance, so another BLAS can end them a step sooner."""
+    case, _, name = key.rpartition("/")
     if case in FIRST:
         return 1e-8
-    if "curves" in case:  # Their folds are solved in single precision.
+    # The folds of curves, and the later splits behind a gain, are solved in single precision.
+    if "curves" in case or (name == "gain" and re.search("classes|survival", case)):
         return 2e-3
     return 1e-5 if re.search("classes|survival|signature", case) else 1e-7
 
@@ -80,7 +82,7 @@ def main(name, pattern):
         key: value
         for case in sorted(wanted)
         for key, value in computed(case).items()
-        if re.search(pattern, key) and not agree(value, golden()[key], tolerance(case))
+        if re.search(pattern, key) and not agree(value, golden()[key], tolerance(key))
     }
     with (HERE / "corrected" / f"{name}.npz").open("xb") as file:
         np.savez_compressed(file, **moved)

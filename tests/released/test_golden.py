@@ -11,9 +11,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 
 @pytest.mark.parametrize("case", CASES)
 def test_every_result_has_its_golden_value(case):
-    results, within = computed(case), tolerance(case)
+    results = computed(case)
     assert results.keys() == {key for key in golden() if key.rpartition("/")[0] == case}
     for key, value in results.items():
+        within = tolerance(key)
         np.testing.assert_allclose(value, golden()[key], rtol=within, atol=within, err_msg=key)
 
 
