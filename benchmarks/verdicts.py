@@ -1,6 +1,7 @@
 """The verdict's two kinds of error side by side: sound studies that it doubts, and traps that it passes."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,14 @@ from benchmarks.studies import (
     widespread,
     zero_rich_counts,
 )
+from benchmarks.trials import planted_trial
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, assess
 from q2_robregcc.model import Assessment, decide
 
 TABLES = ("crohn", "simulated", "metabolites-kim", "scd14", "crc")
 SUBJECTS = {"hmp2": "participant_id", "metabolites-poyet": "Subject", "uc-calprotectin": "subject"}
 FEATURES = 40  # the most widespread of a table
+SOUND = {"numbers": 5.2, "ordered classes": 2.4, "unordered classes": 2.4, "trials": 2, "community types": 2}
 VERDICTS = ["predicts", "slight", "no-evidence", "confounded"]
 
 
@@ -29,6 +32,7 @@ class Study(NamedTuple):
     metadata: dict | None
     cause: str = ""  # what a warning must name
     covariates: pd.DataFrame | None = None
+    design: dict | None = None  # further arguments of assess
 
 
 def some_shares(name: str, samples: int, random: np.random.Generator) -> np.ndarray:
@@ -76,6 +80,33 @@ def sound(kind: str, number: int, random: np.random.Generator) -> Study:
     metadata |= {"batch": batch, "symptom": np.where(random.random(samples) < 0.6, codes > 0, batch > 0)}
     metadata |= {"restated": [f"group {code}" for code in codes]} if number % 3 == 0 else {}
     return Study(counts, outcome, metadata)
+
+
+def community_types(number: int, random: np.random.Generator) -> Study:
+    """Unrelated people in 3 to 10 types of community, whose taxa set a number, or one of two classes."""
+    types = random.integers(3 + number % 8, size=160)
+    shares = shifted(
+        some_shares(TABLES[number % 3 * 2], 160, random), types, random, (1.5, 2.5)[number // 2 % 2]
+    )
+    counts = sequenced(shares, random)
+    latent = planted(counts, random, 0.5)
+    return Study(counts, (latent > np.median(latent)).astype(int) if number % 2 else latent, None)
+
+
+def trial(
+    number: int,
+    random: np.random.Generator,
+) -> Study:
+    """A drug that grows four taxa eightfold. In turn, the arm against the baseline, and being treated."""
+    table, metadata, _ = planted_trial(random, 8.0)
+    counts, design = table.to_numpy(float), {"groups": metadata["subject"].to_numpy()}
+    if number % 2:
+        when = metadata[["timepoint"]].reset_index(drop=True)
+        return Study(
+            counts, (metadata["treated"] == "yes").to_numpy(int), None, covariates=when, design=design
+        )
+    design["baseline"] = (metadata["timepoint"] == "pre").to_numpy()
+    return Study(counts, (metadata["arm"] == "treatment").to_numpy(int), None, design=design)
 
 
 def group_outcome(
@@ -143,12 +174,13 @@ def pairs(number: int, as_classes: bool, random: np.random.Generator) -> Study:
 def assessed(study: Study, seed: int, permutations: int) -> Assessment:
     kind = RobustLogContrastClassifier if study.outcome.dtype.kind == "i" else RobustLogContrastCV
     metadata = None if study.metadata is None else pd.DataFrame(study.metadata)
-    effort = {"permutations": permutations, "resamples": 0, "metadata": metadata}
+    effort = {"permutations": permutations, "resamples": 0, "metadata": metadata} | (study.design or {})
     return assess(kind(random_state=seed), study.counts, study.outcome, study.covariates, **effort)
 
 
 def sound_verdict(kind: str, number: int, seed: int) -> str:
-    return assessed(sound(kind, number, np.random.default_rng(seed)), seed, 99).verdict
+    make = {"trials": trial, "community types": community_types}.get(kind, partial(sound, kind))
+    return assessed(make(number, np.random.default_rng(seed)), seed, 99).verdict
 
 
 def trap_verdict(trap: Callable, as_classes: bool, number: int, seed: int) -> tuple[str, bool]:
@@ -191,9 +223,7 @@ def main() -> None:
             found = in_parallel(trap_verdict, tasks, given.jobs)
             name = f"trap: {trap.__name__}, {'classes' if as_classes else 'numbers'}"
             tally(name, [verdict for verdict, _ in found], found.count(("predicts", False)))
-    for place, (kind, times) in enumerate(
-        {"numbers": 5.2, "ordered classes": 2.4, "unordered classes": 2.4}.items()
-    ):
+    for place, (kind, times) in enumerate(SOUND.items()):
         tasks = [(kind, k, seed_of(given.seed, 5 + place, k)) for k in range(round(times * given.replicates))]
         verdicts = in_parallel(sound_verdict, tasks, given.jobs)
         tally(f"sound: {kind}", verdicts, verdicts.count("confounded"))

@@ -106,7 +106,7 @@ def test_a_plain_table_gives_the_curve_and_its_point_at_the_class_share():
     assert "AUC 0.75 (0.70 to 0.80)" in spec and f"Cut-off {ill.mean():.3f}" in spec
 
 
-def work_the_sheet(folder, model, table, covariates):
+def work_the_sheet(folder, model, table, covariates, starts=None):
     """Fill in the columns as the page says, and evaluate the text of its formulas."""
     plots.write_report(folder, model)
     page = (folder / "index.html").read_text(encoding="utf-8")
@@ -115,10 +115,13 @@ def work_the_sheet(folder, model, table, covariates):
     cells = {
         letter: table[feature] for letter, feature in zip(listed["column"], listed["feature-id"], strict=True)
     }
+    means = {}
     for letter, what in re.findall(r'data-input="(\w+)">.*?<td colspan="2">(.*?)</td>', page):
         if "training table" in what:
             assert f" {table.shape[1]} " in what
             cells[letter] = ((table == 0) if what.startswith("How many") else table).sum(axis=1)
+        elif "baseline samples" in what:
+            means[letter] = re.search(r"column (\w+)", what)[1]
         else:
             cells[letter] = covariates[what.partition(":")[0]]
     functions = {"MIN": np.minimum, "MAX": np.maximum}
@@ -127,6 +130,7 @@ def work_the_sheet(folder, model, table, covariates):
         named = {f"{name}2": np.asarray(values) for name, values in cells.items()}
         with np.errstate(divide="ignore"):  # A spreadsheet works only the branch that it takes.
             cells[letter] = eval(html.unescape(formula), functions | named)
+        cells |= {own: cells[letter][starts] for own, source in means.items() if source == letter}
     return list(cells.values())
 
 
@@ -169,6 +173,17 @@ def test_the_formula_gives_the_probabilities(tmp_path, raw, classes):
     fitted = RobustLogContrastClassifier(folds=3, max_features=3).fit(table, labels, covariates=covariates)
     worked = np.array(work_the_sheet(tmp_path, fitted.to_model(), table, covariates)[1 - classes :]).T
     assert worked == pytest.approx(fitted.predict_proba(table, covariates=covariates)[:, 1:], abs=1e-7)
+
+
+def test_the_formula_measures_each_sample_against_its_baseline(tmp_path, raw):
+    table, _, outcome = raw
+    rows, change = np.arange(90), outcome.diff().bfill()
+    design = {"groups": rows // 2, "baseline": rows % 2 == 0}
+    fitted = RobustLogContrastCV(folds=3, max_features=3).fit(table, change, **design)
+    worked = work_the_sheet(tmp_path, fitted.to_model(), table, None, starts=rows // 2 * 2)[-1]
+    assert np.ptp(worked) > 1 and worked[1::2] == pytest.approx(
+        fitted.predict(table, **design)[1::2], abs=1e-7
+    )
 
 
 def test_the_formula_gives_the_survival(tmp_path, raw):
