@@ -57,8 +57,16 @@ class Notice(str):
         values = dict(self.values)
         return Notice(self.kind, values.pop("finding"), self.weight, None, **values)
 
+    def for_commands(self) -> str:
+        return without_arguments(self)
+
     def with_weight(self, weight: str) -> Notice:
         return Notice(self.kind, self, weight, self.advice, **self.values)
+
+
+def without_arguments(text: str) -> str:
+    """For a user of flags: ``--p-subject (groups=)`` becomes ``--p-subject``."""
+    return re.sub(r"(--[pmi]-[\w-]+(?: \w+)?) \([a-z_]+(?:=[\w']*)?\)", r"\1", text)
 
 
 def _flags(advice: Mapping[str, Any]) -> str:

@@ -29,9 +29,10 @@ plugin = Plugin(
     package="q2_robregcc",
     short_description="Robust regression, classification and survival analysis on microbiome compositions.",
     description=(
-        "Finds the taxa whose ratios explain an outcome, and the samples that don't fit. Start with "
-        "`regress` for a measurement, `classify` for classes, `survival` for times to an event, or "
-        "`screen` for many measurements. `check-samples` finds swaps and spills in any study."
+        "Start with one of five actions: `regress` for a measurement, `classify` for classes, `survival` for "
+        "times to an event, `screen` for many measurements, or `check-samples` for swaps and spills in any "
+        "study. They find the taxa whose ratios explain an outcome, and the samples that don't fit. The "
+        "other actions are their steps, or apply a saved model."
     ),
     citations=[paper],
 )

@@ -14,13 +14,13 @@ from typing import Any, TypeVar
 
 import qiime2.core.exceptions
 
-from q2_robregcc.notices import WARNING, Notice, once_each
+from q2_robregcc.notices import WARNING, Notice, once_each, without_arguments
 from q2_robregcc.records.checks import Checks
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import Screening
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.study import Prediction
-from q2_robregcc.study.wording import explained_by
+from q2_robregcc.study.wording import EXAMPLES, explained_by
 
 Record = TypeVar("Record", Model, Assessment, Screening, Prediction, Validation, Checks)
 
@@ -43,6 +43,7 @@ def show(line: str, warning: bool = True) -> None:
         return
     command, category = _running_command(), getattr(qiime2.core.exceptions, "RachisWarning", None)
     verbose = True if command is None else command.params.get("verbose", False)
+    line = line if command is None else without_arguments(line)
     if verbose is None:
         # click lets a command finish with a word of its own. Unlike a warning, that outlasts an error.
         if not (waiting := command.meta.setdefault(__name__, [])):
@@ -55,12 +56,15 @@ def show(line: str, warning: bool = True) -> None:
 
 
 def announce(notices: Iterable[Notice]) -> None:
-    """Show the warnings, and print the other notices for --verbose."""
+    """Show the warnings. The other notices, and long lists of names, are for --verbose."""
     for notice in once_each(notices):
-        if notice.weight == WARNING:
+        if notice.weight != WARNING:
+            if _is_new(f"Notice: {notice}"):
+                _print(f"Notice: {notice}", sys.stdout)
+        elif _is_terse() and "lead" in notice.values and notice.values["count"] > EXAMPLES:
+            show(f"Notice: {notice.values['lead']} --verbose names them.")
+        else:
             show(f"Notice: {notice}")
-        elif _is_new(f"Notice: {notice}"):
-            _print(f"Notice: {notice}", sys.stdout)
 
 
 def announced(record: Record, given: Iterable[Notice]) -> Record:
@@ -90,9 +94,8 @@ def _compiling_shown() -> Iterator[None]:
     """The first run's wait is shown on the terminal, if there is one, even without --verbose."""
     from q2_robregcc.solver.kernels.jit import PROGRESS
 
-    command = _running_command()
     with ExitStack() as stack:
-        if command is not None and command.params.get("verbose", False) is None:
+        if _is_terse():
             stack.callback(setattr, PROGRESS, "stream", PROGRESS.stream)
             with suppress(OSError):
                 PROGRESS.stream = stack.enter_context(open("/dev/tty", "w"))
@@ -113,6 +116,10 @@ def _running_command() -> Any:
     if "click" not in sys.modules or sys.modules.keys().isdisjoint(("q2cli", "rachis_cli")):
         return None
     return sys.modules["click"].get_current_context(silent=True)
+
+
+def _is_terse() -> bool:
+    return (command := _running_command()) is not None and command.params.get("verbose", False) is None
 
 
 def _print_all(lines: list[str]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.study.prediction.predictor import Curves
+from q2_robregcc.study.wording import number
 
 TEXT, FLOAT, INTEGER, BOOLEAN = "text", "float", "integer", "boolean"
 
@@ -29,7 +30,7 @@ class Layout:
     coefficient_columns
         Those of a model's features that go into the ``coefficients`` output, where the model has them.
     accuracy
-        An assessment's main measure, to complete “Held-out …”.
+        The name of an assessment's main measure, its value, and what follows it.
     side
         Where a taxon is more abundant, from the model, the comparison, and whether its effect is positive.
     """
@@ -39,7 +40,7 @@ class Layout:
     assessment_samples: Columns
     added_settings: Mapping[str, Any]
     coefficient_columns: tuple[str, ...]
-    accuracy: Callable[[Any], str]
+    accuracy: Callable[[Any], tuple[str, str, str]]
     side: Callable[[Any, str, bool], str]
     outcome_columns: tuple[str, ...] = ("observed",)
 
@@ -81,8 +82,13 @@ def against(baseline: float, show: Callable[[float], str] = "{:.2f}".format) -> 
     return f", against {show(0.5)} for guessing, which the covariates do not beat"
 
 
-def _number_accuracy(assessment: Any) -> str:
-    return f"error {assessment.error:.3g}, against a baseline of {assessment.baseline_error:.3g}"
+def ranking_text(value: float) -> str:
+    """An AUC or a concordance, which is not rounded up to a perfect one."""
+    return f"{value:.3f}" if 0.995 <= value < 1 else f"{value:.2f}"
+
+
+def _number_accuracy(assessment: Any) -> tuple[str, str, str]:
+    return "mean absolute error", number(assessment.error), ""
 
 
 def _number_side(model: Any, comparison: str, rises: bool) -> str:
@@ -122,9 +128,10 @@ LABELS = {
 }
 
 
-def _class_accuracy(assessment: Any) -> str:
+def _class_accuracy(assessment: Any) -> tuple[str, str, str]:
     own, baseline = (assessment.details[f"{prefix}auc"]["auc"] for prefix in ("", "baseline_"))
-    return f"AUC {own:.2f}" + against(baseline) * bool(assessment.covariates)
+    mean = "mean " * bool(class_names(assessment)[2:] or COHORT in assessment.details)
+    return f"{mean}AUC", ranking_text(own), against(baseline) * bool(assessment.covariates)
 
 
 def _class_side(model: Any, comparison: str, rises: bool) -> str:
@@ -181,9 +188,9 @@ RISKS = {**floats("time", "event", "risk"), "outlier": BOOLEAN, "p_value": FLOAT
 HAZARD = "hazard"
 
 
-def _survival_accuracy(assessment: Any) -> str:
+def _survival_accuracy(assessment: Any) -> tuple[str, str, str]:
     own, baseline = (assessment.details[f"{prefix}concordance"]["estimate"] for prefix in ("", "baseline_"))
-    return f"concordance {own:.2f}" + against(baseline) * bool(assessment.covariates)
+    return "concordance", ranking_text(own), against(baseline) * bool(assessment.covariates)
 
 
 def _survival_side(model: Any, comparison: str, rises: bool) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from q2_robregcc.notices import Notice, of_kind
 from q2_robregcc.records.layouts import against, layout
 from q2_robregcc.records.model import Assessment, Model
-from q2_robregcc.records.taxa import leading_taxa
+from q2_robregcc.records.taxa import leading_taxa, named_taxa, nouns
 from q2_robregcc.records.verdict import (
     COLUMN,
     CONFOUNDED,
@@ -29,7 +29,7 @@ from q2_robregcc.records.verdict import (
     over_best_baseline,
     percent,
 )
-from q2_robregcc.study.wording import quoted
+from q2_robregcc.study.wording import count, quoted
 
 # The kinds of notice that are told beside the verdict.
 VERDICT_KINDS = ("confounded", "inseparable", "misleading-covariates", "too-few-units")
@@ -45,7 +45,7 @@ def headline(assessment: Assessment) -> str:
     if UNITS_NEEDED in assessment.details:
         return f"The study is too small to test whether the microbiome predicts {target}."
     if verdict == UNTESTED:
-        return "The error is below the baseline’s, but chance has not been ruled out."
+        return "There is a gain over the baseline, but chance has not been ruled out."
     if verdict != NO_EVIDENCE and not gain.is_clear:
         return f"Borderline: the microbiome may predict {target}, but the gain’s interval reaches zero."
     if verdict != NO_EVIDENCE:
@@ -65,17 +65,38 @@ def confounder(check: Check) -> str:
     return "sequencing depth" if check.kind == DEPTH else "samples that belong together"
 
 
+def suspect(check: Check) -> str:
+    """In a word or two."""
+    own = {LOOKALIKES: "similar samples", SAME_OUTCOME: "equal outcomes", DEPTH: "sequencing depth"}
+    return check.column or own.get(check.kind, check.kind)
+
+
+def accuracy(assessment: Assessment, link: str = " ") -> str:
+    """The design's one measure: its name, the ``link``, its value, and what the covariates achieve."""
+    name, value, beside = layout(assessment.family).accuracy(assessment)
+    if order := assessment.details.get("ordered"):
+        baseline = assessment.details.get("baseline_ordered")
+        name, value = "share of pairs in order", f"{order['share']:.0%}"
+        beside = against(baseline["share"], "{:.0%}".format) if baseline else ""
+    return f"{name}{link}{value}{beside}"
+
+
+def events_text(model: Model) -> str:
+    """Their number, in which repeated samples of a patient count once."""
+    samples = int(model.samples["event"].sum())
+    for notice in of_kind(model.notices, "events-by-subject"):
+        if notice.values["sure"]:
+            return f"{count(notice.values['count'], 'event')}, counted by subject"
+        return f"{count(samples, 'sample')} with the event, from {count(notice.values['count'], 'subject')}"
+    return count(samples, "event")
+
+
 def summary(assessment: Assessment, model: Model | None = None) -> str:
-    """The verdict in one line and, given the ``model``, its leading taxa in another."""
+    """The verdict in one line and, given the ``model``, its counts and leading taxa in another."""
     line = f"Verdict: {assessment.verdict}. {headline(assessment)}"
     if assessment.verdict != CONFOUNDED:
         test = "" if math.isnan(assessment.p_value) else f"; p = {assessment.p_value:.2g}"
-        accuracy = layout(assessment.family).accuracy(assessment)
-        if order := assessment.details.get("ordered"):
-            accuracy = f"pairs in order: {percent(order['share'])}"
-            if baseline := assessment.details.get("baseline_ordered"):
-                accuracy += against(baseline["share"], percent)
-        line += f" Held-out {accuracy}; gain {assessment.gain}{test}."
+        line += f" Held-out {accuracy(assessment)}; gain {assessment.gain}{test}."
     return line if model is None else f"{line}\n{taxa_line(model, assessment)}".strip()
 
 
@@ -85,7 +106,12 @@ def taxa_line(model: Model, assessment: Assessment) -> str:
         side = layout(model.family).side(model, each.comparison, each.rises)
         sides.setdefault(side, []).append(each.label)
     named = "; ".join(f"{', '.join(labels)} ({side})" for side, labels in sides.items())
-    return named and f"Leading taxa: {named}."
+    events = f" ({events_text(model)})" if "event" in model.samples else ""
+    total = count(int(model.features["modelled"].sum()), *nouns(model))
+    found = f"{len(named_taxa(model)) if named else 'none'} of {total} can be named"
+    return f"In {count(len(model.samples), 'sample')}{events}, {found}." + (
+        named and f" Leading taxa: {named}."
+    )
 
 
 def measured(checks: Sequence[Check], gain: Gain) -> list[Check]:

@@ -12,6 +12,7 @@ from q2_robregcc.records.layouts import MARGINAL, PARTS, TESTS
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.verdict import CONFOUNDED
+from q2_robregcc.study.taxonomy.ranks import rank_nouns
 
 _KEYS = ["alone", "passes", "merit", "size"]
 _RANKS = {"k": "kingdom", "p": "phylum", "c": "class", "o": "order", "f": "family"}
@@ -85,14 +86,24 @@ def ranked_overall(features: pd.DataFrame) -> pd.DataFrame:
     return tests[~tests.index.duplicated()]
 
 
+def nouns(model: Model) -> tuple[str, str]:
+    """The singular and the plural for what the table counts, which may not be taxa at all."""
+    if model.rank is not None:
+        return rank_nouns(model.rank)
+    return ("taxon", "taxa") if (model.features["lineage"] != "").any() else ("feature", "features")
+
+
+def named_taxa(model: Model) -> pd.DataFrame:
+    return ranked_overall(with_clean_labels(model.features)).loc[lambda tests: tests["named"]]
+
+
 def leading_taxa(model: Model, assessment: Assessment | None = None, most: int = 5) -> list[Leader]:
     """The first of those that are named. There are none if the assessment finds the study confounded."""
     if assessment is not None and assessment.verdict == CONFOUNDED:
         return []
-    tests = ranked_overall(with_clean_labels(model.features))
     return [
         Leader(str(row.Index), row.label, bool(row.rises), row.comparison)
-        for row in tests[tests["named"]].head(most).itertuples()
+        for row in named_taxa(model).head(most).itertuples()
     ]
 
 

@@ -129,4 +129,5 @@ def decide(gain: Gain, checks: Sequence[Check], beats_chance: bool | None) -> st
 
 
 def percent(share: float) -> str:
+    share = 0.0 if abs(share) < 0.0005 else share
     return f"{100 * share:,.{1 if abs(share) < 0.1 else 0}f}%".replace("-", "−")

@@ -223,7 +223,8 @@ def _usable_samples(
     reasons = [(f"with no value for {name!r}", absent(values)) for name, values in needed]
     for reason, lacking in [*reasons, ("with no reads (empty)", totals == 0)]:
         if lacking.any():
-            notices.append(left_out(pick(table.sample_ids, rows[lacking]), reason))
+            further = int((lacking & usable).sum())  # So that a paper's exclusions add up.
+            notices.append(left_out(pick(table.sample_ids, rows[lacking]), reason, further=further))
             usable &= ~lacking
     kept = np.flatnonzero(usable)
     _check_enough(len(kept), notices)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -32,10 +33,9 @@ def naming(
     )
 
 
-def left_out(samples: Collection[object], reason: str) -> Notice:
-    return naming(
-        "samples-left-out", f"Left out {count(len(samples), 'sample')} {reason}", samples, reason=reason
-    )
+def left_out(samples: Collection[object], reason: str, **values: Any) -> Notice:
+    lead = f"Left out {count(len(samples), 'sample')} {reason}"
+    return naming("samples-left-out", lead, samples, reason=reason, **values)
 
 
 @contextmanager
@@ -83,3 +83,16 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     near += sorted(other for other in folded if name.casefold() in other and other not in near)
     nearest = [candidate for match in near for candidate in names if candidate.casefold() == match]
     return f"Nearest: {quoted(nearest, EXAMPLES)}." if nearest else f"Choose from {quoted(names, 15)}."
+
+
+def number(value: float, signed: bool = False) -> str:
+    """Three significant digits, or all that come before the point."""
+    if not math.isfinite(value):
+        return "–"
+    if value == 0:
+        return "0"
+    sign = "+" if signed else ""
+    magnitude = math.floor(math.log10(abs(float(f"{value:.3g}"))))
+    if not -4 <= magnitude < 9:
+        return f"{value:{sign}.2e}".replace("-", "−")
+    return f"{value:{sign},.{max(0, 2 - magnitude)}f}".replace("-", "−")

@@ -10,7 +10,7 @@ from sklearn.model_selection import cross_val_predict
 from q2_robregcc import RobustLogContrastCV, assess
 from q2_robregcc.evaluation.constants import QUICK_FITS
 from q2_robregcc.evaluation.quick_fits import ridge
-from q2_robregcc.plots.frame.wording import rank_sentences
+from q2_robregcc.plots.frame.methods import details
 from q2_robregcc.study.taxonomy.taxa import taxa_at, taxon_labels
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.estimators.StudyWarning")
@@ -202,9 +202,9 @@ def test_the_methods_name_only_the_ranks_that_were_compared(study):
 
     def methods(groups):
         auto = RobustLogContrastCV(rank="auto", taxonomy=taxonomy, subcompositions=groups, folds=3)
-        return " ".join(rank_sentences(auto.fit(table, y).to_model()))
+        return " ".join(details(auto.fit(table, y).to_model(), None))
 
     # Each order is its class again.
-    assert "the features, the ranks phylum, class, family and genus, and taxa of several" in methods(None)
-    assert "the features and the rank genus by" in methods(taxonomy.str.extract(r"f__(\w+)")[0])
+    assert "compared: the features, phylum, class, family, genus and taxa of several" in methods(None)
+    assert "compared: the features and genus." in methods(taxonomy.str.extract(r"f__(\w+)")[0])
     assert "compared" not in methods(np.arange(table.shape[1]) % 2)

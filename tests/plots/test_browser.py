@@ -30,13 +30,8 @@ def test_every_chart_draws_its_marks_within_a_narrow_page(visit, report, model, 
         assert opened.marks(chart, "symbol").count() == 80
     drawn = taxa.drawn(taxa.results(model, None))
     assert opened.marks("taxa", "symbol").count() == 2 * len(drawn)
-    assert opened.marks("heat-map", "rect").count() == 80 * len(drawn)
-    assert opened.marks("coefficient-path", "line").count() == model.path.coefficients["id"].nunique()
-    assert opened.marks("shift-path", "line").count() == model.path.shifts["id"].nunique()
-    assert opened.marks("cv-curve", "symbol").count() == np.isfinite(model.path.steps["cv_error"]).sum()
-    assert opened.marks("sizes", "symbol").count() == len(assessment.tables["sizes"])
+    assert opened.page.locator("#sizes-table td.numeric").count() == len(assessment.tables["sizes"])
     assert opened.marks("permutations", "rect").count() > 0
-    assert opened.marks("cv-curve", "text").all_text_contents() == ["Minimum (used)", "1-SE rule"]
     assert (
         model.samples["standardized"].abs().idxmax() in opened.marks("residuals", "text").all_text_contents()
     )
@@ -54,13 +49,23 @@ def test_the_first_screen_has_the_answers_and_a_figure_that_saves_with_its_numbe
     assert "✓ chance (p = 0.05)" in opened.text("#checks") and "The verdict goes by" not in opened.text(
         ".summary"
     )
-    assert not opened.page.locator("#coefficient-path-chart").is_visible()
+    assert not opened.page.locator("#residuals-chart").is_visible()
     saved = " ".join(ElementTree.fromstring(opened.download("#held-out-chart [data-save=svg]")).itertext())
-    assert "Held-out predictions" in saved and "n = 80 samples" in saved and "were off by" in saved
+    assert "Held-out predictions" in saved and "n = 80 samples" in saved and "mean absolute error" in saved
 
 
-def test_moving_along_the_path_lists_what_is_active(visit, report, model):
-    opened = visit(report).unfold()
+def test_the_curve_has_each_step_and_both_rules(visit, tmp_path, model):
+    plots.write_cv_curve(tmp_path, model)
+    opened = visit(tmp_path)
+    assert opened.marks("cv-curve", "symbol").count() == np.isfinite(model.path.steps["cv_error"]).sum()
+    assert opened.marks("cv-curve", "text").all_text_contents() == ["Minimum (used)", "1-SE rule"]
+
+
+def test_moving_along_the_path_lists_what_is_active(visit, tmp_path, model):
+    plots.write_solution_path(tmp_path, model)
+    opened = visit(tmp_path)
+    assert opened.marks("coefficient-path", "line").count() == model.path.coefficients["id"].nunique()
+    assert opened.marks("shift-path", "line").count() == model.path.shifts["id"].nunique()
 
     def assert_shows(step):
         features, samples = (entries[entries["step"] == step] for entries in (path.coefficients, path.shifts))
@@ -124,6 +129,61 @@ def test_tables_sort_and_everything_downloads(visit, report, model):
     assert struct.unpack(">I", png[16:20])[0] == 3 * int(svg.get("width"))
 
 
+def test_the_search_finds_a_taxon_on_any_page(visit, report, model):
+    opened, last = visit(report), taxa.results(model, None)["label"].iloc[-1]
+    assert last not in opened.column("taxa", 1)
+    opened.page.locator("#taxa-table input").fill(last.upper())
+    assert opened.column("taxa", 1) == [last]
+    opened.page.locator("#taxa-table input").fill("no such taxon")
+    assert opened.column("taxa", 1) == [] and "No row" in opened.text("#taxa-table .pager")
+
+
+def test_a_column_of_words_sorts_by_its_words(visit, report):
+    opened = visit(report)
+    place = opened.page.locator("#taxa-table th").all_text_contents().index("In the model") + 1
+    for word in ("no", "yes"):
+        opened.page.locator("#taxa-table").get_by_role("button", name="In the model").click()
+        assert opened.column("taxa", place)[:4] == [word] * 4
+
+
+def test_the_button_copies_the_methods(visit, report):
+    page = visit(report).page
+    page.locator("#copy").click()
+    page.evaluate("document.body.append(document.createElement('textarea'))")
+    page.locator("textarea").press("ControlOrMeta+V")
+    assert page.locator("textarea").input_value() == page.locator("blockquote").inner_text() != ""
+
+
+def test_a_print_has_no_tiny_text_and_no_broken_name(visit, tmp_path, model, assessment):
+    names = [f"Erysipelatoclostridiaceae{letter} pseudocatenulatum" for letter in "abcdefghijklmnopqrstuvwx"]
+    plots.write_report(tmp_path, replace(model, features=model.features.assign(label=names)), assessment)
+    page = visit(tmp_path, width=688).page  # A4, less the margins
+    page.emulate_media(media="print")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    page.wait_for_selector("#residuals-chart .role-mark path")
+    sizes, broken = page.evaluate(
+        """() => {
+            const [sizes, broken] = [[], []];
+            const walk = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
+            for (let node; (node = walk.nextNode()); ) {
+                const [parent, range] = [node.parentElement, document.createRange()];
+                if (!node.data.trim() || !parent.getClientRects().length) continue;
+                const shrunk = parent.closest("svg")?.getScreenCTM().a ?? 1;
+                sizes.push(0.75 * shrunk * parseFloat(getComputedStyle(parent).fontSize));
+                for (const word of node.data.matchAll(/[A-Za-z]{8,}/g)) {
+                    range.setStart(node, word.index);
+                    range.setEnd(node, word.index + word[0].length);
+                    if (range.getClientRects().length > 1) broken.push(word[0]);
+                }
+            }
+            return [sizes, broken];
+        }"""
+    )
+    assert len(sizes) > 500 and min(sizes) >= 7 and broken == []
+    assert page.evaluate("document.documentElement.scrollWidth") <= 688  # Or the browser would shrink it all.
+    assert page.locator("#taxa-table tbody tr:not(.lineage)").count() == 24
+
+
 class QuietHandler(http.server.SimpleHTTPRequestHandler):
     def log_message(self, *arguments):
         """Keeps the requests out of the test output."""
@@ -140,7 +200,7 @@ def test_it_works_in_a_sandboxed_frame(visit, report, tmp_path):
         threading.Thread(target=server.serve_forever, daemon=True).start()
         try:
             opened = visit(tmp_path, url=f"http://127.0.0.1:{server.server_port}/viewer.html", framed=True)
-            assert opened.marks("residuals", "symbol").count() == 80
+            assert opened.marks("held-out", "symbol").count() == 80
             assert opened.download("#taxa-table [data-download]").startswith(b"feature-id\t")
         finally:
             server.shutdown()
@@ -168,7 +228,7 @@ def test_the_curve_page_names_the_action_that_makes_one(visit, tmp_path, fit):
 @pytest.mark.parametrize(
     ("settings", "phrase"),
     [
-        ({"penalty": "non-robust"}, "no mean-shift path"),
+        ({"penalty": "non-robust"}, "Outliers were not looked for"),
         ({"refit": "none"}, "There is no cut-off"),
         ({"refit": "two-stage", "strength": 0.1}, "±3.00"),
         ({"refit": "none", "strength": 1.0}, "holds 0 features"),

@@ -42,7 +42,7 @@ def test_pairs_are_drawn_as_lines_and_an_exchanged_one_is_named(visit, tmp_path,
     report(tmp_path, kind(within=True, folds=3), table, outcome, groups=SUBJECTS, cohorts=COHORTS)
     opened = visit(tmp_path).unfold()
     assert opened.marks("paired", "line").count() == 60
-    assert "98% of 60 pairs of samples were put in the right order" in opened.text("#prediction-answer")
+    assert "the share of pairs in order was 98%" in opened.text("#prediction-answer")
     assert "in 1 subject: <b>P2 (" in opened.text("#exchanged")
     assert opened.marks("cohorts", "symbol").count() == 3
     assert "Only samples with the same patient were compared" in opened.text("#methods")

@@ -7,15 +7,18 @@ import pytest
 
 from q2_robregcc import RobustLogContrast, plots
 from q2_robregcc.notices import Notice
-from q2_robregcc.plots.frame import findings, frames, taxa, wording
+from q2_robregcc.plots.frame import findings, frames, methods, taxa, wording
 from q2_robregcc.plots.frame.rendering import split_notices
-from q2_robregcc.plots.numeric.methods import methods_paragraph
 from q2_robregcc.plots.numeric.outliers import flagged_samples, outlier_finding, outlier_rule
 from q2_robregcc.study.wording import left_out
 
 
 def said(finding):
     return " ".join([finding.headline, *finding.sentences])
+
+
+def all_methods(model, assessment):
+    return " ".join([methods.paragraph(model, assessment), *methods.details(model, assessment)])
 
 
 def with_result(assessment, error, p_value, permutations=99):
@@ -68,11 +71,6 @@ def test_the_gain_is_over_the_covariates_if_there_are_any(model, assessment):
     assert "median" not in text
 
 
-def test_the_errors_and_their_difference_agree_on_a_calculator(model, assessment):
-    text = said(findings.prediction_finding(model, replace(assessment, error=1.9894, baseline_error=2.0349)))
-    assert "off by 1.99 on average, 2% less than the 2.03 of" in text
-
-
 def test_only_notices_that_could_change_a_conclusion_stay_in_view(study):
     def in_view(share):
         counts = study.table.round().rename(columns=lambda name: f"k__Bacteria; g__{name}")
@@ -118,16 +116,16 @@ def test_only_the_calibrated_refit_promises_a_false_alarm_rate(model, fit, refit
 
 
 def test_methods_follow_the_settings(study, model, assessment, fit):
-    text = methods_paragraph(model, assessment)
+    text = all_methods(model, assessment)
     for phrase in ("24 features in 80 samples", "3-fold cross-validation", "19 permutations", "5 resamples"):
         assert phrase in text
     age = study.truth[[]].assign(age=np.arange(80.0))
     other = fit(covariates=age, strength=0.2, penalty="hard-ridge", subcompositions=study.subcompositions)
-    text = methods_paragraph(other, None)
+    text = all_methods(other, None)
     for phrase in ("adjusting for age", "hard-ridge", "λ/λmax = 0.200", "fixed", "4 subcompositions"):
         assert phrase in text
     assert "cross-validation" not in text
-    assert "robust" not in methods_paragraph(fit(penalty="non-robust"), None)
+    assert "robust" not in all_methods(fit(penalty="non-robust"), None)
 
 
 @pytest.mark.parametrize(

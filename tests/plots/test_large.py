@@ -93,7 +93,7 @@ def test_every_sample_is_drawn_and_what_is_thinned_says_so(visit, large_report):
     svg = opened.download("#residuals-chart [data-save=svg]")
     assert svg.count(b'fill="#AA3377"') == SAMPLES // 2 + 1  # and one in the legend
     assert page.locator("*").count() < SAMPLES  # One chart of SVG points would have more.
-    assert "The leading 16 of 5,000" in opened.text("#taxa-chart")
+    assert "The leading 15 of 5,000" in opened.text("#taxa-chart")
     assert "150 of the 5,000 samples" in opened.text("#shift-path-chart")
     assert "of 200 metadata columns" in opened.text("#notices")
 

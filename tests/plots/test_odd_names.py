@@ -38,17 +38,18 @@ def odd_report(tmp_path_factory, model, assessment):
     metadata = samples[[]].assign(**{OUTCOME: [MARKUP, OUTCOME] * 40})
     folder = tmp_path_factory.mktemp("odd")
     plots.write_report(folder, odd, odd_assessment, metadata)
+    plots.write_solution_path(folder / "path", odd)
     return folder
 
 
 def test_markup_is_shown_as_typed(visit, odd_report):
+    assert MARKUP in visit(odd_report / "path").text("#active-samples")
     opened = visit(odd_report).unfold()
     opened.page.select_option("#colour", label=OUTCOME)
     opened.settle()
     assert opened.text("h1") == f"The microbiome and {OUTCOME}"
     assert opened.text("#notices li >> nth=0") == MARKUP
     assert opened.column("outliers", 1) == SAMPLES
-    assert MARKUP in opened.text("#active-samples")
     assert opened.text("#taxa-table .lineage >> nth=0").startswith(f"{LINEAGE} · ID feature")
     assert "=<b>A</b>" in opened.marks("taxa", "text").all_text_contents()
     assert MARKUP in opened.column("taxa", 2)

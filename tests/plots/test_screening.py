@@ -63,7 +63,7 @@ def test_five_thousand_outcomes(visit, tmp_path, screening):
     assert (tmp_path / "index.html").stat().st_size < 6_000_000
     opened = visit(tmp_path)
     assert opened.page.locator("*").count() < 3000
-    opened.page.locator("#find").fill("METABOLITE 4999")
+    opened.page.locator("#outcomes-table input").fill("METABOLITE 4999")
     opened.page.get_by_role("button", name="metabolite 4999").click()
     opened.settle()
     assert (
@@ -102,9 +102,9 @@ def test_the_report_says_what_was_done_to_the_table(tmp_path):
     for expected in (
         "<li>subcompositions</li>",
         "relative to the other features of its subcomposition (or, if it is unconstrained",
-        "Features present in fewer than 50% of samples were left out. Zeros were replaced by 0.25.",
+        "We excluded features seen in under 50% of samples. Zeros were replaced by 0.25.",
         "sum to zero within each of 2 subcompositions; 1 feature had no constraint.",
-        "features were reported at a Benjamini–Hochberg false discovery rate of 10%",
+        "At a false discovery rate of 10% across outcomes",
     ):
         assert expected in text
 

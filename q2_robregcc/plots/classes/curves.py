@@ -44,15 +44,8 @@ def _curves(samples: pd.DataFrame, colours: Colours) -> pd.DataFrame:
     curves = []
     for name, positive, scores in _one_against_rest(samples, colours):
         false, sensitivity, thresholds = roc_curve(positive, scores, drop_intermediate=False)
-        hits, misses = sensitivity[1:] * positive.sum(), false[1:] * (~positive).sum()
-        precision = hits / (hits + misses)
-        columns = {
-            "threshold": np.minimum(thresholds, 1.0),
-            "sensitivity": sensitivity,
-            "false": false,
-            "precision": np.r_[precision[0], precision],
-        }
-        kept = np.unique(np.linspace(0, precision.size, _MOST_POINTS).round().astype(int))
+        columns = {"threshold": np.minimum(thresholds, 1.0), "sensitivity": sensitivity, "false": false}
+        kept = np.unique(np.linspace(0, false.size - 1, _MOST_POINTS).round().astype(int))
         curves.append(pd.DataFrame(columns).iloc[kept].assign(name=name, step=kept))
     return pd.concat(curves)
 
@@ -68,25 +61,6 @@ def _colour(colours: Colours, legend: bool = True) -> alt.Color:
     return alt.Color("name:N", scale=scale, legend=key)
 
 
-def _curve_chart(
-    curves: pd.DataFrame, x: alt.X, y: alt.Y, colour: alt.Color, guides: list[Any], shape: Any
-) -> alt.LayerChart:
-    tooltip = [
-        alt.Tooltip("name:N", title="Class"),
-        alt.Tooltip("threshold:Q", title="Called from a probability of", format=".2~r"),
-        alt.Tooltip("sensitivity:Q", title="Sensitivity", format=".0%"),
-        alt.Tooltip("false:Q", title="False positive rate", format=".0%"),
-        alt.Tooltip("precision:Q", title="Precision", format=".0%"),
-    ]
-    curve = style.source("curves").encode(x=x, y=y, color=colour)
-    layers = [
-        *guides,
-        curve.mark_line(strokeWidth=2, interpolate=shape).encode(order="step:Q"),
-        curve.mark_circle(size=70, fillOpacity=0.001).encode(tooltip=tooltip),
-    ]
-    return style.finish(layers, 300, curves=curves)
-
-
 def probability_charts(
     samples: pd.DataFrame, colours: Colours, areas: list[dict[str, Any]], usual: np.ndarray
 ) -> dict[str, alt.LayerChart]:
@@ -94,7 +68,6 @@ def probability_charts(
     charts = {"scores": score_chart(samples, colours, usual)}
     if areas:
         charts["roc"] = roc_chart(samples, colours, areas, usual)
-        charts["precision-recall"] = precision_recall_chart(samples, colours)
         charts["calibration"] = calibration_chart(samples, colours)
     return charts
 
@@ -124,7 +97,16 @@ def roc_chart(
         cut_off = f"Cut-off {number(usual[1])}"
         guides.append(style.guide().mark_point(color=style.INK, size=90, opacity=1).encode(**at))
         guides.append(style.note(cut_off, dx=8, dy=12, align="left", fontSize=11).encode(**at))
-    return _curve_chart(_curves(samples, colours), x, y, _colour(colours, legend=False), guides, "linear")
+    tooltip = [
+        alt.Tooltip("name:N", title="Class"),
+        alt.Tooltip("threshold:Q", title="Called from a probability of", format=".2~r"),
+        alt.Tooltip("sensitivity:Q", title="Sensitivity", format=".0%"),
+        alt.Tooltip("false:Q", title="False positive rate", format=".0%"),
+    ]
+    curve = style.source("curves").encode(x=x, y=y, color=_colour(colours, legend=False))
+    drawn, handles = curve.mark_line(strokeWidth=2), curve.mark_circle(size=70, fillOpacity=0.001)
+    layers = [*guides, drawn.encode(order="step:Q"), handles.encode(tooltip=tooltip)]
+    return style.finish(layers, 300, curves=_curves(samples, colours))
 
 
 def score_chart(samples: pd.DataFrame, colours: Colours, usual: np.ndarray) -> alt.LayerChart:
@@ -163,18 +145,7 @@ def score_chart(samples: pd.DataFrame, colours: Colours, usual: np.ndarray) -> a
         layers.append(
             style.note(f"Cut-off {number(cut_off)}", y=-8, fontSize=11).encode(x=alt.datum(cut_off))
         )
-    return style.finish(layers, max(260, 40 * len(names)), scores=points, score_boxes=boxes)
-
-
-def precision_recall_chart(samples: pd.DataFrame, colours: Colours) -> alt.LayerChart:
-    """The held-out precision against recall, with each class's share, which guessing would give."""
-    x = _share_axis(alt.X, "sensitivity", "Recall (sensitivity)")
-    y = _share_axis(alt.Y, "precision", "Precision")
-    guides = [
-        style.guide(color=colours[name], strokeDash=[5, 4]).encode(y=alt.datum(float(positive.mean())))
-        for name, positive, _ in _one_against_rest(samples, colours)
-    ]
-    return _curve_chart(_curves(samples, colours), x, y, _colour(colours), guides, "step-before")
+    return style.finish(layers, max(220, 40 * len(names)), scores=points, score_boxes=boxes)
 
 
 def calibration_chart(samples: pd.DataFrame, colours: Colours) -> alt.LayerChart:
@@ -202,4 +173,4 @@ def calibration_chart(samples: pd.DataFrame, colours: Colours) -> alt.LayerChart
         bins_layer.mark_rule(opacity=0.4, strokeWidth=1.5).encode(y="low:Q", y2="high:Q"),
         bins_layer.mark_circle(size=50, opacity=1).encode(y=y),
     ]
-    return style.finish(layers, 300, calibration=table)
+    return style.finish(layers, 220, calibration=table)

@@ -23,19 +23,11 @@ from q2_robregcc.records.layouts import class_names
 from q2_robregcc.records.model import Assessment, Model
 
 _OVERLAP = 0.03  # Classes overlap when more than this share of the unflagged samples look like another.
-_MOST_RANKED = 10
 
 
 def flagged_samples(model: Model) -> pd.DataFrame:
     """The least probable label first."""
     return model.samples[model.samples["outlier"]].sort_values("probability", kind="stable")
-
-
-def next_least_probable(model: Model) -> pd.DataFrame:
-    """The unflagged samples that look most like another class."""
-    samples = model.samples[~model.samples["outlier"]]
-    wrong = samples[samples["predicted"] != samples["observed"]]
-    return wrong.sort_values("probability", kind="stable").head(_MOST_RANKED)
 
 
 def outlier_finding(model: Model) -> Finding:

@@ -12,7 +12,7 @@ from q2_robregcc.plots.frame import designs
 from q2_robregcc.plots.frame.family_pages import Charts, FamilyPages
 from q2_robregcc.plots.frame.methods import method_name
 from q2_robregcc.records.cases import call_shares
-from q2_robregcc.records.layouts import class_names
+from q2_robregcc.records.layouts import COHORT, class_names
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.validation import Validation
 
@@ -36,7 +36,7 @@ class ClassPages(FamilyPages):
     error_sentence = staticmethod(summaries.error_sentence)
     outlier_finding = staticmethod(mislabels.outlier_finding)
     outlier_table = staticmethod(mislabels.outlier_table)
-    methods_paragraph = staticmethod(summaries.methods_paragraph)
+    method_words = staticmethod(summaries.method_words)
 
     def method(self, model: Model) -> str:
         return method_name(model, model.settings["robust"], "classification")
@@ -51,6 +51,8 @@ class ClassPages(FamilyPages):
         )
         if cohorts := assessment.details["cohorts"]:
             charts["cohorts"] = designs.cohort_chart(pd.DataFrame(cohorts), "auc", "AUC when held out", 0.5)
+        if assessment.details.keys() & {"ordered", COHORT}:  # A pooled curve would give a second AUC.
+            del charts["roc"]
         if "ordered" in assessment.details:
             charts["paired"] = curves.paired_chart(model, samples, list(colours))
         return charts

@@ -9,19 +9,20 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.plots.frame import designs, methods
-from q2_robregcc.plots.frame.wording import count, listing, number, percent, shorten
+from q2_robregcc.plots.frame.family_pages import MethodWords
+from q2_robregcc.plots.frame.wording import count, number, percent, shorten
 from q2_robregcc.records.cases import CUT_OFF, call_shares
-from q2_robregcc.records.layouts import COHORT, against, class_names, probability_column
+from q2_robregcc.records.layouts import COHORT, against, class_names, probability_column, ranking_text
 from q2_robregcc.records.model import Assessment, Model
 
 
 def baseline_name(assessment: Assessment) -> str:
-    return "the covariates alone" if assessment.covariates else "always guessing the classes’ shares"
+    return "the covariates alone" if assessment.covariates else "guessing the classes’ shares"
 
 
 def area_text(area: dict[str, Any]) -> str:
     interval = f" ({area['lower']:.2f} to {area['upper']:.2f})" if math.isfinite(area["lower"]) else ""
-    return f"{area['auc']:.3f}{interval}" if 0.995 <= area["auc"] < 1 else f"{area['auc']:.2f}{interval}"
+    return ranking_text(area["auc"]) + interval
 
 
 def error_sentence(model: Model, assessment: Assessment) -> str:
@@ -85,42 +86,13 @@ def cut_offs(model: Model, samples: pd.DataFrame) -> dict[float, list[float]]:
     return table
 
 
-def methods_paragraph(model: Model, assessment: Assessment | None) -> str:
-    names, sizes = class_names(model), model.samples["observed"].value_counts()
-    classes = listing([f"{name} (n = {sizes[name]:,})" for name in names], len(names))
-    kind = "logistic" if len(names) == 2 else "multinomial logistic"
-    method = (
-        f"{'robust ' if model.settings['robust'] else ''}log-contrast {kind} regression (an extension to "
-        "classes of Mishra and Müller, 2022)"
+def method_words(model: Model) -> MethodWords:
+    names, sizes, robust = (
+        class_names(model),
+        model.samples["observed"].value_counts(),
+        model.settings["robust"],
     )
-    sentences = [
-        *methods.study_sentences(model, model.outcome, method),
-        f"The classes were {classes}; coefficients are log odds against {names[0]}.",
-        *_fit(model),
-        "For inference, one Newton step from the covariates alone (a score test) was rescaled to log odds.",
-        *methods.testing_sentences(model),
-    ]
-    if assessment is not None:
-        sentences += methods.assessment_sentences(assessment, "Prediction error (the Brier score)")
-        sentences.append(
-            "The area under the ROC curve, with DeLong’s interval, is from the first split. "
-            f"{call_rule(model)}"
-        )
-    if not model.converged:
-        sentences.append("The optimisation did not converge.")
-    return " ".join(sentences)
-
-
-def _fit(model: Model) -> list[str]:
-    settings, sentences = model.settings, methods.tuned_sentences(model)
-    if not settings["robust"]:
-        return sentences
-    level = f"{settings['outlier_level']:g}"
-    return [
-        *sentences,
-        "Samples with remote compositions were given less weight, and the fit was repeated without those "
-        "whose labels looked doubtful.",
-        f"A label was flagged if its held-out log odds were extreme for its class, or its profile lay "
-        f"within a distant class (p ≤ {level} after adjustment for the number of samples), if this held "
-        f"without the covariates and the leading feature, and if its probability was at most {level}.",
-    ]
+    method = methods.method_name(model, robust, f"{'multinomial ' * (len(names) > 2)}logistic regression")
+    classes = ", ".join(f"{sizes[name]:,} {name}" for name in (*names[1:], names[0]))
+    details = [*methods.tuned_details(model), f"Effects are against {names[0]}.", call_rule(model)]
+    return MethodWords(model.outcome, classes, method, robust, methods.tuned_penalty(model), details)

@@ -93,10 +93,10 @@ def with_checks(fit: Finding, model: Model, shown: Evidence | None) -> Finding:
     ]
     sentences = (
         *stories(checks),
-        "They were not dropped.",
+        "No sample was dropped.",
         f"By the outcome: {fit.headline[0].lower()}{fit.headline[1:]}",
-        *fit.sentences,
-        *([f"Flagged both ways: {listing(both, 5)}."] if both else ()),
+        *(fit.sentences if not both or len(both) < model.samples["outlier"].sum() else ()),
+        *([f"Flagged both ways: {listing(both, 4)}."] if both else ()),
         *checks.reach(),
     )
     return Finding(checks.headline(), sentences, tone(checks))

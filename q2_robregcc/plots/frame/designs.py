@@ -15,10 +15,11 @@ from q2_robregcc.plots.frame.family_pages import Column
 from q2_robregcc.plots.frame.frames import number_column, text_column
 from q2_robregcc.plots.frame.sample_points import position
 from q2_robregcc.plots.frame.wording import count, listing, nouns, percent, q_text, ratio, shorten
-from q2_robregcc.records.layouts import COHORT, POOLED, SUBJECTS, against
+from q2_robregcc.records import verdict
+from q2_robregcc.records.layouts import COHORT, POOLED, SUBJECTS, against, ranking_text
 from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.summaries import measured, suspect
 from q2_robregcc.records.taxa import ranked_overall
-from q2_robregcc.records.verdict import LEVEL
 from q2_robregcc.stats.effect_sizes import random_effects
 
 _DRAWN = 6  # taxa, of those that pass
@@ -29,15 +30,11 @@ _WAYS = {"In order": style.ORDINARY, "Out of order": style.FLAGGED}
 def order_sentence(assessment: Assessment) -> str:
     order, baseline = assessment.details["ordered"], assessment.details.get("baseline_ordered")
     # Earlier releases did not record what the covariates achieve.
-    beside = (
-        against(baseline["share"], percent)
-        if baseline
-        else "; guessing gives 50%" * (not assessment.covariates)
-    )
+    guessing = "; guessing gives 50%" * (not assessment.covariates)
     return (
-        f"In held-out subjects, {percent(order['share'])} of {count(order['pairs'], 'pair')} of samples "
-        f"were put in the right order (95% interval {percent(order['lower'])} to {percent(order['upper'])})"
-        f"{beside}."
+        f"In held-out subjects, the share of pairs in order was {order['share']:.0%} (95% interval "
+        f"{order['lower']:.0%} to {order['upper']:.0%}; {count(order['pairs'], 'pair')} of samples)"
+        f"{against(baseline['share'], '{:.0%}'.format) if baseline else guessing}."
     )
 
 
@@ -88,24 +85,45 @@ def paired_chart(
 def cohort_chart(cohorts: pd.DataFrame, measure: str, title: str, guessing: float) -> alt.LayerChart:
     """A ``measure`` in each held-out cohort, from its name, samples, lower and upper."""
     short = [f"{shorten(row.name, 24)} ({row.samples:,})" for row in cohorts.itertuples()]
-    table = cohorts.assign(row=range(len(cohorts)), short=short, value=cohorts[measure])
-    x, y = position(alt.X, "value", title), style.rows_axis(len(table))
+    texts = cohorts[measure].map(verdict.percent if measure == "gain" else ranking_text)
+    return _interval_chart(
+        "cohorts", cohorts.assign(short=short, value=cohorts[measure], text=texts), title, guessing
+    )
+
+
+def gain_chart(assessment: Assessment) -> alt.LayerChart:
+    """The headline's gain, and what is left of it beside each suspect."""
+    gain = assessment.gain
+    rows = {"Over the covariates" if assessment.covariates else "As fitted": gain}
+    rows |= {f"Beside {shorten(suspect(each), 20)}": each.gain for each in measured(assessment.checks, gain)}
+    table = pd.DataFrame(
+        [
+            (name, name, each.value, each.low, each.high, verdict.percent(each.value))
+            for name, each in rows.items()
+        ],
+        columns=["name", "short", "value", "lower", "upper", "text"],
+    )
+    return _interval_chart("gains", table, "Gain", 0)
+
+
+def _interval_chart(name: str, table: pd.DataFrame, title: str, guessing: float) -> alt.LayerChart:
+    table = table.assign(row=range(len(table)))
+    axis = alt.Axis(title=title, format=".2~f" if guessing else ".0%")
+    x, y = alt.X("value:Q", axis=axis, scale=alt.Scale(zero=False, padding=12)), style.rows_axis(len(table))
     tooltip = [
-        alt.Tooltip("name:N", title="Cohort"),
+        alt.Tooltip("name:N", title="Name"),
         alt.Tooltip("lower:Q", title="From", format=".3f"),
         alt.Tooltip("upper:Q", title="To", format=".3f"),
     ]
-    row = style.source("cohorts").encode(y=y, tooltip=tooltip)
+    row = style.source(name).encode(y=y, tooltip=tooltip)
     layers = [
         style.guide(strokeDash=[5, 4]).encode(x=alt.datum(guessing)),
         row.mark_rule(color=style.INK, strokeWidth=1.5).encode(x="lower:Q", x2="upper:Q"),
         row.mark_circle(color=style.INK, size=70, opacity=1).encode(x=x),
         row.mark_text(x=-10, align="right").encode(text="short:N"),
-        row.mark_text(x=alt.ExprRef(expr="width + 10"), align="left").encode(
-            text=alt.Text("value:Q", format=".2f")
-        ),
+        row.mark_text(x=alt.ExprRef(expr="width + 10"), align="left").encode(text="text:N"),
     ]
-    return style.finish(layers, max(26 * len(table), 180), cohorts=table)
+    return style.finish(layers, max(32 * len(table), 70), **{name: table})
 
 
 def cohort_names(model: Model) -> list[str]:
@@ -116,7 +134,7 @@ def cohort_effects(model: Model) -> pd.DataFrame:
     """A row per leading taxon and cohort, with Cochran's test that the cohorts agree. NaN if not measured."""
     if COHORT not in model.details or not taxa.has_own_tests(model):
         return pd.DataFrame()
-    reach, parts = ndtri(1 - LEVEL / 2), []
+    reach, parts = ndtri(1 - verdict.LEVEL / 2), []
     for place, (feature, row) in enumerate(ranked_overall(model.features).head(_DRAWN).iterrows()):
         ending = row["comparison"] and f": {row['comparison']}"
         if (old := model.tables.get(COHORT)) is not None:
@@ -148,8 +166,8 @@ def cohort_effects(model: Model) -> pd.DataFrame:
 
 
 def disagreement(effects: pd.DataFrame) -> str:
-    told, test = [], f"by Cochran’s test at p ≤ {LEVEL}"
-    for label, own in effects[effects["agreement"] <= LEVEL].groupby("label", sort=False):
+    told, test = [], f"by Cochran’s test at p ≤ {verdict.LEVEL}"
+    for label, own in effects[effects["agreement"] <= verdict.LEVEL].groupby("label", sort=False):
         up, down = (own.loc[pick(own["effect"])] for pick in (pd.Series.idxmax, pd.Series.idxmin))
         most, least = (
             own["cohort"][pick(own["effect"].abs())] for pick in (pd.Series.idxmax, pd.Series.idxmin)

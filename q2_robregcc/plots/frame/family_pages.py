@@ -95,6 +95,18 @@ class Section:
     tables: dict[str, list[Column]] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class MethodWords:
+    """A family's part of the methods."""
+
+    outcome: str
+    sizes: str  # of the classes, or the events and the follow-up
+    method: str
+    robust: bool
+    penalty: str  # a sentence
+    details: list[str]  # for the fold
+
+
 class FamilyPages(ABC):
     """A family's part of the four pages.
 
@@ -149,7 +161,7 @@ class FamilyPages(ABC):
         """The flagged samples."""
 
     @abstractmethod
-    def methods_paragraph(self, model: Model, assessment: Assessment | None) -> str:
+    def method_words(self, model: Model) -> MethodWords:
         """What was done, for a paper."""
 
     @abstractmethod
@@ -158,6 +170,10 @@ class FamilyPages(ABC):
 
     def path_charts(self, model: Model) -> Charts:
         """Those of ``solution-path``, beside the coefficients along the model's own path."""
+        return {}
+
+    def further_paths(self, model: Model) -> dict[str, Model]:
+        """Paths to explore besides the model's own, each as a model that has it, by the prefix of its IDs."""
         return {}
 
     def curve_charts(self, model: Model) -> Charts | None:
@@ -178,14 +194,6 @@ class FamilyPages(ABC):
             "Accuracy was measured by the mean absolute error, R² and Spearman’s correlation, and "
             "calibration by the mean error and the slope of observed on predicted values."
         )
-
-    def published_sentence(self, model: Model) -> str:
-        """What a published procedure finds in the same study, if the model is not its result."""
-        return ""
-
-    def further_paths(self, model: Model) -> dict[str, Model]:
-        """Paths to explore besides the model's own, each as a model that has it, by the prefix of its IDs."""
-        return {}
 
     def sample_tables(self, model: Model, assessment: Assessment | None) -> dict[str, list[Column]]:
         """The tables of ``samples.html``, by name."""

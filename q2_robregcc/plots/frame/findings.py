@@ -11,8 +11,6 @@ from q2_robregcc.records import summaries, verdict
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.verdict import LEVEL
 
-_CHECKED = {verdict.LOOKALIKES: "similar samples", verdict.SAME_OUTCOME: "equal outcomes"}
-
 
 class Tick(NamedTuple):
     """Something that could have passed for a signal, whether the result held, and the grounds."""
@@ -38,7 +36,8 @@ def prediction_finding(model: Model, assessment: Assessment | None) -> Finding:
     cautions = summaries.cautions(assessment)
     if is_confounded(assessment):
         return Finding(summaries.headline(assessment), tuple(cautions), "doubtful")
-    sentences = [family.error_sentence(model, assessment)]
+    gain = f"The gain over {family.baseline_name(assessment)} is {assessment.gain}."
+    sentences = [family.error_sentence(model, assessment), gain]
     if not predicts(assessment) or "splits" not in assessment.details:
         sentences.append(_chance_sentence(assessment))
     if "splits" not in assessment.details:
@@ -56,10 +55,8 @@ def ticks(assessment: Assessment | None) -> list[Tick]:
         return []
     gain = assessment.gain
     tested = (
-        f"The verdict goes by the gain, which is {gain}. That is the share of the baseline’s error that the "
-        "microbiome removes, with gross errors capped and over "
-        f"{count(assessment.details['splits'], 'split')} into folds, so it is not the ratio of one split’s "
-        "plain errors."
+        "The verdict goes by the gain: the share of the baseline’s error that the microbiome removes, with "
+        f"gross errors capped, over {count(assessment.details['splits'], 'split')} into folds."
     )
     if verdict.is_tested(assessment) and assessment.p_value <= LEVEL:
         first = Tick(
@@ -69,7 +66,7 @@ def ticks(assessment: Assessment | None) -> list[Tick]:
         first = Tick("chance, which is not ruled out", False, tested)
     return [first] + [
         Tick(
-            shorten(check.column or _CHECKED.get(check.kind, check.kind), 24),
+            shorten(summaries.suspect(check), 24),
             not check.erases(gain),
             summaries.check_sentence(check, gain, assessment.outcome),
         )
@@ -88,7 +85,7 @@ def _chance_sentence(assessment: Assessment) -> str:
     if assessment.verdict == verdict.UNTESTED:
         return f"The permutations gave {test}."
     if assessment.p_value > LEVEL:
-        return f"Chance alone could give that ({test}), though a weak association may still exist."
+        return f"Chance alone could give as much ({test}), though a weak association may still exist."
     if not predicts(assessment):
         return f"That beats most permutations ({test}), but no gain in held-out error is left."
     least = "the smallest that {} can give" if math.isclose(assessment.p_value, 1 / (runs + 1)) else "{}"

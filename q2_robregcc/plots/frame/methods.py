@@ -1,27 +1,30 @@
-"""The parts of a methods paragraph that are the same for every kind of outcome."""
+"""A methods paragraph that a paper can take, and the further details that fold away beneath it."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
+
+import pandas as pd
 
 from q2_robregcc.notices import Notice, of_kind
 from q2_robregcc.plots.frame import frames
 from q2_robregcc.plots.frame.family_pages import PAGES
-from q2_robregcc.plots.frame.wording import (
-    count,
-    counted,
-    fold_rank_sentences,
-    grouped_by,
-    listing,
-    number,
-    percent,
-    rank_sentences,
-)
-from q2_robregcc.records import verdict
+from q2_robregcc.plots.frame.wording import count, grouped_by, listing, nouns, number, p_text, percent
+from q2_robregcc.records import summaries, verdict
+from q2_robregcc.records.checks import Checks
 from q2_robregcc.records.layouts import COHORT, has_curves
-from q2_robregcc.records.model import Assessment, Model
-from q2_robregcc.records.screening import RATE, Screening
-from q2_robregcc.records.taxa import endings
+from q2_robregcc.records.model import BASELINE, Assessment, Model
+from q2_robregcc.records.screening import RATE
+from q2_robregcc.records.taxa import endings, named_taxa
+from q2_robregcc.study.taxonomy.ranks import COMPARED, SEVERAL, described
+
+_REASONS = {
+    "samples-left-out": "with missing metadata",
+    "constant-strata": "with no outcome to compare",
+    "shallow-samples": "with too few reads",
+    "metadata-unmatched": "not in the table",
+}
 
 
 def method_name(model: Model, robust: bool, kind: str) -> str:
@@ -29,56 +32,72 @@ def method_name(model: Model, robust: bool, kind: str) -> str:
     return name[0].upper() + name[1:]
 
 
-def study_sentences(model: Model, outcome: str, method: str) -> list[str]:
-    """The opening: what was related to what, and how."""
-    covariates = list(model.covariate_coding.columns)
-    adjusted = f", adjusting for {listing(covariates, len(covariates))} without penalty" if covariates else ""
-    features = counted(model, int(model.features["modelled"].sum()))
-    terms = "the log relative abundances"
-    if has_curves(model):
-        terms, method = "the relative abundances", method.replace("log-contrast", "additive")
-    return [
-        f"We related {outcome} to {terms} of {features} in "
-        f"{count(len(model.samples), 'sample')} by {method} with q2-robregcc {model.version}{adjusted}.",
-        *_table_sentences(model),
-        *level_sentences(model.subject if model.settings.get("within") else model.details.get(COHORT)),
+def paragraph(model: Model, assessment: Assessment | None, checks: Checks | None = None) -> str:
+    family, modelled = PAGES[model.family], model.features["modelled"]
+    words, covariates = family.method_words(model), list(model.covariate_coding.columns)
+    size, rare = len(model.samples), int((~modelled).sum()) - len(model.table_coding.composition.uncounted)
+    features = [rare_features(count(rare, *nouns(model)), model.settings["min_prevalence"])] * (rare > 0)
+    if repeated := len(model.table_coding.composition.left_out):
+        features.append(f"{count(repeated, 'table row')} repeating other data")
+    sentences = [
+        f"We related {words.outcome} to {_taxa(model, modelled)} in {count(size, 'sample')}"
+        f"{words.sizes and f' ({words.sizes})'} by {words.method[0].lower()}{words.method[1:]} (q2-robregcc "
+        f"{model.version}, after Mishra and Müller, 2022){adjusting(covariates)}.",
+        *_design_sentences(model),
+        *exclusions(model.notices, features),
+        *[zero_sentence([model.table_coding.pseudocount])] * bool(of_kind(model.notices, "zeros-replaced")),
+        words.penalty,
+        *_sample_sentences(model, words.robust, checks),
     ]
-
-
-def level_sentences(column: str | None) -> list[str]:
-    sentence = (
-        f"Only samples with the same {column} were compared: log-ratios and covariates were centred within "
-        "each, which had a level of its own in the fit, the tests, the permutations and the baseline."
-    )
-    return [sentence] if column else []
-
-
-def _table_sentences(model: Model) -> list[str]:
-    """What was done to the table, and under which constraints it was fitted."""
-    modelled = model.features[model.features["modelled"]]
-    sentences = rank_sentences(model)
-    if len(modelled) < len(model.features):
-        sentences.append(filter_sentence(model.settings["min_prevalence"], bool(model.rank)))
-    if of_kind(model.notices, "zeros-replaced"):
-        sentences.append(zero_sentence([model.table_coding.pseudocount]))
-    if has_curves(model):
-        shape = (
-            "Each feature had a curve: a step for presence, and up to five straight pieces in log relative "
-            "abundance between quantiles of the training samples. The tests of single features used "
-            "log-ratios."
+    if model.details.get("signature", {}).get("shortened"):
+        sentences.append(f"A signature kept {_taxa(model, model.features['coefficient'] != 0)}.")
+    if endings(model.features) and not (assessment and assessment.verdict == verdict.CONFOUNDED):
+        own = any(name.startswith("marginal_") for name in model.features)
+        sentences.append(
+            f"Each {nouns(model)[0]} was tested {'on its own' if own else 'beside the others'}; "
+            f"{len(named_taxa(model)) or 'none'} passed at a false discovery rate of {percent(RATE)}."
         )
-        return [*sentences, *twin_sentences(model.notices), shape]
-    groups, free = set(modelled["group"]) - {""}, int((modelled["group"] == "").sum())
-    return [
-        *sentences,
-        *twin_sentences(model.notices),
-        constraint_sentence([len(groups)], [free], grouped_by(model.constraint)),
+    sentences += _assessment_sentences(assessment) if assessment else []
+    return " ".join(sentences + ["The optimisation did not converge."] * (not model.converged))
+
+
+def _taxa(model: Model, which: pd.Series) -> str:
+    return count(int(which.sum()), *nouns(model))
+
+
+def adjusting(covariates: Sequence[str]) -> str:
+    return f", adjusting for {listing(covariates, len(covariates))}" if covariates else ""
+
+
+def within_sentence(column: str) -> str:
+    return f"Only samples with the same {column} were compared."
+
+
+def _design_sentences(model: Model) -> list[str]:
+    sentences = []
+    if baseline := model.details.get(BASELINE):
+        start = f" ({baseline['column']}: {baseline['level']})" if "level" in baseline else ""
+        sentences.append(f"Each sample was measured against its subject’s baseline{start}.")
+    if column := model.subject if model.settings.get("within") else model.details.get(COHORT):
+        sentences.append(within_sentence(column))
+    if len(model.details.get(COMPARED, ())) > 1:
+        sentences.append("Cross-validation chose the taxonomic rank.")
+    return sentences
+
+
+def exclusions(notices: Sequence[Notice], features: Sequence[str] = ()) -> list[str]:
+    """A sentence with every sample that was left out, and then the ``features``."""
+    parts = [
+        f"{count(samples, 'sample')} {each.values.get('reason', _REASONS[each.kind])}"
+        for each in of_kind(notices, *_REASONS)
+        if (samples := each.values.get("further", each.values.get("count")))
     ]
+    parts += features
+    return [f"We excluded {listing(parts, len(parts))}."] if parts else []
 
 
-def filter_sentence(prevalence: float, summed: bool) -> str:
-    rare = f"present in fewer than {percent(prevalence)} of samples" if prevalence else "with no reads"
-    return f"{'Taxa' if summed else 'Features'} {rare} were left out."
+def rare_features(counted: str, prevalence: float) -> str:
+    return f"{counted} {f'seen in under {percent(prevalence)} of samples' if prevalence else 'with no reads'}"
 
 
 def zero_sentence(pseudocounts: Sequence[float]) -> str:
@@ -86,8 +105,69 @@ def zero_sentence(pseudocounts: Sequence[float]) -> str:
     return f"Zeros were replaced by {_span(pseudocounts, '.3g')}."
 
 
-def twin_sentences(notices: Sequence[Notice]) -> list[str]:
-    return ["Duplicate samples were held out together."] if of_kind(notices, "twins-joined") else []
+def _sample_sentences(model: Model, robust: bool, checks: Checks | None) -> list[str]:
+    sentences, flagged = [], int(model.samples["outlier"].sum())
+    if robust:
+        doubted = sum(each.values["count"] for each in of_kind(model.notices, "doubtful-samples"))
+        aside = f", and set aside {count(doubted, 'doubtful one')} without a flag" * bool(doubted)
+        sentences.append(f"The model flagged {count(flagged, 'sample') if flagged else 'no sample'}{aside}.")
+    if checks is not None:
+        found = f"{len(checks.flagged):,} (not removed)" if len(checks.flagged) else "none"
+        sentences.append(f"A check for swaps, spills and duplicates flagged {found}.")
+    return sentences
+
+
+def _assessment_sentences(assessment: Assessment) -> list[str]:
+    unit, gain = assessment.details.get(COHORT, assessment.subject), assessment.gain
+    runs = count(len(assessment.null_ratios), "permutation")
+    sentences = [
+        f"In {assessment.samples['fold'].nunique()}-fold cross-validation of the whole procedure"
+        f"{f', holding out each {unit} whole' if unit else ''}, the "
+        f"{summaries.accuracy(assessment, ' was ')}.",
+        f"The gain in error over {PAGES[assessment.family].baseline_name(assessment)} was {gain}"
+        + f", {p_text(assessment.p_value)} by {runs}" * bool(assessment.null_ratios)
+        + ".",
+    ]
+    checks = summaries.measured(assessment.checks, gain)
+    for erased, fate in ((True, "vanished"), (False, "remained")):
+        if names := [summaries.suspect(each) for each in checks if each.erases(gain) == erased]:
+            sentences.append(f"It {fate} on allowing for {listing(list(dict.fromkeys(names)))}.")
+    if inseparable := [each.column or "" for each in assessment.checks if each.kind == verdict.INSEPARABLE]:
+        sentences.append(f"The outcome could not be told apart from {listing(inseparable, 3)}.")
+    return sentences
+
+
+def details(model: Model, assessment: Assessment | None) -> list[str]:
+    """What depends on this study or its settings. The manual has the rest of the method."""
+    modelled, sentences = model.features[model.features["modelled"]], []
+    if len(compared := model.details.get(COMPARED, ())) > 1:
+        sentences.append(f"These were compared: {listing(list(map(_rank, compared)), len(compared))}.")
+    if has_curves(model):
+        sentences.append("Each curve is a step for presence, and a linear spline in the log share.")
+    else:
+        groups, free = set(modelled["group"]) - {""}, int((modelled["group"] == "").sum())
+        sentences.append(constraint_sentence([len(groups)], [free], grouped_by(model.constraint)))
+    sentences += PAGES[model.family].method_words(model).details
+    sentences.append(f"The final model holds {_taxa(model, modelled['coefficient'] != 0)}.")
+    if assessment is None:
+        return sentences
+    if chosen := Counter(assessment.details.get("fold_ranks", ())):
+        shares = [f"{_rank(rank)} in {times}" for rank, times in chosen.most_common()]
+        sentences.append(f"The rank was chosen afresh in each fold: {listing(shares)}.")
+    if splits := assessment.details.get("splits"):
+        sentences.append(
+            f"The gain is a mean over {count(splits, 'split')} into folds; other measures are of the first."
+        )
+    if frames.has_resamples(assessment):
+        sentences.append(
+            f"Selection frequencies come from {count(assessment.settings['resamples'], 'resample')}, each of "
+            f"80% of the {'subjects' if assessment.subject else 'samples'}."
+        )
+    return sentences
+
+
+def _rank(rank: str | None) -> str:
+    return described(rank) if rank == SEVERAL else rank or "the features"
 
 
 def constraint_sentence(groups: Sequence[int], free: Sequence[int], by: str) -> str:
@@ -108,113 +188,19 @@ def _span(values: Sequence[float], style: str) -> str:
 
 def tuning(model: Model) -> str:
     """Completes “λ was …”, for the shared tuning."""
-    rule = "minimum" if model.settings["rule"] == "min" else "one-standard-error"
-    together = f", samples with the same {model.subject} kept together" if model.subject else ""
-    if model.details.get("by_cohort"):
-        together = f", each {model.details[COHORT]} held out whole"
-    loss = PAGES[model.family].loss
-    return f"chosen by {model.details['folds']}-fold cross-validation of the {loss} ({rule} rule{together})"
+    rule = "" if model.settings["rule"] == "min" else " with the one-standard-error rule"
+    return f"chosen by {model.details['folds']}-fold cross-validation{rule}"
 
 
-def tuned_sentences(model: Model) -> list[str]:
-    """The shared tuning's penalty and calibration, any signature, and the model's size."""
-    strength = number(model.path.steps["strength"].iloc[model.path.chosen])
-    mixing = model.details.get("mixing")
-    chosen = ", the better of a dense and a sparse candidate" if model.settings["mixing"] is None else ""
-    penalty = (
-        f"An elastic-net penalty was used (α = {mixing:g}{chosen})" if mixing else "A ridge penalty was used"
-    )
-    if has_curves(model):
-        penalty += (
-            ", weaker for a piece with a larger score statistic in the fold and, where that predicted "
-            "clearly better, for a feature with a larger curve"
-        )
-    elif COHORT in model.details:
-        penalty += ", on standardised features"
+def tuned_penalty(model: Model) -> str:
+    return f"{'An elastic-net' if model.details.get('mixing') else 'A ridge'} penalty was {tuning(model)}."
+
+
+def tuned_details(model: Model) -> list[str]:
+    strength, mixing = model.path.steps["strength"].iloc[model.path.chosen], model.details.get("mixing", 0)
+    unit = model.details[COHORT] if model.details.get("by_cohort") else model.subject
     return [
-        f"{penalty}. Its strength (λ/λmax = {strength}; random seed {model.settings['random_state']}) "
-        f"was {tuning(model)}.",
-        *(["The model was then calibrated on its held-out predictions."] if "slope" in model.details else []),
-        *signature_sentences(model),
-        f"The final model holds {counted(model, int((model.features['coefficient'] != 0).sum()))}.",
+        f"The penalty (α = {mixing:g}, λ/λmax = {number(strength)}) was tuned on the "
+        f"{PAGES[model.family].loss}{f', holding out each {unit} whole' if unit else ''}.",
+        *["The model was then calibrated on its held-out predictions."] * ("slope" in model.details),
     ]
-
-
-def signature_sentences(model: Model) -> list[str]:
-    if not model.details.get("signature", {}).get("shortened"):
-        return []
-    return [
-        f"A signature of at most {counted(model, model.settings['max_features'])} was then taken from the "
-        "strongest early on an elastic net’s path, and refitted by ridge regression with that fit’s sample "
-        "weights; the flags and the tests of single features are those of the full fit."
-    ]
-
-
-def testing_sentences(record: Model | Screening) -> list[str]:
-    """How single features were tested, as far as the record has those tests."""
-    if isinstance(record, Model) and not endings(record.features):
-        return []
-    subjects = (
-        f", allowing for correlation among samples with the same {record.subject}" if record.subject else ""
-    )
-    sentences = [
-        "With the others held fixed, each feature’s coefficient was estimated without shrinkage, under the "
-        "same constraints, in a linear mixed model that held the strongest features as fixed effects and "
-        "all others as random effects; each of the strongest was adjusted for its best replacement.",
-        f"The 95% intervals and p-values use the larger of the model-based and sandwich variances{subjects}, "
-        f"and features were reported at a Benjamini–Hochberg false discovery rate of {percent(RATE)}.",
-    ]
-    if any(name.startswith("marginal_") for name in record.features):
-        sentences.append(
-            "Each feature was also tested on its own, at the same rate, by linear regression of its log "
-            "abundance, relative to a biweight average of the features, on the outcome, allowing for any "
-            "covariates and for sequencing depth and leaving out any flagged samples, with small-sample "
-            "sandwich errors."
-        )
-    return sentences
-
-
-def assessment_sentences(assessment: Assessment, error: str, bounded: str = "") -> list[str]:
-    """``error`` names the family's measure, and ``bounded`` says how the gain limits gross errors."""
-    settings, splits = assessment.settings, assessment.details.get("splits", 1)
-    unit = assessment.details.get(COHORT, assessment.subject)
-    together = f", holding out all samples with the same {unit} at once" if unit else ""
-    sentences = [
-        f"{error} was estimated by {assessment.samples['fold'].nunique()}-fold "
-        f"cross-validation of the whole procedure, filtering and tuning included{together}, and compared "
-        f"with that of {PAGES[assessment.family].baseline_name(assessment)}.",
-        *fold_rank_sentences(assessment),
-    ]
-    tested = "The ratio of the two errors"
-    if "splits" in assessment.details:
-        tested = "The gain"
-        sentences.append(
-            f"The gain, one minus the ratio of the two errors{bounded}, was averaged over "
-            f"{count(splits, 'split')} into folds."
-        )
-    if runs := len(assessment.null_ratios):
-        most = settings["permutations"]
-        early = f" (of at most {most:,}; stopped early)" if runs < most else ""
-        if verdict.TESTED_RATIO in assessment.details:
-            tested = "The least estimated error of ridge, boosted and stepwise fits to the same features"
-        sentences.append(f"{tested} was tested with {count(runs, 'permutation')}{early}.")
-    whole = (verdict.COLUMN, verdict.LOOKALIKES, verdict.SAME_OUTCOME)
-    if groupings := [_grouping(check) for check in assessment.checks if check.kind in whole]:
-        formed = listing(groupings, len(groupings))
-        sentences.append(f"It was measured again with groups held out whole, formed by {formed}.")
-    if levels := [_grouping(check) for check in assessment.checks if check.kind == verdict.LEVELS]:
-        sentences.append(f"It was measured again within the groups of {listing(levels, len(levels))}.")
-    if any(check.kind == verdict.DEPTH for check in assessment.checks):
-        sentences.append("It was measured again with sequencing depth as a covariate.")
-    if frames.has_resamples(assessment):
-        sentences.append(
-            f"Selection frequencies come from {count(settings['resamples'], 'resample')}, each of 80% of the "
-            f"{'subjects' if assessment.subject else 'samples'}."
-        )
-    return sentences
-
-
-def _grouping(check: verdict.Check) -> str:
-    return check.column or (
-        "equal outcomes" if check.kind == verdict.SAME_OUTCOME else "similar compositions"
-    )

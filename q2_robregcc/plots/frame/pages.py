@@ -10,18 +10,17 @@ import pandas as pd
 
 from q2_robregcc.notices import Notice
 from q2_robregcc.plots.frame import designs, findings, frames, methods, path_charts, shapes, signature, taxa
-from q2_robregcc.plots.frame.assessment_charts import permutation_chart, size_chart
+from q2_robregcc.plots.frame.assessment_charts import permutation_chart
 from q2_robregcc.plots.frame.checks import Evidence, evidence_for, with_checks
 from q2_robregcc.plots.frame.colouring import colourings
 from q2_robregcc.plots.frame.family_pages import PAGES, Charts, Section
-from q2_robregcc.plots.frame.heat_map import heat_map
 from q2_robregcc.plots.frame.matching import check_assessment
 from q2_robregcc.plots.frame.rendering import drawing, render, split_notices
 from q2_robregcc.plots.frame.taxa_chart import taxa_chart
 from q2_robregcc.plots.frame.wording import nouns
 from q2_robregcc.records.cases import of_case
 from q2_robregcc.records.checks import Checks
-from q2_robregcc.records.layouts import ABUNDANCES, has_curves
+from q2_robregcc.records.layouts import has_curves
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.summaries import VERDICT_KINDS
 from q2_robregcc.records.taxa import with_clean_labels
@@ -62,10 +61,11 @@ def write_report(
     sections = _sections(model, assessment)
     shown = None if checks is None else evidence_for(model, checks)
     if shown is not None:
-        sections.insert(-1, Section("evidence", "Swaps and spills", shown.charts, shown.tables))
+        sections[-2].charts.update(shown.charts)
+        sections[-2].tables.update(shown.tables)
     charts = {name: chart for section in sections for name, chart in section.charts.items()}
     tables = {name: table for section in sections for name, table in section.tables.items()}
-    data = {"colourings": colours, "paths": _explorers(model), "tables": tables}
+    data = {"colourings": colours, "tables": tables}
     _write(
         output_dir,
         "report.html",
@@ -89,8 +89,6 @@ def _sections(model: Model, assessment: Assessment | None) -> list[Section]:
         features.tables[name] = taxa.table(each.model, each.assessment)
         if designs.cohort_names(model):
             features.tables[f"{name}-cohorts"] = designs.cohort_table(each.model, each.assessment)
-    if ABUNDANCES in model.tables:
-        features.charts["heat-map"] = heat_map(model, assessment)
     if len(effects := designs.cohort_effects(model)):
         features.charts["cohort-effects"] = designs.cohort_effect_chart(model, effects)
     sections = [Section("curves", "Curves", shapes.curve_charts(model))] if has_curves(model) else []
@@ -101,29 +99,37 @@ def _sections(model: Model, assessment: Assessment | None) -> list[Section]:
         )
     if assessment is not None:
         charts = family.held_out_charts(model, assessment)
-        if "sizes" in assessment.tables:
-            charts["sizes"] = size_chart(assessment, *family.measure, many)
+        # Covariates and confounders flatter every other figure, so this one leads beside them.
+        if (assessment.covariates or findings.is_confounded(assessment)) and "splits" in assessment.details:
+            charts["gains"] = designs.gain_chart(assessment)
         if assessment.null_ratios:
             charts["permutations"] = permutation_chart(assessment)
         sections.append(Section("prediction", "Prediction", charts))
     return [
         *sections,
         Section("samples", "Samples", family.sample_charts(model), family.sample_tables(model, assessment)),
-        Section("methods", "Methods", _path_charts(model) | _curve_charts(model)),
+        Section("methods", "Methods", {}),
     ]
 
 
 @drawing()
 def write_solution_path(output_dir: str | Path, model: Model) -> None:
     """Write the page of the coefficients along the penalty. The parameters are ``write_report``'s."""
-    charts = _path_charts(model)
-    _write(output_dir, "solution_path.html", model, charts, {"paths": _explorers(model)})
+    charts = PAGES[model.family].path_charts(model)
+    if len(model.path.coefficients):
+        charts["coefficient-path"] = path_charts.coefficient_path_chart(model)
+    holders = {"": model, **PAGES[model.family].further_paths(model)}
+    paths = {prefix: path_charts.active_sets(holder) for prefix, holder in holders.items()}
+    _write(output_dir, "solution_path.html", model, charts, {"paths": paths})
 
 
 @drawing()
 def write_cv_curve(output_dir: str | Path, model: Model) -> None:
     """Write the page of the cross-validation curve. The parameters are ``write_report``'s."""
-    _write(output_dir, "cv_curve.html", model, _curve_charts(model), {})
+    family = PAGES[model.family]
+    if (charts := family.curve_charts(model)) is None:
+        charts = {"cv-curve": path_charts.curve_chart(model, f"Held-out {family.loss}")}
+    _write(output_dir, "cv_curve.html", model, charts, {})
 
 
 @drawing()
@@ -132,28 +138,6 @@ def write_residual_plot(output_dir: str | Path, model: Model) -> None:
     family = PAGES[model.family]
     data = {"tables": family.sample_tables(model, None)}
     _write(output_dir, "residual_plot.html", model, family.sample_charts(model), data)
-
-
-def _path_charts(model: Model) -> Charts:
-    own = (
-        {"coefficient-path": path_charts.coefficient_path_chart(model)}
-        if len(model.path.coefficients)
-        else {}
-    )
-    return own | PAGES[model.family].path_charts(model)
-
-
-def _curve_charts(model: Model) -> Charts:
-    family = PAGES[model.family]
-    charts = family.curve_charts(model)
-    return (
-        {"cv-curve": path_charts.curve_chart(model, f"Held-out {family.loss}")} if charts is None else charts
-    )
-
-
-def _explorers(model: Model) -> dict[str, Any]:
-    paths = {"": model, **PAGES[model.family].further_paths(model)}
-    return {prefix: path_charts.active_sets(holder) for prefix, holder in paths.items()}
 
 
 def _write(
@@ -187,6 +171,7 @@ def _write(
         "shapes": shapes,
         "has_curves": has_curves(model),
         "tuning": methods.tuning,
+        "account": methods,
         "signature": signature,
         "family": family,
         "effects": family.effects(model),

@@ -18,16 +18,7 @@ _CHOSEN = "Chosen λ"
 
 
 def coefficient_path_chart(model: Model) -> alt.LayerChart:
-    """A line per feature: its penalised coefficient as the penalty weakens.
-
-    Parameters
-    ----------
-    model : Model
-
-    Returns
-    -------
-    altair.LayerChart
-    """
+    """A line per feature: its penalised coefficient as the penalty weakens."""
     return feature_path_chart(model, "coefficient_path", _CHOSEN)
 
 

@@ -64,6 +64,8 @@ def split_notices(notices: Iterable[Notice], samples: int) -> tuple[list[Notice]
             return notice.values["count"] <= _FEW * samples
         if notice.kind == "organelles":
             return notice.values["share"] < _TRACE
+        if notice.kind == "check":  # The verdict's own list of checks has said it.
+            return not notice.advice
         return notice.weight == ROUTINE or notice.kind == "outcome-notices"
 
     notices = once_each(notices)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from q2_robregcc.plots.frame import frames, style
 from q2_robregcc.plots.frame.family_pages import PAGES, Charts
-from q2_robregcc.plots.frame.wording import listing, percent, shorten
+from q2_robregcc.plots.frame.wording import percent, shorten
 from q2_robregcc.records.layouts import ABUNDANCES, CURVES
 from q2_robregcc.records.model import Model
 
@@ -45,20 +45,12 @@ def _form(knots: pd.DataFrame, shares: pd.Series) -> str:
     heights = knots.iloc[:, 0].to_numpy()
     least = _CLEAR * np.ptp(heights)
     if (shares == 0).any() and np.ptp(heights[1:]) < least:
-        return f"is {'higher' if heights[1] > heights[0] else 'lower'} when present"
+        return f"{'higher' if heights[1] > heights[0] else 'lower'} when present"
     if min(heights[[0, -1]]) - heights.min() > least:
-        return "is U-shaped"
+        return "U-shaped"
     if heights.max() - max(heights[[0, -1]]) > least:
         return "peaks"
     return "rises" if heights[-1] > heights[0] else "falls"
-
-
-def sentence(model: Model) -> str:
-    if (taxa := leading(model, 3)).empty:
-        return "The model has no curve."
-    named = listing([f"{shorten(row.label, 40)} {row.form}".strip() for row in taxa.itertuples()])
-    towards = f", towards {frames.effects(model).higher}" if taxa["form"].all() else ""
-    return f"The curves that matter most{towards}: {named}."
 
 
 def title(row: Any) -> str:

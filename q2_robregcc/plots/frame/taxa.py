@@ -26,10 +26,10 @@ from q2_robregcc.records.layouts import ABUNDANCES, CHANGES, OF_SHARES, has_curv
 from q2_robregcc.records.model import BASELINE, Assessment, Model
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.summaries import cautions
-from q2_robregcc.records.taxa import endings, ranked
+from q2_robregcc.records.taxa import endings, named_taxa, ranked
 
 MOST_ROWS = 500
-_DRAWN, _LEAST_DRAWN, _ADDED = 12, 8, 4  # The next best fill a figure up, to show how far off they are.
+_DRAWN, _LEAST_DRAWN, _ADDED = 12, 8, 3  # The next best fill a figure up, to show how far off they are.
 
 
 def has_tests(model: Model) -> bool:
@@ -150,7 +150,7 @@ def finding(model: Model, assessment: Assessment | None) -> Finding:
     contrasts = PAGES[model.family].contrasts(model, assessment)
     tests = pd.concat([results(each.model, each.assessment) for each in contrasts])
     own = tests["fold"].notna().any()
-    found, beside = tests.index[tests["named"]].nunique(), tests.loc[tests["beside"], "label"].unique()
+    found, beside = len(named_taxa(model)), tests.loc[tests["beside"], "label"].unique()
     how = "on its own" if own else "with the others held fixed"
     if found:
         headline = f"{found:,} of {total} {'goes' if found == 1 else 'go'} with {model.outcome}."

@@ -12,11 +12,11 @@ from q2_robregcc.plots.frame.family_pages import PAGES, Column, Finding
 from q2_robregcc.plots.frame.findings import is_confounded
 from q2_robregcc.plots.frame.frames import number_column, text_column
 from q2_robregcc.plots.frame.matching import check_assessment
-from q2_robregcc.plots.frame.rendering import render, split_notices
+from q2_robregcc.plots.frame.rendering import drawing, render, split_notices
 from q2_robregcc.plots.frame.wording import count, listing, number, percent, probability, shorten
-from q2_robregcc.records import summaries
+from q2_robregcc.records import summaries, verdict
 from q2_robregcc.records.cases import CUT_OFF, of_case
-from q2_robregcc.records.layouts import against
+from q2_robregcc.records.layouts import against, ranking_text
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.validation import Validation
 
@@ -47,6 +47,7 @@ _MEANINGS = {
 _CALLS = ("sensitivity", "specificity", "PPV", "NPV")
 
 
+@drawing()
 def write_validation(
     output_dir: str | Path, model: Model, validation: Validation, assessment: Assessment | None = None
 ) -> None:
@@ -100,11 +101,12 @@ def accuracy_finding(validation: Validation, assessment: Assessment | None = Non
 
     name = next(each for each in ("auc", "concordance", "error") if pd.notna(measures["estimate"].get(each)))
     samples = count(len(validation.samples), "new sample")
-    headline = f"On {samples}, the {name.replace('auc', 'AUC')} is {told(name)}"
+    own = told(name, number if name == "error" else ranking_text)
+    headline = f"On {samples}, the {name.replace('auc', 'AUC')} is {own}"
     baseline = measures["estimate"].get(f"baseline_{name}", 0.5)
     adjusted = name != "error" and f"baseline_{name}" in measures.index
     headline += f"{against(baseline) * adjusted}."
-    sentences = [f"The gain over the baseline is {told('gain', percent)}."]
+    sentences = [f"The gain over the baseline is {told('gain', verdict.percent)}."]
     better = measures.at["gain", "lower"] > 0
     ranks = (name != "error" and measures.at[name, "lower"] > max(baseline, 0.5)) or measures["lower"].get(
         "spearman", 0
@@ -136,8 +138,8 @@ def confounding_finding(assessment: Assessment | None) -> Finding:
     if is_confounded(assessment):
         warning = f"In the model’s own study: {summaries.headline(assessment)} This score does not clear it."
         return Finding(warning, (limit,), "doubtful")
-    verdict = f"The verdict on the model’s own study was “{assessment.verdict}”; the new one was not checked."
-    return Finding(verdict, (*summaries.cautions(assessment), limit))
+    said = f"The verdict on the model’s own study was “{assessment.verdict}”; the new one was not checked."
+    return Finding(said, (*summaries.cautions(assessment), limit))
 
 
 def _counts(validation: Validation) -> list[str]:

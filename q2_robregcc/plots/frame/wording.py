@@ -3,31 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 
-from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.taxa import nouns as nouns
 from q2_robregcc.study import wording as phrases
-from q2_robregcc.study.taxonomy.ranks import AUTO, COMPARED, SEVERAL, SINGLE_RANKS, described, rank_nouns
 from q2_robregcc.study.wording import count as count
+from q2_robregcc.study.wording import number as number
 
 CITATION = (
     "Mishra A, Müller CL (2022). Robust regression with compositional covariates. "
     "Computational Statistics & Data Analysis 165:107315."
 )
-
-
-def number(value: float, signed: bool = False) -> str:
-    """Three significant digits, or all that come before the point."""
-    if not math.isfinite(value):
-        return "–"
-    if value == 0:
-        return "0"
-    sign = "+" if signed else ""
-    magnitude = math.floor(math.log10(abs(float(f"{value:.3g}"))))
-    if not -4 <= magnitude < 9:
-        return f"{value:{sign}.2e}".replace("-", "−")
-    return f"{value:{sign},.{max(0, 2 - magnitude)}f}".replace("-", "−")
 
 
 def ratio(value: float) -> str:
@@ -43,11 +29,6 @@ def ratio(value: float) -> str:
         if 0.1 < value < 10
         else f"×{number(value)}"
     )
-
-
-def as_shown(value: float) -> float:
-    """What ``number`` shows, so that whatever is worked out from it agrees on a calculator."""
-    return float(number(value).replace(",", "").replace("−", "-")) if math.isfinite(value) else value
 
 
 def p_text(value: float) -> str:
@@ -102,61 +83,3 @@ def relative_to(many: str, subcompositions: bool, unconstrained: bool) -> str:
         return f"the other {many}"
     free = " (or, if it is unconstrained, in its share of the sample)" if unconstrained else ""
     return f"the other {many} of its subcomposition{free}"
-
-
-def rank_sentences(model: Model) -> list[str]:
-    """For a methods paragraph: what was summed, and who chose."""
-    sentences = []
-    if model.table_coding.composition.left_out:
-        rows = count(len(model.table_coding.composition.left_out), "row")
-        sentences.append(f"We left out of the table {rows} that repeated metadata or other rows’ reads.")
-    if model.settings["rank"] == AUTO and (model.features["lineage"] != "").any():
-        sentences += _comparison_sentences(model)
-    if model.rank is not None:
-        within = "each taxon at several ranks" if model.rank == SEVERAL else f"each {model.rank}"
-        sentences.append(
-            f"Abundances were summed within {within} before filtering; features with no name at a rank "
-            "stayed under their nearest named ancestor."
-        )
-    return sentences
-
-
-def _comparison_sentences(model: Model) -> list[str]:
-    """The taxonomy's depth or the subcompositions may have ruled out some ranks, or all."""
-    compared = model.details.get(COMPARED)
-    if compared is None:
-        rivals = "the features with the taxonomic ranks that could be fitted"
-    elif len(compared) < 2:
-        return []
-    else:
-        ranks = [rank for rank in compared if rank in SINGLE_RANKS]
-        parts = ["the features"] if None in compared else []
-        parts += [f"the rank{'s' if ranks[1:] else ''} {listing(ranks)}"] if ranks else []
-        parts += [described(SEVERAL)] if SEVERAL in compared else []
-        rivals = phrases.listing(parts, last=", and " if parts[2:] else " and ")
-    return [
-        f"We compared {rivals} by the cross-validated error of ridge regression and boosting, which chose "
-        f"{described(model.rank)}."
-    ]
-
-
-def fold_rank_sentences(assessment: Assessment) -> list[str]:
-    """Which ranks the folds chose, if they had a choice."""
-    chosen = Counter(assessment.details.get("fold_ranks", ()))
-    if not chosen:
-        return []
-    named = {None: "the features", SEVERAL: "several ranks"}
-    shares = [f"{named.get(rank, rank)} in {times}" for rank, times in chosen.most_common()]
-    return [f"The rank was chosen afresh in each fold: {listing(shares)}."]
-
-
-def nouns(model: Model) -> tuple[str, str]:
-    """The singular and the plural for what the table counts, which may not be taxa at all."""
-    if model.rank is not None:
-        return rank_nouns(model.rank)
-    return ("taxon", "taxa") if (model.features["lineage"] != "").any() else ("feature", "features")
-
-
-def counted(model: Model, number: int) -> str:
-    """'12 genera' at a rank, and otherwise '12 features'."""
-    return count(number, *nouns(model)) if model.rank else count(number, "feature")

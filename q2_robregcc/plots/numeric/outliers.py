@@ -8,11 +8,9 @@ import pandas as pd
 from q2_robregcc.plots.frame import frames
 from q2_robregcc.plots.frame.family_pages import Column, Finding
 from q2_robregcc.plots.frame.frames import number_column, text_column
-from q2_robregcc.plots.frame.wording import count, listing, number, percent, probability, shorten
+from q2_robregcc.plots.frame.wording import listing, number, percent, probability, shorten
 from q2_robregcc.plots.numeric.units import is_logged, is_robust
 from q2_robregcc.records.model import Assessment, Model
-
-UNUSUAL = "unusual, but within this outcome’s tail"
 
 
 def flagged_samples(model: Model) -> pd.DataFrame:
@@ -62,7 +60,7 @@ def outlier_finding(model: Model) -> Finding:
     flagged, total = flagged_samples(model), len(model.samples)
     if flagged.empty:
         headline = f"None of the {total:,} samples was flagged as an outlier."
-        return Finding(headline, (*_reach(model), *_unusual_sentences(model)))
+        return Finding(headline, _reach(model))
     names = [shorten(str(sample), 40) for sample in flagged.index]
     sentences = [f"{'Furthest first: ' if len(names) > 1 else 'The sample is '}{listing(names, 5)}."]
     swaps = {
@@ -78,7 +76,7 @@ def outlier_finding(model: Model) -> Finding:
         sentences.append("This refit’s rule can also flag sound samples.")
     verb = "does" if len(flagged) == 1 else "do"
     headline = f"{len(flagged):,} of {total:,} samples {verb} not fit the model."
-    return Finding(headline, (*sentences, *_unusual_sentences(model)))
+    return Finding(headline, tuple(sentences))
 
 
 def _reach(model: Model) -> tuple[str, ...]:
@@ -97,12 +95,6 @@ def _reach(model: Model) -> tuple[str, ...]:
     )
     size = f"{above}{unit}" if below == above else f"{above}{unit} upwards, or {below} downwards,"
     return (f"An error {lead} {size} would have been.",)
-
-
-def _unusual_sentences(model: Model) -> tuple[str, ...]:
-    if not (unusual := len(unusual_samples(model))):
-        return ()
-    return (f"{count(unusual, 'sample is', 'samples are')} {UNUSUAL}, so not flagged.",)
 
 
 def outlier_rule(model: Model) -> str:

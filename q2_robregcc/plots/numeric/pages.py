@@ -33,12 +33,11 @@ class NumericPages(FamilyPages):
     effects = staticmethod(units.effects)
     groups = staticmethod(units.thirds)
     responses = staticmethod(units.responses)
-    published_sentence = staticmethod(methods.published_sentence)
     baseline_name = staticmethod(prediction.baseline_name)
     error_sentence = staticmethod(prediction.error_sentence)
     outlier_finding = staticmethod(outliers.outlier_finding)
     outlier_table = staticmethod(outliers.outlier_table)
-    methods_paragraph = staticmethod(methods.methods_paragraph)
+    method_words = staticmethod(methods.method_words)
 
     def method(self, model: Model) -> str:
         return method_name(model, units.is_robust(model), "regression")
@@ -61,6 +60,9 @@ class NumericPages(FamilyPages):
             charts["shift-path"] = path_charts.shift_path_chart(model)
         return charts
 
+    def further_paths(self, model: Model) -> dict[str, Model]:
+        return {} if refit_path(model) is None else {"reported-": path_charts.with_reported_path(model)}
+
     def curve_charts(self, model: Model) -> Charts | None:
         if has_curves(model):
             return None
@@ -70,9 +72,6 @@ class NumericPages(FamilyPages):
         if model.tuning == CROSS_VALIDATION:
             charts["cv-curve"] = path_charts.cv_chart(model)
         return charts
-
-    def further_paths(self, model: Model) -> dict[str, Model]:
-        return {} if refit_path(model) is None else {"reported-": path_charts.with_reported_path(model)}
 
     def sample_tables(self, model: Model, assessment: Assessment | None) -> dict[str, list[Column]]:
         return super().sample_tables(model, assessment) | {"unusual": outliers.unusual_table(model)}

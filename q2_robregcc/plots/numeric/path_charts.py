@@ -25,16 +25,7 @@ from q2_robregcc.records.refit_path import refit_facts, refit_path
 
 
 def shift_path_chart(model: Model) -> alt.LayerChart:
-    """A line per sample: the mean shift that the penalised fit gives it as the penalty weakens.
-
-    Parameters
-    ----------
-    model : Model
-
-    Returns
-    -------
-    altair.LayerChart
-    """
+    """A line per sample: the mean shift that the penalised fit gives it as the penalty weakens."""
     lines = path_lines(model, model.path.shifts, flagged_samples(model).index)
     roles = {"Flagged as outlier": style.FLAGGED, "Not flagged": style.FAINT}
     lines["role"] = np.where(model.samples.loc[lines.index, "outlier"], *roles)
@@ -43,16 +34,7 @@ def shift_path_chart(model: Model) -> alt.LayerChart:
 
 
 def cv_chart(model: Model) -> alt.LayerChart:
-    """The published procedure's R-CV statistic ± one standard error, and the λ that each rule picks.
-
-    Parameters
-    ----------
-    model : Model
-
-    Returns
-    -------
-    altair.LayerChart
-    """
+    """The published procedure's R-CV statistic ± one standard error, and the λ that each rule picks."""
     return curve_chart(model, "R-CV statistic")
 
 
@@ -67,30 +49,12 @@ def with_reported_path(model: Model) -> Model:
 
 
 def reported_path_chart(model: Model) -> alt.LayerChart:
-    """A line per feature along the calibrated refit's path, with the reported model marked.
-
-    Parameters
-    ----------
-    model : Model
-
-    Returns
-    -------
-    altair.LayerChart
-    """
+    """A line per feature along the calibrated refit's path, with the reported model marked."""
     return feature_path_chart(with_reported_path(model), "reported_path", _reported_mark(model))
 
 
 def reported_curve_chart(model: Model) -> alt.LayerChart:
-    """The held-out loss that chose the reported model, ± one standard error, with that model marked.
-
-    Parameters
-    ----------
-    model : Model
-
-    Returns
-    -------
-    altair.LayerChart
-    """
+    """The held-out loss that chose the reported model, ± one standard error, with that model marked."""
     model, facts = with_reported_path(model), refit_facts(model)
     path, many = model.path, wording.nouns(model)[1]
     empty = float(path.steps["cv_error"].iloc[0]) or 1.0

@@ -28,16 +28,7 @@ _STANDARDIZED = "Standardised residual (noise SDs)"
 
 
 def balance_chart(model: Model) -> alt.LayerChart:
-    """The outcome against the balance of the features with positive and negative coefficients.
-
-    Parameters
-    ----------
-    model : Model
-
-    Returns
-    -------
-    altair.LayerChart
-    """
+    """The outcome against the balance of the features with positive and negative coefficients."""
     x = position(alt.X, "balance", "Balance (normalised natural-log ratio)")
     y = position(alt.Y, "observed", f"Observed {axis_units(model)}")
     samples = sample_points(model)
@@ -45,30 +36,12 @@ def balance_chart(model: Model) -> alt.LayerChart:
 
 
 def fitted_chart(model: Model) -> alt.LayerChart:
-    """Observed against fitted values, in-sample, with the line on which they would be equal.
-
-    Parameters
-    ----------
-    model : Model
-
-    Returns
-    -------
-    altair.LayerChart
-    """
+    """Observed against fitted values, in-sample, with the line on which they would be equal."""
     return against_observed("samples", sample_points(model), "fitted", "Fitted", axis_units(model))
 
 
 def residual_chart(model: Model) -> alt.LayerChart:
-    """The standardised residuals with the cut-off, and the names of the furthest outliers.
-
-    Parameters
-    ----------
-    model : Model
-
-    Returns
-    -------
-    altair.LayerChart
-    """
+    """The standardised residuals with the cut-off, and the names of the furthest outliers."""
     samples = sample_points(model)
     # An empty model's fitted values differ by rounding alone.
     if samples["fitted"].std() > 1e-6 * samples["observed"].std():
@@ -93,16 +66,7 @@ def drawn_cutoffs(model: Model) -> list[float]:
 
 
 def qq_chart(model: Model) -> alt.LayerChart:
-    """The standardised residuals against those that the assumed noise would give.
-
-    Parameters
-    ----------
-    model : Model
-
-    Returns
-    -------
-    altair.LayerChart
-    """
+    """The standardised residuals against those that the assumed noise would give."""
     samples = sample_points(model)
     x = position(alt.X, "quantile", f"Expected under {noise_shape(model)} noise (SDs)")
     y = position(alt.Y, "standardized", _STANDARDIZED)

@@ -133,48 +133,41 @@ def sample_finding(screening: Screening) -> Finding:
 
 
 def methods_paragraph(screening: Screening) -> str:
-    settings, outcomes = screening.settings, screening.outcomes[screening.outcomes["verdict"] != UNUSABLE]
-    covariates = list(screening.covariates)
-    adjusted = f", adjusting for {listing(covariates, len(covariates))}" if covariates else ""
-    together = f", with samples of the same {screening.subject} kept together" if screening.subject else ""
-    scales = [
-        f"{SCALES[name]} for {number:,}" for name, number in outcomes["transform"].value_counts().items()
-    ]
-    ranks = [
-        f"{name or 'features'} for {number:,}" for name, number in outcomes["rank"].value_counts().items()
-    ]
-    sentences = [
-        f"We related each of {count(len(outcomes), 'outcome')} to the log relative abundances in up to "
-        f"{count(int(screening.samples['share'].notna().sum()), 'sample')} by robust log-contrast regression "
-        f"(Mishra and Müller, 2022) with q2-robregcc {screening.version} (refit: "
-        f"{settings['refit']}){adjusted}.",
-        f"The scale of the outcomes, set without regard to the microbiome, was: {listing(scales)}.",
-        f"The taxonomic rank was: {listing(ranks)}." if settings["rank"] else "",
-        *_table_sentences(screening),
-        *methods.level_sentences(screening.subject if settings.get("within") else None),
-        f"Prediction error was estimated by {settings['outer_folds']}-fold cross-validation of the whole "
-        f"procedure{together}.",
-        "Association was tested by the features’ correlations with the ranks of each outcome (their sum of "
-        "squares, the largest, and a matching pursuit), "
-        f"against up to {settings['permutations']:,} permutations, and q-values "
-        "across outcomes are Benjamini and Hochberg’s.",
-        "Where an outcome followed sequencing depth or groups of similar samples, the test was repeated "
-        "allowing for that, and the larger p-value kept.",
-        f"The {nouns(screening)[1]} were tested within each outcome, with no adjustment across outcomes.",
-        *methods.testing_sentences(screening),
-    ]
-    return " ".join(filter(None, sentences))
-
-
-def _table_sentences(screening: Screening) -> list[str]:
-    """What was done to the table, and under which constraints it was fitted, as far as that was recorded."""
-    details, sentences = screening.details, []
+    settings, details = screening.settings, screening.details
+    outcomes = screening.outcomes[screening.outcomes["verdict"] != UNUSABLE]
+    scales = [f"{SCALES[name]} for {size:,}" for name, size in outcomes["transform"].value_counts().items()]
+    excluded = (
+        [f"{count(unusable, 'unusable outcome')}"]
+        if (unusable := len(screening.outcomes) - len(outcomes))
+        else []
+    )
     if details.get("filtered"):
-        summed = bool((screening.outcomes["rank"] != "").any())
-        sentences.append(methods.filter_sentence(screening.settings["min_prevalence"], summed))
-    if details.get("pseudocounts"):
-        sentences.append(methods.zero_sentence(details["pseudocounts"]))
-    sentences += methods.twin_sentences(screening.notices)
+        excluded.append(methods.rare_features(nouns(screening)[1], settings["min_prevalence"]))
+    sentences = [
+        f"We related each of {count(len(outcomes), 'outcome')} ({listing(scales)}) to the taxa in up to "
+        f"{count(int(screening.samples['share'].notna().sum()), 'sample')} by robust log-contrast regression "
+        f"(q2-robregcc {screening.version}, after Mishra and Müller, 2022)"
+        f"{methods.adjusting(screening.covariates)}.",
+        *[methods.within_sentence(str(screening.subject))] * bool(settings.get("within")),
+        *methods.exclusions(screening.notices, excluded),
+        *([methods.zero_sentence(details["pseudocounts"])] if details.get("pseudocounts") else []),
+        f"The gain in error was estimated by {settings['outer_folds']}-fold cross-validation"
+        f"{f', holding out each {screening.subject} whole' if screening.subject else ''}.",
+        f"Association was tested by up to {settings['permutations']:,} permutations, and again allowing for "
+        "sequencing depth or groups of samples where an outcome followed those.",
+        f"At a false discovery rate of {percent(RATE)} across outcomes, {len(screening.predicted):,} were "
+        f"predicted. The {nouns(screening)[1]} were tested at that rate within each outcome.",
+    ]
+    return " ".join(sentences)
+
+
+def methods_details(screening: Screening) -> list[str]:
+    """The ranks and the constraints, as far as they were recorded."""
+    details, sentences = screening.details, []
+    if screening.settings["rank"]:
+        ranks = screening.outcomes.loc[screening.outcomes["verdict"] != UNUSABLE, "rank"].value_counts()
+        told = [f"{name or 'features'} for {size:,}" for name, size in ranks.items()]
+        sentences.append(f"The taxonomic rank was: {listing(told)}.")
     if details.get("zero_sums"):
         by = grouped_by(details.get("constraint"))
         sentences.append(methods.constraint_sentence(details["zero_sums"], details["unconstrained"], by))

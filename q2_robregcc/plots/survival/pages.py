@@ -26,7 +26,7 @@ class SurvivalPages(FamilyPages):
     responses = staticmethod(summaries.responses)
     baseline_name = staticmethod(summaries.baseline_name)
     error_sentence = staticmethod(summaries.error_sentence)
-    methods_paragraph = staticmethod(summaries.methods_paragraph)
+    method_words = staticmethod(summaries.method_words)
     outlier_finding = staticmethod(records.outlier_finding)
     outlier_table = staticmethod(records.outlier_table)
 

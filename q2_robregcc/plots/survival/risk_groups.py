@@ -117,4 +117,4 @@ def _calibration_chart(model: Model, samples: pd.DataFrame) -> alt.LayerChart:
         group.mark_rule(color=style.ORDINARY, strokeWidth=1.5).encode(y="lower:Q", y2="upper:Q"),
         group.mark_circle(color=style.INK, size=50, opacity=1).encode(y=y),
     ]
-    return style.finish(layers, 300, calibration=table)
+    return style.finish(layers, 240, calibration=table)

@@ -7,13 +7,13 @@ import math
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.notices import of_kind
 from q2_robregcc.plots.frame import methods, style
-from q2_robregcc.plots.frame.family_pages import Effects, Groups
-from q2_robregcc.plots.frame.wording import count, shorten
-from q2_robregcc.records.layouts import COHORT, HAZARD, against
+from q2_robregcc.plots.frame.family_pages import Effects, Groups, MethodWords
+from q2_robregcc.plots.frame.wording import shorten
+from q2_robregcc.records.layouts import COHORT, HAZARD, against, ranking_text
 from q2_robregcc.records.model import Assessment, Model
-from q2_robregcc.stats.survival import step_values
+from q2_robregcc.records.summaries import events_text
+from q2_robregcc.stats.survival import median_follow_up, step_values
 
 
 def horizon(model: Model) -> float:
@@ -24,16 +24,6 @@ def horizon(model: Model) -> float:
 def moment(model: Model) -> str:
     """That time with its column, since we don't know the unit: ``days = 30``."""
     return f"{shorten(model.settings['time'], 24)} = {horizon(model):.4g}"
-
-
-def events_text(model: Model) -> str:
-    """Their number, in which repeated samples of a patient count once."""
-    samples = int(model.samples["event"].sum())
-    for notice in of_kind(model.notices, "events-by-subject"):
-        if notice.values["sure"]:
-            return f"{count(notice.values['count'], 'event')}, counted by subject"
-        return f"{count(samples, 'sample')} with the event, from {count(notice.values['count'], 'subject')}"
-    return count(samples, "event")
 
 
 def curve_name(samples: pd.DataFrame) -> str:
@@ -77,7 +67,7 @@ def concordance_text(assessment: Assessment, prefix: str = "", lead: str = "") -
     estimate, lower, upper = (
         assessment.details[f"{prefix}concordance"][name] for name in ("estimate", "lower", "upper")
     )
-    return f"{estimate:.2f}" + (f" ({lead}{lower:.2f} to {upper:.2f})" if math.isfinite(lower) else "")
+    return ranking_text(estimate) + (f" ({lead}{lower:.2f} to {upper:.2f})" if math.isfinite(lower) else "")
 
 
 def error_sentence(model: Model, assessment: Assessment) -> str:
@@ -87,33 +77,14 @@ def error_sentence(model: Model, assessment: Assessment) -> str:
     return f"On held-out {unit}, the concordance was {own}{baseline if assessment.covariates else ''}."
 
 
-def methods_paragraph(model: Model, assessment: Assessment | None) -> str:
-    robust, rivals = model.settings["robust"], int(np.sum(model.samples.get("competing", 0)))
-    method = (
-        f"{'robust ' if robust else ''}log-contrast Cox regression (an extension to survival of Mishra and "
-        "Müller, 2022)"
-    )
-    sentences = [
-        *methods.study_sentences(model, f"the {model.outcome}", method),
-        f"There were {events_text(model)}; ties were handled by Efron’s method.",
-        *[f"Hazards are cause-specific: {count(rivals, 'sample')} had a competing event."] * (rivals > 0),
-        *methods.tuned_sentences(model),
-    ]
-    if robust:
-        sentences.append(
-            "The fit was repeated without the records that looked doubtful. A record was flagged if the "
-            "sample outlived far more expected events than its held-out risk allows "
-            f"(p ≤ {model.settings['outlier_level']:g} after Simes’s adjustment)."
-        )
-    sentences += [
-        "For inference, the partial likelihood was linearised at the fit; for features on their own, the "
-        "outcome was the log-rank score.",
-        *methods.testing_sentences(model),
-    ]
-    if assessment is not None:
-        error = "Prediction error (the Brier score at five times, weighted for censoring)"
-        sentences += methods.assessment_sentences(assessment, error)
-        sentences.append("Harrell’s concordance compares samples of one fold, and is from the first split.")
-    if not model.converged:
-        sentences.append("The optimisation did not converge.")
-    return " ".join(sentences)
+def method_words(model: Model) -> MethodWords:
+    samples, robust = model.samples, model.settings["robust"]
+    followed = median_follow_up(samples["time"].to_numpy(), samples["event"].to_numpy())
+    sizes = [events_text(model)]
+    if rivals := int(np.sum(samples.get("competing", 0))):
+        sizes.append(f"{rivals:,} competing, treated as censored")
+    if math.isfinite(followed):
+        sizes.append(f"median follow-up {followed:g}, in {model.settings['time']}")
+    details = [*methods.tuned_details(model), "Ties are handled by Efron’s method."]
+    method, penalty = methods.method_name(model, robust, "Cox regression"), methods.tuned_penalty(model)
+    return MethodWords(f"the {model.outcome}", "; ".join(sizes), method, robust, penalty, details)

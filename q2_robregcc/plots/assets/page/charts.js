@@ -3,6 +3,7 @@
 
 // SVG prints sharply, but a browser labours under many thousands of its elements.
 const MOST_SVG_POINTS = 1500;
+let unfolded = null; // While printing: the folds that were opened for it.
 
 class Chart {
   constructor(figure) {
@@ -11,8 +12,8 @@ class Chart {
     this.plot = figure.querySelector(".plot");
     this.source = data.charts[this.name];
     this.colouring = null;
-    this.signals = {};
     this.view = null;
+    this.signals = {};
     for (const button of figure.querySelectorAll("[data-save]")) {
       button.addEventListener("click", () => this.save(button.dataset.save));
     }
@@ -33,8 +34,13 @@ class Chart {
     });
   }
 
+  // On paper a chart is drawn again at the page's width, since scaling it down would shrink its type.
+  get room() {
+    return unfolded ? (this.figure.closest(".pair, .first") ? 345 : 715) : this.plot.clientWidth;
+  }
+
   get isStale() {
-    return this.width !== this.plot.clientWidth || this.drawnColouring !== this.colouring;
+    return this.width !== this.room || this.drawnColouring !== this.colouring;
   }
 
   // A view of the chart, not yet shown. Only a saved one has a title within it.
@@ -62,7 +68,7 @@ class Chart {
   }
 
   async draw() {
-    this.width = this.plot.clientWidth;
+    this.width = this.room;
     this.drawnColouring = this.colouring;
     const view = this.build(this.width);
 
@@ -72,6 +78,11 @@ class Chart {
     this.view = view.initialize(this.plot);
     await view.runAsync();
     this.plot.style.minHeight = "";
+  }
+
+  signal(name, value) {
+    this.signals[name] = value;
+    return this.view?.signal(name, value).runAsync();
   }
 
   classOf(row) {
@@ -89,11 +100,6 @@ class Chart {
       legend: { title: name, orient: "bottom", columns },
     };
     if (encoding.shape.legend) encoding.shape.legend.symbolFillColor = "#5B6775";
-  }
-
-  signal(name, value) {
-    this.signals[name] = value;
-    return this.view?.signal(name, value).runAsync();
   }
 
   showTooltip(event, item, fields) {
@@ -165,20 +171,28 @@ function refreshCharts() {
   return turn;
 }
 
-function setUpCharts() {
-  document.getElementById("colour")?.addEventListener("change", (event) => {
-    for (const chart of charts) {
-      if (Chart.points(chart.source.spec)) chart.colouring = data.colourings[event.target.value] ?? null;
-    }
-    refreshCharts();
-  });
-  // This also catches a page that loads in a hidden frame, and so with no width.
-  let timer;
-  new ResizeObserver(() => {
-    clearTimeout(timer);
-    timer = setTimeout(() => charts.some((chart) => chart.isStale) && refreshCharts(), 150);
-  }).observe(document.querySelector("main"));
-  for (const fold of document.querySelectorAll(".fold")) fold.addEventListener("toggle", refreshCharts);
-  addEventListener("scroll", () => (document.getElementById("tooltip").hidden = true));
-  return refreshCharts();
-}
+document.getElementById("colour")?.addEventListener("change", (event) => {
+  for (const chart of charts) {
+    if (Chart.points(chart.source.spec)) chart.colouring = data.colourings[event.target.value] ?? null;
+  }
+  refreshCharts();
+});
+// This also catches a page that loads in a hidden frame, and so with no width.
+let timer;
+new ResizeObserver(() => {
+  clearTimeout(timer);
+  timer = setTimeout(() => charts.some((chart) => chart.isStale) && refreshCharts(), 150);
+}).observe(document.querySelector("main"));
+for (const fold of document.querySelectorAll(".fold")) fold.addEventListener("toggle", refreshCharts);
+addEventListener("scroll", () => (document.getElementById("tooltip").hidden = true));
+addEventListener("beforeprint", () => {
+  unfolded ??= document.querySelectorAll("details:not([open])");
+  for (const fold of unfolded) fold.open = true;
+  for (const chart of charts) chart.draw();
+});
+addEventListener("afterprint", () => {
+  for (const fold of unfolded ?? []) fold.open = false;
+  unfolded = null;
+  refreshCharts();
+});
+refreshCharts();

@@ -22,3 +22,15 @@ function download(blob, name) {
 }
 
 const grouped = (amount) => amount.toLocaleString("en-US");
+
+// The clipboard's own interface is refused in a viewer's frame, where this still works.
+document.getElementById("copy")?.addEventListener("click", ({ target }) => {
+  const quote = document.querySelector("blockquote");
+  const plain = (event) => {
+    event.clipboardData.setData("text/plain", quote.innerText);
+    event.preventDefault();
+  };
+  getSelection().selectAllChildren(quote);
+  document.addEventListener("copy", plain, { once: true });
+  target.textContent = document.execCommand("copy") ? "Copied" : "Press Ctrl+C";
+});

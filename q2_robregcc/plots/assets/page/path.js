@@ -49,6 +49,4 @@ function explorePath(prefix, { chosen, strengths, labels, converged, features, s
   move(chosen);
 }
 
-function setUpPath() {
-  for (const [prefix, path] of Object.entries(data.paths ?? {})) explorePath(prefix, path);
-}
+for (const [prefix, path] of Object.entries(data.paths)) explorePath(prefix, path);

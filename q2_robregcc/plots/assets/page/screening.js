@@ -1,4 +1,4 @@
-// The screening's page: finding an outcome, and showing the one that is chosen.
+// The screening's page: showing the outcome that is chosen.
 "use strict";
 
 const outcomeFiles = [];
@@ -61,10 +61,5 @@ outcomeTable.decorate = (line, row) => {
   line.cells[0].replaceChildren(button);
 };
 outcomeTable.show(0);
-
-document.getElementById("find").addEventListener("input", (event) => {
-  const wanted = event.target.value.trim().toLowerCase();
-  outcomeTable.filter((row) => outcomeNames[row].toLowerCase().includes(wanted));
-});
 
 if (data.usable) chooseOutcome(0);

@@ -1,7 +1,7 @@
-// Tables that sort, turn pages and download.
+// Tables that sort, search, turn pages and download.
 "use strict";
 
-const PAGE_ROWS = 12;
+const [PAGE_ROWS, UNPAGED_ROWS] = [8, 20];
 const PRINTED_ROWS = 300;
 
 // A spreadsheet runs text that starts with one of these signs, unless an apostrophe comes first.
@@ -18,7 +18,10 @@ class Table {
     this.visible = this.columns.filter((column) => column.title);
     this.sorted = this.columns[0].values.map((_, row) => row);
     this.order = this.sorted;
-    this.wanted = () => true;
+    this.size = this.sorted.length > UNPAGED_ROWS ? PAGE_ROWS : UNPAGED_ROWS;
+    this.search = root.querySelector("input");
+    this.search.hidden = this.sorted.length <= this.size;
+    this.search.addEventListener("input", () => this.filter());
     this.decorate = () => {};
     this.first = 0;
 
@@ -31,7 +34,7 @@ class Table {
       heading.append(cell);
     }
     for (const button of root.querySelectorAll("[data-turn]")) {
-      button.addEventListener("click", () => this.show(this.first + PAGE_ROWS * button.dataset.turn));
+      button.addEventListener("click", () => this.show(this.first + this.size * button.dataset.turn));
     }
     root.querySelector("[data-download]").addEventListener("click", () => this.download());
     addEventListener("beforeprint", () => this.fill(0, PRINTED_ROWS));
@@ -43,43 +46,53 @@ class Table {
     const sign = cell.getAttribute("aria-sort") === "ascending" ? -1 : 1;
     for (const other of cell.parentNode.children) other.removeAttribute("aria-sort");
     cell.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-    const compare = column.numeric ? (a, b) => a - b : new Intl.Collator("en", { numeric: true }).compare;
+    // A column can show words for its numbers, as "yes" for a coefficient.
+    const numeric = column.numeric && column.shown.some((text) => /\d/.test(text));
+    const values = numeric ? column.values : (column.shown ?? column.values);
+    const compare = numeric ? (a, b) => a - b : new Intl.Collator("en", { numeric: true }).compare;
     const blank = (value) => value === null || value === "";
     this.sorted.sort((i, j) => {
-      const [a, b] = [column.values[i], column.values[j]];
+      const [a, b] = [values[i], values[j]];
       return blank(a) || blank(b) ? blank(a) - blank(b) : sign * compare(a, b);
     });
-    this.filter(this.wanted);
+    this.filter();
   }
 
-  filter(wanted) {
-    this.wanted = wanted;
-    this.order = this.sorted.filter(wanted);
+  filter() {
+    const plain = (text) => text.toLowerCase().replace(/[\s_]+/g, " ").trim();
+    const [wanted, texts] = [plain(this.search.value), this.columns.filter((column) => !column.numeric)];
+    this.order = this.sorted.filter((row) => texts.some((column) => plain(column.values[row]).includes(wanted)));
     this.show(0);
   }
 
   show(first) {
     this.first = first;
-    this.fill(first, PAGE_ROWS);
+    this.fill(first, this.size);
     this.root.querySelector('[data-turn="-1"]').disabled = first === 0;
-    this.root.querySelector('[data-turn="1"]').disabled = first + PAGE_ROWS >= this.order.length;
+    this.root.querySelector('[data-turn="1"]').disabled = first + this.size >= this.order.length;
   }
 
   fill(first, size) {
     const rows = this.order.slice(first, first + size);
     this.root.querySelector("tbody").replaceChildren(...rows.flatMap((row) => this.lines(row)));
     const pager = this.root.querySelector(".pager");
-    pager.hidden = rows.length === this.order.length;
-    pager.firstElementChild.textContent =
-      `Rows ${grouped(first + 1)}–${grouped(first + rows.length)} of ${grouped(this.order.length)}`;
+    pager.hidden = rows.length === this.sorted.length;
+    pager.firstElementChild.textContent = rows.length
+      ? `Rows ${grouped(first + 1)}–${grouped(first + rows.length)} of ${grouped(this.order.length)}`
+      : "No row of this table matches.";
   }
 
   // A row of cells, and under it the lineage and the full ID, or a reason, which need the table's whole width.
   lines(row) {
     const line = element("tr");
     for (const column of this.visible) {
-      line.append(element("td", (column.shown ?? column.values)[row], column.numeric ? "numeric" : ""));
-      if (column.grey?.[row]) line.lastChild.classList.add("grey");
+      const [text, cell] = [(column.shown ?? column.values)[row], element("td", "", column.numeric ? "numeric" : "")];
+      // A narrow column breaks before an interval, or an underscore.
+      for (const part of text.split(column.numeric ? /(?= \()/ : /(?=_[^_])/)) {
+        cell.append(element(column.numeric && part.startsWith(" (") ? "small" : "span", part), element("wbr"));
+      }
+      cell.classList.toggle("grey", Boolean(column.grey?.[row]));
+      line.append(cell);
     }
     this.decorate(line, row);
     const [label, lineage, id, reason] = ["label", "lineage", "feature-id", "reason"].map(
@@ -104,7 +117,7 @@ class Table {
     const cell = (column, row) => (column.numeric ? (column.values[row] ?? "") : textCell(column.values[row]));
     const lines = [
       this.columns.map((column) => textCell(column.key)),
-      ...this.order.map((row) => this.columns.map((column) => cell(column, row))),
+      ...this.sorted.map((row) => this.columns.map((column) => cell(column, row))),
     ];
     const text = lines.map((cells) => `${cells.join("\t")}\n`).join("");
     download(new Blob([text], { type: "text/tab-separated-values" }), `${this.root.dataset.table}.tsv`);
