@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import redirect_stderr, redirect_stdout
+from io import StringIO
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -117,7 +119,7 @@ def follow(run: Run, **effort: int) -> Followed | None:
     table, failures, ends, pieces = stored.view(BIOMV210Format), [], [], 0
 
     def assessed(flags: dict[str, Any]) -> Assessment:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), redirect_stdout(StringIO()), redirect_stderr(StringIO()):
             warnings.simplefilter("ignore")
             return fits.assess(table, run.metadata, resamples=0, **flags, **effort)
 

@@ -10,7 +10,7 @@ from q2_robregcc._version import __version__
 from q2_robregcc.evaluation.advice import design_notices, one_subject, vetted
 from q2_robregcc.evaluation.confounding import find_suspects, gain_again, metadata_columns, run_checks
 from q2_robregcc.evaluation.constants import ASSESSING
-from q2_robregcc.evaluation.groupings import Grouping, Suspects
+from q2_robregcc.evaluation.groupings import SUBJECT_NAME, Grouping, Suspects
 from q2_robregcc.evaluation.held_out import (
     Splitter,
     accuracy_by_size,
@@ -33,6 +33,7 @@ from q2_robregcc.records.verdict import (
     TESTED_RATIO,
     UNITS_NEEDED,
     Check,
+    Gain,
     looks_real,
     over_best_baseline,
 )
@@ -102,7 +103,7 @@ def assess_study(
 
     if not all(split.converged for split in (*held_out, plain)):
         notices += (NOT_CONVERGED,)
-    said = check_notices(checks, gain, study.outcome.name, _can_regroup(study, checks, suspects))
+    said = check_notices(checks, gain, study.outcome.name, _can_regroup(study, checks, lesser, suspects))
     said += [too_few_notice(study.sampling.count, needed, study.sampling.subject)] if needed else []
     vet = partial(
         vetted, family=family, settings=settings, request=request, study=study, columns=other_columns
@@ -146,12 +147,18 @@ def assess_study(
     )
 
 
-def _can_regroup(study: Study, checks: list[Check], suspects: Suspects | None) -> bool:
+def _can_regroup(study: Study, checks: list[Check], gain: Gain, suspects: Suspects | None) -> bool:
     """A new subject must hold the old one whole, so that advice cannot lead round in a circle."""
+    held = [check for check in checks if check.kind == COLUMN]
+    # Numbers that samples happen to share, such as days, are not advised unless they erase the gain.
+    if held and not any(
+        each.erases(gain) or each.reference is None or SUBJECT_NAME.search(each.column or "") for each in held
+    ):
+        return False
     if study.sampling.subjects is None or suspects is None:
         return True
     if study.sampling.within or study.baselines is not None:
         return False
     subjects = Grouping(None, pd.factorize(study.sampling.subjects)[0])
-    columns = [check.column for check in checks if check.kind == COLUMN]
+    columns = [check.column for check in held]
     return all(each.contains(subjects) for each in suspects.named if each.column in columns)

@@ -29,7 +29,7 @@ def refit_resample(
     drawn = np.random.default_rng(seed).permutation(count)[: int(ASSESSING.share * count)]
     rows = np.flatnonzero(np.isin(study.sampling.units, drawn))
     if tuning and settings.rule == "min":
-        settings = replace(settings.roughly(), tuning=tuning.subset(rows))
+        settings = replace(settings.roughly(), tuning=tuning.subset(rows) if tuning.lows else None)
     fit = family.fit(study.subset(rows).stratified(), settings)
     coefficients = fit.predictor.leading
     return Resample(rows, fit.outliers, {int(j): coefficients[j] for j in np.flatnonzero(coefficients)})

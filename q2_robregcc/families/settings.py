@@ -18,7 +18,9 @@ from q2_robregcc.study.wording import explained_by
 LEAST_SAMPLES = 8
 DEFAULT_FOLDS = {"folds": 10, "outer_folds": 5}  # They give way to fewer subjects, who then have a fold each.
 
-ROUGH_FOLDS = 5  # benchmarks.against_release
+# benchmarks.against_release
+ROUGH_FOLDS = 5
+CLEAR_GAIN = 3.0  # standard errors over the empty model
 
 Self = TypeVar("Self", bound="Settings")
 
@@ -29,6 +31,7 @@ class Tuning:
 
     lows
         The step of least held-out loss on each path that it tried, by the path's mixing and round.
+        Empty without a clear gain: the low is then luck, which the resamples must not inherit.
     used, cut
         The samples that it trusted and, for numbers, the cut of Huber's loss in the outcome's units.
     """

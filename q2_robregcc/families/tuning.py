@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from q2_robregcc.families.settings import Settings, Tuning
+from q2_robregcc.families.settings import CLEAR_GAIN, Settings, Tuning
 from q2_robregcc.families.shapes import LinearSplineBasis
 from q2_robregcc.solver.design import Design
 from q2_robregcc.solver.proximal import ElasticNet, Loss, Solution, null_fits
@@ -160,6 +160,11 @@ class TunedPath:
 
     def after(self, other: "TunedPath") -> "TunedPath":
         return replace(self, lows=other.lows | self.lows)
+
+    @property
+    def clear_lows(self) -> dict[tuple[float, int], int]:
+        gains = self.losses[0] - self.losses[self.minimum]
+        return self.lows if gains.sum() > CLEAR_GAIN * self.standard_errors(gains) else {}
 
     def standard_errors(self, losses: np.ndarray) -> np.ndarray:
         """Of the sums of ``losses`` over the units."""

@@ -191,3 +191,9 @@ def test_the_words_agree_with_the_p_value(data_dir, seed):
     assert headline(result).startswith("No evidence") == (result.p_value > 0.05)
     assert result.gain.is_clear or result.p_value > 0.1 or "borderline" in headline(result).lower()
     assert result.details["baseline_concordance"]["estimate"] == 0.5
+
+
+def test_a_number_that_samples_happen_to_share_is_not_advised_as_the_subject(read):
+    table, metadata = read("constant-cohort")
+    result = assess(RobustLogContrastCV(), table, metadata["y"], metadata=metadata, **QUICK)
+    assert "days" in [check.column for check in result.checks] and {"subject": "days"} not in advice(result)

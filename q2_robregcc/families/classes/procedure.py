@@ -98,7 +98,7 @@ def fit_study(study: Study, settings: TunedSettings) -> ClassFit:
         held_out=against_first(logistic.calibration.held_out).T,
         outliers=logistic.verdict.outliers & settings.robust,
         converged=logistic.converged,
-        tuning=Tuning(logistic.path.lows, logistic.weights > 0),
+        tuning=Tuning(logistic.path.clear_lows, logistic.weights > 0),
         logistic=logistic,
     )
 

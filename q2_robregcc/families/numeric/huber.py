@@ -89,5 +89,5 @@ def fit_curves(problem: Problem, folds: np.ndarray, sampling: Sampling, settings
             replace(path, coefficients=path.coefficients * spread, losses=path.losses * spread**2),
             chosen,
         ),
-        tuning=Tuning(path.lows, used, cut * spread * problem.outcome_scale),
+        tuning=Tuning(path.clear_lows, used, cut * spread * problem.outcome_scale),
     )

@@ -153,7 +153,7 @@ def fit_study(study: Study, settings: SurvivalSettings) -> CoxFit:
             held_out=calibration.risks,
             outliers=outliers,
             converged=path.converged and batch.converged and final.converged,
-            tuning=Tuning(path.lows),
+            tuning=Tuning(path.clear_lows),
             objective=validation.objective,
             path=path,
             chosen=chosen,

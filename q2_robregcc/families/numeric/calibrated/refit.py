@@ -28,11 +28,12 @@ from q2_robregcc.families.numeric.refit import Refit, Verdict
 from q2_robregcc.families.numeric.scale import m_scale
 from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.families.numeric.sparse_fit import sparse_fit
-from q2_robregcc.families.settings import Tuning
+from q2_robregcc.families.settings import CLEAR_GAIN, Tuning
 from q2_robregcc.solver.workers import Workers
 from q2_robregcc.study.sampling import Sampling
 
 _PATH = (0.5, 0)  # the one path's mixing and round
+_NEAR = np.array([-2, 0, 2])  # the steps that a resample tries, from the whole fit's
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,7 @@ class _Context:
         """A rough fit tries every second λ, and a quick one every third."""
         tried = np.arange(0, CONSTANTS.steps, 1 + self.settings.rough + self.settings.quick)
         if tuning := self.settings.tuning:
-            tried = np.unique([0, tuning.lows[_PATH]])
+            tried = np.union1d(0, np.clip(tuning.lows[_PATH] + _NEAR, 0, CONSTANTS.steps - 1))
         return dense_fit(self.problem, kept, self.folds, cut, tried, self.workers)
 
     def verdict(
@@ -124,7 +125,10 @@ def calibrated(
     subjects = sampling.clusters
     best, dense = _best_fit(_Context(problem, subjects, folds, workers, settings), initial, shifted)
     verdict = with_noise(best.verdict, problem, subjects, settings)
-    tuning = Tuning({_PATH: dense.best}, best.used, (dense.plan.huber or np.inf) * problem.outcome_scale)
+    cut, used = dense.plan.huber or np.inf, best.used
+    loss, empty_loss = (huber_loss(each.errors[used], cut) for each in (dense, dense.steps[0]))
+    lows = {_PATH: dense.best} if _lower(loss, empty_loss, problem.specimens[used], CLEAR_GAIN) else {}
+    tuning = Tuning(lows, used, cut * problem.outcome_scale)
     best = replace(best, verdict=verdict, tuning=tuning if settings.strength is None else None)
     return reported(problem, best, dense, folds, subjects, settings, workers)
 
