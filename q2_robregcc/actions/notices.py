@@ -3,13 +3,15 @@
 Without --verbose the command line sends all that an action prints to a log, which it then deletes.
 """
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import qiime2.core.exceptions
@@ -79,7 +81,8 @@ def study_warnings(given: Iterable[Notice]) -> Iterator[None]:
     from q2_robregcc.estimators import StudyWarning
     from q2_robregcc.solver.kernels.jit import CacheWarning
 
-    with warnings.catch_warnings(record=True) as caught, explained_by(given), _compiling_shown():
+    _spare_the_collector()
+    with warnings.catch_warnings(record=True) as caught, _in_a_command(), explained_by(given):
         warnings.simplefilter("ignore", StudyWarning)
         yield
     for each in caught:
@@ -89,9 +92,17 @@ def study_warnings(given: Iterable[Notice]) -> Iterator[None]:
             warnings.showwarning(each.message, each.category, each.filename, each.lineno)
 
 
+@cache
+def _spare_the_collector() -> None:
+    """A command would spend a second searching the libraries' objects for garbage, most of it as it ends."""
+    if _running_command() is not None:
+        gc.freeze()
+        atexit.register(gc.freeze)
+
+
 @contextmanager
-def _compiling_shown() -> Iterator[None]:
-    """The first run's wait is shown on the terminal, if there is one, even without --verbose."""
+def _in_a_command() -> Iterator[None]:
+    """Errors speak of flags alone, and the first run's wait shows on the terminal even without --verbose."""
     from q2_robregcc.solver.kernels.jit import PROGRESS
 
     with ExitStack() as stack:
@@ -99,7 +110,12 @@ def _compiling_shown() -> Iterator[None]:
             stack.callback(setattr, PROGRESS, "stream", PROGRESS.stream)
             with suppress(OSError):
                 PROGRESS.stream = stack.enter_context(open("/dev/tty", "w"))
-        yield
+        try:
+            yield
+        except ValueError as error:
+            if _running_command() is not None and len(error.args) == 1:
+                error.args = (without_arguments(str(error)),)
+            raise
 
 
 def _is_new(line: str) -> bool:

@@ -36,8 +36,19 @@ def design_notices(
     if study.sampling.within:
         design = _trends(study, study.strata.codes, columns)
     else:
-        design = _offers(study, suspects, columns) if study.baselines is None else iter(())
+        design = _offers(study, suspects, columns) if study.baselines is None else _crossover(study)
     return [notice for each in (design, _bends(family, study)) if (notice := next(each, None))]
+
+
+def _crossover(study: Study) -> Iterator[Notice]:
+    changing = int(varying(study.outcome.codes, study.sampling.units).sum())
+    if study.outcome.names and 2 * changing > study.sampling.count:
+        yield Notice(
+            "crossover",
+            f"{changing:,} subjects have more than one {study.outcome.name}, as in a crossover, and each "
+            "sample is measured against the mean of all its subject's baselines. If each period has its own "
+            "baseline, give --p-subject a column that names the subject and the period together.",
+        )
 
 
 def _offers(study: Study, suspects: Suspects | None, columns: Sequence[Column]) -> Iterator[Notice]:

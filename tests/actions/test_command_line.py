@@ -167,3 +167,22 @@ def test_a_model_of_four_cohorts_is_scored_on_the_fifth(qiime, files, data_dir, 
     assert done.returncode == 0, done.stderr
     assert f"Left out {(~new).sum()} training samples" in done.stderr
     assert f"On {new.sum()} new samples, the AUC is 0.8" in done.stderr
+
+
+def test_a_trial_is_fitted_and_applied_in_a_few_plain_lines(qiime, cases_dir, as_table, tmp_path):
+    folder = cases_dir / "placebo-pre-post"
+    table = as_table(pd.read_csv(folder / "table.tsv", sep="\t", index_col=0).T).save(str(tmp_path / "table"))
+    metadata = pd.read_csv(folder / "metadata.tsv", sep="\t", index_col=0)
+    metadata.assign(arm=metadata["arm"].iloc[16:]).to_csv(tmp_path / "gaps.tsv", sep="\t")
+    study = ["--i-table", table, "--m-metadata-file", tmp_path / "gaps.tsv", "--p-outcome", "arm"]
+    study += ["--p-baseline", "timepoint::pre", "--output-dir", tmp_path / "out"]
+    refused = qiime("robust-classify", *study).stderr
+    assert "needs --p-subject." in refused and "groups=" not in refused
+
+    said = qiime("classify", *study, "--p-subject", "subject", "--p-resamples", 2).stderr
+    assert "Verdict: predicts" in said and said.count("Left out 8 samples") == 1 and "S001" not in said
+    new = ["--i-model", tmp_path / "out" / "model.qza", "--i-table", table]
+    done = qiime(
+        "validate", *new, "--m-metadata-file", folder / "metadata.tsv", "--output-dir", tmp_path / "v"
+    )
+    assert "On 8 new samples" in done.stderr, done.stderr

@@ -197,3 +197,17 @@ def test_a_number_that_samples_happen_to_share_is_not_advised_as_the_subject(rea
     table, metadata = read("constant-cohort")
     result = assess(RobustLogContrastCV(), table, metadata["y"], metadata=metadata, **QUICK)
     assert "days" in [check.column for check in result.checks] and {"subject": "days"} not in advice(result)
+
+
+def test_a_crossover_needs_a_baseline_for_each_period(data_dir):
+    """The two diets were sequenced to different depths, which only a period's own baseline cancels."""
+    table, metadata = with_metadata("diet-swap")
+    model, start = RobustLogContrastClassifier(), metadata["phase"] == "baseline"
+    pooled = assess(model, table, metadata["diet"], groups=metadata["subject"], baseline=start, **QUICK)
+    design = {"groups": metadata["subject"] + metadata["arm"], "baseline": start}
+    apart = assess(model, table, metadata["diet"], **design, **QUICK)
+    assert of_kind(pooled.notices, "crossover") and not of_kind(apart.notices, "crossover")
+    assert apart.verdict == "predicts"
+    tests = ranked(model.fit(table, metadata["diet"], **design).to_model().features).query("named")
+    assert tests.filter(like="Roseburia", axis=0)["rises"].tolist() == [True]  # On plant food.
+    assert tests.filter(like="Bilophila", axis=0)["rises"].tolist() == [False]
