@@ -83,6 +83,8 @@ def _offers(study: Study, suspects: Suspects | None, columns: Sequence[Column]) 
 def _trends(study: Study, subjects: np.ndarray, columns: Sequence[Column]) -> Iterator[Notice]:
     """Of a time that the outcome follows within the subjects."""
     outcome, name = study.outcome.response.T, study.outcome.name
+    if len(study.outcome.columns) == 1 and not study.outcome.names and _TIME.fullmatch(name):
+        return  # Time is what is studied.
     outcome = outcome - group_means(outcome, subjects)[:, subjects]
     for column in (each for each in columns if _TIME.search(each.name)):
         if holds_numbers(column):

@@ -152,7 +152,13 @@ def _write(
     evidence: Evidence | None = None,
 ) -> None:
     family = PAGES[model.family]
-    notices = [*model.notices, *(assessment.notices if assessment else ()), *(page_notices or ())]
+    assessed = assessment.notices if assessment else ()
+    advised = {notice.kind for notice in assessed if notice.advice}  # It may have seen more of the metadata.
+    notices = [
+        *(each for each in model.notices if each.kind not in advised),
+        *assessed,
+        *(page_notices or ()),
+    ]
     unanswered = [notice for notice in notices if notice.kind not in VERDICT_KINDS]
     notices, routine = split_notices(unanswered, len(model.samples))
     # Templates and their macros see the same modules as the charts do, so that both use the same words.

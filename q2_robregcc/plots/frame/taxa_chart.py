@@ -228,14 +228,19 @@ def _draw(name: str, rows: pd.DataFrame, panels: list[_Panel], kinds: dict[str, 
     )
     box, point = (coloured.transform_filter(f"{test}isValid(datum.first)") for test in ("", "!"))
     faded = alt.ExprRef(expr="datum.passes ? 0.85 : 0.35")
+    above: dict[str, Any] = {
+        "y": -8,
+        "fontWeight": "bold",
+        "fontSize": alt.ExprRef(expr="width < 600 ? 10 : 12"),
+    }
     below: dict[str, Any] = {"y": "height", "baseline": "top", "fontSize": 11}
     layers: list[Any] = [
         row.mark_rule(x=0, x2="width", yOffset=_ROW_HEIGHT / 2, color=style.GRID).encode(y=y),
         tick.mark_rule(color=either("null", style.MUTED, style.GRID)).encode(x=x("at")),
         tick.mark_text(dy=5, color=style.MUTED, **below).encode(x=x("at"), text="text:N"),
         title.mark_rule(y="height", color=style.FAINT).encode(x=x("start"), x2="stop:Q"),
-        title.mark_text(y=-8, fontWeight="bold").encode(x=x("at"), text="title:N"),
-        title.mark_text(y=-8, fontWeight="bold", align="right").encode(x=x("end"), text="q:N"),
+        title.mark_text(**above).encode(x=x("at"), text="title:N"),
+        title.mark_text(align="right", **above).encode(x=x("end"), text="q:N"),
         title.mark_text(dy=22, **below).encode(x=x("at"), text="first:N"),
         title.mark_text(dy=36, **below).encode(x=x("at"), text="rest:N"),
         box.mark_rule(opacity=faded).encode(x=x("low"), x2="high:Q"),
