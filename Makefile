@@ -29,7 +29,7 @@ types: set-up-test
 	"$(PYTHON)" -m mypy
 
 pytest: set-up-test
-	"$(PYTHON)" -m pytest -q
+	"$(PYTHON)" -m pytest -q --numprocesses=$(JOBS) --dist=loadfile
 
 lane-2024.10: set-up-test
 	scripts/lane.sh

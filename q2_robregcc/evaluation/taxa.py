@@ -49,7 +49,7 @@ class SingleTaxa:
             before, seen_before, _ = _log_shares(starts.table, study, fit)
             seen, log_zeros = seen | (starts.weights @ seen_before.T > 0).T, None
             logs = np.where(seen, logs - (starts.weights @ before.T).T, 0.0)
-        return cls(logs, seen, study.depths, log_zeros, study, ~fit.outliers)
+        return cls(logs, seen, study.depths, log_zeros, study, ~fit.outliers | fit.outliers.all())
 
     @property
     def outcome_sd(self) -> float | None:

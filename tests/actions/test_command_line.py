@@ -145,7 +145,7 @@ def test_tumours_against_their_own_healthy_tissue(qiime, files, tmp_path):
     flags = "--p-outcome tissue --p-subject subject --p-within --p-permutations 0 --p-resamples 0"
     done = qiime("classify", *files("tumour"), *flags.split(), "--output-dir", tmp_path / "fit")
     assert done.returncode == 0, done.stderr
-    assert int(re.search(r"pairs in order: (\d+)%", done.stderr)[1]) >= 86
+    assert int(re.search(r"pairs in order (\d+)%", done.stderr)[1]) >= 86
     assert "Leading taxa: Fusobacterium" in done.stderr
 
 

@@ -12,7 +12,7 @@ import qiime2
 from markupsafe import escape
 
 from q2_robregcc.model import Assessment, Model
-from q2_robregcc.notices import Notice, stored_notices
+from q2_robregcc.notices import Notice, stored_notices, without_arguments
 from q2_robregcc.study import Prediction
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -84,7 +84,7 @@ def test_rewording_every_notice_changes_nothing_else(
     assert {"zeros-replaced", "twins-joined", "inseparable", "training-samples", "organelles"} <= kinds
     assert list(map(restored, new_lines)) == lines
     for page, new in zip(pages, new_pages, strict=True):
-        assert new != page and restored(new, escape) == page
+        assert new != page and restored(new, lambda text: escape(without_arguments(text))) == page
     assert "Zeros were replaced by" in new_pages[0] and "Duplicate samples were held out" in new_pages[0]
 
 

@@ -44,8 +44,8 @@ def test_parameters_and_defaults_equal_pythons(action, counterparts):
         name: parameter.default
         for counterpart in counterparts
         for name, parameter in inspect.signature(counterpart).parameters.items()
-        if name
-        not in ("verbose", "model", "X", "y", "groups", "cohorts", "covariates", "taxonomy", "metadata")
+        if name not in ("verbose", "model", "X", "y")
+        and name not in ("groups", "cohorts", "baseline", "covariates", "taxonomy", "metadata")
     }
     ours = {
         name: spec.default

@@ -66,7 +66,7 @@ def test_auto_is_reported_with_the_choice_of_each_fold(run, variants, as_taxonom
     )
     results.report.export_data(str(tmp_path / "report"))
     page = (tmp_path / "report" / "index.html").read_text(encoding="utf-8")
-    assert f"which chose {described(results.model.view(Model).rank)}" in page
+    assert f"cross-validation chose {described(results.model.view(Model).rank)}" in page
     assert "chosen afresh in each fold" in page
 
 

@@ -19,12 +19,10 @@ OFFLINE = [
 ]
 
 
-@pytest.fixture(scope="module", autouse=True)
-def checked_charts():
-    """Every page that these tests write has its charts checked against Vega-Lite's schema."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(rendering, "CHECK_SCHEMA", True)
-        yield
+@pytest.fixture
+def checked_charts(monkeypatch):
+    """The pages that a test writes have their charts checked against Vega-Lite's schema, which is slow."""
+    monkeypatch.setattr(rendering, "CHECK_SCHEMA", True)
 
 
 @pytest.fixture(scope="session")

@@ -62,7 +62,9 @@ def planted(family, design):
     "design", ["plain", "covariates", "pairs", "cohorts", "baseline", "curves", "signature"]
 )
 @pytest.mark.parametrize("family", FAMILIES)
-def test_each_quantity_has_one_value(visit, tmp_path, family, design):
+def test_each_quantity_has_one_value(visit, tmp_path, request, family, design):
+    if family == "classes" or design == "covariates":  # Between them, these have every chart.
+        request.getfixturevalue("checked_charts")
     study, given = planted(family, design)
     settings = {"pairs": {"within": True}, "curves": {"shape": "curves"}, "signature": {"max_features": 4}}
     estimator = FAMILIES[family](folds=3, **settings.get(design, {}))

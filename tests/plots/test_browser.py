@@ -214,7 +214,7 @@ def test_it_works_in_a_sandboxed_frame(visit, report, tmp_path):
         (plots.write_residual_plot, ["residuals", "fitted", "qq", "balance"]),
     ],
 )
-def test_the_single_pages(visit, tmp_path, model, write, charts):
+def test_the_single_pages(checked_charts, visit, tmp_path, model, write, charts):
     write(tmp_path, model)
     drawn = visit(tmp_path).page.locator("figure:has(.role-mark path)")
     assert drawn.evaluate_all("figures => figures.map(figure => figure.dataset.chart)") == charts

@@ -9,7 +9,7 @@ from q2_robregcc.plots import write_check_report
 ODD = "<img src=x> 'a\".b"
 
 
-def test_each_flag_has_its_evidence(visit, tmp_path):
+def test_each_flag_has_its_evidence(checked_charts, visit, tmp_path):
     table, subjects = sound_study(0, subjects=12, visits=4, taxa=300)
     subjects[["S0", "S4"]] = "P1", "P0"
     table.loc["S20"] += table.loc["S30"] // 10

@@ -20,7 +20,7 @@ def screening(study):
     return screen(study.table, outcomes)
 
 
-def test_outcomes_are_listed_mapped_and_chosen(visit, tmp_path, screening):
+def test_outcomes_are_listed_mapped_and_chosen(checked_charts, visit, tmp_path, screening):
     plots.write_screen_report(tmp_path, screening)
     opened = visit(tmp_path, width=800)
     assert opened.text("#outcomes-answer .headline") == "The microbiome predicts 2 of 3 outcomes."

@@ -81,7 +81,9 @@ def _design_sentences(model: Model) -> list[str]:
     if column := model.subject if model.settings.get("within") else model.details.get(COHORT):
         sentences.append(within_sentence(column))
     if len(model.details.get(COMPARED, ())) > 1:
-        sentences.append("Cross-validation chose the taxonomic rank.")
+        sentences.append(f"Among the ranks, cross-validation chose {described(model.rank)}.")
+    elif model.rank:
+        sentences.append(f"Reads were summed within each {nouns(model)[0]}.")
     return sentences
 
 
@@ -142,6 +144,8 @@ def details(model: Model, assessment: Assessment | None) -> list[str]:
     modelled, sentences = model.features[model.features["modelled"]], []
     if len(compared := model.details.get(COMPARED, ())) > 1:
         sentences.append(f"These were compared: {listing(list(map(_rank, compared)), len(compared))}.")
+    if of_kind(model.notices, "twins-joined"):
+        sentences.append("Duplicate samples were held out together.")
     if has_curves(model):
         sentences.append("Each curve is a step for presence, and a linear spline in the log share.")
     else:
