@@ -66,6 +66,7 @@ def lowest_criterion(path: Path, p: int) -> int:
         (np.count_nonzero(path.shifts, axis=1), n),
     ):
         criterion += used * np.log(n) + gammaln(size + 1) - gammaln(used + 1) - gammaln(size - used + 1)
+    criterion[2 * np.count_nonzero(path.shifts, axis=1) > n] = np.inf  # Shifting most samples fits anything.
     return int(np.argmax(criterion <= criterion.min() + 1e-7))
 
 
