@@ -29,7 +29,7 @@ def entries(ids, most, random):
 
 
 @pytest.fixture(scope="module")
-def large_report(tmp_path_factory, model, assessment):
+def large_pages(tmp_path_factory, model, assessment):
     random = np.random.default_rng(0)
     sample_ids = [f"10317.stool.visit3.{number:09}" for number in range(SAMPLES)]
     feature_ids = [random.bytes(16).hex() for _ in range(FEATURES)]
@@ -69,16 +69,20 @@ def large_report(tmp_path_factory, model, assessment):
     large = replace(
         large, tables=model.tables | tables | {"abundances": shares}, details=model.details | details
     )
-    plots.write_report(folder, large, large_assessment, metadata)
+    for page in ("report", "path"):
+        (folder / page).mkdir()
+    plots.write_report(folder / "report", large, large_assessment, metadata)
+    plots.write_solution_path(folder / "path", large)
     return folder
 
 
-def test_the_whole_visualization_stays_under_10_mb(large_report):
-    assert sum(file.stat().st_size for file in large_report.rglob("*")) < 10_000_000
+@pytest.mark.parametrize("page", ["report", "path"])
+def test_the_whole_visualization_stays_under_10_mb(large_pages, page):
+    assert sum(file.stat().st_size for file in (large_pages / page).rglob("*")) < 10_000_000
 
 
-def test_every_sample_is_drawn_and_what_is_thinned_says_so(visit, large_report):
-    opened = visit(large_report).unfold()
+def test_every_sample_is_drawn_and_what_is_thinned_says_so(visit, large_pages):
+    opened = visit(large_pages / "report").unfold()
     page = opened.page
     last_drawn = page.evaluate(
         """() => {
@@ -94,14 +98,18 @@ def test_every_sample_is_drawn_and_what_is_thinned_says_so(visit, large_report):
     assert svg.count(b'fill="#AA3377"') == SAMPLES // 2 + 1  # and one in the legend
     assert page.locator("*").count() < SAMPLES  # One chart of SVG points would have more.
     assert "The leading 15 of 5,000" in opened.text("#taxa-chart")
-    assert "150 of the 5,000 samples" in opened.text("#shift-path-chart")
     assert "of 200 metadata columns" in opened.text("#notices")
 
-    page.locator("#step").fill(str(STEPS - 1))
-    assert "5,000 samples shifted" in opened.text("#active-samples")
-    assert "and 4,900 smaller" in opened.text("#active-samples")
     first_page = opened.column("outliers", 1)
     page.locator("#outliers-table").get_by_role("button", name="Next").click()
-    assert "Rows 13–24 of 5,000" in opened.text("#outliers-table .pager")
+    assert "Rows 9–16 of 5,000" in opened.text("#outliers-table .pager")
     assert not set(first_page) & set(opened.column("outliers", 1))
     assert opened.download("#outliers-table [data-download]").count(b"\n") == SAMPLES // 2 + 1
+
+
+def test_the_solution_path_says_what_it_thins(visit, large_pages):
+    opened = visit(large_pages / "path").unfold()
+    assert "150 of the 5,000 samples" in opened.text("#shift-path-chart")
+    opened.page.locator("#step").fill(str(STEPS - 1))
+    assert "5,000 samples shifted" in opened.text("#active-samples")
+    assert "and 4,900 smaller" in opened.text("#active-samples")
