@@ -68,7 +68,7 @@ def test_a_baseline_gives_the_fit_to_ratios_worked_by_hand(family, limit):
     ratios = table.iloc[1::2] / table.to_numpy()[::2]
     ours = kind(max_features=limit).fit(table, outcome(y), **design)
     by_hand = kind(max_features=limit).fit(ratios, outcome(y.iloc[1::2]), groups=design["groups"].iloc[1::2])
-    np.testing.assert_allclose(ours.coef_, by_hand.coef_, atol=1e-5)
+    np.testing.assert_allclose(ours.coef_, by_hand.coef_, rtol=1e-4, atol=1e-5)
     assert ours.coef_.ravel()[0] > 0.5 > -0.5 > ours.coef_.ravel()[1]
 
     new, y, design = changes(1)

@@ -38,6 +38,9 @@ def tolerance(key):
     case, _, name = key.rpartition("/")
     if case in FIRST:
         return 1e-8
+    # Its non-robust fit has a fold in which two penalties tie to 1e-4, and the BLAS decides between them.
+    if key == "numbers by design, curves, assessment/errors":
+        return 1e-2
     # The folds of curves, and the later splits behind a gain, are solved in single precision.
     if "curves" in case or (name == "gain" and re.search("classes|survival", case)):
         return 2e-3
