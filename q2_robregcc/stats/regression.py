@@ -63,7 +63,12 @@ def _newton(
 
 
 def wald(
-    regression: Regression, columns: np.ndarray, units: np.ndarray, wanted: int, precision: float = _WEAK
+    regression: Regression,
+    columns: np.ndarray,
+    units: np.ndarray,
+    wanted: int,
+    precision: float = _WEAK,
+    inflation: float = 1.0,
 ) -> Estimates:
     """Of the first so many columns, which must vary, or be an intercept.
 
@@ -72,7 +77,7 @@ def wald(
     scales = np.maximum(np.sqrt(np.mean(columns**2, axis=1)), 1e-300)
     values, information, scores = regression(columns / scales[:, None], precision)
     inverse, codes = np.linalg.inv(information), np.unique(units, return_inverse=True)[1]
-    variances, freedom = np.diag(inverse), 1e9
+    variances, freedom = inflation * np.diag(inverse), 1e9
     if 1 < (count := codes.max() + 1) < codes.size:
         freedom, sums = count - 1, np.array([np.bincount(codes, each) for each in inverse @ scores])
         variances = np.maximum(variances, np.square(sums).sum(axis=1) * count / max(count - wanted - 1, 1))
@@ -96,7 +101,12 @@ def taxa_columns(inference: Inference, features: np.ndarray, scores: np.ndarray,
 
 
 def covariate_estimates(
-    regression: Regression, covariates: np.ndarray, taxa: np.ndarray, units: np.ndarray, levels: np.ndarray
+    regression: Regression,
+    covariates: np.ndarray,
+    taxa: np.ndarray,
+    units: np.ndarray,
+    levels: np.ndarray,
+    events: float,
 ) -> Estimates:
     """Beside ``taxa_columns`` and any intercepts, the ``levels``. One that never varies is given as 0."""
     columns = np.vstack([covariates.T, taxa])
@@ -108,7 +118,10 @@ def covariate_estimates(
         # Beside taxa that hold all the signal, a held-out score gets a negative slope, and only fits noise.
         if varies[moving.size] and wald(regression, columns, units, count + 1).debiased[-1] < 0:
             columns = np.delete(columns, count, axis=0)
-        table[:, moving] = list(wald(regression, columns, units, count).columns().values())
+        # The taxa were chosen on these same events, which the information does not know: Akaike's FPE factor.
+        chosen = (len(taxa) - 1) / max(events, 1)
+        found = wald(regression, columns, units, count, inflation=(1 + chosen) / (1 - chosen))
+        table[:, moving] = list(found.columns().values())
     return Estimates(*table)
 
 

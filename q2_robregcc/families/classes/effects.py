@@ -63,7 +63,8 @@ def _covariates(study: Study, fit: ClassFit, comparison: Comparison, inference: 
     used, calibration = comparison.used, fit.logistic.calibration
     labels, strata = comparison.labels[used], study.strata.codes[used]
     scores = against_first(calibration.pooled - calibration.free @ fit.basis.free)[comparison.code - 1]
-    taxa = taxa_columns(inference, fit.design.features, scores, np.bincount(labels).min())
+    events = np.bincount(labels).min()
+    taxa = taxa_columns(inference, fit.design.features, scores, events)
     regression, levels = logistic(labels), 1.0 * (strata == np.unique(strata)[:, None])
     if study.sampling.within:
         regression, levels = conditional_logistic(labels, strata), levels[:0]
@@ -73,6 +74,7 @@ def _covariates(study: Study, fit: ClassFit, comparison: Comparison, inference: 
         (taxa / study.strata.stretch)[:, used],
         study.sampling.units[used],
         levels,
+        events,
     )
 
 

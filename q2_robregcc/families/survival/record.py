@@ -87,13 +87,15 @@ def _inference(study: Study, fit: CoxFit) -> Inference:
     if not study.own_covariates.size:
         return inference
     used = ~fit.outliers
-    taxa = taxa_columns(inference, fit.design.features, fit.calibration.scores, sets.events[used].sum())
+    events = sets.events[used].sum()
+    taxa = taxa_columns(inference, fit.design.features, fit.calibration.scores, events)
     covariates = covariate_estimates(
         cox(RiskSets(sets.times[used], sets.events[used], sets.strata[used])),
         study.given_covariates[used],
         taxa[:, used],
         study.sampling.units[used],
         levels=np.empty((0, used.sum())),
+        events=events,
     )
     return replace(inference, covariates=covariates)
 
