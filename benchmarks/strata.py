@@ -62,7 +62,7 @@ def planted(seed: int) -> dict:
     return found
 
 
-def without_effect(design: str, kind: str, permute: bool, seed: int) -> dict:
+def without_effect(design: str, kind: str, seed: int) -> dict:
     """Subjects whose levels follow the taxa, or three real cohorts with their own biases and case shares."""
     random = np.random.default_rng(seed)
     if design == "within":
@@ -75,16 +75,15 @@ def without_effect(design: str, kind: str, permute: bool, seed: int) -> dict:
         outcome, given = (random.random(150) < np.array([0.2, 0.5, 0.8])[cohorts]) * 1, {"cohorts": cohorts}
     model = KINDS[kind](within=design == "within", random_state=seed).fit(counts, outcome, **given)
     alone, beside = ((each <= RATE).any() for each in (model.marginal_qvalues_, model.coef_qvalues_))
-    found = {
+    result = assess(model, counts, outcome, **given, resamples=0, outer_folds=3)
+    return {
         "design": f"{design}, {kind}",
         "names on its own": alone,
         "beside": beside,
         "either": alone | beside,
+        "p ≤ 0.05": result.p_value <= 0.05,
+        "predicts": result.verdict == "predicts",
     }
-    if permute:
-        result = assess(model, counts, outcome, **given, resamples=0, outer_folds=3)
-        found |= {"p ≤ 0.05": result.p_value <= 0.05, "predicts": result.verdict == "predicts"}
-    return found
 
 
 def real(name: str, outcome: str, column: str) -> float:
@@ -127,7 +126,7 @@ def main() -> None:
     areas = pd.Series(in_parallel(real, studies, given.jobs), [study[0] for study in studies])
     show("Pairs in order (≥ 0.86), and mean AUC in held-out cohorts (≥ 0.795 and 0.70)", areas, 3)
     cells = [("within", "numbers"), ("within", "classes"), ("cohorts", "classes")]
-    tasks = [(*cell, k < given.replicates, seed) for cell in cells for k, seed in enumerate(seeds)]
+    tasks = [(*cell, seed) for cell in cells for seed in seeds]
     alarms = pd.DataFrame(in_parallel(without_effect, tasks, given.jobs)).set_index("design").astype(float)
     show("With no effect: shares of the studies (≤ 0.07)", alarms.groupby("design").mean(), 3)
     tasks = [(size, seed) for size in (40, 200) for seed in seeds[:2]]
