@@ -44,11 +44,13 @@ def sound_study(
     change: float = 0.8,
     cage: int = 1,
     sparse: bool = True,
+    misread: float = 0.0,
 ) -> tuple[pd.DataFrame, pd.Series]:
     """Counts and subjects. Gradients move which taxa a subject carries, and how much of each.
 
     A sample's logs differ from its subject's with an SD of about ``change``, which varies by sample. The
-    subjects of a ``cage`` share three quarters of their variance.
+    subjects of a ``cage`` share three quarters of their variance. In a ``misread`` share of the samples, another
+    profiler lays about 2% of each taxon's reads on 300 relatives that nobody carries.
     """
     random = np.random.default_rng(seed)
 
@@ -65,6 +67,10 @@ def sound_study(
     drift = change * random.lognormal(0, 0.3, (owner.size, 1))
     kept = carried[owner] & (random.random(logs.shape) > sparse * expit(drift - 3.5))
     weights = np.exp(logs + drift * random.standard_normal(logs.shape)) * kept + 1e-12
+    if misread:
+        leaks = random.lognormal(-11, 1.5, 300) * random.lognormal(0, 0.5, (taxa, 300))
+        rates = random.lognormal(0, 1, owner.size) * (owner < misread * subjects)
+        weights = np.c_[weights, weights @ leaks * rates[:, None]]
     reads = depth * random.lognormal(0, 0.5, (owner.size, 1))
     ids = [f"S{row}" for row in range(owner.size)]
     counts = random.poisson(reads * weights / weights.sum(axis=1, keepdims=True))
@@ -173,6 +179,7 @@ SOUND = {
     "shallow": {"subjects": 80, "visits": 1, "depth": 1e3},
     "shallow, 2,000 taxa": {"subjects": 60, "visits": 1, "depth": 1e3, "taxa": 2000, "sparse": False},
     "genera": {"subjects": 80, "visits": 1, "taxa": 60, "sparse": False},
+    "reads laid on relatives": {"subjects": 80, "visits": 1, "taxa": 100, "depth": 1e7, "misread": 0.3},
     "ten samples": {"subjects": 10, "visits": 1},
     "deep, three visits": {"subjects": 30},
     "shallow, two visits": {"visits": 2, "depth": 1e3},

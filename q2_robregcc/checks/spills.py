@@ -31,6 +31,10 @@ class Constants:
     sure: float = 0.01  # a line with a smaller p-value shows nothing of chance
     stray: float = 0.03  # of the taxa may ignore the line
     compared: int = 400  # of a source's taxa, the most abundant
+    # A source's common taxa hold this share of its reads, and are at least so many. In simulations more let
+    # misread profiles through, and these cost no power.
+    bulk: float = 0.8
+    least_common: int = 10
     step: float = 0.15  # between the shares that the screen tries,
     steps: int = 62  # from all of the sample down to 0.01%
     candidates: int = 5  # sources per sample that go from the screen to the likelihood,
@@ -57,6 +61,18 @@ class Line(NamedTuple):
     evidence: float
     p_value: float
     copy: bool
+
+
+class Evidence(NamedTuple):
+    """A pair's screen ``score``, and log Bayes factors against a sound sample.
+
+    Those are of a ``line``, of mere resemblance (``alike``), and of the line in the source's ``common`` taxa.
+    """
+
+    score: float
+    line: float
+    alike: float
+    common: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +138,7 @@ class Profiles:
         return scores, -SPILLS.step * places
 
     def log_ratios(self, target: Target, source: int, log_shares: np.ndarray, scatter: float) -> np.ndarray:
-        """Against a sound sample, at each share.
+        """Against a sound sample: shares × the source's taxa, the most abundant first.
 
         A taxon shows the larger of its own share and the spilt one. If the second has the distribution G, the
         likelihood ratio is G + g F / f. G is logistic after the arcsinh that steadies negative binomial
@@ -135,7 +151,7 @@ class Profiles:
         due = scatter * np.sqrt(shares * self.values[own] / read)
         below = expit(2 * _LOGISTIC / scatter * (np.arcsinh(seen) - np.arcsinh(due)))
         density = _LOGISTIC / scatter * below * (1 - below) * seen / np.sqrt(1 + seen**2)
-        return np.log(SPILLS.stray + (1 - SPILLS.stray) * (below + density * target.mills[taxa])).sum(axis=1)
+        return np.log(SPILLS.stray + (1 - SPILLS.stray) * (below + density * target.mills[taxa]))
 
     def is_copy(self, target: Target, source: int, share: float) -> bool:
         """Most of what a mixture did not get from the source lies far above the line."""
@@ -144,20 +160,25 @@ class Profiles:
         apart = 1 - held[held <= SPILLS.apart * share * self.values[own]].sum()
         return bool(share >= SPILLS.copy or apart < (1 - share) / 2)
 
-    def weigh(self, target: Target, source: int, near: float) -> tuple[float, float, float]:
-        """The share, and log Bayes factors against a sound sample: of a line, and of mere resemblance."""
+    def weigh(self, target: Target, source: int, score: float, near: float) -> tuple[float, Evidence]:
+        """The share, and the evidence for it, from the screen's ``score`` and log share."""
         fine = near + SPILLS.step / 2 * np.arange(-7, 8)
         fine = fine[fine < 1e-9]
-        each = [self.log_ratios(target, source, fine, scatter) for scatter in SPILLS.scatters]
-        ratios = np.logaddexp.reduce(each, axis=0) - np.log(len(each))
-        line = np.logaddexp.reduce(ratios)
-        log_share = min(float(np.exp(ratios - line) @ fine), 0.0)
+        by_taxon = np.array([self.log_ratios(target, source, fine, scatter) for scatter in SPILLS.scatters])
+        ratios = by_taxon.sum(axis=2) - np.log(len(by_taxon))
+        line = np.logaddexp.reduce(ratios, axis=None)
+        posterior = np.exp(ratios - line)
+        log_share = min(float(posterior.sum(axis=0) @ fine), 0.0)
+        held = np.cumsum(self.values[slice(*self.starts[source : source + 2])])
+        bulk = max(int(held.searchsorted(SPILLS.bulk)) + 1, SPILLS.least_common)
+        common = float((posterior * by_taxon[..., :bulk].sum(axis=2)).sum())
         # Two samples whose log ratios merely scatter have a lower edge too, about two SDs down.
         blur = float(np.clip(-log_share / 2, *SPILLS.blurs))
         coarse = log_share + blur / 2 * np.arange(-2, 6)
-        alike = np.logaddexp.reduce(self.log_ratios(target, source, coarse, blur))
+        alike = np.logaddexp.reduce(self.log_ratios(target, source, coarse, blur).sum(axis=1))
         span = SPILLS.step * SPILLS.steps  # The log share is uniform over it.
-        return np.exp(log_share), line + np.log(SPILLS.step / 2 / span), alike + np.log(blur / 2 / span)
+        line, alike = line + np.log(SPILLS.step / 2 / span), alike + np.log(blur / 2 / span)
+        return np.exp(log_share), Evidence(score, line, alike, common)
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,9 +203,9 @@ class Spills:
             spilt[held] = unit * random.poisson(reads)
             target = profiles.target((1 - size) * profiles.row(row) + spilt, unit)
             (score,), (near,) = profiles.screen(target, range(source, source + 1))
-            share, *factors = profiles.weigh(target, source, near)
+            share, evidence = profiles.weigh(target, source, score, near)
             mixed = score >= SPILLS.promising and not profiles.is_copy(target, source, share)
-            return bool(mixed and _p_value((score, *factors), self.reaching) <= level)
+            return bool(mixed and _p_value(evidence, self.reaching) <= level)
 
         sizes = SPILLS.sizes if len(pairs) else ()
         return {size: float(np.mean([flagged(one, other, size) for one, other in pairs])) for size in sizes}
@@ -201,11 +222,10 @@ def find_spills(shares: sparse.csr_matrix, subjects: np.ndarray, threads: int) -
     reaching = np.cumsum(np.sum([counts for counts, _ in results], axis=0)[::-1])[::-1]
     pairs = [pair for _, candidates in results for pair in candidates]
     # A step down, as in Holm's method: the study's evident spills must not hide its others.
-    for score in [
-        pair[0] for line, pair in pairs if not line.copy and _p_value(pair, reaching) < SPILLS.sure
-    ]:
-        reaching[1 : int(score) + 1] -= 1
-    lines = [line._replace(p_value=_p_value(pair, reaching)) for line, pair in pairs]
+    evident = [each for line, each in pairs if not line.copy and _p_value(each, reaching) < SPILLS.sure]
+    for each in evident:
+        reaching[1 : int(each.score) + 1] -= 1
+    lines = [line._replace(p_value=_p_value(each, reaching)) for line, each in pairs]
     return Spills(lines, profiles, subjects, reaching)
 
 
@@ -217,24 +237,22 @@ def _sources_of(profiles: Profiles, subjects: np.ndarray, row: int) -> tuple[np.
     best = others[np.argsort(-scores[others], kind="stable")[: SPILLS.candidates]]
     candidates = []
     for source in best[scores[best] >= SPILLS.promising].tolist():
-        share, line, alike = profiles.weigh(target, source, nears[source])
-        candidates.append(
-            (
-                Line(row, source, share, line, 1.0, profiles.is_copy(target, source, share)),
-                (scores[source], line, alike),
-            )
-        )
+        share, evidence = profiles.weigh(target, source, scores[source], nears[source])
+        copy = profiles.is_copy(target, source, share)
+        candidates.append((Line(row, source, share, evidence.line, 1.0, copy), evidence))
     return np.bincount(np.clip(scores[others], 0, _SCORES).astype(int), minlength=_SCORES + 1), candidates
 
 
-def _p_value(scores: tuple[float, ...], reaching: np.ndarray) -> float:
+def _p_value(evidence: Evidence, reaching: np.ndarray) -> float:
     """A line must beat a sound sample, and resemblance. A Bayes factor exceeds k with a chance under 1 / k.
 
     The first is adjusted for all the pairs; the second, for those of the study that are as alike as this one.
+    It must also show in the source's common taxa. A profiler that lays reads on their relatives gives every
+    sample the same scarce taxa in the same proportions, which lie on a line with no spill.
     """
-    score, line, alike = scores  # the screen's, and the two of ``weigh``
+    score, line, alike, common = evidence
     rivals = max(reaching[int(max(min(score, alike, _SCORES), 0))], 1)
-    return float(np.exp(min(max(np.log(reaching[0]) - line, np.log(rivals) + alike - line), 0.0)))
+    return float(np.exp(min(max(np.log(reaching[0]) - line, np.log(rivals) + alike - line, -common), 0.0)))
 
 
 def _levels(shares: np.ndarray) -> np.ndarray:
