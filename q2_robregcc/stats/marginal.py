@@ -28,8 +28,9 @@ class Constants:
     drift: float = 0.05
     spare_freedom: float = 1.0  # Given up as zeros are not normal: else 3 against 3 subjects alarm in 16%.
     kurtosis: float = 3.0  # A normal target's. One that rests on fewer samples loses degrees of freedom.
-    # The shares are tested as they are if the typical taxon's moves more than this, or if more than this part
-    # of the taxa differ from it. Six common taxa that grow fourfold reached threefold and a third.
+    # The shares are tested as they are if the typical taxon's moves more than this, or is not known to within
+    # as much, or if more than this part of the taxa differ from it. Six common taxa that grow fourfold
+    # reached threefold and a third.
     widest_shift: float = 4.0
     most_differing: float = 0.5
     least_shift: float = 1.5  # A smaller one is not told of,
@@ -188,17 +189,14 @@ def marginal_tests(
     effect, error = against(typical)
     if of_shares is None:
         differing = np.average((np.abs(effect) > quantile * error)[tested], weights=following[tested])
-        of_shares = abs(result.shift) > np.log(CONSTANTS.widest_shift) or differing > CONSTANTS.most_differing
+        vast = max(abs(shift), quantile * doubt) * span > np.log(CONSTANTS.widest_shift)
+        of_shares = vast or differing > CONSTANTS.most_differing
     if of_shares:
         effect, error = against(0 * typical)
     else:
         result.reference[rows] = typical
-    result.effect, result.error, result.following, result.of_shares = (
-        effect,
-        error,
-        following,
-        bool(of_shares),
-    )
+    result.effect, result.error = effect, error
+    result.following, result.of_shares = following, bool(of_shares)
     result.lower, result.upper = effect - quantile * error, effect + quantile * error
     result.p_value[tested] = 2 * stdtr(noise.freedom, -np.abs(effect / error)[tested])
     result.overturned = np.sign(effect) * raw_ranks < -quantile

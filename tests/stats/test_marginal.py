@@ -268,6 +268,18 @@ def test_a_common_shift_is_measured_and_a_wide_one_names_those_that_fall(bloom, 
     assert found.effect[5:].mean() == pytest.approx(expected * of_shares, abs=0.05)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_typical_taxon_that_is_mostly_noise_hides_no_plain_change(seed):
+    """Two methods were pooled, and only one sees the scarce taxa."""
+    random, group = np.random.default_rng(seed), 1 * (np.arange(200) < 35)
+    logs = np.r_[np.zeros(10), np.full(200, -7)] + random.normal(0, 0.7, (200, 210))
+    logs[:, 0] -= 1.2 * group
+    weights = np.exp(logs) * ((np.arange(210) < 10) | (random.random((200, 1)) < 0.3))
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    found = marginal_tests(np.log(np.where(shares > 0, shares, 1e-8)).T, shares.T > 0, group)
+    assert found.q_value[0] < 1e-4 and found.effect[0] == pytest.approx(-1.1, abs=0.35)
+
+
 def test_a_covariate_may_turn_a_sign_and_that_is_marked():
     random = np.random.default_rng(9)
     logs, age = community(random, 300), random.normal(size=300)

@@ -91,7 +91,7 @@ def own_meaning(model: Model) -> str:
     """How to read the effects on their own."""
     one, shares = nouns(model)[0], model.features.get(OF_SHARES, pd.Series(0)).max()
     what = (
-        "its share of the sample, since most of them move here"
+        "its share of the sample, since none is typical here"
         if shares
         else f"its abundance relative to the typical {one}, which can differ from its raw share"
     )
