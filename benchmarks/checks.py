@@ -49,8 +49,8 @@ def sound_study(
     """Counts and subjects. Gradients move which taxa a subject carries, and how much of each.
 
     A sample's logs differ from its subject's with an SD of about ``change``, which varies by sample. The
-    subjects of a ``cage`` share three quarters of their variance. In a ``misread`` share of the samples, another
-    profiler lays about 2% of each taxon's reads on 300 relatives that nobody carries.
+    subjects of a ``cage`` share three quarters of their variance. In a ``misread`` share of the samples,
+    another profiler lays about 2% of each taxon's reads on 300 relatives that nobody carries.
     """
     random = np.random.default_rng(seed)
 

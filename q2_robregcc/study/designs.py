@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.notices import Notice
-from q2_robregcc.study.metadata.alignment import check_numbering, locate, one_column
+from q2_robregcc.study.metadata.alignment import Column, check_numbering, locate, one_column
 from q2_robregcc.study.metadata.cells import spelling
 from q2_robregcc.study.metadata.columns import absent, read_labels
 from q2_robregcc.study.outcome import OutcomeReader
@@ -55,6 +55,14 @@ class Visits:
                 f"{column.name!r}. It takes each subject's starting point, and a later sample."
             )
         return cls(column.name, owners, starts & ~absent(owners), later)
+
+    def check_filled(self, columns: Sequence[Column]) -> None:
+        """Of the later samples' ``columns``. Forms often ask for traits at the first visit only."""
+        if empty := [each.name for each in columns if absent(read_labels(each)[0]).all()]:
+            raise ValueError(
+                f"No sample after the baselines has a value for {quoted(empty)}, and under {BASELINE_FLAG} "
+                "the baselines are not themselves fitted. Copy each subject's value to its later samples."
+            )
 
     def unanchored(
         self, rows: np.ndarray, starts: np.ndarray, ids: Sequence[str]

@@ -28,7 +28,7 @@ from q2_robregcc.study.table.tables import CheckedTable, Matrix, Table, read_tab
 from q2_robregcc.study.taxonomy.features import read_lineages
 from q2_robregcc.study.taxonomy.ranks import offered_ranks
 from q2_robregcc.study.taxonomy.subcompositions import read_subcompositions
-from q2_robregcc.study.wording import count, explained_by, left_out, naming, quoted
+from q2_robregcc.study.wording import count, explained_by, left_out, listing, naming, quoted
 
 _FEWEST_SAMPLES = 3
 
@@ -70,6 +70,8 @@ def read_study(
     visits = None if baseline is None else Visits.read(X, table, subjects, baseline)
     rows, columns, notices = align(table, arguments, None if visits is None else visits.baseline)
     ids = pick(table.sample_ids, rows)
+    if visits is not None:
+        visits.check_filled([column for each in columns for column in each])
 
     covariate_columns = columns[1] if covariates is not None else []
     covariate_names = [column.name for column in covariate_columns]
@@ -220,7 +222,13 @@ def _usable_samples(
 ) -> tuple[np.ndarray, Matrix]:
     """Which ``usable`` rows have every needed value and enough reads, and their part of the table."""
     totals = sample_totals(table.matrix)[rows]
-    reasons = [(f"with no value for {name!r}", absent(values)) for name, values in needed]
+    gaps: dict[bytes, list[str]] = {}  # Columns that are empty in the same samples share a notice.
+    for name, values in needed:
+        gaps.setdefault(absent(values).tobytes(), []).append(repr(name))
+    reasons = [
+        (f"with no value for {listing(names, last=' or ')}", np.frombuffer(empty, bool))
+        for empty, names in gaps.items()
+    ]
     for reason, lacking in [*reasons, ("with no reads (empty)", totals == 0)]:
         if lacking.any():
             further = int((lacking & usable).sum())  # So that a paper's exclusions add up.

@@ -61,6 +61,8 @@ def test_the_clean_records_give_the_planted_effects(codings):
         "in_remission",
         "survival_status",
         "unrelapsed",
+        "relapse_absent",
+        "stillWell",
     ],
 )
 def test_a_name_that_may_mean_the_opposite_needs_the_value(codings, name):
@@ -102,6 +104,22 @@ def test_a_blank_for_no_event_stops(codings):
     with pytest.raises(ValueError, match="no sample is censored"):
         survival(codings, event="relapse_or_blank", days=codings[1]["days"] * codings[1]["relapse_or_blank"])
     assert survival(codings, relapse=codings[1]["relapse"].mask(np.arange(120) < 10)).size == 110
+
+
+def test_a_stray_zero_does_not_excuse_the_blanks(codings):
+    relapse = codings[1]["relapse"]
+    with pytest.raises(ValueError, match="empty in 33 samples, and only 1 sample is censored"):
+        survival(codings, relapse=relapse.where((relapse == 1) | (np.arange(120) < 8)))
+
+
+def test_a_time_of_zero_for_no_event_stops(codings):
+    with pytest.raises(ValueError, match="zero in all 34 samples that had no event"):
+        survival(codings, days=codings[1]["days"] * codings[1]["relapse"])
+
+
+def test_samples_that_lack_both_columns_are_named_once(hct):
+    (notice,) = of_kind(read_survival_study(*hct).notices, "samples-left-out")
+    assert notice.startswith("Left out 169 samples with no value for 'time' or 'event'")
 
 
 def test_points_between_thousands_stop_any_column(codings):

@@ -116,6 +116,13 @@ def test_what_makes_no_sense_is_refused_by_name(settings, given, cause):
         RobustLogContrastCV(**settings).fit(table, y, **design | given)
 
 
+def test_a_trait_that_only_the_baselines_have_is_named():
+    table, y, design = changes(0)
+    age = pd.DataFrame({"age": np.arange(120.0)}, y.index).where(design["baseline"], axis=0)
+    with pytest.raises(ValueError, match="No sample after the baselines has a value for 'age'"):
+        RobustLogContrastCV().fit(table, y, age, **design)
+
+
 @pytest.mark.parametrize("form", ["table", "table-null"])
 @pytest.mark.parametrize("outcome", ["treated", "arm"])
 def test_a_drug_predicts_and_drift_in_both_arms_does_not(read, form, outcome):

@@ -31,7 +31,7 @@ _FATES |= dict.fromkeys(("alive", "living", "survived", "censored"), 0.0)
 _OPPOSITE = re.compile(
     r"(?<!yes )\b(no|not|non|never|without|neg(ative)?) (?!yes)|\b(non|un\w+ed$)|\bno(ne|event|death|relapse)"
     r"|cens(?!us|e)|cnsr|alive|living|surviv(?!al event)|free(?! survival event)"
-    r"|\b(lost|ltfu|withdr|ongoing|remission)"
+    r"|\b(absen|healthy|well$|lost|ltfu|withdr|ongoing|remission)"
 )
 _DATE = re.compile(
     r"(\d{1,4}([-/.])(\d{1,2}|[a-z]{3,9})\2\d{1,4}|(19|20)\d\d[01]\d[0-3]\d)([ T].*)?", re.IGNORECASE
@@ -153,7 +153,7 @@ class TimeReader(OutcomeReader):
                 f"The event column {name!r} holds {quoted(words, EXAMPLES)}, and {doubt}. Name "
                 f"the event with {_VALUE}; all other values then count as censored."
             )
-        return coded, fates or _FATES.get(" ".join(asked)) == EVENT
+        return coded, fates or _FATES.get(loosely(name)) == EVENT
 
     def _named(self, name: str, words: dict[str, str]) -> tuple[dict[str, Any], bool]:
         """As ``_guessed``. Beside a value that reads as censored, any other is a competing event."""
@@ -182,15 +182,16 @@ class TimeReader(OutcomeReader):
 
     def kinds(self, parsed: dict[str, np.ndarray]) -> np.ndarray:
         times, endings = parsed[self.time], parsed[self.event]
-        blank = np.isnan(endings)
-        many = blank.sum() >= _FEWEST_BLANK and (
-            blank.mean() > _BLANK_SHARE or np.isfinite(times[blank]).any()
-        )
-        if many and not blank.all() and not (endings == CENSORED).any():
+        blank, censored = np.isnan(endings), np.count_nonzero(endings == CENSORED)
+        # Whoever knows when a follow-up ended mostly knows how.
+        timed = np.count_nonzero(blank & np.isfinite(times))
+        doubted = timed > censored or (not censored and blank.mean() > _BLANK_SHARE)
+        if doubted and _FEWEST_BLANK <= blank.sum() < blank.size:
+            rest = f"only {count(censored, 'sample is', 'samples are')}" if censored else "no sample is"
             raise ValueError(
-                f"The event column {self.event!r} is empty in {count(blank.sum(), 'sample')}, and no sample "
-                "is censored. If an empty cell means that there was no event, write 0 there, with its time: "
-                "leaving out all the censored samples would bias the result. If it is not known, remove the "
+                f"The event column {self.event!r} is empty in {count(blank.sum(), 'sample')}, and {rest} "
+                "censored. If an empty cell means that there was no event, write 0 there, with its time: "
+                "leaving out the censored samples would bias the result. If it is not known, remove the "
                 "sample."
             )
         names = np.array(
@@ -207,6 +208,11 @@ class TimeReader(OutcomeReader):
                 f"The time {self.time!r} {fault}: "
                 f"it holds only {quoted(map(label, np.unique(times)))}. It must say how long each sample was "
                 "followed. For a yes or no without times, use `qiime robregcc classify`."
+            )
+        if (censored := times[events == 0]).size >= _FEWEST_BLANK and not censored.any():
+            raise ValueError(
+                f"The time {self.time!r} is zero in all {censored.size:,} samples that had no event, so they "
+                "would count for nothing. Give how long each was followed."
             )
         last = events[times == times.max()]
         if (
