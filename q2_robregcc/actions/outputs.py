@@ -3,9 +3,7 @@
 from q2_types.feature_data import Differential, FeatureData, Taxonomy
 from q2_types.feature_table import FeatureTable, Frequency
 from q2_types.sample_data import SampleData
-from qiime2.plugin import (
-    Visualization,
-)
+from qiime2.plugin import Visualization
 
 from q2_robregcc.artifacts.formats import (
     RobRegCCAssessment,

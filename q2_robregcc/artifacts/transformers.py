@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -29,50 +30,30 @@ from .formats import (
     RobustRisksFormat,
     RobustSimulationFormat,
 )
-from .storage import (
-    read_assessment,
-    read_checks,
-    read_model,
-    read_screening,
-    write_assessment,
-    write_checks,
-    write_model,
-    write_screening,
-)
+from .storage import read_checks, read_screening, write_assessment, write_checks, write_model, write_screening
 
 
-def model_to_folder(model: Model) -> RobRegCCModelDirFmt:
-    folder = RobRegCCModelDirFmt()
-    write_model(model, Path(str(folder)))
-    return folder
+def _record_views(record: type, kind: Any, write: Callable[[Any, Path], None]) -> tuple[Any, Any]:
+    """The framework reads a transformer's types from its annotations, which cannot name a variable."""
+
+    def to_folder(result: Any) -> Any:
+        folder = kind()
+        write(result, Path(str(folder)))
+        return folder
+
+    def from_folder(folder: Any) -> Any:
+        return kind.reads(Path(str(folder)))
+
+    to_folder.__annotations__ = {"result": record, "return": kind}
+    from_folder.__annotations__ = {"folder": kind, "return": record}
+    return to_folder, from_folder
 
 
-def folder_to_model(folder: RobRegCCModelDirFmt) -> Model:
-    return read_model(Path(str(folder)))
-
-
-def assessment_to_folder(assessment: Assessment) -> RobRegCCAssessmentDirFmt:
-    folder = RobRegCCAssessmentDirFmt()
-    write_assessment(assessment, Path(str(folder)))
-    return folder
-
-
-def folder_to_assessment(folder: RobRegCCAssessmentDirFmt) -> Assessment:
-    return read_assessment(Path(str(folder)))
-
-
-def screening_to_folder(screening: Screening) -> RobRegCCScreeningDirFmt:
-    folder = RobRegCCScreeningDirFmt()
-    write_screening(screening, Path(str(folder)))
-    return folder
-
-
-def folder_to_screening(folder: RobRegCCScreeningDirFmt) -> Screening:
-    return read_screening(Path(str(folder)))
+model_to_folder, folder_to_model = _record_views(Model, RobRegCCModelDirFmt, write_model)
 
 
 def screening_to_frame(folder: RobRegCCScreeningDirFmt) -> pd.DataFrame:
-    return folder_to_screening(folder).outcomes.rename_axis("id")
+    return read_screening(Path(str(folder))).outcomes.rename_axis("id")
 
 
 def screening_to_metadata(folder: RobRegCCScreeningDirFmt) -> qiime2.Metadata:
@@ -80,18 +61,8 @@ def screening_to_metadata(folder: RobRegCCScreeningDirFmt) -> qiime2.Metadata:
     return _as_metadata(frame.where(frame != ""))  # Metadata has no empty text, only missing values.
 
 
-def checks_to_folder(checks: Checks) -> RobustChecksDirFmt:
-    folder = RobustChecksDirFmt()
-    write_checks(checks, Path(str(folder)))
-    return folder
-
-
-def folder_to_checks(folder: RobustChecksDirFmt) -> Checks:
-    return read_checks(Path(str(folder)))
-
-
 def checks_to_frame(folder: RobustChecksDirFmt) -> pd.DataFrame:
-    samples = folder_to_checks(folder).samples.rename_axis("sample-id")
+    samples = read_checks(Path(str(folder))).samples.rename_axis("sample-id")
     samples["checked"] = samples["checked"].map({True: "yes", False: "no"})
     return samples.mask(samples.isna())  # Metadata takes NaN for a gap, but not None.
 
@@ -123,8 +94,6 @@ def _as_metadata(frame: pd.DataFrame) -> qiime2.Metadata:
 
 
 def _sample_table_views(kind: Any) -> list[Any]:
-    """The framework reads a transformer's types from its annotations, which cannot name a variable."""
-
     def from_frame(frame: pd.DataFrame) -> Any:
         return kind.write(frame)
 
@@ -181,14 +150,11 @@ def folder_to_prediction(folder: RobustPredictionsDirFmt) -> Prediction:
 TRANSFORMERS = (
     model_to_folder,
     folder_to_model,
-    assessment_to_folder,
-    folder_to_assessment,
-    screening_to_folder,
-    folder_to_screening,
+    *_record_views(Assessment, RobRegCCAssessmentDirFmt, write_assessment),
+    *_record_views(Screening, RobRegCCScreeningDirFmt, write_screening),
     screening_to_frame,
     screening_to_metadata,
-    checks_to_folder,
-    folder_to_checks,
+    *_record_views(Checks, RobustChecksDirFmt, write_checks),
     checks_to_frame,
     checks_to_metadata,
     *_sample_table_views(RobustResidualsFormat),

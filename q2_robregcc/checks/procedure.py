@@ -88,7 +88,16 @@ def check_samples(X: Any, groups: Any = None, level: float = 0.05, n_jobs: int |
         )
         notices.append(naming("swaps-ambiguous", lead, unsure, most=EXAMPLES))
     lines = _lines(checked, shares, table.feature_ids)
-    result = Checks(__version__, float(level), name, samples, lines, likeness, sensitivity, tuple(notices))
+    result = Checks(
+        version=__version__,
+        level=float(level),
+        subject=name,
+        samples=samples,
+        lines=lines,
+        likeness=likeness,
+        sensitivity=sensitivity,
+        notices=tuple(notices),
+    )
     warn(result.notices)
     return result
 

@@ -237,7 +237,9 @@ def _clusters(directions: np.ndarray) -> np.ndarray:
 
 def _silhouette(distances: np.ndarray, codes: np.ndarray) -> float:
     """The mean width. scikit-learn's takes ten times as long, which a screen pays for every outcome."""
-    means, sizes, rows = group_means(distances, codes), np.bincount(codes)[codes], np.arange(codes.size)
+    means = group_means(distances, codes)
+    sizes = np.bincount(codes)[codes]
+    rows = np.arange(codes.size)
     own = means[rows, codes] * sizes / np.maximum(sizes - 1, 1)
     means[rows, codes] = np.inf
     nearest = means.min(axis=1)

@@ -53,7 +53,9 @@ def _held_out_errors(study: Study, settings: Settings) -> dict[str | None, np.nd
     keys = [*response.T / max(response.std(), 1e-300), evenness]
     if len(response) > RANKS.most_samples:
         rows = np.lexsort(keys[::-1])[np.linspace(0, len(response) - 1, RANKS.most_samples).astype(int)]
-        study, response, keys = study.subset(rows), response[rows], [key[rows] for key in keys]
+        study = study.subset(rows)
+        response = response[rows]
+        keys = [key[rows] for key in keys]
     folds = deal_folds(study.sampling, RANKS.folds, keys)
 
     errors = {}

@@ -62,8 +62,17 @@ class SingleTaxa:
         """For times to an event, the effects are log hazard ratios per natural-log unit of the taxon."""
         sampling, used = self.study.sampling, among & self.trusted & ~np.isnan(target)
         found = marginal_tests(
-            *(self.logs, self.seen, target, self.study.given_covariates, self.depths, used),
-            *(sampling.clusters, sampling.strata, self.log_zeros, self._measured(target), of_shares),
+            self.logs,
+            self.seen,
+            target,
+            covariates=self.study.given_covariates,
+            depths=self.depths,
+            used=used,
+            units=sampling.clusters,
+            strata=sampling.strata,
+            log_zeros=self.log_zeros,
+            measured=self._measured(target),
+            of_shares=of_shares,
             unseen=-np.inf if self.study.baselines is None else 0.0,
         )
         if self.study.outcome.timed and np.isfinite(found.effect).any():
@@ -103,10 +112,8 @@ class SingleTaxa:
 
     def _hazards(self, found: Marginal, rows: np.ndarray, apart: bool) -> np.ndarray:
         """Of the log share or, ``apart``, of being detected and of the log share where it is."""
-        martingale, terms = (
-            self.study.outcome.subset(rows).martingale(self._strata[rows]),
-            self._terms[:, rows],
-        )
+        martingale = self.study.outcome.subset(rows).martingale(self._strata[rows])
+        terms = self._terms[:, rows]
         results = []
         for block in blocks(np.arange(len(self.logs)), rows.size * (len(terms) + 2)):
             seen, logs = self.seen[block][:, rows], self.logs[block][:, rows]

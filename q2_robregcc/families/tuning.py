@@ -255,9 +255,20 @@ class CrossValidation:
             gain = curve[:-patience].min(initial=np.inf) - curve[-patience:].min()
             if step >= constants.least_steps and gain < constants.least_gain * (objective.unit or curve[0]):
                 break
-        steps = penalties[: len(losses)], np.array(coefficients), np.array(losses)
-        by_unit, lows = np.bincount(self.units, shares), {(mixing, round): minimum}
-        return TunedPath(solver, mixing, focus, *steps, by_unit, minimum, batches, converged, round, lows)
+        return TunedPath(
+            solver=solver,
+            mixing=mixing,
+            focus=focus,
+            penalties=penalties[: len(losses)],
+            coefficients=np.array(coefficients),
+            losses=np.array(losses),
+            shares=np.bincount(self.units, shares),
+            minimum=minimum,
+            batches=batches,
+            converged=converged,
+            round=round,
+            lows={(mixing, round): minimum},
+        )
 
     def best_path(self, mixing: float | None, candidates: tuple[float, ...] = ()) -> TunedPath:
         """Unless the ``mixing`` is given: a dense model's path, or a sparser one's that is clearly better."""

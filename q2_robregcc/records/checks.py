@@ -52,10 +52,8 @@ class Checks:
         return self.samples[self.samples["problem"] != NONE].sort_values("p_value", kind="stable")
 
     def headline(self) -> str:
-        counts, checked = (
-            self.samples["problem"].value_counts(),
-            count(self.samples["checked"].sum(), "sample"),
-        )
+        counts = self.samples["problem"].value_counts()
+        checked = count(self.samples["checked"].sum(), "sample")
         words = {SWAPPED: "swapped", CONTAMINATED: "contaminated", DUPLICATE: "duplicated"}
         found = [f"{counts[problem]:,} {word}" for problem, word in words.items() if problem in counts]
         if not found:

@@ -177,8 +177,16 @@ def make_design(
     covariates = np.empty((n, 0)) if covariates is None else covariates
     basis, covariate_map = _orthonormal(covariates - covariates.mean(axis=0))
     free = np.ascontiguousarray(np.vstack([np.ones(n), basis.T]))
-    columns = np.arange(p) if columns is None else columns
-    return Design(features, scales, groups, free, columns, means, covariates.mean(axis=0), covariate_map)
+    return Design(
+        features=features,
+        scales=scales,
+        groups=groups,
+        free=free,
+        columns=np.arange(p) if columns is None else columns,
+        feature_means=means,
+        covariate_means=covariates.mean(axis=0),
+        covariate_map=covariate_map,
+    )
 
 
 def _orthonormal(centred: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

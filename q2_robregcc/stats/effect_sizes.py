@@ -35,11 +35,9 @@ class Regressors:
         cls, columns: np.ndarray, units: np.ndarray, strata: np.ndarray, within: bool, rows: np.ndarray
     ) -> "Regressors":
         """A level for each of many small strata would inflate an odds ratio, and for pairs square it."""
-        columns, units, strata = (
-            columns[:, rows],
-            units[rows],
-            np.unique(strata[rows], return_inverse=True)[1],
-        )
+        columns = columns[:, rows]
+        units = units[rows]
+        strata = np.unique(strata[rows], return_inverse=True)[1]
         levels = np.ones((1, strata.size))
         if within or strata.max() >= _MOST_LEVELS:
             units = units if within else strata

@@ -71,6 +71,20 @@ class Marginal:
     of_shares: bool = False
     shift: float = 0.0
 
+    @classmethod
+    def untested(cls, taxa: int, samples: int) -> "Marginal":
+        return cls(
+            effect=np.full(taxa, np.nan),
+            lower=np.full(taxa, np.nan),
+            upper=np.full(taxa, np.nan),
+            error=np.full(taxa, np.nan),
+            p_value=np.ones(taxa),
+            q_value=np.ones(taxa),
+            following=np.zeros(taxa),
+            overturned=np.zeros(taxa, bool),
+            reference=np.zeros(samples),
+        )
+
     def withhold(self, against: np.ndarray) -> None:
         """Shrink these taxa's effects to nothing, and work out the q-values."""
         ends = withheld(np.array([self.effect, self.lower, self.upper]), against)
@@ -123,10 +137,7 @@ def marginal_tests(
     seen ranks: lowest, or at 0 if the logs are changes.
     """
     p, n = log_proportions.shape
-    (effect, lower, upper, error), (p_value, q_value) = np.full((4, p), np.nan), np.ones((2, p))
-    result = Marginal(
-        effect, lower, upper, error, p_value, q_value, np.zeros(p), np.zeros(p, bool), np.zeros(n)
-    )
+    result = Marginal.untested(p, n)
     rows = np.arange(n) if used is None else np.flatnonzero(used)
     if rows.size < 3 or p < CONSTANTS.fewest_taxa:
         return result

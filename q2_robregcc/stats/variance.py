@@ -47,10 +47,8 @@ def group_test(rows: np.ndarray, codes: np.ndarray, terms: np.ndarray | None = N
 
     An F test on the summed squares. Correlated rows count as so many independent ones (Box).
     """
-    terms, codes = (
-        np.zeros((1, codes.size)) if terms is None else terms,
-        np.unique(codes, return_inverse=True)[1],
-    )
+    terms = np.zeros((1, codes.size)) if terms is None else terms
+    codes = np.unique(codes, return_inverse=True)[1]
     (whole, total), (within, left) = (_within(rows, terms, each) for each in (0 * codes, codes))
     before, after = (float(np.einsum("ji,ji->", each, each)) for each in (whole, within))
     if not 0 < left < total or before <= 1e-20:

@@ -65,7 +65,9 @@ def fit_noise(model: WorkingModel, selection: Selection, subjects: Subjects | No
     # Entry (a, b) is tr(R A R B), for A and B the sources' covariances; the moments are uᵀR A R u.
     traces, moments = np.zeros((3, 3)), np.zeros(3)
     retained = model.used - np.einsum("ik,ik->i", taken, 2 * taken - taken @ gram)  # the diagonal of R²
-    traces[0, 0], traces[0, 2], traces[2, 2] = retained.sum(), np.sum(left**2), np.sum((spread.T @ left) ** 2)
+    traces[0, 0] = retained.sum()
+    traces[0, 2] = np.sum(left**2)
+    traces[2, 2] = np.sum((spread.T @ left) ** 2)
     moments[0], moments[2] = max(residuals @ residuals, model.rounding), np.sum((residuals @ spread) ** 2)
     between = float(selection.freedom)
     if subjects is not None:

@@ -216,8 +216,17 @@ def working_model(
     free *= (varies / scales)[:, None]
 
     axes = _principal_axes(features, roots, squares)
-    loadings = features @ (axes * roots[:, None])
-    return WorkingModel(features, subcompositions, roots, free, scales[1:], response, axes, loadings, squares)
+    return WorkingModel(
+        features=features,
+        subcompositions=subcompositions,
+        roots=roots,
+        free=free,
+        covariate_scales=scales[1:],
+        response=response,
+        axes=axes,
+        loadings=features @ (axes * roots[:, None]),
+        squares=squares,
+    )
 
 
 def _principal_axes(features: np.ndarray, roots: np.ndarray, squares: np.ndarray) -> np.ndarray:

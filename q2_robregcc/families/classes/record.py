@@ -32,7 +32,9 @@ from q2_robregcc.study.wording import quoted
 
 
 def build_model(study: Study, fit: ClassFit, settings: dict[str, Any]) -> Model:
-    labels, logistic, predictor = labels_of(study), fit.logistic, fit.average(study)
+    labels = labels_of(study)
+    logistic = fit.logistic
+    predictor = fit.average(study)
     names, features = labels.names, {"coefficient": predictor.leading}
     for place, name in enumerate(names[1:] if names[2:] else ()):
         features[contrast_column("coefficient", name, names[0])] = predictor.coefficients[:, place]

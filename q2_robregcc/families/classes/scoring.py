@@ -136,7 +136,9 @@ def validate_classes(model: Model, new: NewSamples, notices: list[Notice]) -> Va
     names = class_names(model)
     codes = _read_labels(names, new, notices)
     new, labels = new.subset(codes >= 0), codes[codes >= 0]
-    chances, usual, units = probabilities(new.linear), class_shares(model.samples, names), new.units
+    chances = probabilities(new.linear)
+    usual = class_shares(model.samples, names)
+    units = new.units
     baseline = (
         probabilities(new.baseline) if model.covariate_coding.columns else np.tile(usual, (labels.size, 1))
     )

@@ -115,9 +115,7 @@ def fit_path(
                 break
     else:
         ends = np.array([limits.MAX_ITERATIONS, at_least, most, half])
-        given, found = (
-            (*problem.data.halves(), weights[None], plan.start),
-            (coefficients, residuals, converged),
-        )
+        given = (*problem.data.halves(), weights[None], plan.start)
+        found = (coefficients, residuals, converged)
         done = solve_paths(*given, factors, schedule, ends, _UNSCALED, found)
     return Path(grid[:done], coefficients[:done], residuals[:done], converged[:done], plan, samples)

@@ -54,7 +54,9 @@ def read_survival_study(
 ) -> Study:
     """``options`` are those of ``read_study``."""
     study = read_study(X, y, covariates, subjects, reader=TimeReader(time, event, event_value), **options)
-    outcome, named, notices = times_of(study), study.sampling.subjects, list(study.notices)
+    outcome = times_of(study)
+    named = study.sampling.subjects
+    notices = list(study.notices)
     codes = None if named is None else pd.factorize(named)[0]
     columns = other_columns([X.metadata if isinstance(X, Table) else None, y, covariates], study.sample_ids)
     if study.sampling.within and codes is not None and (doubt := outcome.within_doubt(codes, columns)):

@@ -72,7 +72,9 @@ def _inference(study: Study, fit: CoxFit) -> Inference:
 
     A covariate's variance depends on the events in each of its groups, so it gets Cox's own.
     """
-    sets, trusted, risks = risk_sets(study), 1.0 * ~fit.outliers, fit.linear(study)
+    sets = risk_sets(study)
+    trusted = 1.0 * ~fit.outliers
+    risks = fit.linear(study)
     inference = coefficient_intervals(
         features=fit.design.features,
         subcompositions=fit.design.groups,

@@ -26,7 +26,9 @@ def area_text(area: dict[str, Any]) -> str:
 
 
 def error_sentence(model: Model, assessment: Assessment) -> str:
-    details, names, samples = assessment.details, class_names(assessment), held_out_samples(assessment)
+    details = assessment.details
+    names = class_names(assessment)
+    samples = held_out_samples(assessment)
     if "ordered" in details:
         return designs.order_sentence(assessment)
     unit = "cohorts" if details["cohorts"] else "subjects" if assessment.subject else "samples"
@@ -87,11 +89,9 @@ def cut_offs(model: Model, samples: pd.DataFrame) -> dict[float, list[float]]:
 
 
 def method_words(model: Model) -> MethodWords:
-    names, sizes, robust = (
-        class_names(model),
-        model.samples["observed"].value_counts(),
-        model.settings["robust"],
-    )
+    names = class_names(model)
+    sizes = model.samples["observed"].value_counts()
+    robust = model.settings["robust"]
     method = methods.method_name(model, robust, f"{'multinomial ' * (len(names) > 2)}logistic regression")
     classes = ", ".join(f"{sizes[name]:,} {name}" for name in (*names[1:], names[0]))
     details = [*methods.tuned_details(model), f"Effects are against {names[0]}.", call_rule(model)]

@@ -69,7 +69,9 @@ def curve_charts(model: Model) -> Charts:
 
 
 def _chart(model: Model, feature: str, name: str, domain: list[float]) -> alt.LayerChart:
-    knots, shares, groups = _knots(model, feature), _shares(model, feature), PAGES[model.family].groups(model)
+    knots = _knots(model, feature)
+    shares = _shares(model, feature)
+    groups = PAGES[model.family].groups(model)
     ends = np.r_[shares[shares > 0].to_numpy(), knots.index[1:]]
     low, high = np.log10(ends.min()) - 0.01, np.log10(ends.max()) + 0.01
     span = max(high - low, 0.5)

@@ -183,7 +183,9 @@ def finding(model: Model, assessment: Assessment | None) -> Finding:
 
 def sides(model: Model, assessment: Assessment | None, most: int) -> dict[str, list[tuple[str, str, str]]]:
     """By direction, the first that are named: each one's label, effect and interval."""
-    tests, show, shown = results(model, assessment), frames.effects(model).show, headline_sizes(model)
+    tests = results(model, assessment)
+    show = frames.effects(model).show
+    shown = headline_sizes(model)
     tests = tests[tests["named"]]
 
     def told(row: pd.Series) -> tuple[str, str]:

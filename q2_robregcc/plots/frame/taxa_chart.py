@@ -122,10 +122,8 @@ def _effects(
     reach = 1.04 * (min(sizes.max(), max(sizes[:, 0].max(), 2.5 * np.median(sizes.max(axis=1)))) or 1.0)
     if log:
         step = max([each for each in _RATIOS if np.log(each) <= reach], default=_RATIOS[0])
-        reach, ticks = (
-            max(reach, np.log(step)),
-            {-np.log(step): f"{1 / step:.2g}", np.log(step): f"{step:g}", 0: "1"},
-        )
+        reach = max(reach, np.log(step))
+        ticks = {-np.log(step): f"{1 / step:.2g}", np.log(step): f"{step:g}", 0: "1"}
     else:
         unit = 10 ** np.floor(np.log10(reach))
         step = max(each * unit for each in (1, 2, 5) if each * unit <= reach)

@@ -15,7 +15,9 @@ def trusted(errors: np.ndarray, untied: np.ndarray | None, cut: float) -> np.nda
 
     The search starts low and works up, so that a crowd of near outliers cannot widen the SD to admit itself.
     """
-    retained, floor, sizes = _retained(cut), tie_floor(errors, untied), np.abs(errors)
+    retained = _retained(cut)
+    floor = tie_floor(errors, untied)
+    sizes = np.abs(errors)
     ordered = np.sort(sizes)
     # The limit that the k smallest errors set, and how many lie within it, for every k from 1.
     limits = cut * np.maximum(np.sqrt(np.cumsum(ordered**2) / np.arange(1, sizes.size + 1) / retained), floor)
