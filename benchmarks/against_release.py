@@ -1,5 +1,6 @@
 """What users wait for, in processor time, beside the last release, which is taken from the git history."""
 
+import compileall
 import os
 import pickle
 import resource
@@ -62,6 +63,8 @@ def homes() -> tuple[Path, Path]:
         archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, stdout=subprocess.PIPE)
         folder.mkdir(parents=True)
         subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
+    for home in (ROOT, folder):
+        compileall.compile_dir(home / "q2_robregcc", quiet=1)  # As installing does.
     return ROOT, folder
 
 

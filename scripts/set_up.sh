@@ -39,9 +39,9 @@ install_python_packages() {
     esac
     echo "Installing the Python packages for 'make $purpose' with $python"
     "$python" -m pip install --quiet -c "$constraints" "${wanted[@]}"
-    # c-lasso asks for its own documentation and test tools, which it does not need to run.
-    # statsmodels and scikit-survival would upgrade the framework's NumPy and pandas.
-    [[ $purpose != benchmarks ]] ||
+    # The peers. c-lasso asks for its own documentation and test tools, which it does not need to run, and the
+    # others would upgrade the framework's NumPy and pandas. In a user's environment, tests use what it has.
+    [[ $purpose == demo || ($purpose == test && $active) ]] ||
         "$python" -m pip install --quiet -c "$constraints" --no-deps c-lasso patsy statsmodels==0.14.1 \
             numexpr==2.8.7 scikit-survival==0.23.0
 }
@@ -70,7 +70,7 @@ set_up_venv() {
         chmod +x .venv/bin/qiime
     fi
     local stamp=.venv/set-up-$purpose inputs
-    inputs=$(pwd | cat - pyproject.toml q2_robregcc/_version.py requirements/*.txt | cksum)
+    inputs=$(pwd | cat - scripts/set_up.sh pyproject.toml q2_robregcc/_version.py requirements/*.txt | cksum)
     if [[ ! -f $stamp || $(<"$stamp") != "$inputs" ]]; then
         .venv/bin/python -m pip install --quiet -c requirements/pins-debian-12.txt setuptools
         install_python_packages .venv/bin/python requirements/pins-debian-12.txt

@@ -25,12 +25,12 @@ def naming(
     names: Collection[object],
     weight: str = WARNING,
     most: int = NAMED_IN_NOTICE,
+    then: str = "",
     **values: Any,
 ) -> Notice:
-    """A notice that ends in a list. Where space is short, its ``lead`` stands for it."""
-    return Notice(
-        kind, f"{lead}: {listing(names, most)}.", weight, count=len(names), lead=f"{lead}.", **values
-    )
+    """A notice with a list, and ``then`` any more. Where space is short, its ``lead`` lacks the list."""
+    text = f"{lead}: {listing(names, most)}. {then}".rstrip()
+    return Notice(kind, text, weight, count=len(names), lead=f"{lead}. {then}".rstrip(), **values)
 
 
 def left_out(samples: Collection[object], reason: str, **values: Any) -> Notice:

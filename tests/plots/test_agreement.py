@@ -116,3 +116,7 @@ def test_a_real_report_is_short(visit, tmp_path, data_dir, name, family, outcome
     opened = visit(tmp_path, width=1200)
     assert opened.page.evaluate("document.documentElement.scrollHeight") <= 3000
     assert len(opened.text("blockquote p >> nth=0").split()) <= 180
+    aside = (
+        re.findall(r"set aside (\d+)", opened.text(part)) for part in (".summary", "blockquote >> nth=0")
+    )
+    assert next(aside) == next(aside) == ["3"] * (name == "scd14")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ import pandas as pd
 from q2_robregcc.notices import ROUTINE, Notice
 from q2_robregcc.plots.frame import style
 from q2_robregcc.plots.frame.family_pages import Charts, Column, Finding
-from q2_robregcc.plots.frame.frames import number_column, text_column
+from q2_robregcc.plots.frame.frames import doubtful_samples, number_column, text_column
 from q2_robregcc.plots.frame.rendering import drawing, render, split_notices
 from q2_robregcc.plots.frame.wording import count, listing, probability, shorten
 from q2_robregcc.records.checks import CONTAMINATED, DUPLICATE, SWAPPED, Checks
@@ -82,6 +82,7 @@ def evidence_for(model: Model, checks: Checks) -> Evidence:
 
 def with_checks(fit: Finding, model: Model, shown: Evidence | None) -> Finding:
     """One account of the samples: what the table shows, and then what the model does."""
+    fit = replace(fit, sentences=(*fit.sentences, *_set_aside(model)))
     if shown is None:
         unchecked = "The table was not checked for swaps and spills, which `check-samples` does."
         return Finding(fit.headline, (*fit.sentences, unchecked), fit.tone)
@@ -100,6 +101,14 @@ def with_checks(fit: Finding, model: Model, shown: Evidence | None) -> Finding:
         *checks.reach(),
     )
     return Finding(checks.headline(), sentences, tone(checks))
+
+
+def _set_aside(model: Model) -> list[str]:
+    if not (doubted := doubtful_samples(model)):
+        return []
+    unusual = int(np.sum(model.samples.get("unusual", 0)))
+    marked = f"; the charts mark the {unusual:,} furthest as unusual" * (0 < unusual <= doubted)
+    return [f"The fit set aside {count(doubted, 'doubtful sample')} without a flag{marked}."]
 
 
 def tone(checks: Checks) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 
+from q2_robregcc.notices import of_kind
 from q2_robregcc.plots.frame import style, wording
 from q2_robregcc.plots.frame.family_pages import PAGES, Column, Effects
 from q2_robregcc.records.model import Assessment, Model
@@ -14,6 +15,11 @@ from q2_robregcc.records.model import Assessment, Model
 
 def effects(model: Model) -> Effects:
     return PAGES[model.family].effects(model)
+
+
+def doubtful_samples(model: Model) -> int:
+    """How many the fit left out without a flag."""
+    return sum(each.values["count"] for each in of_kind(model.notices, "doubtful-samples"))
 
 
 def has_resamples(assessment: Assessment | None) -> bool:

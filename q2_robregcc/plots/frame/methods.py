@@ -110,7 +110,7 @@ def zero_sentence(pseudocounts: Sequence[float]) -> str:
 def _sample_sentences(model: Model, robust: bool, checks: Checks | None) -> list[str]:
     sentences, flagged = [], int(model.samples["outlier"].sum())
     if robust:
-        doubted = sum(each.values["count"] for each in of_kind(model.notices, "doubtful-samples"))
+        doubted = frames.doubtful_samples(model)
         aside = f", and set aside {count(doubted, 'doubtful one')} without a flag" * bool(doubted)
         sentences.append(f"The model flagged {count(flagged, 'sample') if flagged else 'no sample'}{aside}.")
     if checks is not None:

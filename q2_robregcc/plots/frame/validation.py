@@ -131,7 +131,7 @@ def confounding_finding(assessment: Assessment | None) -> Finding:
         "sample from a subject of the training study."
     )
     if assessment is None:
-        advice = "The model does not hold its verdict: give its assessment with --i-assessment."
+        advice = "Give --i-assessment to see whether the model’s own study was confounded."
         return Finding(
             "Confounding was not checked: a confounded model can score well here.", (limit, advice)
         )

@@ -84,7 +84,7 @@ def method_words(model: Model) -> MethodWords:
     if rivals := int(np.sum(samples.get("competing", 0))):
         sizes.append(f"{rivals:,} competing, treated as censored")
     if math.isfinite(followed):
-        sizes.append(f"median follow-up {followed:g}, in {model.settings['time']}")
+        sizes.append(f"median follow-up {followed:g}, in the units of {model.settings['time']}")
     details = [*methods.tuned_details(model), "Ties are handled by Efron’s method."]
     method, penalty = methods.method_name(model, robust, "Cox regression"), methods.tuned_penalty(model)
     return MethodWords(f"the {model.outcome}", "; ".join(sizes), method, robust, penalty, details)

@@ -159,14 +159,8 @@ def align(
         spare = {sample: None for data in arguments for sample in data.ids or () if sample not in known}
     notices = []
     if unmatched:
-        notices.append(
-            Notice(
-                "samples-left-out",
-                f"Left out {count(len(unmatched), 'sample')} of the table with no row in the metadata: "
-                f"{listing(unmatched)}. {near_matches(unmatched, list(spare))}".rstrip(),
-                count=len(unmatched),
-            )
-        )
+        lead = f"Left out {count(len(unmatched), 'sample')} of the table with no row in the metadata"
+        notices.append(naming("samples-left-out", lead, unmatched, then=near_matches(unmatched, list(spare))))
     if spare:
         lead = f"Left out {count(len(spare), 'sample')} of the metadata not found in the table"
         notices.append(naming("metadata-unmatched", lead, spare))

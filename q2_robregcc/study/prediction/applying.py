@@ -29,7 +29,7 @@ from q2_robregcc.study.table.abundances import (
     smallest_positive,
 )
 from q2_robregcc.study.table.tables import CheckedTable, Matrix, Table, position_ids, read_table
-from q2_robregcc.study.wording import EXAMPLES, count, explained_by, left_out, listing, quoted
+from q2_robregcc.study.wording import EXAMPLES, count, explained_by, left_out, listing, naming, quoted
 
 _DEPTH_RATIO = 20  # to the training median, either way
 
@@ -101,13 +101,8 @@ def predict_from(
     totals = sample_totals(composition.counted(new.matrix))
     notices += _check_units(table, new.matrix, totals, given, predictor)
     if empty := _named(table, totals == 0):
-        notices.append(
-            Notice(
-                "no-prediction",
-                f"No prediction for {count(len(empty), 'sample')} with no reads of the model's features: "
-                f"{listing(empty)}.",
-            )
-        )
+        lead = f"No prediction for {count(len(empty), 'sample')} with no reads of the model's features"
+        notices.append(naming("no-prediction", lead, empty))
     coded, wanted = np.empty((len(totals), 0)), np.ones(len(totals), bool)
     if visits is not None:
         marked = Visits.read(X, table, *visits)
@@ -171,13 +166,11 @@ def _check_units(
     notices = []
     failed = totals < depth_limit(coding.total)
     if shallow := _named(table, exposed & failed):
-        notices.append(
-            Notice(
-                "shallow-new-samples",
-                f"Don't rely on the prediction for {count(len(shallow), 'very shallow sample')} (the median "
-                f"depth in training was {coding.total:,.6g}): {listing(shallow)}.",
-            )
+        lead = (
+            f"Don't rely on the prediction for {count(len(shallow), 'very shallow sample')} (the median "
+            f"depth in training was {coding.total:,.6g})"
         )
+        notices.append(naming("shallow-new-samples", lead, shallow))
     if coding.total > 200 and (round_ := _named(table, exposed & (np.abs(given - 100) <= 5))):
         notices.append(
             Notice(
@@ -209,23 +202,16 @@ def _rescaling_notices(
 ) -> list[Notice]:
     notices = []
     if rescaled := _named(table, (totals > 0) & (np.abs(totals / coding.total - 1) > ROUNDING)):
-        notices.append(
-            Notice(
-                "rescaled",
-                f"The model was trained on relative abundances, so {count(len(rescaled), 'sample')} had to "
-                f"be scaled to a total of {coding.total:g}: {listing(rescaled, 10)}.",
-            )
+        lead = (
+            f"The model was trained on relative abundances, so {count(len(rescaled), 'sample')} had to be "
+            f"scaled to a total of {coding.total:g}"
         )
+        notices.append(naming("rescaled", lead, rescaled, most=10))
     # The training depth is unknown, but a few whole reads are too few for any study.
     few_reads = (totals > 0) & (totals < 100 * (1 - ROUNDING)) & (smallest_positive(matrix) >= 1)
     if shallow := _named(table, few_reads & (richness(matrix) < matrix.shape[1])):
-        notices.append(
-            Notice(
-                "shallow-new-samples",
-                f"Don't rely on the prediction for {count(len(shallow), 'very shallow sample')}: "
-                f"{listing(shallow)}.",
-            )
-        )
+        lead = f"Don't rely on the prediction for {count(len(shallow), 'very shallow sample')}"
+        notices.append(naming("shallow-new-samples", lead, shallow))
     return notices
 
 
@@ -265,10 +251,6 @@ def _code_covariates(
         )
     for reason, lacking in reasons:
         if names := _named(table, lacking):
-            notices.append(
-                Notice(
-                    "no-prediction",
-                    f"No prediction for {count(len(names), 'sample')} {reason}: {listing(names)}.",
-                )
-            )
+            lead = f"No prediction for {count(len(names), 'sample')} {reason}"
+            notices.append(naming("no-prediction", lead, names))
     return coded, notices
