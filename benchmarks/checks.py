@@ -19,7 +19,7 @@ from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy import special
 
 from benchmarks.harness import in_parallel, parts_of, processor_times, seed_of, show
 from benchmarks.studies import data_file, real_study, whole_table, with_metadata
@@ -65,7 +65,7 @@ def sound_study(
     owner = np.repeat(np.arange(subjects), visits)
     logs = (random.normal(0.7 * common, 1.5) + gradients + 1.5 * by_subject(taxa))[owner]
     drift = change * random.lognormal(0, 0.3, (owner.size, 1))
-    kept = carried[owner] & (random.random(logs.shape) > sparse * expit(drift - 3.5))
+    kept = carried[owner] & (random.random(logs.shape) > sparse * special.expit(drift - 3.5))
     weights = np.exp(logs + drift * random.standard_normal(logs.shape)) * kept + 1e-12
     if misread:
         leaks = random.lognormal(-11, 1.5, 300) * random.lognormal(0, 0.5, (taxa, 300))

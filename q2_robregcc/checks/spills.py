@@ -203,9 +203,10 @@ class Spills:
             spilt[held] = unit * random.poisson(reads)
             target = profiles.target((1 - size) * profiles.row(row) + spilt, unit)
             (score,), (near,) = profiles.screen(target, range(source, source + 1))
+            if score < SPILLS.promising:
+                return False
             share, evidence = profiles.weigh(target, source, score, near)
-            mixed = score >= SPILLS.promising and not profiles.is_copy(target, source, share)
-            return bool(mixed and _p_value(evidence, self.reaching) <= level)
+            return not profiles.is_copy(target, source, share) and _p_value(evidence, self.reaching) <= level
 
         sizes = SPILLS.sizes if len(pairs) else ()
         return {size: float(np.mean([flagged(one, other, size) for one, other in pairs])) for size in sizes}

@@ -93,7 +93,7 @@ def roc_chart(
         guides.append(style.note(text, color=colours[area["name"]], fontWeight="bold", **place))
     if len(colours) == 2:
         specificity, sensitivity = recalls(samples, list(colours), usual).tolist()
-        at = {"x": alt.datum(1 - specificity), "y": alt.datum(sensitivity)}
+        at = {"x": alt.XDatum(1 - specificity), "y": alt.YDatum(sensitivity)}
         cut_off = f"Cut-off {number(usual[1])}"
         guides.append(style.guide().mark_point(color=style.INK, size=90, opacity=1).encode(**at))
         guides.append(style.note(cut_off, dx=8, dy=12, align="left", fontSize=11).encode(**at))
@@ -105,7 +105,7 @@ def roc_chart(
     ]
     curve = style.source("curves").encode(x=x, y=y, color=_colour(colours, legend=False))
     drawn, handles = curve.mark_line(strokeWidth=2), curve.mark_circle(size=70, fillOpacity=0.001)
-    layers = [*guides, drawn.encode(order="step:Q"), handles.encode(tooltip=tooltip)]
+    layers = [*guides, drawn.encode(order=alt.Order("step:Q")), handles.encode(tooltip=tooltip)]
     return style.finish(layers, 300, curves=_curves(samples, colours))
 
 
@@ -135,15 +135,15 @@ def score_chart(samples: pd.DataFrame, colours: Colours, usual: np.ndarray) -> a
         style.source("scores")
         .mark_circle(size=14 if len(points) > 500 else 30, opacity=0.55)
         .encode(x=x, y=y, color=alt.Color("code:N", scale=scale, legend=None), tooltip=tooltip),
-        box.mark_rule(color=style.INK, strokeWidth=2).encode(x="low:Q", x2="high:Q"),
+        box.mark_rule(color=style.INK, strokeWidth=2).encode(x=alt.X("low:Q"), x2=alt.X2("high:Q")),
         box.mark_tick(color=style.INK, thickness=2, size=26, orient="vertical", opacity=1).encode(x=x),
-        box.mark_text(x=-10, align="right").encode(text="name:N"),
+        box.mark_text(x=-10, align="right").encode(text=alt.Text("name:N")),
     ]
     if not names[2:]:
         cut_off = float(usual[1])
-        layers.append(style.guide(strokeDash=[5, 4]).encode(x=alt.datum(cut_off)))
+        layers.append(style.guide(strokeDash=[5, 4]).encode(x=alt.XDatum(cut_off)))
         layers.append(
-            style.note(f"Cut-off {number(cut_off)}", y=-8, fontSize=11).encode(x=alt.datum(cut_off))
+            style.note(f"Cut-off {number(cut_off)}", y=-8, fontSize=11).encode(x=alt.XDatum(cut_off))
         )
     return style.finish(layers, max(220, 40 * len(names)), scores=points, score_boxes=boxes)
 
@@ -170,7 +170,7 @@ def calibration_chart(samples: pd.DataFrame, colours: Colours) -> alt.LayerChart
     bins_layer = style.source("calibration").encode(x=x, color=_colour(colours), tooltip=tooltip)
     layers = [
         diagonal(0, 1),
-        bins_layer.mark_rule(opacity=0.4, strokeWidth=1.5).encode(y="low:Q", y2="high:Q"),
+        bins_layer.mark_rule(opacity=0.4, strokeWidth=1.5).encode(y=alt.Y("low:Q"), y2=alt.Y2("high:Q")),
         bins_layer.mark_circle(size=50, opacity=1).encode(y=y),
     ]
     return style.finish(layers, 220, calibration=table)

@@ -98,8 +98,8 @@ def label_chart(model: Model) -> alt.LayerChart:
     ]
     layers: list[Any] = [
         style.source("bands").mark_rule(x=0, x2="width", yOffset=-band / 2, color=style.FAINT).encode(y=y),
-        style.source("bands").mark_text(x=-10, align="right").encode(y=y, text="name:N"),
-        style.guide(strokeDash=[5, 4]).encode(x=alt.datum(0)),
+        style.source("bands").mark_text(x=-10, align="right").encode(y=y, text=alt.Text("name:N")),
+        style.guide(strokeDash=[5, 4]).encode(x=alt.XDatum(0)),
         point_layer(table, "samples", x, y, tooltip),
         name_layer(x, y),
     ]

@@ -42,8 +42,8 @@ def permutation_chart(assessment: Assessment) -> alt.LayerChart:
         y=-6, baseline="bottom", color=style.HIGHER, fontWeight="bold", text="This study"
     )
     layers = [
-        bars.encode(x=x, x2="end:Q", y=y, y2=alt.datum(0), tooltip=tooltip),
-        style.guide(color=style.HIGHER, strokeWidth=2).encode(x=alt.datum(ratio)),
-        label.encode(x=alt.datum(ratio)),
+        bars.encode(x=x, x2=alt.X2("end:Q"), y=y, y2=alt.Y2Datum(0), tooltip=tooltip),
+        style.guide(color=style.HIGHER, strokeWidth=2).encode(x=alt.XDatum(ratio)),
+        label.encode(x=alt.XDatum(ratio)),
     ]
     return style.finish(layers, 300, permutations=histogram)

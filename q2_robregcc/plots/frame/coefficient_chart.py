@@ -42,10 +42,10 @@ def coefficient_chart(model: Model, assessment: Assessment | None = None) -> alt
     layers: list[Any] = [
         row.mark_bar(orient="horizontal", size=14, opacity=0.75).encode(x=x, x2=origin, color=colour),
         style.guide().encode(x=origin),
-        row.mark_text(x=-10, align="right").encode(text="short:N"),
+        row.mark_text(x=-10, align="right").encode(text=alt.Text("short:N")),
         style.source("headings")
         .mark_text(x=-10, align="right", fontWeight="bold")
-        .encode(y=y, text="name:N"),
+        .encode(y=y, text=alt.Text("name:N")),
         style.source("headings").mark_rule(x=0, x2="width", color=style.FAINT, strokeWidth=0.5).encode(y=y),
     ]
     if resampled:
@@ -93,7 +93,7 @@ def _stability_layers(row: alt.Chart) -> list[Any]:
     )
     filled = beyond(f"{_METER_WIDTH} * datum.frequency")
     return [
-        row.mark_rule(color=style.INK, strokeWidth=1.2).encode(x="low:Q", x2="high:Q"),
+        row.mark_rule(color=style.INK, strokeWidth=1.2).encode(x=alt.X("low:Q"), x2=alt.X2("high:Q")),
         row.mark_rule(x=beyond(0), x2=beyond(_METER_WIDTH), color=style.GRID, strokeWidth=8),
         row.mark_rule(x=beyond(0), x2=filled, color=style.MUTED, strokeWidth=8),
         row.mark_text(x=beyond(_METER_WIDTH + 36), align="right", fontSize=11).encode(

@@ -72,12 +72,12 @@ def paired_chart(
         bare = alt.Axis(title=None, labels=False, ticks=False, grid=False)
         x = alt.X("outcome:Q", axis=bare, scale=alt.Scale(domain=[-0.3, len(names) - 0.7], nice=False))
         for place, name in enumerate(names):
-            layers.append(style.note(shorten(name, 24), y="height", dy=14).encode(x=alt.datum(place)))
+            layers.append(style.note(shorten(name, 24), y="height", dy=14).encode(x=alt.XDatum(place)))
     colours = alt.Scale(domain=list(_WAYS), range=list(_WAYS.values()))
     tooltip = [alt.Tooltip("subject:N", title="Subject"), alt.Tooltip("id:N", title="Sample")]
     each = style.source("paired").encode(x=x, y=y, color=alt.Color("way:N", scale=colours, title=None))
     faint = float(np.clip(6 / np.sqrt(len(table)), 0.2, 0.7))
-    layers.append(each.mark_line(strokeWidth=1, opacity=faint).encode(detail="subject:N"))
+    layers.append(each.mark_line(strokeWidth=1, opacity=faint).encode(detail=alt.Detail("subject:N")))
     layers.append(each.mark_circle(size=16, opacity=faint).encode(tooltip=tooltip))
     return style.finish(layers, 300, paired=table)
 
@@ -117,11 +117,11 @@ def _interval_chart(name: str, table: pd.DataFrame, title: str, guessing: float)
     ]
     row = style.source(name).encode(y=y, tooltip=tooltip)
     layers = [
-        style.guide(strokeDash=[5, 4]).encode(x=alt.datum(guessing)),
-        row.mark_rule(color=style.INK, strokeWidth=1.5).encode(x="lower:Q", x2="upper:Q"),
+        style.guide(strokeDash=[5, 4]).encode(x=alt.XDatum(guessing)),
+        row.mark_rule(color=style.INK, strokeWidth=1.5).encode(x=alt.X("lower:Q"), x2=alt.X2("upper:Q")),
         row.mark_circle(color=style.INK, size=70, opacity=1).encode(x=x),
-        row.mark_text(x=-10, align="right").encode(text="short:N"),
-        row.mark_text(x=alt.ExprRef(expr="width + 10"), align="left").encode(text="text:N"),
+        row.mark_text(x=-10, align="right").encode(text=alt.Text("short:N")),
+        row.mark_text(x=alt.ExprRef(expr="width + 10"), align="left").encode(text=alt.Text("text:N")),
     ]
     return style.finish(layers, max(32 * len(table), 70), **{name: table})
 
@@ -235,10 +235,10 @@ def cohort_effect_chart(model: Model, effects: pd.DataFrame) -> alt.LayerChart:
     colour = alt.Color("cohort:N", scale=colours, legend=alt.Legend(title=None, columns=4))
     each = style.source("cohort_effects").encode(y=y, color=colour, tooltip=tooltip)
     layers = [
-        style.guide().encode(x=alt.datum(0)),
-        each.mark_rule(strokeWidth=1.2).encode(x="lower:Q", x2="upper:Q"),
+        style.guide().encode(x=alt.XDatum(0)),
+        each.mark_rule(strokeWidth=1.2).encode(x=alt.X("lower:Q"), x2=alt.X2("upper:Q")),
         each.mark_circle(size=36, opacity=1).encode(x=x),
-        style.source("cohort_taxa").mark_text(x=-10, align="right").encode(y=y, text="short:N"),
+        style.source("cohort_taxa").mark_text(x=-10, align="right").encode(y=y, text=alt.Text("short:N")),
     ]
     height = len(labels) * int(np.clip(10 * names.size, 36, 90))
     return style.finish(layers, height, cohort_effects=table, cohort_taxa=labels)

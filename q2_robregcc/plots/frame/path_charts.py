@@ -88,7 +88,7 @@ def curve_layers(
     )
     base = style.source(name).encode(x=strength_axis(model), tooltip=tooltip)
     return [
-        base.mark_rule(color=style.FAINT, strokeWidth=1.5).encode(y="low:Q", y2="high:Q"),
+        base.mark_rule(color=style.FAINT, strokeWidth=1.5).encode(y=alt.Y("low:Q"), y2=alt.Y2("high:Q")),
         base.mark_line(color=style.LOWER, strokeWidth=1).encode(y=y),
         base.mark_point(color=style.LOWER, filled=True, opacity=1, size=36).encode(y=y),
     ]
@@ -168,7 +168,7 @@ def path_chart(
         .encode(
             x=x,
             y=alt.Y("value:Q", axis=alt.Axis(title=title)),
-            detail="line:N",
+            detail=alt.Detail("line:N"),
             color=alt.Color(
                 "role:N",
                 legend=alt.Legend(title=None, offset=24),

@@ -65,7 +65,9 @@ def point_layer(
 
 def diagonal(low: float, high: float) -> alt.Chart:
     ends = alt.InlineData(values=[{"end": float(low)}, {"end": float(high)}])
-    return alt.Chart(ends).mark_line(color=style.MUTED, strokeWidth=1).encode(x="end:Q", y="end:Q")
+    return (
+        alt.Chart(ends).mark_line(color=style.MUTED, strokeWidth=1).encode(x=alt.X("end:Q"), y=alt.Y("end:Q"))
+    )
 
 
 def name_layer(x: alt.X, y: alt.Y) -> alt.Chart:
@@ -75,7 +77,7 @@ def name_layer(x: alt.X, y: alt.Y) -> alt.Chart:
         dx=alt.ExprRef(expr="8 * datum.side"),
         fontSize=11,
     )
-    return mark.encode(x=x, y=y, text="name:N")
+    return mark.encode(x=x, y=y, text=alt.Text("name:N"))
 
 
 def placed_names(samples: pd.DataFrame, flagged: pd.Index, x: str, y: str, per_unit: float) -> pd.DataFrame:

@@ -127,13 +127,13 @@ def _chart(model: Model, feature: str, name: str, domain: list[float]) -> alt.La
     }
     first = beneath.transform_filter("datum.first")
     layers = [
-        style.guide().encode(y=alt.datum(0)),
+        style.guide().encode(y=alt.YDatum(0)),
         drawn.transform_filter("datum.present").mark_line(strokeWidth=2.5),
         drawn.transform_filter("!datum.present").mark_circle(size=80, opacity=1),
         beneath.transform_filter("!datum.first").mark_circle(size=14, opacity=0.4, **place).encode(x=x),
-        first.mark_text(fontSize=10, **place).encode(x=x, text="lacking:N"),
+        first.mark_text(fontSize=10, **place).encode(x=x, text=alt.Text("lacking:N")),
         first.mark_text(fontSize=10, x=alt.ExprRef(expr="width + 6"), align="left", **place).encode(
-            text="group:N"
+            text=alt.Text("group:N")
         ),
     ]
     return style.finish(layers, _HEIGHT, **{name: curve, f"{name}_samples": pd.concat(ticks)})

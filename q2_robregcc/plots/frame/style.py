@@ -2,6 +2,8 @@
 
 Field names and tooltip titles are always ours. Text from a study goes only into data values and axis
 titles, which Vega never parses, so that a dot, a bracket or a quote in a name stays what it is.
+
+Give `encode` channels, such as ``alt.X2("high:Q")``. For a bare string Altair searches its whole schema.
 """
 
 from __future__ import annotations
@@ -79,7 +81,9 @@ def source(name: str) -> alt.Chart:
 
 def note(text: str, **style: Any) -> alt.Chart:
     """A fixed text. It is a data value, so that Vega never parses it."""
-    return alt.Chart(alt.InlineData(values=[{"note": text}])).mark_text(**style).encode(text="note:N")
+    return (
+        alt.Chart(alt.InlineData(values=[{"note": text}])).mark_text(**style).encode(text=alt.Text("note:N"))
+    )
 
 
 def rows_axis(rows: int) -> alt.Y:

@@ -235,26 +235,26 @@ def _draw(name: str, rows: pd.DataFrame, panels: list[_Panel], kinds: dict[str, 
     layers: list[Any] = [
         row.mark_rule(x=0, x2="width", yOffset=_ROW_HEIGHT / 2, color=style.GRID).encode(y=y),
         tick.mark_rule(color=either("null", style.MUTED, style.GRID)).encode(x=x("at")),
-        tick.mark_text(dy=5, color=style.MUTED, **below).encode(x=x("at"), text="text:N"),
-        title.mark_rule(y="height", color=style.FAINT).encode(x=x("start"), x2="stop:Q"),
-        title.mark_text(**above).encode(x=x("at"), text="title:N"),
-        title.mark_text(align="right", **above).encode(x=x("end"), text="q:N"),
-        title.mark_text(dy=22, **below).encode(x=x("at"), text="first:N"),
-        title.mark_text(dy=36, **below).encode(x=x("at"), text="rest:N"),
-        box.mark_rule(opacity=faded).encode(x=x("low"), x2="high:Q"),
-        box.mark_rule(strokeWidth=7, opacity=faded).encode(x=x("first"), x2="third:Q"),
+        tick.mark_text(dy=5, color=style.MUTED, **below).encode(x=x("at"), text=alt.Text("text:N")),
+        title.mark_rule(y="height", color=style.FAINT).encode(x=x("start"), x2=alt.X2("stop:Q")),
+        title.mark_text(**above).encode(x=x("at"), text=alt.Text("title:N")),
+        title.mark_text(align="right", **above).encode(x=x("end"), text=alt.Text("q:N")),
+        title.mark_text(dy=22, **below).encode(x=x("at"), text=alt.Text("first:N")),
+        title.mark_text(dy=36, **below).encode(x=x("at"), text=alt.Text("rest:N")),
+        box.mark_rule(opacity=faded).encode(x=x("low"), x2=alt.X2("high:Q")),
+        box.mark_rule(strokeWidth=7, opacity=faded).encode(x=x("first"), x2=alt.X2("third:Q")),
         mark.transform_filter("isValid(datum.first)")
         .mark_tick(color=style.INK, size=8, thickness=2, orient="vertical", opacity=faded)
         .encode(x=x("middle"), y=y),
-        point.mark_rule(strokeWidth=2).encode(x=x("low"), x2="high:Q"),
+        point.mark_rule(strokeWidth=2).encode(x=x("low"), x2=alt.X2("high:Q")),
         point.mark_point(filled=True, opacity=1, size=alt.ExprRef(expr="datum.grey ? 28 : 70")).encode(
             x=x("middle")
         ),
         mark.mark_text(align="right", fontSize=10, color=either("grey", style.GREY, style.INK)).encode(
-            x=x("end"), y=y, text="q:N"
+            x=x("end"), y=y, text=alt.Text("q:N")
         ),
         row.mark_text(x=-12, align="right", color=either("passes", style.INK, style.GREY)).encode(
-            y=y, text="short:N"
+            y=y, text=alt.Text("short:N")
         ),
     ]
     return style.finish(layers, _ROW_HEIGHT * len(rows), **tables)

@@ -74,7 +74,7 @@ def reported_curve_chart(model: Model) -> alt.LayerChart:
         shape="diamond", color=style.HIGHER, filled=True, opacity=1, size=150
     )
     loss = alt.Tooltip("error:Q", title="Reported model’s held-out loss", format=".3~r")
-    layers.append(diamond.encode(x=strength_axis(model), y="error:Q", tooltip=[loss]))
+    layers.append(diamond.encode(x=strength_axis(model), y=alt.Y("error:Q"), tooltip=[loss]))
     return style.finish(layers, 280, reported_curve=curve, reported_point=point)
 
 

@@ -49,9 +49,9 @@ def residual_chart(model: Model) -> alt.LayerChart:
     else:
         field, title = "position", "Sample (in the order of the table)"
     x, y = position(alt.X, field, title), position(alt.Y, "standardized", _STANDARDIZED)
-    layers: list[Any] = [style.guide(color=style.FAINT).encode(y=alt.datum(0))]
+    layers: list[Any] = [style.guide(color=style.FAINT).encode(y=alt.YDatum(0))]
     for limit in drawn_cutoffs(model):
-        layers.append(style.guide(color=style.FLAGGED, strokeDash=[5, 4]).encode(y=alt.datum(limit)))
+        layers.append(style.guide(color=style.FLAGGED, strokeDash=[5, 4]).encode(y=alt.YDatum(limit)))
     layers += [points(samples, "samples", x, y), name_layer(x, y)]
     span = np.ptp([*samples["standardized"], *drawn_cutoffs(model)])
     per_unit = (_RESIDUAL_HEIGHT - 28) / (span or 1)

@@ -33,10 +33,10 @@ def gain_chart(outcomes: pd.DataFrame) -> alt.LayerChart:
     row = style.source("gains").encode(y=style.rows_axis(len(table)), tooltip=tooltip)
     coloured = row.encode(color=alt.Color("result:N", scale=scale, legend=alt.Legend(title=None, columns=3)))
     layers: list[Any] = [
-        style.guide().encode(x=alt.datum(0)),
-        coloured.mark_rule(strokeWidth=2).encode(x="gain_low:Q", x2="gain_high:Q"),
+        style.guide().encode(x=alt.XDatum(0)),
+        coloured.mark_rule(strokeWidth=2).encode(x=alt.X("gain_low:Q"), x2=alt.X2("gain_high:Q")),
         coloured.mark_circle(size=60, opacity=1).encode(x=x),
-        row.mark_text(x=-8, align="right", fontSize=11).encode(text="name:N"),
+        row.mark_text(x=-8, align="right", fontSize=11).encode(text=alt.Text("name:N")),
     ]
     return style.finish(layers, 21 * len(table), gains=table)
 
@@ -98,10 +98,12 @@ def heat_map(screening: Screening, effects: pd.DataFrame) -> alt.LayerChart:
         style.source("heat_rows").mark_rule(color=style.GRID).encode(y=y),
         cell.transform_filter("!datum.passes").mark_rect(color="#DDE1E6", stroke="white"),
         cell.transform_filter("datum.passes").mark_rect(stroke="white").encode(color=colour),
-        style.source("heat_rows").mark_text(x=-6, align="right", fontSize=11).encode(y=y, text="name:N"),
+        style.source("heat_rows")
+        .mark_text(x=-6, align="right", fontSize=11)
+        .encode(y=y, text=alt.Text("name:N")),
         style.source("heat_columns")
         .mark_text(y=-6, angle=270, align="left", fontSize=11)
-        .encode(x=x, text="name:N"),
+        .encode(x=x, text=alt.Text("name:N")),
     ]
     return style.finish(layers, _ROW_HEIGHT * len(rows), cells=cells, heat_rows=rows, heat_columns=columns)
 

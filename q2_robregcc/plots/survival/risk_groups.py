@@ -72,15 +72,17 @@ def _curve_chart(model: Model, samples: pd.DataFrame, thirds: pd.Series) -> alt.
     row: dict[str, Any] = {"y": alt.ExprRef(expr=f"{below} + {_LINE} * datum.line"), "fontSize": 11}
     at_risk = style.source("at_risk").encode(color=colour)
     layers: list[Any] = [
-        curve.mark_area(opacity=0.1, interpolate="step-after").encode(y="lower:Q", y2="upper:Q"),
+        curve.mark_area(opacity=0.1, interpolate="step-after").encode(
+            y=alt.Y("lower:Q"), y2=alt.Y2("upper:Q")
+        ),
         curve.mark_line(strokeWidth=2, interpolate="step-after").encode(y=y),
         curve.transform_filter("datum.censored").mark_tick(size=7, orient="vertical").encode(y=y),
         curve.mark_circle(size=70, fillOpacity=0.001).encode(y=y, tooltip=tooltip),
         style.note("At risk", x=-22, y=below, align="right", fontSize=11),
-        at_risk.mark_text(**row).encode(x=x, text="left:Q"),
+        at_risk.mark_text(**row).encode(x=x, text=alt.Text("left:Q")),
         at_risk.transform_filter("datum.time == 0")
         .mark_text(x=-22, align="right", **row)
-        .encode(text="name:N"),
+        .encode(text=alt.Text("name:N")),
     ]
     return style.finish(layers, _HEIGHT, survival=pd.concat(curves), at_risk=pd.concat(counts))
 
@@ -114,7 +116,9 @@ def _calibration_chart(model: Model, samples: pd.DataFrame) -> alt.LayerChart:
     group = style.source("calibration").encode(x=x, tooltip=tooltip)
     layers = [
         diagonal(0, 1),
-        group.mark_rule(color=style.ORDINARY, strokeWidth=1.5).encode(y="lower:Q", y2="upper:Q"),
+        group.mark_rule(color=style.ORDINARY, strokeWidth=1.5).encode(
+            y=alt.Y("lower:Q"), y2=alt.Y2("upper:Q")
+        ),
         group.mark_circle(color=style.INK, size=50, opacity=1).encode(y=y),
     ]
     return style.finish(layers, 240, calibration=table)
