@@ -81,8 +81,9 @@ class Tasks:
         return results
 
     def _run(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> Iterator[Any]:
-        try:
-            parallel, size = Parallel(self._n_jobs, return_as="generator"), max(len(arguments), 1)
+        try:  # Tasks go out singly, since a last batch of several would leave the other workers idle.
+            parallel = Parallel(self._n_jobs, return_as="generator", batch_size=1)
+            size = max(len(arguments), 1)
         except ValueError:  # This backend answers only when all is done, so the progress bar needs batches.
             parallel, size = Parallel(self._n_jobs), 5 * self.workers
         for first in range(0, len(arguments), size):

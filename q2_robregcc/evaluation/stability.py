@@ -15,7 +15,8 @@ from q2_robregcc.study import Study
 class Resample:
     rows: np.ndarray
     outliers: np.ndarray
-    coefficients: dict[int, float]  # the non-zero ones, by feature
+    selected: np.ndarray  # the features' places
+    coefficients: np.ndarray  # of those
 
 
 def refit_resample(
@@ -31,8 +32,8 @@ def refit_resample(
     if tuning and settings.rule == "min":
         settings = replace(settings.roughly(), tuning=tuning.subset(rows) if tuning.lows else None)
     fit = family.fit(study.subset(rows).stratified(), settings)
-    coefficients = fit.predictor.leading
-    return Resample(rows, fit.outliers, {int(j): coefficients[j] for j in np.flatnonzero(coefficients)})
+    selected = np.flatnonzero(coefficients := fit.predictor.leading)
+    return Resample(rows, fit.outliers, selected, coefficients[selected])
 
 
 def outlier_frequency(study: Study, resamples: list[Resample]) -> np.ndarray:
@@ -46,8 +47,10 @@ def outlier_frequency(study: Study, resamples: list[Resample]) -> np.ndarray:
 def feature_stability(study: Study, coefficients: np.ndarray, resamples: list[Resample]) -> pd.DataFrame:
     names = ["selection_frequency", "positive_frequency", "negative_frequency", "low", "median", "high"]
     summary = np.full((len(names), coefficients.size), 0.0 if resamples else np.nan)
-    if ever := sorted({j for resample in resamples for j in resample.coefficients}):
-        values = np.array([[resample.coefficients.get(j, 0.0) for j in ever] for resample in resamples])
+    if resamples and (ever := np.unique(np.concatenate([each.selected for each in resamples]))).size:
+        values = np.zeros((len(resamples), ever.size))
+        for row, each in zip(values, resamples, strict=True):
+            row[ever.searchsorted(each.selected)] = each.coefficients
         shares = [(values != 0).mean(axis=0), (values > 0).mean(axis=0), (values < 0).mean(axis=0)]
         summary[:, ever] = np.vstack([*shares, np.quantile(values, [0.05, 0.5, 0.95], axis=0)])
     return pd.DataFrame(
