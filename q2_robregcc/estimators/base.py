@@ -26,7 +26,7 @@ from q2_robregcc.evaluation.taxa import with_single_taxa
 from q2_robregcc.families.base import Family, Request
 from q2_robregcc.families.settings import check_size
 from q2_robregcc.records.layouts import COHORT, CURVES, has_curves, layout, stored_curves
-from q2_robregcc.records.model import BASELINE, Model
+from q2_robregcc.records.model import BASELINE, SUBJECT_COUNT, Model
 from q2_robregcc.runtime import one_blas_thread, warn
 from q2_robregcc.study import POOLED_GROUP, Prediction, Predictor, Table, predict_from
 from q2_robregcc.study.designs import with_strata
@@ -136,6 +136,8 @@ class LogContrastEstimator(BaseEstimator):
             details[_RANGES] = {
                 name: [float(each.min()), float(each.max())] for name, each in numeric.items()
             }
+        if study.sampling.subjects is not None:
+            details[SUBJECT_COUNT] = int(study.sampling.subjects.nunique())
         if baseline is not None:
             details[BASELINE] = {"column": request.baseline_column}
         if study.sampling.cohort is not None:

@@ -32,6 +32,7 @@ CROSS_VALIDATION, CRITERION, FIXED = "cross-validation", "criterion", "fixed"
 
 
 BASELINE = "baseline"  # in the details of a study of change: the ``column`` and ``level`` of the baselines
+SUBJECT_COUNT = "subject_count"  # in a model's details, if they were named; earlier releases lack it
 
 
 def _complete(record: Model | Assessment) -> None:

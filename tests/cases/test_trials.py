@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.metrics import roc_auc_score
 
 from benchmarks.studies import with_metadata
 from q2_robregcc import (
@@ -135,6 +136,16 @@ def test_a_drug_predicts_and_drift_in_both_arms_does_not(read, form, outcome):
     found = named(model.fit(*study, groups=metadata["subject"], **design))
     assert (result.verdict, found) == (("predicts", TRUE) if form == "table" else ("no-evidence", []))
     assert not advice(result)
+
+
+def test_a_few_subjects_do_not_hide_what_the_time_point_tells():
+    """Three of eleven visits come before the drug, which half of twelve mice get."""
+    mouse, visit = np.divmod(np.arange(132), 11)
+    later, table = visit >= 3, np.random.default_rng(0).poisson(50, (132, 12))
+    treated = later & (mouse % 2 == 1)
+    study = table, treated, pd.DataFrame({"later": 1.0 * later}), mouse
+    result = assess(RobustLogContrastClassifier(), *study, permutations=0, resamples=0)
+    assert result.details["baseline_auc"]["auc"] == pytest.approx(roc_auc_score(treated, later), abs=0.03)
 
 
 @pytest.mark.parametrize("seed", range(4))

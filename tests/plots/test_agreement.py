@@ -93,6 +93,8 @@ def test_each_quantity_has_one_value(visit, tmp_path, request, family, design):
         )
 
     assert len(paragraph.split()) <= 180 and "2 features seen in under 10%" in paragraph
+    if design == "baseline":  # Each has one later sample.
+        assert f" from {len(model.samples)} subjects by " in paragraph
     excluded = re.findall(
         r"(\d+) samples? (?:with|whose)", paragraph.partition("We excluded")[2].partition(". ")[0]
     )

@@ -59,6 +59,8 @@ def score_classes(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
     if study.sampling.within:
         order, pairs = _order(study, predictions, strata.codes)
         details["ordered"] = order.named("share") | {"pairs": pairs}
+    if study.covariate_coding.columns and not strata:
+        details["baseline_auc"] = _area_within_folds(study, robust.baseline, robust.folds).named("auc")
     # The folds' shares of the classes differ, but don't rank.
     if not study.covariate_coding.columns or details["baseline_auc"]["auc"] < 0.5:
         details["baseline_auc"] = GUESSING.named("auc")
@@ -91,6 +93,20 @@ def _ranking(study: Study, chances: np.ndarray, folds: np.ndarray) -> np.ndarray
     return np.where(
         (empty & (np.bincount(folds) > 1))[folds, None], study.outcome.response.mean(axis=0), chances
     )
+
+
+def _area_within_folds(study: Study, chances: np.ndarray, folds: np.ndarray) -> Estimate:
+    """For covariates, which leave many ties that the folds' shares of the classes would break backwards.
+
+    The interval is as wide as that of the folds pooled, which also serve if none holds two classes.
+    """
+    pooled = _area(study, chances)
+    own = [
+        ordered_pairs(study.outcome.response[:, code], chances[:, code], folds)[0].estimate
+        for code in told_classes(chances.shape[1])
+    ]
+    shift = np.nan_to_num(np.mean(own) - pooled.estimate)
+    return Estimate(*np.clip(np.add(pooled, shift), 0, 1).tolist())
 
 
 def _order(study: Study, chances: np.ndarray, strata: np.ndarray) -> tuple[Estimate, int]:

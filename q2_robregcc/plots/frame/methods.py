@@ -14,7 +14,7 @@ from q2_robregcc.plots.frame.wording import count, grouped_by, listing, nouns, n
 from q2_robregcc.records import summaries, verdict
 from q2_robregcc.records.checks import Checks
 from q2_robregcc.records.layouts import COHORT, has_curves
-from q2_robregcc.records.model import BASELINE, Assessment, Model
+from q2_robregcc.records.model import BASELINE, SUBJECT_COUNT, Assessment, Model
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.taxa import endings, named_taxa
 from q2_robregcc.study.taxonomy.ranks import COMPARED, SEVERAL, described
@@ -39,10 +39,13 @@ def paragraph(model: Model, assessment: Assessment | None, checks: Checks | None
     features = [rare_features(count(rare, *nouns(model)), model.settings["min_prevalence"])] * (rare > 0)
     if repeated := len(model.table_coding.composition.left_out):
         features.append(f"{count(repeated, 'table row')} repeating other data")
+    samples = count(size, "sample") + (words.sizes and f" ({words.sizes})")
+    if SUBJECT_COUNT in model.details:
+        samples += f" from {count(model.details[SUBJECT_COUNT], 'subject')}"
     sentences = [
-        f"We related {words.outcome} to {_taxa(model, modelled)} in {count(size, 'sample')}"
-        f"{words.sizes and f' ({words.sizes})'} by {words.method[0].lower()}{words.method[1:]} (q2-robregcc "
-        f"{model.version}, after Mishra and Müller, 2022){adjusting(covariates)}.",
+        f"We related {words.outcome} to {_taxa(model, modelled)} in {samples} by {words.method[0].lower()}"
+        f"{words.method[1:]} (q2-robregcc {model.version}, after Mishra and Müller, 2022)"
+        f"{adjusting(covariates)}.",
         *_design_sentences(model),
         *exclusions(model.notices, features),
         *[zero_sentence([model.table_coding.pseudocount])] * bool(of_kind(model.notices, "zeros-replaced")),
