@@ -304,7 +304,7 @@ def pipelines(given: Namespace) -> None:
             if not rows:  # The first run also loads the libraries.
                 run(permutations=0, resamples=0)
             works = partial(run, skip_checks=True), run, partial(actions.check_samples, table, metadata)
-            rows[name] = processor_times(*works, turns=1)
+            rows[name] = processor_times(*works)
     seconds = pd.DataFrame(rows, ["without", "with", "check-samples alone"]).T
     show("Processor seconds of classify", seconds.assign(added=seconds["with"] / seconds["without"] - 1))
 
