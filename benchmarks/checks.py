@@ -65,7 +65,8 @@ def sound_study(
     owner = np.repeat(np.arange(subjects), visits)
     logs = (random.normal(0.7 * common, 1.5) + gradients + 1.5 * by_subject(taxa))[owner]
     drift = change * random.lognormal(0, 0.3, (owner.size, 1))
-    kept = carried[owner] & (random.random(logs.shape) > sparse * special.expit(drift - 3.5))
+    lost = np.minimum(special.expit(drift - 3.5), 0.8)  # Samples that lost every taxon would be true copies.
+    kept = carried[owner] & (random.random(logs.shape) > sparse * lost)
     weights = np.exp(logs + drift * random.standard_normal(logs.shape)) * kept + 1e-12
     if misread:
         leaks = random.lognormal(-11, 1.5, 300) * random.lognormal(0, 0.5, (taxa, 300))
