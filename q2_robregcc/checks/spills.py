@@ -1,7 +1,7 @@
 """Samples that hold part of another: the contamination line of Goulet et al. (CroCoDeEL), as a test.
 
 If a share r of a sample came from a source, no taxon lies much below r times its share there, and those that
-the sample lacked lie on that line. docs/checks.md gives the model.
+the sample lacked lie on that line. docs/method.md gives the model.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """Samples that are unlike their own subject and like another.
 
 As in speaker verification: cosine scores, normalised by each sample's strangers (adaptive S-norm), then
-turned into likelihood ratios by the study's own scores within and between subjects. docs/checks.md has the
+turned into likelihood ratios by the study's own scores within and between subjects. docs/method.md has the
 reasons.
 """
 
