@@ -93,7 +93,7 @@ def roc_chart(
         guides.append(style.note(text, color=colours[area["name"]], fontWeight="bold", **place))
     if len(colours) == 2:
         specificity, sensitivity = recalls(samples, list(colours), usual).tolist()
-        at = {"x": alt.XDatum(1 - specificity), "y": alt.YDatum(sensitivity)}
+        at: dict[str, Any] = {"x": alt.XDatum(1 - specificity), "y": alt.YDatum(sensitivity)}
         cut_off = f"Cut-off {number(usual[1])}"
         guides.append(style.guide().mark_point(color=style.INK, size=90, opacity=1).encode(**at))
         guides.append(style.note(cut_off, dx=8, dy=12, align="left", fontSize=11).encode(**at))
