@@ -14,7 +14,7 @@ from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCox, Robus
 from q2_robregcc.evaluation.taxa import with_single_taxa
 from q2_robregcc.notices import of_kind
 from q2_robregcc.records.layouts import class_names
-from q2_robregcc.screening import RATE
+from q2_robregcc.records.screening import RATE
 
 # Study, outcome, and design. An outcome of "column=a|b" keeps those two. The spills' studies have none.
 STUDIES = [

@@ -14,7 +14,7 @@ from benchmarks.studies import widespread, with_metadata
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, assess, validate
 from q2_robregcc.families.base import prepare
 from q2_robregcc.families.classes.loss import LogisticLoss
-from q2_robregcc.screening import RATE
+from q2_robregcc.records.screening import RATE
 from q2_robregcc.solver.proximal import ElasticNet, null_fits
 
 KINDS = {"numbers": RobustLogContrastCV, "classes": RobustLogContrastClassifier}

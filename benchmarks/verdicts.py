@@ -17,7 +17,8 @@ from benchmarks.studies import (
 )
 from benchmarks.trials import planted_trial
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, assess
-from q2_robregcc.model import Assessment, decide
+from q2_robregcc.model import Assessment
+from q2_robregcc.records.verdict import decide
 
 TABLES = ("crohn", "simulated", "metabolites-kim", "scd14", "crc")
 SUBJECTS = {"hmp2": "participant_id", "metabolites-poyet": "Subject", "uc-calprotectin": "subject"}

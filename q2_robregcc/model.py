@@ -1,6 +1,6 @@
-"""A fitted model and its assessment, under their released names."""
+"""A fitted model, its assessment and its validation, as the reference names them."""
 
-from q2_robregcc.records.layouts import layout
-from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED, Assessment, Model, SolutionPath
+from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.validation import Validation
-from q2_robregcc.records.verdict import LEVEL, Check, Gain, decide, is_tested
+
+__all__ = ["Assessment", "Model", "Validation"]

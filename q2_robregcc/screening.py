@@ -1,4 +1,5 @@
-"""The result of a screen, under its released name."""
+"""The result of a screen, as the reference names it."""
 
-from q2_robregcc.records.screening import LOG, NONE, RANK, RATE, TRANSFORMS, UNUSABLE, Screening, mostly_tied
-from q2_robregcc.records.verdict import PREDICTS, SLIGHT
+from q2_robregcc.records.screening import Screening
+
+__all__ = ["Screening"]

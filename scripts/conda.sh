@@ -80,8 +80,8 @@ cd "$TMPDIR/elsewhere"
 "$python" demo.py demo >demo.log 2>&1 || { cat demo.log >&2 && exit 1; }
 grep -E '^(\$ qiime robregcc (regress|classify|survival|screen) |Flagged .*:)' demo.log | cut -c -100
 
-# What depends on the framework or on the libraries' versions. The golden results stand for the numbers.
-(($#)) || set -- tests/actions tests/artifacts tests/released tests/study tests/test_families.py \
+# What depends on the framework or on the libraries' versions. The snapshot stands for the numbers.
+(($#)) || set -- tests/actions tests/artifacts tests/snapshot tests/study tests/test_families.py \
     tests/estimators/test_scikit_learn.py tests/plots/test_browser.py
 ROBREGCC_DATA=${ROBREGCC_DATA:-$root/../shared/data} ROBREGCC_CASES=${ROBREGCC_CASES:-$root/../shared/cases} \
     "$python" -m pytest -q --disable-warnings -m 'not cli' "$@"

@@ -66,6 +66,6 @@ fi
 echo "The $lane lane runs $("$python" --version) with" $(
     "$python" scripts/installed_versions.py | grep -E '^(numpy|scipy|pandas|numba|scikit-learn|altair)=='
 )
-# What depends on the libraries' versions. The golden results stand for the numbers.
-(($#)) || set -- tests/released tests/study tests/test_families.py tests/estimators/test_scikit_learn.py
+# What depends on the libraries' versions. The snapshot stands for the numbers.
+(($#)) || set -- tests/snapshot tests/study tests/test_families.py tests/estimators/test_scikit_learn.py
 "$python" -m pytest -q -o cache_dir="$home/pytest-cache" "$@"

@@ -11,8 +11,7 @@ from sklearn.base import clone
 
 from q2_robregcc import assess, plots
 from q2_robregcc.artifacts import storage
-from q2_robregcc.estimators import from_model
-from q2_robregcc.estimators.restoring import ESTIMATORS
+from q2_robregcc.estimators.restoring import ESTIMATORS, from_model
 from q2_robregcc.evaluation.held_out import accuracy_by_size, at_each_size, cross_validate
 from q2_robregcc.records.layouts import LAYOUTS, layout
 

@@ -12,7 +12,7 @@ from q2_robregcc.records.layouts import LAYOUTS
 ROOT = Path(q2_robregcc.__file__).parent
 # A part may import only from itself and from the lines below it.
 LAYERS = [
-    ["__init__", "plugin_setup", "model", "screening", "verdict"],
+    ["__init__", "plugin_setup", "model", "screening"],
     ["actions"],
     ["artifacts"],
     ["estimators", "plots"],

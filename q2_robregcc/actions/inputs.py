@@ -13,10 +13,11 @@ from scipy import sparse
 from q2_robregcc.artifacts.transformers import is_metadata_id
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import BASELINE
-from q2_robregcc.study import Table, find_lineages, groups_at_rank, groups_from_labels
 from q2_robregcc.study.metadata.alignment import one_column
 from q2_robregcc.study.metadata.cells import find_name, spelling, tidy
 from q2_robregcc.study.metadata.columns import read_labels
+from q2_robregcc.study.table.tables import Table
+from q2_robregcc.study.taxonomy.features import find_lineages, groups_at_rank, groups_from_labels
 from q2_robregcc.study.wording import EXAMPLES, quoted, suggestion
 
 # An action's arguments by name. The flags are named as the estimators' parameters are.

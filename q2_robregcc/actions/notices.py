@@ -21,7 +21,7 @@ from q2_robregcc.records.checks import Checks
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import Screening
 from q2_robregcc.records.validation import Validation
-from q2_robregcc.study import Prediction
+from q2_robregcc.study.prediction.applying import Prediction
 from q2_robregcc.study.wording import EXAMPLES, explained_by
 
 Record = TypeVar("Record", Model, Assessment, Screening, Prediction, Validation, Checks)

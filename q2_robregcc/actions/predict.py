@@ -13,8 +13,8 @@ from q2_types.feature_table import BIOMV210Format
 
 from q2_robregcc.notices import WARNING, Notice
 from q2_robregcc.records.model import BASELINE, Assessment, Model
-from q2_robregcc.study import Prediction
 from q2_robregcc.study.metadata.cells import loosely
+from q2_robregcc.study.prediction.applying import Prediction
 from q2_robregcc.study.wording import explained_by
 
 from .inputs import check_ids, find_baseline, find_column, find_outcome, from_biom, read_taxonomy
@@ -30,7 +30,7 @@ def predict(
     missing_features: str = "auto",
     level: float = 0.9,
 ) -> Prediction:
-    from q2_robregcc.estimators import from_model
+    from q2_robregcc.estimators.restoring import from_model
 
     samples = from_biom(table)
     check_ids(samples.sample_ids, "sample")
@@ -72,6 +72,7 @@ def validate(
     assessment: Assessment = None,
 ) -> None:
     from q2_robregcc import estimators, plots
+    from q2_robregcc.estimators.restoring import from_model
     from q2_robregcc.families.survival.reading import answers_name
     from q2_robregcc.plots.frame.validation import accuracy_finding, confounding_finding
 
@@ -102,7 +103,7 @@ def validate(
     subjects, baseline = _visits(model, metadata, subject, notices)
     with study_warnings(notices):
         result = estimators.validate(
-            estimators.from_model(model),
+            from_model(model),
             from_biom(table),
             known,
             covariates,

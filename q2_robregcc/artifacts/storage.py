@@ -31,7 +31,8 @@ from q2_robregcc.records.layouts import (
 )
 from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED, Assessment, Model, SolutionPath
 from q2_robregcc.records.screening import Screening
-from q2_robregcc.study import CovariateCoding, TableCoding
+from q2_robregcc.study.metadata.covariates import CovariateCoding
+from q2_robregcc.study.table.abundances import TableCoding
 
 from .checksums import FORMAT_VERSION, read_checked, write_with_checksums
 from .tsv import StoredFileError, column_types, read_tsv, write_tsv

@@ -15,8 +15,8 @@ from q2_robregcc.records.checks import Checks
 from q2_robregcc.records.layouts import probability_column
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import Screening
-from q2_robregcc.study import Prediction
 from q2_robregcc.study.metadata.cells import label
+from q2_robregcc.study.prediction.applying import Prediction
 
 from .formats import (
     RobRegCCAssessmentDirFmt,

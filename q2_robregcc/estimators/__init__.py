@@ -4,7 +4,6 @@ from q2_robregcc.checks.procedure import check_samples
 from q2_robregcc.estimators.assessment import assess, screen
 from q2_robregcc.estimators.classifier import RobustLogContrastClassifier
 from q2_robregcc.estimators.regressors import RobustLogContrast, RobustLogContrastCV
-from q2_robregcc.estimators.restoring import from_model
 from q2_robregcc.estimators.scoring import CovariateScorer
 from q2_robregcc.estimators.survival import RobustLogContrastCox
 from q2_robregcc.estimators.validation import validate
@@ -19,7 +18,6 @@ __all__ = [
     "StudyWarning",
     "assess",
     "check_samples",
-    "from_model",
     "screen",
     "validate",
 ]

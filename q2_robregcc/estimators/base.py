@@ -1,6 +1,5 @@
 """What the estimators of every family share."""
 
-import inspect
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -25,15 +24,16 @@ from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.evaluation.taxa import with_single_taxa
 from q2_robregcc.families.base import Family, Request
 from q2_robregcc.families.settings import check_size
-from q2_robregcc.records.layouts import COHORT, CURVES, has_curves, layout, stored_curves
+from q2_robregcc.records.layouts import COHORT, CURVES, has_curves, stored_curves
 from q2_robregcc.records.model import BASELINE, SUBJECT_COUNT, Model
 from q2_robregcc.runtime import one_blas_thread, warn
-from q2_robregcc.study import POOLED_GROUP, Prediction, Predictor, Table, predict_from
 from q2_robregcc.study.designs import with_strata
 from q2_robregcc.study.metadata.alignment import SampleData, one_column
-from q2_robregcc.study.table.tables import Matrix, index_ids, position_ids
+from q2_robregcc.study.prediction.applying import Prediction, predict_from
+from q2_robregcc.study.prediction.predictor import Predictor
+from q2_robregcc.study.table.tables import Matrix, Table, index_ids, position_ids
 from q2_robregcc.study.taxonomy.ranks import AUTO, COMPARED
-from q2_robregcc.study.taxonomy.subcompositions import StoredLabels
+from q2_robregcc.study.taxonomy.subcompositions import POOLED_GROUP, StoredLabels
 
 Self = TypeVar("Self", bound="LogContrastEstimator")
 
@@ -212,7 +212,8 @@ class LogContrastEstimator(BaseEstimator):
 
         Returns
         -------
-        q2_robregcc.study.Prediction
+        Prediction
+            Its ``values``, ``sample_ids``, further ``columns`` by name, and ``notices``.
         """
         if level is not None and not (isinstance(level, Real) and 0 < level < 1):
             raise ValueError(f"level must be between 0 and 1, such as 0.9 for 90%, not {level!r}.")
@@ -362,16 +363,6 @@ class LogContrastEstimator(BaseEstimator):
             self.feature_names_in_ = np.array(feature_ids, object)
         elif hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # An estimator that an earlier release pickled lacks the parameters added since.
-        defaults = inspect.signature(self._our_class()).parameters
-        added = {name: each.default for name, each in defaults.items()} | dict(
-            layout(self._family.name).added_settings
-        )
-        if "notices_" in state:
-            state = state | {"notices_": state["_model"].notices}
-        super().__setstate__(added | state)
 
     def _more_tags(self) -> dict[str, Any]:  # scikit-learn before 1.6
         return {"requires_positive_X": True, "poor_score": True}

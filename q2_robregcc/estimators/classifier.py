@@ -24,10 +24,11 @@ from q2_robregcc.notices import Notice
 from q2_robregcc.records.layouts import class_names, contrast_column, stored_curves
 from q2_robregcc.records.model import CROSS_VALIDATION, Model
 from q2_robregcc.runtime import warn
-from q2_robregcc.study import Prediction, Predictor
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.metadata.cells import find_label, label, means_unknown
 from q2_robregcc.study.metadata.columns import read_labels
+from q2_robregcc.study.prediction.applying import Prediction
+from q2_robregcc.study.prediction.predictor import Predictor
 from q2_robregcc.study.prediction.scoring import read_scored
 from q2_robregcc.study.wording import cells, count, quoted
 
@@ -227,7 +228,8 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
 
         Returns
         -------
-        q2_robregcc.study.Prediction
+        Prediction
+            Its ``values``, ``sample_ids``, further ``columns`` by name, and ``notices``.
         """
         prediction = super().predict_table(X, covariates, taxonomy, missing_features, level, groups, baseline)
         codes = pd.Index(class_names(self._model))[self._order].get_indexer(prediction.values)

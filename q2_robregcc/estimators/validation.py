@@ -12,13 +12,12 @@ from q2_robregcc.notices import Notice, once_each
 from q2_robregcc.records.cases import CUT_OFF, of_case
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.runtime import warn
-from q2_robregcc.study import Table
 from q2_robregcc.study.designs import Visits
 from q2_robregcc.study.metadata.alignment import align, check_numbering, one_column, sample_data
 from q2_robregcc.study.metadata.cells import is_missing
 from q2_robregcc.study.metadata.columns import read_labels
 from q2_robregcc.study.study import pick
-from q2_robregcc.study.table.tables import CheckedTable, read_table
+from q2_robregcc.study.table.tables import CheckedTable, Table, read_table
 from q2_robregcc.study.wording import count, explained_by, listing, naming
 
 

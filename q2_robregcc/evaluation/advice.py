@@ -15,12 +15,12 @@ from q2_robregcc.families.base import Family, Request
 from q2_robregcc.families.settings import Settings, check_size
 from q2_robregcc.notices import Notice
 from q2_robregcc.stats.variance import group_means, group_test
-from q2_robregcc.study import Study
 from q2_robregcc.study.designs import with_strata
 from q2_robregcc.study.metadata.alignment import Column, locate, sample_data
 from q2_robregcc.study.metadata.cells import label
 from q2_robregcc.study.metadata.columns import holds_numbers, read_labels
 from q2_robregcc.study.strata import varying
+from q2_robregcc.study.study import Study
 from q2_robregcc.study.table.tables import read_table
 
 _TIME = re.compile(

@@ -38,8 +38,8 @@ from q2_robregcc.records.verdict import (
     over_best_baseline,
 )
 from q2_robregcc.runtime import NOT_CONVERGED, Tasks, one_blas_thread, progress_bar
-from q2_robregcc.study import Study
 from q2_robregcc.study.designs import with_strata
+from q2_robregcc.study.study import Study
 
 _FOLDS, _PERMUTATIONS, _RESAMPLES = range(3)  # Each kind of task has its own stream of seeds.
 

@@ -17,10 +17,10 @@ from q2_robregcc.families.settings import Settings
 from q2_robregcc.records.verdict import DEPTH, INSEPARABLE, LEVEL, LEVELS, Check, Gain
 from q2_robregcc.runtime import Tasks
 from q2_robregcc.stats.variance import normalised_ranks
-from q2_robregcc.study import Study
 from q2_robregcc.study.metadata.alignment import Column, sample_data
 from q2_robregcc.study.metadata.cells import find_name
 from q2_robregcc.study.sampling import Sampling
+from q2_robregcc.study.study import Study
 from q2_robregcc.study.table.tables import position_ids
 
 

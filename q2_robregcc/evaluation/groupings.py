@@ -17,11 +17,11 @@ from sklearn.tree import DecisionTreeClassifier
 from q2_robregcc.evaluation.constants import CHECKS
 from q2_robregcc.records.verdict import COLUMN, INSEPARABLE, LEVEL, LEVELS, LOOKALIKES, SAME_OUTCOME
 from q2_robregcc.stats.variance import group_means, group_test, normalised_ranks, residuals
-from q2_robregcc.study import Study
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.metadata.cells import readings
 from q2_robregcc.study.metadata.columns import read_labels
 from q2_robregcc.study.strata import varying
+from q2_robregcc.study.study import Study
 
 SUBJECT_NAME = re.compile(r"subject|participant|patient|individual|donor|mouse|pair|id$", re.IGNORECASE)
 _ANYONES = re.compile(r"[\d.]+|\w|yes|no|true|false", re.IGNORECASE)  # labels that any column may have

@@ -16,8 +16,8 @@ from q2_robregcc.families.base import Family, Fit, HeldOut
 from q2_robregcc.families.settings import LEAST_SAMPLES, Settings
 from q2_robregcc.records.verdict import NOTHING, Check, Gain
 from q2_robregcc.runtime import Tasks, one_blas_thread
-from q2_robregcc.study import Study
 from q2_robregcc.study.sampling import deal_folds
+from q2_robregcc.study.study import Study
 
 
 class TooSmallError(ValueError):

@@ -18,7 +18,8 @@ from q2_robregcc.families.base import Family
 from q2_robregcc.notices import ROUTINE, WARNING, Notice
 from q2_robregcc.records.layouts import ABUNDANCES, layout
 from q2_robregcc.records.model import Model
-from q2_robregcc.study import Prediction, Study
+from q2_robregcc.study.prediction.applying import Prediction
+from q2_robregcc.study.study import Study
 from q2_robregcc.study.table.abundances import dense_columns, sample_totals
 from q2_robregcc.study.table.tables import Matrix, row_blocks
 from q2_robregcc.study.wording import count, listing

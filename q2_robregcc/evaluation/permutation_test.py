@@ -21,8 +21,8 @@ from q2_robregcc.families.settings import Settings
 from q2_robregcc.families.shapes import basis_of
 from q2_robregcc.records.verdict import LEVEL
 from q2_robregcc.runtime import Tasks, one_blas_thread
-from q2_robregcc.study import Study
 from q2_robregcc.study.sampling import deal_folds
+from q2_robregcc.study.study import Study
 
 _BATCH = 50  # outcomes in a task
 

@@ -14,8 +14,8 @@ from q2_robregcc.families.base import prepare
 from q2_robregcc.families.settings import Settings
 from q2_robregcc.notices import ROUTINE, Notice
 from q2_robregcc.runtime import one_blas_thread
-from q2_robregcc.study import Study
 from q2_robregcc.study.sampling import deal_folds
+from q2_robregcc.study.study import Study
 from q2_robregcc.study.taxonomy.ranks import described
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from q2_robregcc.evaluation.constants import ASSESSING
 from q2_robregcc.families.base import Family
 from q2_robregcc.families.settings import Settings, Tuning
-from q2_robregcc.study import Study
+from q2_robregcc.study.study import Study
 
 
 @dataclass(frozen=True, eq=False)

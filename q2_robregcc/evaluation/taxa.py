@@ -15,7 +15,7 @@ from q2_robregcc.records.taxa import endings, leading_rows
 from q2_robregcc.stats import effect_sizes
 from q2_robregcc.stats.intervals import q_values
 from q2_robregcc.stats.marginal import Marginal, blocks, marginal_tests
-from q2_robregcc.study import Study
+from q2_robregcc.study.study import Study
 from q2_robregcc.study.table.abundances import (
     RELATIVE,
     dense_columns,

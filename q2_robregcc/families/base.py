@@ -15,10 +15,12 @@ from q2_robregcc.records.validation import Validation
 from q2_robregcc.runtime import NOT_CONVERGED
 from q2_robregcc.solver.design import Design, make_design
 from q2_robregcc.stats.measures import Estimate
-from q2_robregcc.study import FilteredTable, Prediction, Predictor, Study, filter_table
+from q2_robregcc.study.filtering import FilteredTable, filter_table
 from q2_robregcc.study.metadata.alignment import Column, one_column
 from q2_robregcc.study.outcome import Outcome
-from q2_robregcc.study.study import pick
+from q2_robregcc.study.prediction.applying import Prediction
+from q2_robregcc.study.prediction.predictor import Predictor
+from q2_robregcc.study.study import Study, pick
 from q2_robregcc.study.wording import count
 
 _FEWEST_NEW = 3

@@ -14,8 +14,7 @@ from q2_robregcc.records.layouts import CURVES, curve_table
 from q2_robregcc.records.model import CROSS_VALIDATION, Model, SolutionPath
 from q2_robregcc.solver.design import Design
 from q2_robregcc.stats.intervals import Inference
-from q2_robregcc.study import Study
-from q2_robregcc.study.study import pick
+from q2_robregcc.study.study import Study, pick
 from q2_robregcc.study.wording import count, naming
 
 _DENSE = 0.5  # A lower mixing spreads the weight over many features.

@@ -10,8 +10,8 @@ from joblib import cpu_count
 from sklearn.utils import check_random_state
 
 from q2_robregcc.records.layouts import CURVES, LINEAR, SHAPES
-from q2_robregcc.study import Study
 from q2_robregcc.study.designs import BASELINE_FLAG
+from q2_robregcc.study.study import Study
 from q2_robregcc.study.taxonomy.ranks import RANK_CHOICES
 from q2_robregcc.study.wording import explained_by
 

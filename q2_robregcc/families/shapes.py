@@ -14,8 +14,9 @@ from scipy import sparse
 from q2_robregcc.families.settings import Settings
 from q2_robregcc.records.layouts import CURVES
 from q2_robregcc.solver.design import Design, make_design
-from q2_robregcc.study import FilteredTable, Predictor, Study
-from q2_robregcc.study.prediction.predictor import Curves
+from q2_robregcc.study.filtering import FilteredTable
+from q2_robregcc.study.prediction.predictor import Curves, Predictor
+from q2_robregcc.study.study import Study
 
 _FLOOR = 0.5  # A ramp with the score statistic z has the prior variance z² + this: benchmarks.curves
 

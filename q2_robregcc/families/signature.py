@@ -18,7 +18,7 @@ from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.solver import limits
 from q2_robregcc.solver.design import Design
 from q2_robregcc.solver.proximal import Loss, Solution
-from q2_robregcc.study import Study
+from q2_robregcc.study.study import Study
 
 F = TypeVar("F", bound=Fit)
 

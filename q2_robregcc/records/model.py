@@ -25,7 +25,8 @@ from q2_robregcc.records.verdict import (
     is_tested,
     over_best_baseline,
 )
-from q2_robregcc.study import CovariateCoding, TableCoding
+from q2_robregcc.study.metadata.covariates import CovariateCoding
+from q2_robregcc.study.table.abundances import TableCoding
 
 # How a model's penalty was chosen.
 CROSS_VALIDATION, CRITERION, FIXED = "cross-validation", "criterion", "fixed"
@@ -46,11 +47,6 @@ def _complete(record: Model | Assessment) -> None:
         defaulted=(*record.defaulted, *lacking),
         tuning=record.tuning or (CROSS_VALIDATION if "folds" in record.settings else given),
     )
-
-
-def _unpickle(record: Model | Assessment, state: dict[str, Any]) -> None:
-    vars(record).update({"details": {}, "tables": {}, **state})
-    _complete(record)
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,9 +146,6 @@ class Model:
     def __post_init__(self) -> None:
         _complete(self)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        _unpickle(self, state)
-
     @property
     def rank(self) -> str | None:
         """At which the features were summed, so that ``features`` lists taxa; None if they were not."""
@@ -216,9 +209,6 @@ class Assessment:
 
     def __post_init__(self) -> None:
         _complete(self)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        _unpickle(self, state)
 
     @property
     def verdict(self) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.notices import Notice, stored_notices
+from q2_robregcc.notices import Notice
 from q2_robregcc.records.verdict import CONFOUNDED, NO_EVIDENCE, PREDICTS, SLIGHT, UNTESTED
 
 NONE, LOG, RANK = "none", "log", "rank"
@@ -73,12 +73,6 @@ class Screening:
     flags: pd.DataFrame
     notices: tuple[Notice, ...]
     details: dict[str, Any] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        self.__setstate__(vars(self))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, notices=stored_notices(state["notices"]))
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from q2_robregcc.notices import Notice, stored_notices
+from q2_robregcc.notices import Notice
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +28,3 @@ class Validation:
     samples: pd.DataFrame
     notices: tuple[Notice, ...]
     details: dict[str, Any] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        self.__setstate__(vars(self))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, notices=stored_notices(state["notices"]))

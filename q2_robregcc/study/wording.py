@@ -15,10 +15,6 @@ EXAMPLES = 5
 NAMED_IN_NOTICE = 30
 
 
-class Routine(str):
-    """Released pickles hold their routine notices as these."""
-
-
 def naming(
     kind: str,
     lead: str,

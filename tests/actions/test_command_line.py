@@ -12,7 +12,7 @@ import qiime2
 from numpy.testing import assert_allclose
 
 from q2_robregcc.model import Model
-from q2_robregcc.study import POOLED_GROUP
+from q2_robregcc.study.taxonomy.subcompositions import POOLED_GROUP
 
 pytestmark = [
     pytest.mark.cli,

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from q2_robregcc import RobustLogContrast, RobustLogContrastCV, assess
 from q2_robregcc.estimators import StudyWarning
 from q2_robregcc.model import Assessment, Model
-from q2_robregcc.study import POOLED_GROUP
+from q2_robregcc.study.taxonomy.subcompositions import POOLED_GROUP
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.estimators.StudyWarning")
 

@@ -13,7 +13,7 @@ from markupsafe import escape
 
 from q2_robregcc.model import Assessment, Model
 from q2_robregcc.notices import Notice, stored_notices, without_arguments
-from q2_robregcc.study import Prediction
+from q2_robregcc.study.prediction.applying import Prediction
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 

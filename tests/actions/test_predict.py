@@ -5,7 +5,7 @@ import qiime2
 from numpy.testing import assert_allclose
 
 from q2_robregcc.model import Model
-from q2_robregcc.study import Prediction
+from q2_robregcc.study.prediction.applying import Prediction
 
 
 @pytest.fixture

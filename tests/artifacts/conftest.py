@@ -2,8 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from q2_robregcc.model import Assessment, Model, SolutionPath
-from q2_robregcc.study import CovariateCoding, TableCoding
+from q2_robregcc.model import Assessment, Model
+from q2_robregcc.records.model import SolutionPath
+from q2_robregcc.study.metadata.covariates import CovariateCoding
+from q2_robregcc.study.table.abundances import TableCoding
 
 
 @pytest.fixture(scope="session")

@@ -16,9 +16,10 @@ from qiime2.plugin import ValidationError
 
 from q2_robregcc.artifacts import formats, storage
 from q2_robregcc.artifacts.checksums import write_with_checksums
-from q2_robregcc.model import Assessment, Model, SolutionPath
+from q2_robregcc.model import Assessment, Model
 from q2_robregcc.records.layouts import layout
-from q2_robregcc.study import Prediction
+from q2_robregcc.records.model import SolutionPath
+from q2_robregcc.study.prediction.applying import Prediction
 
 ODD_IDS = ["001", "1.10", "33001E607", "NA", "nan", 'say "hi"', '"', "a\tb", "é 細菌", "True"]
 

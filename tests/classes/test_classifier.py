@@ -7,7 +7,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from q2_robregcc import RobustLogContrastClassifier
 from q2_robregcc.artifacts import storage
-from q2_robregcc.estimators import from_model
+from q2_robregcc.estimators.restoring import from_model
 from q2_robregcc.simulate import simulate_classes
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")

@@ -13,7 +13,7 @@ from sklearn.metrics import roc_auc_score
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, StudyWarning, assess, validate
 from q2_robregcc.artifacts import storage
 from q2_robregcc.artifacts.tsv import StoredFileError
-from q2_robregcc.estimators import from_model
+from q2_robregcc.estimators.restoring import from_model
 from q2_robregcc.families.numeric.huber import huber_objective
 from q2_robregcc.families.tuning import CrossValidation
 

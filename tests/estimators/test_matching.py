@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import Normalizer
 
 from q2_robregcc import RobustLogContrast, RobustLogContrastClassifier, StudyWarning
-from q2_robregcc.estimators import from_model
+from q2_robregcc.estimators.restoring import from_model
 
 pytestmark = pytest.mark.filterwarnings("error::q2_robregcc.estimators.StudyWarning")
 

@@ -9,7 +9,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks.studies import centred_log_ratios, zero_rich_counts
 from q2_robregcc import RobustLogContrast, RobustLogContrastCV
-from q2_robregcc.estimators import StudyWarning, from_model
+from q2_robregcc.estimators import StudyWarning
+from q2_robregcc.estimators.restoring import from_model
 from q2_robregcc.families.numeric.family import FAMILY
 from q2_robregcc.simulate import simulate_study
 from q2_robregcc.solver import limits

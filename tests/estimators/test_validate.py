@@ -9,7 +9,7 @@ from scipy.stats import spearmanr
 from sklearn import metrics
 
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, StudyWarning, validate
-from q2_robregcc.estimators import from_model
+from q2_robregcc.estimators.restoring import from_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 

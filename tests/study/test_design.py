@@ -10,8 +10,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from q2_robregcc.families.numeric.outcome import read_numeric_study as read_study
-from q2_robregcc.study import POOLED_GROUP, Table, TableCoding, filter_table
+from q2_robregcc.study.filtering import filter_table
+from q2_robregcc.study.table.abundances import TableCoding
 from q2_robregcc.study.table.memory import available_memory
+from q2_robregcc.study.table.tables import Table
+from q2_robregcc.study.taxonomy.subcompositions import POOLED_GROUP
 
 
 def design_of(table, outcome, subcompositions=None, **options):

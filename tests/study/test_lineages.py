@@ -2,8 +2,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from q2_robregcc.study import POOLED_GROUP, feature_labels, find_lineages, groups_at_rank, groups_from_labels
+from q2_robregcc.study.taxonomy.features import (
+    feature_labels,
+    find_lineages,
+    groups_at_rank,
+    groups_from_labels,
+)
 from q2_robregcc.study.taxonomy.lineages import parse_lineage
+from q2_robregcc.study.taxonomy.subcompositions import POOLED_GROUP
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 

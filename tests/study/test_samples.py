@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 from q2_robregcc.families.numeric.outcome import read_numeric_study as read_study
-from q2_robregcc.study import Table
+from q2_robregcc.study.table.tables import Table
 
 
 def test_partial_overlap_in_any_order_gives_the_clean_twin(counts, outcome):

@@ -13,7 +13,7 @@ from q2_robregcc.records.screening import RATE, UNUSABLE, Screening
 from q2_robregcc.records.summaries import check_notices
 from q2_robregcc.records.verdict import COLUMN, CONFOUNDED, DEPTH, LEVELS, decide
 from q2_robregcc.stats.intervals import q_values
-from q2_robregcc.study import Study
+from q2_robregcc.study.study import Study
 from q2_robregcc.study.wording import count, listing
 
 _MANY_GAPS = 0.2  # of the samples

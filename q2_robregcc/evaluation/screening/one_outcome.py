@@ -25,10 +25,10 @@ from q2_robregcc.runtime import NOT_CONVERGED, one_blas_thread
 from q2_robregcc.solver.design import Design
 from q2_robregcc.stats.intervals import Inference
 from q2_robregcc.stats.marginal import Marginal
-from q2_robregcc.study import FilteredTable, Study
+from q2_robregcc.study.filtering import FilteredTable
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.sampling import Sampling
-from q2_robregcc.study.study import pick
+from q2_robregcc.study.study import Study, pick
 from q2_robregcc.study.table.abundances import prevalence
 
 _FOLDS, _PERMUTATIONS = range(2)  # Each has its own stream of seeds.

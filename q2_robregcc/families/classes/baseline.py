@@ -6,9 +6,9 @@ from q2_robregcc.families.base import Null
 from q2_robregcc.families.classes.calibration import logistic_regression
 from q2_robregcc.families.classes.loss import LogisticLoss, log_probabilities, soft_targets
 from q2_robregcc.families.classes.outcome import labels_of
-from q2_robregcc.study import Study
 from q2_robregcc.study.outcome import Outcome
 from q2_robregcc.study.sampling import shuffle
+from q2_robregcc.study.study import Study
 
 _SCALINGS = 50
 

@@ -9,7 +9,7 @@ from q2_robregcc.families.classes.baseline import covariate_probabilities
 from q2_robregcc.families.classes.constants import CONSTANTS
 from q2_robregcc.families.classes.outcome import labels_of
 from q2_robregcc.notices import Notice
-from q2_robregcc.study import Study
+from q2_robregcc.study.study import Study
 from q2_robregcc.study.wording import quoted
 
 

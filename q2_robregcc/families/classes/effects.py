@@ -19,7 +19,7 @@ from q2_robregcc.families.classes.loss import against_first, soft_targets
 from q2_robregcc.families.classes.procedure import ClassFit
 from q2_robregcc.stats.intervals import Estimates, Inference, coefficient_intervals
 from q2_robregcc.stats.regression import conditional_logistic, covariate_estimates, logistic, taxa_columns
-from q2_robregcc.study import Study
+from q2_robregcc.study.study import Study
 
 
 def class_intervals(study: Study, fit: ClassFit, code: int) -> Inference:

@@ -17,7 +17,8 @@ from q2_robregcc.families.signature import fit_within_limit
 from q2_robregcc.records.layouts import class_names, probability_column
 from q2_robregcc.records.model import Model
 from q2_robregcc.stats.measures import brier_errors
-from q2_robregcc.study import Prediction, Study
+from q2_robregcc.study.prediction.applying import Prediction
+from q2_robregcc.study.study import Study
 
 
 def _predict(model: Model, linear: Prediction, level: float | None) -> Prediction:

@@ -13,7 +13,6 @@ import pandas as pd
 
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.layouts import contrast_column
-from q2_robregcc.study import Study, read_study
 from q2_robregcc.study.metadata.alignment import Column, sample_data
 from q2_robregcc.study.metadata.cells import (
     find_label,
@@ -27,7 +26,9 @@ from q2_robregcc.study.metadata.cells import (
 )
 from q2_robregcc.study.metadata.columns import absent, holds_numbers, read_labels
 from q2_robregcc.study.outcome import Outcome, OutcomeReader
+from q2_robregcc.study.reading import read_study
 from q2_robregcc.study.strata import Strata
+from q2_robregcc.study.study import Study
 from q2_robregcc.study.wording import EXAMPLES, count, listing, quoted
 
 _LACKING = 0.02  # of a sample

@@ -28,8 +28,8 @@ from q2_robregcc.families.tuning import Objective, TunedPath, cross_validation, 
 from q2_robregcc.notices import Notice
 from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.solver.design import Design
-from q2_robregcc.study import Study
 from q2_robregcc.study.sampling import Sampling, shuffled_folds
+from q2_robregcc.study.study import Study
 
 
 @dataclass(frozen=True, eq=False)

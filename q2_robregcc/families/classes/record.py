@@ -27,7 +27,8 @@ from q2_robregcc.records.layouts import (
     stored_curves,
 )
 from q2_robregcc.records.model import Model, SolutionPath
-from q2_robregcc.study import Predictor, Study
+from q2_robregcc.study.prediction.predictor import Predictor
+from q2_robregcc.study.study import Study
 from q2_robregcc.study.wording import quoted
 
 

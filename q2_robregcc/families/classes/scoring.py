@@ -29,8 +29,8 @@ from q2_robregcc.stats.measures import (
     told_classes,
 )
 from q2_robregcc.stats.regression import first_coefficient, logistic, observed_to_expected
-from q2_robregcc.study import Study
 from q2_robregcc.study.metadata.cells import find_label, label, means_unknown
+from q2_robregcc.study.study import Study
 from q2_robregcc.study.wording import count, left_out, quoted
 
 _COHORT = 10  # A subject with so many samples, and two of each of two classes, is a cohort with its own AUC.

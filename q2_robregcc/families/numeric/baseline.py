@@ -9,9 +9,9 @@ from scipy.stats import rankdata
 from q2_robregcc.arrays import median
 from q2_robregcc.families.base import Null
 from q2_robregcc.families.numeric.constants import NUMERIC
-from q2_robregcc.study import Study
 from q2_robregcc.study.outcome import Outcome
 from q2_robregcc.study.sampling import shuffle
+from q2_robregcc.study.study import Study
 
 
 def _huge(deviations: np.ndarray) -> float:

@@ -15,7 +15,7 @@ from q2_robregcc.families.numeric.scoring import losses, score_numbers, validate
 from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.families.signature import fit_within_limit
 from q2_robregcc.records.model import Model
-from q2_robregcc.study import Prediction
+from q2_robregcc.study.prediction.applying import Prediction
 
 
 def _predict(model: Model, linear: Prediction, level: float | None) -> Prediction:

@@ -13,7 +13,8 @@ from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import Model
 from q2_robregcc.stats.intervals import Inference, coefficient_intervals
 from q2_robregcc.stats.working_model import Subjects
-from q2_robregcc.study import Prediction, Study
+from q2_robregcc.study.prediction.applying import Prediction
+from q2_robregcc.study.study import Study
 
 
 def numeric_inference(study: Study, fit: NumericFit, robust: bool) -> Inference:

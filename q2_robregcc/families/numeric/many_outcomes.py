@@ -16,13 +16,15 @@ from q2_robregcc.families.numeric.outcome import Measurements, NumberReader
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.screening import LOG, NONE, RANK, mostly_tied
 from q2_robregcc.stats.measures import area_under_roc
-from q2_robregcc.study import Study, Table, filter_table, read_study
 from q2_robregcc.study.cleaning.redundant_features import metadata_copies
+from q2_robregcc.study.filtering import filter_table
 from q2_robregcc.study.metadata.alignment import Column, locate, near_matches, sample_data
 from q2_robregcc.study.metadata.collinearity import follows_from
 from q2_robregcc.study.outcome import Outcome, OutcomeReader
+from q2_robregcc.study.reading import read_study
 from q2_robregcc.study.sampling import deal_folds
-from q2_robregcc.study.table.tables import CheckedTable, index_ids, position_ids, read_table, repeated
+from q2_robregcc.study.study import Study
+from q2_robregcc.study.table.tables import CheckedTable, Table, index_ids, position_ids, read_table, repeated
 from q2_robregcc.study.wording import EXAMPLES, count, listing, naming, quoted
 
 LEAST_VALUES = 15

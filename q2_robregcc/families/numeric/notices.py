@@ -8,8 +8,7 @@ from q2_robregcc.families.numeric.procedure import NumericFit
 from q2_robregcc.families.numeric.published.tuning import Tuned
 from q2_robregcc.families.recording import doubtful_notices
 from q2_robregcc.notices import NOTE, ROUTINE, Notice
-from q2_robregcc.study import Study
-from q2_robregcc.study.study import pick
+from q2_robregcc.study.study import Study, pick
 from q2_robregcc.study.wording import count, listing
 
 _MANY_FLAGGED = 0.15

@@ -12,12 +12,13 @@ from q2_robregcc.arrays import MAD_TO_SD, median
 from q2_robregcc.families.numeric.constants import NUMERIC
 from q2_robregcc.families.numeric.scale import untied_samples
 from q2_robregcc.notices import Notice
-from q2_robregcc.study import Study, read_study
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.metadata.cells import is_censored, is_missing
 from q2_robregcc.study.metadata.columns import holds_numbers, read_numbers
 from q2_robregcc.study.outcome import Outcome, OutcomeReader
+from q2_robregcc.study.reading import read_study
 from q2_robregcc.study.strata import Strata, medians
+from q2_robregcc.study.study import Study
 from q2_robregcc.study.wording import EXAMPLES, cells, count, quoted
 
 

@@ -10,8 +10,10 @@ from q2_robregcc.families.numeric.scale import untied_samples
 from q2_robregcc.families.shapes import predictor_of
 from q2_robregcc.solver.design import Design
 from q2_robregcc.solver.kernels.active_set import Data
-from q2_robregcc.study import FilteredTable, Predictor, Study
+from q2_robregcc.study.filtering import FilteredTable
+from q2_robregcc.study.prediction.predictor import Predictor
 from q2_robregcc.study.strata import Strata
+from q2_robregcc.study.study import Study
 
 
 @dataclass(frozen=True, eq=False)

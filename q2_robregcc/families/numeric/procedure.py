@@ -27,7 +27,7 @@ from q2_robregcc.notices import Notice
 from q2_robregcc.records.layouts import CURVES
 from q2_robregcc.runtime import one_blas_thread, progress_bar
 from q2_robregcc.solver.workers import Workers
-from q2_robregcc.study import Study
+from q2_robregcc.study.study import Study
 from q2_robregcc.study.wording import naming
 
 

@@ -17,7 +17,8 @@ from q2_robregcc.families.recording import make_model, path_entries, path_steps,
 from q2_robregcc.families.shapes import by_table_feature
 from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED, Model, SolutionPath
 from q2_robregcc.records.refit_path import RefitFacts, pack
-from q2_robregcc.study import Study, log_proportions
+from q2_robregcc.study.study import Study
+from q2_robregcc.study.table.abundances import log_proportions
 
 
 def build_model(study: Study, fit: NumericFit, settings: dict[str, Any]) -> Model:

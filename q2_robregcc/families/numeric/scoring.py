@@ -14,7 +14,7 @@ from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.stats.measures import GUESSING, Estimate, about, gain_over, mean_of, ordered_pairs
-from q2_robregcc.study import Study
+from q2_robregcc.study.study import Study
 from q2_robregcc.study.wording import left_out
 
 _FEWEST_JUDGED = 10  # Fewer errors cannot show which of them is extreme.

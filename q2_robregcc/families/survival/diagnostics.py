@@ -13,7 +13,7 @@ from q2_robregcc.families.survival.loss import RiskSets
 from q2_robregcc.families.survival.outcome import risk_sets
 from q2_robregcc.families.survival.settings import CONSTANTS
 from q2_robregcc.notices import Notice
-from q2_robregcc.study import Study
+from q2_robregcc.study.study import Study
 
 
 def _tail(expected: np.ndarray, events: float) -> np.ndarray:

@@ -11,11 +11,11 @@ from q2_robregcc.families.base import Null
 from q2_robregcc.families.survival.loss import RiskSets, cox_regression
 from q2_robregcc.families.survival.settings import CONSTANTS
 from q2_robregcc.notices import NOTE, Notice
-from q2_robregcc.study import Study
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.outcome import Outcome
 from q2_robregcc.study.sampling import shuffle
 from q2_robregcc.study.strata import Strata, varying
+from q2_robregcc.study.study import Study
 from q2_robregcc.study.wording import count
 
 CENSORED, EVENT, COMPETING = 0, 1, -1  # To the fit, a competing event is one more way to be censored.

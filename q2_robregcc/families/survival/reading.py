@@ -14,11 +14,13 @@ from q2_robregcc.families.survival.outcome import CENSORED, COMPETING, EVENT, Ti
 from q2_robregcc.families.survival.settings import CONSTANTS
 from q2_robregcc.notices import ROUTINE, WARNING, Notice
 from q2_robregcc.stats.survival import headline_time
-from q2_robregcc.study import Study, Table, read_study
 from q2_robregcc.study.metadata.alignment import Column, SampleData, sample_data
 from q2_robregcc.study.metadata.cells import find_name, label, loosely, means_unknown, name_words, readings
 from q2_robregcc.study.metadata.columns import other_columns, read_labels, read_numbers
 from q2_robregcc.study.outcome import OutcomeReader
+from q2_robregcc.study.reading import read_study
+from q2_robregcc.study.study import Study
+from q2_robregcc.study.table.tables import Table
 from q2_robregcc.study.wording import EXAMPLES, cells, count, explained_by, quoted
 
 # Words that answer the column's name, and words that say by themselves what happened.

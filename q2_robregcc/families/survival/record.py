@@ -21,7 +21,8 @@ from q2_robregcc.records.model import Model
 from q2_robregcc.stats.intervals import Inference, coefficient_intervals
 from q2_robregcc.stats.regression import covariate_estimates, taxa_columns
 from q2_robregcc.stats.survival import step_values
-from q2_robregcc.study import Prediction, Study
+from q2_robregcc.study.prediction.applying import Prediction
+from q2_robregcc.study.study import Study
 
 
 def build_model(study: Study, fit: CoxFit, settings: dict[str, Any]) -> Model:

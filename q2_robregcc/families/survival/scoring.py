@@ -23,8 +23,8 @@ from q2_robregcc.stats.survival import (
     median_follow_up,
     step_values,
 )
-from q2_robregcc.study import Study
 from q2_robregcc.study.metadata.columns import gap_notices
+from q2_robregcc.study.study import Study
 from q2_robregcc.study.wording import count, left_out
 
 

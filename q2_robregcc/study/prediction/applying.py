@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from q2_robregcc.notices import ROUTINE, WARNING, Notice, stored_notices
+from q2_robregcc.notices import ROUTINE, WARNING, Notice
 from q2_robregcc.study.cleaning.values import depth_limit, transformation_notices
 from q2_robregcc.study.designs import Visits
 from q2_robregcc.study.metadata.alignment import check_numbering, locate, sample_data
@@ -47,9 +47,6 @@ class Prediction:
     notices: tuple[Notice, ...]
     columns: dict[str, np.ndarray] = field(default_factory=dict)
     trained: np.ndarray | None = None
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, notices=stored_notices(state["notices"]))
 
 
 def predict_from(

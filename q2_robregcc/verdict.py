@@ -1,3 +1,0 @@
-"""Where release 0.2.0's pickles look for these."""
-
-from q2_robregcc.records.verdict import Check, Gain
