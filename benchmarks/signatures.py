@@ -10,6 +10,8 @@ from benchmarks.classes import DISEASES, disease_study, flipped
 from benchmarks.harness import in_parallel, lasso_cv, options, show
 from benchmarks.studies import OUTCOMES, centred_log_ratios, real_study, swap_extremes
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV
+from q2_robregcc.families.settings import BRIEF
+from q2_robregcc.study.request import Request
 
 SIZES = (5, 10)
 RECIPES = ("true", "faulty", "faulty, not robust")
@@ -20,9 +22,9 @@ def linear_predictors(
 ) -> dict:
     """By size, from one full fit: the same as a fit with each ``max_features``, but sooner."""
     family = estimator._family
-    settings = replace(family.settings.read(estimator.get_params()), brief=True)
+    settings = replace(family.settings.read(estimator.get_params()), shortcuts=BRIEF)
     settings = settings.non_robust() if recipe == RECIPES[2] else settings
-    study = family.read(counts, outcome, None, None, **settings.reading)
+    study = family.read(Request(counts, outcome), settings)
     full = family.fit(study, settings)
     fits = zip([*map(str, SIZES), "all"], [*family.shorten(study, full, settings, SIZES), full], strict=True)
     return {size: fit.predictor.linear(new, np.empty((len(new), 0))).ravel() for size, fit in fits}

@@ -15,6 +15,7 @@ from q2_robregcc.evaluation.taxa import with_single_taxa
 from q2_robregcc.notices import of_kind
 from q2_robregcc.records.layouts import class_names
 from q2_robregcc.records.screening import RATE
+from q2_robregcc.study.request import Request
 
 # Study, outcome, and design. An outcome of "column=a|b" keeps those two. The spills' studies have none.
 STUDIES = [
@@ -150,7 +151,7 @@ def patchy_result(table: str, zeros: str, seed: int) -> dict:
 
 def share_of_a_fit(estimator, table: pd.DataFrame, outcome) -> float:
     family, settings = estimator._family, estimator._family.settings.read(estimator.get_params())
-    study = family.read(table, outcome, None, None, **settings.reading)
+    study = family.read(Request(table, outcome), settings)
     fit, times = family.fit(study, settings), []
     model = family.record(study, fit, settings.stored(estimator.get_params()))
     for _ in range(5):

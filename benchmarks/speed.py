@@ -17,10 +17,11 @@ from benchmarks.harness import lasso_cv, show
 from benchmarks.reference import algorithm_one
 from benchmarks.studies import centred_log_ratios, real_study, zero_rich_study
 from q2_robregcc import RobustLogContrastCV
-from q2_robregcc.families.numeric.outcome import read_numeric_study as read_study
+from q2_robregcc.families.numeric.outcome import read_numeric_study
 from q2_robregcc.families.numeric.procedure import fit_study
 from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.simulate import simulate_study
+from q2_robregcc.study.request import Request
 
 PEERS_UP_TO = 100_000  # table entries. Beyond, c-lasso and Algorithm 1 need many minutes.
 
@@ -52,8 +53,9 @@ def c_lasso(counts: np.ndarray, outcome: np.ndarray) -> None:
 
 def reference_seconds(counts: np.ndarray, outcome: np.ndarray, groups: list | None) -> float:
     """One path by Algorithm 1 at a loose tolerance, times a fit's 11 paths; no start or refit."""
-    study = read_study(counts, outcome, subcompositions=groups)
-    fit = fit_study(study, NumericSettings.read(RobustLogContrastCV().get_params()))
+    settings = NumericSettings.read(RobustLogContrastCV(subcompositions=groups).get_params())
+    study = read_numeric_study(Request(counts, outcome), settings)
+    fit = fit_study(study, settings)
     start, solution = time.perf_counter(), None
     for strength in fit.tuned.path.penalties:
         solution = algorithm_one(fit.problem, fit.tuned.path.plan, strength, solution, tolerance=1e-6)

@@ -16,6 +16,7 @@ from q2_robregcc.families.base import prepare
 from q2_robregcc.families.classes.loss import LogisticLoss
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.solver.proximal import ElasticNet, null_fits
+from q2_robregcc.study.request import Request
 
 KINDS = {"numbers": RobustLogContrastCV, "classes": RobustLogContrastClassifier}
 
@@ -36,7 +37,7 @@ def conditional_ratio(size: int) -> dict:
     counts, outcomes, groups = followed(1200 // size, size, 4, 1.0, np.random.default_rng(size))
     family, model = RobustLogContrastClassifier._family, RobustLogContrastClassifier(within=True)
     settings = family.settings.read(model.get_params())
-    study = family.read(counts, outcomes["classes"], None, groups, **settings.reading).stratified()
+    study = family.read(Request(counts, outcomes["classes"], None, groups), settings).stratified()
     design = prepare(study, settings)[1]
     solver = ElasticNet(design.features, design.groups, design.free)
     loss = LogisticLoss.weighted(study.outcome.response.T, np.ones((1, study.size)))

@@ -14,6 +14,7 @@ from q2_robregcc.families.numeric.family import FAMILY
 from q2_robregcc.families.numeric.intervals import numeric_inference, with_held_out_errors
 from q2_robregcc.families.recording import with_intervals
 from q2_robregcc.runtime import one_blas_thread
+from q2_robregcc.study.request import Request
 
 SMALLER = ("scd14", "ecam", "metabolites-kim", "crohn")
 TABLES = (*SMALLER, "soils88")
@@ -104,7 +105,7 @@ def cost(table: np.ndarray, outcome: np.ndarray, repeats: int) -> dict:
     """The least of several times, for the whole fit and for all that it spends on intervals and marks."""
     estimator = RobustLogContrastCV()
     settings = FAMILY.settings.read(estimator.get_params())
-    study = FAMILY.read(table, outcome, None, None, **settings.reading)
+    study = FAMILY.read(Request(table, outcome), settings)
     fit, times = FAMILY.fit(study, settings), []
     for _ in range(repeats):
         start = time.perf_counter()

@@ -14,6 +14,7 @@ from q2_robregcc.artifacts import storage
 from q2_robregcc.estimators.restoring import ESTIMATORS, from_model
 from q2_robregcc.evaluation.held_out import accuracy_by_size, at_each_size, cross_validate
 from q2_robregcc.records.layouts import LAYOUTS, layout
+from q2_robregcc.study.request import Request
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 
@@ -53,7 +54,7 @@ def settings(family, estimator):
 
 @pytest.fixture(scope="module")
 def study(family, data, settings):
-    return family.read(*data, **settings.reading)
+    return family.read(Request(*data), settings)
 
 
 @pytest.fixture(scope="module")

@@ -11,7 +11,6 @@ from q2_robregcc.evaluation.assessment import Effort, assess_study
 from q2_robregcc.evaluation.confounding import find_suspects, metadata_columns
 from q2_robregcc.evaluation.screening.gathering import gather
 from q2_robregcc.evaluation.screening.one_outcome import Screener
-from q2_robregcc.families.base import Request
 from q2_robregcc.families.numeric.family import FAMILY
 from q2_robregcc.families.numeric.intervals import numeric_inference
 from q2_robregcc.families.numeric.many_outcomes import one_outcome, read_outcomes
@@ -20,6 +19,7 @@ from q2_robregcc.families.settings import check_choice, check_count, check_size
 from q2_robregcc.records.model import Assessment
 from q2_robregcc.records.screening import TRANSFORMS, Screening
 from q2_robregcc.runtime import Tasks, one_blas_thread, progress_bar, warn
+from q2_robregcc.study.request import Request
 
 
 def assess(
@@ -130,7 +130,7 @@ def screen(
     check_count("permutations", permutations, 19)
     given = RobustLogContrastCV(n_jobs=n_jobs, **parameters).get_params(deep=False)
     settings = NumericSettings.read(given)
-    study, columns = read_outcomes(X, Y, covariates, groups, **settings.reading)
+    study, columns = read_outcomes(Request(X, Y, covariates, groups), settings)
     check_size(study, settings.folds)
     check_size(study, outer_folds, "outer_folds")
     names = {column.name for column in columns}

@@ -22,15 +22,14 @@ from q2_robregcc.evaluation.novelty import (
 )
 from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.evaluation.taxa import with_single_taxa
-from q2_robregcc.families.base import Family, Request
-from q2_robregcc.families.settings import check_size
+from q2_robregcc.families.base import Family, read_request
 from q2_robregcc.records.layouts import COHORT, CURVES, has_curves, stored_curves
 from q2_robregcc.records.model import BASELINE, SUBJECT_COUNT, Model
 from q2_robregcc.runtime import one_blas_thread, warn
-from q2_robregcc.study.designs import with_strata
 from q2_robregcc.study.metadata.alignment import SampleData, one_column
 from q2_robregcc.study.prediction.applying import Prediction, predict_from
 from q2_robregcc.study.prediction.predictor import Predictor
+from q2_robregcc.study.request import Request
 from q2_robregcc.study.table.tables import Matrix, Table, index_ids, position_ids
 from q2_robregcc.study.taxonomy.ranks import AUTO, COMPARED
 from q2_robregcc.study.taxonomy.subcompositions import POOLED_GROUP, StoredLabels
@@ -118,8 +117,7 @@ class LogContrastEstimator(BaseEstimator):
         family, parameters = self._family, self._parameters()
         settings = family.settings.read(parameters)
         request = Request(X, y, covariates, groups, cohorts, baseline)
-        study = with_strata(request.read(family, settings))
-        check_size(study, settings.folds)
+        study = read_request(family, request, settings)
         if np.asarray(y).ndim == 2 and not isinstance(y, pd.DataFrame):
             warnings.warn(
                 "A column-vector y was passed when a 1d array was expected.",
@@ -138,8 +136,8 @@ class LogContrastEstimator(BaseEstimator):
             }
         if study.sampling.subjects is not None:
             details[SUBJECT_COUNT] = int(study.sampling.subjects.nunique())
-        if baseline is not None:
-            details[BASELINE] = {"column": request.baseline_column}
+        if study.sampling.baseline is not None:
+            details[BASELINE] = {"column": study.sampling.baseline.column}
         if study.sampling.cohort is not None:
             details[COHORT] = study.sampling.cohort
         if model.settings["rank"] == AUTO:

@@ -11,14 +11,14 @@ import pandas as pd
 from q2_robregcc.evaluation.constants import ADVICE
 from q2_robregcc.evaluation.groupings import SUBJECT_NAME, Suspects
 from q2_robregcc.evaluation.held_out import Splitter
-from q2_robregcc.families.base import Family, Request
-from q2_robregcc.families.settings import Settings, check_size
+from q2_robregcc.families.base import Family, read_request
+from q2_robregcc.families.settings import Settings
 from q2_robregcc.notices import Notice
 from q2_robregcc.stats.variance import group_means, group_test
-from q2_robregcc.study.designs import with_strata
 from q2_robregcc.study.metadata.alignment import Column, locate, sample_data
 from q2_robregcc.study.metadata.cells import label
 from q2_robregcc.study.metadata.columns import holds_numbers, read_labels
+from q2_robregcc.study.request import Request
 from q2_robregcc.study.strata import varying
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.table.tables import read_table
@@ -157,8 +157,7 @@ def vetted(
     def is_accepted(advice: Mapping[str, Any]) -> bool:
         try:
             followed, own = _following(advice, settings, request, study, columns)
-            new = with_strata(followed.read(family, own))
-            check_size(new, own.folds)
+            new = read_request(family, followed, own)
             Splitter([], ADVICE.outer_folds, 1, [0]).splits(new)
         except ValueError:
             return False
@@ -210,13 +209,13 @@ def _following(
     places = pd.Index(study.rows).get_indexer(np.arange(index.size))
     covariates = given(request.covariates, "covariates")
     known = {column.name: by_row(column, places) for column in columns}
-    known |= {each.name: each for each in (*covariates, *given(request.groups, "subject"))}
+    known |= {each.name: each for each in (*covariates, *given(request.subjects, "subject"))}
     covariates = [each for each in covariates if each.name not in advice.get("without_covariates", ())]
     covariates += [known[name] for name in advice.get("covariates", ())]
     request = replace(
         request,
         covariates=pd.concat(covariates, axis=1) if covariates else None,
-        groups=known[advice["subject"]] if "subject" in advice else request.groups,
+        subjects=known[advice["subject"]] if "subject" in advice else request.subjects,
         cohorts=known[advice["cohort"]] if "cohort" in advice else request.cohorts,
     )
     levels = dict(pair.rsplit("::", 1) for pair in advice.get("reference_levels", ()))

@@ -22,8 +22,8 @@ from q2_robregcc.evaluation.held_out import (
 from q2_robregcc.evaluation.permutation_test import permutation_test, units_needed
 from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.evaluation.stability import feature_stability, outlier_frequency, refit_resample
-from q2_robregcc.families.base import Family, Request
-from q2_robregcc.families.settings import Settings, check_count, check_size
+from q2_robregcc.families.base import Family, read_request
+from q2_robregcc.families.settings import BRIEF, Settings, check_count, check_size
 from q2_robregcc.notices import once_each
 from q2_robregcc.records.layouts import COHORT
 from q2_robregcc.records.model import BASELINE, Assessment
@@ -38,7 +38,7 @@ from q2_robregcc.records.verdict import (
     over_best_baseline,
 )
 from q2_robregcc.runtime import NOT_CONVERGED, Tasks, one_blas_thread, progress_bar
-from q2_robregcc.study.designs import with_strata
+from q2_robregcc.study.request import Request
 from q2_robregcc.study.study import Study
 
 _FOLDS, _PERMUTATIONS, _RESAMPLES = range(3)  # Each kind of task has its own stream of seeds.
@@ -64,20 +64,19 @@ def assess_study(
     metadata: Any = None,
 ) -> Assessment:
     """``stored`` are the settings to record."""
-    study = with_strata(request.read(family, settings))
+    study = read_request(family, request, settings)
     other_columns = metadata_columns(metadata, study)
-    check_size(study, settings.folds)
     check_size(study, None if study.sampling.cohort else effort.outer_folds, "outer_folds")
     # Each fold chooses its own rank. The resamples keep this one, since they ask about its taxa.
     ranked = choose_rank(study, settings)
-    whole = family.fit(ranked, replace(settings, brief=True))
+    whole = family.fit(ranked, replace(settings, shortcuts=BRIEF))
     keys, coefficients = [*study.outcome.strata, whole.design.remoteness], whole.predictor.leading
     notices, tuning = whole.notices(ranked), whole.tuning
     del whole  # Its design is the largest thing in memory.
     splitter = Splitter(keys, effort.outer_folds, ASSESSING.splits, [settings.random_state, _FOLDS])
     splits, needed = splitter.splits(study), units_needed(study)
 
-    single = replace(settings, n_jobs=1, verbose=False, brief=True)
+    single = replace(settings, n_jobs=1, verbose=False, shortcuts=BRIEF)
     expected = (len(splits) + 1) * (int(splits[0].max()) + 1)
     with progress_bar(expected + effort.resamples, "Assessing", settings.verbose) as bar:
         tasks = Tasks(settings.n_jobs, bar)
@@ -121,8 +120,8 @@ def assess_study(
     }
     if study.sampling.cohort is not None:
         details[COHORT] = study.sampling.cohort
-    if study.baselines is not None:
-        details[BASELINE] = {"column": request.baseline_column}
+    if study.sampling.baseline is not None:
+        details[BASELINE] = {"column": study.sampling.baseline.column}
     if permutations:
         details[TESTED_RATIO] = permuted.ratio
     if needed:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from q2_robregcc.evaluation.constants import ASSESSING
 from q2_robregcc.families.base import Family
-from q2_robregcc.families.settings import Settings, Tuning
+from q2_robregcc.families.settings import ROUGH, Settings, Tuning
 from q2_robregcc.study.study import Study
 
 
@@ -30,7 +30,9 @@ def refit_resample(
     drawn = np.random.default_rng(seed).permutation(count)[: int(ASSESSING.share * count)]
     rows = np.flatnonzero(np.isin(study.sampling.units, drawn))
     if tuning and settings.rule == "min":
-        settings = replace(settings.roughly(), tuning=tuning.subset(rows) if tuning.lows else None)
+        settings = settings.roughly()
+        if tuning.lows:
+            settings = replace(settings, shortcuts=replace(ROUGH, tuning=tuning.subset(rows)))
     fit = family.fit(study.subset(rows).stratified(), settings)
     selected = np.flatnonzero(coefficients := fit.predictor.leading)
     return Resample(rows, fit.outliers, selected, coefficients[selected])

@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.families.settings import Settings, Tuning
+from q2_robregcc.families.settings import Settings, Tuning, check_size
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.runtime import NOT_CONVERGED
 from q2_robregcc.solver.design import Design, make_design
 from q2_robregcc.stats.measures import Estimate
+from q2_robregcc.study.designs import with_strata
 from q2_robregcc.study.filtering import FilteredTable, filter_table
-from q2_robregcc.study.metadata.alignment import Column, one_column
+from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.outcome import Outcome
 from q2_robregcc.study.prediction.applying import Prediction
 from q2_robregcc.study.prediction.predictor import Predictor
+from q2_robregcc.study.request import Request
 from q2_robregcc.study.study import Study, pick
 from q2_robregcc.study.wording import count
 
@@ -181,7 +183,7 @@ class NewSamples:
 class Family:
     """A kind of outcome. It holds no state, so that it can be sent to other processes.
 
-    read(X, y, covariates, subjects, **settings.reading)
+    read(request, settings)
         Align, parse and check a study.
     fit(study, settings)
         The whole procedure, from filtering to the flags, and within ``max_features``.
@@ -203,7 +205,7 @@ class Family:
 
     name: str
     settings: type[Settings]
-    read: Callable[..., Study]
+    read: Callable[[Request, Any], Study]
     fit: Callable[[Study, Any], Fit]
     record: Callable[[Study, Any, dict[str, Any]], Model]
     predict: Callable[[Model, Prediction, float | None], Prediction]
@@ -214,26 +216,13 @@ class Family:
     validate: Callable[[Model, NewSamples, list[Notice]], Validation]
 
 
-@dataclass(frozen=True, eq=False)
-class Request:
-    """What the user gave, as ``fit`` takes it."""
-
-    X: Any
-    y: Any
-    covariates: Any
-    groups: Any
-    cohorts: Any
-    baseline: Any
-
-    @property
-    def baseline_column(self) -> str:
-        return one_column(self.baseline, "baseline").columns[0].name
-
-    def read(self, family: Family, settings: Settings) -> Study:
-        if self.baseline is not None:
-            settings.check_baseline()
-        design = {"cohorts": self.cohorts, "baseline": self.baseline, **settings.reading}
-        return family.read(self.X, self.y, self.covariates, self.groups, **design)
+def read_request(family: Family, request: Request, settings: Settings) -> Study:
+    """The study as it is fitted: read, stratified, and large enough for its folds."""
+    if request.baseline is not None:
+        settings.check_baseline()
+    study = with_strata(family.read(request, settings))
+    check_size(study, settings.folds)
+    return study
 
 
 def prepare(study: Study, settings: Settings) -> tuple[FilteredTable, Design]:

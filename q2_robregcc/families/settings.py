@@ -1,7 +1,7 @@
 """The estimators' parameters that every family has, checked."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -11,6 +11,7 @@ from sklearn.utils import check_random_state
 
 from q2_robregcc.records.layouts import CURVES, LINEAR, SHAPES
 from q2_robregcc.study.designs import BASELINE_FLAG
+from q2_robregcc.study.request import Reading
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.taxonomy.ranks import RANK_CHOICES
 from q2_robregcc.study.wording import explained_by
@@ -49,42 +50,46 @@ class Tuning:
         return used if used is not None and 3 * used.sum() >= samples else np.ones(samples, bool)
 
 
+@dataclass(frozen=True, order=True)
+class Shortcuts:
+    """How much of the whole procedure a fit may skip. Each level takes those below it too.
+
+    A resample may also start from the whole study's ``tuning``. A fit with held-out samples never does, since
+    that tuning has seen them.
+    """
+
+    level: int
+    tuning: Tuning | None = field(default=None, compare=False)
+
+
+# The fit that users see.
+NO_SHORTCUTS = Shortcuts(0)
+# Only the final coefficients and the flags are wanted, as in the folds of an assessment.
+BRIEF = Shortcuts(1)
+# The fit is one of many that are averaged, so its search may be coarser and its solution less exact.
+ROUGH = Shortcuts(2)
+# It is one of a screen's thousands, so it may do without the robust start too.
+QUICK = Shortcuts(3)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Settings(Reading):
     """What a fit needs. A family's subclass adds its own fields and checks.
 
-    folds
-        None without cross-validation.
-    brief
-        Only the final coefficients and the flags are wanted, as in the folds of an assessment.
-    rough
-        The fit is one of many that are averaged, so its search may be coarser and its solution less exact.
-    quick
-        It is one of a screen's thousands, so it may do without the robust start too.
-    tuning
-        For a resample, the whole study's. Never for a fit with held-out samples, since it has seen them.
+    ``folds`` is None without cross-validation.
     """
 
     outlier_level: float
     pseudocount: float | None
     min_prevalence: float
-    subcompositions: Any = None
-    reference_levels: Mapping[str, Any] | None = None
-    taxonomy: Any = None
-    rank: str | None = None
-    keep_table: bool = False
     max_features: int | None = None
-    within: bool = False
     shape: str = LINEAR
     folds: int | None = None
     rule: str = "min"
     random_state: int = 0
     n_jobs: int = 1
     verbose: bool = False
-    brief: bool = False
-    rough: bool = False
-    quick: bool = False
-    tuning: Tuning | None = None
+    shortcuts: Shortcuts = NO_SHORTCUTS
 
     def __post_init__(self) -> None:
         check_choice("rule", self.rule, ("min", "1se"))
@@ -105,12 +110,6 @@ class Settings:
                 "shorter model, and a signature does not use the rule. Leave one of them out."
             )
 
-    @property
-    def reading(self) -> dict[str, Any]:
-        """The keyword arguments of ``read_study``."""
-        names = ("subcompositions", "reference_levels", "taxonomy", "rank", "keep_table", "within")
-        return {name: getattr(self, name) for name in names}
-
     def check_baseline(self) -> None:
         """Refuse what makes no sense for changes from a baseline."""
         refused = {
@@ -129,12 +128,14 @@ class Settings:
         return self
 
     def roughly(self: Self) -> Self:
-        return replace(self, rough=True, folds=self.folds and min(self.folds, ROUGH_FOLDS))
+        """With at least the shortcuts of a rough fit, and its fewer folds."""
+        folds = self.folds and min(self.folds, ROUGH_FOLDS)
+        return replace(self, shortcuts=max(self.shortcuts, ROUGH), folds=folds)
 
     @classmethod
     def read(cls: type[Self], parameters: Mapping[str, Any]) -> Self:
         """From an estimator's parameters, with the seed drawn and the threads counted."""
-        given = {field.name: parameters[field.name] for field in fields(cls) if field.name in parameters}
+        given = {each.name: parameters[each.name] for each in fields(cls) if each.name in parameters}
         if "folds" in given:
             check_count("folds", given["folds"], 2)
         for name, resolve in (("random_state", _seed), ("n_jobs", _threads)):

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from q2_robregcc.families.settings import CLEAR_GAIN, Settings, Tuning
+from q2_robregcc.families.settings import CLEAR_GAIN, ROUGH, Settings, Tuning
 from q2_robregcc.families.shapes import LinearSplineBasis
 from q2_robregcc.solver.design import Design
 from q2_robregcc.solver.proximal import ElasticNet, Loss, Solution, null_fits
@@ -328,7 +328,7 @@ def cross_validation(
     basis: Design, objective: Objective, units: np.ndarray, settings: Settings
 ) -> CrossValidation:
     kind = SplineValidation if isinstance(basis, LinearSplineBasis) else CrossValidation
-    return kind(basis, objective, units, settings.rough, settings.tuning)
+    return kind(basis, objective, units, settings.shortcuts >= ROUGH, settings.shortcuts.tuning)
 
 
 def _relative(scales: np.ndarray) -> np.ndarray:

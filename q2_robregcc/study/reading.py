@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,8 @@ from q2_robregcc.study.metadata.collinearity import check_independent
 from q2_robregcc.study.metadata.columns import absent, gap_notices, other_columns, read_labels
 from q2_robregcc.study.metadata.covariates import code_covariates, read_covariates
 from q2_robregcc.study.outcome import OutcomeReader
-from q2_robregcc.study.sampling import Sampling
+from q2_robregcc.study.request import Reading, Request
+from q2_robregcc.study.sampling import BaselineVisit, Sampling
 from q2_robregcc.study.strata import Unstratified
 from q2_robregcc.study.study import Study, pick
 from q2_robregcc.study.table.abundances import Baselines, Composition, sample_totals
@@ -33,23 +33,14 @@ from q2_robregcc.study.wording import count, explained_by, left_out, listing, na
 _FEWEST_SAMPLES = 3
 
 
-def read_study(
-    X: Any,
-    y: Any,
-    covariates: Any = None,
-    subjects: Any = None,
-    *,
-    reader: OutcomeReader,
-    subcompositions: Any = None,
-    reference_levels: Mapping[str, Any] | None = None,
-    taxonomy: Any = None,
-    rank: str | None = None,
-    keep_table: bool = False,
-    within: bool = False,
-    cohorts: Any = None,
-    baseline: Any = None,
-) -> Study:
-    """Align, parse and check a study. Whatever is left out or converted is named in ``notices``."""
+def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Study:
+    """The aligned, parsed and checked study. Whatever is left out or converted is named in its notices."""
+    X = request.X
+    y = request.y
+    covariates = request.covariates
+    subjects = request.subjects
+    cohorts = request.cohorts
+    within = reading.within
     if y is None:
         raise ValueError("The fit requires y to be passed, but the target y is None. Give the outcome.")
     table = read_table(X)
@@ -67,7 +58,7 @@ def read_study(
     if covariates is not None:
         arguments.append(sample_data(covariates, "covariates"))
     arguments += [one_column(each, role) for role, each in given.items()]
-    visits = None if baseline is None else Visits.read(X, table, subjects, baseline)
+    visits = None if request.baseline is None else Visits.read(X, table, subjects, request.baseline)
     rows, columns, notices = align(table, arguments, None if visits is None else visits.baseline)
     ids = pick(table.sample_ids, rows)
     if visits is not None:
@@ -77,7 +68,7 @@ def read_study(
     covariate_names = [column.name for column in covariate_columns]
     references = {
         find_name(str(name), covariate_names, notices) or str(name): level
-        for name, level in (reference_levels or {}).items()
+        for name, level in (reading.reference_levels or {}).items()
     }
 
     cells = {}
@@ -101,10 +92,10 @@ def read_study(
     others = other_columns([X.metadata if isinstance(X, Table) else None, y, covariates], ids)
     notices += gap_notices(reader.kinds(cells), needed, others)
 
-    lineages, said = read_lineages(taxonomy, table)
+    lineages, said = read_lineages(reading.taxonomy, table)
     notices += said
     composition = Composition()
-    if not keep_table:
+    if not reading.keep_table:
         metadata = X.metadata if isinstance(X, Table) else None
         redundant, said = redundant_features(table, lineages, rows, dict(needed), metadata)
         notices += said
@@ -135,9 +126,9 @@ def read_study(
         )
         check_independent(coded, coding.sources, outcome.forms, outcome.name)
     notices += said
-    groups, said = read_subcompositions(subcompositions, table)
+    groups, said = read_subcompositions(reading.subcompositions, table)
     notices += said
-    ranks, said = offered_ranks(rank, matrix, table.feature_ids, lineages, groups)
+    ranks, said = offered_ranks(reading.rank, matrix, table.feature_ids, lineages, groups)
     notices += said
     named, centres = (
         groupings[role].iloc[kept] if role in groupings else None for role in ("subject", "cohort")
@@ -154,11 +145,12 @@ def read_study(
         outcome=outcome,
         covariates=coded,
         sampling=Sampling(
-            np.arange(kept.size) if codes is None else codes,
-            named,
-            codes if named is None else None,
-            centres,
-            within,
+            units=np.arange(kept.size) if codes is None else codes,
+            subjects=named,
+            specimens=codes if named is None else None,
+            cohorts=centres,
+            within=within,
+            baseline=None if visits is None else BaselineVisit(visits.column),
         ),
         subcompositions=groups,
         rows=rows[kept],

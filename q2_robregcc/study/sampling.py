@@ -22,9 +22,20 @@ from scipy import sparse
 from q2_robregcc.study.strata import varying
 
 
+@dataclass(frozen=True)
+class BaselineVisit:
+    """The ``column`` that marks the baselines, and its ``level`` there, unless it holds True and False."""
+
+    column: str
+    level: str | None = None
+
+    def __str__(self) -> str:
+        return self.column if self.level is None else f"{self.column}: {self.level}"
+
+
 @dataclass(frozen=True, eq=False)
 class Sampling:
-    """The design of a study, which the folds and the shuffles respect.
+    """The design of a study: which samples belong together. Folds, shuffles, variances and pages ask it.
 
     units
         A code per sample, from 0, for what is held out as one: a subject with any twins of its samples, or
@@ -37,6 +48,8 @@ class Sampling:
         Each sample's study, centre or run, as ``subjects``. Each has an intercept, and is left out in turn.
     within
         Whether each subject has an intercept, so that only its own samples are compared.
+    baseline
+        Each subject's starting point, if the study is of change from there.
     """
 
     units: np.ndarray
@@ -44,6 +57,7 @@ class Sampling:
     specimens: np.ndarray | None = None
     cohorts: pd.Series | None = None
     within: bool = False
+    baseline: BaselineVisit | None = None
 
     @classmethod
     def of(cls, codes: np.ndarray) -> Sampling:

@@ -8,10 +8,10 @@ from scipy import sparse
 
 from q2_robregcc import RobustLogContrastCV
 from q2_robregcc.estimators import StudyWarning
-from q2_robregcc.families.numeric.outcome import read_numeric_study
 from q2_robregcc.study.metadata.alignment import near_matches
 from q2_robregcc.study.table.tables import Table
 from q2_robregcc.study.taxonomy.lineages import deepest_name, parse_lineage
+from tests.reading import read_numeric_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.estimators.StudyWarning")
 

@@ -4,14 +4,22 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCox, assess, plots, screen, validate
-from q2_robregcc.families.classes.outcome import read_class_study
+from q2_robregcc import (
+    RobustLogContrastClassifier,
+    RobustLogContrastCox,
+    RobustLogContrastCV,
+    assess,
+    plots,
+    screen,
+    validate,
+)
 from q2_robregcc.families.numeric.many_outcomes import read_outcomes
-from q2_robregcc.families.numeric.outcome import read_numeric_study
-from q2_robregcc.families.survival.reading import read_survival_study
+from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.notices import of_kind
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.metadata.columns import read_numbers
+from q2_robregcc.study.request import Request
+from tests.reading import read_class_study, read_numeric_study, read_survival_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 
@@ -221,9 +229,10 @@ def test_a_panel_that_is_truly_absent_is_kept(cases_dir):
     table, outcomes = read(cases_dir / "panel-absent-together", metadata="outcomes.tsv")
     found = screen(table, outcomes.T, permutations=199, outer_folds=3, verbose=False)
     assert (found.outcomes["verdict"] == "predicts").all()
+    settings = NumericSettings.read(RobustLogContrastCV().get_params())
     for seed in range(10):  # The same zeros in other samples are blanks.
         moved = outcomes.T.set_axis(np.random.default_rng(seed).permutation(outcomes.columns))
-        assert read_outcomes(table, moved, None, None, log_outcome=False)[0].size == 58
+        assert read_outcomes(Request(table, moved), settings)[0].size == 58
 
 
 @pytest.fixture(scope="module")

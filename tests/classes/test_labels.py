@@ -8,7 +8,7 @@ from sklearn.metrics import get_scorer, roc_auc_score
 from sklearn.model_selection import StratifiedKFold, cross_val_score
 
 from q2_robregcc import CovariateScorer, RobustLogContrastClassifier, RobustLogContrastCV
-from q2_robregcc.families.classes.outcome import read_class_study
+from tests.reading import read_class_study
 
 TABLE = np.exp(np.random.default_rng(0).standard_normal((24, 4)))
 

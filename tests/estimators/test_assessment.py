@@ -7,7 +7,7 @@ from sklearn.linear_model import QuantileRegressor
 
 from q2_robregcc import RobustLogContrastCV, assess
 from q2_robregcc.families.numeric.baseline import MedianNull, median_regression
-from q2_robregcc.families.numeric.outcome import read_numeric_study as read_study
+from tests.reading import read_numeric_study as read_study
 
 MODEL = RobustLogContrastCV(folds=3)
 

@@ -16,6 +16,7 @@ from q2_robregcc.artifacts.tsv import StoredFileError
 from q2_robregcc.estimators.restoring import from_model
 from q2_robregcc.families.numeric.huber import huber_objective
 from q2_robregcc.families.tuning import CrossValidation
+from q2_robregcc.study.request import Request
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 CURVES = RobustLogContrastCV(shape="curves", folds=5)
@@ -77,7 +78,10 @@ def test_the_fit_is_scikit_learns_ridge_and_a_fold_learns_nothing_of_its_outcome
     table, outcome, _ = planted(0, 80)
     family = CURVES._family
     settings = family.settings.read(CURVES.get_params())
-    basis, folds = family.fit(family.read(table, outcome), settings).basis, np.arange(80) % 4
+    basis, folds = (
+        family.fit(family.read(Request(table, outcome), settings), settings).basis,
+        np.arange(80) % 4,
+    )
 
     def tuned(values):
         validation = CrossValidation(

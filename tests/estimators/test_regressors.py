@@ -12,8 +12,10 @@ from q2_robregcc import RobustLogContrast, RobustLogContrastCV
 from q2_robregcc.estimators import StudyWarning
 from q2_robregcc.estimators.restoring import from_model
 from q2_robregcc.families.numeric.family import FAMILY
+from q2_robregcc.families.settings import BRIEF, NO_SHORTCUTS
 from q2_robregcc.simulate import simulate_study
 from q2_robregcc.solver import limits
+from q2_robregcc.study.request import Request
 
 ROBUST = ["adaptive", "hard-ridge", "elastic-net"]
 REFITS = ["calibrated", "two-stage", "none"]
@@ -237,8 +239,8 @@ def test_small_awkward_studies_give_finite_converged_answers(seed):
 def test_a_brief_fit_skips_the_path_and_keeps_the_coefficients_and_flags():
     simulated, estimator = simulate_study(80, 25, outliers=4), RobustLogContrastCV()
     settings = FAMILY.settings.read(estimator.get_params())
-    study = FAMILY.read(simulated.table, simulated.truth["outcome"], **settings.reading)
-    whole, brief = (FAMILY.fit(study, replace(settings, brief=brief)) for brief in (False, True))
+    study = FAMILY.read(Request(simulated.table, simulated.truth["outcome"]), settings)
+    whole, brief = (FAMILY.fit(study, replace(settings, shortcuts=each)) for each in (NO_SHORTCUTS, BRIEF))
     assert brief.tuned is None and whole.tuned is not None and whole.outliers.sum() == 4
     np.testing.assert_array_equal(brief.predictor.coefficients, whole.predictor.coefficients)
     np.testing.assert_array_equal(brief.outliers, whole.outliers)

@@ -13,6 +13,7 @@ from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, StudyW
 from q2_robregcc.families.base import prepare
 from q2_robregcc.families.classes.loss import LogisticLoss
 from q2_robregcc.solver.proximal import ElasticNet, null_fits
+from q2_robregcc.study.request import Request
 from q2_robregcc.study.sampling import shuffle
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
@@ -31,7 +32,7 @@ def followed(subjects=40, size=3, features=12, effect=1.0, seed=0):
 
 def read(model, *study, **more):
     settings = model._family.settings.read(model.get_params())
-    return model._family.read(*study, **more, **settings.reading).stratified(), settings
+    return model._family.read(Request(*study, **more), settings).stratified(), settings
 
 
 def test_numbers_give_least_squares_with_a_column_per_subject():

@@ -6,7 +6,7 @@ import pytest
 
 from q2_robregcc import screen
 from q2_robregcc.families.numeric.many_outcomes import choose_transform, read_outcomes
-from q2_robregcc.families.numeric.outcome import read_numeric_study
+from tests.reading import read_numeric_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.estimators.StudyWarning")
 

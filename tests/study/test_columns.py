@@ -5,10 +5,10 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from q2_robregcc.families.numeric.outcome import read_numeric_study as read_study
 from q2_robregcc.study.metadata.alignment import Column, sample_data
 from q2_robregcc.study.metadata.columns import read_numbers
 from q2_robregcc.study.metadata.covariates import CovariateCoding
+from tests.reading import read_numeric_study as read_study
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 

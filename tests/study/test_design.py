@@ -9,12 +9,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from q2_robregcc.families.numeric.outcome import read_numeric_study as read_study
 from q2_robregcc.study.filtering import filter_table
 from q2_robregcc.study.table.abundances import TableCoding
 from q2_robregcc.study.table.memory import available_memory
 from q2_robregcc.study.table.tables import Table
 from q2_robregcc.study.taxonomy.subcompositions import POOLED_GROUP
+from tests.reading import read_numeric_study as read_study
 
 
 def design_of(table, outcome, subcompositions=None, **options):

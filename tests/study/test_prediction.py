@@ -3,11 +3,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from q2_robregcc.families.numeric.outcome import read_numeric_study as read_study
 from q2_robregcc.study.filtering import filter_table
 from q2_robregcc.study.prediction.applying import predict_from
 from q2_robregcc.study.prediction.predictor import Predictor
 from q2_robregcc.study.table.tables import Table
+from tests.reading import read_numeric_study as read_study
 
 # They don't sum to zero, so a sample's total matters too.
 UNBALANCED = np.array([2, -1, -0.5, 0.25] + [0] * 8)

@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from q2_robregcc.families.numeric.outcome import read_numeric_study as read_study
 from q2_robregcc.study.table.tables import Table
+from tests.reading import read_numeric_study as read_study
 
 
 def test_partial_overlap_in_any_order_gives_the_clean_twin(counts, outcome):

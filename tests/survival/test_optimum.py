@@ -10,6 +10,7 @@ from q2_robregcc import RobustLogContrastCox
 from q2_robregcc.families.survival.family import FAMILY
 from q2_robregcc.families.survival.loss import RiskSets, cox_regression
 from q2_robregcc.stats.survival import concordance, kaplan_meier
+from q2_robregcc.study.request import Request
 
 
 def planted(strata, samples=45):
@@ -37,7 +38,7 @@ def test_the_tuned_fit_is_the_optimum(strata, mixing):
     logs, age, times, events, codes = planted(strata)
     settings = FAMILY.settings.read(RobustLogContrastCox(mixing=mixing, robust=False, folds=5).get_params())
     records, cohorts = pd.DataFrame({"time": times, "event": events}), codes if strata > 1 else None
-    study = FAMILY.read(np.exp(logs), records, age, cohorts=cohorts, **settings.reading)
+    study = FAMILY.read(Request(np.exp(logs), records, age, cohorts=cohorts), settings)
     fit = FAMILY.fit(study.stratified(), settings)
     design, (lasso, ridge) = fit.design, fit.path.penalty(fit.chosen)
     # With cohorts, the penalty is on standardised log-ratios.

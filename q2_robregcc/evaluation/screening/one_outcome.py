@@ -16,7 +16,7 @@ from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.evaluation.screening.association import association_p_value
 from q2_robregcc.evaluation.taxa import SingleTaxa, direction_notices
 from q2_robregcc.families.base import Family, Fit, prepare
-from q2_robregcc.families.settings import Settings, check_size
+from q2_robregcc.families.settings import BRIEF, QUICK, Settings, check_size
 from q2_robregcc.notices import WARNING, Notice
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.summaries import too_few_notice
@@ -96,7 +96,8 @@ class Screener:
 
     def _screen(self, column: Column) -> Screened:
         study, present, transform = self.read(self.study, column)
-        study, settings = study.stratified(), replace(self.settings, brief=True)
+        study = study.stratified()
+        settings = replace(self.settings, shortcuts=BRIEF)
         check_size(study, settings.folds)
         if needed := units_needed(study):
             raise ValueError(too_few_notice(study.sampling.count, needed, study.sampling.subject))
@@ -104,10 +105,9 @@ class Screener:
         fit = self.family.fit(ranked, settings)
 
         # Huber's loss resists a wrong outcome by itself, but not a wrong covariate.
-        ample = study.sampling.count >= SCREEN.ample and not study.covariates.size
-        quick = replace(
-            settings, folds=SCREEN.quick_folds if ample else settings.folds, quick=ample
-        ).roughly()
+        quick = settings.roughly()
+        if study.sampling.count >= SCREEN.ample and not study.covariates.size:
+            quick = replace(quick, folds=SCREEN.quick_folds, shortcuts=QUICK)
         splitter = Splitter([fit.design.remoteness], self.outer_folds, 1, [settings.random_state, _FOLDS])
         (held_out,) = cross_validate(self.family, study, quick, splitter.splits(study))
         gain = measure_gain(study, [held_out])

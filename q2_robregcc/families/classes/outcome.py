@@ -27,6 +27,7 @@ from q2_robregcc.study.metadata.cells import (
 from q2_robregcc.study.metadata.columns import absent, holds_numbers, read_labels
 from q2_robregcc.study.outcome import Outcome, OutcomeReader
 from q2_robregcc.study.reading import read_study
+from q2_robregcc.study.request import Reading, Request
 from q2_robregcc.study.strata import Strata
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.wording import EXAMPLES, count, listing, quoted
@@ -95,24 +96,17 @@ _SMALL = 10  # A class with fewer samples gets a notice.
 _MOST_CODES = 10  # A column of numbers with more distinct values holds measurements.
 
 
-def read_class_study(
-    X: Any,
-    y: Any,
-    covariates: Any = None,
-    subjects: Any = None,
-    *,
-    reference_levels: Mapping[str, Any] | None = None,
-    **options: Any,
-) -> Study:
-    references = {str(name): level for name, level in (reference_levels or {}).items()}
-    columns = () if y is None else sample_data(y, "outcome").columns
+def read_class_study(request: Request, settings: Reading) -> Study:
+    """The study, whose reference class is any that ``reference_levels`` names for the outcome."""
+    references = {str(name): level for name, level in (settings.reference_levels or {}).items()}
+    columns = () if request.y is None else sample_data(request.y, "outcome").columns
     notices: list[Notice] = []
     # A covariate's name may differ from the outcome's by case alone.
-    others = [] if covariates is None else sample_data(covariates, "covariates").columns
+    others = [] if request.covariates is None else sample_data(request.covariates, "covariates").columns
     names = [column.name for column in (*columns[:1], *others)]
     references = {find_name(name, names, notices) or name: level for name, level in references.items()}
     reader = LabelReader(references.pop(columns[0].name, None) if columns else None)
-    study = read_study(X, y, covariates, subjects, reader=reader, reference_levels=references, **options)
+    study = read_study(request, replace(settings, reference_levels=references), reader)
     _check_subjects(study)
     return replace(study, notices=(*notices, *study.notices))
 

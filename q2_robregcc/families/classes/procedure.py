@@ -125,8 +125,8 @@ def fit_logistic(
     targets = soft_targets(labels, classes)
     strays = centroid_p_values(design, labels, classes, folds)
     suspects = (strays <= level) & settings.robust
-    if settings.tuning:
-        suspects |= ~settings.tuning.trusted(labels.size)
+    if settings.shortcuts.tuning:
+        suspects |= ~settings.shortcuts.tuning.trusted(labels.size)
     objective = replace(
         _objective(targets, weights * ~suspects, folds), standardised=sampling.cohorts is not None
     )

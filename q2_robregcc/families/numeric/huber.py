@@ -58,7 +58,8 @@ def fit_curves(problem: Problem, folds: np.ndarray, sampling: Sampling, settings
     errors = left = problem.outcome - expected
     spread = float(m_scale(left, untied)[0]) if robust else max(float(left.std()), SMALLEST)
     used, path = np.ones(problem.n, bool), None
-    if tuning := settings.tuning:
+    tuning = settings.shortcuts.tuning
+    if tuning:
         used = tuning.trusted(problem.n)
     for _ in range(CONSTANTS.curve_trims + 1 if robust and not tuning else 1):
         kept = used if path is None else trusted(errors, untied, CONSTANTS.trim_cut)

@@ -13,6 +13,7 @@ from sklearn.preprocessing import scale
 
 from q2_robregcc.families.numeric.baseline import normal_scores
 from q2_robregcc.families.numeric.outcome import Measurements, NumberReader
+from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.screening import LOG, NONE, RANK, mostly_tied
 from q2_robregcc.stats.measures import area_under_roc
@@ -22,6 +23,7 @@ from q2_robregcc.study.metadata.alignment import Column, locate, near_matches, s
 from q2_robregcc.study.metadata.collinearity import follows_from
 from q2_robregcc.study.outcome import Outcome, OutcomeReader
 from q2_robregcc.study.reading import read_study
+from q2_robregcc.study.request import Request
 from q2_robregcc.study.sampling import deal_folds
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.table.tables import CheckedTable, Table, index_ids, position_ids, read_table, repeated
@@ -64,13 +66,11 @@ class _RowReader(OutcomeReader):
         return _Rows(name, -1 - values), []
 
 
-def read_outcomes(
-    X: Any, Y: Any, covariates: Any, subjects: Any, *, log_outcome: bool, **options: Any
-) -> tuple[Study, list[Column]]:
+def read_outcomes(request: Request, settings: NumericSettings) -> tuple[Study, list[Column]]:
     """The study, whose own outcome means nothing, and each outcome's cells for its samples."""
-    if log_outcome:
+    if settings.log_outcome:
         raise ValueError("A screen has no log_outcome. Give transform='log'.")
-    frame = _as_frame(Y)
+    frame = _as_frame(request.y)
     # Samples with all the same outcomes get one row, so that a specimen sequenced twice is found as twins.
     same = pd.factorize(pd.util.hash_pandas_object(frame, index=False))[0]
     rows = np.unique(same, return_index=True)[1][same]
@@ -79,12 +79,12 @@ def read_outcomes(
     def read(measured: np.ndarray, notices: list[Notice]) -> Study:
         wanted = measured | (measured.sum() < LEAST_VALUES)  # With so few, each outcome's row will say so.
         placeholder = pd.Series(np.where(wanted, rows, np.nan), frame.index, name="any outcome")
-        if not isinstance(X, Table) or X.metadata is None or isinstance(Y, Table):
-            table = read_table(X)
+        if not isinstance(request.X, Table) or request.X.metadata is None or isinstance(request.y, Table):
+            table = read_table(request.X)
             _check_not_transposed(table, frame)
             placeholder, said = _paired(table, placeholder)
             notices = notices + said
-        return read_study(X, placeholder, covariates, subjects, reader=_RowReader(notices), **options)
+        return read_study(replace(request, y=placeholder), settings, _RowReader(notices))
 
     unmeasured, notices = _never_measured(frame)
     study = read(filled & ~unmeasured, notices)

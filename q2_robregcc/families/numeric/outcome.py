@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from q2_robregcc.arrays import MAD_TO_SD, median
 from q2_robregcc.families.numeric.constants import NUMERIC
 from q2_robregcc.families.numeric.scale import untied_samples
+from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.notices import Notice
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.metadata.cells import is_censored, is_missing
 from q2_robregcc.study.metadata.columns import holds_numbers, read_numbers
 from q2_robregcc.study.outcome import Outcome, OutcomeReader
 from q2_robregcc.study.reading import read_study
+from q2_robregcc.study.request import Request
 from q2_robregcc.study.strata import Strata, medians
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.wording import EXAMPLES, cells, count, quoted
@@ -75,11 +76,8 @@ class Measurements(Outcome):
 _CLASSIFIERS = "For classes use `qiime robregcc classify` (RobustLogContrastClassifier)."
 
 
-def read_numeric_study(
-    X: Any, y: Any, covariates: Any = None, subjects: Any = None, *, log_outcome: bool = False, **options: Any
-) -> Study:
-    """``options`` are those of ``read_study``."""
-    return read_study(X, y, covariates, subjects, reader=NumberReader(log_outcome), **options)
+def read_numeric_study(request: Request, settings: NumericSettings) -> Study:
+    return read_study(request, settings, NumberReader(settings.log_outcome))
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from q2_robregcc.families.numeric.published.tuning import Tuned, rcv_statistic, 
 from q2_robregcc.families.numeric.refit import Refit
 from q2_robregcc.families.numeric.scale import SMALLEST
 from q2_robregcc.families.numeric.settings import NumericSettings
-from q2_robregcc.families.settings import DEFAULT_FOLDS
+from q2_robregcc.families.settings import DEFAULT_FOLDS, NO_SHORTCUTS, QUICK
 from q2_robregcc.families.shapes import basis_of
 from q2_robregcc.families.signature import Signature, shortened
 from q2_robregcc.notices import Notice
@@ -85,10 +85,11 @@ def _fit(study: Study, settings: NumericSettings) -> NumericFit:
             refit = fit_curves(problem, folds, study.sampling, settings)
         else:
             with Workers(design, settings.n_jobs, partial(bar.update, 0)) as workers:
-                spared = settings.tuning or (settings.quick and not _path_matters(settings))
+                shortcuts = settings.shortcuts
+                spared = shortcuts.tuning or (shortcuts == QUICK and not _path_matters(settings))
                 initial = initial_estimate(problem, workers) if robust and not spared else None
                 bar.update()
-                if not settings.tuning and (not settings.brief or _path_matters(settings)):
+                if not shortcuts.tuning and (shortcuts == NO_SHORTCUTS or _path_matters(settings)):
                     tuned = tune(problem, initial, study.sampling, settings, workers)
                 bar.update()
                 refit = _refit(problem, initial, tuned, study, settings, workers)

@@ -1,7 +1,6 @@
 """The regressors' own parameters, checked."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 from q2_robregcc.families.numeric.published.penalties import ROBUST_PENALTIES
 from q2_robregcc.families.settings import Settings, check_choice, check_share
@@ -43,10 +42,6 @@ class NumericSettings(Settings):
                 f"--p-refit {self.refit} (refit={self.refit!r}) reports the published coefficients, "
                 "which --p-max-features (max_features) would replace by a signature. Leave one of them out."
             )
-
-    @property
-    def reading(self) -> dict[str, Any]:
-        return super().reading | {"log_outcome": self.log_outcome}
 
     def non_robust(self) -> "NumericSettings":
         return replace(self, penalty="non-robust")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.families.survival.outcome import CENSORED, COMPETING, EVENT, Times, check_events, times_of
-from q2_robregcc.families.survival.settings import CONSTANTS
+from q2_robregcc.families.survival.settings import CONSTANTS, SurvivalSettings
 from q2_robregcc.notices import ROUTINE, WARNING, Notice
 from q2_robregcc.stats.survival import headline_time
 from q2_robregcc.study.metadata.alignment import Column, SampleData, sample_data
@@ -19,6 +19,7 @@ from q2_robregcc.study.metadata.cells import find_name, label, loosely, means_un
 from q2_robregcc.study.metadata.columns import other_columns, read_labels, read_numbers
 from q2_robregcc.study.outcome import OutcomeReader
 from q2_robregcc.study.reading import read_study
+from q2_robregcc.study.request import Request
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.table.tables import Table
 from q2_robregcc.study.wording import EXAMPLES, cells, count, explained_by, quoted
@@ -43,24 +44,15 @@ _FEWEST_BLANK, _BLANK_SHARE = 3, 0.1  # Empty events, with a time or in this sha
 _VALUE = "--p-event-value (event_value)"
 
 
-def read_survival_study(
-    X: Any,
-    y: Any,
-    covariates: Any = None,
-    subjects: Any = None,
-    *,
-    time: str = "time",
-    event: str = "event",
-    event_value: Any = None,
-    **options: Any,
-) -> Study:
-    """``options`` are those of ``read_study``."""
-    study = read_study(X, y, covariates, subjects, reader=TimeReader(time, event, event_value), **options)
+def read_survival_study(request: Request, settings: SurvivalSettings) -> Study:
+    """The study, with notices on records that repeat one patient's event."""
+    study = read_study(request, settings, TimeReader(settings.time, settings.event, settings.event_value))
     outcome = times_of(study)
     named = study.sampling.subjects
     notices = list(study.notices)
     codes = None if named is None else pd.factorize(named)[0]
-    columns = other_columns([X.metadata if isinstance(X, Table) else None, y, covariates], study.sample_ids)
+    metadata = request.X.metadata if isinstance(request.X, Table) else None
+    columns = other_columns([metadata, request.y, request.covariates], study.sample_ids)
     if study.sampling.within and codes is not None and (doubt := outcome.within_doubt(codes, columns)):
         if doubt.values["refused"]:
             raise ValueError(doubt)

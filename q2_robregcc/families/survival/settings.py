@@ -12,10 +12,6 @@ class SurvivalSettings(TunedSettings):
     event: str = "event"
     event_value: Any = None
 
-    @property
-    def reading(self) -> dict[str, Any]:
-        return super().reading | {name: getattr(self, name) for name in ("time", "event", "event_value")}
-
 
 @dataclass(frozen=True)
 class Constants:

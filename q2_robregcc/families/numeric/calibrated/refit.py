@@ -23,12 +23,12 @@ from q2_robregcc.families.numeric.calibrated.reporting import reported
 from q2_robregcc.families.numeric.calibrated.verdict import judge, redundancy_of, slip_p_values, trusted
 from q2_robregcc.families.numeric.leverage import hat_values, predictable_folds
 from q2_robregcc.families.numeric.problem import Problem
-from q2_robregcc.families.numeric.published.initial import ROUGH, InitialEstimate, scaled_lassos
+from q2_robregcc.families.numeric.published.initial import ROUGH_TOLERANCE, InitialEstimate, scaled_lassos
 from q2_robregcc.families.numeric.refit import Refit, Verdict
 from q2_robregcc.families.numeric.scale import m_scale
 from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.families.numeric.sparse_fit import sparse_fit
-from q2_robregcc.families.settings import CLEAR_GAIN, Tuning
+from q2_robregcc.families.settings import CLEAR_GAIN, NO_SHORTCUTS, QUICK, ROUGH, Tuning
 from q2_robregcc.solver.workers import Workers
 from q2_robregcc.study.sampling import Sampling
 
@@ -57,9 +57,10 @@ class _Context:
 
     def search(self, kept: np.ndarray, cut: float) -> DenseFit:
         """A rough fit tries every second λ, and a quick one every third."""
-        tried = np.arange(0, CONSTANTS.steps, 1 + self.settings.rough + self.settings.quick)
-        if tuning := self.settings.tuning:
-            tried = np.union1d(0, np.clip(tuning.lows[_PATH] + _NEAR, 0, CONSTANTS.steps - 1))
+        shortcuts = self.settings.shortcuts
+        tried = np.arange(0, CONSTANTS.steps, {ROUGH.level: 2, QUICK.level: 3}.get(shortcuts.level, 1))
+        if shortcuts.tuning:
+            tried = np.union1d(0, np.clip(shortcuts.tuning.lows[_PATH] + _NEAR, 0, CONSTANTS.steps - 1))
         return dense_fit(self.problem, kept, self.folds, cut, tried, self.workers)
 
     def verdict(
@@ -102,7 +103,7 @@ def with_noise(
     verdict: Verdict, problem: Problem, subjects: np.ndarray | None, settings: NumericSettings
 ) -> Verdict:
     """The shape of the noise can only withdraw flags, and a brief fit wants no more than those."""
-    if settings.noise == "auto" and (verdict.outliers.any() or not settings.brief):
+    if settings.noise == "auto" and (verdict.outliers.any() or settings.shortcuts == NO_SHORTCUTS):
         redundancy = redundancy_of(verdict.standardized, subjects)
         verdict = allow_for_noise(verdict, problem.untied, redundancy, settings.outlier_level)
     if (slips := verdict.slips) is None:
@@ -140,7 +141,8 @@ def _best_fit(
     problem, folds, workers = context.problem, context.folds, context.workers
     kept = counted = np.ones(problem.n, bool)
     search, dense, cut, level = None, None, np.inf, context.settings.outlier_level
-    if tuning := context.settings.tuning:
+    tuning = context.settings.shortcuts.tuning
+    if tuning:
         kept = counted = tuning.trusted(problem.n)
         cut = tuning.cut / problem.outcome_scale
     elif initial is not None:
@@ -189,7 +191,7 @@ def _search(context: _Context, initial: InitialEstimate, shifted: np.ndarray) ->
     lasso, seen = initial.fit, set()
     for _ in range(CONSTANTS.search_rounds):
         seen.add(kept.tobytes())
-        lasso = scaled_lassos(problem, kept[None], lasso, ROUGH)[0]
+        lasso = scaled_lassos(problem, kept[None], lasso, ROUGH_TOLERANCE)[0]
         coefficients = sparse_fit(problem, kept, lasso.coefficients)
         hats = hat_values(problem.design.contrasts(problem.design.leading(coefficients, problem.p)), kept)
         variances = np.maximum(np.where(kept, 1 - hats, 1 + hats), 1e-6)
@@ -238,7 +240,9 @@ def _without_outliers(context: _Context, first: DenseFit, clearly_dense: bool) -
     kept = ~context.dense_verdict(fit, CONSTANTS.working_level).outliers
     if np.array_equal(kept, first.kept):
         return first
-    return context.refit(fit, kept) if context.settings.rough else context.search(kept, context.cut(fit))
+    if context.settings.shortcuts >= ROUGH:
+        return context.refit(fit, kept)
+    return context.search(kept, context.cut(fit))
 
 
 def _lower(losses: np.ndarray, others: np.ndarray, specimens: np.ndarray, margin: float) -> bool:

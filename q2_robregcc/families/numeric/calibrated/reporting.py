@@ -9,6 +9,7 @@ from q2_robregcc.families.numeric.problem import Problem
 from q2_robregcc.families.numeric.refit import Refit, RefitPath
 from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.families.numeric.sparse_fit import sparse_fit
+from q2_robregcc.families.settings import BRIEF
 from q2_robregcc.solver.workers import Workers
 
 
@@ -26,7 +27,7 @@ def reported(
     Its kind, its samples and its verdict stay: under a stronger penalty, outliers would hide in the signal
     that is left unexplained.
     """
-    if settings.brief and settings.strength is None and settings.rule == "min":
+    if settings.shortcuts >= BRIEF and settings.strength is None and settings.rule == "min":
         return best
     steps, chosen = dense.steps, dense.best
     if settings.strength is not None:
@@ -61,7 +62,7 @@ def reported(
             held_out_errors=fit.errors,
             converged=best.converged and fit.converged,
         )
-    if settings.brief or refit.held_out_errors is None:
+    if settings.shortcuts >= BRIEF or refit.held_out_errors is None:
         return refit
     strengths = np.array([step.strength for step in steps])
     path = RefitPath(

@@ -15,7 +15,7 @@ from q2_robregcc.solver import limits
 from q2_robregcc.solver.kernels.drivers import solve_paths
 from q2_robregcc.solver.workers import Workers
 
-ROUGH = 0.02  # A precision that serves where fits are only ranked, or only suggest features.
+ROUGH_TOLERANCE = 0.02  # A precision that serves where fits are only ranked, or only suggest features.
 _FLOOR = 1e-6  # An exact fit would take σ, and with it the penalty, to zero.
 
 
@@ -87,7 +87,7 @@ def initial_estimate(problem: Problem, workers: Workers) -> InitialEstimate:
     for _ in range(PUBLISHED.rounds):
         fit = workers.run(scaled_lasso, problem, clean, fit)
         subsets = np.array_split(_candidate_subsets(problem, fit, clean), workers.n_jobs)
-        batches = workers.map(partial(scaled_lassos, problem, start=fit, precision=ROUGH), subsets)
+        batches = workers.map(partial(scaled_lassos, problem, start=fit, precision=ROUGH_TOLERANCE), subsets)
         candidates = [fit, *(candidate for batch in batches for candidate in batch)]
         errors = _errors(candidates)
         scales = m_scale(errors, problem.untied)
