@@ -74,17 +74,10 @@ class Tasks:
         self._bar.total += more
 
     def map(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
+        # Tasks go out singly, since a last batch of several would leave the other workers idle.
+        parallel = Parallel(self._n_jobs, return_as="generator", batch_size=1)
         results = []
-        for result in self._run(function, arguments):
+        for result in parallel(delayed(function)(argument) for argument in arguments):
             results.append(result)
             self._bar.update()
         return results
-
-    def _run(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> Iterator[Any]:
-        try:  # Tasks go out singly, since a last batch of several would leave the other workers idle.
-            parallel = Parallel(self._n_jobs, return_as="generator", batch_size=1)
-            size = max(len(arguments), 1)
-        except ValueError:  # This backend answers only when all is done, so the progress bar needs batches.
-            parallel, size = Parallel(self._n_jobs), 5 * self.workers
-        for first in range(0, len(arguments), size):
-            yield from parallel(delayed(function)(argument) for argument in arguments[first : first + size])

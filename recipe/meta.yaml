@@ -24,12 +24,14 @@ requirements:
     - python >=3.10
     - altair >=5.4
     - jinja2 >=3.1
-    - joblib >=1.3
+    - joblib >=1.4
     - numba >=0.59
     - numpy >=1.24
     - pandas >=1.5
+    - psutil >=5.9
     - scikit-learn >=1.4
     - scipy >=1.10
+    - statsmodels >=0.14
     - threadpoolctl >=3.1
     - tqdm >=4.60
     # Only the plugin needs these, so the Python package does not ask for them.

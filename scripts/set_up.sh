@@ -39,11 +39,10 @@ install_python_packages() {
     esac
     echo "Installing the Python packages for 'make $purpose' with $python"
     "$python" -m pip install --quiet -c "$constraints" "${wanted[@]}"
-    # The peers. c-lasso asks for its own documentation and test tools, which it does not need to run, and the
-    # others would upgrade the framework's NumPy and pandas. In a user's environment, tests use what it has.
+    # The peers. c-lasso asks for its own documentation and test tools, which it does not need to run, and
+    # scikit-survival would upgrade the framework's NumPy and pandas. In a user's environment, tests use what it has.
     [[ $purpose == demo || ($purpose == test && $active) ]] ||
-        "$python" -m pip install --quiet -c "$constraints" --no-deps c-lasso patsy statsmodels==0.14.1 \
-            numexpr==2.8.7 scikit-survival==0.23.0
+        "$python" -m pip install --quiet -c "$constraints" --no-deps c-lasso numexpr==2.8.7 scikit-survival==0.23.0
 }
 
 set_up_active_environment() {

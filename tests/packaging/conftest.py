@@ -75,7 +75,9 @@ def libraries(tmp_path_factory):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Debian's QIIME 2 is not installed.")
     environment = Environment(tmp_path_factory.mktemp("libraries"), DEBIAN_PYTHON, "--system-site-packages")
     pins = ROOT / "requirements" / "pins-debian-12.txt"
-    environment.install("-c", pins, "altair", "numba", "scikit-learn", "tqdm")
+    environment.install(
+        "-c", pins, "altair", "joblib>=1.4", "numba", "psutil", "scikit-learn", "statsmodels", "tqdm"
+    )
     return environment.site_packages
 
 
