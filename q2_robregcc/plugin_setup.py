@@ -1,4 +1,4 @@
-"""Registration alone. Every `qiime` command loads this, so it imports no solver and no plotting library."""
+"""Registration alone. Every `qiime` action loads this, so it does not import Altair, which is slow."""
 
 from collections.abc import Callable
 from importlib.util import find_spec
@@ -15,7 +15,7 @@ from q2_robregcc.actions.predict import predict, validate
 from q2_robregcc.actions.screen import screen
 from q2_robregcc.actions.simulate import simulate
 from q2_robregcc.artifacts import formats
-from q2_robregcc.artifacts.estimator_views import register_estimator_views
+from q2_robregcc.artifacts.estimator_views import ESTIMATOR_VIEWS
 from q2_robregcc.artifacts.transformers import TRANSFORMERS
 
 paper = Citations.load(str(Path(__file__).with_name("citations.bib")))["mishra2022robust"]
@@ -42,9 +42,8 @@ plugin.register_semantic_types(*(name for name, *_ in formats.ARTIFACTS))
 for _, semantic_type, directory_format, description in formats.ARTIFACTS:
     plugin.register_artifact_class(semantic_type, directory_format, description=description)
 
-for transformer in TRANSFORMERS:
+for transformer in (*TRANSFORMERS, *ESTIMATOR_VIEWS):
     plugin.register_transformer(transformer)
-register_estimator_views(plugin)
 
 
 def _register(registry: Any, function: Callable[..., Any], **details: Any) -> None:

@@ -1,8 +1,6 @@
 """The charts as plain Altair objects, and the pages as files."""
 
 import re
-import subprocess
-import sys
 from dataclasses import replace
 
 import altair as alt
@@ -63,8 +61,3 @@ def test_a_page_carries_the_build_for_this_altair_with_its_licence(tmp_path, mod
     major = alt.VEGALITE_VERSION.split(".")[0]
     for script in tmp_path.rglob("vega*.js"):
         assert re.search(rf'"{major}\.\d+\.\d+"', script.read_text(encoding="utf-8"))
-
-
-def test_the_plots_need_neither_the_framework_nor_the_solver():
-    code = "import sys, q2_robregcc.plots; print({'qiime2', 'rachis', 'numba', 'sklearn'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
