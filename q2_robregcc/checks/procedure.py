@@ -23,7 +23,7 @@ from q2_robregcc.study.metadata.alignment import align, check_numbering, one_col
 from q2_robregcc.study.metadata.cells import label
 from q2_robregcc.study.metadata.columns import read_labels
 from q2_robregcc.study.table.abundances import dense_columns, prevalence, richness, sample_totals
-from q2_robregcc.study.table.memory import available_memory
+from q2_robregcc.study.table.memory import check_memory
 from q2_robregcc.study.table.tables import CheckedTable, read_table, repeated
 from q2_robregcc.study.taxonomy.features import read_lineages
 from q2_robregcc.study.wording import EXAMPLES, count, explained_by, naming, quoted
@@ -143,11 +143,7 @@ def _usable(table: CheckedTable, notices: list[Notice]) -> tuple[np.ndarray, spa
 def _check_memory(matrix: sparse.csr_matrix, pairs: bool) -> None:
     samples = matrix.shape[0]
     needed = _BYTES_PER_VALUE * matrix.nnz + samples * (_BYTES_PER_PAIR * samples * pairs + 16_000)
-    if (available := available_memory()) is not None and needed > available:
-        raise MemoryError(
-            f"Checking {samples:,} samples needs about {needed / 1e9:.3g} GB of memory, but "
-            f"{available / 1e9:.3g} GB is available. Check each sequencing run or cohort by itself."
-        )
+    check_memory(needed, f"Checking {samples:,} samples", "Check each sequencing run or cohort by itself.")
 
 
 def _test(

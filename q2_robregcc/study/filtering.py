@@ -72,7 +72,11 @@ def filter_table(
             "samples, and a log-contrast needs 2. Lower --p-min-prevalence (min_prevalence), or collapse the "
             "table."
         )
-    check_memory(samples, len(columns))
+    check_memory(
+        20 * samples * len(columns),  # bytes for the design, a fold's copy of it, and working space
+        f"Fitting {samples:,} samples × {len(columns):,} features",
+        "Raise --p-min-prevalence (min_prevalence), filter rare features, or collapse the table to genera.",
+    )
 
     zeros = samples * len(columns) - int(seen[columns].sum())
     coding, notices = _choose_coding(study, pseudocount, zeros > 0)

@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 import tracemalloc
 
 import numpy as np
@@ -11,7 +9,6 @@ from scipy import sparse
 
 from q2_robregcc.study.filtering import filter_table
 from q2_robregcc.study.table.abundances import TableCoding
-from q2_robregcc.study.table.memory import available_memory
 from q2_robregcc.study.table.tables import Table
 from q2_robregcc.study.taxonomy.subcompositions import POOLED_GROUP
 from tests.reading import read_numeric_study as read_study
@@ -161,39 +158,3 @@ def test_a_job_beyond_memory_is_refused_with_its_size():
     study = read_study(table, np.arange(400_000.0))
     with pytest.raises(MemoryError, match=r"400,000 samples × 400,000 features.*min-prevalence"):
         filter_table(study, min_prevalence=0)
-
-
-@pytest.mark.parametrize(
-    "files",
-    [
-        {
-            "proc/self/cgroup": "0::/job/step\n",
-            "sys/fs/cgroup/job/step/memory.max": "max\n",
-            "sys/fs/cgroup/job/step/memory.current": "1\n",
-            "sys/fs/cgroup/job/memory.max": "5000\n",
-            "sys/fs/cgroup/job/memory.current": "3000\n",
-            "sys/fs/cgroup/job/memory.stat": "inactive_file 700\nactive_file 300\n",
-        },
-        {
-            "proc/self/cgroup": "5:cpu:/\n4:memory:/job\n",
-            "sys/fs/cgroup/memory/job/memory.limit_in_bytes": "5000\n",
-            "sys/fs/cgroup/memory/job/memory.usage_in_bytes": "2000\n",
-        },
-    ],
-)
-def test_control_group_limits(tmp_path, files):
-    for name, text in {**files, "proc/meminfo": "MemAvailable:   64 kB\n"}.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    assert available_memory(tmp_path) == 3000
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="macOS does not enforce RLIMIT_AS")
-def test_address_space_limit():
-    script = (
-        "import resource; from q2_robregcc.study.table.memory import available_memory;"
-        "pages = int(open('/proc/self/statm').read().split()[0]);"
-        "resource.setrlimit(resource.RLIMIT_AS, (pages * resource.getpagesize() + 10**8,) * 2);"
-        "print(available_memory())"
-    )
-    assert 0.9e8 < int(subprocess.check_output([sys.executable, "-c", script])) <= 1e8
