@@ -10,6 +10,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
+from statsmodels.stats.multitest import fdrcorrection
 
 from q2_robregcc.stats.selection import Selection, select
 from q2_robregcc.stats.variance_components import Noise, fit_noise
@@ -116,10 +117,7 @@ def coefficient_intervals(
 
 def q_values(p_values: np.ndarray) -> np.ndarray:
     """Benjamini and Hochberg's: the least false discovery rate at which each test would pass."""
-    order = np.argsort(p_values)[::-1]
-    adjusted = np.empty(order.size)
-    adjusted[order] = np.minimum.accumulate(p_values[order] * order.size / np.arange(order.size, 0, -1))
-    return adjusted
+    return fdrcorrection(p_values)[1]
 
 
 def _estimate(

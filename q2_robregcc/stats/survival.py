@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
+from statsmodels.duration.survfunc import CumIncidenceRight, SurvfuncRight
 
 from q2_robregcc.stats.measures import Estimate, about, share_of
 
@@ -13,32 +14,27 @@ _LEAST_FOLLOWED = 0.05  # So no sample stands for more than twenty that were cen
 
 def kaplan_meier(times: np.ndarray, events: np.ndarray) -> pd.DataFrame:
     """By time: the share that is ``free`` of the event just after it, with Greenwood's 95% interval."""
-    distinct, codes = np.unique(times, return_inverse=True)
-    at_risk, dying = np.cumsum(np.bincount(codes)[::-1])[::-1], np.bincount(codes, events)
-    free = np.cumprod(1 - dying / at_risk)
-    variance = np.cumsum(dying / (at_risk * np.maximum(at_risk - dying, 1)))
-    # On the log–log scale, so that it stays between 0 and 1.
-    reach = np.exp(1.96 * np.sqrt(variance) / -np.log(np.clip(free, 1e-300, 1 - 1e-12)))
-    return pd.DataFrame({"free": free, "lower": free**reach, "upper": free ** (1 / reach)}, distinct)
+    fit = SurvfuncRight(times, events)
+    curve = _with_interval("free", fit.surv_prob, fit.surv_prob_se, fit.surv_times)
+    return curve.reindex(np.unique(times), method="ffill", fill_value=1.0)
 
 
 def aalen_johansen(times: np.ndarray, events: np.ndarray, competing: np.ndarray) -> pd.DataFrame:
     """By time: the cumulative ``incidence`` of the event, with the delta method's 95% interval."""
-    distinct, codes = np.unique(times, return_inverse=True)
-    at_risk = np.cumsum(np.bincount(codes)[::-1])[::-1].astype(float)
-    own, ended = np.bincount(codes, events), np.bincount(codes, events + competing)
-    before = np.r_[1, np.cumprod(1 - ended / at_risk)[:-1]]
-    incidence = np.cumsum(before * own / at_risk)
-    spread, cross = ended / (at_risk * np.maximum(at_risk - ended, 1)), before * own / at_risk**2
-    variance = (
-        incidence**2 * np.cumsum(spread)
-        - 2 * incidence * np.cumsum(spread * incidence + cross)
-        + np.cumsum(spread * incidence**2 + 2 * cross * incidence + cross * before * (1 - own / at_risk))
-    )
-    share = np.clip(incidence, 1e-12, 1 - 1e-12)
-    reach = np.exp(np.minimum(1.96 * np.sqrt(np.maximum(variance, 0)) / -(share * np.log(share)), 50))
-    ends = {"lower": incidence**reach, "upper": incidence ** (1 / reach)}
-    return pd.DataFrame({"incidence": incidence, **ends}, distinct)
+    if not events.any():
+        return pd.DataFrame(0.0, np.unique(times), ["incidence", "lower", "upper"])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        fit = CumIncidenceRight(times, events + 2 * competing)
+    return _with_interval("incidence", fit.cinc[0], fit.cinc_se[0], fit.times)
+
+
+def _with_interval(name: str, shares: np.ndarray, errors: np.ndarray, times: np.ndarray) -> pd.DataFrame:
+    """A curve with its 95% interval on the log–log scale, which stays between 0 and 1."""
+    # Once nobody is left at risk there is no standard error, so the last one stands.
+    errors = pd.Series(errors).replace(np.inf, np.nan).ffill().fillna(0).to_numpy()
+    inside = np.clip(shares, 1e-12, 1 - 1e-12)
+    reach = np.exp(np.minimum(1.96 * errors / -(inside * np.log(inside)), 50))
+    return pd.DataFrame({name: shares, "lower": shares**reach, "upper": shares ** (1 / reach)}, times)
 
 
 def median_follow_up(times: np.ndarray, events: np.ndarray) -> float:
@@ -110,4 +106,4 @@ def headline_time(times: np.ndarray, events: np.ndarray) -> float:
     free = kaplan_meier(times, events)["free"]
     last = np.sort(times[events > 0])
     last = last[: max(np.searchsorted(last, np.quantile(times, 0.8), "right"), 1)][-1]
-    return float(min([last, *free.index[free <= 0.5]]))
+    return float(min([last, *free.index[free <= 0.5 + 1e-12]]))

@@ -97,6 +97,16 @@ def test_cumulative_incidence_is_the_planted_one():
     np.testing.assert_allclose(alone, 1 - kaplan_meier(times, 1.0 * (times == own))["free"])
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("codes", [[0, 0, 0], [2, 0, 2], [1, 1, 1], [0, 2, 1], [1], [0]])
+def test_a_curve_has_a_band_at_every_time_however_follow_up_ends(codes):
+    times = np.arange(1.0, len(codes) + 1)
+    events, competing = 1.0 * (np.array(codes) == [[1], [2]])
+    for curve in (kaplan_meier(times, events), aalen_johansen(times, events, competing)):
+        assert list(curve.index) == list(times)
+        assert curve.iloc[:, 0].between(curve["lower"], curve["upper"]).all()
+
+
 def test_a_competing_event_is_drawn_as_incidence(tmp_path):
     table, records = study_of("Cox")
     causes = records.assign(event=np.where(records["event"], np.resize(["relapse", "death"], 200), "alive"))
