@@ -21,6 +21,8 @@ from q2_robregcc.records.checks import Checks
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import Screening
 from q2_robregcc.records.validation import Validation
+from q2_robregcc.runtime import StudyWarning
+from q2_robregcc.solver.kernels.jit import PROGRESS
 from q2_robregcc.study.prediction.applying import Prediction
 from q2_robregcc.study.wording import EXAMPLES, explained_by
 
@@ -78,18 +80,16 @@ def announced(record: Record, given: Iterable[Notice]) -> Record:
 @contextmanager
 def study_warnings(given: Iterable[Notice]) -> Iterator[None]:
     """Silence the estimators' warnings, since their results hold them. An error carries those ``given``."""
-    from q2_robregcc.estimators import StudyWarning
-    from q2_robregcc.solver.kernels.jit import CacheWarning
-
     _spare_the_collector()
-    with warnings.catch_warnings(record=True) as caught, _in_a_command(), explained_by(given):
+    with warnings.catch_warnings(), _compiling_on_terminal():
         warnings.simplefilter("ignore", StudyWarning)
-        yield
-    for each in caught:
-        if issubclass(each.category, CacheWarning):  # It is about the machine, so no result holds it.
-            show(f"Notice: {each.message}")
-        else:
-            warnings.showwarning(each.message, each.category, each.filename, each.lineno)
+        try:
+            with explained_by(given):
+                yield
+        except ValueError as error:
+            if _running_command() is not None and len(error.args) == 1:  # It should speak of flags alone.
+                error.args = (without_arguments(str(error)),)
+            raise
 
 
 @cache
@@ -101,21 +101,14 @@ def _spare_the_collector() -> None:
 
 
 @contextmanager
-def _in_a_command() -> Iterator[None]:
-    """Errors speak of flags alone, and the first run's wait shows on the terminal even without --verbose."""
-    from q2_robregcc.solver.kernels.jit import PROGRESS
-
+def _compiling_on_terminal() -> Iterator[None]:
+    """The first run's wait shows on the terminal, if there is one, even without --verbose."""
     with ExitStack() as stack:
         if _is_terse():
             stack.callback(setattr, PROGRESS, "stream", PROGRESS.stream)
             with suppress(OSError):
                 PROGRESS.stream = stack.enter_context(open("/dev/tty", "w"))
-        try:
-            yield
-        except ValueError as error:
-            if _running_command() is not None and len(error.args) == 1:
-                error.args = (without_arguments(str(error)),)
-            raise
+        yield
 
 
 def _is_new(line: str) -> bool:

@@ -6,12 +6,11 @@ the sample lacked lie on that line. docs/method.md gives the model.
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from joblib import Parallel, delayed
 from scipy import sparse
 from scipy.special import expit, logit
 
@@ -215,11 +214,8 @@ class Spills:
 def find_spills(shares: sparse.csr_matrix, subjects: np.ndarray, threads: int) -> Spills:
     """Try every ordered pair of samples from different subjects."""
     profiles = Profiles(shares)
-    pool = ThreadPoolExecutor(threads)
-    try:
-        results = list(pool.map(partial(_sources_of, profiles, subjects), range(len(subjects))))
-    finally:
-        pool.shutdown(cancel_futures=True)  # so that Ctrl-C need not wait for the rest
+    tasks = (delayed(_sources_of)(profiles, subjects, row) for row in range(len(subjects)))
+    results = Parallel(threads, backend="threading")(tasks)
     reaching = np.cumsum(np.sum([counts for counts, _ in results], axis=0)[::-1])[::-1]
     pairs = [pair for _, candidates in results for pair in candidates]
     # A step down, as in Holm's method: the study's evident spills must not hide its others.

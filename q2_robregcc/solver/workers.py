@@ -1,16 +1,17 @@
 """Runs independent kernel calls on threads, and lets Ctrl-C through."""
 
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from types import TracebackType
 from typing import TypeVar
+
+from joblib import Parallel, delayed
 
 from q2_robregcc.solver.design import Design
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-_BRIEF = 200_000  # Up to this many design entries, no kernel call outlasts a user's patience.
+# Up to this many design entries, a whole fit takes about a second, and threads would cost what they save.
+_SMALL = 1_000_000
 
 
 class Workers:
@@ -20,40 +21,21 @@ class Workers:
     thread even with one job, and leaving the context on an exception tells the kernels to give up.
     """
 
-    def __init__(self, design: Design, n_jobs: int = 1, on_progress: Callable[[], object] | None = None):
+    def __init__(self, design: Design, n_jobs: int = 1, on_progress: Callable[[], object] = lambda: None):
         self.n_jobs = n_jobs
-        self._interrupt = design.interrupt
+        self._design = design
         self._on_progress = on_progress
-        self._brief = design.n * design.p <= _BRIEF
-        self._pool = ThreadPoolExecutor(n_jobs)  # It starts no thread until it has work.
 
-    def map(
-        self, function: Callable[[Task], Result], tasks: Iterable[Task], compiled: bool = True
-    ) -> list[Result]:
-        """Work that is not mostly ``compiled`` holds the GIL, and in a small problem threads only slow it."""
-        if self._brief:
-            return self._share(function, list(tasks), self.n_jobs if compiled else 1)
+    def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> list[Result]:
+        if self._design.n * self._design.p <= _SMALL:
+            return [function(task) for task in tasks]
+        # With a single job joblib would work in this thread, so `pre_dispatch` sets the limit instead.
+        parallel = Parallel(self.n_jobs + 1, "threading", "generator", pre_dispatch=self.n_jobs, batch_size=1)
         results = []
-        for result in self._pool.map(function, tasks):
+        for result in parallel(delayed(function)(task) for task in tasks):
             results.append(result)
-            if self._on_progress:
-                self._on_progress()
+            self._on_progress()
         return results
-
-    def _share(self, function: Callable[[Task], Result], tasks: list[Task], threads: int) -> list[Result]:
-        """This thread works too, and each takes its own next task: a hand-over would cost as much."""
-        results: dict[int, Result] = {}
-        waiting = iter(range(len(tasks)))
-
-        def drain() -> None:
-            for k in waiting:
-                results[k] = function(tasks[k])
-
-        others = [self._pool.submit(drain) for _ in range(min(threads, len(tasks)) - 1)]
-        drain()
-        for other in others:
-            other.result()
-        return [results[k] for k in range(len(tasks))]
 
     def run(self, function: Callable[..., Result], *arguments: object) -> Result:
         return self.map(lambda given: function(*given), [arguments])[0]
@@ -61,8 +43,5 @@ class Workers:
     def __enter__(self) -> "Workers":
         return self
 
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
-    ) -> None:
-        self._interrupt[0] = error is not None
-        self._pool.shutdown(cancel_futures=True)
+    def __exit__(self, kind: type | None, *details: object) -> None:
+        self._design.interrupt[0] = kind is not None

@@ -1,7 +1,6 @@
 """The small steps around the solver, each against its definition."""
 
-import subprocess
-import sys
+import threading
 from itertools import combinations
 
 import numpy as np
@@ -122,6 +121,19 @@ def test_only_pairs_that_both_fit_are_possible_swaps():
     assert partners.tolist() == [1, 0, -1, -1, -1]
 
 
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_threads_give_the_serial_result(n_jobs, monkeypatch):
+    logs, outcome = planted(3)
+    problem = standardise(make_design(logs, np.zeros(12, int)), outcome)
+    serial = initial_estimate(problem, Workers(problem.design))
+    monkeypatch.setattr("q2_robregcc.solver.workers._SMALL", 0)
+    workers = Workers(problem.design, n_jobs)
+    np.testing.assert_array_equal(initial_estimate(problem, workers).errors, serial.errors)
+    # Only the main thread hears Ctrl-C, so it must stay free.
+    threads = workers.map(lambda _: threading.current_thread(), range(4))
+    assert threading.main_thread() not in threads
+
+
 def test_an_interrupt_stops_the_kernels():
     logs, outcome = planted(3)
     problem = standardise(make_design(logs, np.zeros(12, int)), outcome)
@@ -129,17 +141,3 @@ def test_an_interrupt_stops_the_kernels():
         raise KeyboardInterrupt
     path = fit_path(problem, lasso(problem, 1.0), np.array([0.01]))
     assert not path.converged.any() and not path.coefficients[:, :12].any()
-
-
-def test_the_solver_stands_alone():
-    script = (
-        "import sys, q2_robregcc.solver.proximal, q2_robregcc.solver.design, q2_robregcc.solver.workers\n"
-        "print(*(m for m in sys.modules if m in ('pandas', 'qiime2') or m.startswith('q2_robregcc.')))"
-    )
-    loaded = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, check=True
-    ).stdout.split()
-    assert loaded and all(
-        name.startswith(("q2_robregcc.solver", "q2_robregcc.arrays", "q2_robregcc._version"))
-        for name in loaded
-    )

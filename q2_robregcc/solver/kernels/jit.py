@@ -1,9 +1,7 @@
 """How the kernels are compiled and cached."""
 
 import hashlib
-import warnings
 from collections.abc import Callable
-from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -18,45 +16,11 @@ _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.g
 _EDITION = hashlib.sha256(_SOURCES).hexdigest()[:8]
 
 
-class CacheWarning(UserWarning):
-    """The compiled kernels could not be saved."""
-
-
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls.
-
-    The cache is beside the package or, where that is read-only, in the user's cache folder.
-    """
+    """Compile a function that Python calls, and keep it in numba's cache."""
     # numba notices a change to a function's own file only, so the name stands for all the kernels' files.
     function.__qualname__ += f"_{_EDITION}"
-    uncached, trouble = numba.njit(**_OPTIONS)(function), ""
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        compiled, trouble = uncached, "no folder for it can be written to"
-
-    @wraps(function)
-    def call(*arguments: Any) -> Any:
-        nonlocal compiled
-        if trouble:
-            _warn_uncached(trouble)
-        try:
-            return compiled(*arguments)
-        except OSError as error:  # From the cache, before the kernel ran.
-            _warn_uncached(error.strerror or str(error))
-            compiled = compiled if compiled.signatures else uncached
-            return compiled(*arguments)
-
-    return call
-
-
-@cache
-def _warn_uncached(reason: str) -> None:
-    notice = (
-        f"The compiled solver could not be saved ({reason}), so the next run will compile it again. The "
-        "results are not affected. Set NUMBA_CACHE_DIR to a folder with room."
-    )
-    warnings.warn(notice, CacheWarning, stacklevel=2)
+    return numba.njit(cache=True, **_OPTIONS)(function)
 
 
 def inner(function: Callable[..., Any]) -> Any:

@@ -182,7 +182,7 @@ def _held_out(values: list[np.ndarray], folds: np.ndarray) -> np.ndarray:
 def pruned_fit(problem: Problem, dense: HeldOutFit, folds: np.ndarray, workers: Workers) -> HeldOutFit:
     """The sparse fit within each of the dense fit's folds, so that its errors count the selection too."""
     pairs = zip(dense.subsets, dense.fits, strict=True)
-    fits = workers.map(lambda pair: sparse_fit(problem, *pair), pairs, compiled=False)
+    fits = workers.map(lambda pair: sparse_fit(problem, *pair), pairs)
     errors = _held_out([problem.residuals(coefficients) for coefficients in fits], folds)
     return HeldOutFit(dense.subsets, fits, errors, dense.converged)
 
