@@ -15,6 +15,7 @@ from scipy import sparse
 from scipy.special import expit, logit
 
 from q2_robregcc.solver.kernels.jit import kernel
+from q2_robregcc.solver.newton import newton
 
 
 @dataclass(frozen=True)
@@ -110,10 +111,14 @@ class Profiles:
 
     def target(self, shares: np.ndarray, unit: float) -> Target:
         """The taxa's distributions are first moved to the sample's richness and to its typical share."""
-        held, shift = np.flatnonzero(shares), 0.0
-        for _ in range(3):  # Newton's steps
+        held = np.flatnonzero(shares)
+
+        def derivatives(shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             chances = expit(self.log_odds + shift)
-            shift += min(max((held.size - chances.sum()) / (chances @ (1 - chances)), -2), 2)
+            return np.array([held.size - chances.sum()]), np.array([[chances @ (1 - chances)]])
+
+        # A sample that has every taxon would move without end, so the steps are few.
+        shift, _ = newton(derivatives, np.zeros(1), steps=3)
         gaps = np.log(shares[held]) - self.centres[held]
         above = expit(np.clip((np.median(gaps) - gaps) / self.scales[held], -30, 30))
         beyond, mills = expit(self.log_odds[held] + shift) * above, np.zeros(shares.size)

@@ -6,19 +6,19 @@ rows of effects, and of their 95% intervals' ends; NaN where the samples cannot 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import chdtrc, expit, stdtrit
 
+from q2_robregcc.solver.newton import newton, regress
 from q2_robregcc.stats.marginal import CONSTANTS, blocks, members, responses, withheld
 from q2_robregcc.stats.variance import group_means
 
 _MOST_LEVELS = 20  # strata that get a column each. Among more, the columns are centred within them.
-_STEPS, _LONGEST_STEP, _TOLERANCE = 40, 2.0, 1e-3  # of Newton's method, on standardised columns
 _JITTER = 1e-9  # keeps equal columns apart. A variance near its reciprocal means that nothing is known.
 _RIDGE = 0.05  # keeps a hazard ratio finite if all the events are on one side. An event is worth 1.
 _MOST_LEVERAGE = 0.8  # of one sample on a fold change: a class that has the taxon once gives none
-_NUDGE = 1e-5  # of a linear predictor, for a derivative by differences
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +46,15 @@ class Regressors:
         columns, scales = _standardised(columns - group_means(columns, strata)[:, strata], columns)
         return cls(np.vstack([columns, levels]), float(scales[0]), units, rows)
 
-    def inverses(self, weights: np.ndarray) -> np.ndarray:
-        """(XᵀWX)⁻¹ for each row of weights."""
-        information = np.stack([weights @ (column * self.columns).T for column in self.columns], axis=1)
-        return np.linalg.inv(information + _JITTER * np.eye(len(self.columns)))
+    def information(self, weights: np.ndarray) -> np.ndarray:
+        """XᵀWX for each row of weights."""
+        products = np.stack([weights @ (column * self.columns).T for column in self.columns], axis=1)
+        return products + _JITTER * np.eye(len(self.columns))
+
+    def logistic_derivatives(self, shares: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The score and the information of a logistic regression, for each row of ``shares``."""
+        chances = expit(values @ self.columns)
+        return (shares - chances) @ self.columns.T, self.information(chances * (1 - chances))
 
 
 def _standardised(centred: np.ndarray, given: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -81,16 +86,11 @@ def presence_effects(seen: np.ndarray, terms: Regressors) -> np.ndarray:
     p, n = seen.shape
     found, units = np.full((3, p), np.nan), np.unique(terms.units).size
     for block in blocks(np.flatnonzero(seen.any(axis=1) & ~seen.all(axis=1)), n + len(design) ** 2):
-        detected, estimates = (seen[block] * n + 1) / (n + 2), np.zeros((block.size, len(design)))
-        for _ in range(_STEPS):
-            chances = expit(estimates @ design)
-            weights = chances * (1 - chances)
-            inverses = terms.inverses(weights)
-            steps = np.einsum("jab,jb->ja", inverses, (detected - chances) @ design.T)
-            sizes = np.abs(steps).max(axis=1, initial=0, keepdims=True)
-            estimates += steps / np.maximum(sizes / _LONGEST_STEP, 1)
-            if (sizes < _TOLERANCE).all():
-                break
+        derivatives = partial(terms.logistic_derivatives, (seen[block] * n + 1) / (n + 2))
+        estimates, information = newton(derivatives, np.zeros((block.size, len(design))))
+        inverses = np.linalg.inv(information)
+        chances = expit(estimates @ design)
+        weights = chances * (1 - chances)
         robust = _sandwich(inverses[:, 0] @ design, seen[block] - chances, weights, terms.units)
         freedom = (units - 1) * (inverses[:, 0, 0] < 1e-3 / _JITTER)
         found[:, block] = _interval(estimates[:, 0], np.maximum(inverses[:, 0, 0], robust), freedom)
@@ -111,7 +111,8 @@ def abundance_effects(
     for block in blocks(np.flatnonzero(seen.any(axis=1)), n + len(design) ** 2):
         weights, logs = 1.0 * seen[block], log_shares[block][:, rows]
         following = 1.0 if log_zeros is None else _following(logs - log_zeros[rows], weights)[:, None]
-        ratios, inverses = (logs - following * reference[rows]) * weights, terms.inverses(weights)
+        ratios = (logs - following * reference[rows]) * weights
+        inverses = np.linalg.inv(terms.information(weights))
         estimates = np.einsum("jab,jb->ja", inverses, ratios @ design.T)
         residuals, influence = ratios - estimates @ design * weights, inverses[:, 0] @ design * weights
         samples = weights.sum(axis=1)
@@ -143,18 +144,9 @@ def hazard_effects(
     """
     given = np.concatenate([own, np.broadcast_to(shared, (len(own), *shared.shape))], axis=1)
     design, scales = _standardised(given - given.mean(axis=2, keepdims=True), given)
-    estimates, ridge = np.zeros(design.shape[:2]), _RIDGE * np.eye(design.shape[1])
-    for _ in range(_STEPS):
-        residuals = martingale(risks := np.einsum("ja,jai->ji", estimates, design))
-        changes = [residuals - martingale(risks + _NUDGE * term) for term in design.transpose(1, 0, 2)]
-        inverses = np.linalg.inv(design @ np.stack(changes, axis=2) / _NUDGE + ridge)
-        steps = np.einsum(
-            "jab,jb->ja", inverses, np.einsum("jai,ji->ja", design, residuals) - estimates @ ridge
-        )
-        sizes = np.abs(steps).max(axis=1, keepdims=True)
-        estimates += steps / np.maximum(2 * sizes, 1)
-        if (sizes < _TOLERANCE).all():
-            break
+    estimates, information = regress(martingale, design, _RIDGE)
+    inverses = np.linalg.inv(information)
+    residuals = martingale(np.einsum("ja,jai->ji", estimates, design))
     found, count = [], np.unique(units).size
     for term in range(own.shape[1]):
         variance = inverses[:, term, term]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, stdtr, stdtrit
 
+from q2_robregcc.solver.newton import regress
 from q2_robregcc.stats.intervals import Estimates, Inference, q_values
 from q2_robregcc.stats.measures import Estimate, about
 
@@ -17,13 +18,12 @@ Regression = Callable[[np.ndarray, float], tuple[np.ndarray, np.ndarray, np.ndar
 # Of the prior on a covariate's effect per SD. It moves a usual estimate by under 1%, and keeps the interval
 # of a group with no case from spanning everything.
 _WEAK = 0.1
-_NUDGE, _STEPS, _LONGEST_STEP = 1e-5, 100, 3.0  # the first and last in a linear predictor
 _CLEAR, _EVENTS_PER_TAXON = 0.1, 8  # the q-value of a taxon that is adjusted for by name, and their limit
 
 
 def logistic(labels: np.ndarray, offset: np.ndarray | float = 0.0) -> Regression:
     """It has no intercept unless a column is one."""
-    return partial(_newton, lambda linear: labels - expit(linear + offset))
+    return partial(_with_scores, lambda linear: labels - expit(linear + offset))
 
 
 def conditional_logistic(labels: np.ndarray, strata: np.ndarray) -> Regression:
@@ -45,21 +45,14 @@ def conditional_logistic(labels: np.ndarray, strata: np.ndarray) -> Regression:
         ways = np.array(before[:-1])[..., :-1] + odds + np.array(after[-2::-1])[..., 1:] - after[-1][..., :1]
         return labels - np.exp(ways).sum(axis=-1)[places, :, codes].T
 
-    return partial(_newton, residuals)
+    return partial(_with_scores, residuals)
 
 
-def _newton(
+def _with_scores(
     residuals: Callable[[np.ndarray], np.ndarray], columns: np.ndarray, precision: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    values, nudges = np.zeros(len(columns)), _NUDGE * np.vstack([0 * columns[0], columns])
-    for step in range(_STEPS):
-        left = residuals(values @ columns + nudges)
-        information = (left[0] - left[1:]) @ columns.T / _NUDGE + precision * np.eye(len(columns))
-        move = np.linalg.solve(information, columns @ left[0] - precision * values)
-        if (length := np.abs(move @ columns).max()) < 1e-7:
-            break
-        values = values + move * min(1, _LONGEST_STEP / length / (1 + step // 20))
-    return values, information, columns * left[0]
+    values, information = regress(residuals, columns, precision)
+    return values, information, columns * residuals(values[None] @ columns)
 
 
 def wald(

@@ -5,14 +5,16 @@ slope, and the intercept and covariates are fitted again beside it, with all tru
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from q2_robregcc.families.classes.constants import CONSTANTS
 from q2_robregcc.families.classes.loss import LogisticLoss, log_probabilities
 from q2_robregcc.families.tuning import held_out, training_weights
+from q2_robregcc.solver.newton import newton
 
-_NEWTON_STEPS = 100
+_pseudo_inverse = partial(np.linalg.pinv, rcond=1e-12, hermitian=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,52 +39,39 @@ def calibrate(
 ) -> Calibration:
     """``scores`` is predictors × samples, and ``free`` unpenalised columns × samples."""
     weights = training_weights(trusted.astype(float), folds)
-    slopes, coefficients = logistic_regression(scores, free, LogisticLoss.weighted(targets, weights))
+    slopes, coefficients, _ = logistic_regression(scores, free, LogisticLoss.weighted(targets, weights))
     predictor = slopes[:, None, None] * scores + coefficients @ free
     return Calibration(float(slopes[0]), coefficients[0], held_out(predictor, folds), predictor[0])
 
 
 def logistic_regression(scores: np.ndarray, free: np.ndarray, loss: LogisticLoss) -> tuple[np.ndarray, ...]:
-    """For each fit of a batch, the positive slope of ``scores`` and the coefficients of ``free``.
+    """The positive slope of ``scores``, the coefficients of ``free``, and their information per sample.
 
-    Newton's method. What the samples leave undetermined, such as the sum over the classes, stays at zero.
+    Each has a row for each fit of a batch. What the samples leave undetermined, such as the sum over the
+    classes, stays at zero.
     """
-    fits, rows, q = len(loss.weights), loss.predictors, len(free)
+    shape = (len(loss.weights), loss.predictors, len(free))
     prior = CONSTANTS.slope_prior / np.count_nonzero(loss.weights[:, 0], axis=1)
 
-    def predictor(values: np.ndarray) -> np.ndarray:
-        return values[:, :1, None] * scores + values[:, 1:].reshape(fits, rows, q) @ free
+    def derivatives(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        predictor = values[:, :1, None] * scores + values[:, 1:].reshape(shape) @ free
+        gradient, hessian = _derivatives(scores, free, loss, predictor)
+        slopes = np.where(values[:, 0] > 0, values[:, 0], np.nan)
+        gradient[:, 0] += prior * (1 - 1 / slopes)  # The prior is slope − log(slope).
+        hessian[:, 0, 0] += prior / slopes**2
+        return -gradient, hessian
 
-    def objective(values: np.ndarray) -> np.ndarray:
-        barrier = values[:, 0] - np.log(np.maximum(values[:, 0], 1e-300))
-        return np.where(values[:, 0] > 0, loss.value(predictor(values)) + prior * barrier, np.inf)
-
-    values = np.c_[np.ones(fits), np.zeros((fits, rows * q))]
-    reached = objective(values)
-    for _ in range(_NEWTON_STEPS):
-        gradient, hessian = _derivatives(scores, free, loss, predictor(values))
-        gradient[:, 0] += prior * (1 - 1 / values[:, 0])
-        hessian[:, 0, 0] += prior / values[:, 0] ** 2
-        move = -(np.linalg.pinv(hessian, 1e-12, hermitian=True) @ gradient[:, :, None])[:, :, 0]
-        if -(move * gradient).sum(axis=1).min() < 1e-14:
-            break
-        for _ in range(40):
-            found = objective(values + move)
-            if not (worse := found > reached + 1e-14).any():
-                break
-            move[worse] /= 2
-        values, reached = values + move, found
-    return values[:, 0], values[:, 1:].reshape(fits, rows, q)
+    start = np.zeros((len(prior), 1 + loss.predictors * len(free)))
+    start[:, 0] = 1
+    values, information = newton(derivatives, start, invert=_pseudo_inverse)
+    return values[:, 0], values[:, 1:].reshape(shape), information
 
 
 def slope_with_error(scores: np.ndarray, free: np.ndarray, targets: np.ndarray) -> tuple[float, float]:
     """For two classes: the slope of one score per sample, and its standard error, with the prior's share."""
     loss = LogisticLoss.weighted(targets, np.ones((1, scores.size)))
-    slopes, coefficients = logistic_regression(scores[None], free, loss)
-    predictor = slopes[0] * scores + coefficients @ free
-    information = _derivatives(scores[None], free, loss, predictor)[1][0] * scores.size
-    information[0, 0] += CONSTANTS.slope_prior / slopes[0] ** 2
-    return float(slopes[0]), float(np.sqrt(np.linalg.pinv(information, 1e-12, hermitian=True)[0, 0]))
+    slopes, _, information = logistic_regression(scores[None], free, loss)
+    return float(slopes[0]), float(np.sqrt(_pseudo_inverse(information[0])[0, 0] / scores.size))
 
 
 def _derivatives(

@@ -9,10 +9,8 @@ import numpy as np
 
 from q2_robregcc.families.survival.settings import CONSTANTS
 from q2_robregcc.solver.kernels.jit import kernel
+from q2_robregcc.solver.newton import NUDGE, regress
 from q2_robregcc.stats.regression import Regression
-
-_NUDGE = 1e-5  # of a linear predictor, for a derivative by differences
-_NEWTON_STEPS, _HALVINGS = 50, 40
 
 
 @kernel
@@ -95,8 +93,8 @@ class RiskSets:
 
     def schoenfeld(self, risks: np.ndarray, weights: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Columns × samples: by how much each event's value exceeds the mean of its risk set."""
-        below, above = (self.evaluate(risks + step * columns, weights, True) for step in (-_NUDGE, _NUDGE))
-        return (below - above) / (2 * _NUDGE) * weights
+        below, above = (self.evaluate(risks + step * columns, weights, True) for step in (-NUDGE, NUDGE))
+        return (below - above) / (2 * NUDGE) * weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,27 +142,10 @@ def cox_regression(
     From coefficients that are ``near``, only one Newton step is taken.
     """
 
-    def objective(values: np.ndarray) -> float:
-        return (
-            weights @ sets.evaluate(values @ columns, weights, True)
-            + precisions @ (values - centres) ** 2 / 2
-        )
+    def residuals(risks: np.ndarray) -> np.ndarray:
+        return weights * (sets.events - sets.evaluate(risks, weights))
 
-    values, information = 0.0 * centres if near is None else near, np.diag(precisions)
-    for _ in range(_NEWTON_STEPS if centres.size else 0):
-        hazards = sets.evaluate(values @ columns + _NUDGE * np.vstack([0 * columns[0], columns]), weights)
-        slopes = (hazards - sets.events) * weights @ columns.T
-        information = (slopes[1:] - slopes[0]) / _NUDGE + np.diag(precisions)
-        move = -np.linalg.solve(information, slopes[0] + precisions * (values - centres))
-        reached = objective(values)
-        for _ in range(_HALVINGS):
-            if objective(values + move) <= reached + 1e-9:
-                break
-            move /= 2
-        values = values + move
-        if np.abs(move).max() < 1e-7 or near is not None:
-            break
-    return values, information
+    return regress(residuals, columns, precisions, centres, near)
 
 
 def cox(sets: RiskSets) -> Regression:
@@ -174,7 +155,7 @@ def cox(sets: RiskSets) -> Regression:
         everyone, prior = np.ones(sets.times.size), np.full(len(columns), precision)
         values, information = cox_regression(sets, everyone, columns, 0 * prior, prior)
         risks = values @ columns
-        below, above = (sets.evaluate(risks + step * columns, everyone) for step in (-_NUDGE, _NUDGE))
-        return values, information, sets.schoenfeld(risks, everyone, columns) + (below - above) / (2 * _NUDGE)
+        below, above = (sets.evaluate(risks + step * columns, everyone) for step in (-NUDGE, NUDGE))
+        return values, information, sets.schoenfeld(risks, everyone, columns) + (below - above) / (2 * NUDGE)
 
     return regression
