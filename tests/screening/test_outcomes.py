@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from q2_robregcc import screen
+from q2_robregcc import RobustLogContrastCV, screen
 from q2_robregcc.families.numeric.many_outcomes import choose_transform, read_outcomes
+from q2_robregcc.families.numeric.settings import NumericSettings
+from q2_robregcc.study.request import Request
 from tests.reading import read_numeric_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.estimators.StudyWarning")
@@ -15,7 +17,9 @@ NORMAL = np.random.default_rng(1).standard_normal((80, 6))
 
 
 def kept(outcomes):
-    study = read_outcomes(TABLE, outcomes, None, None, log_outcome=False)[0]
+    study = read_outcomes(Request(TABLE, outcomes), NumericSettings.read(RobustLogContrastCV().get_params()))[
+        0
+    ]
     return study.size, "zero in every outcome" in " ".join(study.notices)
 
 
