@@ -18,7 +18,7 @@ from q2_robregcc.records.checks import CONTAMINATED, DUPLICATE, NONE, SWAPPED, C
 from q2_robregcc.runtime import one_blas_thread, warn
 from q2_robregcc.study.cleaning.redundant_features import emptied, repeated_features
 from q2_robregcc.study.cleaning.twins import TWINS, twin_sets
-from q2_robregcc.study.cleaning.values import shallow_samples
+from q2_robregcc.study.cleaning.values import shallow_samples, without_loads
 from q2_robregcc.study.metadata.alignment import align, check_numbering, one_column
 from q2_robregcc.study.metadata.cells import label
 from q2_robregcc.study.metadata.columns import read_labels
@@ -124,7 +124,8 @@ def _usable(table: CheckedTable, notices: list[Notice]) -> tuple[np.ndarray, spa
     everyone = np.arange(len(table.sample_ids))
     again, said = repeated_features(table, read_lineages(None, table)[0], everyone[:0])
     notices += [notice.with_weight(ROUTINE) for notice in said]
-    matrix = sparse.csr_matrix(emptied(table.matrix, again))
+    matrix, said = without_loads(sparse.csr_matrix(emptied(table.matrix, again)))
+    notices += said
     totals = sample_totals(matrix)
     rows = np.flatnonzero(totals)
     if rows.size:

@@ -9,6 +9,7 @@ import numpy as np
 
 from q2_robregcc.arrays import equal_rows
 from q2_robregcc.notices import ROUTINE, Notice
+from q2_robregcc.study.outcome import Outcome
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.table.abundances import (
     FRACTIONAL,
@@ -29,6 +30,9 @@ from q2_robregcc.study.taxonomy.ranks import SEVERAL
 from q2_robregcc.study.taxonomy.subcompositions import code_groups
 from q2_robregcc.study.taxonomy.taxa import taxon_name
 from q2_robregcc.study.wording import count, listing, naming
+
+_USUAL_PREVALENCE = 0.1  # Whoever asks for more gets just that.
+_FEWEST_FOR_MARKER = 3  # samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +67,7 @@ def filter_table(
     study = replace(study, table=stacked(table, baselines))  # A taxon that a drug wipes out must stay.
     samples, width = study.table.shape
     seen = prevalence(study.table)
-    # Without the allowance, 0.07 × 100 would ask for 8 samples.
-    fewest = max(1, int(np.ceil(min_prevalence * samples - 1e-9)))
+    fewest = _fewest_samples(min_prevalence, samples, study.outcome)
     columns = np.flatnonzero(seen >= fewest)
     if len(columns) < 2:
         raise ValueError(
@@ -131,21 +134,27 @@ def filter_table(
     )
 
 
+def _fewest_samples(min_prevalence: float, samples: int, outcome: Outcome) -> int:
+    """In how many samples a feature must be seen.
+
+    Half of the smallest class is enough, so that its markers stay. Only the classes' sizes count, and never
+    who is in them, so the filter favours no feature that goes with the outcome by chance.
+    """
+    # Without the allowance, 0.07 × 100 would ask for 8 samples.
+    fewest = max(1, int(np.ceil(min_prevalence * samples - 1e-9)))
+    if not outcome.names or min_prevalence > _USUAL_PREVALENCE:
+        return fewest
+    smallest = int(np.bincount(outcome.codes).min())
+    return min(fewest, max(_FEWEST_FOR_MARKER, -(-smallest // 2)))
+
+
 def _choose_coding(
     study: Study, pseudocount: float | None, has_zeros: bool
 ) -> tuple[TableCoding, list[Notice]]:
     counted = study.composition.counted(study.table)
     kind, total = table_kind(counted, sample_totals(counted))
     smallest = float(smallest_positive(study.table).min())
-    notices = []
-    if kind == FRACTIONAL and has_zeros and smallest > 0.5 and study.table.max() < 25:
-        notices.append(
-            Notice(
-                "transformed-table",
-                "The table's values are not whole and all lie between 0.5 and 25, as logs would. If it is "
-                "log-transformed, the results are wrong: give the counts or proportions.",
-            )
-        )
+    notices: list[Notice] = []
     if pseudocount is None:
         return TableCoding(smallest / 2, kind, total, study.composition), notices
     if has_zeros and pseudocount > smallest:
@@ -166,10 +175,9 @@ def _choose_coding(
 
 
 def _names(positions: np.ndarray, study: Study) -> list[str]:
-    names = [study.feature_ids[position] for position in positions.tolist()]
-    if study.rank is not None:
-        names[:10] = map(taxon_name, names[:10])
-    return names
+    if study.rank is None:
+        return [study.feature_ids[position] for position in positions.tolist()]
+    return [taxon_name(study.lineages[position]) for position in positions.tolist()]
 
 
 def _count(positions: np.ndarray, study: Study) -> str:
@@ -188,6 +196,8 @@ def _filter_notices(seen: np.ndarray, fewest: int, samples: int, study: Study) -
             _names(features, study),
             ROUTINE,
             10,
+            fewest=fewest,
+            samples=samples,
         )
         for features, reason in reasons
         if len(features)

@@ -11,7 +11,7 @@ import pandas as pd
 from q2_robregcc.notices import Notice, once_each
 from q2_robregcc.study.cleaning.redundant_features import emptied, organelle_notices, redundant_features
 from q2_robregcc.study.cleaning.twins import join_twins
-from q2_robregcc.study.cleaning.values import shallow_samples, transformation_notices
+from q2_robregcc.study.cleaning.values import shallow_samples, without_loads
 from q2_robregcc.study.designs import Visits, check_design, check_gaps, informative
 from q2_robregcc.study.metadata.alignment import Column, align, check_numbering, one_column, sample_data
 from q2_robregcc.study.metadata.cells import find_name, loosely
@@ -101,6 +101,9 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
         notices += said
         composition = Composition(pick(table.feature_ids, redundant), True, None, tuple(redundant.tolist()))
         table = replace(table, matrix=emptied(table.matrix, redundant))
+    matrix, said = without_loads(table.matrix)
+    notices += said
+    table = replace(table, matrix=matrix)
 
     strata = groupings.get("subject" if within else "cohort")
     if strata is not None:
@@ -116,7 +119,7 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
         kept, matrix = (
             (kept, matrix) if compared.all() else (kept[compared], matrix[np.flatnonzero(compared)])
         )
-    notices += transformation_notices(matrix) + organelle_notices(matrix, table.feature_ids, lineages)
+    notices += organelle_notices(matrix, table.feature_ids, lineages)
     ids = pick(ids, kept)
     with explained_by(notices):
         outcome, said = reader.finish({name: values[kept] for name, values in cells.items()}, ids)
@@ -126,8 +129,7 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
         )
         check_independent(coded, coding.sources, outcome.forms, outcome.name)
     notices += said
-    groups, said = read_subcompositions(reading.subcompositions, table)
-    notices += said
+    groups = read_subcompositions(reading.subcompositions, table)
     ranks, said = offered_ranks(reading.rank, matrix, table.feature_ids, lineages, groups)
     notices += said
     named, centres = (

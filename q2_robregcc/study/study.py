@@ -77,7 +77,7 @@ class Study:
     def labels(self) -> list[str]:
         """A short, unique name for each column."""
         if self.rank is not None:
-            return taxon_labels(self.feature_ids)
+            return taxon_labels(self.lineages)
         left_out = set(self.composition.uncounted)  # They must not make a namesake of a feature that stays.
         lineages = ["" if place in left_out else lineage for place, lineage in enumerate(self.lineages)]
         return feature_labels(self.feature_ids, lineages)
@@ -94,10 +94,10 @@ class Study:
             table=taxa.add_up(self.table),
             baselines=self.baselines and replace(self.baselines, table=taxa.add_up(self.baselines.table)),
             subcompositions=summed.subcompositions,
-            feature_ids=taxa.ids,
+            feature_ids=taxa.lineages,
             has_feature_ids=True,
             notices=(*self.notices, *summed.notices),
-            lineages=taxa.ids,
+            lineages=taxa.lineages,
             composition=replace(self.composition, rank=rank, uncounted=higher),
             ranks={rank: None},
         )

@@ -233,15 +233,6 @@ def test_numbered_batches(case):
     assert "one slope" not in " ".join(model.notices_)
 
 
-def test_transformed_tables(case, counts, y):
-    roots = case("hellinger")[0]
-    assert "Hellinger" in unusual(roots, y) and "Hellinger" in unusual(roots.iloc[:, :-2], y)
-    assert "arcsine" in unusual(np.arcsin(roots), y)
-    assert "square roots of counts" in unusual(counts.mul(np.arange(60) % 3 + 1, axis=0) ** 0.5, y)
-    assert "base-2 logs" in unusual(np.log2(1e6 * closed(counts) + 1), y)
-    assert not unusual(counts * 1.37, y) and not unusual(closed(counts).iloc[:, 3:], y)
-
-
 @pytest.mark.parametrize(
     "word", ["<LOD", "<8.5", "BDL", "< LLOQ", "b.d.l.", "below detection limit", "not detected"]
 )
@@ -307,4 +298,4 @@ def test_no_public_table_is_reduced_or_doubted(data_dir):
         y = pd.Series(np.sin(np.arange(len(table))), table.index)
         metadata = pd.read_csv(file.with_name("metadata.tsv"), sep="\t", index_col=0)
         study = read_numeric_study(Table(sparse.csr_matrix(table), table.index, table.columns, metadata), y)
-        assert not study.composition.left_out and "seems to hold" not in " ".join(study.notices), file
+        assert not study.composition.left_out, file

@@ -119,9 +119,9 @@ GROUPS = pd.Series(["A"] * 6 + ["B"] * 6, IDS)
         ("subcompositions", "group", GROUPS, GROUPS),
     ],
 )
-def test_a_pipeline_that_drops_the_names_is_pointed_out(X, y, argument, column, given, truth):
+def test_a_pipeline_that_drops_the_names_stops(X, y, argument, column, given, truth):
     pipeline = make_pipeline(Normalizer("l1"), RobustLogContrast(**{argument: given.sort_index()}))
-    with pytest.warns(StudyWarning, match=f"{argument} .* by position.*set_output"):
+    with pytest.raises(ValueError, match=f"{argument} .* cannot be paired.*set_output"):
         pipeline.fit(X, y)
     pipeline.set_output(transform="pandas").fit(X, y)
     assert list(pipeline[-1].to_model().features[column]) == list(truth)
@@ -142,10 +142,8 @@ def test_a_restored_estimator_keeps_its_subcompositions_by_id(X, y):
         assert coefficients.any()
         assert_allclose(coefficients.groupby(GROUPS).sum(), 0, atol=1e-8)
     assert_allclose(clone(restored).fit(X.to_numpy(), y).coef_, original.coef_)
-    with pytest.warns(StudyWarning, match="by position"):
-        assert_allclose(clone(restored).fit(X.rename(columns={"ASV3": "new"}), y).coef_, original.coef_)
     with pytest.raises(ValueError, match="no label for 1 feature"):
-        clone(restored).fit(X.rename(columns={"ASV3": "new"}).iloc[:, ::-1], y)
+        clone(restored).fit(X.rename(columns={"ASV3": "new"}), y)
 
 
 def test_score_pairs_by_id_and_leaves_out_what_is_missing(X, y, model):

@@ -109,12 +109,12 @@ def test_unnamed_features_stay_under_their_nearest_named_ancestor():
     lineages = ["f__A; g__X", "f__A; g__uncultured", "f__A", "f__B; g__X", "Unassigned", "", "f__C; g__Y"]
     present = np.array([True] * 6 + [False])
     taxa = taxa_at(lineages, ["genus"], present)
-    sums = dict(zip(taxon_labels(taxa.ids), taxa.add_up(2.0 ** np.arange(7)[None])[0], strict=True))
+    sums = dict(zip(taxon_labels(taxa.lineages), taxa.add_up(2.0 ** np.arange(7)[None])[0], strict=True))
     assert sums == {"X [A]": 1, "A, no genus": 6, "X [B]": 8, "Unassigned": 48}
     both = taxa_at(lineages, ["family", "genus"], present)
-    assert [name for name, finest in zip(taxon_labels(both.ids), both.finest, strict=True) if not finest] == [
-        "A (family)"
-    ]
+    assert [
+        name for name, finest in zip(taxon_labels(both.lineages), both.finest, strict=True) if not finest
+    ] == ["A (family)"]
 
 
 def test_subcompositions_hold_at_a_rank(study):

@@ -192,10 +192,10 @@ def test_samples_that_only_one_table_has_shift_no_value(panel):
     assert not any("metadata" in notice for notice in result.notices)
 
 
-def test_a_logged_table_is_pointed_out_once(panel):
+def test_a_logged_table_stops(panel):
     logged = np.log1p(panel[0].where(panel[0] > 0.8, 0))
-    notices = screen(logged, panel[1][["m0", "m3"]], permutations=19).notices
-    assert sum("If it is log-transformed" in notice for notice in notices) == 1
+    with pytest.raises(ValueError, match="seems to hold logs"):
+        screen(logged, panel[1][["m0", "m3"]], permutations=19)
 
 
 def test_a_scaled_outcome_keeps_its_scale_despite_a_floor(panel):

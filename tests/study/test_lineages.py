@@ -35,6 +35,8 @@ TAXA = [
     st.booleans(),
 )
 def test_every_dialect_gives_the_same_names(names, prefixes, separator, trailing):
+    if not prefixes[0]:  # With no prefix or ending, only the domain shows where the ranks start.
+        names = ["Bacteria", *(name.replace("Bacteria", "Firmicutes_A") for name in names[1:])]
     text = separator.join(map(str.__add__, prefixes, names)) + separator * trailing
     expected = [name if name in TAXA else "" for name in names] + [""] * (7 - len(names))
     assert parse_lineage(text) == tuple(expected)
@@ -74,12 +76,77 @@ def test_placeholders_and_namesakes_never_form_one_named_group():
     assert "3 features with no genus: d, e, f" in notices[1]
 
 
-def test_ranks_by_position_are_stated_and_doubted():
-    assert "Check" not in groups_at_rank(["a"], ["Bacteria;Firmicutes"], "phylum")[1][0]
-    assert (
-        "Check that 'Firmicutes' is a kingdom"
-        in groups_at_rank(["a"], ["Firmicutes;Bacilli"], "phylum")[1][0]
-    )
+GUT = "Bacteria,Bacillota,Clostridia,Lachnospirales,Lachnospiraceae,Blautia"
+BELOW = "Clostridia;Lachnospirales;Lachnospiraceae;Blautia"
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        (f"Bacteria;Bacillati;Bacillota;{BELOW};", GUT),
+        (f"Bacteria;Incertae Sedis;Bacillota;{BELOW}", GUT),
+        (f"cellular organisms;Bacteria;Terrabacteria group;Bacillota;{BELOW}", GUT),
+        (f"Bacteria;Bacteria_none;Firmicutes;{BELOW}", GUT.replace("Bacillota", "Firmicutes")),
+        (f"Bacteria;Unheard;Firmicutes;{BELOW}", GUT.replace("Bacillota", "Firmicutes")),
+        (f"Bacillota;{BELOW}", GUT.removeprefix("Bacteria")),
+        ("Lachnospiraceae;Blautia", ",,,,Lachnospiraceae,Blautia"),
+        ("Archaea;Methanobacteriati", "Archaea"),
+        ("Unclassified;Unknown;Unknown;Unknown;Unknown;Unknown;Unknown;Unknown", ""),
+        (
+            "Bacteria;Bacillati;Bacillota;Clostridia;Eubacteriales;Intestinimonas;Intestinimonas timonensis",
+            "Bacteria,Bacillota,Clostridia,Eubacteriales,,Intestinimonas,Intestinimonas timonensis",
+        ),
+        (
+            "Bacteria;Actinobacteria;Actinobacteria;Actinobacteridae;Actinomycetales;Micrococcineae;"
+            "Micrococcaceae;Rothia",
+            "Bacteria,Actinobacteria,Actinobacteria,Actinomycetales,Micrococcaceae,Rothia",
+        ),
+        (
+            "Bacteria;Pseudomonadota;Gammaproteobacteria;Enterobacterales;Enterobacteriaceae;"
+            "Klebsiella/Raoultella group;Klebsiella",
+            "Bacteria,Pseudomonadota,Gammaproteobacteria,Enterobacterales,Enterobacteriaceae,Klebsiella",
+        ),
+        (
+            "Eukaryota;Opisthokonta;Fungi;Dikarya;Basidiomycota;Agaricomycotina;Agaricomycetes;"
+            "Agaricomycetidae;Agaricales;Agaricineae;Agaricaceae;Lepiota",
+            "Fungi,Basidiomycota,Agaricomycetes,Agaricales,Agaricaceae,Lepiota",
+        ),
+        (
+            "Eukaryota;Metazoa;Chordata;Mammalia;Primates;Hominidae;Homo",
+            "Metazoa,Chordata,Mammalia,Primates,Hominidae,Homo",
+        ),
+        ("d__Bacteria;p__Bacillota;c__Unspecified;o__Unspecified", "Bacteria,Bacillota"),
+    ],
+)
+def test_endings_place_the_ranks(text, names):
+    assert ",".join(parse_lineage(text)).rstrip(",") == names
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Bacteria;Chloroflexi;Anaerolineae;Anaerolineales;Anaerolineaceae;Longilinea",
+        "Bacteria;Patescibacteria;Saccharimonadia;Saccharimonadales;Saccharimonadales;Saccharimonadales",
+        "Bacteria;Bacteroidota;Bacteroidia;Bacteroidales;Muribaculaceae;Muribaculaceae",
+        "Bacteria;Bacteroidota;Bacteroidia;Flavobacteriales;NS9 marine group",
+        "Bacteria;Firmicutes;Clostridia;Lachnospirales;Lachnospiraceae;Lachnospiraceae NK4A136 group",
+        "Bacteria;Actinobacteriota;Actinomycetes;Frankiales;Sporichthyaceae;hgcI clade",
+        "Bacteria;Planctomycetota;Planctomycetes;Pirellulales;Pirellulaceae;Pirellula",
+        "Bacteria;Cyanobacteria;Oscillatoriophycideae;Chroococcales;Xenococcaceae",
+        "Archaea;Crenarchaeota;Thaumarchaeota;Nitrososphaerales",
+    ],
+)
+def test_misleading_endings_move_no_rank(text):
+    assert ";".join(parse_lineage(text)).rstrip(";") == text
+
+
+@pytest.mark.parametrize(
+    "text", ["Firmicutes;Bacilli", "Eukaryota;TSAR;Alveolata;Ciliophora;Spirotrichea;A;B;C;D"]
+)
+def test_ranks_that_cannot_be_told_stop_and_leave_a_label(text):
+    with pytest.raises(ValueError, match="phylum cannot be told in 1 of the 1"):
+        groups_at_rank(["a"], [text], "phylum")
+    assert feature_labels(["a"], [text]) == [text.rpartition(";")[2]]
 
 
 def test_a_rank_needs_lineages_that_reach_it():

@@ -14,7 +14,7 @@ from q2_robregcc.study.cleaning.nesting import counted_twice
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.metadata.cells import readings
 from q2_robregcc.study.metadata.columns import holds_numbers, read_labels
-from q2_robregcc.study.table.abundances import dense_columns, prevalence
+from q2_robregcc.study.table.abundances import dense_columns, is_whole, prevalence
 from q2_robregcc.study.table.tables import CheckedTable, Matrix
 from q2_robregcc.study.taxonomy.lineages import organelle, parse_lineage
 from q2_robregcc.study.wording import EXAMPLES, count, listing
@@ -110,12 +110,14 @@ def organelle_notices(table: Matrix, feature_ids: Sequence[str], lineages: Seque
         return []
     places = places[np.argsort(-reads[places], kind="stable")]
     names = " or ".join(sorted({kinds[lineages[j]].lower() for j in places}))
+    remedy = "use `qiime taxa filter-table --p-exclude mitochondria,chloroplast`"
+    if not is_whole(table):  # That command takes only FeatureTable[Frequency].
+        remedy = "delete them before the table is imported, or filter the counts that it was made from"
     notice = (
         f"The table has {count(places.size, 'feature')} from organelles ({names}), with "
         f"{100 * reads[places].sum() / reads.sum():.2g}% of the reads: "
         f"{listing([feature_ids[j] for j in places], EXAMPLES)}. These come from a host, plants or algae, "
-        "not from bacteria, and were kept. To remove them, use `qiime taxa filter-table --p-exclude "
-        "mitochondria,chloroplast`."
+        f"not from bacteria, and were kept. To remove them, {remedy}."
     )
     # A few stray reads are in most tables, and are too rare to be modelled.
     weight = WARNING if prevalence(table)[places].max() >= 0.1 * table.shape[0] else ROUTINE

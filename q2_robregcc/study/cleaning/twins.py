@@ -51,11 +51,11 @@ def join_twins(
     named = listing(" = ".join(sample_ids[row] for row in rows) for rows in twins)
     found = f"Found {count(len(twins), 'set')} of twin samples, so alike that each is probably one specimen"
     if merged.max() + 1 < TWINS.fewest_units:
-        return subjects, [
-            Notice(
-                "twins", f"{found}. Keep one of each, or the results will look better than they are: {named}."
-            )
-        ]
+        raise ValueError(
+            f"{found}: {named}. The study is too small to hold each set out together, and apart they would "
+            "make the results look better than they are. Keep one sample of each set, or give its samples "
+            "one subject with --p-subject (groups=)."
+        )
     return merged, [
         Notice(
             "twins-joined",

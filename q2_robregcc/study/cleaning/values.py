@@ -1,18 +1,17 @@
-"""Values that are not what they seem: samples with too few reads, and tables that were transformed."""
+"""Values that are not what they seem: samples with too few reads, and totals that are no depths."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
+from scipy import sparse
 
 from q2_robregcc.arrays import median
-from q2_robregcc.notices import Notice
+from q2_robregcc.notices import NOTE, Notice
 from q2_robregcc.study.table.abundances import (
     RELATIVE,
-    ROUNDING,
     is_whole,
     positive_values,
+    prevalence,
     richness,
     sample_totals,
     smallest_positive,
@@ -21,6 +20,10 @@ from q2_robregcc.study.table.abundances import (
 from q2_robregcc.study.table.tables import Matrix
 
 _DOMINANT = 0.8  # of a sample
+_FEWEST_TELLING = 3  # samples with a zero
+_FEW_READS = 30  # The rarest feature of a sample with zeros seldom has more.
+_USUAL_DEPTH = 1e6  # Smaller totals of whole numbers are taken for reads.
+_MANY_READS = 1000  # The rarest never has so many in most samples.
 
 
 def depth_limit(typical: float) -> float:
@@ -74,57 +77,26 @@ def read_depths(table: Matrix) -> np.ndarray | None:
     return depths if np.ptp(depths) > 0.01 * depths.max() else None
 
 
-_MOST_SAMPLES = 30
-_ROOTS = "Every log-ratio is then halved, so the coefficients come out twice too large"
-_LOGS = "The model takes logs itself, so the coefficients then have no meaning"
+def without_loads(table: Matrix) -> tuple[Matrix, list[Notice]]:
+    """The table, in parts per million if its totals are loads such as cells per gram; and a notice if so.
 
-# What the table holds, how to undo that, and what it does to a fit.
-_TRANSFORMS: tuple[tuple[str, Callable[[np.ndarray], np.ndarray], str], ...] = (
-    ("square roots of proportions (the Hellinger transformation)", np.square, _ROOTS),
-    ("arcsine square roots of proportions", lambda values: np.sin(values) ** 2, _ROOTS),
-    ("logs of relative abundances plus 1", np.expm1, _LOGS),
-    ("base-2 logs of relative abundances plus 1", lambda values: np.expm1(values * np.log(2)), _LOGS),
-    ("base-10 logs of relative abundances plus 1", lambda values: np.expm1(values * np.log(10)), _LOGS),
-)
-
-
-def transformation_notices(table: Matrix) -> list[Notice]:
-    """Undo each usual transformation on some samples, and see whether abundances come back."""
-    rows = range(0, table.shape[0], -(-table.shape[0] // _MOST_SAMPLES))
-    samples = [values for row in rows if (values := positive_values(table, row)).size > 1]
-    if len(samples) < 3:
-        return []
-    values = np.concatenate(samples)
-    starts = np.cumsum([0, *map(len, samples[:-1])])
-    found = _recognise(values, starts)
-    if found is None:
-        return []
-    return [
-        Notice(
-            "transformed-table",
-            f"The table seems to hold {found[0]}. {found[1]}. Give the counts or proportions instead.",
-        )
-    ]
-
-
-def _recognise(values: np.ndarray, starts: np.ndarray) -> tuple[str, str] | None:
-    if (values == 1).all():
-        return "only presence and absence", "A log-contrast needs abundances"
-    if (values == np.rint(values)).all():
-        return None
-    totals = np.add.reduceat(values, starts)
-    if np.ptp(totals) <= ROUNDING * totals.max() or totals.max() <= 1 + ROUNDING:
-        return None
-    for name, undo, effect in _TRANSFORMS:
-        with np.errstate(over="ignore", invalid="ignore"):
-            undone = np.add.reduceat(undo(values), starts)
-            if np.ptp(undone) / undone.max() <= min(ROUNDING, 0.1 * np.ptp(totals) / totals.max()):
-                return name, effect
-    squares = np.add.reduceat(values**2, starts)
-    # Dropping features afterwards leaves the squares' sums a little under 1.
-    if squares.max() <= 1 + ROUNDING and np.median(squares) >= 0.8 and np.median(totals) > 1.5:
-        return _TRANSFORMS[0][0], _ROOTS
-    small = values[(values < 10) & (values != np.rint(values))] ** 2
-    if np.unique(np.rint(small)).size >= 10 and (np.abs(small - np.rint(small)) < 0.1).all():
-        return "square roots of counts", _ROOTS
-    return None
+    Among reads, the rarest feature that a sample has is a read or a few, however large its total is. Scaled
+    by a load, that floor rises with the total. Without zeros, the totals reach no result anyway.
+    """
+    totals = sample_totals(table)
+    telling = (totals > 0) & (richness(table) < np.count_nonzero(prevalence(table)))
+    if telling.sum() < _FEWEST_TELLING or table_kind(table, totals[totals > 0])[0] == RELATIVE:
+        return table, []
+    floors = smallest_positive(table)[telling]
+    spreads = np.cov(np.log(totals[telling]), np.log(floors))
+    follows = spreads[0, 1] > 0.5 * spreads[0, 0] > 1e-9
+    small = np.quantile(floors, 0.9) < _FEW_READS or np.quantile(totals, 0.9) < _USUAL_DEPTH
+    if (small and is_whole(table)) or not (follows or np.median(floors) >= _MANY_READS):
+        return table, []
+    text = (
+        "The samples' totals do not behave as sequencing depths, and may be loads such as cells per gram. "
+        "The table was read as relative abundances, in parts per million."
+    )
+    scaled = sparse.diags(1e6 / np.where(totals > 0, totals, 1)) @ table
+    scaled = scaled.tocsr().sorted_indices() if sparse.issparse(scaled) else np.ascontiguousarray(scaled)
+    return scaled, [Notice("scaled-by-load", text, NOTE)]

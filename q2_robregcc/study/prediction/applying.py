@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from q2_robregcc.notices import ROUTINE, WARNING, Notice
-from q2_robregcc.study.cleaning.values import depth_limit, transformation_notices
+from q2_robregcc.study.cleaning.values import depth_limit
 from q2_robregcc.study.designs import Visits
 from q2_robregcc.study.metadata.alignment import check_numbering, locate, sample_data
 from q2_robregcc.study.metadata.columns import absent
@@ -138,7 +138,7 @@ def _check_units(
     coding, weights = predictor.table_coding, predictor.weights
     counted = coding.composition.counted(matrix)
     if coding.kind == RELATIVE:
-        return transformation_notices(table.matrix) + _rescaling_notices(table, counted, totals, coding)
+        return _rescaling_notices(table, counted, totals, coding)
 
     # Where the coefficients sum to zero, the total cancels and only the selected features' zeros count.
     balanced = np.abs(predictor.coefficients.sum(axis=0)).max() <= 1e-8 * weights.sum()
@@ -203,7 +203,7 @@ def _rescaling_notices(
             f"The model was trained on relative abundances, so {count(len(rescaled), 'sample')} had to be "
             f"scaled to a total of {coding.total:g}"
         )
-        notices.append(naming("rescaled", lead, rescaled, most=10))
+        notices.append(naming("rescaled", lead, rescaled, ROUTINE, 10))
     # The training depth is unknown, but a few whole reads are too few for any study.
     few_reads = (totals > 0) & (totals < 100 * (1 - ROUNDING)) & (smallest_positive(matrix) >= 1)
     if shallow := _named(table, few_reads & (richness(matrix) < matrix.shape[1])):

@@ -20,7 +20,7 @@ from q2_robregcc.study.metadata.alignment import near_matches
 from q2_robregcc.study.prediction.missing import NewTable
 from q2_robregcc.study.table.abundances import Composition, sample_totals
 from q2_robregcc.study.table.tables import CheckedTable, position_ids
-from q2_robregcc.study.taxonomy.features import read_lineages
+from q2_robregcc.study.taxonomy.features import check_listed, check_rank_told, read_lineages
 from q2_robregcc.study.taxonomy.lineages import RANKS, parse_lineage
 from q2_robregcc.study.taxonomy.ranks import rank_nouns
 from q2_robregcc.study.taxonomy.taxa import as_in_model, members_of, taxon_labels
@@ -91,7 +91,7 @@ def _reordered(
 def by_taxon(
     table: CheckedTable, taxonomy: Any, taxa: Sequence[str], composition: Composition
 ) -> tuple[NewTable, np.ndarray, list[Notice]]:
-    """As ``by_feature``, for a model of taxa. The feature IDs may be any, since their lineages decide."""
+    """As ``by_feature``, for a model of ``taxa``, which are lineages. The feature IDs may be any."""
     assert composition.rank is not None
     lineages, notices = read_lineages(taxonomy, table)
     if not any(lineages):
@@ -109,12 +109,9 @@ def by_taxon(
         notices += [notice.with_weight(ROUTINE if left_out else WARNING) for notice in said]
     features = emptied(table.matrix, redundant)
     reads = np.asarray(features.sum(axis=0)).ravel()
-    unknown = reads[[not lineage for lineage in lineages]].sum() / max(reads.sum(), 1e-300)
-    if unknown > 0.5:
-        raise ValueError(
-            f"The taxonomy has no lineage for features with {unknown:.0%} of the table's reads. Give the "
-            "new table's own taxonomy with --i-taxonomy (taxonomy=)."
-        )
+    check_listed(lineages, reads)
+    if composition.rank in RANKS:
+        check_rank_told(lineages, composition.rank)
 
     parsed, moved = as_in_model(taxa, lineages)
     if moved:

@@ -12,13 +12,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from q2_robregcc.notices import Notice
+from q2_robregcc.study.table.transformations import recognise_transformation
 from q2_robregcc.study.wording import EXAMPLES, count, quoted
 
 # A float64 ndarray, or a float64 CSR matrix that stores no zero and no entry twice.
 Matrix = Any
 
 _BLOCK_ENTRIES = 2**18
+_JUDGED_SAMPLES = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,19 +66,14 @@ def index_ids(index: pd.Index) -> tuple[str, ...] | None:
     return tuple(map(str, index.tolist()))
 
 
-def unmatched_ids(argument: str, ids: Sequence[str] | None, table: CheckedTable) -> list[Notice]:
-    """A notice if an argument is indexed by feature ID, but must be paired with the table by position."""
-    if ids is None or table.has_feature_ids or tuple(ids) == table.feature_ids:
-        return []
-    return [
-        Notice(
-            "paired-by-position",
+def check_pairable(argument: str, ids: Sequence[str] | None, table: CheckedTable) -> None:
+    """Stop if an argument is indexed by feature ID, but the table has no IDs to pair it by."""
+    if ids is not None and not table.has_feature_ids and tuple(ids) != table.feature_ids:
+        raise ValueError(
             f"The {argument} argument is indexed by feature ID ({quoted(ids, 3)}), but X has no column "
-            "names, so the two were paired by position. If their orders differ, the result is wrong. Give X "
-            'as a DataFrame; in a pipeline, keep its names with set_output(transform="pandas"). If the order '
-            "is right, give a list.",
+            "names, so the two cannot be paired. Give X as a DataFrame; in a pipeline, keep its names with "
+            'set_output(transform="pandas"). If the two are in the same order, give a list.'
         )
-    ]
 
 
 def repeated(ids: Sequence[str]) -> list[str]:
@@ -189,11 +185,20 @@ def _check_values(table: CheckedTable) -> None:
             f"Negative values in data: the table has {_locate(table, values, values < 0)}. It may be log- or "
             "CLR-transformed already. Give counts or proportions; the model takes the logs itself."
         )
-    if base := _log_base(values, high):
+    held = recognise_transformation(_spread_rows(table.matrix))
+    if held:
         raise ValueError(
-            f"The table looks log-transformed already: its values are the base-{base} logs of whole numbers. "
-            "Give the counts or proportions; the model takes the logs itself."
+            f"The table seems to hold {held}. The model takes logs of abundances itself, so its results "
+            "would be wrong. Give the counts or proportions from before that step. If the values truly are "
+            "abundances, divide each sample by its total."
         )
+
+
+def _spread_rows(matrix: Matrix) -> np.ndarray:
+    """Some samples from all over the table, dense. They are chosen by their totals, so order is no matter."""
+    ranked = np.argsort(np.asarray(matrix.sum(axis=1)).ravel(), kind="stable")
+    rows = matrix[ranked[:: -(-ranked.size // _JUDGED_SAMPLES)]]
+    return rows[:, np.unique(rows.indices)].toarray() if sparse.issparse(rows) else rows[:, rows.any(axis=0)]
 
 
 def _locate(table: CheckedTable, values: np.ndarray, bad: np.ndarray) -> str:
@@ -207,18 +212,3 @@ def _locate(table: CheckedTable, values: np.ndarray, bad: np.ndarray) -> str:
         f"{count(int(bad.sum()), 'such value')}, the first being {values[first]:g} for feature "
         f"{table.feature_ids[column]} in sample {table.sample_ids[row]}"
     )
-
-
-def _log_base(values: np.ndarray, largest: float) -> str | None:
-    """Recognise log(count + 1), which has no negative value to give it away."""
-    if not 1 < largest < 40:
-        return None
-    head = values[:20_000]
-    head = head[head != np.rint(head)]
-    for name, factor in (("e", 1.0), ("2", np.log(2)), ("10", np.log(10))):
-        # Only small counts stay recognisable once their logs have been rounded for a text file.
-        undone = np.exp(head[head < np.log(30) / factor][:500] * factor)
-        whole = np.rint(undone)
-        if np.all(np.abs(undone - whole) < 0.04) and len(np.unique(whole)) >= 5:
-            return name
-    return None

@@ -8,24 +8,25 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from q2_robregcc.notices import ROUTINE, WARNING, Notice
 from q2_robregcc.study.metadata.alignment import near_matches
 from q2_robregcc.study.metadata.cells import is_missing, label, loosely
-from q2_robregcc.study.table.tables import CheckedTable, index_ids, repeated, unmatched_ids
+from q2_robregcc.study.table.tables import CheckedTable, check_pairable, index_ids, repeated
 from q2_robregcc.study.taxonomy.lineages import (
     RANKS,
     Lineage,
     are_lineages,
-    deepest_name,
-    has_prefixes,
-    parse_lineage,
+    lineage_label,
     parse_lineages,
-    starts_at_kingdom,
+    place_fields,
 )
 from q2_robregcc.study.taxonomy.subcompositions import POOLED_GROUP
 from q2_robregcc.study.wording import EXAMPLES, count, listing, naming, quoted
+
+_MOST_UNTOLD = 0.1  # of the lineages. Up to that many count as having no name at the rank.
 
 
 def read_lineages(taxonomy: Any, table: CheckedTable) -> tuple[list[str], list[Notice]]:
@@ -48,7 +49,8 @@ def read_lineages(taxonomy: Any, table: CheckedTable) -> tuple[list[str], list[N
             f"taxonomy needs a lineage for each of the table's {table.width} features: a Series or a dict by "
             "feature ID, or a list in the order of the columns."
         )
-    return [_text(lineage) for lineage in taxonomy], unmatched_ids("taxonomy", ids, table)
+    check_pairable("taxonomy", ids, table)
+    return [_text(lineage) for lineage in taxonomy], []
 
 
 def _text(lineage: Any) -> str:
@@ -116,6 +118,7 @@ def groups_at_rank(
             f"--p-constraint-rank {rank} needs a taxonomy, and the feature IDs ({quoted(feature_ids, 3)}) "
             "are not lineages. Give --i-taxonomy, or your own groups with --m-subcompositions-file."
         )
+    check_rank_told(lineages, rank)
     depth = RANKS.index(rank)
     parsed = parse_lineages(lineages)
     # A taxon is its whole path, since names such as 'Clostridium' or 'UCG-005' recur in unrelated families.
@@ -127,23 +130,28 @@ def groups_at_rank(
             "Choose a higher rank."
         )
     groups = [names.get(path, POOLED_GROUP) for path in paths]
-    return groups, notices + position_notices(lineages, rank) + _pool_notices(feature_ids, groups, rank)
+    return groups, notices + _pool_notices(feature_ids, groups, rank)
 
 
-def position_notices(lineages: Sequence[str], rank: str) -> list[Notice]:
-    """Show how lineages without prefixes were read, since only the user can tell if that is right."""
-    depth = RANKS.index(rank)
-    bare = min((t for t in set(lineages) if parse_lineage(t)[depth] and not has_prefixes(t)), default=None)
-    if bare is None:
-        return []
-    example = parse_lineage(bare)
-    notice = (
-        f"The lineages have no rank prefixes, so ranks were counted from the left: the {rank} of {bare!r} is "
-        f"{example[depth]!r}."
-    )
-    if starts_at_kingdom(example):
-        return [Notice("ranks-by-position", notice, ROUTINE)]
-    return [Notice("ranks-by-position", f"{notice} Check that {example[0]!r} is a kingdom or domain.")]
+def check_rank_told(lineages: Sequence[str], rank: str) -> None:
+    """Stop if many lineages have a name of that rank that cannot be told from its neighbours."""
+    untold = [text for text in lineages if RANKS.index(rank) in place_fields(text).untold]
+    if len(untold) > _MOST_UNTOLD * len(lineages):
+        raise ValueError(
+            f"The {rank} cannot be told in {len(untold):,} of the {len(lineages):,} lineages, such as "
+            f"{min(untold)!r}. They have no rank prefixes, and their names do not fit the usual seven ranks. "
+            "Give each name its prefix, as in 'd__Bacteria; p__Bacillota; c__Clostridia'."
+        )
+
+
+def check_listed(lineages: Sequence[str], reads: np.ndarray) -> None:
+    """Stop if most of the ``reads`` are of features with no lineage, since they would form one taxon."""
+    unknown = reads[[not lineage for lineage in lineages]].sum()
+    if unknown > 0.5 * reads.sum():
+        raise ValueError(
+            f"The taxonomy has no lineage for features with {unknown / reads.sum():.0%} of the reads. "
+            "Give this table's own taxonomy with --i-taxonomy (taxonomy=)."
+        )
 
 
 def _group_names(paths: set[Lineage]) -> tuple[dict[Lineage, str], list[Notice]]:
@@ -196,7 +204,7 @@ def _pool_notices(feature_ids: Sequence[str], groups: Sequence[str], kind: str) 
 
 def feature_labels(feature_ids: Sequence[str], lineages: Sequence[str]) -> list[str]:
     """Short, unique labels: the deepest informative name, with the ID where several features share it."""
-    known = {text: deepest_name(parse_lineage(text)) for text in set(lineages)}
+    known = {text: lineage_label(text) for text in set(lineages)}
     names = [known[text] for text in lineages]
     sharing = Counter(names)
     labels = []

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from q2_robregcc.study.metadata.cells import is_missing, tidy
-
-RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species")
+from q2_robregcc.study.taxonomy.placing import RANKS, Placing, is_top, place_names
 
 # A name per rank; "" where the lineage has none, or only a placeholder.
 Lineage = tuple[str, ...]
@@ -21,8 +20,8 @@ _ROOTS = ("root", "cellular organisms", "cellular_organisms")
 # mothur writes its confidence after each name.
 _CONFIDENCE = re.compile(r"\(\d+(\.\d+)?\)$")
 _PLACEHOLDER = re.compile(
-    r"\b(uncultured|unidentified|unclassified|unassigned|unassignable|unknown|undefined|metagenome|noname"
-    r"|ambiguous taxa|environmental samples?|no blast hit|no hit)\b"
+    r"\b(uncultured|unidentified|unclassified|unassigned|unassignable|unknown|undefined|unspecified"
+    r"|metagenome|noname|ambiguous taxa|environmental samples?|no blast hit|no hit)\b"
     # A numbered one, such as 'Incertae_Sedis_XI', is a real family.
     r"|\bincertae sedis$|^(others?|none|bacterium|sp\.?)$| sp\.?$"
 )
@@ -61,27 +60,46 @@ def has_prefixes(text: str) -> bool:
     return any(_PREFIX.match(field) for field in split_lineage(text))
 
 
+def _field_names(fields: Sequence[str]) -> list[str]:
+    """Each field's name without its prefix; "" for a placeholder."""
+    bare = [_PREFIX.sub("", field, count=1) if _PREFIX.match(field) else field for field in fields]
+    return [_name(field, above) for field, above in zip(bare, ["", *bare], strict=False)]
+
+
 @lru_cache(maxsize=2**15)
-def parse_lineage(text: str) -> Lineage:
-    """A prefix decides a name's rank, since databases skip and add ranks. Without one, its position does."""
-    names = [""] * len(RANKS)
-    rank, above, prefixes = -1, "", set()
-    for field in split_lineage(text):
+def place_fields(text: str) -> Placing:
+    """The rank of each field of ``split_lineage``. Prefixes decide, since databases skip and add ranks."""
+    fields = split_lineage(text)
+    if not has_prefixes(text):
+        return place_names(_field_names(fields))
+    places: list[int | None] = []
+    rank = -1
+    for field in fields:
         place: int | None = rank + 1
-        if prefix := _PREFIX.match(field):
-            field, letters = field[prefix.end() :], (prefix["letters"] or "").lower()
+        prefix = _PREFIX.match(field)
+        if prefix:
+            letters = (prefix["letters"] or "").lower()
+            # Strains, suborders, supergroups and UNITE's species hypotheses have no place.
             place = int(prefix["level"]) if prefix["level"] else _RANK_OF_PREFIX.get(letters)
-            if letters == "f" and "s" in prefixes:
+            if letters == "f" and len(RANKS) - 1 in places:
                 place = None  # NCBI's forma shares the family's prefix.
-            prefixes.add(letters)
-        # Strains, suborders, supergroups and UNITE's species hypotheses have no place.
         if place is not None:
             rank = place
-            # NCBI's kingdom follows the domain. Only eukaryotes go by their kingdom in other databases.
-            if rank < len(RANKS) and (rank or names[0].casefold() not in ("bacteria", "archaea", "viruses")):
-                names[rank] = _name(field, above) or names[rank]
-        above = field
-    if names[-1] and not _is_own_species(names, curated="k" in prefixes or "|" in text):
+        places.append(place if rank < len(RANKS) else None)
+    return Placing(tuple(places))
+
+
+@lru_cache(maxsize=2**15)
+def parse_lineage(text: str) -> Lineage:
+    """Its name at each rank."""
+    names = [""] * len(RANKS)
+    fields = split_lineage(text)
+    for rank, name in zip(place_fields(text).ranks, _field_names(fields), strict=True):
+        # NCBI's kingdom follows the domain. Only eukaryotes go by their kingdom in other databases.
+        if rank is not None and (rank or names[0].casefold() not in ("bacteria", "archaea", "viruses")):
+            names[rank] = name or names[rank]
+    curated = "|" in text or any(field[:3].lower() == "k__" for field in fields)
+    if names[-1] and not _is_own_species(names, curated):
         names[-1] = ""
     return tuple(names)
 
@@ -125,15 +143,32 @@ def are_lineages(feature_ids: Sequence[str]) -> bool:
 
     def is_lineage(text: str) -> bool:
         # A bar alone is no evidence: accessions such as 'gi|1234' have one too.
-        several = ";" in text or ("|" in text and starts_at_kingdom(parse_lineage(text)))
+        several = ";" in text or ("|" in text and is_top(parse_lineage(text)[0]))
         return several or ("__" in text and has_prefixes(text))
 
     return 2 * sum(map(is_lineage, feature_ids)) > len(feature_ids)
 
 
-def starts_at_kingdom(lineage: Lineage) -> bool:
-    kingdoms = ("bacteria", "archaea", "eukary", "fungi", "vir", "metazoa", "animalia", "plantae", "proti")
-    return lineage[0].casefold().startswith(kingdoms)
+def cut_at_rank(text: str, rank: str) -> list[str] | None:
+    """The fields as written, down to that of the rank. None if no field has that rank."""
+    places = place_fields(text).ranks
+    if RANKS.index(rank) not in places:
+        return None
+    fields = written_fields(text)
+    roots = len(fields) - len(places)
+    return fields[: roots + places.index(RANKS.index(rank)) + 1]
+
+
+def written_fields(text: str) -> list[str]:
+    return [field.strip() for field in _SEPARATOR.split(text)]
+
+
+def lineage_label(text: str) -> str:
+    """Its ``deepest_name`` or, where the lowest ranks cannot be told, its last name with no rank."""
+    lineage = parse_lineage(text)
+    if len(RANKS) - 1 not in place_fields(text).untold or organelle(lineage):
+        return deepest_name(lineage)
+    return next((name for name in reversed(_field_names(split_lineage(text))) if name), "")
 
 
 def deepest_name(lineage: Lineage) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from q2_robregcc.notices import ROUTINE, WARNING, Notice
 from q2_robregcc.study.table.tables import Matrix
-from q2_robregcc.study.taxonomy.features import position_notices
+from q2_robregcc.study.taxonomy.features import check_listed, check_rank_told
 from q2_robregcc.study.taxonomy.lineages import RANKS
 from q2_robregcc.study.taxonomy.subcompositions import POOLED_GROUP
 from q2_robregcc.study.taxonomy.taxa import Taxa, is_named, taxa_at, taxon_name
@@ -69,15 +69,18 @@ def offered_ranks(
         return {None: None}, [Notice("no-taxonomy", f"{need} The features were fitted as they are.")]
 
     reads = np.asarray(table.sum(axis=0)).ravel()
+    if rank != AUTO:
+        check_listed(lineages, reads)
 
     def summed(name: str, ranks: Sequence[str]) -> RankedTaxa:
-        taxa = taxa_at(lineages, ranks, reads > 0)
+        check_rank_told(lineages, ranks[-1])
+        taxa = taxa_at(lineages, ranks, reads)
         if len(taxa.ids) < 2:
             raise ValueError(
-                f"At the rank {name} all features fall in one taxon ({taxon_name(taxa.ids[0])}), and a "
+                f"At the rank {name} all features fall in one taxon ({taxon_name(taxa.lineages[0])}), and a "
                 "log-contrast needs 2. Choose a lower rank, or check the taxonomy."
             )
-        notices = _summing_notices(name, taxa, reads) + position_notices(lineages, ranks[-1])
+        notices = _summing_notices(name, taxa, reads)
         return RankedTaxa(taxa, _groups_of(taxa, subcompositions, name), tuple(notices))
 
     if rank in SINGLE_RANKS:
@@ -106,7 +109,8 @@ def _groups_of(taxa: Taxa, labels: np.ndarray | None, rank: str) -> np.ndarray |
     members = taxa.members.tocsc()
     found = [set(labels[part]) for part in np.split(members.indices, members.indptr[1:-1])]
     remedy = "Choose a --p-rank below the constraint rank, or groups that keep each taxon together."
-    if split := [taxon_name(taxon) for taxon, groups in zip(taxa.ids, found, strict=True) if len(groups) > 1]:
+    split = [taxon_name(taxon) for taxon, groups in zip(taxa.lineages, found, strict=True) if len(groups) > 1]
+    if split:
         raise ValueError(
             f"At the rank {rank}, the subcompositions cut through {count(len(split), 'taxon', 'taxa')} "
             f"({listing(split, 3)}). {remedy}"
@@ -128,7 +132,7 @@ def _summing_notices(rank: str, taxa: Taxa, reads: np.ndarray) -> list[Notice]:
                 ROUTINE,
             )
         ]
-    unnamed = np.array([not is_named(taxon) for taxon in taxa.ids])
+    unnamed = np.array([not is_named(taxon) for taxon in taxa.lineages])
     share = (reads @ taxa.members)[unnamed].sum() / reads.sum()
     notice = f"{summed} at the rank {rank}."
     if unnamed.any():

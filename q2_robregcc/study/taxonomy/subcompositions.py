@@ -12,7 +12,7 @@ import pandas as pd
 from q2_robregcc.notices import Notice
 from q2_robregcc.study.metadata.alignment import near_matches
 from q2_robregcc.study.metadata.cells import label
-from q2_robregcc.study.table.tables import CheckedTable, index_ids, repeated, unmatched_ids
+from q2_robregcc.study.table.tables import CheckedTable, check_pairable, index_ids, repeated
 from q2_robregcc.study.wording import EXAMPLES, count, listing, quoted
 
 ALL_FEATURES = "all"
@@ -26,35 +26,23 @@ class StoredLabels(list):
         super().__init__(labels)
         self.feature_ids = tuple(feature_ids)
 
-    def for_table(self, table: CheckedTable) -> tuple[list[Any], list[Notice]]:
-        """By ID. By position if the table has no IDs, or has renamed some and moved none."""
+    def for_table(self, table: CheckedTable) -> list[Any]:
+        """A label per column: by ID, or by position if the table has no IDs."""
         if not table.has_feature_ids or len(self) != len(self.feature_ids):
-            return self, []
-        known = set(self.feature_ids)
-        differing = [new for old, new in zip(self.feature_ids, table.feature_ids, strict=False) if old != new]
-        if table.width == len(self) and differing and known.isdisjoint(differing):
-            return self, [
-                Notice(
-                    "paired-by-position",
-                    f"The model's subcompositions lack {count(len(differing), 'feature')} of the table "
-                    f"({quoted(differing, EXAMPLES)}), so they were paired with its columns by position. If "
-                    "the order is not the training table's, set subcompositions anew.",
-                )
-            ]
-        return _by_id(self.feature_ids, self, table), []
+            return self
+        return _by_id(self.feature_ids, self, table)
 
 
-def read_subcompositions(labels: Any, table: CheckedTable) -> tuple[np.ndarray | None, list[Notice]]:
-    """One label, as text, per feature of the table, and notices. None leaves a feature unconstrained."""
+def read_subcompositions(labels: Any, table: CheckedTable) -> np.ndarray | None:
+    """One label, as text, per feature of the table. None leaves a feature unconstrained."""
     if labels is None:
-        return None, []
-    notices: list[Notice] = []
+        return None
     if isinstance(labels, StoredLabels):
-        labels, notices = labels.for_table(table)
+        labels = labels.for_table(table)
     elif isinstance(labels, Mapping):
         labels = _by_id(tuple(map(str, labels)), list(labels.values()), table)
     elif isinstance(labels, pd.Series) and (ids := index_ids(labels.index)):
-        notices = unmatched_ids("subcompositions", ids, table)
+        check_pairable("subcompositions", ids, table)
         labels = _by_id(ids, labels.tolist(), table) if table.has_feature_ids else labels
     values = np.asarray(labels, dtype=object)
     if values.shape != (len(table.feature_ids),):
@@ -64,7 +52,7 @@ def read_subcompositions(labels: Any, table: CheckedTable) -> tuple[np.ndarray |
             f"but got {got}. Use None as the label of an unconstrained feature."
         )
     codes, distinct = pd.factorize(values)
-    return np.array([*map(label, distinct), None], dtype=object)[codes], notices
+    return np.array([*map(label, distinct), None], dtype=object)[codes]
 
 
 def _by_id(ids: Sequence[str], labels: Sequence[Any], table: CheckedTable) -> list[Any]:

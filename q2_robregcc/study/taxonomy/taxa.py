@@ -1,8 +1,9 @@
 """Features → the taxa that hold them.
 
-A taxon's ID is its lineage in one spelling, whatever the database's, so that two sequencing runs agree on it:
-'k__Bacteria;p__Firmicutes;c__Bacilli'. Features with no name at a rank stay under their nearest named
-ancestor, whose ID then ends in empty ranks: 'k__Bacteria;p__Firmicutes;c__'.
+A taxon is known by its lineage in one spelling, whatever the database's, so that two sequencing runs agree on
+it: 'k__Bacteria;p__Firmicutes;c__Bacilli'. Features with no name at a rank stay under their nearest named
+ancestor, whose lineage then ends in empty ranks: 'k__Bacteria;p__Firmicutes;c__'. Its ID keeps the
+database's own spelling, as `qiime taxa collapse` does.
 
 Databases rename and move the higher ranks far more often than the names below them.
 """
@@ -10,9 +11,10 @@ Databases rename and move the higher ranks far more often than the names below t
 from __future__ import annotations
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from statistics import mode
 
 import numpy as np
 from scipy import sparse
@@ -22,10 +24,12 @@ from q2_robregcc.study.taxonomy.features import numbered
 from q2_robregcc.study.taxonomy.lineages import (
     RANKS,
     Lineage,
+    cut_at_rank,
     deepest_name,
     parse_lineage,
     parse_lineages,
     split_lineage,
+    written_fields,
 )
 
 UNASSIGNED = "Unassigned"
@@ -35,6 +39,8 @@ UNASSIGNED = "Unassigned"
 class Taxa:
     """Sums of a table's features.
 
+    ids, lineages
+        As `qiime taxa collapse` names each taxon, and in the one spelling.
     members
         Features × taxa, sparse: 1 where the feature belongs to the taxon.
     finest
@@ -42,6 +48,7 @@ class Taxa:
     """
 
     ids: tuple[str, ...]
+    lineages: tuple[str, ...]
     members: sparse.csr_matrix
     finest: np.ndarray
 
@@ -54,7 +61,7 @@ class Taxa:
         return np.ascontiguousarray(summed)
 
 
-def taxon_id(lineage: Lineage, rank: str) -> str:
+def taxon_lineage(lineage: Lineage, rank: str) -> str:
     names = lineage[: RANKS.index(rank) + 1]
     if not any(names):
         return UNASSIGNED
@@ -91,35 +98,60 @@ def taxon_labels(taxa: Sequence[str]) -> list[str]:
     return numbered(names, taxa)
 
 
-def taxa_at(lineages: Sequence[str], ranks: Sequence[str], present: np.ndarray) -> Taxa:
-    """The taxa of these ranks, coarse to fine, that hold any of the ``present`` features. Sorted by ID."""
+def taxa_at(lineages: Sequence[str], ranks: Sequence[str], reads: np.ndarray) -> Taxa:
+    """The taxa of these ranks, coarse to fine, that hold any ``reads``. Sorted by lineage."""
     parsed = parse_lineages(lineages)
     places: dict[Lineage, list[int]] = {}
-    for place in np.flatnonzero(present).tolist():
+    for place in np.flatnonzero(reads).tolist():
         places.setdefault(parsed[place], []).append(place)
     by_members: dict[tuple[int, ...], str] = {}
     for rank in ranks:
         held: dict[str, list[int]] = {}
         for lineage, features in places.items():
-            held.setdefault(taxon_id(lineage, rank), []).extend(features)
+            held.setdefault(taxon_lineage(lineage, rank), []).extend(features)
         level = {tuple(sorted(features)): taxon for taxon, features in held.items()}
         # A family of one genus is that genus, and goes by its name.
         by_members.update(
             {key: name for key, name in level.items() if is_named(name) or key not in by_members}
         )
     ordered = sorted(by_members, key=by_members.__getitem__)
+    taxa = tuple(by_members[features] for features in ordered)
+    collapsed = {rank: _collapsed_ids(lineages, rank) for rank in ranks}
+    ids = []
+    for members, taxon in zip(ordered, taxa, strict=True):
+        written = collapsed[ranks[-1] if taxon == UNASSIGNED else rank_of(taxon)]
+        # Where `taxa collapse` tells 'g__' from 'g__uncultured', the ID with the most reads stands for all.
+        spellings: dict[str, float] = defaultdict(float)
+        for feature in members:
+            spellings[written[lineages[feature]]] += reads[feature]
+        ids.append(max(sorted(spellings), key=spellings.__getitem__))
     return Taxa(
-        tuple(by_members[features] for features in ordered),
+        tuple(numbered(ids, taxa)),
+        taxa,
         _membership(ordered, len(lineages)),
         np.array([features in level for features in ordered]),
     )
+
+
+def _collapsed_ids(lineages: Sequence[str], rank: str) -> dict[str, str]:
+    """Each lineage's ID at a rank. One that ends above the rank is padded to the others' level."""
+    cuts = {text: cut_at_rank(text, rank) for text in sorted(set(lineages))}
+    levels = [len(fields) for fields in cuts.values() if fields]
+    level = mode(levels) if levels else RANKS.index(rank) + 1
+    ids = {}
+    for text, fields in cuts.items():
+        padded = [*written_fields(text or UNASSIGNED), *["__"] * level]
+        ids[text] = ";".join(fields if fields and text else padded[:level])
+    return ids
 
 
 def members_of(taxa: Sequence[str], parsed: Sequence[Lineage]) -> sparse.csr_matrix:
     """Another table's features × these taxa."""
     ranks = {rank_of(taxon) for taxon in taxa if taxon != UNASSIGNED}
     held: dict[str, list[int]] = {taxon: [] for taxon in taxa}
-    above = {lineage: {taxon_id(lineage, rank) for rank in ranks} & held.keys() for lineage in set(parsed)}
+    above = {
+        lineage: {taxon_lineage(lineage, rank) for rank in ranks} & held.keys() for lineage in set(parsed)
+    }
     for place, lineage in enumerate(parsed):
         for taxon in above[lineage]:
             held[taxon].append(place)
