@@ -11,20 +11,20 @@ from q2_robregcc import RobustLogContrastClassifier, assess
 from q2_robregcc.records.summaries import summary
 from q2_robregcc.records.taxa import ranked
 
-SUBJECTS, READS, GROWTH = 60, 10_000, 4.0
+READS, GROWTH = 10_000, 4.0
 
 
 def planted_trial(
     random: np.random.Generator, effect: float = GROWTH
 ) -> tuple[pd.DataFrame, pd.DataFrame, list]:
-    """Two real samples of each subject, as before and after; their metadata; and the drug's taxa.
+    """Two real samples of each of 47 subjects, as before and after; their metadata; and the drug's taxa.
 
     Of the 30 most prevalent taxa, four grow by ``effect`` after the drug, four grow with time in both arms,
     and four are higher in the drug's arm throughout.
     """
     table, metadata = with_metadata("metabolites-poyet")
     owners = metadata["Subject"]
-    chosen = random.permutation(owners[owners.duplicated()].unique())[:SUBJECTS]
+    chosen = random.permutation(owners[owners.duplicated()].unique())
     rows = np.concatenate([random.permutation(np.flatnonzero(owners == each))[:2] for each in chosen])
     subject, after = np.divmod(np.arange(rows.size), 2)
     drug, shares = subject % 2 == 1, table.to_numpy(float)[rows]
