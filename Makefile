@@ -15,11 +15,13 @@ IN_ONE_PIECE := $(if $(filter output-sync,$(.FEATURES)),--output-sync=target)
 demo: set-up-demo
 	@"$(PYTHON)" scripts/demo.py demo
 
-# The quick checks come first. The slow ones each have an environment, and so a kernel cache, of their own.
-# ALSO names further targets to run beside them.
-test: lint types
-	@$(MAKE) --no-print-directory --keep-going --jobs=$(JOBS) $(IN_ONE_PIECE) --assume-old=set-up-test \
-		pytest $(ALSO) installs lane-2024.10
+# The quickest check comes first. The slow ones each have an environment, and so a kernel cache, of their own.
+# ALSO names further targets to run beside them. They fill the cores, so the libraries' own threads would only
+# spin, and each `qiime` command would compile the package's modules again if Python could not cache them.
+test: lint
+	@env -u PYTHONDONTWRITEBYTECODE OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 \
+		$(MAKE) --no-print-directory --keep-going --jobs=$(JOBS) $(IN_ONE_PIECE) --assume-old=set-up-test \
+		pytest $(ALSO) installs lane-2024.10 types
 
 lint: set-up-test
 	"$(PYTHON)" -m ruff check .

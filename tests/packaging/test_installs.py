@@ -25,8 +25,9 @@ PLANTED = ["sample01", "sample02", "sample03"]
 
 
 def files_in(folder):
+    """Each file's content, by its place."""
     found = (path for path in folder.rglob("*") if path.is_file() and "__pycache__" not in path.parts)
-    return {path.relative_to(folder) for path in found}
+    return {path.relative_to(folder): path.read_bytes() for path in found}
 
 
 def unpack(archive):
@@ -37,18 +38,26 @@ def unpack(archive):
     return root
 
 
-@pytest.mark.parametrize("source", ["wheel", "sdist", "git"])
-def test_the_main_job_runs_through_qiime(source, sources, repository, with_qiime):
-    before = with_qiime.versions()
+def install_whole(source, repository, environment):
+    before = environment.versions()
     assert {"numba==0.59.1", "numpy==1.24.2"} <= set(before)
-    with_qiime.install(sources[source])
-    assert with_qiime.versions() == before
+    environment.install(source)
+    assert environment.versions() == before
 
-    package = Path(with_qiime.python("-c", "import q2_robregcc; print(*q2_robregcc.__path__)").strip())
-    assert package.parent.samefile(with_qiime.site_packages)
+    package = Path(environment.python("-c", "import q2_robregcc; print(*q2_robregcc.__path__)").strip())
+    assert package.parent.samefile(environment.site_packages)
     assert files_in(package) == files_in(repository / "q2_robregcc")
     assert (package.parent / f"q2_robregcc-{q2_robregcc.__version__}.dist-info").is_dir()
 
+
+@pytest.mark.parametrize("source", ["sdist", "git"])
+def test_a_source_gives_the_same_files_and_qiime_finds_them(source, sources, repository, with_qiime):
+    install_whole(sources[source], repository, with_qiime)
+    assert "robust-cv" in with_qiime.qiime("robregcc --help")
+
+
+def test_the_wheel_runs_the_main_jobs_through_qiime(sources, repository, with_qiime):
+    install_whole(sources["wheel"], repository, with_qiime)
     with_qiime.qiime(
         "robregcc simulate --p-samples 60 --p-features 25 --p-outliers 3 --p-shift 12 --output-dir study"
     )
@@ -66,8 +75,7 @@ def test_the_main_job_runs_through_qiime(source, sources, repository, with_qiime
     assert {"assets/vega.min.js", "assets/vega-lite.min.js", "assets/page.css"} <= set(assets)
     assert all((report / "data" / asset).stat().st_size for asset in assets)
     assert "pages = {107315}" in (report / "provenance" / "citations.bib").read_text(encoding="utf-8")
-    if source != "sdist":  # The wheel is built from it.
-        check_classes_and_many_outcomes(with_qiime)
+    check_classes_and_many_outcomes(with_qiime)
 
 
 def check_classes_and_many_outcomes(environment):
