@@ -20,8 +20,8 @@ from q2_robregcc.study.cleaning.redundant_features import emptied, repeated_feat
 from q2_robregcc.study.cleaning.twins import TWINS, twin_sets
 from q2_robregcc.study.cleaning.values import shallow_samples, without_loads
 from q2_robregcc.study.metadata.alignment import align, check_numbering, one_column
-from q2_robregcc.study.metadata.cells import label
-from q2_robregcc.study.metadata.columns import read_labels
+from q2_robregcc.study.metadata.labels import read_names
+from q2_robregcc.study.metadata.limits import check_limit
 from q2_robregcc.study.table.abundances import dense_columns, prevalence, richness, sample_totals
 from q2_robregcc.study.table.memory import check_memory
 from q2_robregcc.study.table.tables import CheckedTable, read_table, repeated
@@ -58,6 +58,7 @@ def check_samples(X: Any, groups: Any = None, level: float = 0.05, n_jobs: int |
     if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
         raise ValueError(f"n_jobs must be a number of threads, or -1 for every core, but got {n_jobs!r}.")
     table = read_table(X)
+    check_limit("The table", len(table.sample_ids), "samples", "Check each sequencing run by itself.")
     if twice := repeated(table.sample_ids):
         raise ValueError(f"The table repeats sample IDs: {quoted(twice, EXAMPLES)}. Rename them.")
     notices: list[Notice] = []
@@ -108,8 +109,7 @@ def _read_subjects(table: CheckedTable, groups: Any, notices: list[Notice]) -> t
     if groups is None:
         return None, pd.Series(labels, dtype=object)
     rows, ((column,),), _ = align(table, [one_column(groups, "subject")])
-    values, said = read_labels(column)
-    labels[rows] = [None if each is None else label(each) for each in values]
+    labels[rows], said = read_names(column)
     notices += said
     if lacking := [sample for sample, each in zip(table.sample_ids, labels, strict=True) if each is None]:
         lead = f"With no {column.name!r}, {count(len(lacking), 'sample')} could not be checked for swaps"

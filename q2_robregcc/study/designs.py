@@ -1,6 +1,6 @@
 """The columns that name subjects, cohorts and baselines: what is refused, and what is left out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +11,8 @@ from q2_robregcc.notices import Notice
 from q2_robregcc.study.metadata.alignment import Column, check_numbering, locate, one_column
 from q2_robregcc.study.metadata.cells import spelling
 from q2_robregcc.study.metadata.columns import absent, read_labels
+from q2_robregcc.study.metadata.labels import read_names
+from q2_robregcc.study.metadata.numbering import check_slope
 from q2_robregcc.study.outcome import OutcomeReader
 from q2_robregcc.study.strata import varying
 from q2_robregcc.study.study import Study, pick
@@ -36,25 +38,21 @@ class Visits:
             raise ValueError(
                 f"{BASELINE_FLAG} finds each subject's own start, so it needs --p-subject (groups=)."
             )
-        labels = []
-        for role, argument in (("subject", subjects), ("baseline", baseline)):
-            check_numbering(X, argument, role)
-            (column,) = (data := one_column(argument, role)).columns
-            labels.append(np.append(read_labels(column)[0], np.array([None]))[locate(table, data)])
-        owners, marks = labels
+        owners = _by_row(X, table, subjects, "subject", read_names)[1]
+        name, marks = _by_row(X, table, baseline, "baseline", read_labels)
         truths = {text: _TRUTHS.get(spelling(text)) for text in set(marks) - {None}}
         if unclear := sorted(text for text, truth in truths.items() if truth is None):
             raise ValueError(
                 f"baseline must be True or False for each sample, but holds {quoted(unclear, EXAMPLES)}. "
-                f"Give a comparison, such as metadata[{column.name!r}] == {unclear[0]!r}."
+                f"Give a comparison, such as metadata[{name!r}] == {unclear[0]!r}."
             )
         starts, later = (np.array([truths.get(mark) is truth for mark in marks]) for truth in (True, False))
         if not (starts.any() and later.any()):
             raise ValueError(
                 f"{BASELINE_FLAG} marks {'every' if starts.any() else 'no'} sample of the table, by "
-                f"{column.name!r}. It takes each subject's starting point, and a later sample."
+                f"{name!r}. It takes each subject's starting point, and a later sample."
             )
-        return cls(column.name, owners, starts & ~absent(owners), later)
+        return cls(name, owners, starts & ~absent(owners), later)
 
     def check_filled(self, columns: Sequence[Column]) -> None:
         """Of the later samples' ``columns``. Forms often ask for traits at the first visit only."""
@@ -78,6 +76,22 @@ class Visits:
         return lacking, [
             Notice("samples-left-out", text, count=len(samples), reason="with no baseline")
         ] if names else []
+
+
+def _by_row(
+    X: Any,
+    table: CheckedTable,
+    argument: Any,
+    role: str,
+    read: Callable[[Column], tuple[np.ndarray, list[Notice]]],
+) -> tuple[str, np.ndarray]:
+    """The column's name, and its label or None for each row of the table."""
+    check_numbering(X, argument, role)
+    data = one_column(argument, role)
+    places = locate(table, data)
+    labels = np.full(places.size, None, object)
+    labels[places >= 0] = read(data.columns[0].take(places[places >= 0]))[0]
+    return data.columns[0].name, labels
 
 
 _TRUTHS = {"yes": True, 1.0: True, "no": False, 0.0: False}
@@ -155,6 +169,12 @@ def check_gaps(
             f"{column.name!r}. What is recorded once per {noun} is allowed for already: take it out of "
             "--p-covariates (covariates=), or fill it in for every sample."
         )
+
+
+def check_slopes(study: Study) -> None:
+    """Refuse a numeric covariate that seems to number batches."""
+    for name, values in study.numeric_covariates.items():
+        check_slope(name, values, study.outcome.response, study.covariates, study.sampling.units)
 
 
 def with_strata(study: Study) -> Study:

@@ -12,12 +12,14 @@ from q2_robregcc.notices import Notice, once_each
 from q2_robregcc.study.cleaning.redundant_features import emptied, organelle_notices, redundant_features
 from q2_robregcc.study.cleaning.twins import join_twins
 from q2_robregcc.study.cleaning.values import shallow_samples, without_loads
-from q2_robregcc.study.designs import Visits, check_design, check_gaps, informative
+from q2_robregcc.study.designs import Visits, check_design, check_gaps, check_slopes, informative
 from q2_robregcc.study.metadata.alignment import Column, align, check_numbering, one_column, sample_data
-from q2_robregcc.study.metadata.cells import find_name, loosely
+from q2_robregcc.study.metadata.cells import find_name
 from q2_robregcc.study.metadata.collinearity import check_independent
-from q2_robregcc.study.metadata.columns import absent, gap_notices, other_columns, read_labels
+from q2_robregcc.study.metadata.columns import absent, gap_notices, other_columns
 from q2_robregcc.study.metadata.covariates import code_covariates, read_covariates
+from q2_robregcc.study.metadata.labels import check_synonyms, read_names
+from q2_robregcc.study.metadata.limits import check_limit
 from q2_robregcc.study.outcome import OutcomeReader
 from q2_robregcc.study.request import Reading, Request
 from q2_robregcc.study.sampling import BaselineVisit, Sampling
@@ -28,7 +30,7 @@ from q2_robregcc.study.table.tables import CheckedTable, Matrix, Table, read_tab
 from q2_robregcc.study.taxonomy.features import read_lineages
 from q2_robregcc.study.taxonomy.ranks import offered_ranks
 from q2_robregcc.study.taxonomy.subcompositions import read_subcompositions
-from q2_robregcc.study.wording import count, explained_by, left_out, listing, naming, quoted
+from q2_robregcc.study.wording import count, explained_by, left_out, listing, naming
 
 _FEWEST_SAMPLES = 3
 
@@ -60,6 +62,7 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
     arguments += [one_column(each, role) for role, each in given.items()]
     visits = None if request.baseline is None else Visits.read(X, table, subjects, request.baseline)
     rows, columns, notices = align(table, arguments, None if visits is None else visits.baseline)
+    check_limit("The study", rows.size, "samples", "Fit on a part of them, and `validate` on the rest.")
     ids = pick(table.sample_ids, rows)
     if visits is not None:
         visits.check_filled([column for each in columns for column in each])
@@ -142,7 +145,7 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
     if visits is not None:
         baselines = Baselines.of(table.matrix[starts], visits.subjects[starts], visits.subjects[rows[kept]])
         baselines = baselines.subset(slice(None))  # Some subjects have no later sample.
-    return Study(
+    study = Study(
         table=matrix,
         outcome=outcome,
         covariates=coded,
@@ -173,23 +176,16 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
             if name not in coding.levels
         },
     )
+    with explained_by(notices):
+        check_slopes(study)
+    return study
 
 
 def _read_groups(column: Column, role: str, notices: list[Notice]) -> np.ndarray:
-    labels, said = read_labels(column)
+    labels, said = read_names(column)
     notices += said
-    spellings: dict[str, list[str]] = {}
-    for subject in sorted(set(labels) - {None}):
-        spellings.setdefault(loosely(subject), []).append(subject)
-    if alike := [subject for group in spellings.values() if len(group) > 1 for subject in group]:
-        notices.append(
-            Notice(
-                "similar-names",
-                f"Column {column.name!r} has {role}s that differ only by case or a full stop: "
-                f"{quoted(alike)}. They were kept apart. If they are one {role}, spell them alike, or "
-                "held-out errors will be too low.",
-            )
-        )
+    if role == "cohort":
+        check_synonyms(column.name, set(labels) - {None})
     return labels
 
 

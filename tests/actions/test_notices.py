@@ -6,7 +6,6 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 import qiime2
 from markupsafe import escape
@@ -97,14 +96,13 @@ def test_a_pipeline_says_each_notice_once(run, untidy, capsys, recwarn):
 
 def test_the_records_survive_storage_and_pickling(plugin, run, untidy, as_table, tmp_path):
     table, metadata = untidy
-    stored = run(table=table, metadata=metadata.assign(run=np.arange(60) % 4), covariates=["run"]).model
+    stored = run(table=table, metadata=metadata.assign(outcome=np.exp(metadata["outcome"]))).model
     notices = qiime2.Artifact.load(stored.save(str(tmp_path / "model"))).view(Model).notices
     by_kind = {notice.kind: notice for notice in pickle.loads(pickle.dumps(notices))}
-    assert by_kind["numbered-groups"].advice == {"reference_levels": ["run::0"]}
+    assert by_kind["skewed-outcome"].advice == {"log_outcome": True}
     assert (by_kind["zeros-replaced"].weight, by_kind["shallow-samples"].weight) == ("routine", "warning")
     assert by_kind["rare-features"].values["count"] == 11  # The twelfth is only in a sample that is left out.
-    new = qiime2.Metadata(pd.DataFrame({"run": 1.0}, table.index.rename("id")))
-    (predictions,) = plugin.actions["predict"](stored, as_table(table), new)
+    (predictions,) = plugin.actions["predict"](stored, as_table(table))
     assert "training-samples" in [notice.kind for notice in predictions.view(Prediction).notices]
 
 

@@ -187,10 +187,8 @@ def both_ways():
     table, records = study_of("logistic")
     study = table, records["case"].map({1: "CD", 0: "no"}).rename("diagnosis"), records[["exposed"]]
     fits, cohorts = [], np.arange(200) % 2
-    for reference in ("CD", "no"):
-        model = RobustLogContrastClassifier(
-            folds=3, max_features=4, reference_levels={"diagnosis": reference}
-        )
+    for references in (None, {"diagnosis": "no"}):  # By default it is "CD", which sorts first.
+        model = RobustLogContrastClassifier(folds=3, max_features=4, reference_levels=references)
         result = assess(model, *study, permutations=0, resamples=3, outer_folds=2)
         fits.append((clone(model).fit(*study), result, clone(model).fit(*study, cohorts=cohorts)))
     return fits

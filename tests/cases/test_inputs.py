@@ -196,43 +196,6 @@ def test_extra_and_padded_ranks_are_no_taxa(lineage, names):
     assert ",".join(parse_lineage(lineage)).rstrip(",") == names
 
 
-def test_codes_for_missing_values_are_named(case):
-    table, metadata = case("sentinel-covariate")
-    assert "'age' is -999 in 4 samples (S04, S17" in unusual(table, metadata["y"], metadata["age"])
-    table, metadata = case("sentinel-outcome")
-    assert "'y' is -999 in 4 samples" in unusual(table, metadata["y"])
-
-
-@pytest.mark.parametrize(
-    ("values", "code", "times", "named"),
-    [
-        (np.linspace(20, 70, 60), 9999, 1, True),
-        (np.linspace(18, 35, 60), 99.9, 2, True),
-        (np.linspace(20, 70, 60), -9, 1, True),
-        (np.linspace(20, 70, 60), -1, 3, True),
-        (np.linspace(5, 3000, 60), 999, 4, True),
-        (np.linspace(5, 3000, 60), 999, 1, False),
-        (np.linspace(20, 90, 60).round(), 99, 2, False),
-        (np.linspace(-20, 20, 60).round(), -9, 4, False),
-        (np.arange(60.0) % 10, -1, 6, False),
-    ],
-)
-def test_a_code_must_stand_apart(counts, y, values, code, times, named):
-    values = np.concatenate([values[:-times], [code] * times])
-    assert ("code for a missing value" in unusual(counts, y, pd.Series(values, y.index, name="age"))) == named
-
-
-def test_numbered_batches(case):
-    table, metadata = case("numbered-batch")
-    y, run = metadata["y"], metadata["run"]
-    assert "--p-reference-levels run::1" in unusual(table, y, run)
-    assert "SeqPlate::101" in unusual(table, y, (run**2 + 100).rename("SeqPlate"))
-    assert not unusual(table, y, run.rename("age_years")) and not unusual(table, y, run % 2)
-    model = RobustLogContrastCV(reference_levels={"run": 1}).fit(table, y, run)
-    assert model.coef_[0] == pytest.approx(1.04, abs=0.01)
-    assert "one slope" not in " ".join(model.notices_)
-
-
 @pytest.mark.parametrize(
     "word", ["<LOD", "<8.5", "BDL", "< LLOQ", "b.d.l.", "below detection limit", "not detected"]
 )

@@ -89,20 +89,19 @@ def test_a_name_that_may_mean_the_opposite_needs_the_value(codings, name):
         "relapse_yes_no",
         "overall_survival_event",
         "gvhd",
-        "unplanned_stay",
     ],
 )
-def test_any_other_name_is_read_aloud(codings, name):
+def test_a_name_that_says_the_event_needs_no_value(codings, name):
     study = survival(codings, event=name, **{name: codings[1]["relapse"]})
     (notice,) = of_kind(study.notices, "event-coding")
-    assert study.outcome.events.sum() == 86 and notice.weight == "warning" and "'1' is the event" in notice
+    assert study.outcome.events.sum() == 86 and "'1' is the event" in notice
 
 
 def test_events_that_pile_up_at_the_end_of_follow_up_are_doubted(codings):
     days, relapse = codings[1]["days"], codings[1]["relapse"] * (codings[1]["days"] < 365)
     assert survival(codings, days=days.clip(0, 365), relapse=relapse).outcome.events.sum() == relapse.sum()
     with pytest.raises(ValueError, match="marked the end of follow-up"):
-        survival(codings, event="ok", days=days.clip(0, 365), ok=1 - relapse)
+        survival(codings, event="status", days=days.clip(0, 365), status=1 - relapse)
 
 
 def test_a_blank_for_no_event_stops(codings):
@@ -155,10 +154,12 @@ def test_real_decimals_are_not_taken_for_thousands():
             assert np.array_equal(read_numbers(Column("x", np.array(column)), range(60))[0], column)
 
 
-def test_dates_that_are_numbers_get_a_notice(codings):
+def test_dates_that_are_numbers_stop(codings):
     year = codings[1]["year"]
     for dates in (year, 100 * year + 6, (year - 1970) * 31_557_600, (year - 1900) * 365):
-        assert of_kind(survival(codings, days=dates).notices, "dates-as-times")
+        with pytest.raises(ValueError, match="as dates or years do"):
+            survival(codings, days=dates)
+    assert of_kind(survival(codings, days=year / 365).notices, "dates-as-times")
     assert not of_kind(survival(codings).notices, "dates-as-times")
 
 
@@ -215,14 +216,6 @@ def test_matched_sets_are_still_compared(codings):
 
 def test_a_sample_of_one_species_is_kept(data_dir):
     assert "ID_031" in read_survival_study(*read(data_dir / "icu")).sample_ids
-
-
-@pytest.mark.parametrize("word", ["nd", "ND", "n-d"])
-def test_nd_is_doubted_as_n_d_is(cases_dir, word):
-    table, records = read(cases_dir / "nd-label")
-    plain, dotted = (read_class_study(table, records["y"].replace("nd", each)) for each in (word, "n.d."))
-    assert of_kind(plain.notices, "doubtful-class") and plain.outcome.names[0] == "n"
-    assert [each.kind for each in plain.notices] == [each.kind for each in dotted.notices]
 
 
 def test_a_panel_that_is_truly_absent_is_kept(cases_dir):

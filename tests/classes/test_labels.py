@@ -86,13 +86,6 @@ def test_a_label_that_means_missing_is_left_out_unless_it_is_the_reference(word)
     assert read(["case", "control", word] * 8, reference_levels={"state": word}).outcome.classes[0] == word
 
 
-@pytest.mark.parametrize("labels", [["case", "control", "-"], ["ill", "well", "-999"], ["known", "Unknown"]])
-def test_a_label_that_may_mean_missing_is_named_and_never_the_default_reference(labels):
-    study = read(labels * (24 // len(labels)))
-    assert study.size == 24 and study.outcome.classes[0] == labels[0]
-    assert f"{labels[-1]!r}, which looks like a missing value" in unusual(study)
-
-
 @pytest.mark.parametrize(
     "labels",
     [
@@ -108,14 +101,6 @@ def test_spellings_of_one_label_are_merged(labels):
 
 
 @pytest.mark.parametrize(
-    "pair", ["control contrl", "tumor tumour", "M male", "ctrl Control", "case cases", "Y yes", "day-1 day1"]
-)
-def test_labels_that_may_be_one_are_quoted_and_kept_apart(pair):
-    study = read([*pair.split(), "other"] * 8)
-    assert len(study.outcome.classes) == 3 and all(repr(word) in unusual(study) for word in pair.split())
-
-
-@pytest.mark.parametrize(
     "labels",
     [
         "none,other,unknown primary",
@@ -124,7 +109,6 @@ def test_labels_that_may_be_one_are_quoted_and_kept_apart(pair):
         "AA,Aa,aa,other",
         "A/A,A/a,a/a",
         "+,-,++",
-        "ND,T1D,T2D",
         "T,N,F",
         "stage I,stage II,stage III,stage IV",
         "site A,site B,site C",

@@ -189,7 +189,7 @@ def test_a_classifier_scores_labels_as_it_fits_them(X, y, classes, respelled):
 
 
 @pytest.mark.parametrize(("trained", "given"), [(1, 12), (12, 1)])
-def test_a_covariate_in_other_units_is_pointed_out(X, y, trained, given):
+def test_a_covariate_in_other_units_is_refused(X, y, trained, given):
     years = pd.DataFrame(
         {"age": np.random.default_rng(2).uniform(20, 60, 60), "sex": ["f", "m"] * 30}, X.index
     )
@@ -197,7 +197,7 @@ def test_a_covariate_in_other_units_is_pointed_out(X, y, trained, given):
     model = from_model(RobustLogContrast().fit(X[:40], y[:40], months[trained][:40]).to_model())
     new = X[40:]
     model.predict(new, months[trained])
-    with pytest.warns(StudyWarning, match="'age' ran from .* in 20 samples.*units"):
+    with pytest.raises(ValueError, match=r"'age' ran from .* in 20 samples.*unit"):
         model.predict(new, months[given])
     with pytest.warns(StudyWarning, match=r"in 1 sample \('5000' in S47\)"):
         model.predict(new, months[trained].replace(months[trained].loc["S47", "age"], 5000))

@@ -191,13 +191,13 @@ def test_none_is_a_level_and_a_lone_level_is_named(counts, outcome):
 
 
 def test_number_codes_are_categories_only_when_declared(counts, outcome):
-    site = pd.Series([1, 2, 3, 2] * 10, counts.index, name="site")
-    assert read_study(counts, outcome, site).covariate_coding.names == ("site",)
+    diet = pd.Series([1, 2, 3, 2] * 10, counts.index, name="diet")
+    assert read_study(counts, outcome, diet).covariate_coding.names == ("diet",)
     for study in (
-        read_study(counts, outcome, site.astype("category")),
-        read_study(counts, outcome, site.astype(float), reference_levels={"site": "1"}),
+        read_study(counts, outcome, diet.astype("category")),
+        read_study(counts, outcome, diet.astype(float), reference_levels={"diet": "1"}),
     ):
-        assert study.covariate_coding.names == ("site: 2 vs 1", "site: 3 vs 1")
+        assert study.covariate_coding.names == ("diet: 2 vs 1", "diet: 3 vs 1")
 
 
 def test_covariates_on_far_apart_scales_are_not_collinear(counts, outcome):

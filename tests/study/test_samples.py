@@ -137,12 +137,6 @@ def test_too_few_samples_says_where_the_others_went(counts, outcome):
         read_study(counts, outcome)
 
 
-def test_subjects_that_differ_by_case_stay_apart(counts, outcome):
-    study = read_study(counts, outcome, subjects=["a", "A", "b", "c"] * 10)
-    assert len(set(study.sampling.units)) == 4
-    assert "differ only by case" in study.notices[0]
-
-
 def test_subset_keeps_rows_together_and_pickles(counts, outcome, covariates):
     outcome["S00"] = np.nan
     part = pickle.loads(pickle.dumps(read_study(counts, outcome, covariates, np.arange(40)).subset([4, 2])))

@@ -19,12 +19,12 @@ from q2_robregcc.study.metadata.cells import (
     find_name,
     group_spellings,
     label,
-    may_mean_unknown,
     means_unknown,
-    possible_synonyms,
     readings,
 )
 from q2_robregcc.study.metadata.columns import absent, holds_numbers, read_labels
+from q2_robregcc.study.metadata.labels import check_levels, refuse_placeholders
+from q2_robregcc.study.metadata.limits import check_limit
 from q2_robregcc.study.outcome import Outcome, OutcomeReader
 from q2_robregcc.study.reading import read_study
 from q2_robregcc.study.request import Reading, Request
@@ -132,6 +132,8 @@ class LabelReader(OutcomeReader):
             )
         if numeric:
             _check_codes(column, labels[present], column.categorical or self.reference is not None)
+        remedy = "Merge related classes, or choose another column if this one holds names or measurements."
+        check_limit(f"The outcome {column.name!r}", len(group_spellings(labels[present])), "classes", remedy)
         values = column.values[present].tolist()
         # Numbers and truth values keep their type, so that predictions compare equal to the labels.
         for kind, convert in ((bool | np.bool_, bool), (Integral, int), (Real, float)):
@@ -179,33 +181,19 @@ class LabelReader(OutcomeReader):
                 f"The outcome {name!r} has only one class: {label(levels[0])!r} in all {len(values)} "
                 "samples. A classifier needs two or more; choose another column."
             )
-        _check_sizes(sizes, values, name, sample_ids)
         names = [label(level) for level in levels]
-        doubtful = [text for text in names if may_mean_unknown(text, names)]
-        levels.insert(0, levels.pop(self._find_reference(names, doubtful, name)))
-        notices = [
-            Notice(
-                "doubtful-class",
-                f"The outcome {name!r} has the class {text!r}, which looks like a missing value. It was "
-                "fitted as a class. If it means missing, empty those cells.",
-            )
-            for text in doubtful
-        ]
-        if pairs := [f"{one!r} and {other!r}" for one, other in possible_synonyms(names)]:
-            notices.append(
-                Notice(
-                    "similar-names",
-                    f"The outcome {name!r} has classes that may be one: {'; '.join(pairs[:EXAMPLES])}. They "
-                    "were kept apart. If they mean the same, spell them alike.",
-                )
-            )
-        notices += _small_notices(sizes, name)
+        reference = self._find_reference(names, name)
+        named = None if self.reference is None else names[reference]
+        _check_sizes(sizes, values, name, sample_ids)
+        refuse_placeholders(name, [text for text in names if means_unknown(text) and text != named])
+        check_levels(name, [label(value) for value in values], named)
+        levels.insert(0, levels.pop(reference))
         codes = pd.Index(levels, dtype=object).get_indexer(values).astype(np.int64)
-        return Labels(name, codes, tuple(levels)), notices
+        return Labels(name, codes, tuple(levels)), _small_notices(sizes, name)
 
-    def _find_reference(self, names: list[str], doubtful: list[str], name: str) -> int:
+    def _find_reference(self, names: list[str], name: str) -> int:
         if self.reference is None:
-            return next((place for place, text in enumerate(names) if text not in doubtful), 0)
+            return 0
         if (found := find_label(label(self.reference), names)) is not None:
             return found
         raise ValueError(

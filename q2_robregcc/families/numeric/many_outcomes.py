@@ -18,9 +18,11 @@ from q2_robregcc.notices import Notice
 from q2_robregcc.records.screening import LOG, NONE, RANK, mostly_tied
 from q2_robregcc.stats.measures import area_under_roc
 from q2_robregcc.study.cleaning.redundant_features import metadata_copies
+from q2_robregcc.study.designs import check_slopes
 from q2_robregcc.study.filtering import filter_table
 from q2_robregcc.study.metadata.alignment import Column, locate, near_matches, sample_data
 from q2_robregcc.study.metadata.collinearity import follows_from
+from q2_robregcc.study.metadata.limits import check_limit
 from q2_robregcc.study.outcome import Outcome, OutcomeReader
 from q2_robregcc.study.reading import read_study
 from q2_robregcc.study.request import Request
@@ -44,6 +46,10 @@ class _Rows(Measurements):
     @property
     def forms(self) -> list[np.ndarray]:
         return []  # A covariate may well follow the rows' order.
+
+    @property
+    def response(self) -> np.ndarray:
+        return np.zeros((self.values.size, 1))
 
 
 @dataclass(frozen=True)
@@ -195,6 +201,10 @@ def _as_frame(Y: Any) -> pd.DataFrame:
         return _as_frame(Y.matrix).set_axis(list(Y.sample_ids)).set_axis(list(Y.feature_ids), axis=1)
     if Y is None or np.ndim(Y) not in (1, 2):
         raise ValueError("The outcomes must be a table with a row per sample and a column per outcome.")
+    if np.ndim(Y) == 2:
+        check_limit(
+            "The screen", np.shape(Y)[1], "outcomes", "Remove the rare ones, or screen them in parts."
+        )
     frame = pd.DataFrame(Y.toarray() if sparse.issparse(Y) else Y)
     if not frame.shape[1]:
         raise ValueError("The table of outcomes has no column. Give a column per outcome.")
@@ -228,6 +238,7 @@ def one_outcome(
         )
     own = replace(study.subset(present), outcome=Measurements(column.name, outcome), notices=tuple(notices))
     _check_unexplained(own, values)
+    check_slopes(own)
     return own, present, chosen
 
 

@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.families.survival.outcome import CENSORED, COMPETING, EVENT, Times, check_events, times_of
+from q2_robregcc.families.survival.events import VALUE_FLAG, read_events
+from q2_robregcc.families.survival.events import answers_name as answers_name
+from q2_robregcc.families.survival.outcome import CENSORED, EVENT, Times, check_events, times_of
 from q2_robregcc.families.survival.settings import CONSTANTS, SurvivalSettings
-from q2_robregcc.notices import ROUTINE, WARNING, Notice
+from q2_robregcc.notices import Notice
 from q2_robregcc.stats.survival import headline_time
 from q2_robregcc.study.metadata.alignment import Column, SampleData, sample_data
-from q2_robregcc.study.metadata.cells import find_name, label, loosely, means_unknown, name_words, readings
-from q2_robregcc.study.metadata.columns import other_columns, read_labels, read_numbers
+from q2_robregcc.study.metadata.cells import find_name, label
+from q2_robregcc.study.metadata.columns import other_columns, read_numbers
 from q2_robregcc.study.outcome import OutcomeReader
 from q2_robregcc.study.reading import read_study
 from q2_robregcc.study.request import Request
@@ -24,24 +26,13 @@ from q2_robregcc.study.study import Study
 from q2_robregcc.study.table.tables import Table
 from q2_robregcc.study.wording import EXAMPLES, cells, count, explained_by, quoted
 
-# Words that answer the column's name, and words that say by themselves what happened.
-_ANSWERS = dict.fromkeys(("1", "yes", "y", "true", "t"), 1.0) | dict.fromkeys(
-    ("0", "no", "n", "false", "f"), 0.0
-)
-_FATES = dict.fromkeys(("dead", "died", "death", "deceased", "event"), 1.0)
-_FATES |= dict.fromkeys(("alive", "living", "survived", "censored"), 0.0)
-# On the words of a name or a value: it denies something, or speaks of being spared or of leaving the study.
-_OPPOSITE = re.compile(
-    r"(?<!yes )\b(no|not|non|never|without|neg(ative)?) (?!yes)|\b(non|un\w+ed$)|\bno(ne|event|death|relapse)"
-    r"|cens(?!us|e)|cnsr|alive|living|surviv(?!al event)|free(?! survival event)"
-    r"|\b(absen|healthy|well$|lost|ltfu|withdr|ongoing|remission)"
-)
 _DATE = re.compile(
     r"(\d{1,4}([-/.])(\d{1,2}|[a-z]{3,9})\2\d{1,4}|(19|20)\d\d[01]\d[0-3]\d)([ T].*)?", re.IGNORECASE
 )
 _BOUND = re.compile(r"([<>≤≥]=?|over|under|\w+ than) ?\d.*|\d[\d.,]* ?\+", re.IGNORECASE)
 _FEWEST_BLANK, _BLANK_SHARE = 3, 0.1  # Empty events, with a time or in this share, may be the censored.
-_VALUE = "--p-event-value (event_value)"
+_FEWEST_DATES = 10
+_FIRST_YEAR = 1900  # Dates written as numbers are larger.
 
 
 def read_survival_study(request: Request, settings: SurvivalSettings) -> Study:
@@ -90,10 +81,9 @@ class TimeReader(OutcomeReader):
         names = [find_name(name, known, []) for name in (self.time, self.event)]
         if None in names and fields and len(fields) == 2 and y.dtype[0].kind == "b":
             names = list(fields[::-1])
-            if self.event_value is not None:  # That belongs to another column: here, true is the event.
-                known[fields[0]] = Column(
-                    fields[0], np.where(y[fields[0]], label(self.event_value), "censored").astype(object)
-                )
+            # The reader's name and value belong to another column: here, true is the event.
+            event = "event" if self.event_value is None else label(self.event_value)
+            known[fields[0]] = Column(fields[0], np.where(y[fields[0]], event, "censored").astype(object))
         if None in names:
             raise ValueError(
                 f"y needs the columns {self.time!r} and {self.event!r}, but has {quoted(known, EXAMPLES)}. "
@@ -103,75 +93,9 @@ class TimeReader(OutcomeReader):
         return replace(data, columns=tuple(replace(known[str(old)], name=new) for old, new in pairs))
 
     def parse(self, column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[Notice]]:
-        return _read_times(column, sample_ids) if column.name == self.time else self._read_events(column)
-
-    def _read_events(self, column: Column) -> tuple[np.ndarray, list[Notice]]:
-        labels, notices = read_labels(column)
-        words = {text: loosely(re.sub(r"^\d:(?=\D)", "", text)) for text in sorted(set(labels) - {None})}
-        if unknown := [text for text in words if means_unknown(text)]:
-            notices.append(
-                Notice("read-as-missing", f"Column {column.name!r}: read {quoted(unknown)} as missing.")
-            )
-        words = {text: word for text, word in words.items() if text not in unknown}
-        coded, plain = (
-            self._guessed(column.name, words) if self.event_value is None else self._named(column.name, words)
-        )
-        events, rest, rivals = (
-            [text for text in coded if coded[text] == code] for code in (EVENT, CENSORED, COMPETING)
-        )
-        told = f"Column {column.name!r}: {quoted(events)} is the event"
-        told += f", and {quoted(rest, EXAMPLES)} counts as censored." if rest else "."
-        if rivals:
-            told += (
-                f" {quoted(rivals, EXAMPLES)} is taken as a competing event: the hazard ratios are "
-                "cause-specific, and `predict` overstates how many will have the event. If it only ends the "
-                "follow-up, write it as the censored are."
-            )
-        elif not plain and self.event_value is None:
-            told += f" If it is the other way round, name the event with {_VALUE}."
-        elif not plain:
-            told += (
-                " Where that is another cause, the hazards are cause-specific, and survival curves overstate "
-                "how many will have the event. To get cumulative incidence, write the censored as 0."
-            )
-        kind = "competing-events" if rivals else "event-coding"
-        notices.append(Notice(kind, told, ROUTINE if plain else WARNING))
-        return np.array([coded.get(text, np.nan) for text in labels], float), notices
-
-    def _guessed(self, name: str, words: dict[str, str]) -> tuple[dict[str, Any], bool]:
-        """Each value's code, and whether no other reading is possible. A yes or a 1 answers the name."""
-        coded, asked = {text: (_ANSWERS | _FATES).get(word) for text, word in words.items()}, name_words(name)
-        fates = set(words.values()) <= _FATES.keys()
-        opposite = not fates and _OPPOSITE.search(" ".join(asked))
-        if opposite or None in coded.values():
-            doubt = "its name leaves open which is the event" if opposite else "the event cannot be guessed"
-            raise ValueError(
-                f"The event column {name!r} holds {quoted(words, EXAMPLES)}, and {doubt}. Name "
-                f"the event with {_VALUE}; all other values then count as censored."
-            )
-        return coded, fates or _FATES.get(loosely(name)) == EVENT
-
-    def _named(self, name: str, words: dict[str, str]) -> tuple[dict[str, Any], bool]:
-        """As ``_guessed``. Beside a value that reads as censored, any other is a competing event."""
-        wanted = label(self.event_value)
-        same = {
-            loosely(wanted),
-            *(each for each in _ANSWERS if _ANSWERS[each] == _ANSWERS.get(loosely(wanted))),
-        }
-        rest = {text: word for text, word in words.items() if text != wanted and word not in same}
-        if len(rest) == len(words):
-            raise ValueError(f"{_VALUE} is {wanted!r}, but {name!r} holds {quoted(words, EXAMPLES)}.")
-        spared = [
-            text
-            for text, word in rest.items()
-            if (_ANSWERS | _FATES).get(word) == CENSORED or _OPPOSITE.search(" ".join(name_words(text)))
-        ]
-        coded = {
-            text: COMPETING if text not in spared and (spared or _FATES.get(word)) else CENSORED
-            for text, word in rest.items()
-        }
-        plain = COMPETING not in coded.values() and bool(spared or len(rest) < 2)
-        return dict.fromkeys(words, EVENT) | coded, plain
+        if column.name == self.time:
+            return _read_times(column, sample_ids)
+        return read_events(column, self.event_value)
 
     def events(self, parsed: dict[str, np.ndarray]) -> np.ndarray:
         return parsed[self.event] == EVENT
@@ -220,7 +144,7 @@ class TimeReader(OutcomeReader):
             raise ValueError(
                 f"All {last.size:,} samples that reach the last time, {times.max():g}, seem to have the "
                 f"event just then, as if {self.event!r} marked the end of follow-up instead. Name the event "
-                f"with {_VALUE}."
+                f"with {VALUE_FLAG}."
             )
 
     def finish(self, parsed: dict[str, np.ndarray], sample_ids: Sequence[str]) -> tuple[Times, list[Notice]]:
@@ -231,11 +155,6 @@ class TimeReader(OutcomeReader):
         horizons = np.r_[headline_time(times, events), np.quantile(times[events > 0], CONSTANTS.horizons)]
         name = "time to event" + ("" if self.event.lower() == "event" else f" ({self.event})")
         return Times(name, np.column_stack([times, endings]), (self.time, self.event), horizons), []
-
-
-def answers_name(value: Any) -> bool:
-    """Whether an event's value means something only beside its column's name, as a number or a yes does."""
-    return value is not None and (loosely(label(value)) in _ANSWERS or bool(readings(label(value))))
 
 
 def _read_times(column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, list[Notice]]:
@@ -272,12 +191,13 @@ def _read_times(column: Column, sample_ids: Sequence[str]) -> tuple[np.ndarray, 
             )
         )
     # A follow-up starts near zero. Years, months and a computer's dates count from long before the study.
-    if (known := times[times > 0]).size and np.quantile(known, 0.02) > np.quantile(known, 0.98) / 2:
-        notices.append(
-            Notice(
-                "dates-as-times",
-                f"The time {column.name!r} runs from {label(known.min())} to {label(known.max())}, with none "
-                f"near zero, as dates, years or ages do. It was fitted as a length of follow-up. {advice}",
-            )
+    known = times[times > 0]
+    if known.size and np.quantile(known, 0.02) > np.quantile(known, 0.98) / 2:
+        late = (
+            f"The time {column.name!r} runs from {label(known.min())} to {label(known.max())}, with none "
+            "near zero"
         )
+        if known.min() > _FIRST_YEAR and known.size >= _FEWEST_DATES:
+            raise ValueError(f"{late}, as dates or years do. {advice} If it is that, use a larger unit.")
+        notices.append(Notice("dates-as-times", f"{late}, as ages do. It was fitted as it is. {advice}"))
     return times, notices

@@ -1,15 +1,11 @@
-"""Single metadata cells: is it missing, which number or label does it spell, and which labels are one?
-
-What can hardly mean anything else is merged or left out. What may be a real class stays, with a notice.
-"""
+"""Single metadata cells: is it missing, which number or label does it spell, and which labels are one?"""
 
 from __future__ import annotations
 
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
-from itertools import combinations, takewhile
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -123,46 +119,21 @@ def may_be_censored(text: str) -> bool:
 
 
 _UNKNOWN = re.compile(
-    r"unk|tbd|pending|un(known|specified|determined|defined|labell?ed|recorded|reported|available|sure)"
+    r"unk|ukn|tbd|pending|anonymous|un(known|kown|identified|specified|determined|defined|labell?ed|recorded|reported|available|sure)"
     r"|not (known|specified|determined|stated|given|sure|assessed|tested|done|answered|disclosed)"
     r"|(i )?(don['’]?t|do not) know|no (answer|response given|info|information|label)|\?+|\.+"
+    r"|unknown (subject|person|patient|donor|id)|no id"
     r"|(prefer not|declined?|refused?) to (say|answer|state)|#(value!|ref!|div/0!|name\?|null!)"
-)
-_DOUBTFUL = re.compile(
-    r"[-—]+|n[-./_ ]{0,2}[dk]\.?|un(classified|assigned|clear|certain)|refused|declined|-9+|9{2,}"
 )
 # Not a hyphen beside a digit or at an end, which may be a sign: 'day-1', 'CD4-'.
 _JOINT = re.compile(r"(?<=[^\W\d_])[-_ .]+(?=[^\W\d_])|(?<=[^\W\d_])[_ ]+(?=\d)|(?<=\d)[_ ]+(?=[^\W\d_])")
-_MARK = re.compile(r"(?<=[a-z])-(?=\d)|['’]")
 _GENOTYPE = re.compile(r"(([a-z])/?\2)+", re.IGNORECASE)
 _ANSWERS = {"true": "yes", "false": "no"}
-_SYNONYMS = [
-    set(words.split())
-    for words in (
-        "yes y t 1 positive pos present +",
-        "no n f 0 negative neg absent -",
-        "control ctrl ctl ctr con hc healthy healthycontrol",
-        "male m man men",
-        "female f woman women",
-        "wildtype wt",
-        "knockout ko",
-        "stool feces faeces fecal faecal",
-    )
-]
-_SHORTEST_MISTYPED = 4  # letters: 'IBD' and 'IBS' are no slips of each other
 
 
 def means_unknown(text: str) -> bool:
     words = re.sub(r"(?<=\w)[-_](?=\w)", " ", text.strip("[]()<>")).casefold()
     return bool(_UNKNOWN.fullmatch(words.rstrip(".") or words)) or is_missing(words)
-
-
-def may_mean_unknown(text: str, others: Collection[str]) -> bool:
-    """'-' is a result where there is a '+', and any label is a class where there is only one other."""
-    signed = text == "-" and any("+" in other or other.casefold().startswith("pos") for other in others)
-    acronym = text.isalpha() and len(text) == 2 and all(map(str.isupper, others))  # 'ND' beside 'T2D'
-    doubtful = not (signed or acronym) and _DOUBTFUL.fullmatch(text.lower())
-    return means_unknown(text) or (len(others) > 2 and bool(doubtful))
 
 
 def spelling(text: str) -> Any:
@@ -194,39 +165,3 @@ def find_label(text: str, known: Sequence[str]) -> int | None:
         return known.index(text)
     alike = [place for place, name in enumerate(known) if spelling(name) == spelling(text)]
     return alike[0] if len(alike) == 1 else None
-
-
-def possible_synonyms(labels: Sequence[str]) -> list[tuple[str, str]]:
-    """Pairs that may be one label: a word and its short form, or a slip of one letter."""
-    if len(labels) < 3:
-        return []
-    words = {text: _word(text) for text in labels}
-    return [(one, other) for one, other in combinations(labels, 2) if _alike(words[one], words[other])]
-
-
-def _word(text: str) -> str:
-    word = spelling(text)
-    return word if isinstance(word, str) else f"{word:g}"
-
-
-def _shared(one: str, other: str) -> int:
-    """How many letters both start with."""
-    return len(list(takewhile(bool, map(str.__eq__, one, other))))
-
-
-def _alike(one: str, other: str) -> bool:
-    if one == other:  # Genotypes, which were kept apart for a reason.
-        return False
-    if max(len(one), len(other)) > 1 and any({one, other} <= words for words in _SYNONYMS):
-        return True
-    if {one, other} in ({"y", "1"}, {"n", "0"}) or _MARK.sub("", one) == _MARK.sub("", other):
-        return True
-    start = _shared(one, other)
-    end = _shared(one[start:][::-1], other[start:][::-1])
-    ours, theirs = one[start : len(one) - end], other[start : len(other) - end]
-    # A first or last letter often makes the difference: 'typical' and 'atypical', 'site A' and 'site B'.
-    if min(len(one), len(other)) < _SHORTEST_MISTYPED or not start or not (ours + theirs).isalpha():
-        return False
-    if not end:
-        return ours + theirs == "s" or (len(ours) == 2 and ours == theirs[::-1])
-    return max(len(ours), len(theirs)) == 1 or (len(ours) == 2 and ours == theirs[::-1])

@@ -1,11 +1,7 @@
-"""Whole metadata columns → numbers or labels. Missing values become NaN or None.
-
-Either reading could be right, so these only give notices.
-"""
+"""Whole metadata columns → numbers or labels. Missing values become NaN or None."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
@@ -22,10 +18,10 @@ from q2_robregcc.study.metadata.cells import (
     is_missing,
     label,
     may_be_censored,
-    name_words,
     readings,
 )
-from q2_robregcc.study.wording import EXAMPLES, cells, count, listing, quoted
+from q2_robregcc.study.metadata.codes import without_codes
+from q2_robregcc.study.wording import EXAMPLES, cells, count, quoted
 
 _FEWEST_OF_KIND = 3  # samples
 _FEWEST_WHOLE = 3  # distinct values, which three decimals would hardly give by chance
@@ -55,9 +51,12 @@ def holds_numbers(column: Column) -> bool:
 
 
 def read_numbers(
-    column: Column, sample_ids: Sequence[str], advice: str = ""
+    column: Column, sample_ids: Sequence[str], advice: str = "", known: Sequence[float] = ()
 ) -> tuple[np.ndarray, list[Notice]]:
-    """The column as floats, and notices. ``advice`` is added to the error for a cell of text."""
+    """The column as floats, and notices.
+
+    ``advice`` is added to the error for a cell of text. ``known`` is the column's range in training.
+    """
     if column.values.dtype.kind in "iuf":
         numbers, notices = column.values.astype(np.float64), list[Notice]()
     else:
@@ -68,8 +67,9 @@ def read_numbers(
             f"Column {column.name!r} holds infinity in {count(len(found), 'sample')} ({cells(found)}). "
             "Give finite numbers, or leave those cells empty."
         )
+    numbers, said = without_codes(column.name, numbers, sample_ids, known)
     _check_points(column.name, numbers, sample_ids)
-    return numbers, notices + missing_code_notices(column.name, numbers, sample_ids)
+    return numbers, notices + said
 
 
 def _check_points(name: str, numbers: np.ndarray, sample_ids: Sequence[str]) -> None:
@@ -209,77 +209,6 @@ def _missing_words(column: Column, missing: np.ndarray) -> list[Notice]:
         if words
         else []
     )
-
-
-# -9, 99, -999, 999.9, 9998, -888, 7777.
-_CODE = re.compile(r"-?(9+[6-9](\.9+)?|8{3,}|7{3,})|-(1|7|8|9|77|88|9\.9+)")
-_FEWEST_OTHERS = 5
-
-_GROUP_WORDS = re.compile(
-    r"(batch|run|plate|lane|flowcell|kit|lot|site|cent(er|re)|hospital|clinic|cohort|study|cage|tank|pen|"
-    r"farm|plot|block|group|arm|region|country|location|operator|race|ethnicity|id|code)e?s?"
-)
-_QUANTITY_WORDS = re.compile(
-    r"(age|hour|day|week|month|year|time|timepoint|visit|dose|score|scale|stage|grade|count|size|parity|"
-    r"children|sibling|depth|ph|bmi|per|n)s?"
-)
-_MOST_UNNAMED_GROUPS = 12
-
-
-def missing_code_notices(name: str, values: np.ndarray, sample_ids: Sequence[str]) -> list[Notice]:
-    """Name the values such as -999 that stand apart from the rest of a column. NaN is ignored."""
-    distinct, times = np.unique(values[~np.isnan(values)], return_counts=True)
-    short = np.flatnonzero((distinct == np.trunc(distinct)) | (np.abs(distinct) % 1 > 0.89))
-    spelled = np.zeros(distinct.size, dtype=bool)
-    spelled[short] = [bool(_CODE.fullmatch(label(value))) for value in distinct[short].tolist()]
-    others = np.repeat(distinct[~spelled], times[~spelled])
-    if not spelled.any() or others.size < _FEWEST_OTHERS or others[0] == others[-1]:
-        return []
-    return [
-        Notice(
-            "missing-value-code",
-            f"Column {name!r} is {label(code)} in {count(int(repeats), 'sample')} "
-            f"({listing([sample_ids[row] for row in np.flatnonzero(values == code)], 10)}), which looks like "
-            f"a code for a missing value; the other values run from {others[0]:.6g} to {others[-1]:.6g}. It "
-            "was taken as a number. If it means missing, empty those cells.",
-        )
-        for code, repeats in zip(distinct[spelled], times[spelled], strict=True)
-        if _stands_apart(code, repeats, others, times[~spelled])
-    ]
-
-
-def _stands_apart(code: float, repeats: int, others: np.ndarray, other_repeats: np.ndarray) -> bool:
-    # Without the extremes, so that one typing error doesn't hide a code.
-    low, high = others[others.size // 50], others[-1 - others.size // 50]
-    if max(low - code, code - high) > high - low > 0 and code != -1:
-        return True
-    if code < 0 <= others[0] and other_repeats.size > _FEWEST_OTHERS:
-        # On a scale such as -1, 0, 1, 2, … the -1 is a value like any other.
-        return code < -1 or (repeats > 1 and others[0] > 0)
-    # Within the range, only its repeats give it away.
-    return abs(code) > 700 and repeats >= 3 and repeats > 2 * np.quantile(other_repeats, 0.95)
-
-
-def numbered_group_notices(name: str, values: np.ndarray) -> list[Notice]:
-    """Doubt a numeric covariate whose few whole values may only be labels. With two, it makes no odds."""
-    levels = np.unique(values)
-    if not 3 <= levels.size <= values.size // 2 or (levels != np.rint(levels)).any():
-        return []
-    words = name_words(name)
-    if any(map(_QUANTITY_WORDS.fullmatch, words)):
-        return []
-    counted_off = levels[0] in (0, 1) and levels[-1] - levels[0] == levels.size - 1
-    few = levels.size <= min(_MOST_UNNAMED_GROUPS, values.size // 4)
-    if not (any(map(_GROUP_WORDS.fullmatch, words)) or (counted_off and few)):
-        return []
-    first = label(levels[0])
-    notice = Notice(
-        "numbered-groups",
-        f"Covariate {name!r} holds only {levels.size} whole numbers ({listing(map(label, levels), 6)}), and "
-        "was fitted as a quantity, with one slope.",
-    )
-    why = "If they number batches or groups, make it categorical:"
-    return [notice.advising(why, reference_levels=[f"{name}::{first}"])]
 
 
 def gap_notices(

@@ -11,18 +11,21 @@ import numpy as np
 
 from q2_robregcc.notices import ROUTINE, Notice
 from q2_robregcc.study.metadata.alignment import Column, SampleData
-from q2_robregcc.study.metadata.cells import find_name, label, loosely, readings
+from q2_robregcc.study.metadata.cells import find_name, label, loosely, readings, spelling
 from q2_robregcc.study.metadata.columns import (
     absent,
     holds_numbers,
-    numbered_group_notices,
     read_labels,
     read_numbers,
 )
+from q2_robregcc.study.metadata.labels import check_levels
+from q2_robregcc.study.metadata.limits import check_limit
+from q2_robregcc.study.metadata.numbering import numbers_groups
 from q2_robregcc.study.table.tables import position_ids, repeated
 from q2_robregcc.study.wording import EXAMPLES, cells, count, listing, quoted, suggestion
 
 _MOST, _FEWEST = 0.75, 5  # So many new samples are not outside the training range by chance.
+_OTHER_UNIT = 3  # New values that are so many times beyond the training range are in another unit.
 
 
 @dataclass(frozen=True)
@@ -85,15 +88,21 @@ class CovariateCoding:
         return [Column(name, column.values) for name, column in zip(self.columns, data.columns, strict=True)]
 
     def code_columns(
-        self, columns: Sequence[Column], sample_ids: Sequence[str]
+        self,
+        columns: Sequence[Column],
+        sample_ids: Sequence[str],
+        ranges: Mapping[str, Sequence[float]] | None = None,
     ) -> tuple[np.ndarray, list[Notice]]:
+        """New samples' coded covariates, and notices. ``ranges`` are the numeric ones' in training."""
         parsed, notices = [], []
         for column in columns:
             if column.name in self.levels:
                 values, said = read_labels(column)
                 values = _match_levels(column.name, values, self.levels[column.name], sample_ids, said)
             else:
-                values, said = read_numbers(column, sample_ids)
+                known = (ranges or {}).get(column.name, ())
+                values, said = read_numbers(column, sample_ids, known=known)
+                said += _range_notices(column.name, values, known, sample_ids)
             parsed.append(values)
             notices += said
         return self.encode(parsed, len(sample_ids)), notices
@@ -107,27 +116,30 @@ class CovariateCoding:
                 coded.append(values)
         return np.column_stack(coded) if coded else np.empty((samples, 0))
 
-    def range_notices(
-        self, coded: np.ndarray, ranges: Mapping[str, Sequence[float]], sample_ids: Sequence[str]
-    ) -> list[Notice]:
-        """Of values beyond the training range by more than its width, or of a column mostly outside it."""
-        notices = []
-        for name, (low, high) in ranges.items():
-            values = coded[:, self.sources.index(name)]
-            excess = np.maximum(low - values, values - high)
-            outside = np.count_nonzero(excess > 0)
-            mostly = outside >= _FEWEST and outside > _MOST * np.count_nonzero(~np.isnan(values))
-            if (rows := np.flatnonzero(excess > (0 if mostly else high - low))).size:
-                notices.append(
-                    Notice(
-                        "covariate-out-of-range",
-                        f"The covariate {name!r} ran from {low:g} to {high:g} in training, but is outside "
-                        f"that range in {count(rows.size, 'sample')} "
-                        f"({cells((f'{values[row]:g}', sample_ids[row]) for row in rows)}). Check its units: "
-                        "those predictions are extrapolated.",
-                    )
-                )
-        return notices
+
+def _range_notices(
+    name: str, values: np.ndarray, known: Sequence[float], sample_ids: Sequence[str]
+) -> list[Notice]:
+    """Of values beyond the training range by more than its width, or of a column mostly outside it."""
+    if not len(known):
+        return []
+    low, high = known
+    excess = np.maximum(low - values, values - high)
+    outside = np.count_nonzero(excess > 0)
+    mostly = outside >= _FEWEST and outside > _MOST * np.count_nonzero(~np.isnan(values))
+    rows = np.flatnonzero(excess > (0 if mostly else high - low))
+    if not rows.size:
+        return []
+    found = (
+        f"The covariate {name!r} ran from {low:g} to {high:g} in training, but is outside that range in "
+        f"{count(rows.size, 'sample')} ({cells((f'{values[row]:g}', sample_ids[row]) for row in rows)})."
+    )
+    if mostly and low >= 0 and not low / _OTHER_UNIT <= np.nanmedian(values) <= high * _OTHER_UNIT:
+        raise ValueError(
+            f"{found} Give it in the unit of the training study. If it already is, the model cannot reach "
+            "these samples: fit it again without this covariate."
+        )
+    return [Notice("covariate-out-of-range", f"{found} Those predictions are extrapolated.")]
 
 
 def read_covariates(
@@ -145,16 +157,28 @@ def read_covariates(
             )
     parsed, notices = [], []
     for column in columns:
-        if column.categorical or column.name in references or not holds_numbers(column):
-            values, said = read_labels(column)
-        else:
-            advice = "If these are categories, name a reference level for the column (--p-reference-levels)."
-            values, said = read_numbers(column, sample_ids, advice)
+        values, said = _read_covariate(column, sample_ids, column.name in references)
         if absent(values).all():
             raise ValueError(f"The covariate {column.name!r} is missing in every sample. Leave it out.")
         parsed.append(values)
         notices += said
     return parsed, notices
+
+
+def _read_covariate(
+    column: Column, sample_ids: Sequence[str], has_reference: bool
+) -> tuple[np.ndarray, list[Notice]]:
+    if column.categorical or has_reference or not holds_numbers(column):
+        values, notices = read_labels(column)
+    else:
+        advice = "If these are categories, name a reference level for the column (--p-reference-levels)."
+        values, notices = read_numbers(column, sample_ids, advice)
+        if not numbers_groups(column.name, values):
+            return values, notices
+        values = read_labels(Column(column.name, values))[0]
+    remedy = "If it names subjects or pairs, give it to --p-subject (groups=). Otherwise merge levels."
+    check_limit(f"The covariate {column.name!r}", len(set(values) - {None}), "levels", remedy)
+    return values, notices
 
 
 def code_covariates(
@@ -168,7 +192,7 @@ def code_covariates(
     notices: list[Notice] = []
     for name, values in zip(names, parsed, strict=True):
         if values.dtype == object:
-            values = _merge_cases(name, values, sample_ids, notices)
+            values = _merge_spellings(name, values, sample_ids, notices)
         if (values == values[0]).all():
             raise ValueError(
                 f"The covariate {name!r} is constant: {label(values[0])!r} in all {len(values)} samples of "
@@ -176,8 +200,7 @@ def code_covariates(
             )
         if values.dtype == object:
             levels[name] = _choose_levels(name, values, sample_ids, references.get(name), notices)
-        else:
-            notices += numbered_group_notices(name, values)
+            check_levels(name, values.tolist(), references.get(name))
         merged.append(values)
     coding = CovariateCoding(tuple(names), levels)
     return coding, coding.encode(merged, len(sample_ids)), notices
@@ -189,17 +212,22 @@ def _is_word(level: str) -> bool:
     return usual and (len(loosely(level)) > 2 or loosely(level) == "no")
 
 
-def _merge_cases(
+def _spelling(level: str) -> str:
+    """What a level's spellings share. Numbers are names here, so '1.1' is not '1.10'."""
+    return level if readings(level) else spelling(level)
+
+
+def _merge_spellings(
     name: str, values: np.ndarray, sample_ids: Sequence[str], notices: list[Notice]
 ) -> np.ndarray:
     sizes = Counter(values)
     spellings: dict[str, list[str]] = {}
     for level in sorted(sizes, key=lambda level: (-sizes[level], level)):
-        spellings.setdefault(loosely(level), []).append(level)
+        spellings.setdefault(_spelling(level), []).append(level)
     for variants in spellings.values():
         if len(variants) == 1:
             continue
-        if not all(map(_is_word, variants)):
+        if repeated([loosely(level) for level in variants]) and not all(map(_is_word, variants)):
             found = [(level, sample_ids[list(values).index(level)]) for level in variants]
             raise ValueError(
                 f"The covariate {name!r} has levels that differ only by case or a full stop "
@@ -209,7 +237,7 @@ def _merge_cases(
         notices.append(
             Notice("spellings-merged", f"Covariate {name!r}: read {quoted(variants[1:])} as {variants[0]!r}.")
         )
-    return np.array([spellings[loosely(level)][0] for level in values], dtype=object)
+    return np.array([spellings[_spelling(level)][0] for level in values], dtype=object)
 
 
 def _choose_levels(
@@ -263,7 +291,7 @@ def _find_level(value: str, levels: Sequence[str]) -> str | None:
     matches = [
         level
         for level in levels
-        if (loosely(level) == loosely(value) and _is_word(value))
+        if (_spelling(level) == _spelling(value) and (_is_word(value) or loosely(level) != loosely(value)))
         or (number is not None and readings(level).get(".") == number)
     ]
     return matches[0] if len(matches) == 1 else None

@@ -110,8 +110,8 @@ def predict_from(
         if unmarked := _named(table, ~wanted & ~lacking & ~marked.baseline):
             notices.append(left_out(unmarked, f"with no value for {marked.column!r} or no subject"))
     if covariate_coding.columns:
-        coded, said = _code_covariates(table, covariates, covariate_coding, wanted)
-        notices += said + covariate_coding.range_notices(coded, covariate_ranges or {}, table.sample_ids)
+        coded, said = _code_covariates(table, covariates, covariate_coding, wanted, covariate_ranges)
+        notices += said
     elif covariates is not None and sample_data(covariates, "covariates").columns:
         notices.append(
             Notice("covariates-unused", "The model has no covariates, so those given were not used.")
@@ -225,7 +225,11 @@ def _is_relative(values: np.ndarray, total: float, coding: TableCoding) -> bool:
 
 
 def _code_covariates(
-    table: CheckedTable, covariates: Any, coding: CovariateCoding, wanted: np.ndarray
+    table: CheckedTable,
+    covariates: Any,
+    coding: CovariateCoding,
+    wanted: np.ndarray,
+    ranges: Mapping[str, Sequence[float]] | None,
 ) -> tuple[np.ndarray, list[Notice]]:
     if covariates is None:
         raise ValueError(
@@ -239,7 +243,7 @@ def _code_covariates(
     notices: list[Notice] = []
     columns = [column.take(places[found]) for column in coding.select(data, notices)]
     coded = np.full((len(places), len(coding.names)), np.nan)
-    coded[found], said = coding.code_columns(columns, _named(table, found))
+    coded[found], said = coding.code_columns(columns, _named(table, found), ranges)
     notices += said
     reasons = [("with no row in the metadata", wanted & ~found)]
     for name in coding.columns:
