@@ -76,10 +76,10 @@ def test_numbered_rows_and_columns_in_another_order_are_not_paired_by_position(s
     np.testing.assert_array_equal(model.predict(X, covariates[[1, 0]]), model.predict(X, covariates))
 
 
-def test_likely_logs_and_rounded_percentages_get_a_notice(study):
+def test_logs_stop_and_rounded_percentages_get_a_notice(study):
     counts = np.random.default_rng(0).poisson(500 * study[0] / study[0].sum(axis=1, keepdims=True))
-    logged = RobustLogContrastCV().fit(np.log1p(40 * counts), study[1])
-    assert any("as logs would" in notice for notice in logged.notices_)
+    with pytest.raises(ValueError, match="logs of counts"):
+        RobustLogContrastCV().fit(np.log1p(40 * counts), study[1])
     model, shares = RobustLogContrastCV().fit(counts, study[1]), counts / counts.sum(axis=1, keepdims=True)
     assert any(
         "rounded percentages" in notice for notice in model.predict_table(np.rint(100 * shares)).notices

@@ -124,6 +124,8 @@ def _nears_whole(totals: np.ndarray, shares: np.ndarray) -> bool:
     if totals.max() <= _EXCESS or 90 <= totals.max() <= 100 * _EXCESS:
         return False  # The values may be shares as they are, less some features.
     restored = shares.sum(axis=1)
+    if len(totals) >= _FEWEST_FOR_SHAPE and _spread(restored) > 0.5 * _spread(shares.max(axis=1)):
+        return False  # Samples that resemble each other can all lie near a whole by one chance.
     for whole in _WHOLES:
         shortfall = float(np.abs(np.log(restored / whole)).mean())
         if restored.max() <= _EXCESS * whole and shortfall < 0.5 and shortfall ** len(totals) < _BY_CHANCE:
@@ -140,9 +142,13 @@ def _shaped_like_logs(samples: np.ndarray) -> bool:
     values = samples[samples > floors]
     if not values.size:
         return False
-    long_tail = np.mean((values - values.mean()) ** 3) >= _MOST_SKEW_OF_LOGS * values.std() ** 3
+    skewness = np.mean((values - values.mean()) ** 3) / max(values.std() ** 3, 1e-300)
+    if (samples == 0).mean() > 0.01:
+        return bool(skewness < _MOST_SKEW_OF_LOGS)
+    # A few features that every sample has can lack a tail by chance, so allow two standard errors.
+    doubt = 2 * np.sqrt(6 / samples.shape[1])
     between_features = samples.mean(axis=0).var() - samples.var() / len(samples)
-    return bool(not long_tail and ((samples == 0).mean() > 0.01 or between_features > 0.2 * samples.var()))
+    return bool(skewness + doubt < _MOST_SKEW_OF_LOGS and between_features > 0.2 * samples.var())
 
 
 def _spread(totals: np.ndarray) -> float:
