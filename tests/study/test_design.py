@@ -154,7 +154,7 @@ def test_only_modelled_features_become_dense():
 
 
 def test_a_job_beyond_memory_is_refused_with_its_size():
-    table = sparse.hstack([sparse.eye(50_000)] * 8, format="csr")
+    table = sparse.hstack([reads * sparse.eye(50_000) for reads in range(1, 9)], format="csr")
     study = read_study(table, np.arange(50_000.0))
     with pytest.raises(MemoryError, match=r"50,000 samples × 400,000 features.*min-prevalence"):
         filter_table(study, min_prevalence=0)
