@@ -15,8 +15,10 @@ _LEAST_FOLLOWED = 0.05  # So no sample stands for more than twenty that were cen
 def kaplan_meier(times: np.ndarray, events: np.ndarray) -> pd.DataFrame:
     """By time: the share that is ``free`` of the event just after it, with Greenwood's 95% interval."""
     fit = SurvfuncRight(times, events)
-    curve = _with_interval("free", fit.surv_prob, fit.surv_prob_se, fit.surv_times)
-    return curve.reindex(np.unique(times), method="ffill", fill_value=1.0)
+    distinct = np.unique(times)
+    steps = np.searchsorted(fit.surv_times, distinct, "right")
+    errors = np.nan_to_num(np.r_[0, fit.surv_prob_se])  # A curve that has reached 0 has none.
+    return _with_interval("free", np.r_[1, fit.surv_prob][steps], errors[steps], distinct)
 
 
 def aalen_johansen(times: np.ndarray, events: np.ndarray, competing: np.ndarray) -> pd.DataFrame:
@@ -25,13 +27,13 @@ def aalen_johansen(times: np.ndarray, events: np.ndarray, competing: np.ndarray)
         return pd.DataFrame(0.0, np.unique(times), ["incidence", "lower", "upper"])
     with np.errstate(divide="ignore", invalid="ignore"):
         fit = CumIncidenceRight(times, events + 2 * competing)
-    return _with_interval("incidence", fit.cinc[0], fit.cinc_se[0], fit.times)
+    # Once nobody is left at risk there is no standard error, so the last one stands.
+    errors = pd.Series(fit.cinc_se[0]).replace(np.inf, np.nan).ffill().fillna(0)
+    return _with_interval("incidence", fit.cinc[0], errors.to_numpy(), fit.times)
 
 
 def _with_interval(name: str, shares: np.ndarray, errors: np.ndarray, times: np.ndarray) -> pd.DataFrame:
     """A curve with its 95% interval on the log–log scale, which stays between 0 and 1."""
-    # Once nobody is left at risk there is no standard error, so the last one stands.
-    errors = pd.Series(errors).replace(np.inf, np.nan).ffill().fillna(0).to_numpy()
     inside = np.clip(shares, 1e-12, 1 - 1e-12)
     reach = np.exp(np.minimum(1.96 * errors / -(inside * np.log(inside)), 50))
     return pd.DataFrame({name: shares, "lower": shares**reach, "upper": shares ** (1 / reach)}, times)
