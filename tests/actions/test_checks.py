@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -87,17 +88,39 @@ def test_checks_of_another_table_are_refused(plugin, results, counts, as_table):
         plugin.actions["report"](results.model, checks=other)
 
 
-@pytest.mark.cli
-@pytest.mark.skipif(
+def run_commands(commands, folder):
+    script = f'qiime() {{ {shlex.quote(sys.executable)} -m q2cli "$@"; }}\n{commands}'
+    environment = {**os.environ, "XDG_CONFIG_HOME": str(folder / "config")}
+    subprocess.run(["bash", "-e", "-c", script], check=True, cwd=folder, env=environment)
+
+
+needs_filters = pytest.mark.skipif(
     not all(map(importlib.util.find_spec, ("q2cli", "q2_feature_table"))), reason="needs q2-feature-table"
 )
+
+
+@pytest.mark.cli
+@needs_filters
 def test_the_reports_commands_drop_the_flagged_samples(study, results, tmp_path):
     text = page(results.report, tmp_path / "report")
     (commands,) = re.findall(r'<code id="filter-[\w-]*command">(qiime robregcc .*?)</code>', text, re.DOTALL)
     study["table"].save(str(tmp_path / "table.qza"))
     study["metadata"].save(str(tmp_path / "metadata.tsv"))
-    script = f'qiime() {{ {shlex.quote(sys.executable)} -m q2cli "$@"; }}\n{html.unescape(commands)}'
-    environment = {**os.environ, "XDG_CONFIG_HOME": str(tmp_path / "config")}
-    subprocess.run(["bash", "-e", "-c", script], check=True, cwd=tmp_path, env=environment)
+    run_commands(html.unescape(commands), tmp_path)
     kept = qiime2.Artifact.load(str(tmp_path / "checked-table.qza")).view(pd.DataFrame).index
     assert set(study["metadata"].ids) - set(kept) == {"S0", "S4", SPILT}
+
+
+@pytest.mark.cli
+@needs_filters
+def test_the_manuals_commands_use_checks_beside_residuals(study, checks, results, tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "checks.md").read_text(encoding="utf-8")
+    (commands,) = re.findall(r"```sh\n(qiime tools export .*?)```", manual, re.DOTALL)
+    residuals = results.residuals.view(pd.DataFrame)
+    residuals["outlier"] = np.where(residuals.index == "S9", "yes", "no")
+    qiime2.Artifact.import_data(results.residuals.type, residuals).save(str(tmp_path / "residuals.qza"))
+    checks.save(str(tmp_path / "checks.qza"))
+    study["table"].save(str(tmp_path / "table.qza"))
+    run_commands(commands, tmp_path)
+    kept = qiime2.Artifact.load(str(tmp_path / "sound-table.qza")).view(pd.DataFrame).index
+    assert set(study["metadata"].ids) - set(kept) == {"S0", "S4", "S9", SPILT}
