@@ -172,3 +172,12 @@ def test_only_counts_are_sent_to_filter_table(reads, y):
         model = RobustLogContrastCV(taxonomy=taxonomy).fit(table, y)
         (notice,) = of_kind(model.notices_, "organelles")
         assert ("filter-table" in notice) == named
+
+
+def test_a_feature_with_another_id_in_a_merged_table_stops_the_prediction(reads, y):
+    model = RobustLogContrastCV().fit(reads.assign(other=0), y)
+    merged = reads.assign(other=reads["F0"], F0=0)
+    with pytest.raises(ValueError, match="relies on: 'F0'"):
+        model.predict(merged)
+    without = model.predict(reads.assign(other=0, F0=0))
+    assert_allclose(model.predict(merged, missing_features="absent"), without)

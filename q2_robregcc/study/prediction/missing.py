@@ -21,6 +21,7 @@ AUTO, ABSENT, TYPICAL = MISSING_CHOICES = ("auto", "absent", "typical")
 _FAR = 1.0
 _PLAUSIBLE = 0.01  # the chance that all the new samples lack a feature
 _COMMON = 0.75  # a prevalence
+_FEWEST_WITH_NEWCOMER = 5
 _FEWEST_TO_CENTRE = 5
 
 _GO_ON = (
@@ -120,8 +121,9 @@ def predict_despite_missing(
     moves = predictor.moves(new.matrix, _filled(new.matrix, unseen, imputed), unseen) / spread
     odd = _implausibly_absent(new, typical, unseen)
     if choice == AUTO:
-        _check_move(new, predictor, unseen[odd & lacking], _largest(moves[odd & lacking]))
-    # A row of zeros was put there by the user, perhaps by merging two runs' tables.
+        doubted = odd & (lacking | _has_newcomers(new.matrix, typical))
+        _check_move(new, predictor, unseen[doubted], _largest(moves[doubted]))
+    # Any other row of zeros is a measurement.
     if (move := _largest(moves[odd & ~lacking])) > _FAR:
         names = listing(_by_weight(new, predictor.weights, unseen[odd & ~lacking]), EXAMPLES)
         as_absent.append(
@@ -198,6 +200,12 @@ def _implausibly_absent(new: NewTable, typical: Typical, columns: np.ndarray) ->
     # QIIME 2 drops a feature that no sample has, so a small table lacks many.
     unlikely = (1 - share[columns]) ** new.matrix.shape[0] < _PLAUSIBLE
     return unlikely & (new.has_strangers | (share[columns] > _COMMON))
+
+
+def _has_newcomers(matrix: Matrix, typical: Typical) -> bool:
+    """Whether most samples have a feature that was too rare to model, as when two runs' tables are merged."""
+    seen = np.delete(prevalence(matrix), typical.columns)
+    return bool(seen.max(initial=0) >= max(_COMMON * matrix.shape[0], _FEWEST_WITH_NEWCOMER))
 
 
 def _filled(matrix: Matrix, columns: np.ndarray, values: np.ndarray) -> Matrix:
