@@ -90,9 +90,9 @@ def without_effect(design: str, kind: str, seed: int) -> dict:
 def real(name: str, outcome: str, column: str) -> float:
     (table, metadata), paired = with_metadata(name), column == "subject"
     given = {"groups" if paired else "cohorts": metadata[column], "permutations": 0, "resamples": 0}
-    return assess(RobustLogContrastClassifier(within=paired), table, metadata[outcome], **given).details[
-        "auc"
-    ]["auc"]
+    return assess(
+        RobustLogContrastClassifier(within=paired), table, metadata[outcome], **given
+    ).auc.own.estimate
 
 
 def cost(kind: str, subjects: int) -> np.ndarray:

@@ -201,10 +201,10 @@ def paired_concordance(signal: float, seed: int) -> bool:
     table, records = planted_covariate("Cox", 1, 0.5, seed, signal, 4200)
     model, pairs = RobustLogContrastCox(folds=3, within=True), np.arange(4200) // 2
     study = table[:200], records[RECORD][:200], None, pairs[:200]
-    found = assess(model, *study, permutations=0, resamples=0).details["concordance"]
+    found = assess(model, *study, permutations=0, resamples=0).concordance.own
     risks = model.fit(*study).predict(table[200:])
     truth = concordance(*records[RECORD][200:].to_numpy().T, risks, pairs[200:], pairs[200:]).estimate
-    return found["lower"] <= truth <= found["upper"]
+    return found.lower <= truth <= found.upper
 
 
 def fixed_concordance(signal: float, count: int, seed: int) -> float:

@@ -15,7 +15,6 @@ from q2_robregcc.actions.predict import predict, validate
 from q2_robregcc.actions.screen import screen
 from q2_robregcc.actions.simulate import simulate
 from q2_robregcc.artifacts import formats
-from q2_robregcc.artifacts.estimator_views import ESTIMATOR_VIEWS
 from q2_robregcc.artifacts.transformers import TRANSFORMERS
 
 paper = Citations.load(str(Path(__file__).with_name("citations.bib")))["mishra2022robust"]
@@ -42,7 +41,7 @@ plugin.register_semantic_types(*(name for name, *_ in formats.ARTIFACTS))
 for _, semantic_type, directory_format, description in formats.ARTIFACTS:
     plugin.register_artifact_class(semantic_type, directory_format, description=description)
 
-for transformer in (*TRANSFORMERS, *ESTIMATOR_VIEWS):
+for transformer in TRANSFORMERS:
     plugin.register_transformer(transformer)
 
 

@@ -13,6 +13,7 @@ from q2_robregcc import assess, plots
 from q2_robregcc.artifacts import storage
 from q2_robregcc.estimators.restoring import ESTIMATORS, from_model
 from q2_robregcc.evaluation.held_out import accuracy_by_size, at_each_size, cross_validate
+from q2_robregcc.model import Assessment, Model
 from q2_robregcc.records.layouts import LAYOUTS, layout
 from q2_robregcc.study.request import Request
 
@@ -95,8 +96,8 @@ def test_a_signature_is_the_planted_ratio_and_is_stored(estimator, data, tmp_pat
     assert np.flatnonzero(signature.coef_).tolist() == [0, 1] and abs(signature.coef_.sum()) < 1e-12
     np.testing.assert_array_equal(signature.outlier_pvalues_, estimator.outlier_pvalues_)
     np.testing.assert_array_equal(signature.coef_qvalues_, estimator.coef_qvalues_)
-    storage.write_model(signature.to_model(), tmp_path)
-    model = storage.read_model(tmp_path)
+    storage.write_record(signature.to_model(), tmp_path)
+    model = storage.read_record(Model, tmp_path)
     assert model.final_fit == "signature"
     np.testing.assert_array_equal(from_model(model).coef_, signature.coef_)
 
@@ -123,8 +124,8 @@ def test_a_permutation_breaks_the_link_to_the_microbiome(family, study):
 
 
 def test_a_stored_model_predicts_the_same(family, estimator, data, tmp_path):
-    storage.write_model(estimator.to_model(), tmp_path)
-    model = storage.read_model(tmp_path)
+    storage.write_record(estimator.to_model(), tmp_path)
+    model = storage.read_record(Model, tmp_path)
     assert (model.family, model.tuning) == (family.name, "cross-validation")
     for restored in (from_model(model), pickle.loads(pickle.dumps(estimator))):
         assert restored.get_params() == estimator.get_params()
@@ -145,8 +146,8 @@ def test_a_subclass_may_have_parameters_of_its_own(estimator, data):
 
 def test_the_assessment_sees_the_signal_and_is_stored(family, assessment, tmp_path):
     assert assessment.error < 0.7 * assessment.baseline_error and assessment.p_value == 0.05
-    storage.write_assessment(assessment, tmp_path)
-    stored = storage.read_assessment(tmp_path)
+    storage.write_record(assessment, tmp_path)
+    stored = storage.read_record(Assessment, tmp_path)
     assert stored.family == family.name
     pd.testing.assert_frame_equal(stored.samples, assessment.samples, check_like=True)
 

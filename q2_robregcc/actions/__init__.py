@@ -1,1 +1,1 @@
-"""The QIIME 2 actions. Each imports the estimators when it is called, so that loading the plugin is quick."""
+"""The QIIME 2 actions. The plots are imported only when a page is drawn, since Altair is slow to load."""

@@ -4,6 +4,7 @@
 # mypy: implicit-optional
 # ruff: noqa: RUF013
 
+from collections.abc import Callable
 from typing import Any
 
 import qiime2
@@ -12,6 +13,7 @@ from q2_types.sample_data import SampleData
 from qiime2.plugin import Bool, Float, Metadata, Range, Str
 
 from q2_robregcc.artifacts.formats import RobustChecks
+from q2_robregcc.checks import procedure
 from q2_robregcc.notices import WARNING, Notice
 from q2_robregcc.records.checks import Checks
 
@@ -53,8 +55,6 @@ def check_samples(
     level: float = 0.05,
     n_jobs: int = 1,
 ) -> Checks:
-    from q2_robregcc.checks import procedure
-
     notices: list[Notice] = []
     subjects = None if subject is None else find_column(metadata, subject, "--p-subject", notices)
     with study_warnings(notices):
@@ -63,13 +63,13 @@ def check_samples(
     return result
 
 
-def checks_in_pipeline(ctx: Any, table: Any, **given: Any) -> Any:
+def checks_in_pipeline(table: Any, run: Callable[[str], Any]) -> Any:
     """The artifact, or None if the table cannot be checked in passing. That must not cost a finished fit."""
     try:
         with table.view(BIOMV210Format).open() as stored:
             if (samples := len(stored["sample"]["ids"])) > MOST_CHECKED:
                 raise ValueError(f"It has {samples:,} samples, over {MOST_CHECKED:,}: run `check-samples`.")
-        (checks,) = ctx.get_action("robregcc", "check_samples")(table=table, **given)
+        (checks,) = run("check_samples")
     except (ValueError, MemoryError) as error:
         show(f"Notice: The table was not checked for swaps and spills. {error}")
         return None

@@ -5,17 +5,25 @@
 # ruff: noqa: RUF013
 
 from inspect import signature
+from typing import Any
 
 import pandas as pd
 import qiime2
 from q2_types.feature_data import TSVTaxonomyFormat
 from q2_types.feature_table import BIOMV210Format
 
+from q2_robregcc.estimators import (
+    RobustLogContrast,
+    RobustLogContrastClassifier,
+    RobustLogContrastCox,
+    RobustLogContrastCV,
+)
+from q2_robregcc.evaluation.assessment import Effort
 from q2_robregcc.records.model import Assessment, Model
 
 from .fitting import run_assessment, run_fit
-from .inputs import names_classes
-from .parameters import NUMERIC_ONLY, TIMES
+from .inputs import StudyArguments, read_inputs, typed
+from .parameters import NUMERIC_ONLY
 
 
 def robust_fit(
@@ -25,22 +33,22 @@ def robust_fit(
     taxonomy: TSVTaxonomyFormat = None,
     covariates: list = None,
     reference_levels: list = None,
+    subject: str = None,
     log_outcome: bool = False,
+    rank: str = None,
     constraint_rank: str = None,
     subcompositions: qiime2.MetadataColumn = None,
+    min_prevalence: float = 0.1,
+    pseudocount: float = None,
+    keep_table: bool = False,
     penalty: str = "adaptive",
     mixing: float = 0.95,
     refit: str = "calibrated",
-    outlier_level: float = 0.05,
-    pseudocount: float = None,
-    min_prevalence: float = 0.1,
     strength: float = None,
-    subject: str = None,
+    outlier_level: float = 0.05,
     noise: str = "auto",
-    rank: str = None,
-    keep_table: bool = False,
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
-    return run_fit("RobustLogContrast", locals())
+    return run_fit(RobustLogContrast, locals())
 
 
 def robust_cv(
@@ -50,30 +58,30 @@ def robust_cv(
     taxonomy: TSVTaxonomyFormat = None,
     covariates: list = None,
     reference_levels: list = None,
+    subject: str = None,
+    within: bool = False,
+    cohort: str = None,
+    baseline: str = None,
     log_outcome: bool = False,
+    rank: str = None,
     constraint_rank: str = None,
     subcompositions: qiime2.MetadataColumn = None,
+    min_prevalence: float = 0.1,
+    pseudocount: float = None,
+    keep_table: bool = False,
+    shape: str = "linear",
+    max_features: int = None,
     penalty: str = "adaptive",
     mixing: float = 0.95,
     refit: str = "calibrated",
-    outlier_level: float = 0.05,
-    pseudocount: float = None,
-    min_prevalence: float = 0.1,
     folds: int = 10,
     rule: str = "min",
-    subject: str = None,
+    outlier_level: float = 0.05,
+    noise: str = "auto",
     random_state: int = 0,
     n_jobs: int = 1,
-    noise: str = "auto",
-    rank: str = None,
-    keep_table: bool = False,
-    max_features: int = None,
-    within: bool = False,
-    cohort: str = None,
-    shape: str = "linear",
-    baseline: str = None,
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
-    return run_fit("RobustLogContrastCV", locals())
+    return run_fit(RobustLogContrastCV, locals())
 
 
 def robust_classify(
@@ -84,24 +92,24 @@ def robust_classify(
     covariates: list = None,
     reference_levels: list = None,
     subject: str = None,
+    within: bool = False,
+    cohort: str = None,
+    baseline: str = None,
     rank: str = None,
     constraint_rank: str = None,
     subcompositions: qiime2.MetadataColumn = None,
-    outlier_level: float = 0.05,
-    pseudocount: float = None,
     min_prevalence: float = 0.1,
+    pseudocount: float = None,
     keep_table: bool = False,
+    shape: str = "linear",
+    max_features: int = None,
     folds: int = 10,
     rule: str = "min",
+    outlier_level: float = 0.05,
     random_state: int = 0,
     n_jobs: int = 1,
-    max_features: int = None,
-    within: bool = False,
-    cohort: str = None,
-    shape: str = "linear",
-    baseline: str = None,
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
-    return run_fit("RobustLogContrastClassifier", locals())
+    return run_fit(RobustLogContrastClassifier, locals())
 
 
 def robust_cox(
@@ -114,24 +122,24 @@ def robust_cox(
     covariates: list = None,
     reference_levels: list = None,
     subject: str = None,
+    within: bool = False,
+    cohort: str = None,
+    baseline: str = None,
     rank: str = None,
     constraint_rank: str = None,
     subcompositions: qiime2.MetadataColumn = None,
-    outlier_level: float = 0.05,
-    pseudocount: float = None,
     min_prevalence: float = 0.1,
+    pseudocount: float = None,
     keep_table: bool = False,
+    shape: str = "linear",
+    max_features: int = None,
     folds: int = 10,
     rule: str = "min",
+    outlier_level: float = 0.05,
     random_state: int = 0,
     n_jobs: int = 1,
-    max_features: int = None,
-    within: bool = False,
-    cohort: str = None,
-    shape: str = "linear",
-    baseline: str = None,
 ) -> tuple[Model, pd.DataFrame, pd.DataFrame]:
-    return run_fit("RobustLogContrastCox", locals())
+    return run_fit(RobustLogContrastCox, locals())
 
 
 # The framework reads several outputs from a plain tuple of classes, which is not a valid type hint.
@@ -143,61 +151,67 @@ def assess(
     table: BIOMV210Format,
     metadata: qiime2.Metadata,
     outcome: str = None,
-    taxonomy: TSVTaxonomyFormat = None,
-    covariates: list = None,
-    reference_levels: list = None,
-    log_outcome: bool = False,
-    constraint_rank: str = None,
-    subcompositions: qiime2.MetadataColumn = None,
-    penalty: str = "adaptive",
-    mixing: float = 0.95,
-    refit: str = "calibrated",
-    outlier_level: float = 0.05,
-    pseudocount: float = None,
-    min_prevalence: float = 0.1,
-    folds: int = 10,
-    rule: str = "min",
-    subject: str = None,
-    random_state: int = 0,
-    n_jobs: int = 1,
-    permutations: int = 99,
-    resamples: int = 50,
-    outer_folds: int = 5,
-    noise: str = "auto",
-    rank: str = None,
-    keep_table: bool = False,
-    outcome_type: str = "auto",
-    max_features: int = None,
-    within: bool = False,
-    cohort: str = None,
-    shape: str = "linear",
     time: str = None,
     event: str = None,
     event_value: str = None,
+    taxonomy: TSVTaxonomyFormat = None,
+    covariates: list = None,
+    reference_levels: list = None,
+    subject: str = None,
+    within: bool = False,
+    cohort: str = None,
     baseline: str = None,
+    log_outcome: bool = False,
+    outcome_type: str = "auto",
+    rank: str = None,
+    constraint_rank: str = None,
+    subcompositions: qiime2.MetadataColumn = None,
+    min_prevalence: float = 0.1,
+    pseudocount: float = None,
+    keep_table: bool = False,
+    shape: str = "linear",
+    max_features: int = None,
+    penalty: str = "adaptive",
+    mixing: float = 0.95,
+    refit: str = "calibrated",
+    folds: int = 10,
+    rule: str = "min",
+    outlier_level: float = 0.05,
+    noise: str = "auto",
+    permutations: int = 99,
+    resamples: int = 50,
+    outer_folds: int = 5,
+    random_state: int = 0,
+    n_jobs: int = 1,
 ) -> Assessment:
     arguments = dict(locals())
-    timed = {name: arguments.pop(name) for name in TIMES}
     neither = outcome is None and None in (time, event)
-    both = outcome is not None and any(value is not None for value in timed.values())
+    both = outcome is not None and (time, event, event_value) != (None, None, None)
     if neither or both:
         raise ValueError("Give either --p-outcome, or both --p-time and --p-event for a time to an event.")
+    inputs = read_inputs(typed(StudyArguments, arguments))
+    kind: type = RobustLogContrastCV
     if outcome is None:
-        del arguments["outcome"]
-        arguments |= timed
-        kind, what, fit = "RobustLogContrastCox", "The outcome is a time to an event", "robust-cox"
         if outcome_type != "auto":
-            raise ValueError(f"{what}, so --p-outcome-type cannot be {outcome_type!r}.")
-    elif outcome_type == "numeric" or (outcome_type == "auto" and not names_classes(arguments)):
-        return run_assessment("RobustLogContrastCV", arguments)
-    else:
-        kind, fit = "RobustLogContrastClassifier", "robust-classify"
-        what = f"The outcome {outcome!r} holds classes"
-    idle = {name: arguments.pop(name) for name in NUMERIC_ONLY}
+            raise ValueError(
+                f"The outcome is a time to an event, so --p-outcome-type cannot be {outcome_type!r}."
+            )
+        kind = RobustLogContrastCox
+        _refuse_numeric_settings(arguments, "The outcome is a time to an event", "robust-cox")
+    elif outcome_type == "classes" or (outcome_type == "auto" and inputs.hold_classes()):
+        kind = RobustLogContrastClassifier
+        _refuse_numeric_settings(arguments, f"The outcome {outcome!r} holds classes", "robust-classify")
+    if kind is not RobustLogContrastCV:
+        del arguments["mixing"]  # There, cross-validation chooses it.
+    return run_assessment(typed(kind, arguments), inputs, Effort(permutations, resamples, outer_folds))
+
+
+def _refuse_numeric_settings(arguments: dict[str, Any], reason: str, fit: str) -> None:
     defaults = signature(assess).parameters
-    if flags := [f"--p-{name.replace('_', '-')}" for name in idle if idle[name] != defaults[name].default]:
+    changed = [name for name in NUMERIC_ONLY if arguments[name] != defaults[name].default]
+    if changed:
+        flags = ", ".join(f"--p-{name.replace('_', '-')}" for name in changed)
         raise ValueError(
-            f"{what}, but {', '.join(flags)} can only be set for a numeric one. Give `assess` the same flags "
+            f"{reason}, but {flags} can only be set for a numeric one. Give `assess` the same flags "
             f"as `{fit}`."
         )
-    return run_assessment(kind, arguments)

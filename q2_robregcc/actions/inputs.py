@@ -1,8 +1,9 @@
 """QIIME 2's inputs → what the estimators take."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from inspect import signature
+from typing import Any, TypeVar
 
 import pandas as pd
 import qiime2
@@ -11,105 +12,144 @@ from q2_types.feature_table import BIOMV210Format
 from scipy import sparse
 
 from q2_robregcc.artifacts.transformers import is_metadata_id
+from q2_robregcc.families.classes.outcome import holds_classes
 from q2_robregcc.notices import Notice
-from q2_robregcc.records.model import BASELINE
 from q2_robregcc.study.metadata.alignment import one_column
 from q2_robregcc.study.metadata.cells import find_name, spelling, tidy
 from q2_robregcc.study.metadata.columns import read_labels
+from q2_robregcc.study.request import Reading, Request
+from q2_robregcc.study.sampling import BaselineVisit
 from q2_robregcc.study.table.tables import Table
 from q2_robregcc.study.taxonomy.features import find_lineages, groups_at_rank, groups_from_labels
 from q2_robregcc.study.wording import EXAMPLES, quoted, suggestion
 
-# An action's arguments by name. The flags are named as the estimators' parameters are.
-Arguments = Mapping[str, Any]
+Record = TypeVar("Record")
+
+
+def typed(kind: Callable[..., Record], arguments: Mapping[str, Any]) -> Record:
+    """A record or an estimator, from those of an action's arguments that it takes. The names are the same."""
+    names = signature(kind).parameters.keys() & arguments.keys()
+    return kind(**{name: arguments[name] for name in names})
+
+
+@dataclass(frozen=True)
+class StudyArguments:
+    """The arguments of an action that name its files and their columns."""
+
+    table: BIOMV210Format
+    metadata: qiime2.Metadata | None = None
+    taxonomy: TSVTaxonomyFormat | None = None
+    outcome: str | None = None
+    time: str | None = None
+    event: str | None = None
+    covariates: Sequence[str] | None = None
+    reference_levels: Sequence[str] | None = None
+    subject: str | None = None
+    cohort: str | None = None
+    baseline: str | None = None
+    constraint_rank: str | None = None
+    subcompositions: qiime2.MetadataColumn | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """The study, ready for ``fit`` or ``assess``, and what only the command line knows about it."""
+    """The study, ready for ``fit`` or ``assess``, and what only the command line knows about it.
 
-    table: Table
-    outcome: pd.Series | pd.DataFrame | None
-    covariates: pd.DataFrame | None
-    subjects: pd.Series | None
-    cohorts: pd.Series | None
-    baseline: pd.Series | None
-    baseline_details: dict[str, Any]
-    subcompositions: list[str] | None
-    reference_levels: dict[str, str] | None
+    The ``request``'s table carries the whole metadata. ``constraint`` names the source of any
+    subcompositions, and ``visit`` the baselines' column and level.
+    """
+
+    request: Request
+    reading: Reading
     constraint: str | None
-    taxonomy: dict[str, str] | None
+    visit: BaselineVisit | None
     notices: list[Notice]
 
-
-def read_inputs(request: Arguments) -> Inputs:
-    metadata, rank, own_groups = request["metadata"], request["constraint_rank"], request["subcompositions"]
-    if rank is not None and own_groups is not None:
-        raise ValueError("Give either --p-constraint-rank or --m-subcompositions-file, not both.")
-    subject, cohort, names = request["subject"], request.get("cohort"), request["covariates"] or ()
-    notices: list[Notice] = []
-    outcome = find_outcome(metadata, request, notices)
-    covariates = [_covariate(metadata, name, notices) for name in names]
-
-    table = replace(
-        from_biom(request["table"]), metadata=None if metadata is None else metadata.to_dataframe()
-    )
-    taxonomy = read_taxonomy(request["taxonomy"])
-    groups: list[str] | None = None
-    said: list[Notice] = []
-    if rank is not None:
-        lineages = find_lineages(table.feature_ids, taxonomy)[0]
-        groups, said = groups_at_rank(table.feature_ids, lineages, rank)
-    elif own_groups is not None:
-        groups, said = groups_from_labels(table.feature_ids, own_groups.to_series().to_dict())
-    notices += said
-    marks, details = None, {}
-    if request.get("baseline") is not None:
-        column, level = _column_and_level(request["baseline"], metadata.columns, "--p-baseline", notices)
-        marks = find_baseline(metadata, column, level, notices)
-        details = {BASELINE: {"column": marks.name, "level": level}}
-    return Inputs(
-        table=table,
-        outcome=outcome,
-        covariates=pd.concat(covariates, axis=1) if covariates else None,
-        subjects=None if subject is None else find_column(metadata, subject, "--p-subject", notices),
-        cohorts=None if cohort is None else find_column(metadata, cohort, "--p-cohort", notices),
-        baseline=marks,
-        baseline_details=details,
-        subcompositions=groups,
-        reference_levels=_reference_levels(
-            request["reference_levels"] or (),
-            [outcome, *covariates] if isinstance(outcome, pd.Series) else covariates,
-            notices,
-        ),
-        constraint=rank if own_groups is None else own_groups.name,
-        taxonomy=taxonomy,
-        notices=notices,
-    )
-
-
-def find_outcome(
-    metadata: qiime2.Metadata, request: Arguments, notices: list[Notice]
-) -> pd.Series | pd.DataFrame | None:
-    """The column that a request names or, for a time to an event, the two."""
-    if "time" in request:
-        flags = {request[name]: f"--p-{name}" for name in ("time", "event")}
-        return pd.DataFrame(
-            {name: find_column(metadata, name, flag, notices) for name, flag in flags.items()}
+    def configured(self, estimator: Any) -> Any:
+        """The estimator, with these inputs in the form that it takes."""
+        if hasattr(estimator, "n_jobs"):
+            estimator.set_params(n_jobs=threads(estimator.n_jobs))
+        return estimator.set_params(
+            subcompositions=self.reading.subcompositions,
+            reference_levels=self.reading.reference_levels,
+            taxonomy=self.reading.taxonomy,
+            verbose=True,  # `qiime` itself hides the progress unless it is given --verbose.
         )
-    return find_column(metadata, request["outcome"], "--p-outcome", notices) if "outcome" in request else None
+
+    def hold_classes(self) -> bool:
+        """Whether the outcome can only be meant as classes."""
+        outcome = self.request.y
+        if self.request.baseline is not None:  # A baseline's own outcome is never read.
+            outcome = outcome[self.request.baseline.eq(False)]
+        sequenced = outcome[outcome.index.isin(self.request.X.sample_ids)]
+        return holds_classes(sequenced, self.reading.reference_levels)
 
 
-def names_classes(request: Arguments) -> bool:
-    """Whether the outcome can only be meant as classes."""
-    from q2_robregcc.families.classes.outcome import holds_classes
+def read_inputs(given: StudyArguments) -> Inputs:
+    """The columns and files that the arguments name."""
+    metadata = given.metadata
+    notices: list[Notice] = []
+    outcome = None
+    if given.outcome is not None:
+        outcome = find_column(metadata, given.outcome, "--p-outcome", notices)
+    elif given.time is not None and given.event is not None:
+        outcome = find_records(metadata, given.time, given.event, notices)
+    covariates = [_covariate(metadata, name, notices) for name in given.covariates or ()]
 
-    outcome = find_column(request["metadata"], request["outcome"], "--p-outcome", [])
-    references = _reference_levels(request["reference_levels"] or (), [outcome], [])
-    if request["baseline"] is not None:  # A baseline's own outcome is never read.
-        named = _column_and_level(request["baseline"], request["metadata"].columns, "--p-baseline", [])
-        outcome = outcome[find_baseline(request["metadata"], *named, []).eq(False)]
-    return holds_classes(outcome[outcome.index.isin(from_biom(request["table"]).sample_ids)], references)
+    table = from_biom(given.table)
+    if metadata is not None:
+        table = replace(table, metadata=metadata.to_dataframe())
+    taxonomy = read_taxonomy(given.taxonomy)
+    subcompositions = _subcompositions(given, table, taxonomy, notices)
+    visit = None
+    baseline = None
+    if given.baseline is not None and metadata is not None:
+        column, level = _column_and_level(given.baseline, metadata.columns, "--p-baseline", notices)
+        baseline = find_baseline(metadata, column, level, notices)
+        visit = BaselineVisit(str(baseline.name), level)
+    request = Request(
+        X=table,
+        y=outcome,
+        covariates=pd.concat(covariates, axis=1) if covariates else None,
+        subjects=None
+        if given.subject is None
+        else find_column(metadata, given.subject, "--p-subject", notices),
+        cohorts=None if given.cohort is None else find_column(metadata, given.cohort, "--p-cohort", notices),
+        baseline=baseline,
+    )
+    categorical = [outcome, *covariates] if isinstance(outcome, pd.Series) else covariates
+    reading = Reading(
+        subcompositions=subcompositions,
+        reference_levels=_reference_levels(given.reference_levels or (), categorical, notices),
+        taxonomy=taxonomy,
+    )
+    constraint = given.constraint_rank if given.subcompositions is None else given.subcompositions.name
+    return Inputs(request, reading, constraint, visit, notices)
+
+
+def _subcompositions(
+    given: StudyArguments, table: Table, taxonomy: dict[str, str] | None, notices: list[Notice]
+) -> list[str] | None:
+    """A label per feature, from the constraint's rank or from the user's own column."""
+    if given.constraint_rank is not None and given.subcompositions is not None:
+        raise ValueError("Give either --p-constraint-rank or --m-subcompositions-file, not both.")
+    if given.constraint_rank is not None:
+        lineages, _ = find_lineages(table.feature_ids, taxonomy)
+        labels, said = groups_at_rank(table.feature_ids, lineages, given.constraint_rank)
+    elif given.subcompositions is not None:
+        labels, said = groups_from_labels(table.feature_ids, given.subcompositions.to_series().to_dict())
+    else:
+        return None
+    notices += said
+    return labels
+
+
+def find_records(
+    metadata: qiime2.Metadata | None, time: str, event: str, notices: list[Notice]
+) -> pd.DataFrame:
+    """The two columns of a time to an event."""
+    flags = {time: "--p-time", event: "--p-event"}
+    return pd.DataFrame({name: find_column(metadata, name, flag, notices) for name, flag in flags.items()})
 
 
 def from_biom(file: BIOMV210Format) -> Table:

@@ -11,13 +11,16 @@ import qiime2
 from q2_types.feature_data import TSVTaxonomyFormat
 from q2_types.feature_table import BIOMV210Format
 
+from q2_robregcc import estimators
+from q2_robregcc.estimators.restoring import from_model
+from q2_robregcc.families.survival.reading import answers_name
 from q2_robregcc.notices import WARNING, Notice
-from q2_robregcc.records.model import BASELINE, Assessment, Model
+from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.study.metadata.cells import loosely
 from q2_robregcc.study.prediction.applying import Prediction
 from q2_robregcc.study.wording import explained_by
 
-from .inputs import check_ids, find_baseline, find_column, find_outcome, from_biom, read_taxonomy
+from .inputs import check_ids, find_baseline, find_column, find_records, from_biom, read_taxonomy
 from .notices import announced, show, study_warnings
 from .parameters import TIMES
 
@@ -30,8 +33,6 @@ def predict(
     missing_features: str = "auto",
     level: float = 0.9,
 ) -> Prediction:
-    from q2_robregcc.estimators.restoring import from_model
-
     samples = from_biom(table)
     check_ids(samples.sample_ids, "sample")
     notices: list[Notice] = []
@@ -71,9 +72,7 @@ def validate(
     cut_off: float = None,
     assessment: Assessment = None,
 ) -> None:
-    from q2_robregcc import estimators, plots
-    from q2_robregcc.estimators.restoring import from_model
-    from q2_robregcc.families.survival.reading import answers_name
+    from q2_robregcc import plots
     from q2_robregcc.plots.frame.validation import accuracy_finding, confounding_finding
 
     notices: list[Notice] = []
@@ -95,7 +94,7 @@ def validate(
         if other and answers_name(model.settings["event_value"]):
             timed.setdefault("event_value", None)
         model = replace(model, settings=model.settings | timed)
-        known = find_outcome(metadata, model.settings, notices)
+        known = find_records(metadata, model.settings["time"], model.settings["event"], notices)
     else:
         purpose = "--p-outcome" if outcome else "the model's outcome; --p-outcome names another"
         known = find_column(metadata, outcome or model.outcome, purpose, notices)
@@ -133,9 +132,10 @@ def _visits(
 ) -> tuple[pd.Series | None, pd.Series | None]:
     """The new samples' subjects and, for a model of change, their baselines: by the model's own columns."""
     subjects = None if subject is None else find_column(metadata, subject, "--p-subject", notices)
-    if (start := model.details.get(BASELINE)) is None:
+    visit = model.sampling.baseline
+    if visit is None:
         return subjects, None
     if subjects is None:
         subjects = find_column(metadata, str(model.subject), "The model's --p-subject", notices)
     # A model that was fitted in Python was given a column of True and False.
-    return subjects, find_baseline(metadata, start["column"], start.get("level", "True"), notices)
+    return subjects, find_baseline(metadata, visit.column, visit.level or "True", notices)

@@ -12,6 +12,7 @@ import qiime2
 from q2_types.feature_data import TSVTaxonomyFormat
 from q2_types.feature_table import BIOMV210Format
 
+from q2_robregcc import estimators
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.screening import Screening
 from q2_robregcc.study.metadata.alignment import Column
@@ -19,8 +20,7 @@ from q2_robregcc.study.metadata.cells import is_missing
 from q2_robregcc.study.metadata.columns import holds_numbers
 from q2_robregcc.study.wording import count, listing
 
-from .fitting import estimator_parameters
-from .inputs import Inputs, find_column, from_biom, read_inputs
+from .inputs import Inputs, StudyArguments, find_column, from_biom, read_inputs, typed
 from .notices import announced, show, study_warnings
 
 
@@ -49,23 +49,25 @@ def screen(
     within: bool = False,
 ) -> Screening:
     arguments = dict(locals())
-    from q2_robregcc import estimators
-
-    inputs = read_inputs(arguments)
+    inputs = read_inputs(typed(StudyArguments, arguments))
+    estimator = inputs.configured(typed(estimators.RobustLogContrastCV, arguments))
+    request = inputs.request
     values = _outcomes(outcomes, metadata, outcome_columns, inputs)
-    names = ["transform", "outer_folds", "permutations", *estimators.RobustLogContrastCV().get_params()]
     with study_warnings(inputs.notices):
         result = estimators.screen(
-            inputs.table,
+            request.X,
             values,
-            inputs.covariates,
-            inputs.subjects,
-            metadata=inputs.table.metadata,
-            **estimator_parameters(arguments, inputs, names),
+            request.covariates,
+            request.subjects,
+            transform,
+            outer_folds=outer_folds,
+            permutations=permutations,
+            metadata=request.X.metadata,
+            **estimator.get_params(),
         )
     result = announced(result, inputs.notices)
     show(result.summary(), warning=False)
-    return replace(result, details=result.details | {"constraint": inputs.constraint})
+    return replace(result, constraint=inputs.constraint)
 
 
 def _outcomes(
@@ -87,10 +89,10 @@ def _outcomes(
 
 def _numeric_columns(inputs: Inputs) -> pd.DataFrame:
     """Those of the metadata that have no other use."""
-    frame = inputs.table.metadata
-    assert frame is not None
-    used = [] if inputs.covariates is None else list(inputs.covariates)
-    frame = frame.drop(columns=used if inputs.subjects is None else [*used, inputs.subjects.name])
+    request = inputs.request
+    frame = request.X.metadata
+    used = [] if request.covariates is None else list(request.covariates)
+    frame = frame.drop(columns=used if request.subjects is None else [*used, request.subjects.name])
     names = [name for name in frame if _is_measurement(frame[name])]
     if not names:
         raise ValueError(

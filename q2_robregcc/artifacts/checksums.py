@@ -13,14 +13,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from .migrations import migrate
+from .migrations import FORMAT_VERSION, with_columns
 from .tsv import StoredFileError
 
-# Format 3 is format 2 with curves, which a reader of format 2 would take for a log-contrast. All else is
-# still written as format 2.
-FORMAT_VERSION, WITHOUT_CURVES = 3, 2
 CHECKSUMS = "checksums.sha256"
 TABLE_FILE = r"[\w-]+\.tsv"
 
@@ -30,21 +25,11 @@ _REMEDY = "Use an untouched copy, or run the analysis again."
 def write_with_checksums(folder: Path, header_file: str, header: dict[str, Any]) -> None:
     """Write the header, then the checksums of it and of the tables that it lists under ``columns``."""
     text = json.dumps(
-        {"format_version": WITHOUT_CURVES, **header},
-        indent=2,
-        allow_nan=False,
-        default=_plain,
-        ensure_ascii=False,
+        {"format_version": FORMAT_VERSION, **header}, indent=2, allow_nan=False, ensure_ascii=False
     )
     (folder / header_file).write_bytes(f"{text}\n".encode())
     lines = [_checksum_line(folder / name) for name in (header_file, *header["columns"])]
     (folder / CHECKSUMS).write_bytes("".join(lines).encode())
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.generic):
-        return value.item()
-    raise TypeError(f"A setting of type {type(value).__name__} cannot be stored. Use numbers or text.")
 
 
 def _checksum_line(path: Path) -> str:
@@ -53,7 +38,7 @@ def _checksum_line(path: Path) -> str:
 
 
 def read_checked(folder: Path, header_file: str) -> dict[str, Any]:
-    """The header in today's format, once its version is known and every file is as it was written."""
+    """The header, once its version is known and every file is as it was written."""
     _check_present(folder, [header_file])
     try:
         header = json.loads((folder / header_file).read_bytes())
@@ -70,7 +55,7 @@ def read_checked(folder: Path, header_file: str) -> dict[str, Any]:
         )
     if version not in range(1, FORMAT_VERSION + 1):
         raise StoredFileError(f"{header_file} has the unknown format version {version!r}. {_REMEDY}")
-    header = migrate(header, header_file)
+    header = with_columns(header, header_file)
     tables = header.get("columns")
     if not isinstance(tables, dict) or not all(re.fullmatch(TABLE_FILE, name) for name in tables):
         raise StoredFileError(f"{header_file} was edited: it does not list its tables. {_REMEDY}")

@@ -1,6 +1,6 @@
 """The semantic types, their file and directory formats, and their validation."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ClassVar
@@ -11,6 +11,7 @@ import qiime2
 from q2_types.sample_data import SampleData
 from qiime2.plugin import SemanticType, ValidationError, model
 
+from q2_robregcc.records.checks import Checks
 from q2_robregcc.records.layouts import (
     BOOLEAN,
     FLOAT,
@@ -22,19 +23,11 @@ from q2_robregcc.records.layouts import (
     floats,
     probability_column,
 )
+from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.screening import Screening
 
 from .checksums import CHECKSUMS, TABLE_FILE, read_checked
-from .storage import (
-    ADDED_TABLE,
-    ASSESSMENT_HEADER,
-    CHECKS_HEADER,
-    MODEL_HEADER,
-    SCREENING_HEADER,
-    read_assessment,
-    read_checks,
-    read_model,
-    read_screening,
-)
+from .storage import HEADERS, read_record
 from .tsv import StoredFileError, column_types, read_header, read_tsv, write_tsv
 
 RobRegCCModel = SemanticType("RobRegCCModel")
@@ -67,62 +60,41 @@ class RobRegCCTextFormat(model.TextFileFormat):
 
 
 class _CheckedFolder(model.DirectoryFormat):
-    """A header with its checksums. A subclass names its ``header_file``, and what ``reads`` it."""
+    """The header of a ``record``, the tables that it lists, and their checksums."""
 
-    header_file: ClassVar[str]
-    reads: ClassVar[Callable[[Path], object]]
+    record: ClassVar[Any]
+    header = model.File(r"\w+\.json", format=RobRegCCTextFormat)
+    tables = model.File(TABLE_FILE, format=RobRegCCTextFormat)
+    checksums = model.File(CHECKSUMS, format=RobRegCCTextFormat)
+
+    def read(self) -> Any:
+        """Its record."""
+        return read_record(self.record, Path(str(self)))
 
     def validate(self, level: str = "max") -> None:
         # Before the framework's own check, which would call a newer version's extra file merely unrecognised.
         with _as_validation_error():
-            read_checked(Path(str(self)), self.header_file)
             if level == "max":
-                type(self).reads(Path(str(self)))
+                self.read()
+            else:
+                read_checked(Path(str(self)), HEADERS[self.record])
         super().validate(level)
 
 
 class RobRegCCModelDirFmt(_CheckedFolder):
-    header_file, reads = MODEL_HEADER, read_model
-    header = model.File("model.json", format=RobRegCCTextFormat)
-    features = model.File("features.tsv", format=RobRegCCTextFormat)
-    samples = model.File("samples.tsv", format=RobRegCCTextFormat)
-    path_steps = model.File("path-steps.tsv", format=RobRegCCTextFormat)
-    path_coefficients = model.File("path-coefficients.tsv", format=RobRegCCTextFormat)
-    path_shifts = model.File("path-shifts.tsv", format=RobRegCCTextFormat)
-    tables = model.File(ADDED_TABLE + TABLE_FILE, format=RobRegCCTextFormat, optional=True)
-    checksums = model.File(CHECKSUMS, format=RobRegCCTextFormat)
+    record = Model
 
 
 class RobRegCCAssessmentDirFmt(_CheckedFolder):
-    header_file, reads = ASSESSMENT_HEADER, read_assessment
-    header = model.File("assessment.json", format=RobRegCCTextFormat)
-    features = model.File("features.tsv", format=RobRegCCTextFormat)
-    samples = model.File("samples.tsv", format=RobRegCCTextFormat)
-    tables = model.File(ADDED_TABLE + TABLE_FILE, format=RobRegCCTextFormat, optional=True)
-    checksums = model.File(CHECKSUMS, format=RobRegCCTextFormat)
+    record = Assessment
 
 
 class RobRegCCScreeningDirFmt(_CheckedFolder):
-    header_file, reads = SCREENING_HEADER, read_screening
-    header = model.File(SCREENING_HEADER, format=RobRegCCTextFormat)
-    outcomes = model.File("outcomes.tsv", format=RobRegCCTextFormat)
-    samples = model.File("samples.tsv", format=RobRegCCTextFormat)
-    features = model.File("features.tsv", format=RobRegCCTextFormat)
-    effects = model.File("effects.tsv", format=RobRegCCTextFormat)
-    flags = model.File("flags.tsv", format=RobRegCCTextFormat)
-    observed = model.File("observed.tsv", format=RobRegCCTextFormat)
-    predictions = model.File("predictions.tsv", format=RobRegCCTextFormat)
-    checksums = model.File(CHECKSUMS, format=RobRegCCTextFormat)
+    record = Screening
 
 
 class RobustChecksDirFmt(_CheckedFolder):
-    header_file, reads = CHECKS_HEADER, read_checks
-    header = model.File(CHECKS_HEADER, format=RobRegCCTextFormat)
-    samples = model.File("samples.tsv", format=RobRegCCTextFormat)
-    lines = model.File("lines.tsv", format=RobRegCCTextFormat)
-    likeness = model.File("likeness.tsv", format=RobRegCCTextFormat)
-    sensitivity = model.File("sensitivity.tsv", format=RobRegCCTextFormat)
-    checksums = model.File(CHECKSUMS, format=RobRegCCTextFormat)
+    record = Checks
 
 
 class _SampleTableFormat(model.TextFileFormat):

@@ -3,6 +3,7 @@
 import itertools
 import json
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +11,13 @@ import pandas as pd
 import qiime2
 from qiime2.metadata.base import is_id_header
 
-from q2_robregcc.notices import stored_notices
-from q2_robregcc.records.checks import Checks
+from q2_robregcc.estimators.restoring import ESTIMATORS, view_as
+from q2_robregcc.notices import Notice
 from q2_robregcc.records.layouts import probability_column
-from q2_robregcc.records.model import Assessment, Model
-from q2_robregcc.records.screening import Screening
 from q2_robregcc.study.metadata.cells import label
 from q2_robregcc.study.prediction.applying import Prediction
 
+from .codec import decode, encode
 from .formats import (
     RobRegCCAssessmentDirFmt,
     RobRegCCModelDirFmt,
@@ -30,30 +30,43 @@ from .formats import (
     RobustRisksFormat,
     RobustSimulationFormat,
 )
-from .storage import read_checks, read_screening, write_assessment, write_checks, write_model, write_screening
+from .migrations import prediction_notices
+from .storage import write_record
 
 
-def _record_views(record: type, kind: Any, write: Callable[[Any, Path], None]) -> tuple[Any, Any]:
-    """The framework reads a transformer's types from its annotations, which cannot name a variable."""
+def _annotated(transformer: Callable[[Any], Any], source: type, view: type) -> Callable[[Any], Any]:
+    """The transformer with the annotations that the framework reads, which cannot name a variable."""
 
-    def to_folder(result: Any) -> Any:
-        folder = kind()
-        write(result, Path(str(folder)))
-        return folder
+    def transform(given: Any) -> Any:
+        return transformer(given)
 
-    def from_folder(folder: Any) -> Any:
-        return kind.reads(Path(str(folder)))
-
-    to_folder.__annotations__ = {"result": record, "return": kind}
-    from_folder.__annotations__ = {"folder": kind, "return": record}
-    return to_folder, from_folder
+    transform.__annotations__ = {"given": source, "return": view}
+    return transform
 
 
-model_to_folder, folder_to_model = _record_views(Model, RobRegCCModelDirFmt, write_model)
+def _to_folder(kind: Any, record: Any) -> Any:
+    folder = kind()
+    write_record(record, Path(str(folder)))
+    return folder
+
+
+def _record_views(kind: Any) -> list[Any]:
+    return [
+        _annotated(partial(_to_folder, kind), kind.record, kind),
+        _annotated(kind.read, kind, kind.record),
+    ]
+
+
+def _estimator_views(kind: Any) -> list[Any]:
+    stored = RobRegCCModelDirFmt
+    return [
+        _annotated(lambda estimator: _to_folder(stored, estimator.to_model()), kind, stored),
+        _annotated(lambda folder: view_as(kind, folder.read()), stored, kind),
+    ]
 
 
 def screening_to_frame(folder: RobRegCCScreeningDirFmt) -> pd.DataFrame:
-    return read_screening(Path(str(folder))).outcomes.rename_axis("id")
+    return folder.read().outcomes.rename_axis("id")
 
 
 def screening_to_metadata(folder: RobRegCCScreeningDirFmt) -> qiime2.Metadata:
@@ -62,7 +75,7 @@ def screening_to_metadata(folder: RobRegCCScreeningDirFmt) -> qiime2.Metadata:
 
 
 def checks_to_frame(folder: RobustChecksDirFmt) -> pd.DataFrame:
-    samples = read_checks(Path(str(folder))).samples.rename_axis("sample-id")
+    samples = folder.read().samples.rename_axis("sample-id")
     samples["checked"] = samples["checked"].map({True: "yes", False: "no"})
     return samples.mask(samples.isna())  # Metadata takes NaN for a gap, but not None.
 
@@ -94,18 +107,11 @@ def _as_metadata(frame: pd.DataFrame) -> qiime2.Metadata:
 
 
 def _sample_table_views(kind: Any) -> list[Any]:
-    def from_frame(frame: pd.DataFrame) -> Any:
-        return kind.write(frame)
-
-    def to_frame(file: Any) -> pd.DataFrame:
-        return file.read()
-
-    def to_metadata(file: Any) -> qiime2.Metadata:
-        return _as_metadata(file.read())
-
-    from_frame.__annotations__["return"] = kind
-    to_frame.__annotations__["file"] = to_metadata.__annotations__["file"] = kind
-    return [from_frame, to_frame, to_metadata]
+    return [
+        _annotated(kind.write, pd.DataFrame, kind),
+        _annotated(kind.read, kind, pd.DataFrame),
+        _annotated(lambda file: _as_metadata(file.read()), kind, qiime2.Metadata),
+    ]
 
 
 def prediction_to_folder(prediction: Prediction) -> RobustPredictionsDirFmt:
@@ -117,8 +123,7 @@ def prediction_to_folder(prediction: Prediction) -> RobustPredictionsDirFmt:
     folder.predictions.write_data(RobustPredictionsFormat.write(frame), RobustPredictionsFormat)
     lines = "".join(" ".join(notice.splitlines()) + "\n" for notice in prediction.notices)
     Path(str(folder), "notices.txt").write_text(lines, encoding="utf-8")
-    records = [vars(notice) for notice in stored_notices(prediction.notices)]
-    Path(str(folder), "notices.json").write_text(json.dumps(records))
+    Path(str(folder), "notices.json").write_text(json.dumps(encode(prediction.notices, {})))
     return folder
 
 
@@ -137,24 +142,22 @@ def predictions_to_metadata(folder: RobustPredictionsDirFmt) -> qiime2.Metadata:
 def folder_to_prediction(folder: RobustPredictionsDirFmt) -> Prediction:
     frame = predictions_to_frame(folder)
     values = frame.pop("prediction")
-    notices = Path(str(folder), "notices.txt").read_text(encoding="utf-8").splitlines()
-    records = Path(str(folder), "notices.json")
     return Prediction(
         values.to_numpy(),
         tuple(values.index),
-        stored_notices(notices, json.loads(records.read_text()) if records.exists() else ()),
+        decode(tuple[Notice, ...], prediction_notices(Path(str(folder))), {}),
         {name: frame[name].to_numpy() for name in frame},
     )
 
 
 TRANSFORMERS = (
-    model_to_folder,
-    folder_to_model,
-    *_record_views(Assessment, RobRegCCAssessmentDirFmt, write_assessment),
-    *_record_views(Screening, RobRegCCScreeningDirFmt, write_screening),
+    *_record_views(RobRegCCModelDirFmt),
+    *(view for kind in ESTIMATORS for view in _estimator_views(kind)),
+    *_record_views(RobRegCCAssessmentDirFmt),
+    *_record_views(RobRegCCScreeningDirFmt),
     screening_to_frame,
     screening_to_metadata,
-    *_record_views(Checks, RobustChecksDirFmt, write_checks),
+    *_record_views(RobustChecksDirFmt),
     checks_to_frame,
     checks_to_metadata,
     *_sample_table_views(RobustResidualsFormat),

@@ -23,20 +23,19 @@ from q2_robregcc.evaluation.novelty import (
 from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.evaluation.taxa import with_single_taxa
 from q2_robregcc.families.base import Family, read_request
-from q2_robregcc.records.layouts import COHORT, CURVES, has_curves, stored_curves
-from q2_robregcc.records.model import BASELINE, SUBJECT_COUNT, Model
+from q2_robregcc.records.layouts import CURVES, has_curves, stored_curves
+from q2_robregcc.records.model import Model
 from q2_robregcc.runtime import one_blas_thread, warn
 from q2_robregcc.study.metadata.alignment import SampleData, one_column
 from q2_robregcc.study.prediction.applying import Prediction, predict_from
 from q2_robregcc.study.prediction.predictor import Predictor
 from q2_robregcc.study.request import Request
 from q2_robregcc.study.table.tables import Matrix, Table, index_ids, position_ids
-from q2_robregcc.study.taxonomy.ranks import AUTO, COMPARED
+from q2_robregcc.study.taxonomy.ranks import AUTO
 from q2_robregcc.study.taxonomy.subcompositions import POOLED_GROUP, StoredLabels
 
 Self = TypeVar("Self", bound="LogContrastEstimator")
 
-_RANGES = "covariate_ranges"  # in a model's details; earlier models have none
 
 # For the docstrings of the estimators.
 TABLE_PARAMETERS = """
@@ -129,24 +128,9 @@ class LogContrastEstimator(BaseEstimator):
             fit = family.fit(ranked, settings)
             model = family.record(ranked, fit, settings.stored(parameters))
             model = with_centroids(with_single_taxa(model, ranked, fit), ranked)
-        details = dict(model.details)
-        if numeric := study.numeric_covariates:
-            details[_RANGES] = {
-                name: [float(each.min()), float(each.max())] for name, each in numeric.items()
-            }
-        if study.sampling.subjects is not None:
-            details[SUBJECT_COUNT] = int(study.sampling.subjects.nunique())
-        if study.sampling.baseline is not None:
-            details[BASELINE] = {"column": study.sampling.baseline.column}
-        if study.sampling.cohort is not None:
-            details[COHORT] = study.sampling.cohort
-        if model.settings["rank"] == AUTO:
-            details[COMPARED] = list(ranked.compared)
         others = metadata_columns(X.metadata if isinstance(X, Table) else None, study)
         notices = (*model.notices, *design_notices(family, study, None, others))
-        model = replace(
-            model, details=details, notices=vetted(notices, family, settings, request, study, others)
-        )
+        model = replace(model, notices=vetted(notices, family, settings, request, study, others))
         self._adopt(model, study.rows, len(study.all_sample_ids), study.has_feature_ids)
         if ranked.rank is not None:
             self._describe_input(study.feature_ids, study.has_feature_ids)
@@ -276,7 +260,7 @@ class LogContrastEstimator(BaseEstimator):
         """Without ``features``, the part of the intercept and the covariates alone."""
         model, names = self.to_model(), getattr(self, "feature_names_in_", None)
         predictor, tables = self._predictor(), []
-        if (baseline is None) == (BASELINE in model.details):
+        if (baseline is None) == (model.sampling.baseline is not None):
             raise ValueError(
                 "The model is of change from a baseline, so it needs the new subjects' baselines too: give "
                 "groups= and baseline=, as for the fit."
@@ -303,7 +287,7 @@ class LogContrastEstimator(BaseEstimator):
             fitted=model.samples["fitted"].to_numpy() if "fitted" in model.samples else None,
             lineages=() if taxonomy is None else model.features["lineage"].tolist(),
             auto_rank=model.settings["rank"] == AUTO,
-            covariate_ranges=model.details.get(_RANGES),
+            covariate_ranges=model.covariate_ranges,
             describe=describe,
             visits=None if baseline is None else (groups, baseline),
         )

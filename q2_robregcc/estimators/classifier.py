@@ -21,6 +21,7 @@ from q2_robregcc.families.classes.family import FAMILY
 from q2_robregcc.families.classes.loss import probabilities
 from q2_robregcc.families.classes.record import stored_predictor
 from q2_robregcc.notices import Notice
+from q2_robregcc.records.cases import classes_of
 from q2_robregcc.records.layouts import class_names, contrast_column, stored_curves
 from q2_robregcc.records.model import CROSS_VALIDATION, Model
 from q2_robregcc.runtime import warn
@@ -319,7 +320,8 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         )
 
     def _adopt_coefficients(self, model: Model) -> None:
-        labels, predictor = model.details["labels"], stored_predictor(model)
+        labels = classes_of(model).labels
+        predictor = stored_predictor(model)
         levels = np.array(labels, object if isinstance(labels[0], str) else None)
         self._order = np.argsort(levels)
         self.classes_ = levels[self._order]
@@ -336,8 +338,8 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         suggested = samples["predicted"].where(samples["outlier"], samples["observed"])
         codes[rows] = pd.Index(class_names(model))[self._order].get_indexer(suggested)
         self.suggested_labels_ = self._labels(codes)
-        self.mixing_ = model.details["mixing"]
-        self.strength_ = float(model.path.steps["strength"].iloc[model.path.chosen])
+        self.mixing_ = model.tuned and model.tuned.mixing
+        self.strength_ = model.reported_strength
 
     def _adopt_contrasts(self, model: Model) -> None:
         names = class_names(model)

@@ -18,7 +18,6 @@ from q2_robregcc.estimators.base import (
 from q2_robregcc.families.numeric.family import FAMILY
 from q2_robregcc.families.numeric.intervals import why_no_interval
 from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED, Model
-from q2_robregcc.records.refit_path import reported_strength
 from q2_robregcc.runtime import warn
 from q2_robregcc.study.prediction.scoring import read_amounts, read_scored
 
@@ -135,10 +134,8 @@ class LogContrastRegressor(RegressorMixin, LogContrastEstimator):
         self.high_leverage_ = by_row(model, "high_leverage", rows, total, False)
         self.scale_ = model.scale
         self.strength_ = float(model.path.steps["strength"].iloc[model.path.chosen])
-        self.reported_strength_ = reported_strength(model)
-        self.unusual_ = np.zeros(total, bool)
-        if "unusual" in model.samples:
-            self.unusual_ = by_row(model, "unusual", rows, total, False)
+        self.reported_strength_ = model.reported_strength
+        self.unusual_ = by_row(model, "unusual", rows, total, False)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

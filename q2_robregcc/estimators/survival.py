@@ -234,5 +234,5 @@ class RobustLogContrastCox(LogContrastEstimator):
         super()._adopt(model, rows, total, named)
         self.risks_ = by_row(model, "risk", rows, total)
         self.sample_weights_ = by_row(model, "weight", rows, total, 0.0)
-        self.mixing_ = model.details["mixing"]
-        self.strength_ = float(model.path.steps["strength"].iloc[model.path.chosen])
+        self.mixing_ = model.tuned and model.tuned.mixing
+        self.strength_ = model.reported_strength

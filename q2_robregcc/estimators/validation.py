@@ -9,7 +9,7 @@ import pandas as pd
 from q2_robregcc.estimators.base import LogContrastEstimator
 from q2_robregcc.families.base import NewSamples
 from q2_robregcc.notices import Notice, once_each
-from q2_robregcc.records.cases import CUT_OFF, of_case
+from q2_robregcc.records.cases import of_case
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.runtime import warn
 from q2_robregcc.study.designs import Visits
@@ -62,7 +62,7 @@ def validate(
     if not isinstance(model, LogContrastEstimator):
         raise TypeError(f"validate needs a fitted estimator of ours, not {type(model).__name__}.")
     record, table = of_case(model.to_model(), None, case, cut_off)[0], read_table(X)
-    sign = 1 if record.details.get("classes") == model.to_model().details.get("classes") else -1
+    sign = 1 if record.class_names == model.to_model().class_names else -1
     given = {"outcome": y} | ({} if groups is None else {"subject": groups})
     for role, argument in given.items():
         check_numbering(X, argument, role)
@@ -93,12 +93,8 @@ def validate(
         new = replace(new, baseline=new.baseline + (new.linear - new.baseline).mean(axis=0))
         result = model._family.validate(record, new, notices)
     warn(notices)
-    scored = np.isin(ids, result.samples.index)
-    details = {
-        "subjects": np.unique(units[scored]).size,
-        "left_out": len(table.sample_ids) - int(scored.sum()),
-    }
-    return replace(result, notices=once_each(notices), details=result.details | details | {CUT_OFF: cut_off})
+    left_out = len(table.sample_ids) - len(result.samples)
+    return replace(result, notices=once_each(notices), left_out=left_out, cut_off=cut_off)
 
 
 def _have_ids(table: CheckedTable, arguments: list[Any]) -> bool:

@@ -1,6 +1,6 @@
 """Does the procedure predict, is that more than chance, and which findings are stable?"""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -25,13 +25,10 @@ from q2_robregcc.evaluation.stability import feature_stability, outlier_frequenc
 from q2_robregcc.families.base import Family, read_request
 from q2_robregcc.families.settings import BRIEF, Settings, check_count, check_size
 from q2_robregcc.notices import once_each
-from q2_robregcc.records.layouts import COHORT
-from q2_robregcc.records.model import BASELINE, Assessment
+from q2_robregcc.records.model import Assessment
 from q2_robregcc.records.summaries import check_notices, too_few_notice
 from q2_robregcc.records.verdict import (
     COLUMN,
-    TESTED_RATIO,
-    UNITS_NEEDED,
     Check,
     Gain,
     looks_real,
@@ -112,37 +109,27 @@ def assess_study(
     scores = family.score(study, robust, plain)
     columns = scores.columns | {"fold": folds * 1.0, "outlier_frequency": outlier_frequency(study, resamples)}
     samples = pd.DataFrame(columns, study.rows).reindex(range(len(study.all_sample_ids)))
-    numbers: dict[str, Any] = scores.numbers
-    details: dict[str, Any] = {
-        "splits": len(splits),
-        "gain": asdict(gain),
-        "checks": list(map(asdict, checks)),
-    }
-    if study.sampling.cohort is not None:
-        details[COHORT] = study.sampling.cohort
-    if study.sampling.baseline is not None:
-        details[BASELINE] = {"column": study.sampling.baseline.column}
-    if permutations:
-        details[TESTED_RATIO] = permuted.ratio
-    if needed:
-        details[UNITS_NEEDED] = [study.sampling.count, needed]
-    if len(study.ranks) > 1:
-        details["fold_ranks"] = list(robust.ranks)
     return Assessment(
+        **vars(scores.performance),
         version=__version__,
         settings=stored,
         outcome=study.outcome.name,
-        subject=study.sampling.subject,
+        sampling=study.sampling.without_samples(),
         covariates=tuple(study.covariate_coding.columns),
-        **numbers,
+        gain_over_covariates=gain,
+        splits=len(splits),
+        checks=tuple(checks),
         p_value=permuted.p_value,
+        tested_ratio=permuted.ratio,
         null_ratios=tuple(permuted.null_ratios.tolist()),
         samples=samples.set_axis(list(study.all_sample_ids)),
         features=feature_stability(ranked, coefficients, resamples),
         notices=notices,
         family=family.name,
-        details=scores.details | details,
-        tables={"sizes": sizes},
+        tuning=settings.tuning,
+        sizes=sizes,
+        units_needed=needed,
+        fold_ranks=tuple(robust.ranks) if len(study.ranks) > 1 else (),
     )
 
 

@@ -24,7 +24,7 @@ from q2_robregcc.study.table.abundances import dense_columns, sample_totals
 from q2_robregcc.study.table.tables import Matrix, row_blocks
 from q2_robregcc.study.wording import count, listing
 
-_TABLE, _LIMIT = "community-types", "least_likeness"
+_TABLE = "community-types"
 _MANY = 3
 
 
@@ -44,18 +44,18 @@ def with_centroids(model: Model, study: Study) -> Model:
     limit = NOVELTY.margin * float(np.quantile(likeness[~stray], NOVELTY.tail, method="weibull"))
     names = [f"type_{number + 1}" for number in range(len(sums))]
     types = pd.DataFrame(_unit(sums).T.round(6), model.features.index[columns], names)
-    return replace(model, tables={**model.tables, _TABLE: types}, details={**model.details, _LIMIT: limit})
+    return replace(model, tables={**model.tables, _TABLE: types}, least_likeness=limit)
 
 
 def unfamiliar(model: Model, table: Matrix) -> np.ndarray:
     """``yes`` or ``no`` for each row of a table with the model's features; None if the model cannot tell."""
-    if _TABLE not in model.tables:
+    if model.least_likeness is None:
         return np.full(table.shape[0], None)
     types = model.tables[_TABLE]
     columns, centres = model.features.index.get_indexer(types.index), types.to_numpy()
     blocks = [slice(None)] if sparse.issparse(table) else row_blocks(*table.shape)
     likeness = np.concatenate([(_profiles(table[rows])[:, columns] @ centres).max(axis=1) for rows in blocks])
-    return np.where(likeness < model.details[_LIMIT], "yes", "no").astype(object)
+    return np.where(likeness < model.least_likeness, "yes", "no").astype(object)
 
 
 def with_unfamiliar_notice(prediction: Prediction) -> Prediction:
@@ -152,7 +152,7 @@ def with_training_marks(family: Family, model: Model, linear: Prediction, table:
             telling = np.count_nonzero(np.diff(np.sort(after), prepend=0), axis=1) >= _RATIOS
             trained |= telling & (KDTree(before).query(after, distance_upper_bound=1e-6)[0] < np.inf)
         old, new = old**0.25, new**0.25
-    else:  # An earlier release kept only what it predicted for each sample.
+    else:  # With no shares to compare, what the model predicted for each sample must serve.
         told = family.predict(model, linear, None).columns
         names = [name for name in told if name in model.samples]
         old = model.samples[names or ["fitted"]].to_numpy(float)

@@ -8,7 +8,7 @@ import pandas as pd
 from q2_robregcc.families.base import Fit
 from q2_robregcc.notices import NOTE, Notice
 from q2_robregcc.records import layouts
-from q2_robregcc.records.layouts import ABUNDANCES, MARGINAL, PARTS, POOLED, SUBJECTS
+from q2_robregcc.records.layouts import ABUNDANCES, MARGINAL, PARTS, POOLED
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.taxa import endings, leading_rows
@@ -164,11 +164,12 @@ def with_single_taxa(model: Model, study: Study, fit: Fit) -> Model:
     if study.baselines is not None:
         changes = taxa.logs[np.searchsorted(modelled, leading)].round(10)
         tables[layouts.CHANGES] = pd.DataFrame(changes, features.index[leading], model.samples.index)
-    if study.sampling.within and study.sampling.subjects is not None:
-        tables[SUBJECTS] = pd.DataFrame({"subject": study.sampling.subjects.to_numpy()}, model.samples.index)
-    details = {**model.details, **({} if taxa.outcome_sd is None else {layouts.OUTCOME_SD: taxa.outcome_sd})}
     return replace(
-        model, features=features, tables={**model.tables, **tables}, details=details, notices=tuple(notices)
+        model,
+        features=features,
+        tables=model.tables | tables,
+        outcome_sd=taxa.outcome_sd,
+        notices=tuple(notices),
     )
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from q2_robregcc.families.settings import Settings, Tuning, check_size
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import Model
+from q2_robregcc.records.performance import Performance
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.runtime import NOT_CONVERGED
 from q2_robregcc.solver.design import Design, make_design
@@ -137,14 +138,13 @@ class HeldOut:
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """A family's part of an ``Assessment``: its samples' columns, its numbers by field, and its details.
+    """A family's part of an ``Assessment``: the ``columns`` of its samples, and its measures.
 
     ``headline`` has the measures, beside the mean loss, by which users compare models.
     """
 
     columns: dict[str, np.ndarray]
-    numbers: dict[str, float]
-    details: dict[str, Any] = field(default_factory=dict)
+    performance: Performance
     headline: dict[str, float] = field(default_factory=dict)
 
 
@@ -172,11 +172,10 @@ class NewSamples:
         arrays = (each[rows] for each in (self.units, self.linear, self.baseline))
         return NewSamples(tuple(each.take(rows) for each in self.columns), pick(self.ids, rows), *arrays)
 
-    def validation(
-        self, measures: Mapping[str, Sequence[float]], columns: dict[str, Any], **details: Any
-    ) -> Validation:
+    def validation(self, measures: Mapping[str, Sequence[float]], columns: dict[str, Any]) -> Validation:
+        """The result with these measures, and these columns of the samples."""
         table = pd.DataFrame(map(list, measures.values()), list(measures), list(Estimate._fields))
-        return Validation(table, pd.DataFrame(columns, list(self.ids)), (), details)
+        return Validation(table, pd.DataFrame(columns, list(self.ids)), subjects=np.unique(self.units).size)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from q2_robregcc.families.base import Fit
 from q2_robregcc.families.tuning import TunedPath, tuning_units
 from q2_robregcc.notices import ROUTINE, Notice
 from q2_robregcc.records.layouts import CURVES, curve_table
-from q2_robregcc.records.model import CROSS_VALIDATION, Model, SolutionPath
+from q2_robregcc.records.model import CROSS_VALIDATION, Model
+from q2_robregcc.records.model_parts import FullFit, SolutionPath, TunedPenalty
 from q2_robregcc.solver.design import Design
 from q2_robregcc.stats.intervals import Inference
 from q2_robregcc.study.study import Study, pick
@@ -42,17 +43,13 @@ def make_model(
         own["tables"] = own.get("tables", {}) | {CURVES: curves}
     if fit.full is not None:
         taxa = int(np.count_nonzero(fit.full.predictor.weights))
-        facts = {
-            "full_fit": own["final_fit"],
-            "full_taxa": taxa,
-            "shortened": fit.predictor is not fit.full.predictor,
-        }
-        own |= {"final_fit": "signature", "details": own.get("details", {}) | {"signature": facts}}
+        own["full_fit"] = FullFit(own["final_fit"], taxa, shortened=fit.predictor is not fit.full.predictor)
+        own["final_fit"] = "signature"
         notices = [*notices, _signature_notice(fit, taxa)]
     return Model(
         version=__version__,
         outcome=study.outcome.name,
-        subject=study.sampling.subject,
+        sampling=study.sampling.by_id(study.sample_ids),
         constraint=None if study.subcompositions is None else "subcompositions",
         table_coding=table.coding,
         covariate_coding=study.covariate_coding,
@@ -61,6 +58,10 @@ def make_model(
         converged=fit.converged,
         features=pd.DataFrame(described | features, index=ids),
         notices=(*fit.notices(study), *notices),
+        covariate_ranges={
+            name: (float(each.min()), float(each.max())) for name, each in study.numeric_covariates.items()
+        },
+        compared_ranks=study.compared,
         **own,
     )
 
@@ -99,17 +100,13 @@ def path_entries(values: np.ndarray, ids: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({"step": step, "id": ids[position], "value": values[step, position]})
 
 
-def tuned_facts(study: Study, path: TunedPath, slope: float, **details: Any) -> dict[str, Any]:
+def tuned_facts(study: Study, path: TunedPath, slope: float) -> dict[str, Any]:
     """A model's fields, for a family that is fitted by the shared tuning and calibrated with a ``slope``."""
-    details |= {
-        "mixing": path.mixing,
-        "slope": slope,
-        "folds": len(path.best.steps) - 1,
-        "by_cohort": tuning_units(study.sampling) is not study.sampling.units,
-    }
+    by_cohort = tuning_units(study.sampling) is not study.sampling.units
+    tuned = TunedPenalty(len(path.best.steps) - 1, by_cohort, path.mixing, slope)
     kind = "dense" if path.mixing < _DENSE else "penalized"
     unused = {"scale": np.nan, "cutoff": None, "r_squared": np.nan}
-    return {"final_fit": kind, "tuning": CROSS_VALIDATION, "details": details, **unused}
+    return {"final_fit": kind, "tuning": CROSS_VALIDATION, "tuned": tuned, **unused}
 
 
 def tuned_path(

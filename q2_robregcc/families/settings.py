@@ -10,6 +10,7 @@ from joblib import cpu_count
 from sklearn.utils import check_random_state
 
 from q2_robregcc.records.layouts import CURVES, LINEAR, SHAPES
+from q2_robregcc.records.model import CROSS_VALIDATION
 from q2_robregcc.study.designs import BASELINE_FLAG
 from q2_robregcc.study.request import Reading
 from q2_robregcc.study.study import Study
@@ -109,6 +110,11 @@ class Settings(Reading):
                 "--p-max-features (max_features) and --p-rule 1se (rule='1se') are two ways to ask for a "
                 "shorter model, and a signature does not use the rule. Leave one of them out."
             )
+
+    @property
+    def tuning(self) -> str:
+        """How the penalty is chosen, in the words of ``Model.tuning``."""
+        return CROSS_VALIDATION
 
     def check_baseline(self) -> None:
         """Refuse what makes no sense for changes from a baseline."""

@@ -10,10 +10,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.metrics import average_precision_score
 
 from q2_robregcc.notices import ROUTINE, Notice
 from q2_robregcc.records.layouts import class_names, class_shares, probability_column
 from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.model_parts import Classes
+from q2_robregcc.records.performance import ClassArea
 from q2_robregcc.study.metadata.cells import find_label, label, name_words
 from q2_robregcc.study.wording import quoted
 
@@ -23,7 +26,6 @@ _CONTROL = re.compile(
     r"|\b(controls?|ctrl|ctr|ctl|hc|healthy|normal|placebo|sham|vehicle|wt|wild ?type|free)\b"
     r"|^(con|h|pre|before|baseline)$"
 )
-CUT_OFF = "cut_off"  # among the details of a model's view for a page, if the user chose one
 _SIGNED = re.compile(r"coefficient|debiased|median|value|(\w+_)?effect")
 _ENDS = {"lower": "upper", "upper": "lower", "low": "high", "high": "low"}
 
@@ -38,10 +40,18 @@ def case_of(names: list[str], case: Any = None) -> int:
     return found
 
 
+def classes_of(model: Model) -> Classes:
+    """The classes of a model that must be a classifier's."""
+    if model.classes is None:
+        raise ValueError(f"The model is of {model.outcome!r}, which does not hold classes.")
+    return model.classes
+
+
 def call_shares(model: Any) -> np.ndarray:
     """A sample is called as the class whose probability is highest in proportion to these."""
-    if CUT_OFF in model.details:
-        return np.array([1 - model.details[CUT_OFF], model.details[CUT_OFF]])
+    cut_off = model.classes.cut_off
+    if cut_off is not None:
+        return np.array([1 - cut_off, cut_off])
     return class_shares(model.samples, class_names(model))
 
 
@@ -49,7 +59,8 @@ def of_case(
     model: Model, assessment: Assessment | None = None, case: Any = None, cut_off: float | None = None
 ) -> tuple[Model, Assessment | None]:
     """With the case as the second class, called from a probability of ``cut_off``."""
-    if len(names := model.details.get("classes", ())) != 2:
+    names = model.class_names
+    if len(names) != 2:
         if case is not None or cut_off is not None:
             raise ValueError(
                 f"--p-case (case) and --p-cut-off (cut_off) are for two classes, but {model.outcome!r} has "
@@ -64,7 +75,7 @@ def of_case(
         raise ValueError(f"--p-cut-off (cut_off) must be a probability between 0 and 1, not {cut_off!r}.")
     if case_of(list(names), case) == 0:
         model, assessment = _turned(model), assessment and _turned_assessment(assessment)
-    return replace(model, details=model.details | ({} if cut_off is None else {CUT_OFF: cut_off})), assessment
+    return replace(model, classes=replace(classes_of(model), cut_off=cut_off)), assessment
 
 
 def _negated(table: pd.DataFrame) -> pd.DataFrame:
@@ -81,18 +92,20 @@ def _negated(table: pd.DataFrame) -> pd.DataFrame:
 
 def _turned(model: Model) -> Model:
     case, control = class_names(model)
-    details = {
-        name: (0.0 - np.array(model.details[name])).tolist()
-        for name in ("intercepts", "covariate_coefficients")
-    }
-    details |= {name: model.details[name][::-1] for name in ("classes", "labels")}
+    stored = classes_of(model)
+    classes = Classes(
+        names=stored.names[::-1],
+        labels=stored.labels[::-1],
+        intercepts=(0.0 - stored.intercepts[0],),
+        covariate_coefficients=(tuple(0.0 - each for each in stored.covariate_coefficients[0]),),
+    )
     said = Notice(
         "reference-class",
         f"This page speaks of {case!r} against {control!r}; --p-case (case) can name the other. The stored "
         f"coefficients are log odds of {control!r} against {case!r}, so they have the opposite sign.",
         ROUTINE,
     )
-    signed = [name for name in ("covariates", "curves", "cohort") if name in model.tables]
+    signed = [name for name in ("covariates", "curves") if name in model.tables]
     return replace(
         model,
         intercept=-model.intercept,
@@ -100,22 +113,20 @@ def _turned(model: Model) -> Model:
         features=_negated(model.features),
         path=replace(model.path, coefficients=_negated(model.path.coefficients)),
         tables=model.tables | {name: _negated(model.tables[name]) for name in signed},
-        details=model.details | details,
+        classes=classes,
         notices=(*(each for each in model.notices if each.kind != said.kind), said),
     )
 
 
 def _turned_assessment(assessment: Assessment) -> Assessment:
-    from sklearn.metrics import average_precision_score  # Slow to import, and the plugin loads this module.
-
     case, control = class_names(assessment)
     samples = assessment.samples[assessment.samples["fold"].notna()]
     precision = average_precision_score(samples["observed"] == case, samples[probability_column(case)])
-    by_class = [assessment.details["by_class"][0] | {"name": case, "average_precision": float(precision)}]
     signs = ["positive_frequency", "negative_frequency"]
     return replace(
         assessment,
         features=_negated(assessment.features).rename(columns=dict(zip(signs, signs[::-1], strict=True))),
-        details=assessment.details | {"classes": [control, case], "by_class": by_class},
+        class_names=(control, case),
+        by_class=(ClassArea(case, assessment.by_class[0].auc, float(precision)),),
         notices=tuple(each for each in assessment.notices if each.kind != "reference-class"),
     )

@@ -23,8 +23,6 @@ def floats(*names: str) -> dict[str, str]:
 class Layout:
     """The columns that every result of a family has. Any others are stored too, with their own types.
 
-    added_settings
-        For each setting that older results lack, the value that describes what was done for them.
     outcome_columns
         Those of the samples that hold the outcome.
     coefficient_columns
@@ -38,7 +36,6 @@ class Layout:
     model_features: Columns
     model_samples: Columns
     assessment_samples: Columns
-    added_settings: Mapping[str, Any]
     coefficient_columns: tuple[str, ...]
     accuracy: Callable[[Any], tuple[str, str, str]]
     side: Callable[[Any, str, bool], str]
@@ -48,31 +45,19 @@ class Layout:
 # What the features of every family's model have.
 FEATURES = {"label": TEXT, "lineage": TEXT, "group": TEXT, "modelled": BOOLEAN, "coefficient": FLOAT}
 
-# Each feature on its own, and with the others held fixed. Earlier releases stored none, or only the second.
+# Each feature on its own, and with the others held fixed.
 MARGINAL = tuple(f"marginal_{name}" for name in ("effect", "lower", "upper", "p_value", "q_value"))
 TESTS = ("debiased", "lower", "upper", "p_value", "q_value")
 
-# Since 0.4.0: the two parts of the first; 1 if it is of the share itself, and not against the typical taxon;
+# The two parts of the first; 1 if it is of the share itself, and not against the typical taxon;
 # and the cohorts' meta-analysis. Each cohort's own columns are named like "effect: Austria".
 PARTS = tuple(f"{part}_{name}" for part in ("presence", "abundance") for name in ("effect", "lower", "upper"))
 OF_SHARES = "of_shares"
 POOLED = ("pooled_effect", "pooled_lower", "pooled_upper", "i_squared", "heterogeneity_p_value")
 _OWN = (*MARGINAL, *PARTS, OF_SHARES, "prevalence", "effect", "standard_error", *POOLED)
-OUTCOME_SD = "outcome_sd"  # among the details: the unit of those effects, for a number
-
-
-# What every cross-validated fit did before it had these.
-TUNED_SETTINGS = {"max_features": None, "within": False, "shape": "linear"}
-
 
 ABUNDANCES = "abundances"  # among a model's tables: the leading taxa × the samples, as shares of each sample
 CHANGES = "changes"  # likewise, as the change in the log share from the subject's baseline
-
-
-COHORT = "cohort"  # among the details, the column of cohorts; among the tables of 0.3.0, each one's effects
-
-
-SUBJECTS = "subjects"  # among a model's tables, if it compares within them: each sample's
 
 
 def against(baseline: float, show: Callable[[float], str] = "{:.2f}".format) -> str:
@@ -85,6 +70,13 @@ def against(baseline: float, show: Callable[[float], str] = "{:.2f}".format) -> 
 def ranking_text(value: float) -> str:
     """An AUC or a concordance, which is not rounded up to a perfect one."""
     return f"{value:.3f}" if 0.995 <= value < 1 else f"{value:.2f}"
+
+
+def _ranking(assessment: Any) -> tuple[str, str]:
+    """The AUC or the concordance as text, and what any covariates achieve."""
+    measure = assessment.ranking
+    beside = against(measure.baseline.estimate) if assessment.covariates else ""
+    return ranking_text(measure.own.estimate), beside
 
 
 def _number_accuracy(assessment: Any) -> tuple[str, str, str]:
@@ -106,7 +98,6 @@ _NUMERIC = Layout(
         "balance": FLOAT,
     },
     assessment_samples=floats("observed", "prediction", "baseline", "nonrobust", "fold", "outlier_frequency"),
-    added_settings={"noise": "normal", "rank": None, "keep_table": False},
     coefficient_columns=("coefficient", "penalized", *TESTS, *_OWN),
     accuracy=_number_accuracy,
     side=_number_side,
@@ -129,9 +120,8 @@ LABELS = {
 
 
 def _class_accuracy(assessment: Any) -> tuple[str, str, str]:
-    own, baseline = (assessment.details[f"{prefix}auc"]["auc"] for prefix in ("", "baseline_"))
-    mean = "mean " * bool(class_names(assessment)[2:] or COHORT in assessment.details)
-    return f"{mean}AUC", ranking_text(own), against(baseline) * bool(assessment.covariates)
+    averaged = assessment.class_names[2:] or assessment.sampling.cohort
+    return "mean AUC" if averaged else "AUC", *_ranking(assessment)
 
 
 def _class_side(model: Any, comparison: str, rises: bool) -> str:
@@ -147,7 +137,6 @@ _CLASSES = Layout(
     model_features=FEATURES,
     model_samples={**LABELS, **floats("margin", "weight")},
     assessment_samples={"observed": TEXT, "prediction": TEXT, **floats("fold", "outlier_frequency")},
-    added_settings={},
     coefficient_columns=("coefficient", *TESTS, *_OWN),
     accuracy=_class_accuracy,
     side=_class_side,
@@ -170,7 +159,7 @@ def contrast_table(table: str, place: int) -> str:
 
 def class_names(record: Any) -> list[str]:
     """A model's or an assessment's classes as text, the reference first."""
-    return list(record.details["classes"])
+    return list(record.class_names)
 
 
 def class_shares(samples: pd.DataFrame, names: list[str]) -> np.ndarray:
@@ -189,8 +178,7 @@ HAZARD = "hazard"
 
 
 def _survival_accuracy(assessment: Any) -> tuple[str, str, str]:
-    own, baseline = (assessment.details[f"{prefix}concordance"]["estimate"] for prefix in ("", "baseline_"))
-    return "concordance", ranking_text(own), against(baseline) * bool(assessment.covariates)
+    return "concordance", *_ranking(assessment)
 
 
 def _survival_side(model: Any, comparison: str, rises: bool) -> str:
@@ -201,7 +189,6 @@ _SURVIVAL = Layout(
     model_features=FEATURES,
     model_samples={**RISKS, **floats("expected", "weight")},
     assessment_samples=floats("time", "event", "prediction", "survival", "fold", "outlier_frequency"),
-    added_settings={},
     coefficient_columns=("coefficient", *TESTS, *_OWN),
     accuracy=_survival_accuracy,
     side=_survival_side,

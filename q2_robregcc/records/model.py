@@ -12,69 +12,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.notices import Notice, stored_notices
-from q2_robregcc.records.layouts import TUNED_SETTINGS, layout
-from q2_robregcc.records.verdict import (
-    LEVEL,
-    TESTED_RATIO,
-    UNITS_NEEDED,
-    UNTESTED,
-    Check,
-    Gain,
-    decide,
-    is_tested,
-    over_best_baseline,
+from q2_robregcc.notices import Notice
+from q2_robregcc.records.model_parts import (
+    Classes,
+    FullFit,
+    NoiseShape,
+    ReportedPath,
+    SolutionPath,
+    TunedPenalty,
 )
+from q2_robregcc.records.performance import Performance
+from q2_robregcc.records.verdict import LEVEL, UNTESTED, Check, Gain, decide, is_tested, over_best_baseline
 from q2_robregcc.study.metadata.covariates import CovariateCoding
+from q2_robregcc.study.sampling import Sampling
 from q2_robregcc.study.table.abundances import TableCoding
 
 # How a model's penalty was chosen.
 CROSS_VALIDATION, CRITERION, FIXED = "cross-validation", "criterion", "fixed"
 
 
-BASELINE = "baseline"  # in the details of a study of change: the ``column`` and ``level`` of the baselines
-SUBJECT_COUNT = "subject_count"  # in a model's details, if they were named; earlier releases lack it
-
-
-def _complete(record: Model | Assessment) -> None:
-    """Fill in what a record from an earlier release does not say."""
-    added = {**layout(record.family).added_settings, **(TUNED_SETTINGS if "folds" in record.settings else {})}
-    lacking = {name: value for name, value in added.items() if name not in record.settings}
-    given = CRITERION if record.settings.get("strength") is None else FIXED
-    vars(record).update(
-        settings=record.settings | lacking,
-        notices=stored_notices(record.notices),
-        defaulted=(*record.defaulted, *lacking),
-        tuning=record.tuning or (CROSS_VALIDATION if "folds" in record.settings else given),
-    )
-
-
-@dataclass(frozen=True, eq=False)
-class SolutionPath:
-    """The penalised solutions from the strongest penalty down.
-
-    Attributes
-    ----------
-    steps
-        A row per λ, indexed from 0: ``strength`` (λ/λmax), ``lambda``, ``converged`` (bool),
-        ``cv_error`` and ``cv_se`` (the R-CV curve; NaN without cross-validation).
-    coefficients, shifts
-        The non-zero entries only: ``step``, ``id`` (of the feature or the sample), ``value``.
-    chosen
-        The step that ``penalized`` and ``mean_shift`` come from.
-    minimum, one_se
-        The step that each R-CV rule picks; None without cross-validation.
-    """
-
-    steps: pd.DataFrame
-    coefficients: pd.DataFrame
-    shifts: pd.DataFrame
-    chosen: int
-    minimum: int | None
-    one_se: int | None
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Model:
     """A fitted model.
 
@@ -84,12 +41,16 @@ class Model:
         The release that made it.
     settings
         The estimator's parameters, less ``subcompositions``, ``taxonomy``, ``n_jobs`` and ``verbose``.
-    outcome, subject
-        The names of those metadata columns.
+    outcome
+        The name of that metadata column.
+    sampling
+        Which samples belong together: the subjects, the cohorts and any baseline.
     constraint
         The rank or the column that gave the subcompositions; None for one zero sum.
-    covariate_coefficients
-        By the names in ``covariate_coding.names``.
+    table_coding, covariate_coding
+        How the table and the covariates were read, so that new samples are read alike.
+    intercept, covariate_coefficients
+        The latter by the names in ``covariate_coding.names``.
     final_fit
         What the final coefficients are: ``penalized``, ``scaled-lasso`` (two-stage), or the calibrated
         refit's choice of ``sparse`` (least squares on a few features) or ``dense`` (shrunken, many).
@@ -100,6 +61,8 @@ class Model:
         comes from the mean shift (``refit="none"``) or there is no verdict (``penalty="non-robust"``).
     r_squared
         The paper's in-sample R², with the mean shift subtracted. Not predictive power.
+    converged
+        Whether the solver reached every optimum.
     features
         A row per feature of the table, by ID: ``label`` (short, unique), ``lineage`` ("" if unknown),
         ``group`` (its subcomposition; "" if unconstrained or not modelled), ``modelled`` (bool),
@@ -109,20 +72,36 @@ class Model:
         ``outlier`` (bool), ``p_value`` (adjusted for the number of samples), ``standardized``,
         ``high_leverage`` (bool: an extreme composition), ``possible_swap`` (a sample ID, or ""), and
         ``balance`` (positive against negative features; NaN unless both kinds are selected).
+    path, reported
+        The solutions along the penalty and, for a number, those of the calibrated refit.
+    notices
+        What was left out, converted or doubted.
     family
-        The kind of outcome.
-    tuning
-        How the penalty was chosen: by ``cross-validation``, by a ``criterion``, or ``fixed`` by the user.
-    details, tables
-        Further results by name: values that JSON can hold, and data frames.
-    defaulted
-        The settings that the release which made the model did not have. They say what it did.
+        The kind of outcome: ``numeric``, ``classes`` or ``survival``.
+    tuning, tuned, rcv_folds
+        Whether the penalty was chosen by ``cross-validation``, by a ``criterion``, or ``fixed`` by the user;
+        how that went for classes, survival or curves; and the number of folds of the published R-CV.
+    tables
+        Further data frames by name, such as the tests of the ``covariates``.
+    classes, horizons
+        A classifier's classes; the times at which survival is quoted (the first) and scored.
+    full_fit
+        For a signature, the fit that it was taken from.
+    noise, independent_errors, outcome_sd
+        For a number: the shape of its noise, how many independent errors the held-out ones are worth, and
+        the unit of each taxon's own effect.
+    own_hazards
+        Whether each taxon's own effect is a log hazard ratio, rather than a log fold change.
+    least_likeness, covariate_ranges
+        The limits beyond which a new sample's composition or numeric covariates are unfamiliar.
+    compared_ranks
+        The ranks among which held-out error chose. None stands for the features.
     """
 
     version: str
     settings: dict[str, Any]
     outcome: str
-    subject: str | None
+    sampling: Sampling
     constraint: str | None
     table_coding: TableCoding
     covariate_coding: CovariateCoding
@@ -137,14 +116,38 @@ class Model:
     samples: pd.DataFrame
     path: SolutionPath
     notices: tuple[Notice, ...]
-    family: str = "numeric"
-    tuning: str = ""
-    details: dict[str, Any] = field(default_factory=dict)
+    family: str
+    tuning: str
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    defaulted: tuple[str, ...] = ()
+    reported: ReportedPath | None = None
+    tuned: TunedPenalty | None = None
+    rcv_folds: int | None = None
+    classes: Classes | None = None
+    horizons: tuple[float, ...] = ()
+    full_fit: FullFit | None = None
+    noise: NoiseShape | None = None
+    independent_errors: float | None = None
+    outcome_sd: float | None = None
+    own_hazards: bool = False
+    least_likeness: float | None = None
+    covariate_ranges: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    compared_ranks: tuple[str | None, ...] = ()
 
-    def __post_init__(self) -> None:
-        _complete(self)
+    @property
+    def subject(self) -> str | None:
+        """The name of the subjects' column, if any was given."""
+        return self.sampling.subject
+
+    @property
+    def class_names(self) -> tuple[str, ...]:
+        """The classes as text, the reference first. Other families have none."""
+        return self.classes.names if self.classes else ()
+
+    @property
+    def reported_strength(self) -> float:
+        """λ/λmax on the path that the reported coefficients come from."""
+        path = self.reported.path if self.reported else self.path
+        return float(path.steps["strength"].iloc[path.chosen])
 
     @property
     def rank(self) -> str | None:
@@ -152,12 +155,16 @@ class Model:
         return self.table_coding.composition.rank
 
 
-@dataclass(frozen=True, eq=False)
-class Assessment:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Assessment(Performance):
     """Whether a procedure predicts, beats chance, and gives stable findings.
 
     Attributes
     ----------
+    version, outcome, sampling, notices, family, tuning
+        As in ``Model``.
+    covariates
+        The names of those metadata columns.
     settings
         As ``Model.settings``, with ``outer_folds``, ``permutations`` and ``resamples`` as asked for.
     error, baseline_error, nonrobust_error
@@ -167,11 +174,25 @@ class Assessment:
         1 − (their held-out error ÷ the held-out error of the median)².
     rcv_statistic, nonrobust_rcv_statistic
         The paper's out-of-sample statistic. It compares two scales and says nothing of prediction.
+    class_names, auc, accuracy, balanced_accuracy, by_class
+        For classes. Each measure has the procedure's ``own``, the ``baseline``'s and the ``nonrobust`` one's,
+        as in ``auc.own.estimate``.
+    concordance
+        Likewise, for times to an event.
+    ordered, cohorts
+        The share of a subject's pairs that are put in order, and each held-out cohort's score.
+    gain_over_covariates, splits
+        The gain as it was measured, and the number of splits into folds behind it. With 0 it is only the
+        ratio of the errors above. Quote ``gain``.
+    checks
+        The gain again, allowing for each thing in this study that could pass for a signal.
+    units_needed
+        How many subjects or samples a test would take, if the study has too few.
     p_value
         Of the permutation test; NaN when no permutation was asked for.
-    null_ratios
-        The held-out error ÷ the baseline's for each permutation that was run; the test may stop early. They
-        are compared with ``tested_ratio``.
+    tested_ratio, null_ratios
+        The test's statistic for the real outcome, and for each permutation that was run; the test may stop
+        early. Lower is better.
     samples
         A row per sample of the table, by ID, NaN for those left out: ``observed``, ``prediction``,
         ``baseline``, ``nonrobust`` (all held out), ``fold``, ``outlier_frequency``.
@@ -179,61 +200,48 @@ class Assessment:
         A row per feature of the table, by ID: ``coefficient`` (on all samples), ``selection_frequency``,
         ``positive_frequency``, ``negative_frequency``, and the 5%, 50% and 95% points of the coefficient
         over the resamples, ``low``, ``median`` and ``high``. All but the first are NaN without resamples.
-    family, tuning, details, tables, defaulted
-        As in ``Model``.
+    sizes
+        The held-out accuracy of signatures, a row per ``size``.
+    fold_ranks
+        The rank that each fold chose, if there was a choice.
     """
 
     version: str
     settings: dict[str, Any]
     outcome: str
-    subject: str | None
+    sampling: Sampling
     covariates: tuple[str, ...]
-    error: float
-    baseline_error: float
-    nonrobust_error: float
-    robust_r2: float
-    baseline_robust_r2: float
-    nonrobust_robust_r2: float
-    rcv_statistic: float
-    nonrobust_rcv_statistic: float
+    gain_over_covariates: Gain
+    splits: int
+    checks: tuple[Check, ...]
     p_value: float
+    tested_ratio: float
     null_ratios: tuple[float, ...]
     samples: pd.DataFrame
     features: pd.DataFrame
     notices: tuple[Notice, ...]
-    family: str = "numeric"
-    tuning: str = ""
-    details: dict[str, Any] = field(default_factory=dict)
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    defaulted: tuple[str, ...] = ()
+    family: str
+    tuning: str
+    sizes: pd.DataFrame | None = None
+    units_needed: int | None = None
+    fold_ranks: tuple[str | None, ...] = ()
 
-    def __post_init__(self) -> None:
-        _complete(self)
+    @property
+    def subject(self) -> str | None:
+        """The name of the subjects' column, if any was given."""
+        return self.sampling.subject
 
     @property
     def verdict(self) -> str:
         """``predicts``, ``slight``, ``no-evidence``, ``untested`` or ``confounded``, as in the report."""
-        if UNITS_NEEDED in self.details:
+        if self.units_needed:
             return UNTESTED
         return decide(self.gain, self.checks, self.p_value <= LEVEL if is_tested(self) else None)
 
     @property
     def gain(self) -> Gain:
         """The share of the baseline's error that the microbiome removes, over several splits into folds."""
-        if "gain" in self.details:
-            return over_best_baseline(Gain(**self.details["gain"]), self.checks)
-        plain = 1 - self.error / self.baseline_error if self.baseline_error > 0 else 0.0
-        return Gain(plain, np.nan, np.nan, plain)
-
-    @property
-    def tested_ratio(self) -> float:
-        """The real outcome's counterpart of ``null_ratios``: the quick fits', or in 0.2.0, 1 − ``gain``."""
-        return float(self.details.get(TESTED_RATIO, 1 - self.gain.value))
-
-    @property
-    def checks(self) -> tuple[Check, ...]:
-        """The gain again, allowing for each thing in this study that could pass for a signal."""
-        return tuple(map(Check.from_dict, self.details.get("checks", ())))
+        return over_best_baseline(self.gain_over_covariates, self.checks)
 
     @property
     def predictions(self) -> np.ndarray:

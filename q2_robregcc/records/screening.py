@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.verdict import CONFOUNDED, NO_EVIDENCE, PREDICTS, SLIGHT, UNTESTED
+from q2_robregcc.study.sampling import Sampling
 
 NONE, LOG, RANK = "none", "log", "rank"
 TRANSFORMS = ("auto", NONE, LOG, RANK)
@@ -28,12 +29,38 @@ def mostly_tied(values: np.ndarray) -> bool:
     return bool(2 * np.count_nonzero(values == np.median(values)) > values.size)
 
 
+@dataclass(frozen=True)
+class TableUse:
+    """What fits did to the table: whether any ``filtered`` it, and the distinct values of the rest.
+
+    Those are the ``pseudocounts`` that replaced zeros, and the numbers of ``zero_sums`` and of
+    ``unconstrained`` features. Outcomes with other samples or another rank can differ in them.
+    """
+
+    filtered: bool = False
+    pseudocounts: tuple[float, ...] = ()
+    zero_sums: tuple[int, ...] = ()
+    unconstrained: tuple[int, ...] = ()
+
+    def __or__(self, other: TableUse) -> TableUse:
+        return TableUse(
+            self.filtered or other.filtered,
+            tuple(sorted({*self.pseudocounts, *other.pseudocounts})),
+            tuple(sorted({*self.zero_sums, *other.zero_sums})),
+            tuple(sorted({*self.unconstrained, *other.unconstrained})),
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Screening:
     """Which of many outcomes the microbiome predicts. Each outcome's numbers are on its transformed scale.
 
     Attributes
     ----------
+    version, sampling, notices, constraint
+        As in ``Model``.
+    covariates
+        The names of those metadata columns.
     settings
         As ``Model.settings``, with ``transform``, ``outer_folds`` and ``permutations``.
     outcomes
@@ -49,20 +76,18 @@ class Screening:
     effects
         A row per ``outcome`` and ``feature`` that is selected or passes a test: ``coefficient``; the
         ``debiased`` estimate with its ``lower`` and ``upper`` ends and its ``q_value`` within the outcome;
-        and, on its own, ``marginal_effect`` and ``marginal_q_value``, which results before 0.4.0 lack.
+        and, on its own, ``marginal_effect`` and ``marginal_q_value``.
     observed, predictions
         Samples × outcomes. The predictions are held out.
     flags
         A row per ``outcome`` and ``sample`` that it flags.
-    details
-        ``constraint`` names the source of any subcompositions. The rest is what the outcomes' fits did to the
-        table: whether any ``filtered`` it, and the distinct ``pseudocounts`` that replaced zeros, numbers of
-        ``zero_sums`` and numbers of ``unconstrained`` features. Empty if it was stored without them.
+    table_use
+        What the outcomes' fits did to the table.
     """
 
     version: str
     settings: dict[str, Any]
-    subject: str | None
+    sampling: Sampling
     covariates: tuple[str, ...]
     outcomes: pd.DataFrame
     samples: pd.DataFrame
@@ -72,7 +97,13 @@ class Screening:
     predictions: pd.DataFrame
     flags: pd.DataFrame
     notices: tuple[Notice, ...]
-    details: dict[str, Any] = field(default_factory=dict)
+    constraint: str | None = None
+    table_use: TableUse = TableUse()
+
+    @property
+    def subject(self) -> str | None:
+        """The name of the subjects' column, if any was given."""
+        return self.sampling.subject
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:

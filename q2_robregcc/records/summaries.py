@@ -21,7 +21,6 @@ from q2_robregcc.records.verdict import (
     SAME_OUTCOME,
     SLIGHT,
     SLIGHT_GAIN,
-    UNITS_NEEDED,
     UNTESTED,
     Check,
     Gain,
@@ -32,7 +31,7 @@ from q2_robregcc.records.verdict import (
 from q2_robregcc.study.wording import count, quoted
 
 # The kinds of notice that are told beside the verdict.
-VERDICT_KINDS = ("confounded", "inseparable", "misleading-covariates", "too-few-units")
+VERDICT_KINDS = ("confounded", "inseparable", "misleading-covariates", "too-few-units", "assess-again")
 
 
 def headline(assessment: Assessment) -> str:
@@ -42,7 +41,7 @@ def headline(assessment: Assessment) -> str:
     if verdict == CONFOUNDED:
         cause = confounder(next(check for check in assessment.checks if check.erases(gain)))
         return f"The apparent prediction of {assessment.outcome} is confounded by {cause}."
-    if UNITS_NEEDED in assessment.details:
+    if assessment.units_needed:
         return f"The study is too small to test whether the microbiome predicts {target}."
     if verdict == UNTESTED:
         return "There is a gain over the baseline, but chance has not been ruled out."
@@ -74,10 +73,11 @@ def suspect(check: Check) -> str:
 def accuracy(assessment: Assessment, link: str = " ") -> str:
     """The design's one measure: its name, the ``link``, its value, and what the covariates achieve."""
     name, value, beside = layout(assessment.family).accuracy(assessment)
-    if order := assessment.details.get("ordered"):
-        baseline = assessment.details.get("baseline_ordered")
-        name, value = "share of pairs in order", f"{order['share']:.0%}"
-        beside = against(baseline["share"], "{:.0%}".format) if baseline else ""
+    order = assessment.ordered
+    if order:
+        name = "share of pairs in order"
+        value = f"{order.share.estimate:.0%}"
+        beside = "" if order.baseline is None else against(order.baseline, "{:.0%}".format)
     return f"{name}{link}{value}{beside}"
 
 

@@ -1,11 +1,11 @@
 """A saved model's score on new samples."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
 from q2_robregcc.notices import Notice
+from q2_robregcc.records.performance import ClassArea
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +22,23 @@ class Validation:
         fit) and ``p_value`` (adjusted for the number of samples), and each class's probability.
     notices
         What was left out, and why.
+    subjects, left_out
+        How many subjects were scored, and how many samples of the table were not.
+    class_names, counts, by_class, cut_off
+        For classes: their names with the case second, the samples of each, each one's AUC, and any cut-off
+        that was given.
+    events, median_follow_up
+        For times to an event. A subject's repeated event counts once.
     """
 
     measures: pd.DataFrame
     samples: pd.DataFrame
-    notices: tuple[Notice, ...]
-    details: dict[str, Any] = field(default_factory=dict)
+    notices: tuple[Notice, ...] = ()
+    subjects: int = 0
+    left_out: int = 0
+    class_names: tuple[str, ...] = ()
+    counts: dict[str, int] = field(default_factory=dict)
+    by_class: tuple[ClassArea, ...] = ()
+    cut_off: float | None = None
+    events: int | None = None
+    median_follow_up: float | None = None

@@ -18,9 +18,6 @@ CONFOUNDED = "confounded"
 COLUMN, LOOKALIKES, SAME_OUTCOME = "column", "lookalikes", "same-outcome"
 LEVELS, DEPTH, NOTHING, INSEPARABLE = "levels", "depth", "nothing", "inseparable"
 
-UNITS_NEEDED = "units_needed"  # in the details of an assessment whose design no test can pass
-TESTED_RATIO = "tested_ratio"  # there too: what the null ratios are compared with, if it is not 1 − the gain
-
 LEVEL = 0.05
 SLIGHT_GAIN = 0.05
 _KEPT_SHARE = 0.5  # An uncertain gain has vanished if a check leaves less than this share of it.
@@ -35,7 +32,7 @@ class Gain:
     value : float
         Over all the splits into folds.
     low, high : float
-        An approximate 95% interval. NaN in an assessment from release 0.1.0, which made one split.
+        An approximate 95% interval, or NaN if it was not measured.
     least : float
         In the least favourable split.
     """
@@ -79,10 +76,6 @@ class Check:
     groups: int | None
     gain: Gain
     reference: str | None = None
-
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> Check:
-        return cls(**{**stored, "gain": Gain(**stored["gain"])})
 
     def erases(self, gain: Gain) -> bool:
         if self.kind in (NOTHING, INSEPARABLE):

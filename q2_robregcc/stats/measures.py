@@ -7,13 +7,11 @@ from scipy.special import betaincinv, expit, logit, stdtrit
 
 
 class Estimate(NamedTuple):
+    """A value with the ends of its 95% interval, which are NaN if it has none."""
+
     estimate: float
     lower: float = np.nan
     upper: float = np.nan
-
-    def named(self, name: str) -> dict[str, float]:
-        """As it is stored, with the estimate under this name."""
-        return {name: self.estimate, "lower": self.lower, "upper": self.upper}
 
 
 # Covariates with no effect rank held-out samples backwards: what the training part has in excess, the rest

@@ -50,6 +50,8 @@ class Sampling:
         Whether each subject has an intercept, so that only its own samples are compared.
     baseline
         Each subject's starting point, if the study is of change from there.
+    counted_subjects
+        How many subjects there were, in a record that holds none of its samples.
     """
 
     units: np.ndarray
@@ -58,6 +60,7 @@ class Sampling:
     cohorts: pd.Series | None = None
     within: bool = False
     baseline: BaselineVisit | None = None
+    counted_subjects: int | None = None
 
     @classmethod
     def of(cls, codes: np.ndarray) -> Sampling:
@@ -83,7 +86,25 @@ class Sampling:
         return None if self.subjects is None else str(self.subjects.name)
 
     @property
+    def subject_count(self) -> int | None:
+        """The number of subjects, if they were named and counted."""
+        if self.subjects is None or self.subjects.empty:
+            return self.counted_subjects
+        return int(self.subjects.nunique())
+
+    @property
+    def held_out_by(self) -> str | None:
+        """The name of the column whose groups an assessment holds out whole."""
+        return self.cohort or self.subject
+
+    @property
+    def compared_within(self) -> str | None:
+        """The name of the column whose groups each have an intercept."""
+        return self.subject if self.within else self.cohort
+
+    @property
     def cohort(self) -> str | None:
+        """The name of the cohorts' column."""
         return None if self.cohorts is None else str(self.cohorts.name)
 
     @property
@@ -113,6 +134,19 @@ class Sampling:
             cohorts=None if self.cohorts is None else self.cohorts.iloc[rows],
             specimens=None if self.specimens is None else self.specimens[rows],
         )
+
+    def by_id(self, sample_ids: Sequence[str]) -> Sampling:
+        """As a model stores it, with the subjects and the cohorts indexed by sample ID."""
+        return replace(
+            self,
+            subjects=None if self.subjects is None else self.subjects.set_axis(list(sample_ids)),
+            cohorts=None if self.cohorts is None else self.cohorts.set_axis(list(sample_ids)),
+            specimens=None,
+        )
+
+    def without_samples(self) -> Sampling:
+        """The design alone: its columns' names, and the number of subjects."""
+        return replace(self.subset(np.arange(0)).by_id([]), counted_subjects=self.subject_count)
 
     def grouped(self, codes: np.ndarray) -> Sampling:
         """With the samples that share a code held out together too."""

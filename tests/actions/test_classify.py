@@ -20,7 +20,7 @@ def test_from_labels_to_predictions(plugin, run, as_table, classes):
     assert list(labels)[:6] == ["observed", "predicted", "probability", "outlier", "p_value", "possible_swap"]
     assert list(labels.index[labels["outlier"] == "yes"]) == ["sample01"]
     assert labels.loc["sample01", "predicted"] == study.truth.loc["sample01", "true_class"]
-    assert results.assessment.view(Assessment).details["auc"]["auc"] > 0.9
+    assert results.assessment.view(Assessment).auc.own.estimate > 0.9
     assert any(name.startswith("q_value") for name in results.coefficients.view(pd.DataFrame))
 
     new = simulate_classes(30, 25, 0, random_state=1, classes=classes)

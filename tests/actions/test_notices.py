@@ -11,7 +11,7 @@ import qiime2
 from markupsafe import escape
 
 from q2_robregcc.model import Assessment, Model
-from q2_robregcc.notices import Notice, stored_notices, without_arguments
+from q2_robregcc.notices import Notice, without_arguments
 from q2_robregcc.study.prediction.applying import Prediction
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -111,8 +111,3 @@ def test_an_earlier_artifacts_texts_become_records(release):
     notices = qiime2.Artifact.load(FIXTURES / release / "model.qza").view(Model).notices
     (zeros,) = (notice for notice in notices if notice.kind == "zeros-replaced")
     assert zeros.weight == "routine" and f"{zeros.values['count']:,} zero" in zeros
-
-
-def test_an_earlier_text_that_is_not_known_stays_in_view():
-    (notice,) = stored_notices(["Something that no pattern knows."])
-    assert notice.weight == "warning" and notice == "Something that no pattern knows."

@@ -3,8 +3,13 @@ import pandas as pd
 import pytest
 
 from q2_robregcc.model import Assessment, Model
-from q2_robregcc.records.model import SolutionPath
+from q2_robregcc.notices import Notice
+from q2_robregcc.records.model_parts import SolutionPath
+from q2_robregcc.records.performance import Compared
+from q2_robregcc.records.verdict import Check, Gain
+from q2_robregcc.stats.measures import Estimate
 from q2_robregcc.study.metadata.covariates import CovariateCoding
+from q2_robregcc.study.sampling import Sampling
 from q2_robregcc.study.table.abundances import TableCoding
 
 
@@ -29,7 +34,7 @@ def make_model():
             version="0.1.0",
             settings={"penalty": "adaptive", "strength": None, "reference_levels": {"diet": text}},
             outcome=text,
-            subject=None,
+            sampling=Sampling(np.arange(len(ids)), pd.Series(ids, ids, name=text), within=True),
             constraint="order",
             table_coding=TableCoding(0.5, "counts", 1000.0),
             covariate_coding=coding,
@@ -50,7 +55,9 @@ def make_model():
                 None,
                 None,
             ),
-            notices=(text, "Left out 1 sample."),
+            notices=(Notice("odd", text, count=1), Notice("left-out", "Left out 1 sample.", "routine")),
+            family="numeric",
+            tuning="criterion",
         )
 
     return make
@@ -67,7 +74,14 @@ def make_assessment():
             version="0.1.0",
             settings={"folds": 10, "permutations": 99},
             outcome=ids[0],
-            subject="host",
+            sampling=Sampling(np.arange(0), pd.Series([], [], object, "host"), counted_subjects=2),
+            gain_over_covariates=Gain(number, -1.0, 1.0, number),
+            splits=5,
+            checks=(Check("column", ids[0], 3, Gain(0.0, -1.0, 1.0, 0.0)),),
+            tested_ratio=number,
+            auc=Compared(Estimate(number, 0.0, 1.0), Estimate(0.5), Estimate(number)),
+            family="numeric",
+            tuning="cross-validation",
             covariates=tuple(ids),
             **{name: number / place for place, name in enumerate(errors + scores, 1)},
             null_ratios=(number, 1.0),

@@ -17,9 +17,10 @@ from qiime2.plugin import ValidationError
 from q2_robregcc.artifacts import formats, storage
 from q2_robregcc.artifacts.checksums import write_with_checksums
 from q2_robregcc.model import Assessment, Model
-from q2_robregcc.records.layouts import layout
-from q2_robregcc.records.model import SolutionPath
+from q2_robregcc.notices import Notice
+from q2_robregcc.records.model_parts import SolutionPath
 from q2_robregcc.study.prediction.applying import Prediction
+from q2_robregcc.study.sampling import Sampling
 
 ODD_IDS = ["001", "1.10", "33001E607", "NA", "nan", 'say "hi"', '"', "a\tb", "é 細菌", "True"]
 
@@ -29,11 +30,13 @@ def assert_same(ours, theirs):
         left, right = getattr(ours, field.name), getattr(theirs, field.name)
         if isinstance(left, pd.DataFrame):
             pd.testing.assert_frame_equal(left, right, check_exact=True, check_dtype=len(left) > 0)
+        elif isinstance(left, pd.Series):
+            pd.testing.assert_series_equal(left, right, check_index_type=len(left) > 0)
         elif field.name == "tables":
             assert list(left) == list(right)
             for name in left:
                 pd.testing.assert_frame_equal(left[name], right[name], check_exact=True)
-        elif isinstance(left, SolutionPath):
+        elif isinstance(left, SolutionPath | Sampling):
             assert_same(left, right)
         else:
             # repr tells 1 from 1.0 and a list from a tuple, and takes NaN as equal to itself.
@@ -50,13 +53,10 @@ def assert_same(ours, theirs):
 )
 @example(ids=[*ODD_IDS, "a\rb", "a\r\nb", "", " x ", "#x"], number=5e-324)
 def test_round_trip_is_exact(make_model, make_assessment, ids, number):
-    for record, write, read in (
-        (make_model(ids, number), storage.write_model, storage.read_model),
-        (make_assessment(ids, number), storage.write_assessment, storage.read_assessment),
-    ):
+    for record in (make_model(ids, number), make_assessment(ids, number)):
         with tempfile.TemporaryDirectory() as folder:
-            write(record, Path(folder))
-            assert_same(record, read(Path(folder)))
+            storage.write_record(record, Path(folder))
+            assert_same(record, storage.read_record(type(record), Path(folder)))
 
 
 def test_round_trip_through_an_archive(make_model, make_assessment, tmp_path):
@@ -81,18 +81,13 @@ DAMAGE = {
 @pytest.mark.parametrize("damage", DAMAGE.values(), ids=DAMAGE)
 @pytest.mark.parametrize("kind", [Model, Assessment])
 def test_any_damage_to_any_file_fails_at_every_level(make_model, make_assessment, tmp_path, kind, damage):
-    record, write, layout = {
-        Model: (make_model(), storage.write_model, formats.RobRegCCModelDirFmt),
-        Assessment: (
-            make_assessment(),
-            storage.write_assessment,
-            formats.RobRegCCAssessmentDirFmt,
-        ),
+    record, layout = {
+        Model: (replace(make_model(), tables={"added": make_model().samples}), formats.RobRegCCModelDirFmt),
+        Assessment: (make_assessment(), formats.RobRegCCAssessmentDirFmt),
     }[kind]
-    record = replace(record, tables={"added": record.samples})
-    write(record, tmp_path)
+    storage.write_record(record, tmp_path)
     for name in os.listdir(tmp_path):
-        write(record, tmp_path)
+        storage.write_record(record, tmp_path)
         layout(str(tmp_path), "r").validate()
         damage(tmp_path / name)
         for level in ("min", "max"):
@@ -114,11 +109,11 @@ def test_an_edited_archive_cannot_be_viewed(make_model, tmp_path):
 
 
 def test_a_newer_version_asks_for_an_upgrade(make_model, tmp_path):
-    storage.write_model(make_model(), tmp_path)
+    storage.write_record(make_model(), tmp_path)
     header = json.loads((tmp_path / "model.json").read_text())
-    (tmp_path / "model.json").write_text(json.dumps({**header, "format_version": 4}))
+    (tmp_path / "model.json").write_text(json.dumps({**header, "format_version": 5}))
     (tmp_path / "samples.tsv").rename(tmp_path / "samples.parquet")
-    with pytest.raises(ValidationError, match=r"format version 4.*Upgrade q2-robregcc"):
+    with pytest.raises(ValidationError, match=r"format version 5.*Upgrade q2-robregcc"):
         qiime2.Artifact.import_data("RobRegCCModel", str(tmp_path))
 
 
@@ -127,14 +122,14 @@ def test_a_newer_version_asks_for_an_upgrade(make_model, tmp_path):
     [
         ({"intercept": "nan"}, "not a finite number"),
         ({"covariate_coefficients": {}}, "don't match their coding"),
-        ({"table_coding": {"pseudocount": 0.5}}, "malformed entry: 'kind'"),
-        ({"path": {"chosen": 9, "minimum": None, "one_se": None}}, "not on the path"),
+        ({"table_coding": {"pseudocount": 0.5}}, "malformed entry: .*'kind'"),
+        ({"tuning": "by eye"}, "kind of tuning is unknown"),
     ],
 )
 def test_fresh_checksums_do_not_excuse_nonsense(make_model, tmp_path, change, reason):
-    storage.write_model(make_model(), tmp_path)
+    storage.write_record(make_model(), tmp_path)
     write_with_checksums(
-        tmp_path, storage.MODEL_HEADER, {**json.loads((tmp_path / "model.json").read_text()), **change}
+        tmp_path, "model.json", {**json.loads((tmp_path / "model.json").read_text()), **change}
     )
     with pytest.raises(ValidationError, match=reason):
         formats.RobRegCCModelDirFmt(str(tmp_path), "r").validate("max")
@@ -142,7 +137,7 @@ def test_fresh_checksums_do_not_excuse_nonsense(make_model, tmp_path, change, re
 
 def test_a_model_that_could_not_be_read_back_is_not_written(make_model, tmp_path):
     with pytest.raises(ValueError, match="not a finite number"):
-        storage.write_model(replace(make_model(), intercept=np.nan), tmp_path)
+        storage.write_record(replace(make_model(), intercept=np.nan), tmp_path)
 
 
 def test_residuals_keep_ids_and_floats_as_metadata(make_model, tmp_path):
@@ -168,7 +163,9 @@ def test_residuals_keep_ids_and_floats_as_metadata(make_model, tmp_path):
 
 
 def test_predictions_keep_their_gaps_and_notices():
-    original = Prediction(np.array([np.nan, 1 / 3]), ("NA", "001"), ("No prediction for NA.",))
+    original = Prediction(
+        np.array([np.nan, 1 / 3]), ("NA", "001"), (Notice("gap", "No prediction for NA.", count=1),)
+    )
     artifact = qiime2.Artifact.import_data("SampleData[RobustPredictions]", original)
     assert_same(original, artifact.view(Prediction))
     assert artifact.view(qiime2.Metadata).get_column("prediction").get_value("001") == 1 / 3
@@ -194,24 +191,20 @@ def test_bad_residual_files(tmp_path, text, reason):
         formats.RobustResidualsFormat(str(tmp_path / "residuals.tsv"), "r").validate("min")
 
 
-def test_added_columns_tables_and_details_come_back(make_model, make_assessment, tmp_path):
+def test_added_columns_and_tables_come_back(make_model, tmp_path):
     added = {"code": ["001", "1.0"], "flag": [True, False], "rank": [2, 1], "q": [np.nan, 0.1]}
-    more = {
-        "tables": {"by-id": pd.DataFrame(added, ["NA", "7"]), "by-step": pd.DataFrame(added, [3, 4])},
-        "details": {"name": "nan", "numbers": [np.inf, np.nan, 1], "nested": {"none": None}},
-    }
-    for name, record in (("RobRegCCModel", make_model()), ("RobRegCCAssessment", make_assessment())):
-        record = replace(record, samples=record.samples.assign(**added), **more)
-        artifact = qiime2.Artifact.load(qiime2.Artifact.import_data(name, record).save(str(tmp_path / name)))
-        artifact.validate()
-        assert_same(record, artifact.view(type(record)))
+    tables = {"by-id": pd.DataFrame(added, ["NA", "7"]), "by-step": pd.DataFrame(added, [3, 4])}
+    record = replace(make_model(), samples=make_model().samples.assign(**added), tables=tables)
+    stored = qiime2.Artifact.import_data("RobRegCCModel", record).save(str(tmp_path / "model"))
+    artifact = qiime2.Artifact.load(stored)
+    artifact.validate()
+    assert_same(record, artifact.view(Model))
 
 
-def test_a_setting_added_later_is_filled_in_on_reading(make_model, tmp_path, monkeypatch):
-    storage.write_model(make_model(), tmp_path)
-    monkeypatch.setitem(layout("numeric").added_settings, "colour", "grey")
-    model = storage.read_model(tmp_path)
-    assert model.settings["colour"] == "grey" and "colour" in model.defaulted
+def test_a_chosen_step_must_be_on_the_path(make_model, tmp_path):
+    model = make_model()
+    with pytest.raises(ValueError, match="not on the path"):
+        storage.write_record(replace(model, path=replace(model.path, chosen=9)), tmp_path)
 
 
 def test_sample_tables_may_have_further_columns(tmp_path):

@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -130,7 +131,7 @@ def test_observed_to_expected_is_the_planted_hazard_ratio(cox_model, faster, tmp
     table, records = study_of("Cox", 1, 1000, 1)
     result = validate(cox_model, table, records.assign(time=records["time"] / faster))
     assert result.measures.at["observed_to_expected", "estimate"] == pytest.approx(faster, rel=0.15)
-    assert result.details["follow_up"]["median"] == pytest.approx(2.3 * np.log(2) / faster, rel=0.15)
+    assert result.median_follow_up == pytest.approx(2.3 * np.log(2) / faster, rel=0.15)
     plots.write_validation(tmp_path, cox_model.to_model(), result)
     assert f"({records['event'].sum()} events; median follow-up" in text_of(tmp_path)
     assert "a confounded model can score well here" in text_of(tmp_path)
@@ -248,9 +249,7 @@ def test_validate_gives_the_calls_and_calibration_of_the_case(both_ways, case, c
         found[["sensitivity", "specificity", "ppv", "npv", "observed_to_expected"]], wanted
     )
     samples = result.samples.astype({"observed": "string", "prediction": "string"})  # as pandas 3 keeps text
-    plots.write_validation(
-        tmp_path, model.to_model(), type(result)(result.measures, samples, (), result.details)
-    )
+    plots.write_validation(tmp_path, model.to_model(), replace(result, samples=samples))
     assert f"{case or 'CD'}: {own.sum()}" in text_of(
         tmp_path
     ) and f"in use: {cut_off} {wanted[0]:.0%}" in text_of(tmp_path)

@@ -72,7 +72,7 @@ def test_default_folds_give_way_to_a_few_cohorts(cases_dir, cohorts):
     metadata = metadata[metadata["cohort"].isin(metadata["cohort"].unique()[-cohorts:])]
     model = RobustLogContrastClassifier(mixing=0.1)
     result = assess(model, table, metadata["y"], groups=metadata["cohort"], permutations=0, resamples=2)
-    assert result.samples["fold"].nunique() == cohorts and len(result.details["cohorts"]) == cohorts
+    assert result.samples["fold"].nunique() == cohorts and len(result.cohorts) == cohorts
 
 
 @pytest.mark.parametrize("form", ["", "-null"])

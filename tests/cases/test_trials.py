@@ -145,7 +145,7 @@ def test_a_few_subjects_do_not_hide_what_the_time_point_tells():
     treated = later & (mouse % 2 == 1)
     study = table, treated, pd.DataFrame({"later": 1.0 * later}), mouse
     result = assess(RobustLogContrastClassifier(), *study, permutations=0, resamples=0)
-    assert result.details["baseline_auc"]["auc"] == pytest.approx(roc_auc_score(treated, later), abs=0.03)
+    assert result.auc.baseline.estimate == pytest.approx(roc_auc_score(treated, later), abs=0.03)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -173,7 +173,7 @@ def test_a_covariate_of_the_first_visit_is_blamed(read):
 
     with pytest.raises(ValueError, match="gaps in 'age'"):
         run("metadata")
-    assert run("metadata-clean").details["ordered"]["share"] == pytest.approx(0.76, abs=0.05)
+    assert run("metadata-clean").ordered.share.estimate == pytest.approx(0.76, abs=0.05)
 
 
 def test_namesakes_in_two_cohorts_are_not_paired(read):
@@ -195,7 +195,7 @@ def test_pairs_in_order_are_set_against_the_covariates(data_dir):
     table, metadata = with_metadata("uc-calprotectin")
     study = table, metadata["log_calprotectin"], metadata[["week"]], metadata["subject"]
     result = assess(RobustLogContrastCV(within=True), *study, permutations=0, resamples=0, outer_folds=3)
-    assert result.details["baseline_ordered"]["share"] == pytest.approx(0.7, abs=0.02)
+    assert result.ordered.baseline == pytest.approx(0.7, abs=0.02)
     assert "guessing" not in summary(result) and "covariates" in summary(result)
     assert of_kind(result.notices, "bent-covariate")[0].advice == {"reference_levels": ["week::0"]}
 
@@ -208,7 +208,7 @@ def test_the_words_agree_with_the_p_value(data_dir, seed):
     result = assess(model, table.loc[first.index], first[["time", "event"]], resamples=0)
     assert headline(result).startswith("No evidence") == (result.p_value > 0.05)
     assert result.gain.is_clear or result.p_value > 0.1 or "borderline" in headline(result).lower()
-    assert result.details["baseline_concordance"]["estimate"] == 0.5
+    assert result.concordance.baseline.estimate == 0.5
 
 
 def test_a_number_that_samples_happen_to_share_is_not_advised_as_the_subject(read):

@@ -8,6 +8,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from q2_robregcc import RobustLogContrastClassifier
 from q2_robregcc.artifacts import storage
 from q2_robregcc.estimators.restoring import from_model
+from q2_robregcc.model import Model
 from q2_robregcc.simulate import simulate_classes
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
@@ -132,8 +133,8 @@ def test_separation_by_features_or_a_covariate_stays_finite(fit):
 def test_a_stored_model_of_three_number_codes_predicts_the_same(fit, three, tmp_path):
     codes, age = three.truth["outcome"].str[-1].astype(int) * 5, np.arange(120.0)[:, None] % 7
     model = fit(three.table, codes, age, reference_levels={"outcome": 10})
-    storage.write_model(model.to_model(), tmp_path)
-    restored = from_model(storage.read_model(tmp_path))
+    storage.write_record(model.to_model(), tmp_path)
+    restored = from_model(storage.read_record(Model, tmp_path))
     assert restored.classes_.tolist() == [5, 10, 15]
     np.testing.assert_array_equal(
         restored.predict_proba(three.table, age), model.predict_proba(three.table, age)
@@ -198,8 +199,8 @@ def test_a_covariate_that_defines_the_classes_leaves_nothing_to_test(fit, tmp_pa
     model = fit(noise_table(random), np.where(bmi["bmi"] >= 30, "obese", "lean"), bmi)
     assert (model.coef_qvalues_ == 1).all() and np.isnan(model.coef_interval_).all()
     assert any("('bmi') alone tell every 'obese' from every 'lean'" in notice for notice in model.notices_)
-    storage.write_model(model.to_model(), tmp_path)
-    assert (from_model(storage.read_model(tmp_path)).coef_qvalues_ == 1).all()
+    storage.write_record(model.to_model(), tmp_path)
+    assert (from_model(storage.read_record(Model, tmp_path)).coef_qvalues_ == 1).all()
 
 
 def test_intervals_cover_the_log_odds_of_classes_that_are_far_apart(fit):

@@ -76,9 +76,11 @@ def test_each_held_out_cohort_gets_its_auc(overlapping):
         model, overlapping.table, labels, groups=cohorts, permutations=0, resamples=0, outer_folds=4
     )
     samples, ill = result.samples, labels == "disease"
-    assert (samples["fold"].groupby(cohorts).nunique() == 1).all() and len(result.details["cohorts"]) == 4
-    for cohort in result.details["cohorts"]:
-        rows = cohorts == cohort["name"]
-        assert cohort["auc"] == pytest.approx(roc_auc_score(ill[rows], samples["probability_disease"][rows]))
+    assert (samples["fold"].groupby(cohorts).nunique() == 1).all() and len(result.cohorts) == 4
+    for cohort in result.cohorts:
+        rows = cohorts == cohort.name
+        assert cohort.score.estimate == pytest.approx(
+            roc_auc_score(ill[rows], samples["probability_disease"][rows])
+        )
     assert result.error == pytest.approx(brier_score_loss(ill, samples["probability_disease"]))
-    assert result.details["auc"]["lower"] < 0.92 and result.details["auc"]["auc"] > 0.8
+    assert result.auc.own.lower < 0.92 and result.auc.own.estimate > 0.8

@@ -1,7 +1,5 @@
 """Curves: planted shapes, what they do and don't depend on, robustness, and the designs that they serve."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,6 +14,7 @@ from q2_robregcc.artifacts.tsv import StoredFileError
 from q2_robregcc.estimators.restoring import from_model
 from q2_robregcc.families.numeric.huber import huber_objective
 from q2_robregcc.families.tuning import CrossValidation
+from q2_robregcc.model import Model
 from q2_robregcc.study.request import Request
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
@@ -159,17 +158,16 @@ def test_a_u_shape_alone_beats_chance_and_depth_does_not_predict():
     assert result.gain.value > 0.3 and result.verdict == "confounded"
 
 
-def test_it_is_stored_in_a_format_that_the_last_release_refuses(model, tmp_path):
-    storage.write_model(model.to_model(), tmp_path)
-    assert json.loads((tmp_path / "model.json").read_bytes())["format_version"] == 3
+def test_it_is_stored_whole(model, tmp_path):
+    storage.write_record(model.to_model(), tmp_path)
     table, outcome, _ = planted(1)
-    restored = from_model(stored := storage.read_model(tmp_path))
+    restored = from_model(stored := storage.read_record(Model, tmp_path))
     np.testing.assert_array_equal(restored.predict(table), model.predict(table))
     error = validate(restored, table, outcome).measures.at["error", "estimate"]
     assert error == pytest.approx(np.abs(model.predict(table) - outcome).mean())
     stored.tables["curves"] = stored.tables["curves"].iloc[1:]
     with pytest.raises(StoredFileError, match="a curve is missing or malformed"):
-        storage.write_model(stored, tmp_path)
+        storage.write_record(stored, tmp_path)
 
 
 def test_a_missing_taxon_that_the_curves_rely_on_is_not_passed_over(model):

@@ -201,7 +201,7 @@ def test_a_covariate_in_other_units_is_refused(X, y, trained, given):
         model.predict(new, months[given])
     with pytest.warns(StudyWarning, match=r"in 1 sample \('5000' in S47\)"):
         model.predict(new, months[trained].replace(months[trained].loc["S47", "age"], 5000))
-    from_model(replace(model.to_model(), details={"least_likeness": 0})).predict(new, months[given])
+    from_model(replace(model.to_model(), covariate_ranges={})).predict(new, months[given])
 
 
 @pytest.mark.parametrize(("choice", "caveat"), [("typical", "too confident"), ("absent", "hold only if")])

@@ -183,7 +183,7 @@ def test_assess_chooses_again_in_each_fold(study):
     result = assess(auto, table, noise, permutations=0, resamples=2)
     folds = result.samples["fold"].to_numpy()
     by_hand = [auto.fit(table[folds != fold], noise[folds != fold]).rank_ for fold in range(5)]
-    assert result.details["fold_ranks"][:5] == by_hand and len(set(by_hand)) > 1
+    assert list(result.fold_ranks[:5]) == by_hand and len(set(by_hand)) > 1
     assert list(result.features.index) == list(auto.fit(table, noise).to_model().features.index)
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from q2_robregcc import RobustLogContrast, RobustLogContrastCV, StudyWarning, assess
-from q2_robregcc.records.refit_path import refit_path
 from q2_robregcc.simulate import simulate_study
 
 
@@ -21,21 +20,21 @@ def case(request):
 
 
 def coefficients_at(model, step):
-    entries = refit_path(model).coefficients
+    entries = model.reported.path.coefficients
     values = entries[entries["step"] == step].set_index("id")["value"]
     return values.reindex(model.features.index, fill_value=0).to_numpy()
 
 
 def test_the_marked_step_is_the_reported_model_and_has_the_least_loss(case):
     model = case[2].to_model()
-    path = refit_path(model)
+    path = model.reported.path
     np.testing.assert_allclose(coefficients_at(model, path.chosen), case[2].coef_)
     assert path.chosen == path.minimum == path.steps["cv_error"].idxmin()
 
 
 def test_a_strength_gives_its_step_of_the_path_and_the_same_flags(case):
     table, outcome, default = case
-    path = refit_path(default.to_model())
+    path = default.to_model().reported.path
     for step in (3, path.chosen):
         fixed = RobustLogContrast(strength=path.steps["strength"][step]).fit(table, outcome)
         np.testing.assert_allclose(fixed.coef_, coefficients_at(default.to_model(), step))
@@ -49,14 +48,14 @@ def test_weaker_strengths_select_more(case):
     assert [fit.reported_strength_ for fit in fits] == pytest.approx([1, 0.7, 0.003])
     for fit in fits:
         np.testing.assert_allclose(
-            coefficients_at(fit.to_model(), refit_path(fit.to_model()).chosen), fit.coef_
+            coefficients_at(fit.to_model(), fit.to_model().reported.path.chosen), fit.coef_
         )
 
 
 def test_the_1se_rule_shortens_the_list_or_says_why_not(case):
     table, outcome, default = case
     shorter = RobustLogContrastCV(rule="1se").fit(table, outcome)
-    path = refit_path(shorter.to_model())
+    path = shorter.to_model().reported.path
     loss = path.steps["cv_error"]
     assert loss[path.chosen] <= loss.min() + path.steps["cv_se"][path.minimum] < loss[path.chosen - 1]
     if default.to_model().final_fit == "dense":
@@ -69,7 +68,7 @@ def test_the_1se_rule_shortens_the_list_or_says_why_not(case):
 def test_the_folds_make_the_held_out_curve(case):
     table, outcome, default = case
     curves = [
-        refit_path(fit.to_model()).steps
+        fit.to_model().reported.path.steps
         for fit in (default, RobustLogContrastCV(folds=2).fit(table, outcome))
     ]
     assert curves[1]["cv_error"].min() > curves[0]["cv_error"].min()  # Half the samples predict worse.

@@ -160,8 +160,8 @@ def test_within_subjects_the_headline_is_the_share_of_pairs_in_order():
     counts, outcome, _, groups = followed(size=2)
     result = assess(RobustLogContrastCV(within=True), counts, outcome, groups=groups, **BRIEF)
     changes = result.samples[["observed", "prediction"]].diff()[1::2]
-    assert result.details["ordered"]["share"] == pytest.approx((changes.prod(axis=1) > 0).mean())
-    assert result.details["ordered"]["share"] > 0.75 and result.gain.is_clear
+    assert result.ordered.share.estimate == pytest.approx((changes.prod(axis=1) > 0).mean())
+    assert result.ordered.share.estimate > 0.75 and result.gain.is_clear
     counts, outcome, _, groups = followed(size=2, effect=0)
     assert assess(RobustLogContrastCV(within=True), counts, outcome, groups=groups, **BRIEF).gain.value < 0.05
 
@@ -170,7 +170,7 @@ def test_three_classes_predict_within_subjects_that_lack_some_of_them():
     counts, outcome, _, groups = followed(80)
     grades = pd.qcut(outcome, 3, labels=False)
     result = assess(RobustLogContrastClassifier(within=True, folds=3), counts, grades, groups=groups, **BRIEF)
-    assert result.details["ordered"]["share"] > 0.85 and result.gain.low > 0.1
+    assert result.ordered.share.estimate > 0.85 and result.gain.low > 0.1
 
 
 def test_shuffles_keep_to_their_stratum():
@@ -197,9 +197,9 @@ def test_each_cohort_is_left_out_in_turn(count):
         )
         for own in cohorts == np.arange(count)[:, None]
     ]
-    found = [each["auc"] for each in result.details["cohorts"]]
+    found = [each.score.estimate for each in result.cohorts]
     np.testing.assert_allclose(found, areas, atol=1e-9 if count > 2 else 0.05)
-    assert result.details["auc"]["auc"] == pytest.approx(np.mean(found))
+    assert result.auc.own.estimate == pytest.approx(np.mean(found))
 
 
 def test_cohorts_that_differ_only_in_level_predict_nothing():
@@ -216,8 +216,8 @@ def test_subjects_and_cohorts_can_both_be_given():
     result = assess(
         RobustLogContrastCV(within=True), counts, outcome, None, groups, cohorts=groups // 20, **BRIEF
     )
-    assert [each["gain"] > 0.2 for each in result.details["cohorts"]] == [True, True]
-    assert result.details["ordered"]["pairs"] == 120
+    assert [each.score.estimate > 0.2 for each in result.cohorts] == [True, True]
+    assert result.ordered.pairs == 120
 
 
 def test_a_screen_within_subjects_ignores_their_levels():

@@ -10,6 +10,7 @@ from sklearn.metrics import pairwise_distances, silhouette_score
 from benchmarks.studies import centred_log_ratios, zero_rich_counts
 from q2_robregcc import RobustLogContrastCV, StudyWarning, assess
 from q2_robregcc.evaluation.groupings import _silhouette
+from q2_robregcc.records.verdict import Check, Gain
 from q2_robregcc.simulate import simulate_classes
 from q2_robregcc.study.cleaning.twins import join_twins
 from q2_robregcc.study.sampling import joined
@@ -50,9 +51,12 @@ def assessment(simulation):
     ],
 )
 def test_the_rules(assessment, found, p_value, checked, verdict):
-    checks = [{"kind": "depth", "column": None, "groups": None, "gain": checked}] if checked else []
-    settings, details = {**assessment.settings, "permutations": 99}, {"gain": found, "checks": checks}
-    assert replace(assessment, settings=settings, p_value=p_value, details=details).verdict == verdict
+    checks = (Check("depth", None, None, Gain(**checked)),) if checked else ()
+    settings = {**assessment.settings, "permutations": 99}
+    result = replace(
+        assessment, settings=settings, p_value=p_value, gain_over_covariates=Gain(**found), checks=checks
+    )
+    assert result.verdict == verdict
 
 
 def test_the_gain_is_near_what_is_planted(simulation, assessment):

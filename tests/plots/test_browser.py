@@ -30,7 +30,7 @@ def test_every_chart_draws_its_marks_within_a_narrow_page(visit, report, model, 
         assert opened.marks(chart, "symbol").count() == 80
     drawn = taxa.drawn(taxa.results(model, None))
     assert opened.marks("taxa", "symbol").count() == 2 * len(drawn)
-    assert opened.page.locator("#sizes-table td.numeric").count() == len(assessment.tables["sizes"])
+    assert opened.page.locator("#sizes-table td.numeric").count() == len(assessment.sizes)
     assert opened.marks("permutations", "rect").count() > 0
     assert (
         model.samples["standardized"].abs().idxmax() in opened.marks("residuals", "text").all_text_contents()

@@ -7,6 +7,7 @@ import altair as alt
 import pytest
 
 from q2_robregcc import plots
+from q2_robregcc.notices import Notice
 
 WRITERS = [plots.write_report, plots.write_solution_path, plots.write_cv_curve, plots.write_residual_plot]
 
@@ -29,9 +30,7 @@ def test_the_path_holds_the_penalised_solution_at_the_chosen_step(model):
 
 
 def test_no_bar_of_the_null_straddles_the_study(assessment):
-    result = replace(
-        assessment, details={}, error=0.9, baseline_error=1.0, null_ratios=(0.8, 0.8999, 0.9001, 1.0, 1.2)
-    )
+    result = replace(assessment, tested_ratio=0.9, null_ratios=(0.8, 0.8999, 0.9001, 1.0, 1.2))
     bars = plots.permutation_chart(result).datasets["permutations"]
     assert sum(bar["count"] for bar in bars if bar["end"] <= 0.9) == 2
     assert sum(bar["count"] for bar in bars if bar["start"] >= 0.9) == 3
@@ -44,7 +43,7 @@ def test_there_is_no_curve_without_cross_validation(fit):
 
 @pytest.mark.parametrize("write", WRITERS)
 def test_every_page_shows_the_notices_and_a_failure_to_converge(tmp_path, model, write):
-    write(tmp_path, replace(model, converged=False, notices=("Left out <b>S1</b>.",)))
+    write(tmp_path, replace(model, converged=False, notices=(Notice("odd", "Left out <b>S1</b>."),)))
     page = (tmp_path / "index.html").read_text(encoding="utf-8")
     assert "This fit has not converged" in page
     assert "<li>Left out &lt;b&gt;S1&lt;/b&gt;.</li>" in page

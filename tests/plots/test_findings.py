@@ -10,6 +10,7 @@ from q2_robregcc.notices import Notice
 from q2_robregcc.plots.frame import findings, frames, methods, taxa, wording
 from q2_robregcc.plots.frame.rendering import split_notices
 from q2_robregcc.plots.numeric.outliers import flagged_samples, outlier_finding, outlier_rule
+from q2_robregcc.records.verdict import Gain
 from q2_robregcc.study.wording import left_out
 
 
@@ -25,10 +26,7 @@ def with_result(assessment, error, p_value, permutations=99):
     gain = 1 - error / 2
     return replace(
         assessment,
-        details={
-            **assessment.details,
-            "gain": {"value": gain, "low": gain - 0.01, "high": 1.0, "least": gain},
-        },
+        gain_over_covariates=Gain(gain, gain - 0.01, 1.0, gain),
         p_value=p_value,
         null_ratios=(1.0,) * permutations,
         settings={**assessment.settings, "permutations": permutations},

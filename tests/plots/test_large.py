@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 from q2_robregcc import plots
-from q2_robregcc.records.refit_path import pack, refit_facts, refit_path
 from q2_robregcc.records.taxa import ranked
 
 SAMPLES, FEATURES, STEPS = 10_000, 5_000, 50
@@ -58,16 +57,18 @@ def large_pages(tmp_path_factory, model, assessment):
     large = replace(model, features=features, samples=samples, path=path, final_fit="dense")
     reported = replace(
         path,
-        steps=enlarge(refit_path(model).steps, range(24), random).assign(strength=np.geomspace(1, 0.01, 24)),
+        steps=enlarge(model.reported.path.steps, range(24), random).assign(
+            strength=np.geomspace(1, 0.01, 24)
+        ),
         coefficients=path.coefficients[path.coefficients["step"] < 24],
+        shifts=path.shifts[:0],
         chosen=20,
         minimum=20,
         one_se=10,
     )
-    tables, details = pack(reported, refit_facts(model))
     shares = pd.DataFrame(random.uniform(0, 0.01, (40, SAMPLES)), ranked(features).index[:40], sample_ids)
     large = replace(
-        large, tables=model.tables | tables | {"abundances": shares}, details=model.details | details
+        large, tables=model.tables | {"abundances": shares}, reported=replace(model.reported, path=reported)
     )
     for page in ("report", "path"):
         (folder / page).mkdir()

@@ -2,15 +2,17 @@
 
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
 from q2_robregcc.plots import write_report
 from q2_robregcc.plots.frame.matching import check_assessment
-from q2_robregcc.records.layouts import layout
 
 CHANGES = {
     "outcome is .* and 'bmi'": lambda a: {"outcome": "bmi"},
-    "subject is None": lambda a: {"subject": "infant"},
+    "subject is None": lambda a: {
+        "sampling": replace(a.sampling, subjects=pd.Series(name="infant", dtype=object))
+    },
     r"covariates .*\['age'\]": lambda a: {"covariates": ("age",)},
     "penalty is 'adaptive' in the model and 'hard-ridge'": lambda a: {
         "settings": {**a.settings, "penalty": "hard-ridge"}
@@ -37,11 +39,3 @@ def test_a_fit_without_cross_validation_is_another_procedure(fit, assessment):
 def test_order_and_samples_left_out_of_both_make_no_difference(model, assessment):
     samples = assessment.samples.reindex(["left out", *assessment.samples.index[::-1]])
     check_assessment(model, replace(assessment, samples=samples, features=assessment.features.iloc[::-1]))
-
-
-def test_a_setting_that_an_older_assessment_lacks_is_no_difference(model, assessment, monkeypatch):
-    monkeypatch.setitem(layout("numeric").added_settings, "colour", "grey")
-    new, old = replace(model, settings={**model.settings, "colour": "red"}), replace(assessment)
-    check_assessment(new, old)
-    with pytest.raises(ValueError, match="colour is 'red' in the model and 'grey'"):
-        check_assessment(new, replace(old, defaulted=()))

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 import pytest
 
 from q2_robregcc import plots
+from q2_robregcc.notices import Notice
 from q2_robregcc.records.taxa import ranked
 
 MARKUP = "</script><b>x</b>"
@@ -31,7 +32,7 @@ def odd_report(tmp_path_factory, model, assessment):
         samples=samples,
         features=features,
         path=replace(model.path, shifts=model.path.shifts.replace({"id": names})),
-        notices=(MARKUP,),
+        notices=(Notice("odd", MARKUP),),
         tables=model.tables | {"abundances": model.tables["abundances"].rename(columns=names)},
     )
     odd_assessment = replace(assessment, outcome=OUTCOME, samples=assessment.samples.rename(index=names))

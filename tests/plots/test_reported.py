@@ -49,18 +49,18 @@ def test_a_skewed_outcomes_page_follows_its_shape(visit, tmp_path, skewed):
     assert opened.column("outliers", 1) == ["sample004"]
     assert len(unusual) > 3 and set(opened.column("unusual", 1)) <= set(unusual)
     assert "Expected under right-skewed noise" in opened.page.locator("#qq-chart svg").text_content()
-    low, high = skewed.details["noise"]["cutoffs"]
+    low, high = skewed.noise.cutoffs
     assert high > -2 * low and f"+{high:.3g}" in opened.text("#residuals-chart figcaption")
 
 
 def test_a_model_without_the_stored_path_says_so(visit, tmp_path, model):
-    samples = model.samples.drop(columns=["unusual", "p_value_normal", "expected"])
-    old = replace(model, details={}, tables={}, samples=samples)
+    samples = model.samples.drop(columns=["p_value_normal", "expected"])
+    old = replace(model, reported=None, noise=None, tables={}, samples=samples)
     plots.write_solution_path(tmp_path, old)
     text = visit(tmp_path).text("main")
     assert "fit it again" in text and "not the reported model" in text
     assert "λ/λmax" not in " ".join(methods.details(old, None))
-    with pytest.raises(ValueError, match="no calibrated path"):
+    with pytest.raises(ValueError, match="no path of the calibrated"):
         plots.reported_path_chart(old)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from q2_robregcc import plots, screen
+from q2_robregcc.records.screening import TableUse
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 
@@ -114,7 +115,7 @@ def test_the_report_claims_no_step_that_was_not_taken(tmp_path):
     text = page_text(tmp_path, result)
     assert "constrained to sum to zero." in text and "relative to the other features." in text
     assert not any(words in text for words in ("Zeros were", "were left out", "subcomposition"))
-    unrecorded = page_text(tmp_path, replace(result, details={}))
+    unrecorded = page_text(tmp_path, replace(result, table_use=TableUse()))
     assert "sum to zero" not in unrecorded and "if any were given" in unrecorded
 
 

@@ -1,7 +1,5 @@
 """Each taxon on its own, through whole fits and their reports: directions, units and cohorts."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -107,11 +105,6 @@ def test_several_classes_share_one_false_discovery_rate():
     logs[:, :3] += 2 * (kinds == 1)[:, None]
     model = RobustLogContrastClassifier(folds=3).fit(sequenced(random, logs), kinds).to_model()
     tests = model.features
-    earlier = replace(model, features=tests.drop(columns=tests.filter(like="of_shares")))
-    told = [
-        "Fit this model again" in " ".join(taxa.finding(each, None).sentences) for each in (model, earlier)
-    ]
-    assert told == [False, True]
     p_values, adjusted = (tests.filter(like=f"marginal_{name}_value").to_numpy().ravel() for name in "pq")
     assert adjusted == pytest.approx(q_values(p_values)) and adjusted.size == 40
 

@@ -15,7 +15,10 @@ from q2_robregcc.plots.classes import curves, summaries
 from q2_robregcc.plots.frame import taxa
 from q2_robregcc.plots.frame.taxa_chart import taxa_chart
 from q2_robregcc.records.layouts import class_shares
+from q2_robregcc.records.performance import ClassArea
 from q2_robregcc.records.taxa import leading_taxa, with_clean_labels
+from q2_robregcc.records.verdict import Check, Gain
+from q2_robregcc.stats.measures import Estimate
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 
@@ -51,9 +54,8 @@ def test_what_does_not_pass_is_grey(planted):
 
 
 def test_a_confounded_study_has_no_finding(planted, assessment):
-    nothing = {"value": 0.0, "low": -0.1, "high": 0.1, "least": -0.1}
-    check = {"kind": "depth", "column": None, "groups": None, "gain": nothing}
-    confounded = replace(assessment, details=assessment.details | {"checks": [check]})
+    check = Check("depth", None, None, Gain(0.0, -0.1, 0.1, -0.1))
+    confounded = replace(assessment, checks=(check,))
     assert leading_taxa(planted, confounded) == [] and taxa.sides(planted, confounded, 4) == {}
     assert all(row["grey"] for row in taxa_chart(planted, confounded).datasets["taxa"] if row["q"])
 
@@ -101,7 +103,7 @@ def test_a_plain_table_gives_the_curve_and_its_point_at_the_class_share():
     expected = recall_score(ill, chance > ill.mean(), average=None)
     shares = class_shares(samples, ["well", "ill"])
     assert summaries.recalls(samples, ["well", "ill"], shares) == pytest.approx(expected)
-    area = {"name": "ill", "auc": 0.75, "lower": 0.7, "upper": 0.8}
+    area = ClassArea("ill", Estimate(0.75, 0.7, 0.8))
     spec = curves.probability_charts(samples, {"well": "blue", "ill": "red"}, [area], shares)["roc"].to_json()
     assert "AUC 0.75 (0.70 to 0.80)" in spec and f"Cut-off {ill.mean():.3f}" in spec
 
@@ -190,7 +192,7 @@ def test_the_formula_gives_the_survival(tmp_path, raw):
     table, covariates, outcome = raw
     records = pd.DataFrame({"time": np.exp(-outcome), "event": 1})
     fitted = RobustLogContrastCox(folds=3, max_features=3).fit(table, records, covariates)
-    expected = fitted.predict_survival(table, fitted.to_model().details["horizons"][0], covariates)[:, 0]
+    expected = fitted.predict_survival(table, fitted.to_model().horizons[0], covariates)[:, 0]
     assert work_the_sheet(tmp_path, fitted.to_model(), table, covariates)[-1] == pytest.approx(
         expected, abs=1e-7
     )

@@ -10,7 +10,8 @@ import pytest
 from joblib import parallel_config
 
 from q2_robregcc import RobustLogContrastCV, screen
-from q2_robregcc.artifacts.storage import read_screening, write_screening
+from q2_robregcc.artifacts.storage import read_record, write_record
+from q2_robregcc.screening import Screening
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 
@@ -103,8 +104,8 @@ def test_a_rank_gives_taxa(panel):
 
 
 def test_storage_gives_back_the_same(screening, tmp_path):
-    write_screening(screening, tmp_path)
-    stored = read_screening(tmp_path)
+    write_record(screening, tmp_path)
+    stored = read_record(Screening, tmp_path)
     assert_identical(stored, screening)
     assert (stored.settings, stored.notices) == (screening.settings, screening.notices)
 

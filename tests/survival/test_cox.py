@@ -71,7 +71,7 @@ def test_only_the_order_of_times_within_a_cohort_matters(study):
 def test_a_covariate_that_holds_the_signal_leaves_none(study):
     model, records = RobustLogContrastCox(folds=3), study.truth[RECORD]
     result = assess(model, study.table, records, study.truth[["true_risk"]], resamples=0, outer_folds=3)
-    assert result.verdict == "no-evidence" and result.details["baseline_concordance"]["estimate"] > 0.75
+    assert result.verdict == "no-evidence" and result.concordance.baseline.estimate > 0.75
 
 
 @pytest.mark.parametrize("design", ["one time of events", "a level without events", "within subjects"])

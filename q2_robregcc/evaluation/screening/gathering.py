@@ -1,15 +1,17 @@
 """Every outcome's result → the screening, with q-values across the outcomes."""
 
 from collections import Counter
+from functools import reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from q2_robregcc._version import __version__
-from q2_robregcc.evaluation.screening.one_outcome import Screened, TableUse
+from q2_robregcc.evaluation.screening.one_outcome import Screened
 from q2_robregcc.notices import Notice
-from q2_robregcc.records.screening import RATE, UNUSABLE, Screening
+from q2_robregcc.records.screening import RATE, UNUSABLE, Screening, TableUse
 from q2_robregcc.records.summaries import check_notices
 from q2_robregcc.records.verdict import COLUMN, CONFOUNDED, DEPTH, LEVELS, decide
 from q2_robregcc.stats.intervals import q_values
@@ -58,7 +60,7 @@ def gather(study: Study, results: dict[str, Screened | str], settings: dict[str,
     return Screening(
         version=__version__,
         settings=settings,
-        subject=study.sampling.subject,
+        sampling=study.sampling.without_samples(),
         covariates=tuple(study.covariate_coding.columns),
         outcomes=outcomes,
         samples=pd.DataFrame(samples, ids),
@@ -68,18 +70,9 @@ def gather(study: Study, results: dict[str, Screened | str], settings: dict[str,
         predictions=pd.DataFrame(predictions, ids, outcomes.index),
         flags=flagged,
         notices=(*study.notices, *_notices(outcomes, usable, settings["permutations"])),
-        details=_details(study, [each.table_use for each in usable.values()]),
+        constraint=None if study.subcompositions is None else "subcompositions",
+        table_use=reduce(or_, (each.table_use for each in usable.values()), TableUse()),
     )
-
-
-def _details(study: Study, uses: list[TableUse]) -> dict[str, Any]:
-    return {
-        "constraint": None if study.subcompositions is None else "subcompositions",
-        "filtered": any(use.filtered for use in uses),
-        "pseudocounts": sorted({use.pseudocount for use in uses if use.pseudocount is not None}),
-        "zero_sums": sorted({use.zero_sums for use in uses}),
-        "unconstrained": sorted({use.unconstrained for use in uses}),
-    }
 
 
 def _row(name: str, result: Screened, q_value: float) -> dict[str, Any]:

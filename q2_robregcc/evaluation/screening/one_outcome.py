@@ -18,7 +18,7 @@ from q2_robregcc.evaluation.taxa import SingleTaxa, direction_notices
 from q2_robregcc.families.base import Family, Fit, prepare
 from q2_robregcc.families.settings import BRIEF, QUICK, Settings, check_size
 from q2_robregcc.notices import WARNING, Notice
-from q2_robregcc.records.screening import RATE
+from q2_robregcc.records.screening import RATE, TableUse
 from q2_robregcc.records.summaries import too_few_notice
 from q2_robregcc.records.verdict import Check, Gain, over_best_baseline
 from q2_robregcc.runtime import NOT_CONVERGED, one_blas_thread
@@ -32,16 +32,6 @@ from q2_robregcc.study.study import Study, pick
 from q2_robregcc.study.table.abundances import prevalence
 
 _FOLDS, _PERMUTATIONS = range(2)  # Each has its own stream of seeds.
-
-
-@dataclass(frozen=True)
-class TableUse:
-    """What one fit did to the table. Outcomes with other samples or another rank can differ in it."""
-
-    filtered: bool
-    pseudocount: float | None  # None if there was no zero to replace
-    zero_sums: int
-    unconstrained: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,9 +150,9 @@ def _table_use(study: Study, table: FilteredTable) -> TableUse:
     has_zeros = (prevalence(study.table)[table.columns] < study.size).any()
     return TableUse(
         filtered=table.columns.size < len(study.feature_ids),
-        pseudocount=table.coding.pseudocount if has_zeros else None,
-        zero_sums=len(table.group_names),
-        unconstrained=int(np.count_nonzero(table.groups < 0)),
+        pseudocounts=(table.coding.pseudocount,) if has_zeros else (),
+        zero_sums=(len(table.group_names),),
+        unconstrained=(int(np.count_nonzero(table.groups < 0)),),
     )
 
 

@@ -19,6 +19,7 @@ from q2_robregcc.families.recording import (
     with_intervals,
 )
 from q2_robregcc.notices import ROUTINE, Notice
+from q2_robregcc.records.cases import classes_of
 from q2_robregcc.records.layouts import (
     class_names,
     contrast_column,
@@ -26,7 +27,8 @@ from q2_robregcc.records.layouts import (
     probability_column,
     stored_curves,
 )
-from q2_robregcc.records.model import Model, SolutionPath
+from q2_robregcc.records.model import Model
+from q2_robregcc.records.model_parts import Classes, SolutionPath
 from q2_robregcc.study.prediction.predictor import Predictor
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.wording import quoted
@@ -48,15 +50,13 @@ def build_model(study: Study, fit: ClassFit, settings: dict[str, Any]) -> Model:
         samples=_samples(study, fit, names),
         path=_path(study, fit.full or fit),
         family="classes",
-        **tuned_facts(
-            study,
-            logistic.path,
-            logistic.calibration.slope,
-            classes=names,
-            labels=list(labels.classes),
-            intercepts=np.ravel(predictor.intercept).tolist(),
-            covariate_coefficients=predictor.covariate_coefficients.T.tolist(),
+        classes=Classes(
+            names=tuple(names),
+            labels=tuple(labels.classes),
+            intercepts=tuple(np.ravel(predictor.intercept).tolist()),
+            covariate_coefficients=tuple(map(tuple, predictor.covariate_coefficients.T.tolist())),
         ),
+        **tuned_facts(study, logistic.path, logistic.calibration.slope),
     )
     return _with_effects(model, study, fit.full or fit, names)
 
@@ -83,8 +83,8 @@ def stored_predictor(model: Model) -> Predictor:
     return Predictor(
         model.table_coding,
         model.features[columns if others[1:] else ["coefficient"]].to_numpy(copy=True),
-        np.array(model.details["covariate_coefficients"]).T,
-        np.array(model.details["intercepts"]),
+        np.array(classes_of(model).covariate_coefficients).T,
+        np.array(classes_of(model).intercepts),
         stored_curves(model),
     )
 

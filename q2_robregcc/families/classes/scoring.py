@@ -1,9 +1,8 @@
 """Predicted probabilities → the measures of an assessment, and of a saved model on new samples."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from scipy.special import logit
 from sklearn.metrics import average_precision_score
 
@@ -16,6 +15,7 @@ from q2_robregcc.notices import Notice
 from q2_robregcc.records.cases import call_shares
 from q2_robregcc.records.layouts import class_names, class_shares, probability_column
 from q2_robregcc.records.model import Model
+from q2_robregcc.records.performance import ClassArea, CohortScore, Compared, PairOrder, Performance
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.stats.measures import (
     GUESSING,
@@ -37,50 +37,55 @@ _COHORT = 10  # A subject with so many samples, and two of each of two classes, 
 
 
 def score_classes(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
-    labels, names = study.outcome.values, np.array(labels_of(study).names, object)
-    told, strata = told_classes(names.size), study.strata
-    contenders = {"": robust.predictions, "baseline_": robust.baseline, "nonrobust_": non_robust.predictions}
+    """Each list has an entry for the procedure, the baseline and the non-robust procedure."""
+    labels = study.outcome.values
+    names = np.array(labels_of(study).names, object)
+    strata = study.strata
+    contenders = [robust.predictions, robust.baseline, non_robust.predictions]
+    errors = [float(brier_errors(labels, each).mean()) for each in contenders]
+    guessed = float(brier_errors(labels, strata.means(study.outcome.response)).mean())
     # The strata's intercepts would flatter every measure but the errors, where the baseline has them too.
-    to_average = strata.intercepts.mean(axis=0) - strata.intercepts
-    shares = strata.means(study.outcome.response)
-    numbers = dict.fromkeys(("rcv_statistic", "nonrobust_rcv_statistic"), np.nan)
-    details: dict[str, Any] = {"classes": names.tolist()}
-    for prefix, own in contenders.items():
-        chances = contenders[prefix] = shifted(own, to_average) if strata else own
-        error, right = float(brier_errors(labels, own).mean()), chances.argmax(axis=1) == labels
-        numbers[f"{prefix}error"] = max(error, 1e-300)
-        numbers[f"{prefix}robust_r2"] = 1 - error / float(brier_errors(labels, shares).mean())
-        details[f"{prefix}auc"] = _area(study, _ranking(study, chances, robust.folds)).named("auc")
-        details[f"{prefix}accuracy"] = float(right.mean())
-        details[f"{prefix}balanced_accuracy"] = float(
-            np.mean(np.bincount(labels, right) / np.bincount(labels))
-        )
-    predictions = contenders[""]
-    if study.sampling.within:
-        order, pairs = _order(study, predictions, strata.codes)
-        details["ordered"] = order.named("share") | {"pairs": pairs}
-    if study.covariate_coding.columns and not strata:
-        details["baseline_auc"] = _area_within_folds(study, robust.baseline, robust.folds).named("auc")
+    if strata:
+        contenders = [
+            shifted(each, strata.intercepts.mean(axis=0) - strata.intercepts) for each in contenders
+        ]
+    predictions = contenders[0]
+    hits = [each.argmax(axis=1) == labels for each in contenders]
+    recalls = [np.bincount(labels, each) / np.bincount(labels) for each in hits]
+    rankings = [_ranking(study, each, robust.folds) for each in contenders]
+    auc = Compared(*(_area(study, each) for each in rankings))
+
+    adjusted = bool(study.covariate_coding.columns)
+    if adjusted and not strata:
+        auc = replace(auc, baseline=_area_within_folds(study, robust.baseline, robust.folds))
     # The folds' shares of the classes differ, but don't rank.
-    if not study.covariate_coding.columns or details["baseline_auc"]["auc"] < 0.5:
-        details["baseline_auc"] = GUESSING.named("auc")
-    if study.sampling.within and study.covariate_coding.columns:
-        details["baseline_ordered"] = {"share": details["baseline_auc"]["auc"]}
-    ranking = _ranking(study, predictions, robust.folds)
-    details["by_class"] = [
-        {
-            "name": names[code],
-            **area_under_roc(labels, ranking, study.sampling.units, code).named("auc"),
-            "average_precision": float(average_precision_score(labels == code, predictions[:, code])),
-        }
-        for code in told
+    if not adjusted or auc.baseline.estimate < GUESSING.estimate:
+        auc = replace(auc, baseline=GUESSING)
+    ordered = None
+    if study.sampling.within:
+        share, pairs = _order(study, predictions, strata.codes)
+        ordered = PairOrder(share, pairs, auc.baseline.estimate if adjusted else None)
+    by_class = [
+        ClassArea(
+            names[code],
+            area_under_roc(labels, rankings[0], study.sampling.units, code),
+            float(average_precision_score(labels == code, predictions[:, code])),
+        )
+        for code in told_classes(names.size)
     ]
-    details["cohorts"] = _cohorts(study, predictions)
+    performance = replace(
+        Performance.of_errors(errors, guessed),
+        class_names=tuple(names),
+        auc=auc,
+        accuracy=Compared(*(Estimate(float(each.mean())) for each in hits)),
+        balanced_accuracy=Compared(*(Estimate(float(each.mean())) for each in recalls)),
+        by_class=tuple(by_class),
+        ordered=ordered,
+        cohorts=tuple(_cohorts(study, predictions)),
+    )
     columns = {"observed": names[labels], "prediction": names[predictions.argmax(axis=1)]}
     columns |= {probability_column(name): predictions[:, code] for code, name in enumerate(names)}
-    area = details["auc"]
-    headline = {"auc": area["auc"], "auc_lower": area["lower"], "auc_upper": area["upper"]}
-    return Scores(columns, numbers, details, headline)
+    return Scores(columns, performance, dict(zip(("auc", "auc_lower", "auc_upper"), auc.own, strict=True)))
 
 
 def _ranking(study: Study, chances: np.ndarray, folds: np.ndarray) -> np.ndarray:
@@ -121,12 +126,12 @@ def _area(study: Study, chances: np.ndarray) -> Estimate:
         )
     if study.sampling.within:
         return _order(study, chances, study.strata.codes)[0]
-    areas, lower, upper = pd.DataFrame(_cohorts(study, chances))[["auc", "lower", "upper"]].to_numpy().T
+    areas, lower, upper = np.array([each.score for each in _cohorts(study, chances)]).T
     below, above = (np.sqrt(np.nanmean((end - areas) ** 2) / areas.size) for end in (lower, upper))
     return Estimate(float(areas.mean()), float(areas.mean() - below), float(areas.mean() + above))
 
 
-def _cohorts(study: Study, probabilities: np.ndarray) -> list[dict[str, Any]]:
+def _cohorts(study: Study, probabilities: np.ndarray) -> list[CohortScore]:
     """Each cohort's AUC. Large subjects stand in for cohorts, if most samples are in one."""
     sampling = study.sampling
     named = sampling.cohorts is not None
@@ -143,8 +148,8 @@ def _cohorts(study: Study, probabilities: np.ndarray) -> list[dict[str, Any]]:
             )
             if sampling.within:
                 area = _order(study.subset(rows), chances, sampling.units[rows])[0]
-            cohorts.append({"name": name, "samples": rows.size, **area.named("auc")})
-    return cohorts if named or 2 * sum(cohort["samples"] for cohort in cohorts) > study.size else []
+            cohorts.append(CohortScore(name, rows.size, area))
+    return cohorts if named or 2 * sum(cohort.samples for cohort in cohorts) > study.size else []
 
 
 def validate_classes(model: Model, new: NewSamples, notices: list[Notice]) -> Validation:
@@ -199,11 +204,11 @@ def validate_classes(model: Model, new: NewSamples, notices: list[Notice]) -> Va
         "p_value": p_values,
         **{probability_column(name): chances[:, code] for code, name in enumerate(names)},
     }
-    by_class = [
-        {"name": names[code], **area_under_roc(labels, chances, units, code).named("auc")} for code in told
-    ]
+    by_class = tuple(ClassArea(names[code], area_under_roc(labels, chances, units, code)) for code in told)
     counts = {name: int(np.sum(labels == code)) for code, name in enumerate(names)}
-    return new.validation(measures, columns, by_class=by_class, classes=names, counts=counts)
+    return replace(
+        new.validation(measures, columns), by_class=by_class, class_names=tuple(names), counts=counts
+    )
 
 
 def _calibration(own: np.ndarray, chances: np.ndarray, units: np.ndarray) -> tuple[Estimate, Estimate]:

@@ -40,7 +40,7 @@ def numeric_inference(study: Study, fit: NumericFit, robust: bool) -> Inference:
     )
 
 
-_TABLE, _INDEPENDENT = "held-out-errors", "independent_errors"
+_TABLE = "held-out-errors"
 _JITTER = 1e-9
 
 
@@ -54,7 +54,7 @@ def with_held_out_errors(model: Model, study: Study, fit: NumericFit) -> Model:
         )
     else:
         errors, sound = study.outcome.values - fit.held_out, ~fit.outliers
-    details = dict(model.details)
+    independent = None
     if strata := study.strata:  # A new sample's intercept is not known, and adds to its error.
         given = study.covariates[:, strata.width :] + strata.origin
         errors = (
@@ -65,9 +65,9 @@ def with_held_out_errors(model: Model, study: Study, fit: NumericFit) -> Model:
     if (subjects := Subjects.of(study.sampling.clusters, sound)) is not None:
         # So many independent errors would show the spread as well as these do.
         correlation = subjects.correlation(errors * sound)
-        details[_INDEPENDENT] = float(sound.sum() / (1 + (subjects.typical_size - 1) * correlation**2))
+        independent = float(sound.sum() / (1 + (subjects.typical_size - 1) * correlation**2))
     table = pd.DataFrame({"error": errors[sound]}, index=model.samples.index[sound])
-    return replace(model, tables={**model.tables, _TABLE: table}, details=details)
+    return replace(model, tables={**model.tables, _TABLE: table}, independent_errors=independent)
 
 
 def _left_out_errors(study: Study, fit: NumericFit) -> np.ndarray:
@@ -93,11 +93,7 @@ def _left_out_errors(study: Study, fit: NumericFit) -> np.ndarray:
 def why_no_interval(model: Model) -> str | None:
     if _TABLE in model.tables:
         return None
-    return (
-        f"The model was made by an earlier release (q2-robregcc {model.version}, format 1), which stored no "
-        "held-out errors and no summary of the training compositions. So its predictions have no interval "
-        "and no mark for unfamiliar samples. Fit the model again to get them."
-    )
+    return "The model holds no held-out errors, so its predictions have no interval. Fit the model again."
 
 
 def with_interval(model: Model, prediction: Prediction, level: float) -> Prediction:
@@ -108,8 +104,8 @@ def with_interval(model: Model, prediction: Prediction, level: float) -> Predict
     else:
         errors, tail = model.tables[_TABLE]["error"].to_numpy(), (1 - level) / 2
         offsets = _quantiles(errors, tail)
-        if _INDEPENDENT in model.details:
-            few = max(model.details[_INDEPENDENT] - 1, 1)
+        if model.independent_errors is not None:
+            few = max(model.independent_errors - 1, 1)
             offsets *= stdtrit(few, tail) / stdtrit(max(errors.size - 1, 1), tail)
         if tail * (errors.size + 1) < 1 - 1e-9:
             notices.append(

@@ -15,17 +15,17 @@ from q2_robregcc.families.numeric.procedure import NumericFit
 from q2_robregcc.families.numeric.published.tuning import Tuned
 from q2_robregcc.families.recording import make_model, path_entries, path_steps, tuned_path, with_intervals
 from q2_robregcc.families.shapes import by_table_feature
-from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED, Model, SolutionPath
-from q2_robregcc.records.refit_path import RefitFacts, pack
+from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED, Model
+from q2_robregcc.records.model_parts import NoiseShape, ReportedPath, SolutionPath, TunedPenalty
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.table.abundances import log_proportions
 
 
 def build_model(study: Study, fit: NumericFit, settings: dict[str, Any]) -> Model:
     problem, tuned, full = fit.problem, fit.tuned, fit.full or fit
-    tables, details = _refit_results(study, fit)
-    if (noise := fit.refit.verdict.noise) is not None:
-        details["noise"] = {"shape": noise.shape, "cutoffs": list(noise.cutoffs)}
+    noise = fit.refit.verdict.noise
+    rcv_folds = None
+    penalty = None
     if tuned is not None:
         path, chosen = tuned.path, tuned.chosen
         penalized = by_table_feature(
@@ -34,7 +34,7 @@ def build_model(study: Study, fit: NumericFit, settings: dict[str, Any]) -> Mode
         unexplained, shifts = path.residuals[chosen] - path.shifts[chosen], _shifts(problem, tuned)[chosen]
         stored = _path(study, fit, tuned)
         if tuned.curve:
-            details["rcv_folds"] = min(settings["folds"], study.sampling.count)
+            rcv_folds = min(settings["folds"], study.sampling.count)
     elif fit.refit.curve_path is not None:  # The published procedure's results are then the curves' own.
         curves, chosen = fit.refit.curve_path
         residuals = problem.residuals(full.refit.coefficients)
@@ -42,7 +42,7 @@ def build_model(study: Study, fit: NumericFit, settings: dict[str, Any]) -> Mode
         shifts = (residuals * problem.outcome_scale + problem.excess) * fit.outliers
         values = fit.basis.by_taxon(curves.coefficients[:, 0]) * problem.outcome_scale
         stored = tuned_path(study, fit.basis, curves, chosen, values, problem.outcome_scale**2)
-        details["folds"] = len(curves.best.steps) - 1
+        penalty = TunedPenalty(folds=len(curves.best.steps) - 1)
     else:
         raise ValueError("A brief fit has no path to record.")
     given = CRITERION if settings.get("strength") is None else FIXED
@@ -60,8 +60,10 @@ def build_model(study: Study, fit: NumericFit, settings: dict[str, Any]) -> Mode
         path=stored,
         family="numeric",
         tuning=CROSS_VALIDATION if tuned is None or tuned.curve else given,
-        details=details,
-        tables=tables,
+        reported=_reported_path(study, fit),
+        tuned=penalty,
+        rcv_folds=rcv_folds,
+        noise=None if noise is None else NoiseShape(noise.shape, tuple(map(float, noise.cutoffs))),
     )
     inference = numeric_inference(study, full, robust=settings["penalty"] != "non-robust")
     return with_held_out_errors(with_intervals(model, inference), study, fit)
@@ -128,20 +130,18 @@ def _path(study: Study, fit: NumericFit, tuned: Tuned) -> SolutionPath:
     )
 
 
-def _refit_results(study: Study, fit: NumericFit) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
-    """The tables and the details that the calibrated refit adds."""
-    if (path := fit.refit.path) is None:
-        return {}, {}
+def _reported_path(study: Study, fit: NumericFit) -> ReportedPath | None:
+    """The calibrated refit's path in the user's units; None under another refit."""
+    path = fit.refit.path
+    if path is None:
+        return None
     unit = fit.problem.outcome_scale
     steps = path_steps(path.penalties, path.converged, path.loss * unit**2, path.standard_error * unit**2)
     steps = steps.assign(strength=path.strengths, candidates=path.candidates)
     entries = path_entries(path.coefficients * unit, np.array(study.feature_ids, object)[fit.design.columns])
     stored = SolutionPath(steps, entries, entries.iloc[:0], path.chosen, path.minimum, path.one_se)
-    facts = RefitFacts(
-        path.reported_loss * unit**2, path.folds, path.subjects_whole, int(fit.refit.used.sum())
-    )
-    tables, details = pack(stored, facts)
-    return tables, details
+    loss = path.reported_loss * unit**2
+    return ReportedPath(stored, loss, path.folds, path.subjects_whole, int(fit.refit.used.sum()))
 
 
 def possible_swaps(

@@ -1,6 +1,6 @@
 """Predicted numbers → the measures of an assessment, and of a saved model on new samples."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.stats import rankdata
@@ -12,6 +12,7 @@ from q2_robregcc.families.numeric.outcome import NumberReader
 from q2_robregcc.families.numeric.scale import untied_samples
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import Model
+from q2_robregcc.records.performance import CohortScore, PairOrder, Performance
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.stats.measures import GUESSING, Estimate, about, gain_over, mean_of, ordered_pairs
 from q2_robregcc.study.study import Study
@@ -39,33 +40,34 @@ def score_numbers(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
         "baseline": robust.baseline,
         "nonrobust": non_robust.predictions,
     }
-    numbers = {
-        "error": error,
-        "baseline_error": baseline,
-        "nonrobust_error": plain,
-        "robust_r2": 1 - (error / spread) ** 2,
-        "baseline_robust_r2": 1 - (baseline / spread) ** 2,
-        "nonrobust_robust_r2": 1 - (plain / spread) ** 2,
-        "rcv_statistic": float(np.mean(robust.statistics)),
-        "nonrobust_rcv_statistic": float(np.mean(non_robust.statistics)),
-    }
-    return Scores(columns, numbers, _by_stratum(study, robust))
+    performance = Performance(
+        error=error,
+        baseline_error=baseline,
+        nonrobust_error=plain,
+        robust_r2=1 - (error / spread) ** 2,
+        baseline_robust_r2=1 - (baseline / spread) ** 2,
+        nonrobust_robust_r2=1 - (plain / spread) ** 2,
+        rcv_statistic=float(np.mean(robust.statistics)),
+        nonrobust_rcv_statistic=float(np.mean(non_robust.statistics)),
+        ordered=_pair_order(study, robust) if study.sampling.within else None,
+        cohorts=tuple(_cohort_scores(study, robust)),
+    )
+    return Scores(columns, performance)
 
 
-def _by_stratum(study: Study, held_out: HeldOut) -> dict[str, Any]:
-    details: dict[str, Any] = {}
-    if study.sampling.within:
-        order, pairs = ordered_pairs(study.outcome.values, held_out.predictions, study.strata.codes)
-        details["ordered"] = order.named("share") | {"pairs": pairs}
-        if study.covariate_coding.columns:
-            guessed = ordered_pairs(study.outcome.values, held_out.baseline.round(10), study.strata.codes)[0]
-            details["baseline_ordered"] = {"share": max(guessed.estimate, GUESSING.estimate)}
+def _pair_order(study: Study, held_out: HeldOut) -> PairOrder:
+    share, pairs = ordered_pairs(study.outcome.values, held_out.predictions, study.strata.codes)
+    if not study.covariate_coding.columns:
+        return PairOrder(share, pairs)
+    guessed, _ = ordered_pairs(study.outcome.values, held_out.baseline.round(10), study.strata.codes)
+    return PairOrder(share, pairs, max(guessed.estimate, GUESSING.estimate))
+
+
+def _cohort_scores(study: Study, held_out: HeldOut) -> Iterator[CohortScore]:
     for name, rows in study.sampling.by_cohort().items():
         errors, baseline = held_out.losses[:2, rows]
-        own = {"error": float(errors.mean()), "baseline_error": float(baseline.mean())}
-        gain = gain_over(errors, baseline, study.sampling.units[rows]).named("gain")
-        details.setdefault("cohorts", []).append({"name": name, "samples": rows.size, **own, **gain})
-    return details
+        gain = gain_over(errors, baseline, study.sampling.units[rows])
+        yield CohortScore(name, rows.size, gain, float(errors.mean()), float(baseline.mean()))
 
 
 def validate_numbers(model: Model, new: NewSamples, notices: list[Notice]) -> Validation:

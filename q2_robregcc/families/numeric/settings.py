@@ -6,6 +6,7 @@ from q2_robregcc.families.numeric.published.penalties import ROBUST_PENALTIES
 from q2_robregcc.families.settings import Settings, check_choice, check_share
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.layouts import CURVES
+from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED
 
 DEFAULT_MIXING, DEFAULT_LEVEL = 0.95, 0.05
 
@@ -42,6 +43,12 @@ class NumericSettings(Settings):
                 f"--p-refit {self.refit} (refit={self.refit!r}) reports the published coefficients, "
                 "which --p-max-features (max_features) would replace by a signature. Leave one of them out."
             )
+
+    @property
+    def tuning(self) -> str:
+        if self.folds is not None:
+            return CROSS_VALIDATION
+        return CRITERION if self.strength is None else FIXED
 
     def non_robust(self) -> "NumericSettings":
         return replace(self, penalty="non-robust")

@@ -52,7 +52,9 @@ def build_model(study: Study, fit: CoxFit, settings: dict[str, Any]) -> Model:
         path=tuned_path(study, fit.basis, fit.path, fit.chosen, fit.basis.by_taxon(values)),
         family="survival",
         tables={HAZARD: _hazards(study, fit)},
-        **tuned_facts(study, fit.path, full.calibration.slope, horizons=outcome.horizons.tolist()),
+        horizons=tuple(outcome.horizons.tolist()),
+        own_hazards=True,
+        **tuned_facts(study, fit.path, full.calibration.slope),
     )
     return with_intervals(model, _inference(study, full))
 
@@ -110,6 +112,6 @@ def survival_at(model: Model, risks: np.ndarray, times: np.ndarray, column: str 
 
 
 def with_headline_survival(model: Model, linear: Prediction, level: float | None) -> Prediction:
-    time = model.details["horizons"][0]
+    time = model.horizons[0]
     column = {f"survival_at_{time:g}": survival_at(model, linear.values, np.array([time]))[:, 0]}
     return replace(linear, columns=column | linear.columns)

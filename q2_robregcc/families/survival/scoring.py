@@ -1,6 +1,6 @@
 """Predicted risks and survival → the measures of an assessment, and of a saved model on new samples."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from q2_robregcc.families.survival.record import survival_at
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.layouts import HAZARD
 from q2_robregcc.records.model import Model
+from q2_robregcc.records.performance import CohortScore, Compared, Performance
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.stats.measures import GUESSING, Estimate, gain_over, mean_of
 from q2_robregcc.stats.regression import observed_to_expected
@@ -41,23 +42,19 @@ def score_times(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
     """Two samples are compared only if one fit predicted both, and they share any stratum."""
     sets, units, risks = risk_sets(study), study.sampling.units, robust.predictions[:, 0]
     together = sets.strata * (robust.folds.max() + 1) + robust.folds
-    numbers = dict.fromkeys(("rcv_statistic", "nonrobust_rcv_statistic"), np.nan)
-    details: dict[str, Any] = {"cohorts": []}
-    for prefix, predictions, errors in (
-        ("", robust.predictions, robust.losses[0]),
-        ("baseline_", robust.baseline, robust.losses[1]),
-        ("nonrobust_", non_robust.predictions, non_robust.losses[0]),
-    ):
-        numbers[f"{prefix}error"] = max(float(errors.mean()), 1e-300)
-        numbers[f"{prefix}robust_r2"] = 1 - float(errors.mean() / max(robust.losses[-1].mean(), 1e-300))
-        details[f"{prefix}concordance"] = concordance(
-            sets.times, sets.events, predictions[:, 0], units, together
-        )._asdict()
-    if details["baseline_concordance"]["estimate"] < GUESSING.estimate:
-        details["baseline_concordance"] = GUESSING._asdict()
+    contenders = [robust.predictions, robust.baseline, non_robust.predictions]
+    ranking = Compared(
+        *(concordance(sets.times, sets.events, each[:, 0], units, together) for each in contenders)
+    )
+    if ranking.baseline.estimate < GUESSING.estimate:
+        ranking = replace(ranking, baseline=GUESSING)
+    cohorts = []
     for name, rows in study.sampling.by_cohort().items():
         own = concordance(sets.times[rows], sets.events[rows], risks[rows], units[rows], together[rows])
-        details["cohorts"].append({"name": name, "samples": rows.size, **own._asdict()})
+        cohorts.append(CohortScore(name, rows.size, own))
+    errors = [float(each.mean()) for each in (*robust.losses[:2], non_robust.losses[0])]
+    performance = Performance.of_errors(errors, guessed=float(robust.losses[-1].mean()))
+    performance = replace(performance, concordance=ranking, cohorts=tuple(cohorts))
     columns = {
         "time": sets.times,
         "event": sets.events,
@@ -65,7 +62,7 @@ def score_times(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
         "survival": robust.predictions[:, 1],
     }
     names = ("concordance", "concordance_lower", "concordance_upper")
-    return Scores(columns, numbers, details, dict(zip(names, details["concordance"].values(), strict=True)))
+    return Scores(columns, performance, dict(zip(names, ranking.own, strict=True)))
 
 
 def validate_times(model: Model, new: NewSamples, notices: list[Notice]) -> Validation:
@@ -82,7 +79,7 @@ def validate_times(model: Model, new: NewSamples, notices: list[Notice]) -> Vali
     times, endings = values[:, known]
     reader.check(times, endings)
     events = 1.0 * (endings == EVENT)
-    horizons, adjusted = np.array(model.details["horizons"]), bool(model.covariate_coding.columns)
+    horizons, adjusted = np.array(model.horizons), bool(model.covariate_coding.columns)
     if not events.any():
         raise ValueError(
             f"None of the {count(times.size, 'new sample')} had the event, so no risk can be scored."
@@ -140,5 +137,6 @@ def validate_times(model: Model, new: NewSamples, notices: list[Notice]) -> Vali
         np.unique(new.units, return_inverse=True)[1]
     )
     seen = int(events.sum()) if repeated is False else np.unique(new.units[events > 0]).size
-    follow_up = {"median": median_follow_up(times, events), "longest": float(times.max())}
-    return new.validation(measures, columns, events=seen, follow_up=follow_up)
+    return replace(
+        new.validation(measures, columns), events=seen, median_follow_up=median_follow_up(times, events)
+    )

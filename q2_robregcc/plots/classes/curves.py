@@ -6,6 +6,7 @@ classes, the reference first.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import altair as alt
@@ -13,12 +14,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from q2_robregcc.plots.classes.summaries import area_text, recalls
+from q2_robregcc.plots.classes.summaries import recalls
 from q2_robregcc.plots.frame import designs, style
 from q2_robregcc.plots.frame.sample_points import diagonal
-from q2_robregcc.plots.frame.wording import number, shorten
+from q2_robregcc.plots.frame.wording import estimate_text, number, shorten
 from q2_robregcc.records.layouts import probability_column
 from q2_robregcc.records.model import Model
+from q2_robregcc.records.performance import ClassArea
 from q2_robregcc.stats.measures import told_classes
 
 Colours = dict[str, str]
@@ -62,7 +64,7 @@ def _colour(colours: Colours, legend: bool = True) -> alt.Color:
 
 
 def probability_charts(
-    samples: pd.DataFrame, colours: Colours, areas: list[dict[str, Any]], usual: np.ndarray
+    samples: pd.DataFrame, colours: Colours, areas: Sequence[ClassArea], usual: np.ndarray
 ) -> dict[str, alt.LayerChart]:
     """``usual`` are the model's ``call_shares``, which set the cut-off."""
     charts = {"scores": score_chart(samples, colours, usual)}
@@ -81,16 +83,16 @@ def paired_chart(model: Model, samples: pd.DataFrame, names: list[str]) -> alt.L
 
 
 def roc_chart(
-    samples: pd.DataFrame, colours: Colours, areas: list[dict[str, Any]], usual: np.ndarray
+    samples: pd.DataFrame, colours: Colours, areas: Sequence[ClassArea], usual: np.ndarray
 ) -> alt.LayerChart:
-    """The ROC curve of each class against the rest, with the ``areas``: name, auc, lower and upper."""
+    """The ROC curve of each class against the rest, with its area."""
     x = _share_axis(alt.X, "false", "False positive rate (1 − specificity)")
     y = _share_axis(alt.Y, "sensitivity", "Sensitivity")
     guides = [diagonal(0, 1)]
     for line, area in enumerate(reversed(areas)):
-        text = f"{shorten(area['name'], 20)}: AUC {area_text(area)}"
+        text = f"{shorten(area.name, 20)}: AUC {estimate_text(area.auc)}"
         place = {"x": "width", "y": "height", "dx": -6, "dy": -12 - 16 * line, "align": "right"}
-        guides.append(style.note(text, color=colours[area["name"]], fontWeight="bold", **place))
+        guides.append(style.note(text, color=colours[area.name], fontWeight="bold", **place))
     if len(colours) == 2:
         specificity, sensitivity = recalls(samples, list(colours), usual).tolist()
         at: dict[str, Any] = {"x": alt.XDatum(1 - specificity), "y": alt.YDatum(sensitivity)}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -12,15 +11,18 @@ import pandas as pd
 from q2_robregcc.plots.frame import style
 from q2_robregcc.plots.frame.family_pages import Contrast, Effects, Groups
 from q2_robregcc.plots.frame.wording import shorten
+from q2_robregcc.records.cases import classes_of
 from q2_robregcc.records.layouts import class_names, contrast_column, contrast_table
 from q2_robregcc.records.model import Assessment, Model
 
 _COLOURS = (style.LOWER, style.HIGHER, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288")
 
 
-def class_colours(record: Model | Assessment) -> dict[str, str]:
+def class_colours(model: Model) -> dict[str, str]:
     """A class has one colour in every chart, so a contrast's model brings those of the whole model."""
-    return record.details.get("colours") or dict(zip(class_names(record), cycle(_COLOURS), strict=False))
+    classes = classes_of(model)
+    places = classes.places or range(len(classes.names))
+    return {name: _COLOURS[place % len(_COLOURS)] for name, place in zip(classes.names, places, strict=True)}
 
 
 def groups(model: Model) -> Groups:
@@ -71,18 +73,18 @@ def contrasts(model: Model, assessment: Assessment | None) -> list[Contrast]:
         # The resamples record each feature's largest contrast only, so only its selection carries over.
         kept = assessment.features[["selection_frequency"]]
         assessment = replace(assessment, features=kept.reindex(columns=assessment.features.columns))
+    classes = classes_of(model)
     views = []
     for place, name in enumerate(others):
         ending, table_ending = contrast_column("", name, reference), contrast_table("", place)
-        covariates = model.details["covariate_coefficients"][place]
-        colours = {each: class_colours(model)[each] for each in (reference, name)}
+        covariates = classes.covariate_coefficients[place]
         view = replace(
             model,
             features=model.features.assign(**_ending_in(model.features, ending)),
             tables=model.tables | _ending_in(model.tables, table_ending),
             covariate_coefficients=dict(zip(model.covariate_coding.names, covariates, strict=True)),
-            intercept=model.details["intercepts"][place],
-            details=model.details | {"classes": list(colours), "colours": colours},
+            intercept=classes.intercepts[place],
+            classes=replace(classes, names=(reference, name), places=(0, place + 1)),
         )
         views.append(
             Contrast(f"{name} against {reference}", view, assessment, f"-{place + 1}" if place else "")

@@ -5,14 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any, ClassVar
 
-import pandas as pd
-
 from q2_robregcc.plots.classes import curves, mislabels, odds, summaries
 from q2_robregcc.plots.frame import designs
 from q2_robregcc.plots.frame.family_pages import Charts, FamilyPages
 from q2_robregcc.plots.frame.methods import method_name
 from q2_robregcc.records.cases import call_shares
-from q2_robregcc.records.layouts import COHORT, class_names
+from q2_robregcc.records.layouts import class_names
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.validation import Validation
 
@@ -45,15 +43,13 @@ class ClassPages(FamilyPages):
         return {"labels": mislabels.label_chart(model)}
 
     def held_out_charts(self, model: Model, assessment: Assessment) -> Charts:
-        samples, colours = summaries.held_out_samples(assessment), odds.class_colours(assessment)
-        charts = curves.probability_charts(
-            samples, colours, assessment.details["by_class"], call_shares(model)
-        )
-        if cohorts := assessment.details["cohorts"]:
-            charts["cohorts"] = designs.cohort_chart(pd.DataFrame(cohorts), "auc", "AUC when held out", 0.5)
-        if assessment.details.keys() & {"ordered", COHORT}:  # A pooled curve would give a second AUC.
+        samples, colours = summaries.held_out_samples(assessment), odds.class_colours(model)
+        charts = curves.probability_charts(samples, colours, assessment.by_class, call_shares(model))
+        if assessment.cohorts:
+            charts["cohorts"] = designs.cohort_chart(assessment.cohorts, "AUC when held out", 0.5)
+        if assessment.sampling.compared_within:  # A pooled curve would give a second AUC.
             del charts["roc"]
-        if "ordered" in assessment.details:
+        if assessment.ordered:
             charts["paired"] = curves.paired_chart(model, samples, list(colours))
         return charts
 
@@ -66,4 +62,4 @@ class ClassPages(FamilyPages):
 
     def validation_charts(self, model: Model, validation: Validation) -> Charts:
         colours, samples = odds.class_colours(model), validation.samples
-        return curves.probability_charts(samples, colours, validation.details["by_class"], call_shares(model))
+        return curves.probability_charts(samples, colours, validation.by_class, call_shares(model))

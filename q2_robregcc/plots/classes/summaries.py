@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import math
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from q2_robregcc.plots.frame import designs, methods
 from q2_robregcc.plots.frame.family_pages import MethodWords
-from q2_robregcc.plots.frame.wording import count, number, percent, shorten
-from q2_robregcc.records.cases import CUT_OFF, call_shares
-from q2_robregcc.records.layouts import COHORT, against, class_names, probability_column, ranking_text
+from q2_robregcc.plots.frame.wording import count, estimate_text, number, percent, shorten
+from q2_robregcc.records.cases import call_shares, classes_of
+from q2_robregcc.records.layouts import against, class_names, probability_column
 from q2_robregcc.records.model import Assessment, Model
 
 
@@ -20,26 +17,23 @@ def baseline_name(assessment: Assessment) -> str:
     return "the covariates alone" if assessment.covariates else "guessing the classes’ shares"
 
 
-def area_text(area: dict[str, Any]) -> str:
-    interval = f" ({area['lower']:.2f} to {area['upper']:.2f})" if math.isfinite(area["lower"]) else ""
-    return ranking_text(area["auc"]) + interval
-
-
 def error_sentence(model: Model, assessment: Assessment) -> str:
-    details = assessment.details
     names = class_names(assessment)
     samples = held_out_samples(assessment)
-    if "ordered" in details:
+    if assessment.ordered:
         return designs.order_sentence(assessment)
-    unit = "cohorts" if details["cohorts"] else "subjects" if assessment.subject else "samples"
+    unit = "cohorts" if assessment.cohorts else "subjects" if assessment.subject else "samples"
     usual = call_shares(model)
-    area = area_text(details["auc"]).replace("(", "(95% interval ")
-    text = f"On held-out {unit}, the {'mean ' if names[2:] or COHORT in details else ''}AUC was {area}"
+    area = estimate_text(assessment.ranking.own, "95% interval ")
+    text = (
+        f"On held-out {unit}, the {'mean ' if names[2:] or assessment.sampling.cohort else ''}AUC was {area}"
+    )
     if assessment.covariates:
-        text += against(details["baseline_auc"]["auc"])
-    if areas := [cohort["auc"] for cohort in details["cohorts"]]:
+        text += against(assessment.ranking.baseline.estimate)
+    areas = [cohort.score.estimate for cohort in assessment.cohorts]
+    if areas:
         text += f", and {min(areas):.2f} to {max(areas):.2f} within the {count(len(areas), 'cohort')}"
-    if COHORT in details:  # A cut-off needs each new cohort's own level.
+    if assessment.sampling.cohort:  # A cut-off needs each new cohort's own level.
         return f"{text}."
     if names[2:]:
         right = np.trace(confusion(samples, names, usual)) / len(samples)
@@ -73,7 +67,7 @@ def call_rule(model: Model) -> str:
         return (
             "A sample is called as the class whose probability is highest relative to its share of the study."
         )
-    why = "as set by --p-cut-off" if CUT_OFF in model.details else "the class’s share of the study"
+    why = "as set by --p-cut-off" if classes_of(model).cut_off else "the class’s share of the study"
     cut_off = number(call_shares(model)[1])
     return f"A sample is called “{names[1]}” if that probability is above {cut_off}, {why}."
 
@@ -94,5 +88,6 @@ def method_words(model: Model) -> MethodWords:
     robust = model.settings["robust"]
     method = methods.method_name(model, robust, f"{'multinomial ' * (len(names) > 2)}logistic regression")
     classes = ", ".join(f"{sizes[name]:,} {name}" for name in (*names[1:], names[0]))
-    details = [*methods.tuned_details(model), f"Effects are against {names[0]}.", call_rule(model)]
-    return MethodWords(model.outcome, classes, method, robust, methods.tuned_penalty(model), details)
+    penalty, *details = methods.tuned_sentences(model)
+    details += [f"Effects are against {names[0]}.", call_rule(model)]
+    return MethodWords(model.outcome, classes, method, robust, penalty, details)

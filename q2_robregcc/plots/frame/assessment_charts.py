@@ -8,7 +8,6 @@ import pandas as pd
 
 from q2_robregcc.plots.frame import style
 from q2_robregcc.records.model import Assessment
-from q2_robregcc.records.verdict import TESTED_RATIO
 
 
 def permutation_chart(assessment: Assessment) -> alt.LayerChart:
@@ -23,11 +22,9 @@ def permutation_chart(assessment: Assessment) -> alt.LayerChart:
     histogram = pd.DataFrame(
         {"start": ratio + (bins - 1) * width, "end": ratio + bins * width, "count": counts}
     )
-    quick = TESTED_RATIO in assessment.details
-    statistic = "Test statistic of quick fits" if quick else "Held-out error ÷ the baseline’s"
     x = alt.X(
         "start:Q",
-        axis=alt.Axis(title=f"{statistic} (lower is better)", grid=False),
+        axis=alt.Axis(title="Test statistic (lower is better)", grid=False),
         scale=alt.Scale(zero=False, nice=False, padding=36),
     )
     ticks = min(int(counts.max(initial=1)), 6)

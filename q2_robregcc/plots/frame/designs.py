@@ -16,8 +16,9 @@ from q2_robregcc.plots.frame.frames import number_column, text_column
 from q2_robregcc.plots.frame.sample_points import position
 from q2_robregcc.plots.frame.wording import count, listing, nouns, percent, q_text, ratio, shorten
 from q2_robregcc.records import verdict
-from q2_robregcc.records.layouts import COHORT, POOLED, SUBJECTS, against, ranking_text
+from q2_robregcc.records.layouts import POOLED, against, ranking_text
 from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.performance import CohortScore
 from q2_robregcc.records.summaries import measured, suspect
 from q2_robregcc.records.taxa import ranked_overall
 from q2_robregcc.stats.effect_sizes import random_effects
@@ -28,21 +29,24 @@ _WAYS = {"In order": style.ORDINARY, "Out of order": style.FLAGGED}
 
 
 def order_sentence(assessment: Assessment) -> str:
-    order, baseline = assessment.details["ordered"], assessment.details.get("baseline_ordered")
-    # Earlier releases did not record what the covariates achieve.
-    guessing = "; guessing gives 50%" * (not assessment.covariates)
+    order = assessment.ordered
+    assert order is not None
+    beside = "" if assessment.covariates else "; guessing gives 50%"
+    if order.baseline is not None:
+        beside = against(order.baseline, "{:.0%}".format)
+    share, lower, upper = order.share
     return (
-        f"In held-out subjects, the share of pairs in order was {order['share']:.0%} (95% interval "
-        f"{order['lower']:.0%} to {order['upper']:.0%}; {count(order['pairs'], 'pair')} of samples)"
-        f"{against(baseline['share'], '{:.0%}'.format) if baseline else guessing}."
+        f"In held-out subjects, the share of pairs in order was {share:.0%} (95% interval "
+        f"{lower:.0%} to {upper:.0%}; {count(order.pairs, 'pair')} of samples){beside}."
     )
 
 
 def exchanged(model: Model) -> tuple[str, ...]:
     """A sentence on the subjects whose two flagged samples would fit the other way round."""
-    if SUBJECTS not in model.tables or "possible_swap" not in model.samples:
+    subjects = model.sampling.subjects
+    if subjects is None or not model.sampling.within or "possible_swap" not in model.samples:
         return ()
-    subjects, partners = model.tables[SUBJECTS]["subject"], model.samples["possible_swap"]
+    partners = model.samples["possible_swap"]
     pairs = {
         subjects[
             other
@@ -58,7 +62,8 @@ def paired_chart(
     model: Model, outcomes: pd.Series, scores: pd.Series, titles: tuple[str, str], names: Sequence[str] = ()
 ) -> alt.LayerChart:
     """A line through each subject's held-out ``scores``. With ``names``, the outcomes are their places."""
-    subjects = model.tables[SUBJECTS]["subject"]
+    subjects = model.sampling.subjects
+    assert subjects is not None
     table = pd.DataFrame({"subject": subjects, "outcome": outcomes, "score": scores}, subjects.index)
     table = table[subjects.isin(subjects.unique()[:_MOST_SUBJECTS])]
     changes = table[["outcome", "score"]] - table.groupby("subject").transform("mean")
@@ -82,13 +87,14 @@ def paired_chart(
     return style.finish(layers, 300, paired=table)
 
 
-def cohort_chart(cohorts: pd.DataFrame, measure: str, title: str, guessing: float) -> alt.LayerChart:
-    """A ``measure`` in each held-out cohort, from its name, samples, lower and upper."""
-    short = [f"{shorten(row.name, 24)} ({row.samples:,})" for row in cohorts.itertuples()]
-    texts = cohorts[measure].map(verdict.percent if measure == "gain" else ranking_text)
-    return _interval_chart(
-        "cohorts", cohorts.assign(short=short, value=cohorts[measure], text=texts), title, guessing
-    )
+def cohort_chart(cohorts: Sequence[CohortScore], title: str, guessing: float) -> alt.LayerChart:
+    """Each held-out cohort's score. It is a gain if ``guessing`` scores 0."""
+    show = ranking_text if guessing else verdict.percent
+    rows = [
+        (each.name, f"{shorten(each.name, 24)} ({each.samples:,})", *each.score, show(each.score.estimate))
+        for each in cohorts
+    ]
+    return _interval_chart("cohorts", rows, title, guessing)
 
 
 def gain_chart(assessment: Assessment) -> alt.LayerChart:
@@ -96,17 +102,15 @@ def gain_chart(assessment: Assessment) -> alt.LayerChart:
     gain = assessment.gain
     rows = {"Over the covariates" if assessment.covariates else "As fitted": gain}
     rows |= {f"Beside {shorten(suspect(each), 20)}": each.gain for each in measured(assessment.checks, gain)}
-    table = pd.DataFrame(
-        [
-            (name, name, each.value, each.low, each.high, verdict.percent(each.value))
-            for name, each in rows.items()
-        ],
-        columns=["name", "short", "value", "lower", "upper", "text"],
-    )
-    return _interval_chart("gains", table, "Gain", 0)
+    drawn = [
+        (name, name, each.value, each.low, each.high, verdict.percent(each.value))
+        for name, each in rows.items()
+    ]
+    return _interval_chart("gains", drawn, "Gain", 0)
 
 
-def _interval_chart(name: str, table: pd.DataFrame, title: str, guessing: float) -> alt.LayerChart:
+def _interval_chart(name: str, rows: Sequence[tuple], title: str, guessing: float) -> alt.LayerChart:
+    table = pd.DataFrame(rows, columns=["name", "short", "value", "lower", "upper", "text"])
     table = table.assign(row=range(len(table)))
     axis = alt.Axis(title=title, format=".2~f" if guessing else ".0%")
     x, y = alt.X("value:Q", axis=axis, scale=alt.Scale(zero=False, padding=12)), style.rows_axis(len(table))
@@ -132,30 +136,21 @@ def cohort_names(model: Model) -> list[str]:
 
 def cohort_effects(model: Model) -> pd.DataFrame:
     """A row per leading taxon and cohort, with Cochran's test that the cohorts agree. NaN if not measured."""
-    if COHORT not in model.details or not taxa.has_own_tests(model):
+    if not cohort_names(model):
         return pd.DataFrame()
     reach, parts = ndtri(1 - verdict.LEVEL / 2), []
-    for place, (feature, row) in enumerate(ranked_overall(model.features).head(_DRAWN).iterrows()):
+    for place, (_, row) in enumerate(ranked_overall(model.features).head(_DRAWN).iterrows()):
         ending = row["comparison"] and f": {row['comparison']}"
-        if (old := model.tables.get(COHORT)) is not None:
-            old = old[(old["feature"] == feature) & (old["ending"] == ending)]
-            errors = (old["marginal_upper"] - old["marginal_lower"]) / (2 * reach)
-            own = pd.DataFrame(
-                {"cohort": old["cohort"], "effect": old["marginal_effect"], "error": errors, "seen": np.nan}
+        cells = [
+            (
+                name,
+                row[f"effect: {name}{ending}"],
+                row[f"standard_error: {name}{ending}"],
+                row[f"prevalence: {name}"],
             )
-        else:
-            own = pd.DataFrame(
-                [
-                    (
-                        name,
-                        row[f"effect: {name}{ending}"],
-                        row[f"standard_error: {name}{ending}"],
-                        row[f"prevalence: {name}"],
-                    )
-                    for name in cohort_names(model)
-                ],
-                columns=["cohort", "effect", "error", "seen"],
-            )
+            for name in cohort_names(model)
+        ]
+        own = pd.DataFrame(cells, columns=["cohort", "effect", "error", "seen"])
         agreement = random_effects(*own[["effect", "error"]].to_numpy().T[..., None])[-1, 0]
         parts.append(own.assign(place=place, label=row["label"] + ending, agreement=agreement))
     table = pd.concat(parts, ignore_index=True)
@@ -190,7 +185,7 @@ def disagreement(effects: pd.DataFrame) -> str:
 
 def cohort_table(model: Model, assessment: Assessment | None) -> list[Column]:
     """Of one contrast: each taxon's effect on its own in every cohort, and their meta-analysis."""
-    tests, unit = taxa.listed(model, assessment), np.log(2) if taxa.is_timed(model) else 1
+    tests, unit = taxa.listed(model, assessment), np.log(2) if model.own_hazards else 1
     columns = [
         text_column("feature-id", None, tests.index),
         text_column("label", nouns(model)[0].capitalize(), tests["label"]),
@@ -218,7 +213,7 @@ def cohort_table(model: Model, assessment: Assessment | None) -> list[Column]:
 
 
 def cohort_effect_chart(model: Model, effects: pd.DataFrame) -> alt.LayerChart:
-    timed, effects = taxa.is_timed(model), effects.dropna(subset="effect")
+    timed, effects = model.own_hazards, effects.dropna(subset="effect")
     title = "Log₂ hazard ratio per doubling" if timed else "Log₂ fold change"
     codes, names = pd.factorize(effects["cohort"], sort=True)
     table = effects.assign(row=effects["place"] + 0.7 * ((codes + 0.5) / names.size - 0.5))

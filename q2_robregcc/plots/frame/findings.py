@@ -38,25 +38,20 @@ def prediction_finding(model: Model, assessment: Assessment | None) -> Finding:
         return Finding(summaries.headline(assessment), tuple(cautions), "doubtful")
     gain = f"The gain over {family.baseline_name(assessment)} is {assessment.gain}."
     sentences = [family.error_sentence(model, assessment), gain]
-    if not predicts(assessment) or "splits" not in assessment.details:
+    if not predicts(assessment) or not assessment.splits:
         sentences.append(_chance_sentence(assessment))
-    if "splits" not in assessment.details:
-        sentences.append(
-            "This assessment is from an earlier release, which did not allow for outliers, the luck of the "
-            "folds, unannounced subjects or sequencing depth: run it again before quoting it."
-        )
     tone = {verdict.PREDICTS: "supported", verdict.NO_EVIDENCE: "doubtful"}.get(assessment.verdict, "neutral")
     return Finding(summaries.headline(assessment), (*sentences, *cautions), "doubtful" if cautions else tone)
 
 
 def ticks(assessment: Assessment | None) -> list[Tick]:
     """The gain with the permutation test, and then each check."""
-    if assessment is None or is_confounded(assessment) or "splits" not in assessment.details:
+    if assessment is None or is_confounded(assessment) or not assessment.splits:
         return []
     gain = assessment.gain
     tested = (
         "The verdict goes by the gain: the share of the baseline’s error that the microbiome removes, with "
-        f"gross errors capped, over {count(assessment.details['splits'], 'split')} into folds."
+        f"gross errors capped, over {count(assessment.splits, 'split')} into folds."
     )
     if verdict.is_tested(assessment) and assessment.p_value <= LEVEL:
         first = Tick(

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from q2_robregcc.plots.frame.wording import count, listing
-from q2_robregcc.records.layouts import COHORT, layout
-from q2_robregcc.records.model import BASELINE, CROSS_VALIDATION, Assessment, Model
+from q2_robregcc.records.layouts import layout
+from q2_robregcc.records.model import CROSS_VALIDATION, Assessment, Model
 
 
 def check_assessment(model: Model, assessment: Assessment) -> None:
@@ -28,13 +28,11 @@ def _other_request(model: Model, assessment: Assessment) -> str | None:
     if (model.tuning == CROSS_VALIDATION) != (assessment.tuning == CROSS_VALIDATION):
         which = "model" if model.tuning == CROSS_VALIDATION else "assessment"
         return f"only the {which} chose its penalty by cross-validation, as `robust-cv` does"
-    # A setting that an earlier release lacked is no difference: the coefficients tell whether it mattered.
-    unknown = {*model.defaulted, *assessment.defaulted}
     pairs = {
         "outcome": (model.outcome, assessment.outcome),
         "covariates": (sorted(model.covariate_coding.columns), sorted(assessment.covariates)),
-        "baseline": (model.details.get(BASELINE), assessment.details.get(BASELINE)),
-        "cohort": (model.details.get(COHORT), assessment.details.get(COHORT)),
+        "baseline": (model.sampling.baseline, assessment.sampling.baseline),
+        "cohort": (model.sampling.cohort, assessment.sampling.cohort),
         **{name: (value, assessment.settings.get(name)) for name, value in model.settings.items()},
     }
     # Without cross-validation the fit itself has no use for subjects, though its assessment has.
@@ -43,7 +41,7 @@ def _other_request(model: Model, assessment: Assessment) -> str | None:
     differences = [
         f"{name} is {ours!r} in the model and {theirs!r} in the assessment"
         for name, (ours, theirs) in pairs.items()
-        if ours != theirs and name not in unknown
+        if ours != theirs
     ]
     return "; ".join(differences) or None
 

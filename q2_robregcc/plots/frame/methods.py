@@ -13,11 +13,11 @@ from q2_robregcc.plots.frame.family_pages import PAGES
 from q2_robregcc.plots.frame.wording import count, grouped_by, listing, nouns, number, p_text, percent
 from q2_robregcc.records import summaries, verdict
 from q2_robregcc.records.checks import Checks
-from q2_robregcc.records.layouts import COHORT, has_curves
-from q2_robregcc.records.model import BASELINE, SUBJECT_COUNT, Assessment, Model
+from q2_robregcc.records.layouts import has_curves
+from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.taxa import endings, named_taxa
-from q2_robregcc.study.taxonomy.ranks import COMPARED, SEVERAL, described
+from q2_robregcc.study.taxonomy.ranks import SEVERAL, described
 
 _REASONS = {
     "samples-left-out": "with missing metadata",
@@ -40,8 +40,8 @@ def paragraph(model: Model, assessment: Assessment | None, checks: Checks | None
     if repeated := len(model.table_coding.composition.left_out):
         features.append(f"{count(repeated, 'table row')} repeating other data")
     samples = count(size, "sample") + (words.sizes and f" ({words.sizes})")
-    if SUBJECT_COUNT in model.details:
-        samples += f" from {count(model.details[SUBJECT_COUNT], 'subject')}"
+    if model.sampling.subject_count:
+        samples += f" from {count(model.sampling.subject_count, 'subject')}"
     sentences = [
         f"We related {words.outcome} to {_taxa(model, modelled)} in {samples} by {words.method[0].lower()}"
         f"{words.method[1:]} (q2-robregcc {model.version}, after Mishra and Müller, 2022)"
@@ -52,7 +52,7 @@ def paragraph(model: Model, assessment: Assessment | None, checks: Checks | None
         words.penalty,
         *_sample_sentences(model, words.robust, checks),
     ]
-    if model.details.get("signature", {}).get("shortened"):
+    if model.full_fit and model.full_fit.shortened:
         sentences.append(f"A signature kept {_taxa(model, model.features['coefficient'] != 0)}.")
     if endings(model.features) and not (assessment and assessment.verdict == verdict.CONFOUNDED):
         own = any(name.startswith("marginal_") for name in model.features)
@@ -78,12 +78,13 @@ def within_sentence(column: str) -> str:
 
 def _design_sentences(model: Model) -> list[str]:
     sentences = []
-    if baseline := model.details.get(BASELINE):
-        start = f" ({baseline['column']}: {baseline['level']})" if "level" in baseline else ""
+    sampling = model.sampling
+    if sampling.baseline:
+        start = f" ({sampling.baseline})" if sampling.baseline.level else ""
         sentences.append(f"Each sample was measured against its subject’s baseline{start}.")
-    if column := model.subject if model.settings.get("within") else model.details.get(COHORT):
-        sentences.append(within_sentence(column))
-    if len(model.details.get(COMPARED, ())) > 1:
+    if sampling.compared_within:
+        sentences.append(within_sentence(sampling.compared_within))
+    if len(model.compared_ranks) > 1:
         sentences.append(f"Among the ranks, cross-validation chose {described(model.rank)}.")
     elif model.rank:
         sentences.append(f"Reads were summed within each {nouns(model)[0]}.")
@@ -123,7 +124,8 @@ def _sample_sentences(model: Model, robust: bool, checks: Checks | None) -> list
 
 
 def _assessment_sentences(assessment: Assessment) -> list[str]:
-    unit, gain = assessment.details.get(COHORT, assessment.subject), assessment.gain
+    unit = assessment.sampling.held_out_by
+    gain = assessment.gain
     runs = count(len(assessment.null_ratios), "permutation")
     sentences = [
         f"In {assessment.samples['fold'].nunique()}-fold cross-validation of the whole procedure"
@@ -145,7 +147,8 @@ def _assessment_sentences(assessment: Assessment) -> list[str]:
 def details(model: Model, assessment: Assessment | None) -> list[str]:
     """What depends on this study or its settings. The manual has the rest of the method."""
     modelled, sentences = model.features[model.features["modelled"]], []
-    if len(compared := model.details.get(COMPARED, ())) > 1:
+    compared = model.compared_ranks
+    if len(compared) > 1:
         sentences.append(f"These were compared: {listing(list(map(_rank, compared)), len(compared))}.")
     if of_kind(model.notices, "twins-joined"):
         sentences.append("Duplicate samples were held out together.")
@@ -158,12 +161,13 @@ def details(model: Model, assessment: Assessment | None) -> list[str]:
     sentences.append(f"The final model holds {_taxa(model, modelled['coefficient'] != 0)}.")
     if assessment is None:
         return sentences
-    if chosen := Counter(assessment.details.get("fold_ranks", ())):
+    if chosen := Counter(assessment.fold_ranks):
         shares = [f"{_rank(rank)} in {times}" for rank, times in chosen.most_common()]
         sentences.append(f"The rank was chosen afresh in each fold: {listing(shares)}.")
-    if splits := assessment.details.get("splits"):
+    if assessment.splits:
         sentences.append(
-            f"The gain is a mean over {count(splits, 'split')} into folds; other measures are of the first."
+            f"The gain is a mean over {count(assessment.splits, 'split')} into folds; other measures are of "
+            "the first."
         )
     if frames.has_resamples(assessment):
         sentences.append(
@@ -195,19 +199,21 @@ def _span(values: Sequence[float], style: str) -> str:
 
 def tuning(model: Model) -> str:
     """Completes “λ was …”, for the shared tuning."""
+    assert model.tuned is not None
     rule = "" if model.settings["rule"] == "min" else " with the one-standard-error rule"
-    return f"chosen by {model.details['folds']}-fold cross-validation{rule}"
+    return f"chosen by {model.tuned.folds}-fold cross-validation{rule}"
 
 
-def tuned_penalty(model: Model) -> str:
-    return f"{'An elastic-net' if model.details.get('mixing') else 'A ridge'} penalty was {tuning(model)}."
-
-
-def tuned_details(model: Model) -> list[str]:
-    strength, mixing = model.path.steps["strength"].iloc[model.path.chosen], model.details.get("mixing", 0)
-    unit = model.details[COHORT] if model.details.get("by_cohort") else model.subject
-    return [
-        f"The penalty (α = {mixing:g}, λ/λmax = {number(strength)}) was tuned on the "
+def tuned_sentences(model: Model) -> list[str]:
+    """Of the shared tuning: the paragraph's sentence on the penalty, and then the details."""
+    tuned = model.tuned
+    assert tuned is not None
+    unit = model.sampling.cohort if tuned.by_cohort else model.subject
+    sentences = [
+        f"{'An elastic-net' if tuned.mixing else 'A ridge'} penalty was {tuning(model)}.",
+        f"The penalty (α = {tuned.mixing:g}, λ/λmax = {number(model.reported_strength)}) was tuned on the "
         f"{PAGES[model.family].loss}{f', holding out each {unit} whole' if unit else ''}.",
-        *["The model was then calibrated on its held-out predictions."] * ("slope" in model.details),
     ]
+    if tuned.slope is not None:
+        sentences.append("The model was then calibrated on its held-out predictions.")
+    return sentences

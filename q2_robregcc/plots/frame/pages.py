@@ -100,7 +100,7 @@ def _sections(model: Model, assessment: Assessment | None) -> list[Section]:
     if assessment is not None:
         charts = family.held_out_charts(model, assessment)
         # Covariates and confounders flatter every other figure, so this one leads beside them.
-        if (assessment.covariates or findings.is_confounded(assessment)) and "splits" in assessment.details:
+        if (assessment.covariates or findings.is_confounded(assessment)) and assessment.splits:
             charts["gains"] = designs.gain_chart(assessment)
         if assessment.null_ratios:
             charts["permutations"] = permutation_chart(assessment)
@@ -159,7 +159,7 @@ def _write(
         *assessed,
         *(page_notices or ()),
     ]
-    unanswered = [notice for notice in notices if notice.kind not in VERDICT_KINDS]
+    unanswered = [notice for notice in notices if notice.kind not in (*VERDICT_KINDS, "fit-again")]
     notices, routine = split_notices(unanswered, len(model.samples))
     # Templates and their macros see the same modules as the charts do, so that both use the same words.
     names = {

@@ -11,7 +11,7 @@ from q2_robregcc.plots.frame.family_pages import PAGES, Column
 from q2_robregcc.plots.frame.frames import number_column, text_column
 from q2_robregcc.plots.frame.wording import count, nouns, percent
 from q2_robregcc.records.layouts import CURVES, has_curves
-from q2_robregcc.records.model import BASELINE, Assessment, Model
+from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.study.table.abundances import RELATIVE
 
 
@@ -68,7 +68,7 @@ def sheet(model: Model) -> Sheet:
                 term = f"{letter}2"
             parts.append((1.0 if has_curves(model) else own[id_], term))
         parts += [] if balanced else [(-own.sum(), f"LN({filled})")]
-        if BASELINE in model.details:
+        if model.sampling.baseline:
             ending = f", {each.title}" if each.title else ""
             formulas[letter := next(letters)] = f"Log-contrast{ending}", _sum(0, parts)
             start = cell(

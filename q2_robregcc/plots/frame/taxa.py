@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from q2_robregcc.notices import of_kind
 from q2_robregcc.plots.frame import frames
 from q2_robregcc.plots.frame.family_pages import PAGES, Column, Finding
 from q2_robregcc.plots.frame.findings import is_confounded, predicts
@@ -23,7 +24,7 @@ from q2_robregcc.plots.frame.wording import (
     shorten,
 )
 from q2_robregcc.records.layouts import ABUNDANCES, CHANGES, OF_SHARES, has_curves
-from q2_robregcc.records.model import BASELINE, Assessment, Model
+from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.summaries import cautions
 from q2_robregcc.records.taxa import endings, named_taxa, ranked
@@ -50,37 +51,32 @@ class Size(NamedTuple):
     brief: str  # beside one number
 
 
-def is_timed(model: Model) -> bool:
-    """Whether those are hazard ratios. Release 0.3.0 stored fold changes for survival too."""
-    return "event" in model.samples and OF_SHARES in model.features
-
-
 def sizes(model: Model) -> list[Size]:
     """The effect that is tested and then, if they were stored, its two parts."""
     fold = frames.effects(model).fold
-    if is_timed(model):
+    if model.own_hazards:
         return [
             Size("fold", "own_hazard_ratio", "On its own", "Hazard ratio, per doubling", ""),
             Size("presence", "detection_hazard_ratio", "Detected", "Hazard ratio, if detected", ""),
             Size("abundance", "abundance_hazard_ratio", "Where detected", "Hazard ratio, per doubling", ""),
-        ][: 1 if BASELINE in model.details else 3]
-    if BASELINE in model.details:
+        ][: 1 if model.sampling.baseline else 3]
+    if model.sampling.baseline:
         return [Size("fold", "ratio_of_changes", "On its own", f"Ratio of fold changes, {fold}", "")]
     return [
         Size("fold", "fold_change", "On its own", f"Fold change, {fold}", "zeros included"),
         Size("presence", "detection_odds_ratio", "Detected", f"Odds ratio, {fold}", "odds of detection"),
         Size("abundance", "detected_fold_change", "Where detected", f"Fold change, {fold}", "where detected"),
-    ][: 3 if OF_SHARES in model.features else 1]
+    ][: 3 if "presence_effect" in model.features else 1]
 
 
 def headline_sizes(model: Model) -> list[Size]:
     """Zeros blur the one fold change, so its parts stand for it."""
     whole, *parts = sizes(model)
-    return [whole] if is_timed(model) or not parts else parts
+    return [whole] if model.own_hazards or not parts else parts
 
 
 def table_sizes(model: Model) -> list[Size]:
-    return sizes(model) if is_timed(model) else headline_sizes(model)
+    return sizes(model) if model.own_hazards else headline_sizes(model)
 
 
 def ends(tests: pd.DataFrame, size: Size) -> pd.DataFrame:
@@ -95,9 +91,9 @@ def own_meaning(model: Model) -> str:
         if shares
         else f"its abundance relative to the typical {one}, which can differ from its raw share"
     )
-    if BASELINE in model.details:
+    if model.sampling.baseline:
         what = f"the change from baseline in {what}"
-    if is_timed(model):
+    if model.own_hazards:
         return f"On its own, each {one} has a Cox model of {what}, with its zeros replaced."
     parts = " Its one q-value serves both parts: the odds that it is detected, and its level where it is."
     return f"On its own, each {one} is tested by {what}.{parts * (len(sizes(model)) > 1)}"
@@ -111,7 +107,7 @@ def results(model: Model, assessment: Assessment | None) -> pd.DataFrame:
     tests, per_doubling = ranked(model.features), frames.effects(model).per_doubling
     if is_confounded(assessment):
         tests[["alone", "beside", "passes", "named"]] = False
-    doubled = np.log(2) if is_timed(model) else 1
+    doubled = np.log(2) if model.own_hazards else 1
     stored = {"fold": ("marginal", doubled), "presence": ("presence", 1), "abundance": ("abundance", doubled)}
     with np.errstate(over="ignore"):  # The interval of a feature that the study says nothing of is vast.
         return tests.assign(
@@ -142,10 +138,8 @@ def finding(model: Model, assessment: Assessment | None) -> Finding:
         advice = "The tests don’t allow for what confounds the study either. Deal with that, and fit again."
         return Finding(f"No {one} can be reported, since the result is confounded.", (advice,), "doubtful")
     if not has_tests(model):
-        advice = "That is no evidence, and this model was stored without tests: fit it again to get them."
-        return Finding(
-            f"The model uses {(model.features['coefficient'] != 0).sum():,} of {total}.", (advice,)
-        )
+        headline = f"The model uses {(model.features['coefficient'] != 0).sum():,} of {total}."
+        return Finding(headline, tuple(of_kind(model.notices, "fit-again")))
 
     contrasts = PAGES[model.family].contrasts(model, assessment)
     tests = pd.concat([results(each.model, each.assessment) for each in contrasts])
@@ -158,12 +152,7 @@ def finding(model: Model, assessment: Assessment | None) -> Finding:
     else:
         headline = f"No {one} {'shows a trend' if has_curves(model) else 'can be named'}."
         sentences = [f"None of the {total} passes {how}, at {rate}."]
-    if not has_own_tests(model):
-        sentences.append("Fit this model again to test each on its own.")
-    elif OF_SHARES not in contrasts[0].model.features:
-        sentences.append(
-            "Fit this model again: its release could reverse a direction where most taxa move together."
-        )
+    sentences += of_kind(model.notices, "fit-again")
     if own and beside.size:
         sentences.append(
             f"A separate test asks what a {one} adds to the rest, and passes "

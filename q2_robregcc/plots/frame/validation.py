@@ -15,7 +15,7 @@ from q2_robregcc.plots.frame.matching import check_assessment
 from q2_robregcc.plots.frame.rendering import drawing, render, split_notices
 from q2_robregcc.plots.frame.wording import count, listing, number, percent, probability, shorten
 from q2_robregcc.records import summaries, verdict
-from q2_robregcc.records.cases import CUT_OFF, of_case
+from q2_robregcc.records.cases import of_case
 from q2_robregcc.records.layouts import against, ranking_text
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.validation import Validation
@@ -64,10 +64,8 @@ def write_validation(
     """
     if assessment is not None:
         check_assessment(model, assessment)
-    classes = validation.details.get("classes") or model.details.get("classes", ())
-    model = of_case(model, None, classes[1] if len(classes) == 2 else None, validation.details.get(CUT_OFF))[
-        0
-    ]
+    case = validation.class_names[1] if len(validation.class_names) == 2 else None
+    model, _ = of_case(model, None, case, validation.cut_off)
     family, samples = PAGES[model.family], validation.samples
     notices, routine = split_notices(validation.notices, len(samples))
     tables = {"measures": _measure_table(validation.measures), "samples": _sample_table(samples)}
@@ -80,7 +78,7 @@ def write_validation(
         "accuracy": accuracy_finding(validation, assessment),
         "confounding": confounding_finding(assessment),
         "counts": _counts(validation),
-        "methods": _methods(model, validation),
+        "paragraph": _methods(model, validation),
         "misfits": _misfit_finding(samples),
     }
     charts = family.validation_charts(model, validation)
@@ -115,9 +113,9 @@ def accuracy_finding(validation: Validation, assessment: Assessment | None = Non
         sentences.append(
             "So the model ranks these samples, but its values are not shown to beat the baseline’s."
         )
-    if "sensitivity" in measures.index and "classes" in validation.details:
+    if "sensitivity" in measures.index:
         shares = ", ".join(f"{title} {percent(measures.at[title.lower(), 'estimate'])}" for title in _CALLS)
-        sentences.append(f"For “{shorten(validation.details['classes'][1], 24)}”: {shares}.")
+        sentences.append(f"For “{shorten(validation.class_names[1], 24)}”: {shares}.")
     if pd.notna(measures["estimate"].get("observed_to_expected")):
         sentences.append(f"Observed ÷ expected is {told('observed_to_expected')}.")
     tone = "supported" if better else "neutral" if ranks else "doubtful"
@@ -143,22 +141,23 @@ def confounding_finding(assessment: Assessment | None) -> Finding:
 
 
 def _counts(validation: Validation) -> list[str]:
-    """Who was scored, and for how long. Earlier releases did not record it."""
-    details, samples = validation.details, len(validation.samples)
-    counts = [f"{shorten(name, 40)}: {size:,}" for name, size in details.get("counts", {}).items()][::-1]
-    if repeated := details.get("subjects", samples) < samples:
-        counts.append(count(details["subjects"], "subject"))
-    if follow_up := details.get("follow_up"):
-        by_subject = repeated and details["events"] < validation.samples["event"].sum()
-        counts.append(count(details["events"], "event") + ", counted by subject" * bool(by_subject))
-        if math.isfinite(follow_up["median"]):
-            counts.append(f"median follow-up {follow_up['median']:g}")
-        counts.append(f"longest follow-up {follow_up['longest']:g}")
+    """Who was scored, and for how long."""
+    samples = validation.samples
+    counts = [f"{shorten(name, 40)}: {size:,}" for name, size in validation.counts.items()][::-1]
+    repeated = validation.subjects < len(samples)
+    if repeated:
+        counts.append(count(validation.subjects, "subject"))
+    if validation.events is not None:
+        by_subject = repeated and validation.events < samples["event"].sum()
+        counts.append(count(validation.events, "event") + (", counted by subject" if by_subject else ""))
+        if pd.notna(validation.median_follow_up):
+            counts.append(f"median follow-up {validation.median_follow_up:g}")
+        counts.append(f"longest follow-up {samples['time'].max():g}")
     return counts
 
 
 def _methods(model: Model, validation: Validation) -> str:
-    details, samples = validation.details, len(validation.samples)
+    samples = len(validation.samples)
     counts, covariates = "; ".join(_counts(validation)), list(model.covariate_coding.columns)
     sentences = [
         f"A model of {model.outcome} (q2-robregcc {model.version}), developed on "
@@ -166,10 +165,11 @@ def _methods(model: Model, validation: Validation) -> str:
         "was applied without refitting or recalibration to "
         f"{count(samples, 'other sample')}{counts and f' ({counts})'}."
     ]
-    if left := details.get("left_out"):
+    left = validation.left_out
+    if left:
         sentences.append(f"Another {left:,} were not scored, being training samples or incomplete records.")
     sentences.append(PAGES[model.family].validation_methods(model))
-    repeated = details.get("subjects", samples) < samples
+    repeated = validation.subjects < samples
     sentences.append(f"Intervals are 95%{', and allow for repeated samples of a subject' * repeated}.")
     return " ".join(sentences)
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from q2_robregcc.records.layouts import ranking_text
 from q2_robregcc.records.taxa import nouns as nouns
+from q2_robregcc.stats.measures import Estimate
 from q2_robregcc.study import wording as phrases
 from q2_robregcc.study.wording import count as count
 from q2_robregcc.study.wording import number as number
@@ -83,3 +85,9 @@ def relative_to(many: str, subcompositions: bool, unconstrained: bool) -> str:
         return f"the other {many}"
     free = " (or, if it is unconstrained, in its share of the sample)" if unconstrained else ""
     return f"the other {many} of its subcomposition{free}"
+
+
+def estimate_text(ranking: Estimate, lead: str = "") -> str:
+    """An AUC or a concordance with any interval, which starts with ``lead``."""
+    interval = f" ({lead}{ranking.lower:.2f} to {ranking.upper:.2f})" if math.isfinite(ranking.lower) else ""
+    return ranking_text(ranking.estimate) + interval

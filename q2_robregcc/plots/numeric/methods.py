@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 from q2_robregcc.plots.frame.family_pages import MethodWords
-from q2_robregcc.plots.frame.methods import method_name, tuned_details, tuned_penalty
+from q2_robregcc.plots.frame.methods import method_name, tuned_sentences
 from q2_robregcc.plots.frame.wording import count, nouns, number
 from q2_robregcc.plots.numeric.units import full_fit, is_logged, is_robust
 from q2_robregcc.records.layouts import has_curves
 from q2_robregcc.records.model import CROSS_VALIDATION, FIXED, Model
-from q2_robregcc.records.refit_path import refit_facts, reported_strength
 
 _PENALTIES = {"adaptive": "adaptive elastic-net", "non-robust": "lasso"}
 
 
 def method_words(model: Model) -> MethodWords:
     fit = _calibrated_fit if model.settings["refit"] == "calibrated" else _published_fit
-    penalty, *details = [tuned_penalty(model), *tuned_details(model)] if has_curves(model) else fit(model)
+    penalty, *details = tuned_sentences(model) if has_curves(model) else fit(model)
     outcome, robust = "the natural logarithm of " * is_logged(model) + model.outcome, is_robust(model)
     return MethodWords(outcome, "", method_name(model, robust, "regression"), robust, penalty, details)
 
 
 def rcv_folds(model: Model) -> int:
-    return model.details.get("rcv_folds", model.settings["folds"])
+    return model.rcv_folds or model.settings["folds"]
 
 
 def _rule(model: Model) -> str:
@@ -39,9 +38,9 @@ def choice_of_penalty(model: Model) -> str:
 
 def choice_of_reported_penalty(model: Model) -> str:
     """Completes “λ was …”, for the calibrated refit."""
-    if (facts := refit_facts(model)) is None:  # An earlier release, whose settings did not reach this refit.
+    if model.reported is None:
         return "chosen by cross-validation"
-    chosen = f"chosen by {facts.folds}-fold cross-validation{_rule(model)}"
+    chosen = f"chosen by {model.reported.folds}-fold cross-validation{_rule(model)}"
     return "fixed in advance" if model.tuning == FIXED else chosen
 
 
@@ -53,8 +52,8 @@ def _calibrated_fit(model: Model) -> list[str]:
         "The model is Mishra and Müller’s; the selection of features and the test of outliers (Rosner’s, on "
         "held-out errors) are q2-robregcc’s own, its calibrated refit.",
     ]
-    if refit_facts(model) is not None:
-        sentences.append(f"The penalty is λ/λmax = {number(reported_strength(model))}.")
+    if model.reported:
+        sentences.append(f"The penalty is λ/λmax = {number(model.reported_strength)}.")
     if is_robust(model):
         selected = count(int((model.features["penalized"] != 0).sum()), *nouns(model))
         shifted = count(int((model.samples["mean_shift"] != 0).sum()), "sample")
@@ -71,5 +70,5 @@ def _published_fit(model: Model) -> list[str]:
     return [
         f"The {penalty} penalty was {choice_of_penalty(model)}{stage}.",
         f"This is the published procedure, with α = {model.settings['mixing']:g} and λ/λmax = "
-        f"{number(reported_strength(model))}.",
+        f"{number(model.reported_strength)}.",
     ]

@@ -30,18 +30,14 @@ def _furthest_first(samples: pd.DataFrame) -> pd.DataFrame:
 
 def noise_shape(model: Model) -> str:
     """What the verdict took the noise for: normal, near-normal, heavy-tailed, right- or left-skewed."""
-    return model.details["noise"]["shape"] if "noise" in model.details else "normal"
+    return model.noise.shape if model.noise else "normal"
 
 
 def cutoffs(model: Model) -> tuple[float, ...]:
     """The standardised residuals below and above which a sample is flagged; none if flags come otherwise."""
     if model.cutoff is None:
         return ()
-    return (
-        tuple(model.details["noise"]["cutoffs"])
-        if "noise" in model.details
-        else (-model.cutoff, model.cutoff)
-    )
+    return model.noise.cutoffs if model.noise else (-model.cutoff, model.cutoff)
 
 
 def cutoffs_text(model: Model) -> str:

@@ -5,15 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any, ClassVar
 
-import pandas as pd
-
 from q2_robregcc.plots.frame import designs
 from q2_robregcc.plots.frame.family_pages import Charts, Column, FamilyPages
 from q2_robregcc.plots.frame.methods import method_name
 from q2_robregcc.plots.numeric import methods, outliers, path_charts, prediction, sample_charts, units
 from q2_robregcc.records.layouts import has_curves
 from q2_robregcc.records.model import CROSS_VALIDATION, Assessment, Model
-from q2_robregcc.records.refit_path import refit_facts, refit_path
 from q2_robregcc.records.validation import Validation
 
 
@@ -27,8 +24,6 @@ class NumericPages(FamilyPages):
         "outliers": outliers,
         "prediction": prediction,
         "drawn_cutoffs": sample_charts.drawn_cutoffs,
-        "refit_path": refit_path,
-        "refit_facts": refit_facts,
     }
     effects = staticmethod(units.effects)
     groups = staticmethod(units.thirds)
@@ -54,20 +49,20 @@ class NumericPages(FamilyPages):
 
     def path_charts(self, model: Model) -> Charts:
         charts = {}
-        if (path := refit_path(model)) is not None and len(path.coefficients):
+        if model.reported and len(model.reported.path.coefficients):
             charts["reported-path"] = path_charts.reported_path_chart(model)
         if len(model.path.shifts):
             charts["shift-path"] = path_charts.shift_path_chart(model)
         return charts
 
     def further_paths(self, model: Model) -> dict[str, Model]:
-        return {} if refit_path(model) is None else {"reported-": path_charts.with_reported_path(model)}
+        return {} if model.reported is None else {"reported-": path_charts.with_reported_path(model)}
 
     def curve_charts(self, model: Model) -> Charts | None:
         if has_curves(model):
             return None
         charts = {}
-        if refit_path(model) is not None:
+        if model.reported:
             charts["reported-curve"] = path_charts.reported_curve_chart(model)
         if model.tuning == CROSS_VALIDATION:
             charts["cv-curve"] = path_charts.cv_chart(model)
@@ -78,9 +73,9 @@ class NumericPages(FamilyPages):
 
     def held_out_charts(self, model: Model, assessment: Assessment) -> Charts:
         charts, samples = {}, assessment.samples
-        if cohorts := assessment.details.get("cohorts"):
-            charts["cohorts"] = designs.cohort_chart(pd.DataFrame(cohorts), "gain", "Gain when held out", 0)
-        if "ordered" in assessment.details:
+        if assessment.cohorts:
+            charts["cohorts"] = designs.cohort_chart(assessment.cohorts, "Gain when held out", 0)
+        if assessment.ordered:
             titles = (
                 f"Observed {units.units(model)}, less the subject’s mean",
                 "Held-out prediction, likewise",

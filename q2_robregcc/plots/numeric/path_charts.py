@@ -21,7 +21,6 @@ from q2_robregcc.plots.frame.path_charts import (
 from q2_robregcc.plots.numeric.outliers import flagged_samples
 from q2_robregcc.plots.numeric.units import axis_units, full_fit
 from q2_robregcc.records.model import Model
-from q2_robregcc.records.refit_path import refit_facts, refit_path
 
 
 def shift_path_chart(model: Model) -> alt.LayerChart:
@@ -40,12 +39,12 @@ def cv_chart(model: Model) -> alt.LayerChart:
 
 def with_reported_path(model: Model) -> Model:
     """The model with the calibrated refit's path in place of the published one, to draw it alike."""
-    if (path := refit_path(model)) is None:
+    if model.reported is None:
         raise ValueError(
-            "This model has no calibrated path: it used another refit, or an earlier release fitted it. "
+            "This model has no path of the calibrated refit. "
             "`coefficient_path_chart` and `cv_chart` draw the published procedure's."
         )
-    return replace(model, path=path)
+    return replace(model, path=model.reported.path)
 
 
 def reported_path_chart(model: Model) -> alt.LayerChart:
@@ -55,7 +54,8 @@ def reported_path_chart(model: Model) -> alt.LayerChart:
 
 def reported_curve_chart(model: Model) -> alt.LayerChart:
     """The held-out loss that chose the reported model, ± one standard error, with that model marked."""
-    model, facts = with_reported_path(model), refit_facts(model)
+    model = with_reported_path(model)
+    assert model.reported is not None
     path, many = model.path, wording.nouns(model)[1]
     empty = float(path.steps["cv_error"].iloc[0]) or 1.0
     curve = curve_points(model, empty).assign(candidates=path.steps["candidates"])
@@ -69,7 +69,7 @@ def reported_curve_chart(model: Model) -> alt.LayerChart:
     for row, step in enumerate(unused, 1):
         names = [name for name, at in others.items() if at == step]
         layers += marker(model, step, " and ".join(names), False, 15 * row)
-    point = curve.iloc[[path.chosen]].assign(error=facts.reported_loss / empty if facts else np.nan)
+    point = curve.iloc[[path.chosen]].assign(error=model.reported.reported_loss / empty)
     diamond = style.source("reported_point").mark_point(
         shape="diamond", color=style.HIGHER, filled=True, opacity=1, size=150
     )
@@ -79,7 +79,7 @@ def reported_curve_chart(model: Model) -> alt.LayerChart:
 
 
 def _reported_mark(model: Model) -> str:
-    if "signature" in model.details:
-        return f"Full fit: {wording.count(model.details['signature']['full_taxa'], *wording.nouns(model))}"
+    if model.full_fit:
+        return f"Full fit: {wording.count(model.full_fit.taxa, *wording.nouns(model))}"
     selected = int((model.features["coefficient"] != 0).sum())
     return f"Reported model: {wording.count(selected, *wording.nouns(model))}"

@@ -10,21 +10,20 @@ from q2_robregcc.plots.frame.sample_points import drawn_samples
 from q2_robregcc.plots.frame.wording import number
 from q2_robregcc.plots.numeric.sample_charts import against_observed
 from q2_robregcc.plots.numeric.units import axis_units, units
-from q2_robregcc.records.layouts import COHORT
 from q2_robregcc.records.model import Assessment, Model
 
 
 def baseline_name(assessment: Assessment) -> str:
-    level = "the cohort’s mean" if COHORT in assessment.details else "the median"
-    guess = "guessing no change" if "ordered" in assessment.details else f"always guessing {level}"
+    level = "the cohort’s mean" if assessment.sampling.cohort else "the median"
+    guess = "guessing no change" if assessment.ordered else f"always guessing {level}"
     return "the covariates alone" if assessment.covariates else guess
 
 
 def error_sentence(model: Model, assessment: Assessment) -> str:
-    if "ordered" in (details := assessment.details):
+    if assessment.ordered:
         return designs.order_sentence(assessment)
     unit = "subjects" if assessment.subject else "samples"
-    unit = "cohorts, each at its own level" if COHORT in details else unit
+    unit = "cohorts, each at its own level" if assessment.sampling.cohort else unit
     return f"On held-out {unit}, the mean absolute error in {units(model)} was {number(assessment.error)}."
 
 

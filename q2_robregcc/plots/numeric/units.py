@@ -10,7 +10,6 @@ import pandas as pd
 from q2_robregcc.plots.frame import style
 from q2_robregcc.plots.frame.family_pages import Effects, Groups
 from q2_robregcc.plots.frame.wording import number, shorten
-from q2_robregcc.records.layouts import OUTCOME_SD
 from q2_robregcc.records.model import Model
 
 
@@ -24,7 +23,7 @@ def is_robust(model: Model) -> bool:
 
 def full_fit(model: Model) -> str:
     """The kind of fit that the paths, flags and tests are of: under a signature, that without a limit."""
-    return model.details.get("signature", {}).get("full_fit", model.final_fit)
+    return model.full_fit.kind if model.full_fit else model.final_fit
 
 
 def units(model: Model) -> str:
@@ -47,8 +46,7 @@ def effects(model: Model) -> Effects:
     def show(value: float) -> str:
         return number(value, signed=True) + ("%" if logged and math.isfinite(value) else "")
 
-    # Release 0.3.0 measured against the outcome with its extremes pulled in.
-    spread = number(model.details[OUTCOME_SD]) if OUTCOME_SD in model.details else "clipped"
+    spread = "" if model.outcome_sd is None else f" ({number(model.outcome_sd)})"
     return Effects(
         per_doubling,
         show,
@@ -58,7 +56,7 @@ def effects(model: Model) -> Effects:
         units=units(model),
         higher=f"higher {model.outcome}",
         lower=f"lower {model.outcome}",
-        fold=f"per SD ({spread}) of {axis_units(model)}",
+        fold=f"per SD{spread} of {axis_units(model)}",
     )
 
 

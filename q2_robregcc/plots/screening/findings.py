@@ -21,15 +21,15 @@ def nouns(screening: Screening) -> tuple[str, str]:
 
 def has_subcompositions(screening: Screening) -> bool:
     """Whether any fit is known to have had anything other than one zero sum over all features."""
-    details = screening.details
-    return any(sums != 1 for sums in details.get("zero_sums", ())) or any(details.get("unconstrained", ()))
+    use = screening.table_use
+    return any(sums != 1 for sums in use.zero_sums) or any(use.unconstrained)
 
 
 def reference(screening: Screening) -> str:
     many = nouns(screening)[1]
-    if not screening.details:
+    if not screening.table_use.zero_sums:
         return f"the other {many} (of its subcomposition, if any were given)"
-    return relative_to(many, has_subcompositions(screening), any(screening.details.get("unconstrained", ())))
+    return relative_to(many, has_subcompositions(screening), any(screening.table_use.unconstrained))
 
 
 def outcome_finding(screening: Screening) -> Finding:
@@ -74,10 +74,9 @@ def outcome_finding(screening: Screening) -> Finding:
 
 def with_directions(effects: pd.DataFrame) -> pd.DataFrame:
     """Which way each goes ``alone``: up, down, or "" if it does not pass. It ``flips`` beside the others."""
-    own = effects.reindex(columns=["marginal_effect", "marginal_q_value"])
-    passes, ways = own["marginal_q_value"] <= RATE, np.where(own["marginal_effect"] > 0, "up", "down")
-    flips = passes & (effects["q_value"] <= RATE) & (own["marginal_effect"] * effects["debiased"] < 0)
-    return effects.assign(**own, alone=np.where(passes, ways, ""), flips=flips)
+    passes, ways = effects["marginal_q_value"] <= RATE, np.where(effects["marginal_effect"] > 0, "up", "down")
+    flips = passes & (effects["q_value"] <= RATE) & (effects["marginal_effect"] * effects["debiased"] < 0)
+    return effects.assign(alone=np.where(passes, ways, ""), flips=flips)
 
 
 def passing_effects(screening: Screening) -> pd.DataFrame:
@@ -133,7 +132,8 @@ def sample_finding(screening: Screening) -> Finding:
 
 
 def methods_paragraph(screening: Screening) -> str:
-    settings, details = screening.settings, screening.details
+    settings = screening.settings
+    use = screening.table_use
     outcomes = screening.outcomes[screening.outcomes["verdict"] != UNUSABLE]
     scales = [f"{SCALES[name]} for {size:,}" for name, size in outcomes["transform"].value_counts().items()]
     excluded = (
@@ -141,16 +141,16 @@ def methods_paragraph(screening: Screening) -> str:
         if (unusable := len(screening.outcomes) - len(outcomes))
         else []
     )
-    if details.get("filtered"):
+    if use.filtered:
         excluded.append(methods.rare_features(nouns(screening)[1], settings["min_prevalence"]))
     sentences = [
         f"We related each of {count(len(outcomes), 'outcome')} ({listing(scales)}) to the taxa in up to "
         f"{count(int(screening.samples['share'].notna().sum()), 'sample')} by robust log-contrast regression "
         f"(q2-robregcc {screening.version}, after Mishra and Müller, 2022)"
         f"{methods.adjusting(screening.covariates)}.",
-        *[methods.within_sentence(str(screening.subject))] * bool(settings.get("within")),
+        *[methods.within_sentence(str(screening.subject))] * screening.sampling.within,
         *methods.exclusions(screening.notices, excluded),
-        *([methods.zero_sentence(details["pseudocounts"])] if details.get("pseudocounts") else []),
+        *([methods.zero_sentence(use.pseudocounts)] if use.pseudocounts else []),
         f"The gain in error was estimated by {settings['outer_folds']}-fold cross-validation"
         f"{f', holding out each {screening.subject} whole' if screening.subject else ''}.",
         f"Association was tested by up to {settings['permutations']:,} permutations, and again allowing for "
@@ -163,12 +163,13 @@ def methods_paragraph(screening: Screening) -> str:
 
 def methods_details(screening: Screening) -> list[str]:
     """The ranks and the constraints, as far as they were recorded."""
-    details, sentences = screening.details, []
+    use = screening.table_use
+    sentences = []
     if screening.settings["rank"]:
         ranks = screening.outcomes.loc[screening.outcomes["verdict"] != UNUSABLE, "rank"].value_counts()
         told = [f"{name or 'features'} for {size:,}" for name, size in ranks.items()]
         sentences.append(f"The taxonomic rank was: {listing(told)}.")
-    if details.get("zero_sums"):
-        by = grouped_by(details.get("constraint"))
-        sentences.append(methods.constraint_sentence(details["zero_sums"], details["unconstrained"], by))
+    if use.zero_sums:
+        by = grouped_by(screening.constraint)
+        sentences.append(methods.constraint_sentence(use.zero_sums, use.unconstrained, by))
     return sentences

@@ -5,8 +5,6 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any, ClassVar
 
-import pandas as pd
-
 from q2_robregcc.plots.frame import designs
 from q2_robregcc.plots.frame.family_pages import Charts, FamilyPages
 from q2_robregcc.plots.frame.methods import method_name
@@ -41,9 +39,8 @@ class SurvivalPages(FamilyPages):
             model.samples.filter(["competing"])
         )
         charts = risk_groups.charts(model, samples, samples["fold"])
-        if cohorts := assessment.details["cohorts"]:
-            table = pd.DataFrame(cohorts)
-            charts["cohorts"] = designs.cohort_chart(table, "estimate", "Concordance when held out", 0.5)
+        if assessment.cohorts:
+            charts["cohorts"] = designs.cohort_chart(assessment.cohorts, "Concordance when held out", 0.5)
         return charts
 
     def validation_methods(self, model: Model) -> str:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from q2_robregcc.plots.frame import methods, style
 from q2_robregcc.plots.frame.family_pages import Effects, Groups, MethodWords
-from q2_robregcc.plots.frame.wording import shorten
-from q2_robregcc.records.layouts import COHORT, HAZARD, against, ranking_text
+from q2_robregcc.plots.frame.wording import estimate_text, shorten
+from q2_robregcc.records.layouts import HAZARD, against
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.summaries import events_text
 from q2_robregcc.stats.survival import median_follow_up, step_values
@@ -18,7 +18,7 @@ from q2_robregcc.stats.survival import median_follow_up, step_values
 
 def horizon(model: Model) -> float:
     """The time at which survival is quoted."""
-    return model.details["horizons"][0]
+    return model.horizons[0]
 
 
 def moment(model: Model) -> str:
@@ -63,17 +63,10 @@ def baseline_name(assessment: Assessment) -> str:
     return "the covariates alone" if assessment.covariates else "one survival curve for all"
 
 
-def concordance_text(assessment: Assessment, prefix: str = "", lead: str = "") -> str:
-    estimate, lower, upper = (
-        assessment.details[f"{prefix}concordance"][name] for name in ("estimate", "lower", "upper")
-    )
-    return ranking_text(estimate) + (f" ({lead}{lower:.2f} to {upper:.2f})" if math.isfinite(lower) else "")
-
-
 def error_sentence(model: Model, assessment: Assessment) -> str:
-    unit = "cohorts" if COHORT in assessment.details else "subjects" if assessment.subject else "samples"
-    baseline = against(assessment.details["baseline_concordance"]["estimate"])
-    own = concordance_text(assessment, lead="95% interval ")
+    unit = "cohorts" if assessment.sampling.cohort else "subjects" if assessment.subject else "samples"
+    baseline = against(assessment.ranking.baseline.estimate)
+    own = estimate_text(assessment.ranking.own, "95% interval ")
     return f"On held-out {unit}, the concordance was {own}{baseline if assessment.covariates else ''}."
 
 
@@ -85,6 +78,7 @@ def method_words(model: Model) -> MethodWords:
         sizes.append(f"{rivals:,} competing, treated as censored")
     if math.isfinite(followed):
         sizes.append(f"median follow-up {followed:g}, in the units of {model.settings['time']}")
-    details = [*methods.tuned_details(model), "Ties are handled by Efron’s method."]
-    method, penalty = methods.method_name(model, robust, "Cox regression"), methods.tuned_penalty(model)
+    penalty, *details = methods.tuned_sentences(model)
+    details.append("Ties are handled by Efron’s method.")
+    method = methods.method_name(model, robust, "Cox regression")
     return MethodWords(f"the {model.outcome}", "; ".join(sizes), method, robust, penalty, details)
