@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from inspect import signature
+from itertools import product
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -15,8 +16,9 @@ from q2_robregcc.artifacts.transformers import is_metadata_id
 from q2_robregcc.families.classes.outcome import holds_classes
 from q2_robregcc.notices import Notice
 from q2_robregcc.study.metadata.alignment import one_column
-from q2_robregcc.study.metadata.cells import find_name, spelling, tidy
-from q2_robregcc.study.metadata.columns import read_labels
+from q2_robregcc.study.metadata.cells import find_name, means_unknown, spelling, tidy
+from q2_robregcc.study.metadata.columns import absent, read_labels
+from q2_robregcc.study.metadata.labels import placeholders, refuse_synonyms
 from q2_robregcc.study.request import Reading, Request
 from q2_robregcc.study.sampling import BaselineVisit
 from q2_robregcc.study.table.tables import Table
@@ -243,7 +245,13 @@ def find_baseline(
             f"No sample has the baseline {level!r} in {visits.name!r} (--p-baseline), which holds "
             f"{quoted(levels, EXAMPLES)}."
         )
-    marks = [None if each is None else each in starts for each in labels]
+    refuse_synonyms(str(visits.name), product(starts, levels), levels)
+    unknown = {
+        None,
+        *filter(means_unknown, levels),
+        *placeholders(str(visits.name), labels[~absent(labels)].tolist()),
+    }
+    marks = [each in starts or (None if each in unknown else False) for each in labels]
     return pd.Series(marks, visits.index, object, visits.name)
 
 

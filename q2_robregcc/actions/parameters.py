@@ -230,8 +230,8 @@ TIMES: Declared = {
     "event": (Str, "The column that says whether the event happened: 0/1, yes/no, TRUE/FALSE or dead/alive."),
     "event_value": (
         Str,
-        "What marks the event in any other coding, such as 1/2 or several causes. All else counts as "
-        "censored.",
+        "What marks the event in any other coding, such as 1/2 or several causes, or under a name that does "
+        "not say what happened, such as ok. All else is censored, or a competing event.",
     ),
 }
 _FOR_SURVIVAL = {
@@ -373,8 +373,8 @@ CASE: Declared = {
     "case": (
         Str,
         "Of two classes, the one that the page speaks of: its sensitivity, its fold changes. No stored "
-        "number depends on it. By default, the one that does not read as a control, or else the "
-        "non-reference class.",
+        "number depends on it. By default it is not a reference that was named, or else it is the one that "
+        "reads less like a control.",
     ),
 }
 _CALLS = CASE | {

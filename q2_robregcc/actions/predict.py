@@ -13,7 +13,7 @@ from q2_types.feature_table import BIOMV210Format
 
 from q2_robregcc import estimators
 from q2_robregcc.estimators.restoring import from_model
-from q2_robregcc.families.survival.reading import answers_name
+from q2_robregcc.families.survival.events import answers_name
 from q2_robregcc.notices import WARNING, Notice
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.study.metadata.cells import loosely

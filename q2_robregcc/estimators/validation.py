@@ -15,7 +15,7 @@ from q2_robregcc.runtime import warn
 from q2_robregcc.study.designs import Visits
 from q2_robregcc.study.metadata.alignment import align, check_numbering, one_column, sample_data
 from q2_robregcc.study.metadata.cells import is_missing
-from q2_robregcc.study.metadata.columns import read_labels
+from q2_robregcc.study.metadata.labels import read_names
 from q2_robregcc.study.study import pick
 from q2_robregcc.study.table.tables import CheckedTable, Table, read_table
 from q2_robregcc.study.wording import count, explained_by, listing, naming
@@ -49,8 +49,8 @@ def validate(
     baseline : array or Series of bool, optional
         For a model of change, as for ``model.fit``.
     case : label, optional
-        Of two classes, the one whose sensitivity and PPV are given. By default, the one that does not read as
-        a control.
+        Of two classes, the one whose sensitivity and PPV are given. By default, not a reference that was
+        named, or else the one that reads less like a control.
     cut_off : float, optional
         The probability of the case from which a sample is called one. By default, its share in training.
 
@@ -85,7 +85,9 @@ def validate(
     notices += _training_notices(ids, trained, record.samples.index if table.has_sample_ids else pd.Index([]))
     units = np.arange(rows.size)
     for (column,) in subjects:  # A sample with no subject stands alone.
-        codes = pd.factorize(read_labels(column)[0])[0]
+        names, said = read_names(column)
+        notices += said
+        codes = pd.factorize(names)[0]
         units = np.where(codes < 0, units + rows.size, codes)
     with explained_by(notices):
         new = NewSamples(tuple(outcome), ids, units, sign * linear, sign * rest.values[rows])

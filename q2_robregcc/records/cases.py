@@ -17,24 +17,37 @@ from q2_robregcc.records.layouts import class_names, class_shares, probability_c
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.model_parts import Classes
 from q2_robregcc.records.performance import ClassArea
-from q2_robregcc.study.metadata.cells import find_label, label, name_words
+from q2_robregcc.study.metadata.cells import find_label, find_name, label, name_words, spelling
 from q2_robregcc.study.wording import quoted
 
-# On a label's words: it denies something, or names health or the arm of a study that is left alone.
-_CONTROL = re.compile(
-    r"^(no|not|never|without|false|neg|negative|absent|n)\b|^non|^un(treated|affected|exposed|infected)"
-    r"|\b(controls?|ctrl|ctr|ctl|hc|healthy|normal|placebo|sham|vehicle|wt|wild ?type|free)\b"
-    r"|^(con|h|pre|before|baseline)$"
+# On a label's words: it names health or the arm of a study that is left alone, or the better of two fates.
+_CONTROL = r"controls?|ctrl|ctr|ctl|hc|healthy|normal|placebo|sham|vehicle|wt|wild ?type"
+_SPARED = r"benign|alive|living|surviv(ors?|ed|ing|al)"
+_BEFORE = ("con", "h", "pre", "before", "baseline", "well")
+_DENIAL = re.compile(
+    r"\b(no|not|never|without|false|neg|absent|free|asymptomatic)\b|negative|^(non|un\w+ed\b|n\b)"
 )
+_MINUS = re.compile(r"(?<![/-])-(ve|\))?$")  # 'HIV-', but not the knockout '-/-'
 _SIGNED = re.compile(r"coefficient|debiased|median|value|(\w+_)?effect")
 _ENDS = {"lower": "upper", "upper": "lower", "low": "high", "high": "low"}
 
 
+def _like_control(name: str, other: str) -> int:
+    """How much the label reads as a control beside the ``other``: from −1, if it denies being one, to 4."""
+    words = " ".join(name_words(name))
+    if re.fullmatch(rf"(no|not|non|un) ?({_CONTROL}|{_SPARED})", words):
+        return -1
+    control = re.search(rf"\b({_CONTROL})\b", words) or words in _BEFORE or name.endswith("+/+")
+    denies = _DENIAL.search(words) or _MINUS.search(name) or spelling(name) == spelling(f"un{other}")
+    spared = re.search(rf"\b({_SPARED})\b", words)
+    return 2 * bool(control) + bool(denies or name == "0") + bool(spared)
+
+
 def case_of(names: list[str], case: Any = None) -> int:
-    """Its place among two classes: the one named, or that does not read as a control, or else the second."""
+    """Its place among two classes: the one named, or that reads less as a control, or else the second."""
     if case is None:
-        first, second = (name == "0" or bool(_CONTROL.search(" ".join(name_words(name)))) for name in names)
-        return 0 if second and not first else 1
+        first, second = names
+        return 0 if _like_control(second, first) > _like_control(first, second) else 1
     if (found := find_label(label(case), names)) is None:
         raise ValueError(f"--p-case (case) is {label(case)!r}, but the classes are {quoted(names)}.")
     return found
@@ -73,9 +86,17 @@ def of_case(
         return model, assessment
     if cut_off is not None and not (isinstance(cut_off, Real) and 0 < cut_off < 1):
         raise ValueError(f"--p-cut-off (cut_off) must be a probability between 0 and 1, not {cut_off!r}.")
+    if case is None and _has_named_reference(model):
+        case = names[1]
     if case_of(list(names), case) == 0:
         model, assessment = _turned(model), assessment and _turned_assessment(assessment)
     return replace(model, classes=replace(classes_of(model), cut_off=cut_off)), assessment
+
+
+def _has_named_reference(model: Model) -> bool:
+    """Whether the user chose the reference class, which is then never the case."""
+    named = set(model.settings.get("reference_levels") or ()) - set(model.covariate_coding.columns)
+    return find_name(model.outcome, named, []) is not None
 
 
 def _negated(table: pd.DataFrame) -> pd.DataFrame:

@@ -12,7 +12,7 @@ def test_a_reference_level_keeps_a_label_that_may_be_missing(run, columns):
     with pytest.raises(ValueError, match="may stand for a missing value"):
         run(**flags)
     model = run(**flags, reference_levels=["diet::ND"]).model.view(Model)
-    assert list(model.details["classes"]) == ["ND", "HFD", "LFD"]
+    assert list(model.class_names) == ["ND", "HFD", "LFD"]
 
 
 def test_a_measured_value_that_looks_like_a_code_can_be_kept(fit_model, columns):
@@ -39,3 +39,12 @@ def test_the_event_can_be_named(plugin, counts, columns, as_table, as_metadata):
         plugin.actions["robust_cox"](*study)
     model = plugin.actions["robust_cox"](*study, event_value="0", folds=3).model.view(Model)
     assert model.samples["event"].sum() == 45
+
+
+def test_a_visit_that_is_misspelt_or_unknown_is_no_later_visit(fit_model, columns):
+    visits = ["baseline", "after"] * 29
+    flags = {"subject": "host", "baseline": "visit::baseline"}
+    with pytest.raises(ValueError, match="'baseline' and 'BL'"):
+        fit_model(metadata=columns.assign(visit=[*visits, "BL", "after"]), **flags)
+    model = fit_model(metadata=columns.assign(visit=[*visits, "baseline", "unknown"]), **flags)
+    assert model.samples["observed"].count() == 29

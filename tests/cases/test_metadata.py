@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from q2_robregcc import (
     RobustLogContrastClassifier,
@@ -14,6 +14,7 @@ from q2_robregcc import (
 )
 from q2_robregcc.families.survival.outcome import CENSORED, COMPETING, EVENT
 from q2_robregcc.notices import of_kind
+from q2_robregcc.records.cases import case_of
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.metadata.columns import read_numbers
 from tests.reading import read_class_study, read_numeric_study, read_survival_study
@@ -134,6 +135,8 @@ def test_an_abbreviated_label_stops(case):
     y = metadata["y"].replace("ctrl", "control")
     model = RobustLogContrastClassifier(folds=3).fit(table[:30], y[:30])
     assert model.classes_.tolist() == ["case", "control"]
+    with pytest.raises(ValueError, match="'ctrl' and 'control'"):
+        validate(model, table, metadata["y"])
 
 
 @pytest.mark.parametrize(
@@ -290,6 +293,7 @@ def test_a_death_competes_however_it_is_worded(rival, spared):
         ("relapse,relapsed,alive", "relapse"),
         ("relapse,alive with relapse,alive", "relapse"),
         ("cancer,non-cancer,alive", "cancer"),
+        ("relapse,transplant in remission,alive", "relapse"),
         ("2,3,1", "2"),
         ("1,9,0", "1"),
         ("1,-999,0", "1"),
@@ -351,6 +355,9 @@ def test_unknown_subjects_get_no_prediction_and_misspelt_ones_stop(case):
     misspelt = person.where(starts, person.str.lower())
     with pytest.raises(ValueError, match="one name in two ways"):
         model.predict(table, groups=misspelt, baseline=starts)
+    plain = RobustLogContrastCV(folds=3).fit(table[:40], metadata["age"][:40])
+    with pytest.raises(ValueError, match="one name in two ways"):
+        validate(plain, table, metadata["age"], groups=misspelt)
 
 
 def test_misspelt_subjects_stop_the_check(case):
@@ -369,7 +376,7 @@ def test_two_spellings_of_a_name_stop(slip, role):
 
 
 @pytest.mark.parametrize(
-    "names", ["1.1,1.10,1.01", "1-12,11-2,112", "ND,JS,AB", "97,98,99,100", "1,2,3,S999"]
+    "names", ["1.1,1.10,1.01", "1-12,11-2,112", "ND,JS,AB", "97,98,99,100", "1,2,4,9", "1,2,3,S999"]
 )
 def test_names_that_differ_stay(names):
     study = read_numeric_study(TABLE, NOISE, None, column(names))
@@ -379,6 +386,50 @@ def test_names_that_differ_stay(names):
 def test_a_code_among_numbered_subjects_stops():
     with pytest.raises(ValueError, match="write it as 'S999'"):
         read_numeric_study(TABLE, NOISE, None, column("1,2,3,999"))
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "HIV+,HIV-",
+        "HIV(+),HIV(-)",
+        "HPV+ve,HPV-ve",
+        "seropositive,seronegative",
+        "Nonsurvivor,Survivor",
+        "non-survivor,survivor",
+        "dead,alive",
+        "survivor,control",
+        "non-alcoholic steatohepatitis,healthy",
+        "Died,Survived",
+        "unhealthy,healthy",
+        "abnormal,normal",
+        "vaccinated,unvaccinated",
+        "Responder,Non-responder",
+        "Apc-/-,Apc+/+",
+    ],
+)
+def test_the_case_does_not_depend_on_the_order(names):
+    ill, well = names.split(",")
+    assert (case_of([ill, well]), case_of([well, ill])) == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "reference", "expected"),
+    [
+        ("hiv", None, "HIV+"),
+        ("fate", None, "Nonsurvivor"),
+        ("fate", "Survivor", "Nonsurvivor"),
+        ("hiv", "HIV+", "HIV-"),
+    ],
+)
+def test_a_named_reference_is_never_the_case(case, outcome, reference, expected):
+    table, metadata = case("which-is-the-case")
+    y = metadata[outcome]
+    model = RobustLogContrastClassifier(folds=3, reference_levels=reference and {outcome: reference})
+    result = validate(model.fit(table[::2], y[::2]), table, y)
+    cases = result.samples[result.samples["observed"] == expected]
+    assert result.class_names[1] == expected
+    assert_allclose(result.measures.at["sensitivity", "estimate"], (cases["prediction"] == expected).mean())
 
 
 def test_a_study_past_a_limit_is_refused():

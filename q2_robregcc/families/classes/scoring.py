@@ -1,6 +1,7 @@
 """Predicted probabilities → the measures of an assessment, and of a saved model on new samples."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from scipy.special import logit
@@ -30,6 +31,7 @@ from q2_robregcc.stats.measures import (
 )
 from q2_robregcc.stats.regression import first_coefficient, logistic, observed_to_expected
 from q2_robregcc.study.metadata.cells import find_label, label, means_unknown
+from q2_robregcc.study.metadata.labels import refuse_synonyms
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.wording import count, left_out, quoted
 
@@ -233,6 +235,7 @@ def _read_labels(names: list[str], new: NewSamples, notices: list[Notice]) -> np
         notices.append(left_out(lacking, "with no outcome"))
     places = {text: find_label(text, names) for text in dict.fromkeys(texts) if text is not None}
     if unseen := [text for text, place in places.items() if place is None]:
+        refuse_synonyms(new.columns[0].name, product(unseen, names))
         problem = f"The model never saw {quoted(unseen)}: its classes are {quoted(names)}."
         advice = "If they are its classes under other names, rename them."
         if len(unseen) == len(places):

@@ -126,10 +126,10 @@ def _named(name: str, texts: Sequence[str], event_value: Any) -> dict[str, float
     spared = [
         text for text in living if _meaning(text) == "no" or _SPARED.search(words[text]) or text in denying
     ]
-    # 'alive with relapse' may be the event, and 'non-cancer' beside 'alive' another cause.
+    # 'alive with relapse' may be the event.
     own = set(name_words(wanted))
     unclear = [text for text in rest if own and own <= set(name_words(text)) and text not in denying]
-    unclear += [text for text in spared if _OTHER_THAN.search(words[text]) and len(spared) > 1]
+    unclear += [text for text in spared if len(spared) > 1 and _may_compete(words[text])]
     if not spared and len(living) > 1:
         unclear = living
     if unclear:
@@ -138,6 +138,12 @@ def _named(name: str, texts: Sequence[str], event_value: Any) -> dict[str, float
             f"{wanted!r}. Write {wanted!r} for the event, 0 for the censored, and 'other' for another cause."
         )
     return coded | dict.fromkeys(rest, COMPETING) | dict.fromkeys(spared or living, CENSORED)
+
+
+def _may_compete(phrase: str) -> bool:
+    """True of 'non cancer' and 'transplant in remission', which deny one ending but may name another."""
+    head, *rest = re.split(" (?:in|without|with|but) ", phrase)
+    return bool(_OTHER_THAN.search(phrase) or (rest and not (_SPARED.search(head) or _DENIAL.search(head))))
 
 
 def _is_death(text: str) -> bool:

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.families.survival.events import VALUE_FLAG, read_events
-from q2_robregcc.families.survival.events import answers_name as answers_name
 from q2_robregcc.families.survival.outcome import CENSORED, EVENT, Times, check_events, times_of
 from q2_robregcc.families.survival.settings import CONSTANTS, SurvivalSettings
 from q2_robregcc.notices import Notice

@@ -161,6 +161,7 @@ def read_names(column: Column) -> tuple[np.ndarray, list[Notice]]:
         text for text in placeholders(column.name, present) if len(initials) < 3 or text not in initials
     ]
     numbered = sum(text.isdigit() for text in distinct) > 2
+    doubtful = [text for text in doubtful if not (text.isdigit() and int(text) < 99)]  # Numbering has gaps.
     codes = [text for text in doubtful if numbered and text.isdigit()]
     if codes:
         raise ValueError(
