@@ -27,6 +27,8 @@ class Simulation:
         A label per feature; None where the paper leaves it unconstrained.
     truth
         By sample: ``outcome``, ``true_mean``, ``true_shift``, ``true_outlier`` and ``true_leverage``.
+    coefficients, intercept
+        The true model, on log proportions.
     """
 
     table: pd.DataFrame
@@ -50,6 +52,7 @@ def simulate_study(
     Parameters
     ----------
     samples, features : int
+        The size of the table.
     outliers : int
         How many of the first samples get a wrong outcome.
     shift : float
@@ -57,6 +60,7 @@ def simulate_study(
     leveraged : bool
         Give half of the outliers an extreme composition too.
     random_state : int
+        The same seed gives the same study.
 
     Returns
     -------
@@ -119,6 +123,7 @@ def simulate_classes(
     Parameters
     ----------
     samples, features : int
+        The size of the table.
     outliers : int
         How many of the first samples get the label of the next class.
     shift : float
@@ -127,6 +132,7 @@ def simulate_classes(
     leveraged : bool
         Give half of the mislabelled samples an extreme composition too.
     random_state : int
+        The same seed gives the same study.
     classes : int
         Two are named ``control`` and ``disease``; more are ``class1``, ``class2`` and so on.
 
@@ -176,11 +182,13 @@ def simulate_survival(
     Parameters
     ----------
     samples, features : int
+        The size of the table.
     outliers : int
         How many of the samples at the highest risk are recorded as censored near the study's end.
     shift : float
         Four times the SD of the log hazard.
     random_state : int
+        The same seed gives the same study.
 
     Returns
     -------

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, ClassVar, TypeVar
 
@@ -37,31 +37,51 @@ from q2_robregcc.study.taxonomy.subcompositions import POOLED_GROUP, StoredLabel
 Self = TypeVar("Self", bound="LogContrastEstimator")
 
 
-# For the docstrings of the estimators.
-TABLE_PARAMETERS = """
+# For the docstrings of the estimators, which list the fields of the classes below.
+SHARED_PARAMETERS = """
+    outlier_level : float
+        The chance of flagging any sample in a study that has no wrong one.
+    reference_levels : dict or None
+        The reference level of each categorical covariate that should not have the default one.
     rank : {"phylum", "class", "order", "family", "genus", "species", "several", "auto"} or None
         Sum the features within each taxon first. "several" offers the taxa of all ranks together, and
         "auto" lets held-out error choose among these and the features. By default, the features.
     taxonomy : Series, dict, DataFrame, sequence or None
         A lineage per feature, by ID or in the order of X's columns. By default X's column names, if they
         are lineages.
-    keep_table : bool
-        Keep the columns of X that repeat the outcome or a covariate, or count other columns' reads again."""
-FILTER_PARAMETERS = """
     pseudocount : float or None
         What replaces a zero. By default, half the table's smallest positive value.
     min_prevalence : float
         Features seen in a smaller share of the samples are left out.
     subcompositions : sequence or None
         A label per column of X: coefficients sum to zero within each label, and a label of None leaves
-        that feature unconstrained. By default, one zero sum over all."""
+        that feature unconstrained. By default, one zero sum over all.
+    keep_table : bool
+        Keep the columns of X that repeat the outcome or a covariate, or count other columns' reads again.
+    verbose : bool
+        Show a progress bar for long work."""
 TUNED_PARAMETERS = """
+    folds : int
+        How many parts the samples are split into to choose the penalty. With fewer than ten subjects, the
+        default gives way to one each.
+    rule : {"min", "1se"}
+        The λ with the least held-out loss, or the largest within one standard error of that.
     max_features : int or None
         Fit a signature: a model of at most so many features, whose coefficients sum to zero.
     within : bool
         Compare only the samples of one subject (``groups``): each has a level of its own.
     shape : {"linear", "curves"}
-        A log-contrast, or a sum of one curve per taxon over its share of the sample."""
+        A log-contrast, or a sum of one curve per taxon over its share of the sample.
+    random_state : int, RandomState or None
+        Seeds the folds. For a number, only the published procedure's (R-CV) are random.
+    n_jobs : int
+        How many cores to use, or -1 for all. The result is the same for any number."""
+LIKELIHOOD_PARAMETERS = """
+    mixing : float in (0, 1] or None
+        The share of the penalty that selects; the rest is a ridge. By default cross-validation chooses
+        between a dense and a sparse model.
+    robust : bool
+        If False, every sample counts in full and none is flagged."""
 TABLE_ATTRIBUTES = """
     rank_, taxa_
         The rank that was fitted, and its taxa's lineages. Attributes such as ``coef_`` then have an entry
@@ -76,11 +96,22 @@ TABLE_ATTRIBUTES = """
         over the training samples, with the sign of its trend. None for a log-contrast."""
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class LogContrastEstimator(BaseEstimator):
-    """A subclass names its family, and the kinds of tuning that its models can have."""
+    """The parameters that every family has. A subclass names its family, and its models' kinds of tuning."""
 
     _family: ClassVar[Family]
     _tunings: ClassVar[tuple[str, ...]]
+
+    outlier_level: float = 0.05
+    reference_levels: Mapping[str, Any] | None = None
+    rank: str | None = None
+    taxonomy: Any = None
+    pseudocount: float | None = None
+    min_prevalence: float = 0.1
+    subcompositions: Any = None
+    keep_table: bool = False
+    verbose: bool = False
 
     def fit(
         self: Self,
@@ -195,12 +226,13 @@ class LogContrastEstimator(BaseEstimator):
         Returns
         -------
         Prediction
-            Its ``values``, ``sample_ids``, further ``columns`` by name, and ``notices``.
+            Its ``values``, ``sample_ids``, further ``columns`` such as each class's probability, and
+            ``notices``.
         """
         if level is not None and not (isinstance(level, Real) and 0 < level < 1):
             raise ValueError(f"level must be between 0 and 1, such as 0.9 for 90%, not {level!r}.")
         linear = self._linear(X, covariates, taxonomy, missing_features, groups, baseline)
-        return self._family.predict(self._model, linear, level)
+        return self._told(linear, level)
 
     @property
     def curves_(self) -> dict[str, pd.DataFrame] | None:
@@ -293,12 +325,16 @@ class LogContrastEstimator(BaseEstimator):
         )
         return with_training_marks(self._family, model, with_unfamiliar_notice(linear), tables[0])
 
+    def _told(self, linear: Prediction, level: float | None) -> Prediction:
+        """The linear predictors as what the user is told."""
+        return self._family.predict(self._model, linear, level)
+
     def _outcome_columns(self, y: Any) -> SampleData:
         return one_column(y, "outcome")
 
     def _own_taxonomy(self, X: Any) -> Any:
         """One that was given by position describes the training table's order, which X need not have."""
-        given = self._parameters()["taxonomy"]
+        given = self.taxonomy
         indexed = isinstance(given, pd.Series | pd.DataFrame) and index_ids(given.index) is not None
         trained = getattr(self, "_lineages", None)
         if not isinstance(X, pd.DataFrame | Table):  # Its columns are the training table's.
@@ -353,6 +389,33 @@ class LogContrastEstimator(BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.positive_only = tags.input_tags.sparse = True
         return tags
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class TunedEstimator(LogContrastEstimator):
+    """The further parameters of an estimator that tunes itself by cross-validation."""
+
+    folds: int = 10
+    rule: str = "min"
+    max_features: int | None = None
+    within: bool = False
+    shape: str = "linear"
+    random_state: Any = 0
+    n_jobs: int | None = 1
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class LikelihoodEstimator(TunedEstimator):
+    """What the classifier and the Cox model share: both weigh the samples in a penalised likelihood."""
+
+    mixing: float | None = None
+    robust: bool = True
+
+    def _adopt(self, model: Model, rows: np.ndarray, total: int, named: bool) -> None:
+        super()._adopt(model, rows, total, named)
+        self.sample_weights_ = by_row(model, "weight", rows, total, 0.0)
+        self.mixing_ = model.tuned and model.tuned.mixing
+        self.strength_ = model.reported_strength
 
 
 def by_row(model: Model, column: str, rows: np.ndarray, total: int, blank: Any = np.nan) -> np.ndarray:

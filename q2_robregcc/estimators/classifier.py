@@ -1,6 +1,6 @@
 """The scikit-learn classifier."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,11 +9,11 @@ import pandas as pd
 from sklearn.base import ClassifierMixin
 
 from q2_robregcc.estimators.base import (
-    FILTER_PARAMETERS,
+    LIKELIHOOD_PARAMETERS,
+    SHARED_PARAMETERS,
     TABLE_ATTRIBUTES,
-    TABLE_PARAMETERS,
     TUNED_PARAMETERS,
-    LogContrastEstimator,
+    LikelihoodEstimator,
     by_row,
     tests_of,
 )
@@ -34,31 +34,14 @@ from q2_robregcc.study.prediction.scoring import read_scored
 from q2_robregcc.study.wording import cells, count, quoted
 
 
-class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
+class RobustLogContrastClassifier(ClassifierMixin, LikelihoodEstimator):
     __doc__ = f"""Robust log-contrast logistic regression. It tunes itself, and finds mislabelled samples.
 
+    ``reference_levels`` may name the outcome's reference class too, for ``to_model()`` and the report.
+    ``coef_`` always follows ``classes_``.
+
     Parameters
-    ----------
-    folds : int
-        For choosing the penalty, calibrating, and judging the labels. At most one per subject.
-    rule : {{"min", "1se"}}
-        The λ with the least held-out log loss, or the largest within one standard error of that.
-    mixing : float in (0, 1] or None
-        The share of the penalty that selects; the rest is a ridge. By default cross-validation chooses
-        between a dense and a sparse model.
-    robust : bool
-        If False, every sample counts in full and none is flagged.
-    outlier_level : float
-        The chance of flagging any sample in a study whose labels are all correct.{FILTER_PARAMETERS}
-    reference_levels : dict or None
-        The reference level of each categorical covariate that should not have the default one. It may name
-        the outcome's too, for ``to_model()`` and the report; ``coef_`` always follows ``classes_``.
-    random_state : int, RandomState or None
-        Seeds the folds.
-    n_jobs : int
-        Processes for ``assess``, or -1 for all cores. One fit uses one core.
-    verbose : bool
-        Show a progress bar for long work.{TABLE_PARAMETERS}{TUNED_PARAMETERS}
+    ----------{LIKELIHOOD_PARAMETERS}{TUNED_PARAMETERS}{SHARED_PARAMETERS}
 
     Attributes
     ----------{TABLE_ATTRIBUTES}
@@ -88,47 +71,6 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
 
     _family = FAMILY
     _tunings = (CROSS_VALIDATION,)
-
-    def __init__(
-        self,
-        *,
-        folds: int = 10,
-        rule: str = "min",
-        mixing: float | None = None,
-        robust: bool = True,
-        outlier_level: float = 0.05,
-        pseudocount: float | None = None,
-        min_prevalence: float = 0.1,
-        subcompositions: Any = None,
-        reference_levels: Mapping[str, Any] | None = None,
-        random_state: Any = 0,
-        n_jobs: int | None = 1,
-        verbose: bool = False,
-        rank: str | None = None,
-        taxonomy: Any = None,
-        keep_table: bool = False,
-        max_features: int | None = None,
-        within: bool = False,
-        shape: str = "linear",
-    ):
-        self.folds = folds
-        self.rule = rule
-        self.mixing = mixing
-        self.robust = robust
-        self.outlier_level = outlier_level
-        self.pseudocount = pseudocount
-        self.min_prevalence = min_prevalence
-        self.subcompositions = subcompositions
-        self.reference_levels = reference_levels
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-        self.rank = rank
-        self.taxonomy = taxonomy
-        self.keep_table = keep_table
-        self.max_features = max_features
-        self.within = within
-        self.shape = shape
 
     def predict_log_odds(
         self,
@@ -193,12 +135,8 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
 
         Parameters
         ----------
-        X : array, sparse matrix or DataFrame of shape (samples, features)
-            Features are matched by ID if both tables have IDs, and otherwise by position.
-        covariates : array or DataFrame, optional
-            Needed if the fit had any.
-        taxonomy, missing_features, groups, baseline
-            As for the regressors.
+        X, covariates, taxonomy, missing_features, groups, baseline
+            As for ``RobustLogContrastCV.predict``.
 
         Returns
         -------
@@ -207,34 +145,6 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         """
         chances = self.predict_proba(X, covariates, taxonomy, missing_features, groups, baseline)
         return self._labels(np.where(np.isnan(chances[:, 0]), -1, chances.argmax(axis=1)))
-
-    def predict_table(
-        self,
-        X: Any,
-        covariates: Any = None,
-        taxonomy: Any = None,
-        missing_features: str = "auto",
-        level: float | None = None,
-        groups: Any = None,
-        baseline: Any = None,
-    ) -> Prediction:
-        """As ``predict``, with the sample IDs, the notices, the probabilities, and what is ``unfamiliar``.
-
-        Parameters
-        ----------
-        X, covariates, taxonomy, missing_features, groups, baseline
-            As for ``predict``.
-        level : float, optional
-            Has no effect on classes.
-
-        Returns
-        -------
-        Prediction
-            Its ``values``, ``sample_ids``, further ``columns`` by name, and ``notices``.
-        """
-        prediction = super().predict_table(X, covariates, taxonomy, missing_features, level, groups, baseline)
-        codes = pd.Index(class_names(self._model))[self._order].get_indexer(prediction.values)
-        return replace(prediction, values=self._labels(codes))
 
     def score(
         self,
@@ -291,6 +201,12 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
             )
         return codes, notices
 
+    def _told(self, linear: Prediction, level: float | None) -> Prediction:
+        """With the classes as the labels that were given, rather than as text."""
+        prediction = super()._told(linear, level)
+        codes = pd.Index(class_names(self._model))[self._order].get_indexer(prediction.values)
+        return replace(prediction, values=self._labels(codes))
+
     def _log_odds(self, *arguments: Any) -> np.ndarray:
         prediction = self._linear(*arguments)
         warn(prediction.notices)
@@ -333,13 +249,10 @@ class RobustLogContrastClassifier(ClassifierMixin, LogContrastEstimator):
         super()._adopt(model, rows, total, named)
         self._adopt_contrasts(model)
         self.label_probability_ = by_row(model, "probability", rows, total)
-        self.sample_weights_ = by_row(model, "weight", rows, total, 0.0)
         samples, codes = model.samples, np.full(total, -1)
         suggested = samples["predicted"].where(samples["outlier"], samples["observed"])
         codes[rows] = pd.Index(class_names(model))[self._order].get_indexer(suggested)
         self.suggested_labels_ = self._labels(codes)
-        self.mixing_ = model.tuned and model.tuned.mixing
-        self.strength_ = model.reported_strength
 
     def _adopt_contrasts(self, model: Model) -> None:
         names = class_names(model)

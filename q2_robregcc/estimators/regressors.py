@@ -1,6 +1,6 @@
 """The two scikit-learn regressors."""
 
-from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,11 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
 from q2_robregcc.estimators.base import (
-    FILTER_PARAMETERS,
+    SHARED_PARAMETERS,
     TABLE_ATTRIBUTES,
-    TABLE_PARAMETERS,
     TUNED_PARAMETERS,
     LogContrastEstimator,
+    TunedEstimator,
     by_row,
 )
 from q2_robregcc.families.numeric.family import FAMILY
@@ -29,17 +29,11 @@ _SHARED_DOC = f"""
     refit : {{"calibrated", "two-stage", "none"}}
         Where the final coefficients and the verdicts come from: our refit on held-out errors, the
         paper's second stage, or the penalised solution itself.
-    outlier_level : float
-        For "calibrated", the chance of flagging any sample in a study that has no outlier.{FILTER_PARAMETERS}
     log_outcome : bool
         Model the outcome's natural log. ``predict`` still answers in the outcome's units.
-    reference_levels : dict or None
-        The reference level of each categorical covariate that should not have the default one.
-    verbose : bool
-        Show a progress bar for long work.
     noise : {{"auto", "normal"}}
         For "calibrated": whether the verdicts allow for the skew and tails that the bulk of the errors
-        shows, or assume normal noise. The coefficients are the same.{TABLE_PARAMETERS}
+        shows, or assume normal noise. The coefficients are the same.{SHARED_PARAMETERS}
 
     Attributes
     ----------{TABLE_ATTRIBUTES}
@@ -63,10 +57,18 @@ _SHARED_DOC = f"""
     """
 
 
+@dataclass(eq=False, repr=False)
 class LogContrastRegressor(RegressorMixin, LogContrastEstimator):
     """What the two regressors share: all but the choice of λ."""
 
     _family = FAMILY
+
+    penalty: str = "adaptive"
+    _: KW_ONLY
+    mixing: float = 0.95
+    refit: str = "calibrated"
+    log_outcome: bool = False
+    noise: str = "auto"
 
     def score(
         self,
@@ -143,117 +145,26 @@ class LogContrastRegressor(RegressorMixin, LogContrastEstimator):
         return tags
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class RobustLogContrast(LogContrastRegressor):
-    __doc__ = (
-        """Robust log-contrast regression at one penalty strength.
+    __doc__ = f"""Robust log-contrast regression at one penalty strength.
 
     Parameters
     ----------
     strength : float in (0, 1] or None
         λ/λmax. By default held-out loss chooses it for the calibrated refit, and the extended BIC for the
-        published path; "non-robust" there is the scaled lasso."""
-        + _SHARED_DOC
-    )
+        published path; "non-robust" there is the scaled lasso.{_SHARED_DOC}"""
+
     _tunings = (CRITERION, FIXED)
 
-    def __init__(
-        self,
-        penalty: str = "adaptive",
-        *,
-        strength: float | None = None,
-        mixing: float = 0.95,
-        refit: str = "calibrated",
-        outlier_level: float = 0.05,
-        pseudocount: float | None = None,
-        min_prevalence: float = 0.1,
-        subcompositions: Any = None,
-        log_outcome: bool = False,
-        reference_levels: Mapping[str, Any] | None = None,
-        verbose: bool = False,
-        noise: str = "auto",
-        rank: str | None = None,
-        taxonomy: Any = None,
-        keep_table: bool = False,
-    ):
-        self.penalty = penalty
-        self.strength = strength
-        self.mixing = mixing
-        self.refit = refit
-        self.outlier_level = outlier_level
-        self.pseudocount = pseudocount
-        self.min_prevalence = min_prevalence
-        self.subcompositions = subcompositions
-        self.log_outcome = log_outcome
-        self.reference_levels = reference_levels
-        self.verbose = verbose
-        self.noise = noise
-        self.rank = rank
-        self.taxonomy = taxonomy
-        self.keep_table = keep_table
+    strength: float | None = None
 
 
-class RobustLogContrastCV(LogContrastRegressor):
-    __doc__ = (
-        """Robust log-contrast regression, with λ chosen by cross-validation.
+@dataclass(kw_only=True, eq=False, repr=False)
+class RobustLogContrastCV(LogContrastRegressor, TunedEstimator):
+    __doc__ = f"""Robust log-contrast regression, with λ chosen by cross-validation.
 
     Parameters
-    ----------
-    folds : int
-        With fewer than ten subjects, the default gives way to one each.
-    rule : {"min", "1se"}
-        The λ with the least cross-validation error, or the largest within one standard error of that.
-    random_state : int, RandomState or None
-        Seeds the published procedure's folds (R-CV). The calibrated refit is not random.
-    n_jobs : int
-        Threads, or -1 for all cores. The result is the same for any number."""
-        + TUNED_PARAMETERS
-        + _SHARED_DOC
-    )
-    _tunings = (CROSS_VALIDATION,)
+    ----------{TUNED_PARAMETERS}{_SHARED_DOC}"""
 
-    def __init__(
-        self,
-        penalty: str = "adaptive",
-        *,
-        folds: int = 10,
-        rule: str = "min",
-        mixing: float = 0.95,
-        refit: str = "calibrated",
-        outlier_level: float = 0.05,
-        pseudocount: float | None = None,
-        min_prevalence: float = 0.1,
-        subcompositions: Any = None,
-        log_outcome: bool = False,
-        reference_levels: Mapping[str, Any] | None = None,
-        random_state: Any = 0,
-        n_jobs: int | None = 1,
-        verbose: bool = False,
-        noise: str = "auto",
-        rank: str | None = None,
-        taxonomy: Any = None,
-        keep_table: bool = False,
-        max_features: int | None = None,
-        within: bool = False,
-        shape: str = "linear",
-    ):
-        self.penalty = penalty
-        self.folds = folds
-        self.rule = rule
-        self.mixing = mixing
-        self.refit = refit
-        self.outlier_level = outlier_level
-        self.pseudocount = pseudocount
-        self.min_prevalence = min_prevalence
-        self.subcompositions = subcompositions
-        self.log_outcome = log_outcome
-        self.reference_levels = reference_levels
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-        self.noise = noise
-        self.rank = rank
-        self.taxonomy = taxonomy
-        self.keep_table = keep_table
-        self.max_features = max_features
-        self.within = within
-        self.shape = shape
+    _tunings = (CROSS_VALIDATION,)

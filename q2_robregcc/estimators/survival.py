@@ -1,6 +1,5 @@
 """The scikit-learn estimator for times to an event."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.estimators.base import (
-    FILTER_PARAMETERS,
+    LIKELIHOOD_PARAMETERS,
+    SHARED_PARAMETERS,
     TABLE_ATTRIBUTES,
-    TABLE_PARAMETERS,
     TUNED_PARAMETERS,
-    LogContrastEstimator,
+    LikelihoodEstimator,
     by_row,
 )
 from q2_robregcc.families.survival.family import FAMILY
@@ -38,7 +37,8 @@ class SurvivalCurve:
         return step_values(pd.Series(self.y, self.x), times, 1.0)
 
 
-class RobustLogContrastCox(LogContrastEstimator):
+@dataclass(kw_only=True, eq=False, repr=False)
+class RobustLogContrastCox(LikelihoodEstimator):
     __doc__ = f"""Robust log-contrast Cox regression. It tunes itself, and finds records that cannot be right.
 
     ``y`` is a DataFrame with the columns ``time`` and ``event``, or a structured array (event, time) as in
@@ -49,26 +49,8 @@ class RobustLogContrastCox(LogContrastEstimator):
     time, event : str
         The names of those columns of ``y``.
     event_value : str, number or None
-        What marks the event; all else is then censored. Not needed for 0/1, yes/no, true/false or dead/alive.
-    folds : int
-        For choosing the penalty, calibrating, and judging the records. At most one per subject.
-    rule : {{"min", "1se"}}
-        The λ with the best held-out partial likelihood, or the largest within one standard error of that.
-    mixing : float in (0, 1] or None
-        The share of the penalty that selects; the rest is a ridge. By default cross-validation chooses
-        between a dense and a sparse model.
-    robust : bool
-        If False, every sample counts in full and none is flagged.
-    outlier_level : float
-        The chance of flagging any sample in a study whose records are all correct.{FILTER_PARAMETERS}
-    reference_levels : dict or None
-        The reference level of each categorical covariate that should not have the default one.
-    random_state : int, RandomState or None
-        Seeds the folds.
-    n_jobs : int
-        Processes for ``assess``, or -1 for all cores. One fit uses one core.
-    verbose : bool
-        Show a progress bar for long work.{TABLE_PARAMETERS}{TUNED_PARAMETERS}
+        What marks the event; all else is then censored. It is not needed where the values and the
+        column's name say so themselves.{LIKELIHOOD_PARAMETERS}{TUNED_PARAMETERS}{SHARED_PARAMETERS}
 
     Attributes
     ----------{TABLE_ATTRIBUTES}
@@ -90,52 +72,9 @@ class RobustLogContrastCox(LogContrastEstimator):
     _family = FAMILY
     _tunings = (CROSS_VALIDATION,)
 
-    def __init__(
-        self,
-        *,
-        time: str = "time",
-        event: str = "event",
-        event_value: Any = None,
-        folds: int = 10,
-        rule: str = "min",
-        mixing: float | None = None,
-        robust: bool = True,
-        outlier_level: float = 0.05,
-        pseudocount: float | None = None,
-        min_prevalence: float = 0.1,
-        subcompositions: Any = None,
-        reference_levels: Mapping[str, Any] | None = None,
-        random_state: Any = 0,
-        n_jobs: int | None = 1,
-        verbose: bool = False,
-        rank: str | None = None,
-        taxonomy: Any = None,
-        keep_table: bool = False,
-        max_features: int | None = None,
-        within: bool = False,
-        shape: str = "linear",
-    ):
-        self.time = time
-        self.event = event
-        self.event_value = event_value
-        self.folds = folds
-        self.rule = rule
-        self.mixing = mixing
-        self.robust = robust
-        self.outlier_level = outlier_level
-        self.pseudocount = pseudocount
-        self.min_prevalence = min_prevalence
-        self.subcompositions = subcompositions
-        self.reference_levels = reference_levels
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-        self.rank = rank
-        self.taxonomy = taxonomy
-        self.keep_table = keep_table
-        self.max_features = max_features
-        self.within = within
-        self.shape = shape
+    time: str = "time"
+    event: str = "event"
+    event_value: Any = None
 
     def predict_survival(
         self,
@@ -233,6 +172,3 @@ class RobustLogContrastCox(LogContrastEstimator):
     def _adopt(self, model: Model, rows: np.ndarray, total: int, named: bool) -> None:
         super()._adopt(model, rows, total, named)
         self.risks_ = by_row(model, "risk", rows, total)
-        self.sample_weights_ = by_row(model, "weight", rows, total, 0.0)
-        self.mixing_ = model.tuned and model.tuned.mixing
-        self.strength_ = model.reported_strength

@@ -21,6 +21,10 @@ class Checks:
 
     Attributes
     ----------
+    version, level
+        The release that made it, and the chance of any flag in a sound study.
+    notices
+        What was left out or converted.
     subject
         The name of the subjects' column, if any was given.
     samples

@@ -61,6 +61,7 @@ def write_check_report(output_dir: str | Path, checks: Checks) -> None:
     Parameters
     ----------
     output_dir : str or Path
+        The folder to write into.
     checks : Checks
         From ``check_samples``.
     """

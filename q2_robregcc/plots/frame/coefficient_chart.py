@@ -17,7 +17,15 @@ _METER_WIDTH = 64
 
 
 def coefficient_chart(model: Model, assessment: Assessment | None = None) -> alt.LayerChart:
-    """The largest effects per doubling; with resamples, also their spread and selection frequency."""
+    """The largest effects per doubling; with resamples, also their spread and selection frequency.
+
+    Parameters
+    ----------
+    model : Model
+        From ``to_model()``, or a stored model.
+    assessment : Assessment, optional
+        Of the model's own study.
+    """
     if has_curves(model):
         raise ValueError("This model has curves, and so no effect per doubling. `write_report` draws them.")
     features = frames.selected_features(model, assessment).head(MOST_FEATURES)

@@ -41,7 +41,9 @@ def write_report(
     Parameters
     ----------
     output_dir : str or Path
+        The folder to write into.
     model : Model
+        From ``to_model()``, or a stored model.
     assessment : Assessment, optional
         Of the same study and settings. It adds whether to believe the model.
     metadata : DataFrame, optional
@@ -114,7 +116,15 @@ def _sections(model: Model, assessment: Assessment | None) -> list[Section]:
 
 @drawing()
 def write_solution_path(output_dir: str | Path, model: Model) -> None:
-    """Write the page of the coefficients along the penalty. The parameters are ``write_report``'s."""
+    """Write the page of the coefficients along the penalty.
+
+    Parameters
+    ----------
+    output_dir : str or Path
+        The folder to write into.
+    model : Model
+        From ``to_model()``, or a stored model.
+    """
     charts = PAGES[model.family].path_charts(model)
     if len(model.path.coefficients):
         charts["coefficient-path"] = path_charts.coefficient_path_chart(model)
@@ -125,7 +135,15 @@ def write_solution_path(output_dir: str | Path, model: Model) -> None:
 
 @drawing()
 def write_cv_curve(output_dir: str | Path, model: Model) -> None:
-    """Write the page of the cross-validation curve. The parameters are ``write_report``'s."""
+    """Write the page of the cross-validation curve.
+
+    Parameters
+    ----------
+    output_dir : str or Path
+        The folder to write into.
+    model : Model
+        From ``to_model()``, or a stored model.
+    """
     family = PAGES[model.family]
     if (charts := family.curve_charts(model)) is None:
         charts = {"cv-curve": path_charts.curve_chart(model, f"Held-out {family.loss}")}
@@ -134,7 +152,15 @@ def write_cv_curve(output_dir: str | Path, model: Model) -> None:
 
 @drawing()
 def write_residual_plot(output_dir: str | Path, model: Model) -> None:
-    """Write the page of the samples that don't fit. The parameters are ``write_report``'s."""
+    """Write the page of the samples that don't fit.
+
+    Parameters
+    ----------
+    output_dir : str or Path
+        The folder to write into.
+    model : Model
+        From ``to_model()``, or a stored model.
+    """
     family = PAGES[model.family]
     data = {"tables": family.sample_tables(model, None)}
     _write(output_dir, "residual_plot.html", model, family.sample_charts(model), data)

@@ -18,7 +18,13 @@ _CHOSEN = "Chosen λ"
 
 
 def coefficient_path_chart(model: Model) -> alt.LayerChart:
-    """A line per feature: its penalised coefficient as the penalty weakens."""
+    """A line per feature: its penalised coefficient as the penalty weakens.
+
+    Parameters
+    ----------
+    model : Model
+        From ``to_model()``, or a stored model.
+    """
     return feature_path_chart(model, "coefficient_path", _CHOSEN)
 
 

@@ -47,6 +47,7 @@ def forest_chart(model: Model, assessment: Assessment | None = None) -> alt.Laye
     Parameters
     ----------
     model : Model
+        From ``to_model()``, or a stored model.
     assessment : Assessment, optional
         If it finds the study confounded, no feature is drawn as a finding.
 

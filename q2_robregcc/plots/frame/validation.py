@@ -56,7 +56,9 @@ def write_validation(
     Parameters
     ----------
     output_dir : str or Path
+        The folder to write into.
     model : Model
+        From ``to_model()``, or a stored model.
     validation : Validation
         Of that model.
     assessment : Assessment, optional

@@ -24,7 +24,13 @@ from q2_robregcc.records.model import Model
 
 
 def shift_path_chart(model: Model) -> alt.LayerChart:
-    """A line per sample: the mean shift that the penalised fit gives it as the penalty weakens."""
+    """A line per sample: the mean shift that the penalised fit gives it as the penalty weakens.
+
+    Parameters
+    ----------
+    model : Model
+        From ``to_model()``, or a stored model.
+    """
     lines = path_lines(model, model.path.shifts, flagged_samples(model).index)
     roles = {"Flagged as outlier": style.FLAGGED, "Not flagged": style.FAINT}
     lines["role"] = np.where(model.samples.loc[lines.index, "outlier"], *roles)
@@ -33,7 +39,13 @@ def shift_path_chart(model: Model) -> alt.LayerChart:
 
 
 def cv_chart(model: Model) -> alt.LayerChart:
-    """The published procedure's R-CV statistic ± one standard error, and the λ that each rule picks."""
+    """The published procedure's R-CV statistic ± one standard error, and the λ that each rule picks.
+
+    Parameters
+    ----------
+    model : Model
+        From ``to_model()``, or a stored model.
+    """
     return curve_chart(model, "R-CV statistic")
 
 
@@ -48,12 +60,24 @@ def with_reported_path(model: Model) -> Model:
 
 
 def reported_path_chart(model: Model) -> alt.LayerChart:
-    """A line per feature along the calibrated refit's path, with the reported model marked."""
+    """A line per feature along the calibrated refit's path, with the reported model marked.
+
+    Parameters
+    ----------
+    model : Model
+        From ``to_model()``, or a stored model.
+    """
     return feature_path_chart(with_reported_path(model), "reported_path", _reported_mark(model))
 
 
 def reported_curve_chart(model: Model) -> alt.LayerChart:
-    """The held-out loss that chose the reported model, ± one standard error, with that model marked."""
+    """The held-out loss that chose the reported model, ± one standard error, with that model marked.
+
+    Parameters
+    ----------
+    model : Model
+        From ``to_model()``, or a stored model.
+    """
     model = with_reported_path(model)
     assert model.reported is not None
     path, many = model.path, wording.nouns(model)[1]

@@ -28,7 +28,15 @@ def error_sentence(model: Model, assessment: Assessment) -> str:
 
 
 def held_out_chart(model: Model, assessment: Assessment) -> alt.LayerChart:
-    """Each sample's outcome against its prediction from a fit that never saw it."""
+    """Each sample's outcome against its prediction from a fit that never saw it.
+
+    Parameters
+    ----------
+    model : Model
+        From ``to_model()``, or a stored model.
+    assessment : Assessment
+        Of the model's own study.
+    """
     return prediction_chart(
         model.samples.assign(prediction=assessment.samples["prediction"]), axis_units(model)
     )

@@ -28,7 +28,13 @@ _STANDARDIZED = "Standardised residual (noise SDs)"
 
 
 def balance_chart(model: Model) -> alt.LayerChart:
-    """The outcome against the balance of the features with positive and negative coefficients."""
+    """The outcome against the balance of the features with positive and negative coefficients.
+
+    Parameters
+    ----------
+    model : Model
+        From ``to_model()``, or a stored model.
+    """
     x = position(alt.X, "balance", "Balance (normalised natural-log ratio)")
     y = position(alt.Y, "observed", f"Observed {axis_units(model)}")
     samples = sample_points(model)
@@ -36,12 +42,24 @@ def balance_chart(model: Model) -> alt.LayerChart:
 
 
 def fitted_chart(model: Model) -> alt.LayerChart:
-    """Observed against fitted values, in-sample, with the line on which they would be equal."""
+    """Observed against fitted values, in-sample, with the line on which they would be equal.
+
+    Parameters
+    ----------
+    model : Model
+        From ``to_model()``, or a stored model.
+    """
     return against_observed("samples", sample_points(model), "fitted", "Fitted", axis_units(model))
 
 
 def residual_chart(model: Model) -> alt.LayerChart:
-    """The standardised residuals with the cut-off, and the names of the furthest outliers."""
+    """The standardised residuals with the cut-off, and the names of the furthest outliers.
+
+    Parameters
+    ----------
+    model : Model
+        From ``to_model()``, or a stored model.
+    """
     samples = sample_points(model)
     # An empty model's fitted values differ by rounding alone.
     if samples["fitted"].std() > 1e-6 * samples["observed"].std():
@@ -66,7 +84,13 @@ def drawn_cutoffs(model: Model) -> list[float]:
 
 
 def qq_chart(model: Model) -> alt.LayerChart:
-    """The standardised residuals against those that the assumed noise would give."""
+    """The standardised residuals against those that the assumed noise would give.
+
+    Parameters
+    ----------
+    model : Model
+        From ``to_model()``, or a stored model.
+    """
     samples = sample_points(model)
     x = position(alt.X, "quantile", f"Expected under {noise_shape(model)} noise (SDs)")
     y = position(alt.Y, "standardized", _STANDARDIZED)

@@ -118,7 +118,11 @@ def _alike_order(matrix: pd.DataFrame) -> np.ndarray:
 
 
 def held_out_chart() -> alt.LayerChart:
-    """Without its samples, which the page fills in for the outcome that the reader chooses."""
+    """Without its samples, which the page fills in for the outcome that the reader chooses.
+
+    Parameters
+    ----------
+    """
     scale = alt.Scale(zero=False, padding=10, nice=False)
     x = alt.X("observed:Q", title="Observed", scale=scale)
     y = alt.Y("predicted:Q", title="Held-out prediction", scale=scale)

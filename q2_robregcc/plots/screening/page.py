@@ -30,7 +30,9 @@ def write_screen_report(output_dir: str | Path, screening: Screening) -> None:
     Parameters
     ----------
     output_dir : str or Path
+        The folder to write into.
     screening : q2_robregcc.screening.Screening
+        From ``screen``.
     """
     screening = replace(screening, features=with_clean_labels(screening.features))
     outcomes = screening.outcomes.assign(result=screening.results)
