@@ -78,5 +78,8 @@ def test_covariates_must_be_there_and_known(run, predict, counts, columns):
 
 def test_a_saved_model_knows_its_covariates_range(run, predict, counts, columns):
     months = columns.assign(age=columns["age"] * 12)
-    notices = predict(run(covariates=["age"]).model, counts, months).view(Prediction).notices
-    assert any(f"'age' ran from {columns['age'].min():g} to {columns['age'].max():g}" in n for n in notices)
+    model = run(covariates=["age"]).model
+    with pytest.raises(
+        ValueError, match=f"'age' ran from {columns['age'].min():g} to {columns['age'].max():g}"
+    ):
+        predict(model, counts, months)
