@@ -1,64 +1,89 @@
 """The permutation test's false positives in studies with no signal, and its power with a weak one."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
 from benchmarks.harness import in_parallel, options, seed_of, show
 from benchmarks.studies import centred_log_ratios, widespread
-from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, assess
+from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCox, RobustLogContrastCV
+from q2_robregcc.evaluation.permutation_test import permutation_test
+from q2_robregcc.families.base import read_request
+from q2_robregcc.study.request import Request
 
-KINDS = ["plain", "outliers", "subjects", "subject-level outcome", "covariate", "classes"]
-SAMPLES, FEATURES = 60, 30
+ESTIMATORS = {
+    "number": RobustLogContrastCV,
+    "two classes": RobustLogContrastClassifier,
+    "three classes": RobustLogContrastClassifier,
+    "survival": RobustLogContrastCox,
+}
+DESIGNS = ["plain", "covariate", "subjects", "cages", "within", "cohorts", "curves", "ranks"]
+PLANTED = (0, 2, 20)  # taxa
+SAMPLES, FEATURES = 80, 40
+UNITS = {
+    "subjects": np.repeat(np.arange(20), [1, 2, 4, 6, 7] * 4),
+    "cages": np.arange(SAMPLES) // 8,
+    "within": np.arange(SAMPLES) // 4,
+    "cohorts": np.arange(SAMPLES) // 20,
+}
 
 
-def null_p_value(kind: str, seed: int) -> float:
-    """The microbiome says nothing of the outcome, beyond what the subject or the covariate does."""
+def planted(kind: str, design: str, taxa: int, seed: int) -> tuple:
+    """The family, the study and the settings. In real samples, so many ``taxa`` explain 30% of the variance.
+
+    Subjects, cages and cohorts each have their own microbiome, and their own level of the outcome.
+    """
     random = np.random.default_rng(seed)
-    logs = random.normal(1, 1, FEATURES) + random.standard_normal((SAMPLES, FEATURES))
-    outcome, subjects, covariate = random.standard_normal(SAMPLES), None, None
-    if kind == "outliers":
-        outcome[:6] += 8
-    elif kind.startswith("subject"):  # Each subject has its own microbiome, and its own level of the outcome.
-        sizes = [[2, 3, 3, 4] * 5, [1, 1, 2, 2, 3, 3, 4, 5, 6, 7, 8, 9, 9]][random.integers(2)]
-        subjects = np.repeat(np.arange(len(sizes)), sizes)
-        logs += 1.5 * random.standard_normal((20, FEATURES))[subjects]
-        outcome = 2 * random.standard_normal(20)[subjects] + outcome * (kind == "subjects")
-    counts = random.poisson(np.exp(logs)).astype(float)
-    if kind == "covariate":  # It drives the outcome, and goes with the microbiome.
-        covariate = centred_log_ratios(counts)[:, :3].sum(axis=1) + random.standard_normal(SAMPLES)
-        outcome += covariate
-    model, outcome = (
-        (RobustLogContrastClassifier(), outcome > 0.3)
-        if kind == "classes"
-        else (RobustLogContrastCV(), outcome)
-    )
-    return assess(model, counts, outcome, covariate, subjects, resamples=0).p_value
+    table = widespread(("ibd-cohorts", "crohn")[seed % 2], FEATURES).to_numpy(float)
+    table = random.permutation(table)[:SAMPLES]
+    units = UNITS.get(design)
+    noise = random.standard_normal(SAMPLES)
+    if units is not None:
+        table = np.ceil(table * random.lognormal(0, 2, table.shape)[units])
+        noise += random.standard_normal(SAMPLES)[units]
+    logs = centred_log_ratios(table)
+    signal = logs[:, random.choice(FEATURES, taxa, replace=False)] @ np.resize([1, -1], taxa)
+    signal = np.abs(signal - signal.mean()) if design == "curves" else signal
+    values = np.sqrt(0.3 / 0.7) * signal / (signal.std() or 1) + noise / noise.std()
+    if design == "cages":  # A cage has one outcome. So few need a stronger signal.
+        values = np.bincount(units, values + 3 * signal / (signal.std() or 1))[units]
+    covariate = None
+    if design == "covariate":  # It drives the outcome, and goes with the microbiome.
+        covariate = logs[:, :3].sum(axis=1) / logs[:, :3].sum(axis=1).std() + random.standard_normal(SAMPLES)
+        values += covariate
+    ranks = pd.Series(values).rank(pct=True).to_numpy()
+    outcome = {
+        "number": values,
+        "two classes": ranks > 0.6,
+        "three classes": np.array(list("abc"))[np.digitize(ranks, [0.35, 0.7])],
+        "survival": pd.DataFrame({"time": np.minimum(1.01 - ranks, 0.7), "event": ranks > 0.31}),
+    }[kind]
+    lineages = [f"k__B; p__P; c__C; o__O{j // 8}; f__F{j // 4}; g__G{j // 2}" for j in range(FEATURES)]
+    parameters = {
+        "within": {"within": True},
+        "curves": {"shape": "curves"},
+        "ranks": {"rank": "auto", "taxonomy": lineages},
+    }
+    model = ESTIMATORS[kind](**parameters.get(design, {}))
+    settings = model._family.settings.read(model._parameters())
+    request = Request(table, outcome, covariate, **{"cohorts" if design == "cohorts" else "subjects": units})
+    return model._family, read_request(model._family, request, settings), settings
 
 
-def weak_p_value(classes: bool, taxa: int, seed: int) -> float:
-    """In 80 real samples, so many ``taxa`` explain 30% of the outcome's variance."""
-    random = np.random.default_rng(seed)
-    table = random.permutation(widespread(("ibd-cohorts", "crohn")[seed % 2], 40).to_numpy(float))[:80]
-    signal = centred_log_ratios(table)[:, random.choice(40, taxa, replace=False)] @ np.resize([1, -1], taxa)
-    outcome = np.sqrt(0.3 / 0.7) * signal / signal.std() + random.standard_normal(80)
-    model = RobustLogContrastClassifier() if classes else RobustLogContrastCV()
-    outcome = outcome > np.median(outcome) if classes else outcome
-    return assess(model, table, outcome, permutations=19, resamples=0).p_value
+def p_value(kind: str, design: str, taxa: int, seed: int) -> float:
+    return permutation_test(*planted(kind, design, taxa, seed), 99, [seed]).p_value
 
 
 def main() -> None:
-    given = options(__doc__, 240)
-    tasks = [(KINDS[k % len(KINDS)], seed_of(given.seed, k)) for k in range(given.replicates)]
-    significant = pd.Series(in_parallel(null_p_value, tasks, given.jobs), [kind for kind, _ in tasks]) <= 0.05
-    show(
-        "Studies with no signal and p ≤ 0.05", significant.groupby(level=0, sort=False).agg(["sum", "count"])
-    )
-    print(f"In all: {significant.mean():.1%}")
-    weak = [
-        (k % 2 == 1, (2, 20)[k // 2 % 2], seed_of(given.seed, 1, k)) for k in range(given.replicates // 3)
-    ]
-    found = np.array(in_parallel(weak_p_value, weak, given.jobs)) <= 0.05
-    print(f"With a weak signal in 2 or 20 taxa: {found.mean():.0%} of {found.size}")
+    given = options(__doc__, 100)
+    cells = product(ESTIMATORS, DESIGNS, PLANTED, range(given.replicates))
+    tasks = [(*cell[:3], seed_of(given.seed, number)) for number, cell in enumerate(cells)]
+    found = pd.DataFrame(tasks, columns=["outcome", "design", "taxa", "seed"])
+    found["significant"] = np.array(in_parallel(p_value, tasks, given.jobs)) <= 0.05
+    for rows in ("outcome", "design"):
+        table = found.pivot_table("significant", rows, "taxa", margins=True, sort=False)
+        show("The share of studies with p ≤ 0.05, by the number of planted taxa", table, 3)
 
 
 if __name__ == "__main__":

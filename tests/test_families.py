@@ -13,6 +13,7 @@ from q2_robregcc import assess, plots
 from q2_robregcc.artifacts import storage
 from q2_robregcc.estimators.restoring import ESTIMATORS, from_model
 from q2_robregcc.evaluation.held_out import accuracy_by_size, at_each_size, cross_validate
+from q2_robregcc.evaluation.permutation_test import shuffled_scores
 from q2_robregcc.model import Assessment, Model
 from q2_robregcc.records.layouts import LAYOUTS, layout
 from q2_robregcc.study.request import Request
@@ -118,9 +119,9 @@ def test_accuracy_by_size_is_that_of_each_signature(family, study, settings):
 
 def test_a_permutation_breaks_the_link_to_the_microbiome(family, study):
     ratio = np.log(study.table[:, 0] / study.table[:, 1])
-    shuffles = [family.null(study).permuted(np.random.default_rng(seed)) for seed in range(20)]
+    shuffles = next(shuffled_scores(family, study, np.random.default_rng(0)))
     assert abs(np.corrcoef(ratio, study.outcome.response[:, 0])[0, 1]) > 0.6
-    assert abs(np.mean([np.corrcoef(ratio, outcome.response[:, 0])[0, 1] for outcome in shuffles])) < 0.15
+    assert abs(np.mean([np.corrcoef(ratio, scores[:, 0])[0, 1] for scores in shuffles])) < 0.15
 
 
 def test_a_stored_model_predicts_the_same(family, estimator, data, tmp_path):

@@ -37,8 +37,8 @@ def assess(
 ) -> Assessment:
     """Test whether the procedure that ``model``'s parameters describe predicts, and how stable it is.
 
-    Filtering and tuning are redone in each fold and resample. These and the permutations are joblib tasks
-    with seeds of their own, so the result is the same for any ``n_jobs`` and any backend.
+    Filtering and tuning are redone in each fold and resample. These are joblib tasks with seeds of their
+    own, so the result is the same for any ``n_jobs`` and any backend.
 
     Parameters
     ----------

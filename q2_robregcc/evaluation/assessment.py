@@ -81,7 +81,7 @@ def assess_study(
         (plain,) = cross_validate(family, study, single.non_robust(), splits[:1], tasks)
         gain, sizes = measure_gain(study, held_out), accuracy_by_size(family, study, single, held_out[0])
         permutations, seed = 0 if needed else effort.permutations, [settings.random_state, _PERMUTATIONS]
-        permuted = permutation_test(family, study, single, permutations, seed, tasks)
+        permuted = permutation_test(family, study, single, permutations, seed)
         checks = against_nothing(study, held_out, gain)
         lesser = over_best_baseline(gain, checks)
         with one_blas_thread():

@@ -9,10 +9,16 @@ class Assessing:
 
     splits: int = 5  # of the samples into outer folds
     check_splits: int = 3  # the first of those, for each check of the gain
-    enough: int = 10  # once this many permutations do as well as the real outcome, the answer is plain
-    permutation_folds: int = 10  # of the permutation test,
-    fold_size: int = 300  # or as many as keep them to this size, since a fold costs its cube
     share: float = 0.8  # of the subjects, in a resample
+
+
+@dataclass(frozen=True)
+class Permuting:
+    """benchmarks.permutation and benchmarks.screening"""
+
+    enough: int = 20  # shuffles as good as the real outcome, after which the p-value is known well enough
+    pursued: int = 6  # features; set on planted signals
+    wild: float = 10.0  # interquartile ranges beyond the quartiles, for a covariate's value
 
 
 @dataclass(frozen=True)
@@ -44,14 +50,12 @@ class Advice:
 
 @dataclass(frozen=True)
 class QuickFits:
-    """benchmarks.ranks and benchmarks.permutation"""
+    """benchmarks.ranks"""
 
     ridges: tuple[float, float, int] = (30, 0.03, 10)  # a geometric series, × a sample's squared length
-    # Boosting's steps, their size, and the steps between looks: to choose a rank, and to test.
-    careful: tuple[int, float, int] = (120, 0.25, 4)
-    brisk: tuple[int, float, int] = (21, 0.5, 2)
-    steps: int = 4  # of the stepwise fit
-    wild: float = 10.0  # interquartile ranges beyond the quartiles, for a covariate's value
+    steps: int = 120  # of boosting,
+    step_size: float = 0.25
+    look_every: int = 4  # and the steps between looks at its error
 
 
 @dataclass(frozen=True)
@@ -85,9 +89,13 @@ class Screen:
 
     ample: int = 150  # subjects, from which the fits that only measure the error are quick ones,
     quick_folds: int = 3  # tuned on so many folds
-    enough: int = 20  # permutations as good as the real outcome, after which the p-value is known well enough
-    pursued: int = 6  # features; set on planted signals
 
 
-ASSESSING, CHECKS, ADVICE, QUICK_FITS = Assessing(), Checks(), Advice(), QuickFits()
-RANKS, NOVELTY, SCREEN = Ranks(), Novelty(), Screen()
+ASSESSING = Assessing()
+PERMUTING = Permuting()
+CHECKS = Checks()
+ADVICE = Advice()
+QUICK_FITS = QuickFits()
+RANKS = Ranks()
+NOVELTY = Novelty()
+SCREEN = Screen()

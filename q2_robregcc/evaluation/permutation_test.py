@@ -1,126 +1,141 @@
-"""The permutation test: do the taxa predict held-out samples better than they predict a shuffled outcome?
+"""The permutation test: do the taxa go with the outcome more than they go with a shuffled one?
 
-The real outcome and every shuffle get the same quick fits, on one design and in folds that no outcome has
-chosen, so the test keeps its level whatever those fits are. That costs about as much as a few whole fits.
+It takes each feature's correlation with what the covariates leave of the outcome, and three measures of
+those: their sum of squares (Goeman's global test), for a signal that is spread out; the largest, for one in a
+single taxon; and what a few features explain when taken one after another (matching pursuit), for one in
+their ratios. No model is fitted, so thousands of shuffles take a fraction of a second.
 """
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
-from itertools import chain
+from functools import partial
 from math import factorial, prod
 from typing import NamedTuple
 
 import numpy as np
 
-from q2_robregcc.evaluation.constants import ASSESSING, QUICK_FITS
-from q2_robregcc.evaluation.quick_fits import beyond_covariates, boosting, ridge, stepwise
+from q2_robregcc.evaluation.constants import PERMUTING
 from q2_robregcc.families.base import Family, prepare
 from q2_robregcc.families.settings import Settings
 from q2_robregcc.families.shapes import basis_of
 from q2_robregcc.records.verdict import LEVEL
-from q2_robregcc.runtime import Tasks, one_blas_thread
-from q2_robregcc.study.sampling import deal_folds
+from q2_robregcc.runtime import one_blas_thread
+from q2_robregcc.study.sampling import shuffle
 from q2_robregcc.study.study import Study
 
-_BATCH = 50  # outcomes in a task
+_BATCH = 200  # shuffles
+_TIE = 1e-3  # Statistics that are this close differ by single precision's rounding.
 
 
 class PermutationResult(NamedTuple):
-    """Ratios are of the quick fits' held-out error to the baseline's."""
+    """The p-value, and the statistics of the real outcome and of the shuffles that were counted.
+
+    Smaller ones are better: for each measure, 0 is the median shuffle, and 5% of shuffles are below −1.
+    """
 
     p_value: float
     ratio: float
     null_ratios: np.ndarray
 
 
+@one_blas_thread()
 def permutation_test(
-    family: Family, study: Study, settings: Settings, permutations: int, seed: list[int], tasks: Tasks
+    family: Family, study: Study, settings: Settings, permutations: int, seed: list[int]
 ) -> PermutationResult:
+    """Besag and Clifford's (1991) test, which ends once enough shuffles do as well as the real outcome.
+
+    The statistic is the most extreme of the measures, at any rank on offer.
+    """
     if not permutations:
         return PermutationResult(np.nan, np.nan, np.empty(0))
-    numbers = range(permutations + 1)
-    batches = [numbers[first : first + _BATCH] for first in numbers[::_BATCH]]
+    study = _with_wild_values_apart(study)
+    ranks = []
+    for rank in study.ranks:
+        with suppress(ValueError, MemoryError):  # No fit can choose such a rank either.
+            ranks.append(_Correlations(study.at_rank(rank), settings, permutations))
+    scores = family.null(study).scores()
+    random = np.random.default_rng(seed)
 
-    @cache
-    def pair(number: int) -> np.ndarray:
-        tasks.expect(len(wanted := batches[2 * number : 2 * number + 2]))
-        return np.concatenate(tasks.map(partial(_ratios, family, study, settings, seed), wanted))
+    def measures(outcomes: np.ndarray) -> np.ndarray:
+        return np.hstack([each.measures(outcomes) for each in ranks])
 
-    def ratio(number: int) -> float:
-        return float(pair(number // (2 * _BATCH))[number % (2 * _BATCH)])
+    # A first batch, which does not count, puts the measures on one scale.
+    first = scores[shuffle(study.sampling, study.outcome.codes, random, _BATCH)]
+    middle, high = np.quantile(measures(first), [0.5, 0.95], axis=0)
 
-    p_value, null = sequential_test(
-        lambda drawn: [ratio(number + 1) for number in drawn], ratio(0), permutations, ASSESSING.enough
-    )
-    return PermutationResult(p_value, ratio(0), null)
+    def statistics(outcomes: np.ndarray) -> np.ndarray:
+        return ((middle - measures(outcomes)) / np.maximum(high - middle, _TIE)).min(axis=1)
+
+    observed = float(statistics(scores[None])[0])
+    null = np.empty(0)
+    for outcomes in shuffled_scores(family, study, random):
+        null = np.r_[null, statistics(outcomes[: permutations - null.size])]
+        as_good = np.flatnonzero(null <= observed + _TIE)
+        if as_good.size >= PERMUTING.enough:
+            null = null[: as_good[PERMUTING.enough - 1] + 1]
+            return PermutationResult(PERMUTING.enough / null.size, observed, null)
+        if null.size == permutations:
+            break
+    return PermutationResult((as_good.size + 1) / (null.size + 1), observed, null)
 
 
-def _ratios(family: Family, study: Study, settings: Settings, seed: list[int], numbers: range) -> np.ndarray:
-    """Number 0 is the real outcome. Each gets the least error of any quick fit, at any rank on offer."""
-    study, sizes = _with_wild_values_apart(study), np.bincount(study.sampling.units)
-    units = study.size**2 / np.square(sizes).sum()  # of equal size, that would be worth as much
-    null, least = family.null(study), np.full(len(numbers), np.inf)
+class _Correlations:
+    """The features at one rank, in single precision: what the covariates leave of each, at unit length."""
 
-    def scores(number: int) -> np.ndarray:
-        outcome = null.permuted(np.random.default_rng([*seed, number])) if number else study.outcome
-        return family.null(replace(study, outcome=outcome).stratified()).scores()
+    def __init__(self, study: Study, settings: Settings, permutations: int):
+        table, design = prepare(study, settings)
+        self.free = (design.free / np.sqrt(design.n)).astype(np.float32)
+        features = basis_of(study, table, design, settings).features
+        features = features - (features @ design.free.T / design.n) @ design.free
+        features /= np.maximum(np.linalg.norm(features, axis=1, keepdims=True), 1e-6)
+        self.features = features.astype(np.float32)
+        # All the features' correlations, where they save time and take little more memory than the features.
+        worthwhile = len(features) <= min(4 * design.n, PERMUTING.pursued * permutations)
+        self.gram = self.features @ self.features.T if worthwhile else None
 
-    with one_blas_thread():
-        responses = np.stack([scores(number) for number in numbers], axis=1)
-        for rank in study.ranks:
-            try:
-                table, design = prepare(ranked := study.at_rank(rank), settings)
-            except (ValueError, MemoryError):
-                continue  # No fit can choose this rank either.
-            count = max(ASSESSING.permutation_folds, study.size // ASSESSING.fold_size)
-            folds = deal_folds(study.sampling, count, [design.remoteness], np.random.default_rng(seed))
-            features = beyond_covariates(design, basis_of(ranked, table, design, settings).features.T)
-            left = beyond_covariates(design, responses.reshape(study.size, -1)).reshape(responses.shape)
-            steps = chain(
-                ridge(features, left, folds),
-                boosting(features, left, folds, QUICK_FITS.brisk),
-                stepwise(features, left, units),
-            )
-            errors = np.min([_squares(residuals) for residuals in steps], axis=0)
-            least = np.minimum(least, (errors + 1e-12) / (_squares(left) + 1e-12))
-    return least
+    def measures(self, scores: np.ndarray) -> np.ndarray:
+        """Outcomes × the three measures, from outcomes × samples × columns of ``scores``."""
+        count, samples, width = scores.shape
+        rows = scores.swapaxes(1, 2).reshape(-1, samples).astype(np.float32)
+        unexplained = np.square(rows).sum(axis=1) - np.square(rows @ self.free.T).sum(axis=1)
+        total = np.maximum(unexplained.reshape(count, width).sum(axis=1), 1e-6)
+        slopes = (rows @ self.features.T).reshape(count, width, -1)
+        spread_out = np.einsum("okj,okj->o", slopes, slopes)
+        explained = []
+        for _ in range(PERMUTING.pursued):
+            best = np.einsum("okj,okj->oj", slopes, slopes).argmax(axis=1)
+            taken = slopes[np.arange(count), :, best]
+            explained.append(np.square(taken).sum(axis=1))
+            overlaps = self.features[best] @ self.features.T if self.gram is None else self.gram[best]
+            slopes -= taken[:, :, None] * overlaps[:, None]
+        return np.sqrt(np.column_stack([spread_out, explained[0], sum(explained)]) / total[:, None])
+
+
+def shuffled_scores(family: Family, study: Study, random: np.random.Generator) -> Iterator[np.ndarray]:
+    """Endless batches, each of shuffles × samples × columns, that keep the design and the covariates."""
+    null = family.null(study)
+    odds = null.odds() if study.own_covariates.size else []
+    draw = partial(shuffle, study.sampling, study.outcome.codes, random)
+    while odds:  # The outcomes are exchanged, and the covariates are fitted to each shuffle.
+        outcomes = map(study.outcome.subset, draw(PERMUTING.enough, odds))
+        shuffles = [replace(study, outcome=outcome).stratified() for outcome in outcomes]
+        yield np.stack([family.null(each).scores() for each in shuffles])
+    scores = null.scores()
+    sources = draw(_BATCH)
+    yield scores[sources]
+    while True:  # One more shuffle makes the same ones new, at a fraction of the cost of drawing them.
+        yield scores[draw()[0]][sources]
 
 
 def _with_wild_values_apart(study: Study) -> Study:
     """A code such as −999 flattens its covariate's slope. A second column, without it, restores that."""
     given = study.given_covariates
     low, middle, high = np.percentile(given, [25, 50, 75], axis=0) if given.size else np.zeros((3, 0))
-    reach = np.where(high > low, QUICK_FITS.wild * (high - low), np.inf)
+    reach = np.where(high > low, PERMUTING.wild * (high - low), np.inf)
     wild = (given < low - reach) | (given > high + reach)
     return study.adjusted(np.where(wild, middle, given)[:, wild.any(axis=0)]) if wild.any() else study
-
-
-def _squares(residuals: np.ndarray) -> np.ndarray:
-    return np.einsum("iok,iok->o", residuals, residuals)
-
-
-def sequential_test(
-    draw: Callable[[range], Sequence[float] | np.ndarray],
-    observed: float,
-    most: int,
-    enough: int,
-    batch: int = 1,
-) -> tuple[float, np.ndarray]:
-    """Besag and Clifford's (1991) p-value, and the null statistics that it counts. Smaller ones are better.
-
-    ``draw`` gives the statistics of the permutations with these numbers. The test ends at the one that makes
-    ``enough`` as good as the ``observed``, however many a ``batch`` ran past it.
-    """
-    null, as_good = np.empty(0), np.empty(0, int)
-    while null.size < most and (needed := enough - as_good.size) > 0:
-        null = np.r_[null, draw(range(null.size, min(null.size + max(needed, batch), most)))]
-        as_good = np.flatnonzero(null <= observed + 1e-9 * abs(observed))
-    if as_good.size >= enough:
-        null = null[: as_good[enough - 1] + 1]
-        return enough / null.size, null
-    return (as_good.size + 1) / (null.size + 1) if null.size else np.nan, null
 
 
 _PLENTY = 30  # units, which no outcome that can be fitted leaves too few arrangements of

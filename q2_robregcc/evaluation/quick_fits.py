@@ -1,8 +1,7 @@
-"""Quick fits: ridge for a signal that is spread out, and two for one in a few taxa.
+"""Quick fits that compare ranks: ridge for a signal that is spread out, and boosting for one in a few taxa.
 
-They need only a numeric response, so they serve every family, and they fit many outcomes at once on one
-design. Features are samples × features. Responses and held-out residuals are samples × outcomes × columns,
-where an outcome has several columns if it has several classes.
+They need only a numeric response, so they serve every family. Features are samples × features. Responses and
+held-out residuals are samples × columns, of which there are several if there are several classes.
 """
 
 from collections.abc import Iterator
@@ -21,7 +20,6 @@ def beyond_covariates(design: Design, columns: np.ndarray) -> np.ndarray:
 def ridge(features: np.ndarray, responses: np.ndarray, folds: np.ndarray) -> np.ndarray:
     """Held-out residuals at each strength, from one decomposition: (I − H_ff)⁻¹ r_f for each fold f."""
     samples, width = features.shape
-    columns = responses.reshape(len(responses), -1)
     if width < samples:
         variances, vectors = np.linalg.eigh(features.T @ features)
         scores = features @ vectors
@@ -30,53 +28,29 @@ def ridge(features: np.ndarray, responses: np.ndarray, folds: np.ndarray) -> np.
         scores = vectors * np.sqrt(np.maximum(variances, 0))
     strengths = np.geomspace(*QUICK_FITS.ridges)[:, None] * max(variances.sum() / samples, 1e-12)
     shrinkage = 1 / (variances + strengths)
-    residuals = columns - scores @ (shrinkage[:, :, None] * (scores.T @ columns))
+    residuals = responses - scores @ (shrinkage[:, :, None] * (scores.T @ responses))
     for fold in range(folds.max() + 1):
         own = scores[folds == fold]
         hats = (own * shrinkage[:, None, :]) @ own.T + 1 / samples
         residuals[:, folds == fold] = np.linalg.solve(np.eye(len(own)) - hats, residuals[:, folds == fold])
-    return residuals.reshape(-1, *responses.shape)
+    return residuals
 
 
-def boosting(
-    features: np.ndarray,
-    responses: np.ndarray,
-    folds: np.ndarray,
-    pace: tuple[int, float, int] = QUICK_FITS.careful,
-) -> Iterator[np.ndarray]:
+def boosting(features: np.ndarray, responses: np.ndarray, folds: np.ndarray) -> Iterator[np.ndarray]:
     """Held-out residuals of componentwise L2 boosting (Bühlmann and Yu 2003), in all folds at once."""
-    most, step_size, look_every = pace
-    each, rows = np.arange(folds.max() + 1), np.arange(folds.size)
+    each = np.arange(folds.max() + 1)
     training = (folds != each[:, None]).astype(float)
     sizes = training.sum(axis=1, keepdims=True)
     means = training @ features / sizes
     lengths = np.maximum(training @ features**2 - sizes * means**2, 1e-9)
-    # Halfway between the features as they are and standardised.
-    preference, columns = lengths**-0.5, np.ascontiguousarray(features.T)
-    # From here on, columns × outcomes × folds × samples.
-    residuals = responses.T[:, :, None, :] - (responses.T @ training.T / sizes.T)[..., None]
-    for step in range(most):
-        if step % look_every == 0:
-            yield residuals[..., folds, rows].T
-        slopes = ((residuals * training).reshape(-1, rows.size) @ features).reshape(*residuals.shape[:-1], -1)
+    preference = lengths**-0.5  # halfway between the features as they are and standardised
+    columns = np.ascontiguousarray(features.T)
+    # From here on, columns × folds × samples.
+    residuals = responses.T[:, None] - (responses.T @ training.T / sizes.T)[..., None]
+    for step in range(QUICK_FITS.steps):
+        if step % QUICK_FITS.look_every == 0:
+            yield residuals[:, folds, np.arange(folds.size)].T
+        slopes = (residuals * training) @ features
         chosen = (np.square(slopes).sum(axis=0) * preference).argmax(axis=-1)
-        steps = np.take_along_axis(slopes, chosen[None, ..., None], -1) * step_size
+        steps = slopes[:, each, chosen, None] * QUICK_FITS.step_size
         residuals -= steps / lengths[each, chosen, None] * (columns[chosen] - means[each, chosen, None])
-
-
-def stepwise(features: np.ndarray, responses: np.ndarray, units: float) -> Iterator[np.ndarray]:
-    """Residuals as a few features are taken, enlarged by what the best of so many would explain by chance.
-
-    With few ``units``, holding some out is too noisy to show even a perfect fit, and this is not.
-    """
-    residuals, lengths = responses, np.tile(np.square(features).sum(axis=0), (responses.shape[1], 1))
-    taken: list[np.ndarray] = []
-    for size in range(1, QUICK_FITS.steps + 1):
-        slopes = (residuals.reshape(len(features), -1).T @ features).reshape(*responses.shape[1:], -1)
-        new = features[:, (np.square(slopes).sum(axis=1) / np.maximum(lengths, 1e-6)).argmax(axis=1)]
-        for old in taken:
-            new = new - old * (old * new).sum(axis=0)
-        taken.append(new := new / np.maximum(np.linalg.norm(new, axis=0), 1e-6))
-        residuals = residuals - new[..., None] * (new[..., None] * residuals).sum(axis=0)
-        lengths -= np.square(new.T @ features)
-        yield residuals * features.shape[1] ** (size / units)

@@ -65,7 +65,7 @@ def _held_out_errors(study: Study, settings: Settings) -> dict[str | None, np.nd
         except (ValueError, MemoryError):
             continue  # Too few of its taxa are common enough, or too many for the memory.
         features, left = beyond_covariates(design, design.features.T), beyond_covariates(design, response)
-        arguments = features, left[:, None], folds
+        arguments = features, left, folds
         losses = (_best(ridge(*arguments)) + _best(_while_useful(boosting(*arguments)))) / 2
         errors[rank] = np.bincount(study.sampling.units, losses)
     return errors
@@ -73,7 +73,6 @@ def _held_out_errors(study: Study, settings: Settings) -> dict[str | None, np.nd
 
 def _losses(residuals: np.ndarray) -> np.ndarray:
     """Absolute errors resist outliers, but among several indicators they would reward overconfidence."""
-    residuals = residuals[:, 0]
     return np.abs(residuals[:, 0]) if residuals.shape[1] == 1 else np.square(residuals).sum(axis=1)
 
 

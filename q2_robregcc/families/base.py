@@ -19,7 +19,6 @@ from q2_robregcc.stats.measures import Estimate
 from q2_robregcc.study.designs import with_strata
 from q2_robregcc.study.filtering import FilteredTable, filter_table
 from q2_robregcc.study.metadata.alignment import Column
-from q2_robregcc.study.outcome import Outcome
 from q2_robregcc.study.prediction.applying import Prediction
 from q2_robregcc.study.prediction.predictor import Predictor
 from q2_robregcc.study.request import Request
@@ -110,9 +109,12 @@ class Null(ABC):
         """Samples × columns: the residuals, on a scale where no outlier can decide a test."""
         return self.residuals().reshape(self.study.size, -1)
 
-    @abstractmethod
-    def permuted(self, random: np.random.Generator) -> Outcome:
-        """An outcome that keeps its ties to the covariates and the design, but has none to the microbiome."""
+    def odds(self) -> list[np.ndarray]:
+        """What ``shuffle`` needs to keep the covariates' effect; nothing if the scores can be shuffled.
+
+        They cannot if their spread goes with the covariates, as that of labels and events does.
+        """
+        return []
 
 
 @dataclass(frozen=True, eq=False)

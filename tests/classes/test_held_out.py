@@ -9,6 +9,7 @@ from sklearn.metrics import brier_score_loss, roc_auc_score
 from q2_robregcc import RobustLogContrastClassifier, assess
 from q2_robregcc.families.classes.baseline import LogisticNull
 from q2_robregcc.stats.measures import area_under_roc
+from q2_robregcc.study.sampling import shuffle
 from tests.reading import read_class_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
@@ -39,7 +40,9 @@ def test_the_interval_covers_even_when_samples_repeat_a_subject(repeats):
 def shuffles(labels, covariates=None, subjects=None):
     table = np.exp(np.random.default_rng(0).standard_normal((len(labels), 3)))
     study = read_class_study(table, labels, covariates, subjects)
-    return np.array([LogisticNull(study).permuted(np.random.default_rng(seed)).values for seed in range(60)])
+    odds = [] if covariates is None else LogisticNull(study).odds()
+    labels = study.outcome.values
+    return labels[shuffle(study.sampling, labels, np.random.default_rng(0), 60, odds)]
 
 
 def test_subjects_of_one_class_exchange_it_whatever_their_sizes():

@@ -1,12 +1,11 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from joblib import parallel_config
 from sklearn.linear_model import QuantileRegressor
 
 from q2_robregcc import RobustLogContrastCV, assess
-from q2_robregcc.families.numeric.baseline import MedianNull, median_regression
+from q2_robregcc.families.numeric.baseline import median_regression
+from q2_robregcc.study.sampling import shuffle
 from tests.reading import read_numeric_study as read_study
 
 MODEL = RobustLogContrastCV(folds=3)
@@ -36,7 +35,7 @@ def test_a_real_signal_is_found_and_stable(study, simulation):
 
 def test_no_signal_stops_early(study):
     result = assess(MODEL, study[0], np.random.default_rng(0).standard_normal(100), resamples=0)
-    assert result.p_value == 10 / len(result.null_ratios) > 0.1
+    assert result.p_value == 20 / len(result.null_ratios) > 0.1
     assert np.isnan(result.selection_frequency).all()
 
 
@@ -70,10 +69,9 @@ def test_permutations_respect_subjects(study):
     def blocks(values):
         return [sorted(values[subjects == subject]) for subject in range(40)]
 
-    shuffled = blocks(MedianNull(data).permuted(random).values)
+    shuffled = blocks(data.outcome.values[shuffle(data.sampling, data.outcome.codes, random)[0]])
     assert shuffled != blocks(data.outcome.values) and sorted(shuffled) == sorted(blocks(data.outcome.values))
-    data = replace(data, outcome=replace(data.outcome, values=subjects * 1.0))
-    constant = blocks(MedianNull(data).permuted(random).values)
+    constant = blocks(subjects[shuffle(data.sampling, subjects, random)[0]])
     assert all(len(set(block)) == 1 for block in constant)
     assert sorted(block[0] for block in constant) == list(range(40))
 
@@ -89,11 +87,9 @@ def test_the_baseline_is_median_regression():
 
 @pytest.fixture(scope="module")
 def shuffled(simulation):
-    """A study whose test stops early, and its serial assessment."""
+    """A study with no signal, and its serial assessment."""
     data = simulation.table.iloc[:50], np.random.default_rng(1).standard_normal(50)
-    serial = assess(MODEL, *data, resamples=4)
-    assert len(serial.null_ratios) < 99
-    return data, serial
+    return data, assess(MODEL, *data, resamples=4)
 
 
 def test_two_jobs_give_the_serial_result(shuffled):

@@ -11,18 +11,16 @@ from q2_robregcc.evaluation.confounding import gain_again, run_checks
 from q2_robregcc.evaluation.constants import SCREEN
 from q2_robregcc.evaluation.groupings import Suspects
 from q2_robregcc.evaluation.held_out import Splitter, against_nothing, cross_validate, measure_gain
-from q2_robregcc.evaluation.permutation_test import units_needed
+from q2_robregcc.evaluation.permutation_test import permutation_test, units_needed
 from q2_robregcc.evaluation.ranks import choose_rank
-from q2_robregcc.evaluation.screening.association import association_p_value
 from q2_robregcc.evaluation.taxa import SingleTaxa, direction_notices
-from q2_robregcc.families.base import Family, Fit, prepare
+from q2_robregcc.families.base import Family, Fit
 from q2_robregcc.families.settings import BRIEF, QUICK, Settings, check_size
 from q2_robregcc.notices import WARNING, Notice
 from q2_robregcc.records.screening import RATE, TableUse
 from q2_robregcc.records.summaries import too_few_notice
 from q2_robregcc.records.verdict import Check, Gain, over_best_baseline
 from q2_robregcc.runtime import NOT_CONVERGED, one_blas_thread
-from q2_robregcc.solver.design import Design
 from q2_robregcc.stats.intervals import Inference
 from q2_robregcc.stats.marginal import Marginal
 from q2_robregcc.study.filtering import FilteredTable
@@ -104,7 +102,7 @@ class Screener:
         checks = against_nothing(study, [held_out], gain)
         # One split shows nothing of the luck of the folds, so a gain must clear its standard error.
         gain = replace(gain, least=(gain.value + gain.low) / 2)
-        p_values = [self._p_value(study, fit.design if len(study.ranks) == 1 else None)]
+        p_values = [self._p_value(study)]
         if p_values[0] <= RATE:  # No other outcome can pass.
             suspects, measured = self.suspects and self.suspects.subset(present), gain.least > 0
             # With no gain to lose, only the p-value is found again.
@@ -135,11 +133,9 @@ class Screener:
             table_notices=tuple(each for each in fit.table.notices if each.weight == WARNING),
         )
 
-    def _p_value(self, study: Study, design: Design | None = None) -> float:
-        """Where the outcome chooses its rank, the test keeps to one that it did not choose."""
-        design = design or prepare(study.at_fixed_rank(), self.settings)[1]
+    def _p_value(self, study: Study) -> float:
         seed = [self.settings.random_state, _PERMUTATIONS]
-        return association_p_value(design, self.family.null(study), self.permutations, seed)
+        return permutation_test(self.family, study, self.settings, self.permutations, seed).p_value
 
 
 def _unmeasured(study: Study, outer: Sampling) -> Gain:

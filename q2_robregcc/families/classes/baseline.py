@@ -6,8 +6,6 @@ from q2_robregcc.families.base import Null
 from q2_robregcc.families.classes.calibration import logistic_regression
 from q2_robregcc.families.classes.loss import LogisticLoss, log_probabilities, soft_targets
 from q2_robregcc.families.classes.outcome import labels_of
-from q2_robregcc.study.outcome import Outcome
-from q2_robregcc.study.sampling import shuffle
 from q2_robregcc.study.study import Study
 
 _SCALINGS = 50
@@ -64,9 +62,5 @@ class LogisticNull(Null):
         residuals = self.residuals()
         return residuals[:, 1:] if residuals.shape[1] == 2 else residuals
 
-    def permuted(self, random: np.random.Generator) -> Outcome:
-        """Labels that are as plausible as the real ones, given the covariates."""
-        study, odds = self.study, []
-        if study.covariates.size:
-            odds = [np.log(np.maximum(self.predict(study), 1e-300)), study.outcome.response]
-        return study.outcome.subset(shuffle(study.sampling, study.outcome.values, random, odds=odds)[0])
+    def odds(self) -> list[np.ndarray]:
+        return [np.log(np.maximum(self.predict(self.study), 1e-300)), self.study.outcome.response]

@@ -1,7 +1,5 @@
 """A numeric outcome without the microbiome: the baseline's predictions, huge values, and permutations."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
@@ -9,8 +7,6 @@ from scipy.stats import rankdata
 from q2_robregcc.arrays import median
 from q2_robregcc.families.base import Null
 from q2_robregcc.families.numeric.constants import NUMERIC
-from q2_robregcc.study.outcome import Outcome
-from q2_robregcc.study.sampling import shuffle
 from q2_robregcc.study.study import Study
 
 
@@ -78,10 +74,3 @@ class MedianNull(Null):
         unexplained = self.residuals()
         typical = np.quantile(np.abs(unexplained), 0.75) or np.ptp(unexplained) or 1.0
         return normal_scores(np.round(unexplained / typical, 12))[:, None]
-
-    def permuted(self, random: np.random.Generator) -> Outcome:
-        """What the covariates leave unexplained is shuffled (Freedman and Lane)."""
-        study, outcome = self.study, self.study.outcome
-        explained = self.predict(study) if study.covariates.size else np.zeros(study.size)
-        (sources,) = shuffle(study.sampling, outcome.codes, random)
-        return replace(outcome, values=explained + (outcome.values - explained)[sources])

@@ -13,7 +13,6 @@ from q2_robregcc.families.survival.settings import CONSTANTS
 from q2_robregcc.notices import NOTE, Notice
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.outcome import Outcome
-from q2_robregcc.study.sampling import shuffle
 from q2_robregcc.study.strata import Strata, varying
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.wording import count
@@ -187,11 +186,8 @@ class CoxNull(Null):
     def scores(self) -> np.ndarray:
         return np.maximum(self.residuals(), -CONSTANTS.test_cap)[:, None]
 
-    def permuted(self, random: np.random.Generator) -> Outcome:
-        """Records that are as plausible as the real ones, given the covariates."""
-        study, odds = self.study, []
-        if study.own_covariates.size:
-            sets, risks = risk_sets(study), self.risks(study)
-            hazards = sets.baseline(risks, np.ones(study.size), sets.times, sets.strata)
-            odds = [np.column_stack([risks, -np.exp(risks)]), np.column_stack([sets.events, hazards])]
-        return study.outcome.subset(shuffle(study.sampling, study.outcome.codes, random, odds=odds)[0])
+    def odds(self) -> list[np.ndarray]:
+        sets = risk_sets(self.study)
+        risks = self.risks(self.study)
+        hazards = sets.baseline(risks, np.ones(self.study.size), sets.times, sets.strata)
+        return [np.column_stack([risks, -np.exp(risks)]), np.column_stack([sets.events, hazards])]
