@@ -14,6 +14,7 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import Normalizer
+from statsmodels import api
 
 from benchmarks.clinical import our_interval, peer_interval, planted_covariate
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCox, assess, plots, validate
@@ -41,7 +42,6 @@ def text_of(folder):
 @pytest.mark.parametrize("kind", ["Cox", "logistic", "matched"])
 @pytest.mark.parametrize(("ratio", "share"), [(0.2, 0.15), (5, 0.15), (5, 0.5)])
 def test_a_covariate_has_the_interval_of_statsmodels(kind, ratio, share):
-    pytest.importorskip("statsmodels")
     studies = [planted_covariate(kind, ratio, share, seed, samples=400) for seed in range(5)]
     ours = np.array([our_interval(kind, *each) for each in studies])
     theirs = np.array([peer_interval(kind, records) for _, records in studies])
@@ -253,7 +253,6 @@ def test_validate_gives_the_calls_and_calibration_of_the_case(both_ways, case, c
     assert f"{case or 'CD'}: {own.sum()}" in text_of(
         tmp_path
     ) and f"in use: {cut_off} {wanted[0]:.0%}" in text_of(tmp_path)
-    api = pytest.importorskip("statsmodels.api")
     family, ones = api.families.Binomial(), np.ones(200)
     slope = api.GLM(own * 1, np.c_[logit(chances), ones], family).fit()
     intercept = api.GLM(own * 1, ones, family, offset=logit(chances)).fit()

@@ -4,7 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from q2_robregcc import RobustLogContrastCV, assess
+from q2_robregcc import RobustLogContrastCV
+from q2_robregcc.evaluation.permutation_test import permutation_test
+from q2_robregcc.families.base import read_request
+from q2_robregcc.families.numeric.family import FAMILY
+from q2_robregcc.study.request import Request
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 
@@ -55,16 +59,15 @@ def test_a_subjects_own_level_is_seldom_taken_for_many_outliers():
 
 
 def test_a_signal_between_subjects_of_unequal_sizes_is_detected():
+    settings = FAMILY.settings.read(RobustLogContrastCV().get_params())
     found = 0
     for seed in range(20):
         X, signal, subjects, random = repeated(np.arange(2, 16), seed, within=0.15)
         y = (np.bincount(subjects, signal) / np.bincount(subjects))[subjects] + 0.01 * random.standard_normal(
             signal.size
         )
-        result = assess(
-            RobustLogContrastCV(), X, y, groups=subjects, permutations=19, resamples=0, outer_folds=2
-        )
-        found += result.p_value == 0.05
+        study = read_request(FAMILY, Request(X, y, subjects=subjects), settings)
+        found += permutation_test(FAMILY, study, settings, 19, [seed]).p_value == 0.05
     assert found >= 14
 
 

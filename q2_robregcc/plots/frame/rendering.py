@@ -24,7 +24,7 @@ CHECK_SCHEMA = False  # The tests set it. Checking the charts takes longer than 
 @contextmanager
 def drawing() -> Iterator[None]:
     """Decorates a page's writer, so that Altair does not check each part of a chart as it is made."""
-    with debug_mode(CHECK_SCHEMA):
+    with debug_mode(False):
         yield
 
 
