@@ -27,7 +27,7 @@ apt_install() {
 install_system_packages() {
     # Debian's default BLAS is the slow reference one.
     local packages=(qiime q2cli q2-types q2templates q2-feature-table python3-venv libopenblas0-pthread)
-    [[ $purpose != test && $purpose != framework ]] || packages+=(chromium fonts-dejavu-core git)
+    [[ $purpose != test && $purpose != framework ]] || packages+=(q2-taxa chromium fonts-dejavu-core git)
     [[ $purpose != test ]] || packages+=(q2-sample-classifier)
     apt_install "${packages[@]}"
 }

@@ -52,7 +52,8 @@ SHARED_PARAMETERS = """
     pseudocount : float or None
         What replaces a zero. By default, half the table's smallest positive value.
     min_prevalence : float
-        Features seen in a smaller share of the samples are left out.
+        Features seen in a smaller share of the samples are left out. With classes and a share of at most
+        0.1, half as many samples as the smallest class has are enough, if they are three or more.
     subcompositions : sequence or None
         A label per column of X: coefficients sum to zero within each label, and a label of None leaves
         that feature unconstrained. By default, one zero sum over all.
@@ -84,8 +85,9 @@ LIKELIHOOD_PARAMETERS = """
         If False, every sample counts in full and none is flagged."""
 TABLE_ATTRIBUTES = """
     rank_, taxa_
-        The rank that was fitted, and its taxa's lineages. Attributes such as ``coef_`` then have an entry
-        per taxon. Both are None for a fit on the features, which has an entry per column of X.
+        The rank that was fitted, and its taxa's IDs as `qiime taxa collapse` writes them. Attributes such
+        as ``coef_`` then have an entry per taxon. Both are None for a fit on the features, which has an
+        entry per column of X.
     marginal_effects_, marginal_pvalues_, marginal_qvalues_
         Each feature on its own, shaped as ``coef_pvalues_``. An effect is the natural-log fold change of the
         feature, relative to the typical one: per SD of a number, or in a class against the reference.
@@ -317,7 +319,7 @@ class LogContrastEstimator(BaseEstimator):
             taxonomy=taxonomy,
             missing_features=missing_features,
             fitted=model.samples["fitted"].to_numpy() if "fitted" in model.samples else None,
-            lineages=() if taxonomy is None else model.features["lineage"].tolist(),
+            lineages=model.features["lineage"].tolist(),
             auto_rank=model.settings["rank"] == AUTO,
             covariate_ranges=model.covariate_ranges,
             describe=describe,

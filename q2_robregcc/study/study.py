@@ -94,7 +94,7 @@ class Study:
             table=taxa.add_up(self.table),
             baselines=self.baselines and replace(self.baselines, table=taxa.add_up(self.baselines.table)),
             subcompositions=summed.subcompositions,
-            feature_ids=taxa.lineages,
+            feature_ids=taxa.ids,
             has_feature_ids=True,
             notices=(*self.notices, *summed.notices),
             lineages=taxa.lineages,

@@ -47,7 +47,7 @@ def test_a_model_of_genera_predicts_another_run(plugin, run, variants, as_table,
     (table, taxonomy), (new, new_taxonomy) = variants(1), variants(2)
     results = run("regress", table=table, taxonomy=as_taxonomy(taxonomy), rank="genus", **QUICK)
     model = qiime2.Artifact.load(results.model.save(str(tmp_path / "model")))
-    assert "k__B;p__P0;c__;o__;f__F0;g__G0" in results.coefficients.view(pd.DataFrame).index
+    assert "k__B;p__P0;f__F0;g__G0" in results.coefficients.view(pd.DataFrame).index
     predict, new = plugin.actions["predict"], as_table(new)
     fitted = model.view(Model).samples["fitted"]
     assert_allclose(predicted(predict(model, new, taxonomy=as_taxonomy(new_taxonomy))), fitted)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, assess, check_samples, validate
 from q2_robregcc.notices import of_kind
+from q2_robregcc.plots.frame.methods import paragraph
 from q2_robregcc.study.table.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.estimators.StudyWarning")
@@ -126,6 +127,7 @@ def test_the_marker_of_a_small_class_is_modelled(case, name, markers):
     model = RobustLogContrastClassifier().fit(table, y)
     assert set(np.argsort(-np.abs(np.atleast_2d(model.coef_)).max(axis=0))[:markers]) == set(range(markers))
     assert assess(RobustLogContrastClassifier(), table, y, **QUICK).verdict == "predicts"
+    assert (model.to_model().features.filter(like="marginal_q").min(axis=1)[:markers] <= 0.1).all()
 
 
 def test_the_filter_goes_by_the_sizes_of_the_classes_alone(reads):
@@ -141,6 +143,7 @@ def test_the_filter_goes_by_the_sizes_of_the_classes_alone(reads):
     assert modelled(labels) == modelled(labels[::-1]) == [False] * 3 + [True] * 5
     assert modelled(np.resize(["a", "b"], 60)) == [False] * 5 + [True] * 3
     assert modelled(labels, min_prevalence=0.125) == [False] * 7 + [True]
+    assert "under 4 samples" in paragraph(RobustLogContrastClassifier().fit(table, labels).to_model(), None)
 
 
 @pytest.mark.parametrize("file", ["taxonomy.tsv", "taxonomy-prefixed.tsv", "taxonomy-kaiju.tsv"])

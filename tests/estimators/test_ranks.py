@@ -56,7 +56,7 @@ def test_a_rank_is_a_fit_of_the_summed_table(study, genera, model):
     summed = RobustLogContrastCV().fit(genera, y)
     assert_allclose(model.coef_, summed.coef_)
     assert_allclose(model.predict(table), summed.predict(genera))
-    assert (model.rank_, model.taxa_[0]) == ("genus", "k__Bacteria;p__P0;c__C0;o__O0;f__F00;g__G00")
+    assert (model.rank_, model.taxa_[0]) == ("genus", "d__Bacteria;p__P0;c__C0;o__O0;f__F00;g__G00")
     assert list(model.to_model().features["label"]) == list(genera)
     assert list(model.feature_names_in_) == list(table)
 

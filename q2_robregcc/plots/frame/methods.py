@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -36,7 +37,7 @@ def paragraph(model: Model, assessment: Assessment | None, checks: Checks | None
     family, modelled = PAGES[model.family], model.features["modelled"]
     words, covariates = family.method_words(model), list(model.covariate_coding.columns)
     size, rare = len(model.samples), int((~modelled).sum()) - len(model.table_coding.composition.uncounted)
-    features = [rare_features(count(rare, *nouns(model)), model.settings["min_prevalence"])] * (rare > 0)
+    features = [_rare_in_model(count(rare, *nouns(model)), model)] * (rare > 0)
     if repeated := len(model.table_coding.composition.left_out):
         features.append(f"{count(repeated, 'table row')} repeating other data")
     samples = count(size, "sample") + (words.sizes and f" ({words.sizes})")
@@ -100,6 +101,15 @@ def exclusions(notices: Sequence[Notice], features: Sequence[str] = ()) -> list[
     ]
     parts += features
     return [f"We excluded {listing(parts, len(parts))}."] if parts else []
+
+
+def _rare_in_model(counted: str, model: Model) -> str:
+    prevalence = model.settings["min_prevalence"]
+    for notice in of_kind(model.notices, "rare-features"):
+        fewest = notice.values.get("fewest", math.inf)
+        if fewest < round(prevalence * notice.values.get("samples", 0), 6):
+            return f"{counted} seen in under {fewest} samples (a limit set by the size of the smallest class)"
+    return rare_features(counted, prevalence)
 
 
 def rare_features(counted: str, prevalence: float) -> str:

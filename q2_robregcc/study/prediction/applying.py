@@ -92,7 +92,7 @@ def predict_from(
             notice = f"{why}, so the taxonomy was not used to match them. {found}"
             notices.append(Notice("taxonomy-unused", notice, ROUTINE if sound and not auto_rank else WARNING))
     else:
-        new, given, notices = by_taxon(table, taxonomy, list(feature_ids or ()), composition)
+        new, given, notices = by_taxon(table, taxonomy, lineages, composition)
     with explained_by(notices):
         check_missing(new, predictor, missing_features)
     totals = sample_totals(composition.counted(new.matrix))
