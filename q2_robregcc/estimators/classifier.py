@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from q2_robregcc.runtime import warn
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.metadata.cells import find_label, label, means_unknown
 from q2_robregcc.study.metadata.columns import read_labels
+from q2_robregcc.study.metadata.labels import refuse_synonyms
 from q2_robregcc.study.prediction.applying import Prediction
 from q2_robregcc.study.prediction.predictor import Predictor
 from q2_robregcc.study.prediction.scoring import read_scored
@@ -191,6 +193,7 @@ class RobustLogContrastClassifier(ClassifierMixin, LikelihoodEstimator):
             return found if found is not None else np.nan if means_unknown(text) else -1
 
         codes = np.array([place(*cell) for cell in zip(column.values.tolist(), texts, strict=True)], float)
+        refuse_synonyms(column.name, product(sorted(set(texts[codes == -1])), names))
         if unknown := [(texts[row], sample_ids[row]) for row in np.flatnonzero(codes == -1)]:
             notices.append(
                 Notice(

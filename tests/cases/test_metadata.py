@@ -137,6 +137,8 @@ def test_an_abbreviated_label_stops(case):
     assert model.classes_.tolist() == ["case", "control"]
     with pytest.raises(ValueError, match="'ctrl' and 'control'"):
         validate(model, table, metadata["y"])
+    with pytest.raises(ValueError, match="'ctrl' and 'control'"):
+        model.score(table, metadata["y"])
 
 
 @pytest.mark.parametrize(
