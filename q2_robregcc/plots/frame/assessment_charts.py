@@ -11,7 +11,13 @@ from q2_robregcc.records.model import Assessment
 
 
 def permutation_chart(assessment: Assessment) -> alt.LayerChart:
-    """The permutation test's statistic: this study's, among those of the permutations."""
+    """The permutation test's statistic: this study's, among those of the permutations.
+
+    Parameters
+    ----------
+    assessment : Assessment
+        Of the model's own study.
+    """
     ratio = assessment.tested_ratio
     null = np.array(assessment.null_ratios)
     null = null[np.isfinite(null)]
