@@ -66,7 +66,11 @@ _register(
         "(`report`)."
     ),
     inputs=declared.STUDY_INPUTS,
-    parameters=declared.STUDY | declared.CROSS_VALIDATION | declared.ASSESSMENT | checks.SKIP,
+    parameters=declared.STUDY
+    | declared.CROSS_VALIDATION
+    | declared.ASSESSMENT
+    | checks.SKIP
+    | declared.SHOWN,
     outputs=outputs.FIT_OUTPUTS | outputs.ASSESSMENT_OUTPUT | outputs.REPORT_OUTPUT,
     examples={"quick_analysis": examples.regress},
 )
@@ -80,7 +84,7 @@ _register(
         "the result (`assess`), and explains it (`report`)."
     ),
     inputs=declared.STUDY_INPUTS,
-    parameters=declared.CLASS_STUDY | declared.ASSESSMENT | checks.SKIP | declared.CASE,
+    parameters=declared.CLASS_STUDY | declared.ASSESSMENT | checks.SKIP | declared.SHOWN | declared.CASE,
     outputs=outputs.CLASS_OUTPUTS | outputs.ASSESSMENT_OUTPUT | outputs.REPORT_OUTPUT,
     examples={"quick_classification": examples.classify},
 )
@@ -94,7 +98,7 @@ _register(
         "(`assess`), and explains it (`report`)."
     ),
     inputs=declared.STUDY_INPUTS,
-    parameters=declared.SURVIVAL_STUDY | declared.ASSESSMENT | checks.SKIP,
+    parameters=declared.SURVIVAL_STUDY | declared.ASSESSMENT | checks.SKIP | declared.SHOWN,
     outputs=outputs.SURVIVAL_OUTPUTS | outputs.ASSESSMENT_OUTPUT | outputs.REPORT_OUTPUT,
     examples={"quick_survival": examples.survival},
 )

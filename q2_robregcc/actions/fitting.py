@@ -15,7 +15,7 @@ from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.summaries import summary
 
 from .checks import checks_in_pipeline
-from .inputs import Inputs, StudyArguments, check_ids, read_inputs, typed
+from .inputs import Inputs, StudyArguments, check_ids, find_column, read_inputs, typed
 from .notices import announce, announced, each_line_once, show, study_warnings
 
 
@@ -74,6 +74,8 @@ def run_pipeline(fit: str, outcome_type: str, arguments: dict[str, Any]) -> tupl
         action = arguments["ctx"].get_action("robregcc", name)
         return action(**{each: arguments[each] for each in names}, **more)
 
+    for name in arguments["show_columns"] or ():  # Better now than after the work.
+        find_column(arguments["metadata"], name, "--p-show-columns", [])
     with each_line_once():
         model, *results = run(fit)
         fitted, _ = of_case(model.view(Model), case=arguments.get("case"))

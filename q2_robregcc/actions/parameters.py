@@ -406,6 +406,13 @@ REPORT_INPUTS: Declared = {
     **MODEL_INPUT,
     "assessment": (RobRegCCAssessment, "From `assess` on the same study; adds whether to believe the model."),
 }
-REPORT: Declared = _CALLS | {
-    "metadata": (Metadata, "Sample metadata, to show what the outliers have in common.")
+SHOWN: Declared = {
+    "show_columns": (
+        List[Str],
+        "Further metadata columns to colour the samples by, such as a plate. The report then holds each "
+        "sample's value. Otherwise it holds only the columns that the analysis used.",
+    ),
 }
+REPORT: Declared = (
+    _CALLS | SHOWN | {"metadata": (Metadata, "Sample metadata, to show what the outliers have in common.")}
+)

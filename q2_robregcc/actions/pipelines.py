@@ -37,6 +37,7 @@ def regress(
     resamples=50,
     outer_folds=5,
     skip_checks=False,
+    show_columns=None,
     random_state=0,
     n_jobs=1,
 ):
@@ -71,6 +72,7 @@ def classify(
     resamples=50,
     outer_folds=5,
     skip_checks=False,
+    show_columns=None,
     random_state=0,
     n_jobs=1,
 ):
@@ -106,6 +108,7 @@ def survival(
     resamples=50,
     outer_folds=5,
     skip_checks=False,
+    show_columns=None,
     random_state=0,
     n_jobs=1,
 ):

@@ -99,13 +99,11 @@ def _numeric_columns(inputs: Inputs) -> pd.DataFrame:
             "The metadata has no numeric column to screen, other than covariates and the subject. Give the "
             "outcomes there, or as a table (--i-outcomes)."
         )
-    others = frame.columns.difference(names, sort=False)
     inputs.notices.append(
         Notice(
             "outcomes-taken",
             f"Took the metadata's {count(len(names), 'numeric column')} as outcomes: {listing(names)}. "
-            + (f"Not taken: {listing(others)}. " if len(others) else "")
-            + "If some only number subjects or batches, choose the outcomes with --p-outcome-columns.",
+            "If some only number subjects or batches, choose the outcomes with --p-outcome-columns.",
         )
     )
     return frame[names]

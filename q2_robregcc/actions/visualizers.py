@@ -3,6 +3,10 @@
 Each imports the plots when it is called, so that loading the plugin imports neither Altair nor Jinja.
 """
 
+# QIIME 2 takes each annotation as the class to view an input as, so none can be written as Optional.
+# mypy: implicit-optional
+# ruff: noqa: RUF013
+
 import qiime2
 
 from q2_robregcc.records.checks import Checks
@@ -34,12 +38,12 @@ def residual_plot(output_dir: str, model: Model) -> None:
 def report(
     output_dir: str,
     model: Model,
-    # QIIME 2 compares annotations with the registered view types, so these can't be written as Optional.
-    assessment: Assessment = None,  # type: ignore[assignment]
+    assessment: Assessment = None,
     metadata: qiime2.Metadata = None,
-    checks: Checks = None,  # type: ignore[assignment]
-    case: str = None,  # type: ignore[assignment]  # noqa: RUF013
-    cut_off: float = None,  # type: ignore[assignment]  # noqa: RUF013
+    checks: Checks = None,
+    case: str = None,
+    cut_off: float = None,
+    show_columns: list = None,
 ) -> None:
     """Explain the model in sentences, charts and tables."""
     from q2_robregcc.plots import write_report
@@ -52,6 +56,7 @@ def report(
         checks,
         case=case,
         cut_off=cut_off,
+        show_columns=show_columns or (),
     )
 
 

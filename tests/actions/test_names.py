@@ -53,7 +53,7 @@ def test_a_screen_takes_the_numeric_columns_that_have_no_other_use(
     )
     stored = result.view(Screening)
     assert stored.outcomes["samples"].to_dict() == {"outcome": 60, "typed": 59}
-    assert "2 numeric columns as outcomes: outcome, typed. Not taken: diet, empty" in stored.notices[0]
+    assert "2 numeric columns as outcomes: outcome, typed. If some" in stored.notices[0]
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("q2_sample_classifier"), reason="that plugin is optional")

@@ -51,6 +51,7 @@ def test_parameters_and_defaults_equal_pythons(action, counterparts):
             "outcome",
             "subject",
             "cohort",
+            "show_columns",
             "covariates",
             "constraint_rank",
             "outcome_type",

@@ -20,7 +20,7 @@ from q2_robregcc.plots.frame import taxa
 @pytest.fixture(scope="module")
 def report(tmp_path_factory, model, assessment, metadata):
     folder = tmp_path_factory.mktemp("report")
-    plots.write_report(folder, model, assessment, metadata)
+    plots.write_report(folder, model, assessment, metadata, show_columns=list(metadata))
     return folder
 
 

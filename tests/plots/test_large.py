@@ -72,7 +72,7 @@ def large_pages(tmp_path_factory, model, assessment):
     )
     for page in ("report", "path"):
         (folder / page).mkdir()
-    plots.write_report(folder / "report", large, large_assessment, metadata)
+    plots.write_report(folder / "report", large, large_assessment, metadata, show_columns=list(metadata))
     plots.write_solution_path(folder / "path", large)
     return folder
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,33 @@ from pandas.api.types import is_bool_dtype, is_numeric_dtype
 from q2_robregcc.notices import NOTE, Notice
 from q2_robregcc.plots.frame import style, wording
 from q2_robregcc.records.model import Model
+from q2_robregcc.study.metadata.cells import find_name
+from q2_robregcc.study.wording import suggestion
 
 _BUDGET = 2_000_000
 """Bytes of the page that colourings may take: one per sample and column."""
+
+
+def shown_columns(model: Model, metadata: pd.DataFrame | None, asked: Sequence[str]) -> pd.DataFrame | None:
+    """The columns that the model used, and those ``asked`` for. A page is shared, so it gets no others."""
+    names = [] if metadata is None else list(map(str, metadata.columns))
+    for name in asked:
+        if find_name(name, names, []) is None:
+            advice = suggestion(name, names) if names else "Give the metadata too."
+            raise ValueError(f"The metadata has no column {name!r} (--p-show-columns). {advice}")
+    if metadata is None:
+        return None
+    sampling = model.sampling
+    used = [
+        *(model.settings[name] for name in ("time", "event") if name in model.settings),
+        *([] if "time" in model.settings else [model.outcome]),
+        *model.covariate_coding.columns,
+        sampling.subject,
+        sampling.cohort,
+        sampling.baseline and sampling.baseline.column,
+    ]
+    wanted = {*used, *(find_name(name, names, []) for name in asked)}
+    return metadata.loc[:, [name in wanted for name in names]]
 
 
 def colourings(model: Model, metadata: pd.DataFrame | None) -> tuple[list[dict[str, Any]], list[Notice]]:
@@ -44,7 +69,7 @@ def colourings(model: Model, metadata: pd.DataFrame | None) -> tuple[list[dict[s
             Notice(
                 "colouring",
                 f"To keep this page small, only the first {room:,} of {len(varying):,} metadata columns can "
-                "colour the samples. Give a file with fewer columns to see the others.",
+                "colour the samples. Name fewer in --p-show-columns to see the others.",
                 NOTE,
             )
         )

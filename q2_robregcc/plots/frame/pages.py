@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from q2_robregcc.notices import Notice
 from q2_robregcc.plots.frame import designs, findings, frames, methods, path_charts, shapes, signature, taxa
 from q2_robregcc.plots.frame.assessment_charts import permutation_chart
 from q2_robregcc.plots.frame.checks import Evidence, evidence_for, with_checks
-from q2_robregcc.plots.frame.colouring import colourings
+from q2_robregcc.plots.frame.colouring import colourings, shown_columns
 from q2_robregcc.plots.frame.family_pages import PAGES, Charts, Section
 from q2_robregcc.plots.frame.matching import check_assessment
 from q2_robregcc.plots.frame.rendering import drawing, render, split_notices
@@ -35,6 +36,8 @@ def write_report(
     checks: Checks | None = None,
     case: Any = None,
     cut_off: float | None = None,
+    *,
+    show_columns: Sequence[str] = (),
 ) -> None:
     """Write the whole report, as ``index.html`` and its assets.
 
@@ -47,18 +50,20 @@ def write_report(
     assessment : Assessment, optional
         Of the same study and settings. It adds whether to believe the model.
     metadata : DataFrame, optional
-        Indexed by sample ID. It offers columns to colour the samples by.
+        Indexed by sample ID. The samples can be coloured by the columns that the model used.
     checks : Checks, optional
         From ``check_samples`` on the same table. It adds swaps, spills and duplicates.
     case : label, optional
         Of two classes, the one to speak of. By default, the one that does not read as a control.
     cut_off : float, optional
         The probability of the case from which a sample is called one. By default, its share of the study.
+    show_columns : sequence of str
+        Further columns of ``metadata`` to colour the samples by. The page then holds their values.
     """
     if assessment is not None:
         check_assessment(model, assessment)
     model, assessment = of_case(model, assessment, case, cut_off)
-    colours, colour_notices = colourings(model, metadata)
+    colours, colour_notices = colourings(model, shown_columns(model, metadata, show_columns))
     model = replace(model, features=with_clean_labels(model.features))
     sections = _sections(model, assessment)
     shown = None if checks is None else evidence_for(model, checks)
