@@ -15,6 +15,7 @@ import pandas as pd
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.model_parts import (
     Classes,
+    Drift,
     FullFit,
     NoiseShape,
     ReportedPath,
@@ -90,6 +91,8 @@ class Model:
     noise, independent_errors, outcome_sd
         For a number: the shape of its noise, how many independent errors the held-out ones are worth, and
         the unit of each taxon's own effect.
+    drift
+        For a number: what a shallow sample adds to the error of its prediction.
     own_hazards
         Whether each taxon's own effect is a log hazard ratio, rather than a log fold change.
     least_likeness, covariate_ranges
@@ -128,6 +131,7 @@ class Model:
     noise: NoiseShape | None = None
     independent_errors: float | None = None
     outcome_sd: float | None = None
+    drift: Drift | None = None
     own_hazards: bool = False
     least_likeness: float | None = None
     covariate_ranges: dict[str, tuple[float, ...]] = field(default_factory=dict)

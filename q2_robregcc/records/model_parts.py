@@ -117,3 +117,14 @@ class NoiseShape:
 
     shape: str
     cutoffs: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Drift:
+    """How far predictions move when the training samples are thinned to each of some rising ``depths``.
+
+    The ``sizes`` are root mean squares over the samples. The last is zero, at a depth that training covered.
+    """
+
+    depths: tuple[float, ...]
+    sizes: tuple[float, ...]
