@@ -35,12 +35,16 @@ from q2_robregcc.study.taxonomy.ranks import RANK_CHOICES
 # Name → (QIIME 2 type, help).
 Declared = dict[str, tuple[Any, str]]
 
-_TABLE = FeatureTable[Frequency | RelativeFrequency]
-# Newer releases have types for a table of any numbers, and for a number of threads or 'auto'.
-_ANY_NUMBERS = [
-    getattr(feature_table, name) for name in ("Normalized", "Unconstrained") if hasattr(feature_table, name)
-]
-_OUTCOMES = FeatureTable[reduce(or_, _ANY_NUMBERS, Frequency | RelativeFrequency)]
+
+def _table_type(*newer: str) -> Any:
+    """Counts, proportions, and those of the ``newer`` types that this release of the framework has."""
+    known = [getattr(feature_table, name) for name in newer if hasattr(feature_table, name)]
+    return FeatureTable[reduce(or_, known, Frequency | RelativeFrequency)]
+
+
+_TABLE = _table_type("Normalized")
+_OUTCOMES = _table_type("Normalized", "Unconstrained")
+# Newer releases have a type for a number of threads or 'auto'.
 _THREADS = getattr(qiime2.plugin, "Threads", None)
 _SEED = Int % Range(0, 2**32)
 
@@ -120,7 +124,8 @@ STUDY: Declared = {
     ),
     "min_prevalence": (
         Float % Range(0, 1, inclusive_end=True),
-        "Leave out the features that are seen in a smaller share of the samples.",
+        "Leave out the features that are seen in a smaller share of the samples. With classes and a share "
+        "of at most 0.1, half as many samples as the smallest class has are enough, if three or more.",
     ),
     "subject": (
         Str,
