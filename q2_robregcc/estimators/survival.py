@@ -15,8 +15,8 @@ from q2_robregcc.estimators.base import (
     by_row,
 )
 from q2_robregcc.families.survival.family import FAMILY
+from q2_robregcc.families.survival.hazards import Hazards
 from q2_robregcc.families.survival.reading import TimeReader
-from q2_robregcc.families.survival.record import survival_at
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import CROSS_VALIDATION, Model
 from q2_robregcc.runtime import warn
@@ -86,7 +86,7 @@ class RobustLogContrastCox(LikelihoodEstimator):
         groups: Any = None,
         baseline: Any = None,
     ) -> np.ndarray:
-        """Each sample's chance to be free of the event at each time.
+        """Each sample's chance not to have had the event by each time: one less its cumulative incidence.
 
         Parameters
         ----------
@@ -112,9 +112,8 @@ class RobustLogContrastCox(LikelihoodEstimator):
                     )
                 ]
             )
-        return survival_at(
-            model, self.predict(X, covariates, taxonomy, missing_features, groups, baseline), times
-        )
+        risks = self.predict(X, covariates, taxonomy, missing_features, groups, baseline)
+        return Hazards.stored(model).free(risks, times)
 
     def predict_survival_function(
         self, X: Any, return_array: bool = False, covariates: Any = None

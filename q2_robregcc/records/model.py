@@ -15,6 +15,7 @@ import pandas as pd
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.model_parts import (
     Classes,
+    CompetingHazard,
     Drift,
     FullFit,
     NoiseShape,
@@ -86,6 +87,8 @@ class Model:
         Further data frames by name, such as the tests of the ``covariates``.
     classes, horizons
         A classifier's classes; the times at which survival is quoted (the first) and scored.
+    competing
+        The hazard of any competing events, beside each column of the table ``hazard``.
     full_fit
         For a signature, the fit that it was taken from.
     noise, independent_errors, outcome_sd
@@ -127,6 +130,7 @@ class Model:
     rcv_folds: int | None = None
     classes: Classes | None = None
     horizons: tuple[float, ...] = ()
+    competing: dict[str, CompetingHazard] = field(default_factory=dict)
     full_fit: FullFit | None = None
     noise: NoiseShape | None = None
     independent_errors: float | None = None

@@ -100,6 +100,18 @@ class Classes:
 
 
 @dataclass(frozen=True)
+class CompetingHazard:
+    """The competing events' cumulative ``hazards`` at a risk of 0, from each of a few ``times`` on.
+
+    Their log hazard is the ``slope`` times the event's. Without competing events there are no times.
+    """
+
+    times: tuple[float, ...] = ()
+    hazards: tuple[float, ...] = ()
+    slope: float = 0.0
+
+
+@dataclass(frozen=True)
 class FullFit:
     """The fit without a limit, from which a signature was taken: its ``final_fit`` and its number of taxa.
 

@@ -86,21 +86,27 @@ def concordance(
     return Estimate(share, float(lower), float(upper))
 
 
-def ipcw_brier_errors(
-    times: np.ndarray, events: np.ndarray, chances: np.ndarray, horizons: np.ndarray, followed: pd.Series
-) -> np.ndarray:
-    """Each sample's squared error, over the ``horizons``, of its ``chances`` to be free of the event.
+def ipcw_outcomes(
+    times: np.ndarray, endings: np.ndarray, horizons: np.ndarray, followed: pd.Series
+) -> tuple[np.ndarray, np.ndarray]:
+    """Samples × horizons: whether the event had come, and the sample's weight there.
 
-    A sample that was censored before a horizon has no error there, and the others stand for it: they are
-    weighted by the inverse probability of censoring (IPCW; Graf et al. 1999).
-    ``followed`` is the Kaplan–Meier curve of the censoring.
+    An ending is positive for the event, negative for a competing one, and 0 if censored. A sample that was
+    censored before a horizon has no weight there, and the others stand for it, by the inverse probability of
+    censoring (IPCW; Graf et al. 1999). ``followed`` is the Kaplan–Meier curve of the censoring.
     """
-    ended = (times[:, None] <= horizons) & (events[:, None] > 0)
-    known = ended | (times[:, None] >= horizons)
+    ended = (times[:, None] <= horizons) & (endings[:, None] > 0)
+    known = (endings[:, None] != 0) | (times[:, None] >= horizons)
     shares = step_values(followed, np.minimum(times[:, None], horizons).ravel(), 1.0, "left")
-    return (known * (chances - ~ended) ** 2 / np.maximum(shares, _LEAST_FOLLOWED).reshape(known.shape)).mean(
-        axis=1
-    )
+    return ended, known / np.maximum(shares, _LEAST_FOLLOWED).reshape(known.shape)
+
+
+def ipcw_brier_errors(
+    times: np.ndarray, endings: np.ndarray, chances: np.ndarray, horizons: np.ndarray, followed: pd.Series
+) -> np.ndarray:
+    """Each sample's squared error, over the ``horizons``, of its ``chances`` not to have had the event."""
+    ended, weights = ipcw_outcomes(times, endings, horizons, followed)
+    return (weights * (chances - ~ended) ** 2).mean(axis=1)
 
 
 def headline_time(times: np.ndarray, events: np.ndarray) -> float:

@@ -188,10 +188,15 @@ def test_the_formula_measures_each_sample_against_its_baseline(tmp_path, raw):
     )
 
 
-def test_the_formula_gives_the_survival(tmp_path, raw):
+@pytest.mark.parametrize(
+    "endings", [["relapse"], ["relapse", "death", "relapse", "alive"]], ids=["alone", "competing"]
+)
+def test_the_formula_gives_the_survival(tmp_path, raw, endings):
     table, covariates, outcome = raw
-    records = pd.DataFrame({"time": np.exp(-outcome), "event": 1})
-    fitted = RobustLogContrastCox(folds=3, max_features=3).fit(table, records, covariates)
+    records = pd.DataFrame({"time": np.exp(-outcome), "event": np.resize(endings, 90)})
+    fitted = RobustLogContrastCox(folds=3, max_features=3, event_value="relapse").fit(
+        table, records, covariates
+    )
     expected = fitted.predict_survival(table, fitted.to_model().horizons[0], covariates)[:, 0]
     assert work_the_sheet(tmp_path, fitted.to_model(), table, covariates)[-1] == pytest.approx(
         expected, abs=1e-7

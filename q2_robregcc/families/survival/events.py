@@ -161,7 +161,7 @@ def _coding_notice(name: str, coded: dict[str, float]) -> Notice:
         return Notice("event-coding", told, ROUTINE)
     told += (
         f" {quoted(rivals, EXAMPLES)} is taken as a competing event: the hazard ratios are cause-specific, "
-        "and `predict` overstates how many will have the event. If it only ends the follow-up, write it as "
-        "the censored are."
+        "and predictions are of cumulative incidence. If it only ends the follow-up, write it as the "
+        "censored are."
     )
     return Notice("competing-events", told, WARNING)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.families.base import Null
+from q2_robregcc.families.survival.hazards import Hazards, competing_slope
 from q2_robregcc.families.survival.loss import RiskSets, cox_regression
 from q2_robregcc.families.survival.settings import CONSTANTS
 from q2_robregcc.notices import NOTE, Notice
@@ -38,7 +39,15 @@ class Times(Outcome):
 
     @property
     def events(self) -> np.ndarray:
-        return 1.0 * (self.values[:, 1] == EVENT)
+        return 1.0 * (self.endings == EVENT)
+
+    @property
+    def endings(self) -> np.ndarray:
+        return self.values[:, 1]
+
+    @property
+    def competing(self) -> np.ndarray:
+        return self.endings == COMPETING
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -145,19 +154,29 @@ def risk_sets(study: Study) -> RiskSets:
     return times_of(study).risk_sets(study.strata.codes)
 
 
-def horizon_hazards(study: Study, risks: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Samples × horizons: the cumulative hazard at a risk of 0, in each one's stratum."""
-    sets = risk_sets(study)
-    return sets.baseline(risks, weights, times_of(study).horizons, sets.strata[:, None])
+def pooled_hazards(study: Study, risks: np.ndarray, weights: np.ndarray) -> Hazards:
+    """Over all strata together, since a new sample gets the average level."""
+    outcome = times_of(study)
+    slope = competing_slope(risk_sets(study), outcome.competing, risks, weights)
+    return Hazards.of(outcome.risk_sets(), outcome.competing, risks, weights, slope)
 
 
-def with_survival(study: Study, risks: np.ndarray, hazards: np.ndarray) -> np.ndarray:
-    """The family's predictions: each risk, then the chance to be free of the event at each horizon.
+def with_survival(study: Study, risks: np.ndarray, hazards: Hazards) -> np.ndarray:
+    """The family's predictions: each risk, then the chance not to have had the event by each horizon.
 
     A stratum that the fit never saw brings its own ``hazards``, to the model and to the baseline alike.
     """
-    hazards = horizon_hazards(study, risks, np.ones(study.size)) if study.strata else hazards
-    return np.column_stack([risks, np.exp(-hazards * np.exp(np.minimum(risks, 300))[:, None])])
+    outcome = times_of(study)
+    if not study.strata:
+        return np.column_stack([risks, hazards.free(risks, outcome.horizons)])
+    free = np.empty((study.size, outcome.horizons.size))
+    for rows in pd.Series(risks).groupby(study.strata.codes).indices.values():
+        sets = RiskSets(outcome.times[rows], outcome.events[rows], 0 * rows)
+        own = Hazards.of(
+            sets, outcome.competing[rows], risks[rows], np.ones(rows.size), hazards.competing.slope
+        )
+        free[rows] = own.free(risks[rows], outcome.horizons)
+    return np.column_stack([risks, free])
 
 
 class CoxNull(Null):
@@ -175,7 +194,7 @@ class CoxNull(Null):
         return (study.covariates - self.study.covariates.mean(axis=0)) @ self._coefficients
 
     def predict(self, study: Study) -> np.ndarray:
-        hazards = horizon_hazards(self.study, self.risks(self.study), np.ones(self.study.size))[0]
+        hazards = pooled_hazards(self.study, self.risks(self.study), np.ones(self.study.size))
         return with_survival(study, self.risks(study), hazards)
 
     def residuals(self) -> np.ndarray:

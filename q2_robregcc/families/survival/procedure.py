@@ -11,8 +11,9 @@ from q2_robregcc.families.settings import Tuning
 from q2_robregcc.families.shapes import basis_of, predictor_of
 from q2_robregcc.families.signature import Signature, shortened
 from q2_robregcc.families.survival.diagnostics import judge_records, proportionality_notices, soundness
+from q2_robregcc.families.survival.hazards import Hazards
 from q2_robregcc.families.survival.loss import CoxLoss, RiskSets, cox_regression, held_out_errors
-from q2_robregcc.families.survival.outcome import horizon_hazards, risk_sets, with_survival
+from q2_robregcc.families.survival.outcome import pooled_hazards, risk_sets, with_survival
 from q2_robregcc.families.survival.settings import CONSTANTS, SurvivalSettings
 from q2_robregcc.families.tuning import (
     CrossValidation,
@@ -76,7 +77,7 @@ class CoxFit(Fit):
     calibration: Calibration
     expected: np.ndarray  # events of each sample by its time
     p_values: np.ndarray
-    hazards: np.ndarray  # cumulative at a risk of 0, by each horizon
+    hazards: Hazards
 
     def predict(self, study: Study) -> np.ndarray:
         return with_survival(study, self.linear(study), self.hazards)
@@ -161,7 +162,7 @@ def fit_study(study: Study, settings: SurvivalSettings) -> CoxFit:
             calibration=calibration,
             expected=last.expected,
             p_values=last.p_values,
-            hazards=horizon_hazards(study, calibration.risks, 1.0 * ~outliers)[0],
+            hazards=pooled_hazards(study, calibration.risks, 1.0 * ~outliers),
         )
 
 
@@ -212,7 +213,7 @@ def shorten(study: Study, fit: CoxFit, settings: SurvivalSettings, sizes: Sequen
             held_out=calibration.risks,
             converged=fit.converged and signature.converged,
             calibration=calibration,
-            hazards=horizon_hazards(study, calibration.risks, 1.0 * ~fit.outliers)[0],
+            hazards=pooled_hazards(study, calibration.risks, 1.0 * ~fit.outliers),
         )
 
     return shortened(fit, sizes, fit.objective, adopt)

@@ -13,14 +13,14 @@ from q2_robregcc.families.recording import (
     tuned_path,
     with_intervals,
 )
+from q2_robregcc.families.survival.hazards import Hazards
 from q2_robregcc.families.survival.loss import RiskSets, cox
-from q2_robregcc.families.survival.outcome import COMPETING, risk_sets, times_of
+from q2_robregcc.families.survival.outcome import pooled_hazards, risk_sets, times_of
 from q2_robregcc.families.survival.procedure import CoxFit
 from q2_robregcc.records.layouts import HAZARD
 from q2_robregcc.records.model import Model
 from q2_robregcc.stats.intervals import Inference, coefficient_intervals
 from q2_robregcc.stats.regression import covariate_estimates, taxa_columns
-from q2_robregcc.stats.survival import step_values
 from q2_robregcc.study.prediction.applying import Prediction
 from q2_robregcc.study.study import Study
 
@@ -36,8 +36,11 @@ def build_model(study: Study, fit: CoxFit, settings: dict[str, Any]) -> Model:
         "expected": fit.expected,
         "weight": fit.objective.weights,
     }
-    if (competing := outcome.values[:, 1] == COMPETING).any():
-        columns["competing"] = competing
+    if outcome.competing.any():
+        columns["competing"] = outcome.competing
+    baseline = pooled_hazards(study, calibration.free @ fit.basis.free, 1.0 * ~fit.outliers)
+    hazards = {"hazard": fit.hazards, "baseline": baseline}
+    by_time = pd.DataFrame({name: each.event for name, each in hazards.items()})
     values = fit.path.coefficients[:, 0].copy()
     values[fit.chosen] = fit.optimum
     doubt = "whose record looks doubtful but falls short of a flag"
@@ -51,23 +54,13 @@ def build_model(study: Study, fit: CoxFit, settings: dict[str, Any]) -> Model:
         samples=pd.DataFrame(columns, list(study.sample_ids)),
         path=tuned_path(study, fit.basis, fit.path, fit.chosen, fit.basis.by_taxon(values)),
         family="survival",
-        tables={HAZARD: _hazards(study, fit)},
+        tables={HAZARD: by_time.rename_axis("time").reset_index()},
+        competing={name: each.competing for name, each in hazards.items() if each.competing.times},
         horizons=tuple(outcome.horizons.tolist()),
         own_hazards=True,
         **tuned_facts(study, fit.path, full.calibration.slope),
     )
     return with_intervals(model, _inference(study, full))
-
-
-def _hazards(study: Study, fit: CoxFit) -> pd.DataFrame:
-    """Over all strata together, since a new sample gets the average level."""
-    sets, calibration = times_of(study).risk_sets(), fit.calibration
-    times = np.unique(sets.times[sets.events > 0])
-    risks = {"hazard": calibration.risks, "baseline": calibration.free @ fit.basis.free}
-    hazards = {
-        name: sets.baseline(each, 1.0 * ~fit.outliers, times, np.zeros(1)) for name, each in risks.items()
-    }
-    return pd.DataFrame({"time": times, **hazards})
 
 
 def _inference(study: Study, fit: CoxFit) -> Inference:
@@ -105,13 +98,11 @@ def _inference(study: Study, fit: CoxFit) -> Inference:
     return replace(inference, covariates=covariates)
 
 
-def survival_at(model: Model, risks: np.ndarray, times: np.ndarray, column: str = "hazard") -> np.ndarray:
-    """Samples × times: the chance to be free of the event."""
-    hazards = step_values(model.tables[HAZARD].set_index("time")[column], times, 0.0)
-    return np.exp(-np.outer(np.exp(np.minimum(risks, 300)), hazards))
-
-
 def with_headline_survival(model: Model, linear: Prediction, level: float | None) -> Prediction:
+    """The prediction with its survival at the report's time and, beside competing events, its incidence."""
     time = model.horizons[0]
-    column = {f"survival_at_{time:g}": survival_at(model, linear.values, np.array([time]))[:, 0]}
-    return replace(linear, columns=column | linear.columns)
+    free = Hazards.stored(model).free(linear.values, np.array([time]))[:, 0]
+    columns = {f"survival_at_{time:g}": free}
+    if model.competing:
+        columns[f"incidence_at_{time:g}"] = 1 - free
+    return replace(linear, columns=columns | linear.columns)

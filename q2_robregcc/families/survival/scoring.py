@@ -6,12 +6,11 @@ import numpy as np
 
 from q2_robregcc.families.base import HeldOut, NewSamples, Scores
 from q2_robregcc.families.survival.diagnostics import judge_records
+from q2_robregcc.families.survival.hazards import Hazards
 from q2_robregcc.families.survival.loss import RiskSets, cox_regression
-from q2_robregcc.families.survival.outcome import COMPETING, EVENT, Times, risk_sets, times_of
+from q2_robregcc.families.survival.outcome import CENSORED, COMPETING, EVENT, Times, risk_sets, times_of
 from q2_robregcc.families.survival.reading import TimeReader
-from q2_robregcc.families.survival.record import survival_at
 from q2_robregcc.notices import Notice
-from q2_robregcc.records.layouts import HAZARD
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.performance import CohortScore, Compared, Performance
 from q2_robregcc.records.validation import Validation
@@ -20,6 +19,7 @@ from q2_robregcc.stats.regression import observed_to_expected
 from q2_robregcc.stats.survival import (
     concordance,
     ipcw_brier_errors,
+    ipcw_outcomes,
     kaplan_meier,
     median_follow_up,
     step_values,
@@ -32,9 +32,9 @@ from q2_robregcc.study.wording import count, left_out
 def losses(training: Study, testing: Study, predictions: np.ndarray) -> np.ndarray:
     """The Brier score. The training samples show how censoring goes, but a cohort has its own follow-up."""
     outcome, known = times_of(testing), times_of(training if testing.sampling.cohorts is None else testing)
-    followed = kaplan_meier(known.times, 1 - known.events)["free"]
+    followed = kaplan_meier(known.times, 1.0 * (known.endings == CENSORED))["free"]
     return ipcw_brier_errors(
-        outcome.times, outcome.events, predictions[:, 2:], outcome.horizons[1:], followed
+        outcome.times, outcome.endings, predictions[:, 2:], outcome.horizons[1:], followed
     )
 
 
@@ -95,9 +95,9 @@ def validate_times(model: Model, new: NewSamples, notices: list[Notice]) -> Vali
             )
         )
     scored = scored if scored.size else times.max(keepdims=True)
-    followed = kaplan_meier(times, 1 - events)["free"]
+    followed = kaplan_meier(times, 1.0 * (endings == CENSORED))["free"]
     errors, guessed = (
-        ipcw_brier_errors(times, events, survival_at(model, risks, scored, column), scored, followed)
+        ipcw_brier_errors(times, endings, Hazards.stored(model, column).free(risks, scored), scored, followed)
         for risks, column in ((new.linear, "hazard"), (new.baseline * adjusted, "baseline"))
     )
     sets, everyone = RiskSets(times, events, np.zeros(times.size, int)), np.ones(times.size)
@@ -116,22 +116,28 @@ def validate_times(model: Model, new: NewSamples, notices: list[Notice]) -> Vali
         if np.ptp(new.linear)
         else Estimate(np.nan),
     }
-    # Each sample's cumulative hazard is the events expected of it, as far as the training study can tell.
-    last = model.samples["time"].max()
-    hazards = step_values(model.tables[HAZARD].set_index("time")["hazard"], times, 0.0)
-    expected = hazards * np.exp(np.minimum(new.linear, 300))
-    measures["observed_to_expected"] = observed_to_expected(events * (times <= last), expected, new.units)
+    hazards = Hazards.stored(model)
+    competing = endings == COMPETING
+    if competing.any():
+        horizon = np.minimum(horizons[:1], times.max())
+        ended, weights = ipcw_outcomes(times, endings, horizon, followed)
+        observed = (ended * weights)[:, 0]
+        expected = 1 - hazards.free(new.linear, horizon)[:, 0]
+    else:  # Each sample's cumulative hazard is the events expected of it, as far as training can tell.
+        observed = events * (times <= model.samples["time"].max())
+        expected = step_values(hazards.event, times, 0.0) * np.exp(np.minimum(new.linear, 300))
+    measures["observed_to_expected"] = observed_to_expected(observed, expected, new.units)
     # A model that is too sure of the new samples must not make their records look wrong.
     p_values = judge_records(sets, np.clip(slope + reach / 2, 0, 1) * new.linear, everyone)[1]
     columns = {
         "time": times,
         "event": events,
         "prediction": new.linear,
-        "survival": survival_at(model, new.linear, horizons[:1])[:, 0],
+        "survival": hazards.free(new.linear, horizons[:1])[:, 0],
         "outlier": p_values <= model.settings["outlier_level"],
         "p_value": p_values,
     }
-    if (competing := endings == COMPETING).any():
+    if competing.any():
         columns["competing"] = competing
     repeated = Times("", values[:, known].T, (reader.time, reader.event), horizons).counts_down(
         np.unique(new.units, return_inverse=True)[1]

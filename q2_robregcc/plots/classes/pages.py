@@ -53,7 +53,7 @@ class ClassPages(FamilyPages):
             charts["paired"] = curves.paired_chart(model, samples, list(colours))
         return charts
 
-    def validation_methods(self, model: Model) -> str:
+    def validation_methods(self, model: Model, validation: Validation) -> str:
         return (
             "Discrimination was measured by the AUC, with DeLong’s interval, and calibration by the ratio of "
             "observed to expected cases, the slope on the log odds, and the intercept at a slope of 1. "

@@ -188,7 +188,7 @@ class FamilyPages(ABC):
     def validation_charts(self, model: Model, validation: Validation) -> Charts:
         """Those of ``validation_figures.html``."""
 
-    def validation_methods(self, model: Model) -> str:
+    def validation_methods(self, model: Model, validation: Validation) -> str:
         """How ``validate`` measured it, for a paper. By default, of a number."""
         return (
             "Accuracy was measured by the mean absolute error, R² and Spearman’s correlation, and "

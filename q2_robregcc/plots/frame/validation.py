@@ -170,7 +170,7 @@ def _methods(model: Model, validation: Validation) -> str:
     left = validation.left_out
     if left:
         sentences.append(f"Another {left:,} were not scored, being training samples or incomplete records.")
-    sentences.append(PAGES[model.family].validation_methods(model))
+    sentences.append(PAGES[model.family].validation_methods(model, validation))
     repeated = validation.subjects < samples
     sentences.append(f"Intervals are 95%{', and allow for repeated samples of a subject' * repeated}.")
     return " ".join(sentences)

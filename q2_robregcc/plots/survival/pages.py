@@ -43,11 +43,17 @@ class SurvivalPages(FamilyPages):
             charts["cohorts"] = designs.cohort_chart(assessment.cohorts, "Concordance when held out", 0.5)
         return charts
 
-    def validation_methods(self, model: Model) -> str:
+    def validation_methods(self, model: Model, validation: Validation) -> str:
+        ratio = "observed events to the summed cumulative hazards"
+        if "competing" in validation.samples:
+            ratio = (
+                f"the observed to the predicted cumulative incidence by {summaries.moment(model)}. The Brier "
+                "score is of cumulative incidence too, while the concordance and the slope are cause-specific"
+            )
         return (
             f"Follow-up is in the units of {model.settings['time']}, and its median is by the reverse "
             "Kaplan–Meier method. Discrimination was measured by Harrell’s concordance, and calibration by "
-            "the slope on the log hazard and the ratio of observed events to the summed cumulative hazards."
+            f"the slope on the log hazard and the ratio of {ratio}."
         )
 
     def validation_charts(self, model: Model, validation: Validation) -> Charts:

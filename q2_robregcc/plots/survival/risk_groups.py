@@ -89,28 +89,34 @@ def _curve_chart(model: Model, samples: pd.DataFrame, thirds: pd.Series) -> alt.
 
 def _calibration_chart(model: Model, samples: pd.DataFrame) -> alt.LayerChart:
     """A group that was not followed to the horizon, and still had samples left, is not drawn."""
-    rows, at = [], np.array([horizon(model)])
+    rows = []
+    at = np.array([horizon(model)])
+    competing = "competing" in samples
+    chances = 1 - samples["survival"] if competing else samples["survival"]
     bins = int(np.clip(len(samples) // _PER_BIN, 2, _MOST_BINS))
     for members in np.array_split(
         np.argsort(samples["survival"].to_numpy(), kind="stable"), min(bins, len(samples))
     ):
         own = samples.iloc[members]
-        curve = kaplan_meier(own["time"].to_numpy(), own["event"].to_numpy())
-        if curve.index[-1] >= at[0] or not curve["free"].iloc[-1]:
-            seen = [step_values(curve[name], at, 1.0)[0] for name in ("free", "lower", "upper")]
-            rows.append((own["survival"].mean(), *seen, len(own)))
-    table = pd.DataFrame(rows, columns=["predicted", "free", "lower", "upper", "samples"])
+        records = own.filter(["time", "event", "competing"]).to_numpy(float).T
+        curve = aalen_johansen(*records) if competing else kaplan_meier(*records)
+        last = records[:, records[0] == records[0].max()]
+        if curve.index[-1] >= at[0] or last[1:].any(axis=0).all():
+            seen = [step_values(values, at, 1.0 - competing)[0] for _, values in curve.items()]
+            rows.append((chances.iloc[members].mean(), *seen, len(own)))
+    table = pd.DataFrame(rows, columns=["predicted", "observed", "lower", "upper", "samples"])
     whole = alt.Scale(domain=[0, 1])
+    chance = "cumulative incidence" if competing else "chance of no event"
     x = alt.X(
         "predicted:Q",
-        axis=alt.Axis(title=f"Predicted chance of no event by {moment(model)}", format=".0%"),
+        axis=alt.Axis(title=f"Predicted {chance} by {moment(model)}", format=".0%"),
         scale=whole,
     )
-    title = f"Observed (Kaplan–Meier{', competing events censored' * ('competing' in samples)})"
-    y = alt.Y("free:Q", axis=alt.Axis(title=title, format=".0%"), scale=whole)
+    title = f"Observed ({'Aalen–Johansen' if competing else 'Kaplan–Meier'})"
+    y = alt.Y("observed:Q", axis=alt.Axis(title=title, format=".0%"), scale=whole)
     tooltip = [
         alt.Tooltip("predicted:Q", title="Predicted", format=".0%"),
-        alt.Tooltip("free:Q", title="Observed", format=".0%"),
+        alt.Tooltip("observed:Q", title="Observed", format=".0%"),
         alt.Tooltip("samples:Q", title="Samples"),
     ]
     group = style.source("calibration").encode(x=x, tooltip=tooltip)

@@ -7,10 +7,11 @@ import math
 import numpy as np
 import pandas as pd
 
+from q2_robregcc.families.survival.hazards import Hazards
 from q2_robregcc.plots.frame import methods, style
 from q2_robregcc.plots.frame.family_pages import Effects, Groups, MethodWords
 from q2_robregcc.plots.frame.wording import estimate_text, shorten
-from q2_robregcc.records.layouts import HAZARD, against
+from q2_robregcc.records.layouts import against
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.summaries import events_text
 from q2_robregcc.stats.survival import median_follow_up, step_values
@@ -28,6 +29,11 @@ def moment(model: Model) -> str:
 
 def curve_name(samples: pd.DataFrame) -> str:
     return "Cumulative incidence (Aalen–Johansen)" if "competing" in samples else "Survival"
+
+
+def calibration_text(samples: pd.DataFrame) -> str:
+    what = "have had the event" if "competing" in samples else "stay free of the event"
+    return f"On the diagonal, as many {what} as the model says."
 
 
 def effects(model: Model) -> Effects:
@@ -55,8 +61,18 @@ def groups(model: Model) -> Groups:
 
 
 def responses(model: Model, scores: list[str]) -> dict[str, str]:
-    (hazard,) = step_values(model.tables[HAZARD].set_index("time")["hazard"], np.array([horizon(model)]), 0.0)
-    return {f"Chance of no event by {moment(model)}": f"=EXP(-{hazard:.10g}*EXP({scores[0]}))"}
+    """``Hazards.free`` at the horizon, with a term for each step of the competing hazard."""
+    hazards = Hazards.stored(model)
+    rival = hazards.competing
+    steps = [time for time in rival.times if time < horizon(model)]
+    own = step_values(hazards.event, np.array([*steps, horizon(model)]), 0.0)
+    free = [f"EXP(-{hazard:.10g}*EXP({scores[0]}))" for hazard in own]
+    if not model.competing:
+        return {f"Chance of no event by {moment(model)}": f"={free[0]}"}
+    spared = ["1", *(f"EXP(-{each:.10g}*EXP({rival.slope:.10g}*{scores[0]}))" for each in rival.hazards)]
+    first = "".join(f"{free[step]}*({spared[step]}-{spared[step + 1]})+" for step in range(len(steps)))
+    title = f"One less the cumulative incidence by {moment(model)}"
+    return {title: f"={first}{free[-1]}*{spared[len(steps)]}"}
 
 
 def baseline_name(assessment: Assessment) -> str:
@@ -75,10 +91,17 @@ def method_words(model: Model) -> MethodWords:
     followed = median_follow_up(samples["time"].to_numpy(), samples["event"].to_numpy())
     sizes = [events_text(model)]
     if rivals := int(np.sum(samples.get("competing", 0))):
-        sizes.append(f"{rivals:,} competing, treated as censored")
+        sizes.append(f"{rivals:,} competing events")
     if math.isfinite(followed):
         sizes.append(f"median follow-up {followed:g}, in the units of {model.settings['time']}")
     penalty, *details = methods.tuned_sentences(model)
     details.append("Ties are handled by Efron’s method.")
+    if rivals:
+        details.append("Hazard ratios are cause-specific: they treat the competing events as censored.")
+    if model.competing:
+        details.append(
+            "Cumulative incidence was predicted from the hazards of both, with a Cox regression of the "
+            "competing events on the risk score."
+        )
     method = methods.method_name(model, robust, "Cox regression")
     return MethodWords(f"the {model.outcome}", "; ".join(sizes), method, robust, penalty, details)
