@@ -14,7 +14,7 @@ from q2_robregcc.records.validation import Validation
 from q2_robregcc.runtime import warn
 from q2_robregcc.study.designs import Visits
 from q2_robregcc.study.metadata.alignment import align, check_numbering, one_column, sample_data
-from q2_robregcc.study.metadata.cells import is_missing
+from q2_robregcc.study.metadata.cells import is_missing, spelling
 from q2_robregcc.study.metadata.labels import read_names
 from q2_robregcc.study.study import pick
 from q2_robregcc.study.table.tables import CheckedTable, Table, read_table
@@ -45,7 +45,8 @@ def validate(
     y : array, Series or DataFrame
         The new samples' outcomes.
     groups : array or Series, optional
-        Each sample's subject. The intervals then allow for subjects that were sampled more than once.
+        Each sample's subject. The intervals then allow for subjects that were sampled more than once, and
+        a subject that the model was fitted on is left out. It is known by its name.
     baseline : array or Series of bool, optional
         For a model of change, as for ``model.fit``.
     case : label, optional
@@ -84,24 +85,52 @@ def validate(
     notices += [notice for notice in told if notice.kind != "training-samples"]
     notices += _training_notices(ids, trained, record.samples.index if table.has_sample_ids else pd.Index([]))
     units = np.arange(rows.size)
+    scored = ~trained & np.isfinite(linear.reshape(rows.size, -1)).all(axis=1)
+    returning = None
     for (column,) in subjects:  # A sample with no subject stands alone.
         names, said = read_names(column)
         notices += said
         codes = pd.factorize(names)[0]
         units = np.where(codes < 0, units + rows.size, codes)
+        if record.sampling.subjects is not None and not record.sampling.subjects.empty:
+            seen, said = _of_training_subjects(
+                np.where(scored & asked, names, np.array(None)), record.sampling.subjects
+            )
+            notices += said
+            scored &= ~seen
+            returning = int(seen.sum())
     with explained_by(notices):
-        new = NewSamples(tuple(outcome), ids, units, sign * linear, sign * rest.values[rows])
-        new = new.subset(~trained & np.isfinite(linear.reshape(rows.size, -1)).all(axis=1))
+        new = NewSamples(tuple(outcome), ids, units, sign * linear, sign * rest.values[rows]).subset(scored)
         new = replace(new, baseline=new.baseline + (new.linear - new.baseline).mean(axis=0))
         result = model._family.validate(record, new, notices)
     warn(notices)
     left_out = len(table.sample_ids) - len(result.samples)
-    return replace(result, notices=once_each(notices), left_out=left_out, cut_off=cut_off)
+    return replace(
+        result, notices=once_each(notices), left_out=left_out, of_training_subjects=returning, cut_off=cut_off
+    )
 
 
 def _have_ids(table: CheckedTable, arguments: list[Any]) -> bool:
     paired = all(sample_data(each, "metadata").ids is not None for each in arguments)
     return paired and table.has_sample_ids and table.has_feature_ids
+
+
+def _of_training_subjects(names: np.ndarray, trained: pd.Series) -> tuple[np.ndarray, list[Notice]]:
+    """Which samples' subjects are among those ``trained`` on, however spelt, and a notice of them."""
+    known = {spelling(str(name)) for name in trained.unique()}
+    seen = np.array([name is not None and spelling(name) in known for name in names], bool)
+    if not seen.any():
+        return seen, []
+    subjects = dict.fromkeys(names[seen])
+    lead = (
+        f"Left out {count(seen.sum(), 'new sample')} of {count(len(subjects), 'subject')} that the model was "
+        "fitted on"
+    )
+    then = (
+        "If these are other subjects under the same names, as when two studies number theirs alike, put the "
+        "new study's name before each in the column of --p-subject (groups=), and they will be scored."
+    )
+    return seen, [naming("training-subjects", lead, subjects, then=then)]
 
 
 def _training_notices(ids: tuple[str, ...], trained: np.ndarray, known: pd.Index) -> list[Notice]:

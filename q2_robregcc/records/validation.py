@@ -24,6 +24,8 @@ class Validation:
         What was left out, and why.
     subjects, left_out
         How many subjects were scored, and how many samples of the table were not.
+    of_training_subjects
+        How many of those left out were new samples of a training subject. None if that could not be told.
     class_names, counts, by_class, cut_off
         For classes: their names with the case second, the samples of each, each one's AUC, and any cut-off
         that was given.
@@ -36,6 +38,7 @@ class Validation:
     notices: tuple[Notice, ...] = ()
     subjects: int = 0
     left_out: int = 0
+    of_training_subjects: int | None = None
     class_names: tuple[str, ...] = ()
     counts: dict[str, int] = field(default_factory=dict)
     by_class: tuple[ClassArea, ...] = ()

@@ -49,7 +49,7 @@ def changes(seed, subjects=60):
     response = (moves[:, 0] - moves[:, 1] + random.normal(0, 0.3, subjects))[subject]
     ids = [f"s{seed}-{row}" for row in range(subject.size)]
     design = {
-        "groups": pd.Series(subject, ids, name="who"),
+        "groups": pd.Series(subjects * seed + subject, ids, name="who"),
         "baseline": pd.Series(later == 0, ids, name="pre"),
     }
     return pd.DataFrame(np.exp(logs), ids).add_prefix("F"), pd.Series(response, ids, name="y"), design

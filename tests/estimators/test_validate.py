@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import spearmanr
 from sklearn import metrics
 
-from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, StudyWarning, validate
+from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, StudyWarning, plots, validate
 from q2_robregcc.estimators.restoring import from_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
@@ -81,6 +81,31 @@ def test_training_samples_are_left_out_but_namesakes_are_not(models, kind, store
 def test_training_samples_under_other_names_are_left_out(models):
     old, new = study(0, "R"), study(1, "N", 40)
     assert len(validate(models[0], pd.concat([old[0], new[0]]), pd.concat([old[1], new[1]])).samples) == 40
+
+
+def test_new_samples_of_training_subjects_are_left_out(models, tmp_path):
+    def people(first, prefix="P"):
+        return [f"{prefix}{first + row // 2}" for row in range(90)]
+
+    model = RobustLogContrastCV().fit(*study(0)[:2], groups=people(0))
+    table, outcome, _ = study(1, "N")
+    result = validate(model, table, outcome, groups=people(35, "p"))
+    alone = validate(model, table[20:], outcome[20:], groups=people(35)[20:])
+    pd.testing.assert_frame_equal(result.measures, alone.measures)
+    assert (result.of_training_subjects, alone.of_training_subjects) == (20, 0)
+    assert [each.values["count"] for each in result.notices if each.kind == "training-subjects"] == [10]
+    plots.write_validation(tmp_path, model.to_model(), result)
+    assert "20 further samples" in (tmp_path / "index.html").read_text()
+
+    with pytest.raises(ValueError, match=r"45 subjects.*same names.*--p-subject"):
+        validate(model, table, outcome, groups=people(0))
+    assert len(validate(model, table, outcome, groups=people(0, "other-P")).samples) == 90
+
+    record = model.to_model()
+    nameless = from_model(replace(record, sampling=record.sampling.without_samples()))
+    for fitted, groups in ((model, None), (models[0], people(0)), (nameless, people(0))):
+        result = validate(fitted, table, outcome, groups=groups)
+        assert (len(result.samples), result.of_training_subjects) == (90, None)
 
 
 def test_the_samples_that_dont_fit_are_named(models):

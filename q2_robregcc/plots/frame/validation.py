@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -78,7 +79,7 @@ def write_validation(
         "routine": routine,
         "family": family,
         "accuracy": accuracy_finding(validation, assessment),
-        "confounding": confounding_finding(assessment),
+        "confounding": _with_subjects(confounding_finding(assessment), validation),
         "counts": _counts(validation),
         "paragraph": _methods(model, validation),
         "misfits": _misfit_finding(samples),
@@ -127,8 +128,7 @@ def accuracy_finding(validation: Validation, assessment: Assessment | None = Non
 def confounding_finding(assessment: Assessment | None) -> Finding:
     limit = (
         "New samples show whether a model’s predictions carry over, not why. A batch, site, drug or "
-        "sequencing depth that goes with the outcome in both studies scores just as well, and so does a new "
-        "sample from a subject of the training study."
+        "sequencing depth that goes with the outcome in both studies scores just as well."
     )
     if assessment is None:
         advice = "Give --i-assessment to see whether the model’s own study was confounded."
@@ -140,6 +140,17 @@ def confounding_finding(assessment: Assessment | None) -> Finding:
         return Finding(warning, (limit,), "doubtful")
     said = f"The verdict on the model’s own study was “{assessment.verdict}”; the new one was not checked."
     return Finding(said, (*summaries.cautions(assessment), limit))
+
+
+def _with_subjects(finding: Finding, validation: Validation) -> Finding:
+    """The finding, and whether new samples of the training subjects could flatter the score."""
+    sentence = "No sample of a training subject was scored, going by the subjects’ names."
+    if validation.of_training_subjects is None:
+        sentence = (
+            "A new sample of a training subject flatters the score too. Those are left out only if both "
+            "steps had --p-subject and the model holds its subjects’ names, so remove any yourself."
+        )
+    return replace(finding, sentences=(*finding.sentences, sentence))
 
 
 def _counts(validation: Validation) -> list[str]:
@@ -167,7 +178,14 @@ def _methods(model: Model, validation: Validation) -> str:
         "was applied without refitting or recalibration to "
         f"{count(samples, 'other sample')}{counts and f' ({counts})'}."
     ]
-    left = validation.left_out
+    returning = validation.of_training_subjects
+    if returning is None:
+        sentences.append("Whether any came from a subject of the training study was not checked.")
+    elif returning:
+        sentences.append(f"We left out {count(returning, 'further sample')} from training subjects.")
+    else:
+        sentences.append("None came from a training subject.")
+    left = validation.left_out - (returning or 0)
     if left:
         sentences.append(f"Another {left:,} were not scored, being training samples or incomplete records.")
     sentences.append(PAGES[model.family].validation_methods(model, validation))
