@@ -22,6 +22,8 @@ from q2_robregcc.study.cleaning.values import shallow_samples, without_loads
 from q2_robregcc.study.metadata.alignment import align, check_numbering, one_column
 from q2_robregcc.study.metadata.labels import read_names
 from q2_robregcc.study.metadata.limits import check_limit
+from q2_robregcc.study.ordering import canonical_order, id_ranks
+from q2_robregcc.study.study import pick
 from q2_robregcc.study.table.abundances import dense_columns, prevalence, richness, sample_totals
 from q2_robregcc.study.table.memory import check_memory
 from q2_robregcc.study.table.tables import CheckedTable, read_table, repeated
@@ -66,6 +68,10 @@ def check_samples(X: Any, groups: Any = None, level: float = 0.05, n_jobs: int |
     name, labels = _read_subjects(table, groups, notices)
     with explained_by(notices):
         rows, matrix = _usable(table, notices)
+    order = canonical_order(matrix, pick(table.sample_ids, rows))
+    rows = rows[order]
+    columns = canonical_order(matrix.T, table.feature_ids)[::-1]  # Ties then favour the more widespread.
+    matrix = matrix[order][:, columns].sorted_indices()
     _check_memory(matrix, with_swaps := _has_repeats(labels[rows]))
     if groups is not None and not with_swaps:
         cause = "too few subjects" if labels[rows].dropna().duplicated().any() else "no repeated subject"
@@ -88,7 +94,7 @@ def check_samples(X: Any, groups: Any = None, level: float = 0.05, n_jobs: int |
             "Where a subject's only two samples disagree, either may be the wrong one. Check the records of"
         )
         notices.append(naming("swaps-ambiguous", lead, unsure, most=EXAMPLES))
-    lines = _lines(checked, shares, table.feature_ids)
+    lines = _lines(checked, shares, pick(table.feature_ids, columns))
     result = Checks(
         version=__version__,
         level=float(level),
@@ -181,7 +187,10 @@ def _test(
         if level < line.p_value < p_values[line.target]:
             p_values[line.target] = line.p_value
     samples["p_value"] = p_values
-    for line in _one_each([each for each in lines if each.p_value <= level], p_values <= level):
+    flagged = [each for each in lines if each.p_value <= level]
+    faulty = p_values <= level
+    faulty[[each.target for each in flagged if each.share < SPILLS.copy]] = True
+    for line in _one_each(flagged, faulty, id_ranks(ids)):
         owner = samples["belongs_to"].iloc[line.target]
         if owner is not None and owner != samples["labelled_as"].iloc[line.source]:
             continue  # The spill does not explain the wrong label, which matters more.
@@ -201,14 +210,13 @@ def _has_repeats(subjects: pd.Series) -> bool:
     return bool(sizes.size > 1 and sizes[sizes > 1].sum() >= SWAPS.fewest)
 
 
-def _one_each(lines: list[Line], swapped: np.ndarray) -> list[Line]:
+def _one_each(lines: list[Line], faulty: np.ndarray, ranks: np.ndarray) -> list[Line]:
     """A sample's best line. Of a pair's two directions, the one with more evidence counts."""
     pairs: dict[frozenset[int], Line] = {}
     for line in sorted(lines, key=lambda line: -line.evidence):
-        if (
-            line.share >= SPILLS.copy
-        ):  # Either may be the original: the one that fits its subject, or else the first.
-            source, target = sorted(line[:2], key=lambda row: (swapped[row], row))
+        # Either may be the original: the one with no other fault, or else the one whose ID comes first.
+        if line.share >= SPILLS.copy:
+            source, target = sorted(line[:2], key=lambda row: (faulty[row], ranks[row]))
             line = line._replace(source=source, target=target)
         pairs.setdefault(frozenset(line[:2]), line)
     # A sample that is mostly one specimen and partly another is contaminated by the second.

@@ -14,6 +14,7 @@ from q2_robregcc.families.base import prepare
 from q2_robregcc.families.settings import Settings
 from q2_robregcc.notices import ROUTINE, Notice
 from q2_robregcc.runtime import one_blas_thread
+from q2_robregcc.study.ordering import in_canonical_order
 from q2_robregcc.study.sampling import deal_folds
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.taxonomy.ranks import described
@@ -46,17 +47,12 @@ def choose_rank(study: Study, settings: Settings) -> Study:
 
 def _held_out_errors(study: Study, settings: Settings) -> dict[str | None, np.ndarray]:
     """For each rank that can be fitted, each subject's summed error."""
+    study = in_canonical_order(study)
+    if study.size > RANKS.most_samples:
+        by_outcome = np.argsort(study.outcome.codes, kind="stable")
+        study = study.subset(by_outcome[np.linspace(0, study.size - 1, RANKS.most_samples).astype(int)])
     response = study.outcome.response
-    # A key that tells tied samples apart, whatever the order of the rows and the columns.
-    squares = study.table.multiply(study.table) if hasattr(study.table, "multiply") else study.table**2
-    evenness = np.asarray(squares.sum(axis=1) / np.square(study.table.sum(axis=1))).ravel()
-    keys = [*response.T / max(response.std(), 1e-300), evenness]
-    if len(response) > RANKS.most_samples:
-        rows = np.lexsort(keys[::-1])[np.linspace(0, len(response) - 1, RANKS.most_samples).astype(int)]
-        study = study.subset(rows)
-        response = response[rows]
-        keys = [key[rows] for key in keys]
-    folds = deal_folds(study.sampling, RANKS.folds, keys)
+    folds = deal_folds(study.sampling, RANKS.folds, [study.outcome.codes])
 
     errors = {}
     for rank in study.ranks:

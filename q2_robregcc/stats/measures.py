@@ -66,9 +66,10 @@ def ordered_pairs(truth: np.ndarray, scores: np.ndarray, strata: np.ndarray) -> 
     right, total = np.zeros((2, strata.max() + 1))
     for gap in range(1, np.bincount(strata).max()):
         (first,) = np.nonzero((strata[gap:] == strata[:-gap]) & (truth[gap:] != truth[:-gap]).any(axis=1))
-        change = scores[first + gap] - scores[first]
-        change *= np.abs(change) > 1e-9 * np.abs(scores[first])  # Rounding breaks no tie.
-        agreement = np.sign(((truth[first + gap] - truth[first]) * change).sum(axis=1))
+        difference = truth[first + gap] - truth[first]
+        change = (difference * (scores[first + gap] - scores[first])).sum(axis=1)
+        rounding = 1e-9 * np.abs(difference * scores[first]).sum(axis=1)  # It breaks no tie.
+        agreement = np.sign(change) * (np.abs(change) > rounding)
         right += np.bincount(strata[first], (1 + agreement) / 2, right.size)
         total += np.bincount(strata[first], minlength=total.size)
     return share_of(right, np.arange(right.size), total), int(total.sum())

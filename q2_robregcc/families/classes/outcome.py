@@ -46,8 +46,13 @@ class Labels(Outcome):
         return [label(level) for level in self.classes]
 
     @property
+    def codes(self) -> np.ndarray:
+        """In the order in which the classes appear, which neither their names nor the reference change."""
+        return pd.factorize(self.values)[0]
+
+    @property
     def strata(self) -> list[np.ndarray]:
-        return [self.values]
+        return [self.codes]
 
     @property
     def forms(self) -> list[np.ndarray]:

@@ -23,6 +23,7 @@ from q2_robregcc.study.filtering import filter_table
 from q2_robregcc.study.metadata.alignment import Column, locate, near_matches, sample_data
 from q2_robregcc.study.metadata.collinearity import follows_from
 from q2_robregcc.study.metadata.limits import check_limit
+from q2_robregcc.study.ordering import in_canonical_order
 from q2_robregcc.study.outcome import Outcome, OutcomeReader
 from q2_robregcc.study.reading import read_study
 from q2_robregcc.study.request import Request
@@ -90,7 +91,7 @@ def read_outcomes(request: Request, settings: NumericSettings) -> tuple[Study, l
             _check_not_transposed(table, frame)
             placeholder, said = _paired(table, placeholder)
             notices = notices + said
-        return read_study(replace(request, y=placeholder), settings, _RowReader(notices))
+        return in_canonical_order(read_study(replace(request, y=placeholder), settings, _RowReader(notices)))
 
     unmeasured, notices = _never_measured(frame)
     study = read(filled & ~unmeasured, notices)
