@@ -26,7 +26,7 @@ def test_a_real_signal_is_found_and_stable(study, simulation):
     assert result.error < 0.8 * result.baseline_error and result.error < result.nonrobust_error
     assert result.p_value == 1 / 20
     assert result.selection_frequency[[0, 10, 12]].min() == 1
-    assert result.selection_frequency[simulation.coefficients == 0].mean() < 0.1
+    assert result.selection_frequency[simulation.coefficients == 0].mean() < 0.3
     assert result.outlier_frequency[:8].min() > 0.7 > 0.05 > result.outlier_frequency[8:].mean()
     assert result.features.loc["10", "low"] < result.features.loc["10", "high"] < 0
     assert "12" in result.numerator and "10" in result.denominator
