@@ -85,6 +85,12 @@ class RobRegCCModelDirFmt(_CheckedFolder):
     record = Model
 
 
+class RobRegCCSharedModel(_CheckedFolder):
+    """Only for export. An artifact would hold the whole metadata in its provenance, and a folder has none."""
+
+    record = Model
+
+
 class RobRegCCAssessmentDirFmt(_CheckedFolder):
     record = Assessment
 
@@ -222,4 +228,9 @@ ARTIFACTS = [
         )
     ),
 ]
-FORMATS = [RobRegCCTextFormat, *_SampleTableFormat.__subclasses__(), *(each[2] for each in ARTIFACTS)]
+FORMATS = [
+    RobRegCCTextFormat,
+    RobRegCCSharedModel,
+    *_SampleTableFormat.__subclasses__(),
+    *(each[2] for each in ARTIFACTS),
+]

@@ -14,6 +14,7 @@ from qiime2.metadata.base import is_id_header
 from q2_robregcc.estimators.restoring import ESTIMATORS, view_as
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.layouts import probability_column
+from q2_robregcc.records.sharing import without_samples
 from q2_robregcc.study.metadata.cells import label
 from q2_robregcc.study.prediction.applying import Prediction
 
@@ -22,6 +23,7 @@ from .formats import (
     RobRegCCAssessmentDirFmt,
     RobRegCCModelDirFmt,
     RobRegCCScreeningDirFmt,
+    RobRegCCSharedModel,
     RobustChecksDirFmt,
     RobustLabelsFormat,
     RobustPredictionsDirFmt,
@@ -63,6 +65,10 @@ def _estimator_views(kind: Any) -> list[Any]:
         _annotated(lambda estimator: _to_folder(stored, estimator.to_model()), kind, stored),
         _annotated(lambda folder: view_as(kind, folder.read()), stored, kind),
     ]
+
+
+def model_for_sharing(folder: RobRegCCModelDirFmt) -> RobRegCCSharedModel:
+    return _to_folder(RobRegCCSharedModel, without_samples(folder.read()))
 
 
 def screening_to_frame(folder: RobRegCCScreeningDirFmt) -> pd.DataFrame:
@@ -151,6 +157,7 @@ def folder_to_prediction(folder: RobustPredictionsDirFmt) -> Prediction:
 
 
 TRANSFORMERS = (
+    model_for_sharing,
     *_record_views(RobRegCCModelDirFmt),
     *(view for kind in ESTIMATORS for view in _estimator_views(kind)),
     *_record_views(RobRegCCAssessmentDirFmt),

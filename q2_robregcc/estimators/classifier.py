@@ -217,7 +217,9 @@ class RobustLogContrastClassifier(ClassifierMixin, LikelihoodEstimator):
 
     def _labels(self, codes: np.ndarray) -> np.ndarray:
         """Places in ``classes_`` → labels, with None for −1."""
-        return self.classes_[codes] if codes.min() >= 0 else np.array([*self.classes_.tolist(), None])[codes]
+        return (
+            self.classes_[codes] if (codes >= 0).all() else np.array([*self.classes_.tolist(), None])[codes]
+        )
 
     def _by_class(self, contrasts: np.ndarray) -> np.ndarray:
         """Rows against the reference class → scikit-learn's rows."""

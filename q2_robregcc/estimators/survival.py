@@ -18,6 +18,7 @@ from q2_robregcc.families.survival.family import FAMILY
 from q2_robregcc.families.survival.hazards import Hazards
 from q2_robregcc.families.survival.reading import TimeReader
 from q2_robregcc.notices import Notice
+from q2_robregcc.records.layouts import HAZARD
 from q2_robregcc.records.model import CROSS_VALIDATION, Model
 from q2_robregcc.runtime import warn
 from q2_robregcc.stats.survival import concordance, step_values
@@ -102,7 +103,8 @@ class RobustLogContrastCox(LikelihoodEstimator):
         model, times = self.to_model(), np.atleast_1d(np.asarray(times, float))
         if times.ndim > 1 or not (times >= 0).all():
             raise ValueError(f"times must be a list of numbers from 0 up, not {times!r}.")
-        if (times > (last := model.samples["time"].max())).any():
+        last = model.training.last_time
+        if (times > last).any():
             warn(
                 [
                     Notice(
@@ -137,8 +139,9 @@ class RobustLogContrastCox(LikelihoodEstimator):
 
     @property
     def unique_times_(self) -> np.ndarray:
-        """The training samples' times, in order."""
-        return np.unique(self.to_model().samples["time"])
+        """The training samples' times in order or, in a model that holds no samples, its hazard's steps."""
+        model = self.to_model()
+        return np.unique((model.tables[HAZARD] if model.summary else model.samples)["time"])
 
     def score(
         self, X: Any, y: Any, covariates: Any = None, groups: Any = None, baseline: Any = None

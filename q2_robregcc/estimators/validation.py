@@ -8,7 +8,7 @@ import pandas as pd
 
 from q2_robregcc.estimators.base import LogContrastEstimator
 from q2_robregcc.families.base import NewSamples
-from q2_robregcc.notices import Notice, once_each
+from q2_robregcc.notices import NOTE, Notice, once_each
 from q2_robregcc.records.cases import of_case
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.runtime import warn
@@ -84,6 +84,9 @@ def validate(
         told = model._linear(own, covariates, taxonomy, missing_features, groups, baseline).notices
     notices += [notice for notice in told if notice.kind != "training-samples"]
     notices += _training_notices(ids, trained, record.samples.index if table.has_sample_ids else pd.Index([]))
+    if record.summary is not None:
+        text = "The model was made for sharing, so any of its training samples or subjects were not left out."
+        notices.append(Notice("training-unknown", text, NOTE))
     units = np.arange(rows.size)
     scored = ~trained & np.isfinite(linear.reshape(rows.size, -1)).all(axis=1)
     returning = None

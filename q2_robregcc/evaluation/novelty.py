@@ -140,6 +140,8 @@ def with_training_marks(family: Family, model: Model, linear: Prediction, table:
     """Set ``trained``, and say so. ``table`` has the model's features."""
     places = model.samples.index.get_indexer(linear.sample_ids)
     trained = np.zeros(places.size, bool)
+    if model.summary is not None:  # It holds no samples to compare with.
+        return replace(linear, trained=trained)
     if ABUNDANCES in model.tables:
         stored = model.tables[ABUNDANCES]
         shares = dense_columns(table, slice(None), model.features.index.get_indexer(stored.index))

@@ -65,7 +65,7 @@ def call_shares(model: Any) -> np.ndarray:
     cut_off = model.classes.cut_off
     if cut_off is not None:
         return np.array([1 - cut_off, cut_off])
-    return class_shares(model.samples, class_names(model))
+    return class_shares(model.training.counts, class_names(model))
 
 
 def of_case(

@@ -162,9 +162,9 @@ def class_names(record: Any) -> list[str]:
     return list(record.class_names)
 
 
-def class_shares(samples: pd.DataFrame, names: list[str]) -> np.ndarray:
+def class_shares(counts: Mapping[str, int], names: list[str]) -> np.ndarray:
     """Each class's share of the samples. Of two, the second is the cut-off, to the three digits shown."""
-    exact = samples["observed"].value_counts(normalize=True).reindex(names).to_numpy()
+    exact = np.array([counts[name] for name in names]) / sum(counts.values())
     if names[2:] or (cut_off := float(f"{exact[1]:.3g}")) == 1:
         return exact
     return np.array([1 - cut_off, cut_off])

@@ -21,6 +21,7 @@ from q2_robregcc.records.model_parts import (
     NoiseShape,
     ReportedPath,
     SolutionPath,
+    Training,
     TunedPenalty,
 )
 from q2_robregcc.records.performance import Performance
@@ -100,6 +101,8 @@ class Model:
         Whether each taxon's own effect is a log hazard ratio, rather than a log fold change.
     least_likeness, covariate_ranges
         The limits beyond which a new sample's composition or numeric covariates are unfamiliar.
+    summary
+        What stands for the samples in a model that holds none.
     compared_ranks
         The ranks among which held-out error chose. None stands for the features.
     """
@@ -140,11 +143,17 @@ class Model:
     least_likeness: float | None = None
     covariate_ranges: dict[str, tuple[float, ...]] = field(default_factory=dict)
     compared_ranks: tuple[str | None, ...] = ()
+    summary: Training | None = None
 
     @property
     def subject(self) -> str | None:
         """The name of the subjects' column, if any was given."""
         return self.sampling.subject
+
+    @property
+    def training(self) -> Training:
+        """Summaries of the training samples, whether or not the model holds those."""
+        return self.summary or Training.of(self.samples)
 
     @property
     def class_names(self) -> tuple[str, ...]:

@@ -1,8 +1,9 @@
 """The parts of a ``Model`` that only some fits have, and its solution path."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 
@@ -140,3 +141,34 @@ class Drift:
 
     depths: tuple[float, ...]
     sizes: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Training:
+    """What predicting and validating must know of the training samples, as summaries.
+
+    Attributes
+    ----------
+    samples, counts
+        How many there were, and how many of each class.
+    median, fitted
+        For a number: the median outcome, and evenly spaced quantiles of the fitted values.
+    last_time
+        For times to an event, the longest follow-up.
+    """
+
+    samples: int
+    counts: dict[str, int] = field(default_factory=dict)
+    median: float = np.nan
+    fitted: tuple[float, ...] = ()
+    last_time: float = np.nan
+
+    @classmethod
+    def of(cls, samples: pd.DataFrame) -> "Training":
+        """The summaries of a model's ``samples``."""
+        if "time" in samples:
+            return cls(len(samples), last_time=float(samples["time"].max()))
+        if "fitted" not in samples:
+            return cls(len(samples), counts=samples["observed"].value_counts().to_dict())
+        quantiles = np.quantile(samples["fitted"], np.linspace(0, 1, 51))
+        return cls(len(samples), median=float(samples["observed"].median()), fitted=tuple(quantiles.tolist()))

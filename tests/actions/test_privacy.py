@@ -1,9 +1,14 @@
 """What users share holds no metadata that the analysis did not use."""
 
+import re
+import zipfile
+
 import numpy as np
 import pandas as pd
 import pytest
 import qiime2
+
+from q2_robregcc.artifacts.formats import RobRegCCSharedModel
 
 QUICK = {"permutations": 19, "resamples": 2, "outer_folds": 3, "folds": 3}
 MARKS = ("SECRET", "secret_", "9182730")
@@ -86,3 +91,58 @@ def test_the_case_of_private_columns(plugin, cases_dir, as_table, tmp_path):
     page = (tmp_path / "index.html").read_text(encoding="utf-8")
     values = set(metadata.to_dataframe()[["record_name", "hiv_status", "born"]].to_numpy().ravel())
     assert [value for value in values if value in page] == []
+
+
+@pytest.mark.parametrize(
+    ("fit", "arguments"),
+    [
+        ("robust_cv", {"outcome": "outcome", "covariates": ["age"], "subject": "person", "within": True}),
+        ("robust_cv", {"outcome": "outcome", "subject": "person", "baseline": "visit::pre"}),
+        ("robust_cv", {"outcome": "outcome", "shape": "curves"}),
+        ("robust_classify", {"outcome": "group", "cohort": "diet"}),
+        ("robust_cox", {"time": "days", "event": "died"}),
+        ("robust_cox", {"time": "days", "event": "fate", "event_value": "relapse"}),
+    ],
+)
+def test_a_shared_model_predicts_alike_and_holds_no_sample(
+    plugin, counts, private, as_table, as_metadata, tmp_path, fit, arguments
+):
+    actions = plugin.actions
+    rows = np.arange(len(counts))
+    counts.index = private.index = [f"SECRET.{row}" for row in rows]
+    private["person"] = [f"SECRET person {row // 2}" for row in rows]
+    private["fate"] = ["relapse", "censored", "relapse", "other"] * 15
+    # Digits that no summary would happen to have, and that tell one sample's value from another's.
+    private["outcome"] += (rows + 100) * 1e-6 + 7e-7
+    private["days"] += (rows + 100) * 1e-6 + 7e-7
+    metadata = as_metadata(private)
+    model = actions[fit](as_table(counts[:44]), metadata, **arguments, folds=3).model
+    folder = tmp_path / "shared"
+    model.view(RobRegCCSharedModel).save(str(folder))
+    shared = qiime2.Artifact.import_data("RobRegCCModel", str(folder))
+
+    with zipfile.ZipFile(shared.save(str(tmp_path / "shared.qza"))) as archive:
+        text = "".join(archive.read(name).decode() for name in archive.namelist() if "curves" not in name)
+    assert "SECRET" not in text and "secret_" not in text
+    stored = np.array(re.findall(r"-?\d+\.\d{7,}(?:e-\d+)?", text), float)
+    shares = counts.div(counts.sum(axis=1), axis=0).to_numpy()[:44, :5].ravel()
+    held = [
+        np.isclose(stored[:, None], np.asarray(each), 0, 1e-10).any(axis=0)
+        for each in (private["outcome"], private["days"], shares)
+    ]
+    # A median can be one sample's value, and so can a quantile of the follow-up or a curve's knot.
+    assert held[0].sum() <= 1 and held[1].sum() <= 8 and not held[2].any()
+
+    new = as_table(counts[44:])
+    ours, theirs = (actions["predict"](each, new, metadata)[0].view(pd.DataFrame) for each in (shared, model))
+    pd.testing.assert_frame_equal(ours, theirs, rtol=1e-12)
+    for name, each in (("ours", shared), ("theirs", model)):
+        actions["validate"](each, new, metadata)[0].export_data(str(tmp_path / name))
+    ours, theirs = (
+        pd.read_csv(tmp_path / name / "measures.tsv", sep="\t", index_col=0) for name in ("ours", "theirs")
+    )
+    pd.testing.assert_frame_equal(
+        ours.filter(regex="error|auc|conc", axis=0), theirs.filter(regex="error|auc|conc", axis=0)
+    )
+    with pytest.raises(ValueError, match="made for sharing"):
+        actions["report"](shared)

@@ -101,7 +101,7 @@ def test_a_plain_table_gives_the_curve_and_its_point_at_the_class_share():
     samples = pd.DataFrame({"observed": np.where(ill, "ill", "well"), "probability_ill": chance})
     samples["probability_well"] = 1 - chance
     expected = recall_score(ill, chance > ill.mean(), average=None)
-    shares = class_shares(samples, ["well", "ill"])
+    shares = class_shares(samples["observed"].value_counts().to_dict(), ["well", "ill"])
     assert summaries.recalls(samples, ["well", "ill"], shares) == pytest.approx(expected)
     area = ClassArea("ill", Estimate(0.75, 0.7, 0.8))
     spec = curves.probability_charts(samples, {"well": "blue", "ill": "red"}, [area], shares)["roc"].to_json()

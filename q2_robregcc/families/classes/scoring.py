@@ -160,7 +160,7 @@ def validate_classes(model: Model, new: NewSamples, notices: list[Notice]) -> Va
     codes = _read_labels(names, new, notices)
     new, labels = new.subset(codes >= 0), codes[codes >= 0]
     chances = probabilities(new.linear)
-    usual = class_shares(model.samples, names)
+    usual = class_shares(model.training.counts, names)
     units = new.units
     baseline = (
         probabilities(new.baseline) if model.covariate_coding.columns else np.tile(usual, (labels.size, 1))

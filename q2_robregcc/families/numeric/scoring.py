@@ -80,7 +80,7 @@ def validate_numbers(model: Model, new: NewSamples, notices: list[Notice]) -> Va
     new = new.subset(~np.isnan(values))
     outcome, _ = reader.finish({new.columns[0].name: values[~np.isnan(values)]}, new.ids)
     observed, units = outcome.values, new.units
-    baseline = new.baseline if model.covariate_coding.columns else model.samples["observed"].median()
+    baseline = new.baseline if model.covariate_coding.columns else model.training.median
     errors, guessed = observed - new.linear, np.abs(observed - baseline)
     measures = {
         "error": mean_of(np.abs(errors), units),

@@ -85,12 +85,12 @@ def validate_times(model: Model, new: NewSamples, notices: list[Notice]) -> Vali
             f"None of the {count(times.size, 'new sample')} had the event, so no risk can be scored."
         )
     scored = horizons[1:][horizons[1:] <= times.max()]
-    if scored.size < horizons.size - 1 or np.median(times[events > 0]) > model.samples["time"].max():
+    if scored.size < horizons.size - 1 or np.median(times[events > 0]) > model.training.last_time:
         notices.append(
             Notice(
                 "other-time-scale",
                 f"The new times run to {times.max():g}, and those in training to "
-                f"{model.samples['time'].max():g}. Check that both are in the same unit, or only the "
+                f"{model.training.last_time:g}. Check that both are in the same unit, or only the "
                 "concordance and the slope can be trusted.",
             )
         )
@@ -124,7 +124,7 @@ def validate_times(model: Model, new: NewSamples, notices: list[Notice]) -> Vali
         observed = (ended * weights)[:, 0]
         expected = 1 - hazards.free(new.linear, horizon)[:, 0]
     else:  # Each sample's cumulative hazard is the events expected of it, as far as training can tell.
-        observed = events * (times <= model.samples["time"].max())
+        observed = events * (times <= model.training.last_time)
         expected = step_values(hazards.event, times, 0.0) * np.exp(np.minimum(new.linear, 300))
     measures["observed_to_expected"] = observed_to_expected(observed, expected, new.units)
     # A model that is too sure of the new samples must not make their records look wrong.

@@ -7,10 +7,12 @@ import numpy as np
 from q2_robregcc.plots.frame.wording import count, listing
 from q2_robregcc.records.layouts import layout
 from q2_robregcc.records.model import CROSS_VALIDATION, Assessment, Model
+from q2_robregcc.records.sharing import check_holds_samples
 
 
 def check_assessment(model: Model, assessment: Assessment) -> None:
     """Raise a ValueError that names the difference, if the assessment is of another analysis."""
+    check_holds_samples(model)
     difference = _other_request(model, assessment) or _other_data(model, assessment)
     if difference:
         raise ValueError(

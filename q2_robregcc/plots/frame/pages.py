@@ -23,6 +23,7 @@ from q2_robregcc.records.cases import of_case
 from q2_robregcc.records.checks import Checks
 from q2_robregcc.records.layouts import has_curves
 from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.sharing import check_holds_samples
 from q2_robregcc.records.summaries import VERDICT_KINDS
 from q2_robregcc.records.taxa import with_clean_labels
 
@@ -60,6 +61,7 @@ def write_report(
     show_columns : sequence of str
         Further columns of ``metadata`` to colour the samples by. The page then holds their values.
     """
+    check_holds_samples(model)
     if assessment is not None:
         check_assessment(model, assessment)
     model, assessment = of_case(model, assessment, case, cut_off)
@@ -130,6 +132,7 @@ def write_solution_path(output_dir: str | Path, model: Model) -> None:
     model : Model
         From ``to_model()``, or a stored model.
     """
+    check_holds_samples(model)
     charts = PAGES[model.family].path_charts(model)
     if len(model.path.coefficients):
         charts["coefficient-path"] = path_charts.coefficient_path_chart(model)
@@ -149,6 +152,7 @@ def write_cv_curve(output_dir: str | Path, model: Model) -> None:
     model : Model
         From ``to_model()``, or a stored model.
     """
+    check_holds_samples(model)
     family = PAGES[model.family]
     if (charts := family.curve_charts(model)) is None:
         charts = {"cv-curve": path_charts.curve_chart(model, f"Held-out {family.loss}")}
@@ -166,6 +170,7 @@ def write_residual_plot(output_dir: str | Path, model: Model) -> None:
     model : Model
         From ``to_model()``, or a stored model.
     """
+    check_holds_samples(model)
     family = PAGES[model.family]
     data = {"tables": family.sample_tables(model, None)}
     _write(output_dir, "residual_plot.html", model, family.sample_charts(model), data)

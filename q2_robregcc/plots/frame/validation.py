@@ -174,7 +174,8 @@ def _methods(model: Model, validation: Validation) -> str:
     counts, covariates = "; ".join(_counts(validation)), list(model.covariate_coding.columns)
     sentences = [
         f"A model of {model.outcome} (q2-robregcc {model.version}), developed on "
-        f"{count(len(model.samples), 'sample')}{f' with {listing(covariates, 99)}' if covariates else ''}, "
+        f"{count(model.training.samples, 'sample')}"
+        f"{f' with {listing(covariates, 99)}' if covariates else ''}, "
         "was applied without refitting or recalibration to "
         f"{count(samples, 'other sample')}{counts and f' ({counts})'}."
     ]
