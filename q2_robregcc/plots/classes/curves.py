@@ -16,7 +16,7 @@ from scipy.special import betaincinv
 
 from q2_robregcc.plots.classes.summaries import recalls
 from q2_robregcc.plots.frame import designs, style
-from q2_robregcc.plots.frame.sample_points import diagonal
+from q2_robregcc.plots.frame.sample_points import diagonal, jitter
 from q2_robregcc.plots.frame.wording import estimate_text, number, shorten
 from q2_robregcc.records.layouts import probability_column
 from q2_robregcc.records.model import Model
@@ -52,15 +52,9 @@ def _curves(samples: pd.DataFrame, colours: Colours) -> pd.DataFrame:
     return pd.concat(curves)
 
 
-def _share_axis(channel: Any, field: str, title: str) -> Any:
-    return channel(f"{field}:Q", axis=alt.Axis(title=title, format=".0%"), scale=alt.Scale(domain=[0, 1]))
-
-
-def _colour(colours: Colours, legend: bool = True) -> alt.Color:
-    names = [list(colours)[code] for code in told_classes(len(colours))]
-    scale = alt.Scale(domain=names, range=[colours[name] for name in names])
-    key = alt.Legend(title=None, columns=3, labelLimit=130) if legend else None
-    return alt.Color("name:N", scale=scale, legend=key)
+def _colour(colours: Colours, shown: bool = True) -> alt.Color:
+    told = dict(list(colours.items())[code] for code in told_classes(len(colours)))
+    return style.colour("name", told, shown, columns=3, labelLimit=130)
 
 
 def probability_charts(
@@ -86,8 +80,8 @@ def roc_chart(
     samples: pd.DataFrame, colours: Colours, areas: Sequence[ClassArea], usual: np.ndarray
 ) -> alt.LayerChart:
     """The ROC curve of each class against the rest, with its area."""
-    x = _share_axis(alt.X, "false", "False positive rate (1 − specificity)")
-    y = _share_axis(alt.Y, "sensitivity", "Sensitivity")
+    x = style.share_axis(alt.X, "false", "False positive rate (1 − specificity)")
+    y = style.share_axis(alt.Y, "sensitivity", "Sensitivity")
     guides = [diagonal(0, 1)]
     for line, area in enumerate(reversed(areas)):
         text = f"{shorten(area.name, 20)}: AUC {estimate_text(area.auc)}"
@@ -99,13 +93,13 @@ def roc_chart(
         cut_off = f"Cut-off {number(usual[1])}"
         guides.append(style.guide().mark_point(color=style.INK, size=90, opacity=1).encode(**at))
         guides.append(style.note(cut_off, dx=8, dy=12, align="left", fontSize=11).encode(**at))
-    tooltip = [
-        alt.Tooltip("name:N", title="Class"),
-        alt.Tooltip("threshold:Q", title="Called from a probability of", format=".2~r"),
-        alt.Tooltip("sensitivity:Q", title="Sensitivity", format=".0%"),
-        alt.Tooltip("false:Q", title="False positive rate", format=".0%"),
-    ]
-    curve = style.source("curves").encode(x=x, y=y, color=_colour(colours, legend=False))
+    tooltip = style.tooltips(
+        name="Class",
+        threshold=("Called from a probability of", ".2~r"),
+        sensitivity=("Sensitivity", ".0%"),
+        false=("False positive rate", ".0%"),
+    )
+    curve = style.source("curves").encode(x=x, y=y, color=_colour(colours, shown=False))
     drawn, handles = curve.mark_line(strokeWidth=2), curve.mark_circle(size=70, fillOpacity=0.001)
     layers = [*guides, drawn.encode(order=alt.Order("step:Q")), handles.encode(tooltip=tooltip)]
     return style.finish(layers, 300, curves=_curves(samples, colours))
@@ -121,32 +115,25 @@ def score_chart(samples: pd.DataFrame, colours: Colours, usual: np.ndarray) -> a
     boxes = score.groupby(codes).quantile(np.array([0.25, 0.5, 0.75])).unstack()
     boxes = boxes.set_axis(["low", "score", "high"], axis=1).assign(row=boxes.index)
     boxes["name"] = [f"{shorten(names[code], 16)} ({sizes[code]:,})" for code in boxes.index]
-    # Golden-ratio steps down the ranks spread neighbours apart, and draw the same picture every time.
-    spread = 0.6 * (score.groupby(codes).rank(method="first") * 0.618034 % 1 - 0.5)
+    spread = 0.6 * jitter(score, codes)
     points = pd.DataFrame({"score": score, "row": (codes + spread).round(3), "code": codes})
     points["id"] = samples.index.astype(str)
     of = "the sample’s own class" if names[2:] else f"“{shorten(names[1], 24)}”"
-    x, y = _share_axis(alt.X, "score", f"Held-out probability of {of}"), style.rows_axis(len(names))
-    scale = alt.Scale(domain=list(range(len(names))), range=list(colours.values()))
-    tooltip = [
-        alt.Tooltip("id:N", title="Sample"),
-        alt.Tooltip("score:Q", title="Probability", format=".2~r"),
-    ]
+    x, y = style.share_axis(alt.X, "score", f"Held-out probability of {of}"), style.rows_axis(len(names))
+    colour = style.colour("code", dict(enumerate(colours.values())), shown=False)
+    tooltip = style.tooltips(id="Sample", score=("Probability", ".2~r"))
+    point = style.source("scores").encode(x=x, y=y, color=colour, tooltip=tooltip)
     box = style.source("score_boxes").encode(y=y)
-    layers: list[Any] = [
-        style.source("scores")
-        .mark_circle(size=14 if len(points) > 500 else 30, opacity=0.55)
-        .encode(x=x, y=y, color=alt.Color("code:N", scale=scale, legend=None), tooltip=tooltip),
+    layers = [
+        point.mark_circle(size=14 if len(points) > 500 else 30, opacity=0.55),
         box.mark_rule(color=style.INK, strokeWidth=2).encode(x=alt.X("low:Q"), x2=alt.X2("high:Q")),
         box.mark_tick(color=style.INK, thickness=2, size=26, orient="vertical", opacity=1).encode(x=x),
-        box.mark_text(x=-10, align="right").encode(text=alt.Text("name:N")),
+        style.labels(box, "name", x=-10, align="right"),
     ]
     if not names[2:]:
-        cut_off = float(usual[1])
-        layers.append(style.guide(strokeDash=[5, 4]).encode(x=alt.XDatum(cut_off)))
-        layers.append(
-            style.note(f"Cut-off {number(cut_off)}", y=-8, fontSize=11).encode(x=alt.XDatum(cut_off))
-        )
+        cut_off = alt.XDatum(float(usual[1]))
+        layers.append(style.guide(strokeDash=[5, 4]).encode(x=cut_off))
+        layers.append(style.note(f"Cut-off {number(usual[1])}", y=-8, fontSize=11).encode(x=cut_off))
     return style.finish(layers, max(220, 40 * len(names)), scores=points, score_boxes=boxes)
 
 
@@ -161,14 +148,10 @@ def calibration_chart(samples: pd.DataFrame, colours: Colours) -> alt.LayerChart
             share = hits / size
             rows.append((name, scores[members].mean(), share, min(low, share), max(high, share), size))
     table = pd.DataFrame(rows, columns=["name", "predicted", "share", "low", "high", "samples"])
-    tooltip = [
-        alt.Tooltip("name:N", title="Class"),
-        alt.Tooltip("predicted:Q", title="Mean probability", format=".0%"),
-        alt.Tooltip("share:Q", title="Share of that class", format=".0%"),
-        alt.Tooltip("samples:Q", title="Samples"),
-    ]
-    x = _share_axis(alt.X, "predicted", "Held-out probability of the class")
-    y = _share_axis(alt.Y, "share", "Share that is of the class")
+    told = {"predicted": ("Mean probability", ".0%"), "share": ("Share of that class", ".0%")}
+    tooltip = style.tooltips(name="Class", **told, samples=("Samples", "d"))
+    x = style.share_axis(alt.X, "predicted", "Held-out probability of the class")
+    y = style.share_axis(alt.Y, "share", "Share that is of the class")
     bins_layer = style.source("calibration").encode(x=x, color=_colour(colours), tooltip=tooltip)
     layers = [
         diagonal(0, 1),

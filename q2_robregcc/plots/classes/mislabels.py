@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import altair as alt
 import numpy as np
 import pandas as pd
@@ -11,13 +9,7 @@ import pandas as pd
 from q2_robregcc.plots.frame import frames, style
 from q2_robregcc.plots.frame.family_pages import Column, Finding
 from q2_robregcc.plots.frame.frames import number_column, text_column
-from q2_robregcc.plots.frame.sample_points import (
-    drawn_samples,
-    name_layer,
-    placed_names,
-    point_layer,
-    position,
-)
+from q2_robregcc.plots.frame.sample_points import drawn_samples, jitter, name_layer, point_layer
 from q2_robregcc.plots.frame.wording import listing, probability, shorten
 from q2_robregcc.records.layouts import class_names
 from q2_robregcc.records.model import Assessment, Model
@@ -78,30 +70,22 @@ def outlier_table(model: Model, assessment: Assessment | None) -> list[Column]:
 def label_chart(model: Model) -> alt.LayerChart:
     """A band per class: how strongly each of its samples' held-out predictions favours that label."""
     names, samples = class_names(model), model.samples
-    # Golden-ratio steps down the ranks spread neighbours apart, and draw the same picture every time.
-    ranks = samples.groupby("observed")["margin"].rank(method="first")
-    row = pd.Index(names).get_indexer(samples["observed"]) + 0.76 * (ranks * 0.618034 % 1 - 0.5)
-    table = drawn_samples(
-        samples[["observed", "predicted", "probability", "margin"]].assign(row=row), samples
-    )
+    spread = 0.76 * jitter(samples["margin"], samples["observed"])
+    table = drawn_samples(samples[["observed", "predicted", "probability", "margin"]], samples)
+    table["row"] = pd.Index(names).get_indexer(samples["observed"]) + spread
     sizes = samples["observed"].value_counts()
     bands = pd.DataFrame(
         {"row": np.arange(len(names)), "name": [f"{shorten(name, 24)} ({sizes[name]:,})" for name in names]}
     )
     band = max(200 // len(names), 60)
-    x = position(alt.X, "margin", "Held-out log odds of the label, against the likeliest other class")
+    x = style.position(alt.X, "margin", "Held-out log odds of the label, against the likeliest other class")
     y = alt.Y("row:Q", axis=None, scale=alt.Scale(domain=[len(names) - 0.5, -0.5], nice=False))
-    tooltip = [
-        alt.Tooltip("observed:N", title="Labelled"),
-        alt.Tooltip("predicted:N", title="Looks like"),
-        alt.Tooltip("probability:Q", title="Probability of the label", format=".2~r"),
-    ]
-    layers: list[Any] = [
+    chance = ("Probability of the label", ".2~r")
+    layers = [
         style.source("bands").mark_rule(x=0, x2="width", yOffset=-band / 2, color=style.FAINT).encode(y=y),
-        style.source("bands").mark_text(x=-10, align="right").encode(y=y, text=alt.Text("name:N")),
+        style.labels(style.source("bands"), "name", x=-10, align="right").encode(y=y),
         style.guide(strokeDash=[5, 4]).encode(x=alt.XDatum(0)),
-        point_layer(table, "samples", x, y, tooltip),
-        name_layer(x, y),
+        point_layer(table, "samples", x, y, observed="Labelled", predicted="Looks like", probability=chance),
+        name_layer(table, flagged_samples(model).index, "margin", "row", band),
     ]
-    named = placed_names(table, flagged_samples(model).index, "margin", "row", band)
-    return style.finish(layers, band * len(names), samples=table, bands=bands, names=named)
+    return style.finish(layers, band * len(names), samples=table, bands=bands)

@@ -35,15 +35,9 @@ def permutation_chart(assessment: Assessment) -> alt.LayerChart:
     )
     ticks = min(int(counts.max(initial=1)), 6)
     y = alt.Y("count:Q", axis=alt.Axis(title="Permutations", tickCount=ticks, format="d"))
-    tooltip = [
-        alt.Tooltip("count:Q", title="Permutations"),
-        alt.Tooltip("start:Q", title="From", format=".3f"),
-        alt.Tooltip("end:Q", title="To", format=".3f"),
-    ]
+    tooltip = style.tooltips(count=("Permutations", "d"), start=("From", ".3f"), end=("To", ".3f"))
     bars = style.source("permutations").mark_rect(color=style.FAINT, stroke="white", strokeWidth=0.5)
-    label = alt.Chart(alt.InlineData(values=[{}])).mark_text(
-        y=-6, baseline="bottom", color=style.HIGHER, fontWeight="bold", text="This study"
-    )
+    label = style.note("This study", y=-6, baseline="bottom", color=style.HIGHER, fontWeight="bold")
     layers = [
         bars.encode(x=x, x2=alt.X2("end:Q"), y=y, y2=alt.Y2Datum(0), tooltip=tooltip),
         style.guide(color=style.HIGHER, strokeWidth=2).encode(x=alt.XDatum(ratio)),

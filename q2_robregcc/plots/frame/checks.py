@@ -186,14 +186,9 @@ def _line_chart(name: str, features: pd.DataFrame, row: pd.Series) -> alt.LayerC
         return channel(f"{field}:Q", axis=ticks, scale=alt.Scale(type="log", nice=False, padding=10))
 
     x, y = axis(alt.X, "x", row["source"], points["x"]), axis(alt.Y, "y", row.name, points["y"])
-    colour = alt.Color(
-        "place:N", title=None, scale=alt.Scale(domain=list(_PLACES), range=list(_PLACES.values()))
-    )
-    tooltip = [
-        alt.Tooltip("feature:N", title="Feature"),
-        alt.Tooltip("own:Q", title="% of the sample", format=".2~r"),
-        alt.Tooltip("x:Q", title="% of the source", format=".2~r"),
-    ]
+    colour = style.colour("place", _PLACES)
+    shares = {"own": ("% of the sample", ".2~r"), "x": ("% of the source", ".2~r")}
+    tooltip = style.tooltips(feature="Feature", **shares)
     layers = [
         style.source(f"{name}-line").mark_line(color=style.INK, strokeWidth=1).encode(x=x, y=y),
         style.source(name).mark_circle(size=24, opacity=0.75).encode(x=x, y=y, color=colour, tooltip=tooltip),
@@ -210,22 +205,12 @@ def _likeness_chart(name: str, others: pd.DataFrame, subjects: pd.Series, row: p
     points = others[["other", "likeness"]].assign(side=others["other"].map(subjects).map(sides))
     points["order"] = points.groupby("side").cumcount() + 1
     ticks = alt.Axis(title="Each subject’s other samples, in the table’s order", format="d", tickMinStep=1)
-    scale = alt.Scale(domain=list(sides.values()), range=[style.LOWER, style.HIGHER])
-    chart = style.source(name).encode(
-        x=alt.X(
-            "order:Q", axis=ticks, scale=alt.Scale(domain=[0.5, points["order"].max() + 0.5], nice=False)
-        ),
-        y=alt.Y(
-            "likeness:Q",
-            title="Likeness",
-            scale=alt.Scale(domain=[min(points["likeness"].min(), 0) - 0.05, 1]),
-        ),
-        color=alt.Color("side:N", title=None, scale=scale),
-    )
-    tooltip = [
-        alt.Tooltip("other:N", title="Sample"),
-        alt.Tooltip("likeness:Q", title="Likeness", format=".2f"),
-    ]
+    x = alt.X("order:Q", axis=ticks, scale=alt.Scale(domain=[0.5, points["order"].max() + 0.5], nice=False))
+    least = min(points["likeness"].min(), 0) - 0.05
+    y = alt.Y("likeness:Q", title="Likeness", scale=alt.Scale(domain=[least, 1]))
+    colours = dict(zip(sides.values(), (style.LOWER, style.HIGHER), strict=False))
+    chart = style.source(name).encode(x=x, y=y, color=style.colour("side", colours))
+    tooltip = style.tooltips(other="Sample", likeness=("Likeness", ".2f"))
     layers = [
         chart.mark_line(strokeWidth=1, opacity=0.5),
         chart.mark_circle(size=55, opacity=1).encode(tooltip=tooltip),

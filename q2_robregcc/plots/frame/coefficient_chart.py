@@ -42,19 +42,19 @@ def coefficient_chart(model: Model, assessment: Assessment | None = None) -> alt
     bars["direction"] = [directions[0] if effect > 0 else directions[1] for effect in bars["effect"]]
     bars[["effect", "low", "high"]] += effects.origin
     origin = alt.datum(effects.origin)
-    colour = alt.Color(
-        "direction:N", title=None, scale=alt.Scale(domain=directions, range=list(effects.colours))
-    )
+    colour = style.colour("direction", dict(zip(directions, effects.colours, strict=True)))
     resampled = frames.has_resamples(assessment)
-    row = style.source("coefficients").encode(y=y, tooltip=_tooltip(resampled))
-    layers: list[Any] = [
+    told = {"effect": ("Per doubling", style.NUMBER), "coefficient": ("Coefficient", style.NUMBER)}
+    if resampled:
+        told["frequency"] = ("Selected in", ".0%")
+    row = style.source("coefficients").encode(y=y, tooltip=style.tooltips(**style.FEATURE, **told))
+    heading = style.source("headings").encode(y=y)
+    layers = [
         row.mark_bar(orient="horizontal", size=14, opacity=0.75).encode(x=x, x2=origin, color=colour),
         style.guide().encode(x=origin),
-        row.mark_text(x=-10, align="right").encode(text=alt.Text("short:N")),
-        style.source("headings")
-        .mark_text(x=-10, align="right", fontWeight="bold")
-        .encode(y=y, text=alt.Text("name:N")),
-        style.source("headings").mark_rule(x=0, x2="width", color=style.FAINT, strokeWidth=0.5).encode(y=y),
+        style.labels(row, "short", x=-10, align="right"),
+        style.labels(heading, "name", x=-10, align="right", fontWeight="bold"),
+        heading.mark_rule(x=0, x2="width", color=style.FAINT, strokeWidth=0.5),
     ]
     if resampled:
         layers += _stability_layers(row)
@@ -79,33 +79,18 @@ def _rows(model: Model, features: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFr
     return bars, pd.DataFrame(headings, columns=["row", "name"])
 
 
-def _tooltip(resampled: bool) -> list[alt.Tooltip]:
-    fields = [
-        alt.Tooltip("label:N", title="Name"),
-        alt.Tooltip("lineage:N", title="Lineage"),
-        alt.Tooltip("id:N", title="Feature ID"),
-        alt.Tooltip("effect:Q", title="Per doubling", format=style.NUMBER),
-        alt.Tooltip("coefficient:Q", title="Coefficient", format=style.NUMBER),
-    ]
-    return [*fields, alt.Tooltip("frequency:Q", title="Selected in", format=".0%")] if resampled else fields
-
-
-def _stability_layers(row: alt.Chart) -> list[Any]:
+def _stability_layers(row: alt.Chart) -> list[alt.Chart]:
     """Whiskers on the bars, and a column of meters to the right of the plot."""
 
     def beyond(pixels: object) -> alt.ExprRef:
         return alt.ExprRef(expr=f"width + 20 + {pixels}")
 
-    title = alt.Chart(alt.InlineData(values=[{}])).mark_text(
-        x=beyond(0), y=-6, align="left", baseline="bottom", fontSize=11, text="Selection frequency"
-    )
     filled = beyond(f"{_METER_WIDTH} * datum.frequency")
+    frequency = row.mark_text(x=beyond(_METER_WIDTH + 36), align="right", fontSize=11)
     return [
         row.mark_rule(color=style.INK, strokeWidth=1.2).encode(x=alt.X("low:Q"), x2=alt.X2("high:Q")),
         row.mark_rule(x=beyond(0), x2=beyond(_METER_WIDTH), color=style.GRID, strokeWidth=8),
         row.mark_rule(x=beyond(0), x2=filled, color=style.MUTED, strokeWidth=8),
-        row.mark_text(x=beyond(_METER_WIDTH + 36), align="right", fontSize=11).encode(
-            text=alt.Text("frequency:Q", format=".0%")
-        ),
-        title,
+        frequency.encode(text=alt.Text("frequency:Q", format=".0%")),
+        style.note("Selection frequency", x=beyond(0), y=-6, align="left", baseline="bottom", fontSize=11),
     ]

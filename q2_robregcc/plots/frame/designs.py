@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from itertools import cycle
 
 import altair as alt
 import numpy as np
@@ -13,7 +13,6 @@ from scipy.special import ndtri
 from q2_robregcc.plots.frame import style, taxa
 from q2_robregcc.plots.frame.family_pages import Column
 from q2_robregcc.plots.frame.frames import number_column, text_column
-from q2_robregcc.plots.frame.sample_points import position
 from q2_robregcc.plots.frame.wording import count, listing, nouns, percent, q_text, ratio, shorten
 from q2_robregcc.records import verdict
 from q2_robregcc.records.layouts import POOLED, against, ranking_text
@@ -71,16 +70,16 @@ def paired_chart(
     table = table.assign(id=table.index.astype(str), way=np.where(rising, *_WAYS))
     if not names:
         table[["outcome", "score"]] = changes
-    x, y = position(alt.X, "outcome", titles[0]), position(alt.Y, "score", titles[1])
-    layers: list[Any] = []
+    x = style.position(alt.X, "outcome", titles[0])
+    y = style.position(alt.Y, "score", titles[1])
+    layers = []
     if names:
         bare = alt.Axis(title=None, labels=False, ticks=False, grid=False)
         x = alt.X("outcome:Q", axis=bare, scale=alt.Scale(domain=[-0.3, len(names) - 0.7], nice=False))
         for place, name in enumerate(names):
             layers.append(style.note(shorten(name, 24), y="height", dy=14).encode(x=alt.XDatum(place)))
-    colours = alt.Scale(domain=list(_WAYS), range=list(_WAYS.values()))
-    tooltip = [alt.Tooltip("subject:N", title="Subject"), alt.Tooltip("id:N", title="Sample")]
-    each = style.source("paired").encode(x=x, y=y, color=alt.Color("way:N", scale=colours, title=None))
+    tooltip = style.tooltips(subject="Subject", id="Sample")
+    each = style.source("paired").encode(x=x, y=y, color=style.colour("way", _WAYS))
     faint = float(np.clip(6 / np.sqrt(len(table)), 0.2, 0.7))
     layers.append(each.mark_line(strokeWidth=1, opacity=faint).encode(detail=alt.Detail("subject:N")))
     layers.append(each.mark_circle(size=16, opacity=faint).encode(tooltip=tooltip))
@@ -114,18 +113,14 @@ def _interval_chart(name: str, rows: Sequence[tuple], title: str, guessing: floa
     table = table.assign(row=range(len(table)))
     axis = alt.Axis(title=title, format=".2~f" if guessing else ".0%")
     x, y = alt.X("value:Q", axis=axis, scale=alt.Scale(zero=False, padding=12)), style.rows_axis(len(table))
-    tooltip = [
-        alt.Tooltip("name:N", title="Name"),
-        alt.Tooltip("lower:Q", title="From", format=".3f"),
-        alt.Tooltip("upper:Q", title="To", format=".3f"),
-    ]
+    tooltip = style.tooltips(name="Name", lower=("From", ".3f"), upper=("To", ".3f"))
     row = style.source(name).encode(y=y, tooltip=tooltip)
     layers = [
         style.guide(strokeDash=[5, 4]).encode(x=alt.XDatum(guessing)),
         row.mark_rule(color=style.INK, strokeWidth=1.5).encode(x=alt.X("lower:Q"), x2=alt.X2("upper:Q")),
         row.mark_circle(color=style.INK, size=70, opacity=1).encode(x=x),
-        row.mark_text(x=-10, align="right").encode(text=alt.Text("short:N")),
-        row.mark_text(x=alt.ExprRef(expr="width + 10"), align="left").encode(text=alt.Text("text:N")),
+        style.labels(row, "short", x=-10, align="right"),
+        style.labels(row, "text", x=alt.ExprRef(expr="width + 10"), align="left"),
     ]
     return style.finish(layers, max(32 * len(table), 70), **{name: table})
 
@@ -220,20 +215,16 @@ def cohort_effect_chart(model: Model, effects: pd.DataFrame) -> alt.LayerChart:
     table[["effect", "lower", "upper"]] /= 1 if timed else np.log(2)
     labels = table.drop_duplicates("place")
     labels = pd.DataFrame({"row": labels["place"], "short": [shorten(each, 40) for each in labels["label"]]})
-    x = position(alt.X, "effect", f"{title}, on its own")
+    x = style.position(alt.X, "effect", f"{title}, on its own")
     y = style.rows_axis(int(table["place"].max()) + 1)
-    colours = alt.Scale(domain=list(names), range=list(style.CATEGORIES))
-    tooltip = [
-        alt.Tooltip("cohort:N", title="Cohort"),
-        alt.Tooltip("effect:Q", title=title, format=".2f"),
-    ]
-    colour = alt.Color("cohort:N", scale=colours, legend=alt.Legend(title=None, columns=4))
+    tooltip = style.tooltips(cohort="Cohort", effect=(title, ".2f"))
+    colour = style.colour("cohort", dict(zip(names, cycle(style.CATEGORIES))), columns=4)
     each = style.source("cohort_effects").encode(y=y, color=colour, tooltip=tooltip)
     layers = [
         style.guide().encode(x=alt.XDatum(0)),
         each.mark_rule(strokeWidth=1.2).encode(x=alt.X("lower:Q"), x2=alt.X2("upper:Q")),
         each.mark_circle(size=36, opacity=1).encode(x=x),
-        style.source("cohort_taxa").mark_text(x=-10, align="right").encode(y=y, text=alt.Text("short:N")),
+        style.labels(style.source("cohort_taxa"), "short", x=-10, align="right").encode(y=y),
     ]
     height = len(labels) * int(np.clip(10 * names.size, 36, 90))
     return style.finish(layers, height, cohort_effects=table, cohort_taxa=labels)

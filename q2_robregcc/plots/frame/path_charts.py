@@ -36,18 +36,11 @@ def feature_path_chart(model: Model, name: str, mark: str) -> alt.LayerChart:
     positive, negative, absent = roles
     role = np.select([features["coefficient"] > 0, features["coefficient"] < 0], [positive, negative], absent)
     lines = lines.assign(label=features["label"], lineage=features["lineage"], role=role)
-    tooltip = [
-        alt.Tooltip("label:N", title="Name"),
-        alt.Tooltip("lineage:N", title="Lineage"),
-        alt.Tooltip("id:N", title="Feature ID"),
-    ]
     units = wording.shorten(frames.effects(model).units, 32)
-    title = (
-        f"Curve’s SD, signed by its trend ({units})"
-        if has_curves(model)
-        else f"Coefficient ({units} per ln unit)"
-    )
-    return path_chart(model, name, lines, roles, title, tooltip, mark)
+    title = f"Coefficient ({units} per ln unit)"
+    if has_curves(model):
+        title = f"Curve’s SD, signed by its trend ({units})"
+    return path_chart(model, name, lines, roles, title, style.FEATURE, mark)
 
 
 def curve_chart(model: Model, statistic: str) -> alt.LayerChart:
@@ -56,10 +49,10 @@ def curve_chart(model: Model, statistic: str) -> alt.LayerChart:
     if path.minimum is None or path.one_se is None:
         raise ValueError("This model was fitted without cross-validation; `robust-cv` makes the curve.")
     curve = curve_points(model)
-    counts = [alt.Tooltip("features:Q", title="Features", format=",d")]
+    counts = {"features": ("Features", ",d")}
     if len(path.shifts):
-        counts.append(alt.Tooltip("samples:Q", title="Shifted samples", format=",d"))
-    layers = curve_layers(model, "curve", curve, statistic, counts)
+        counts["samples"] = ("Shifted samples", ",d")
+    layers = curve_layers(model, "curve", curve, statistic, **counts)
     used = model.settings["rule"]
     for rule, name, step, lift in (
         ("min", "Minimum", path.minimum, 0),
@@ -75,16 +68,11 @@ def curve_points(model: Model, unit: float = 1.0) -> pd.DataFrame:
     return step_counts(model).assign(error=error, se=se, low=(error - se).clip(lower=0), high=error + se)
 
 
-def curve_layers(
-    model: Model, name: str, curve: pd.DataFrame, statistic: str, counts: list[alt.Tooltip]
-) -> list[Any]:
+def curve_layers(model: Model, name: str, curve: pd.DataFrame, statistic: str, **told: Any) -> list[Any]:
     """The line, points and error bars of ``curve``, which the chart must attach under ``name``."""
-    tooltip = [
-        alt.Tooltip("strength:Q", title="λ/λmax", format=".3~r"),
-        alt.Tooltip("error:Q", title=statistic, format=".3~r"),
-        alt.Tooltip("se:Q", title="Standard error", format=".3~r"),
-        *counts,
-    ]
+    tooltip = style.tooltips(
+        strength=("λ/λmax", ".3~r"), error=(statistic, ".3~r"), se=("Standard error", ".3~r"), **told
+    )
     # An overfitted end can be a hundred times the minimum, which a linear axis would flatten to nothing.
     steep = curve["high"].max() > 12 * curve["error"].min()
     y = alt.Y(
@@ -161,27 +149,20 @@ def path_chart(
     lines: pd.DataFrame,
     roles: dict[str, str],
     title: str,
-    tooltip: list[alt.Tooltip],
+    told: dict[str, str],
     mark: str = _CHOSEN,
 ) -> alt.LayerChart:
     x = strength_axis(model)
     faint = f"datum.role == '{list(roles)[-1]}'"
     drawn_roles = set(lines["role"])
     roles = {role: colour for role, colour in roles.items() if role in drawn_roles}
-    encoded = (
-        style.source(name)
-        .transform_flatten(["strength", "value"])
-        .encode(
-            x=x,
-            y=alt.Y("value:Q", axis=alt.Axis(title=title)),
-            detail=alt.Detail("line:N"),
-            color=alt.Color(
-                "role:N",
-                legend=alt.Legend(title=None, offset=24),
-                scale=alt.Scale(domain=[*roles], range=[*roles.values()]),
-            ),
-            tooltip=tooltip,
-        )
+    flattened = style.source(name).transform_flatten(["strength", "value"])
+    encoded = flattened.encode(
+        x=x,
+        y=alt.Y("value:Q", axis=alt.Axis(title=title)),
+        detail=alt.Detail("line:N"),
+        color=style.colour("role", roles, offset=24),
+        tooltip=style.tooltips(**told),
     )
     if len(model.path.steps) > 1:
         drawn = encoded.mark_line(strokeWidth=alt.ExprRef(expr=f"{faint} ? 1 : 1.8"))
@@ -223,13 +204,13 @@ def marker(model: Model, step: int, text: str, used: bool, lift: int) -> list[An
     steps = model.path.steps
     at = alt.datum(float(steps["strength"].iloc[step]))
     colour = style.INK if used else style.MUTED
-    label = alt.Chart(alt.InlineData(values=[{}])).mark_text(
+    label = style.note(
+        text,
         y=-4 - lift,
         baseline="bottom",
         align="left" if step < 0.1 * len(steps) else "right" if step > 0.9 * len(steps) else "center",
         color=colour,
         fontSize=11,
         fontWeight="bold" if used else "normal",
-        text=text,
     )
     return [style.guide(color=colour, strokeDash=[5, 4] if used else [2, 3]).encode(x=at), label.encode(x=at)]

@@ -34,15 +34,8 @@ def drawn_samples(table: pd.DataFrame, flags: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[np.argsort(verdicts, kind="stable")]
 
 
-def position(channel: Any, field: str, title: str) -> Any:
-    scale = alt.Scale(zero=False, nice=False, padding=14)
-    return channel(f"{field}:Q", axis=alt.Axis(title=title), scale=scale)
-
-
-def point_layer(
-    samples: pd.DataFrame, table: str, x: alt.X, y: alt.Y, tooltip: list[alt.Tooltip]
-) -> alt.Chart:
-    """The samples; an outlier differs in shape too, so that it shows in grey print and in any colouring."""
+def point_layer(samples: pd.DataFrame, table: str, x: alt.X, y: alt.Y, **told: Any) -> alt.Chart:
+    """The samples, with ``told`` as their tooltips. An outlier's shape shows in any colouring, or none."""
     crowded = len(samples) > 1000
     present = {_LOOKS[0][0], *samples["verdict"]}
     names, *looks = zip(*(look for look in _LOOKS if look[0] in present), strict=True)
@@ -59,8 +52,13 @@ def point_layer(
         y=y,
         color=alt.Color("verdict:N", scale=colours, legend=legend),
         shape=alt.Shape("verdict:N", scale=shapes, legend=legend),
-        tooltip=[alt.Tooltip("id:N", title="Sample"), *tooltip],
+        tooltip=style.tooltips(id="Sample", **told),
     )
+
+
+def jitter(values: pd.Series, groups: Any) -> pd.Series:
+    """Offsets within ±½. Golden-ratio steps down the ranks spread neighbours apart, the same every time."""
+    return values.groupby(groups).rank(method="first") * 0.618034 % 1 - 0.5
 
 
 def diagonal(low: float, high: float) -> alt.Chart:
@@ -70,18 +68,8 @@ def diagonal(low: float, high: float) -> alt.Chart:
     )
 
 
-def name_layer(x: alt.X, y: alt.Y) -> alt.Chart:
-    """Draws the table ``names``, which ``placed_names`` makes."""
-    mark = style.source("names").mark_text(
-        align=alt.ExprRef(expr="datum.side > 0 ? 'left' : 'right'"),
-        dx=alt.ExprRef(expr="8 * datum.side"),
-        fontSize=11,
-    )
-    return mark.encode(x=x, y=y, text=alt.Text("name:N"))
-
-
-def placed_names(samples: pd.DataFrame, flagged: pd.Index, x: str, y: str, per_unit: float) -> pd.DataFrame:
-    """Name the first outliers, each on a side where it covers no other outlier and no other name.
+def name_layer(samples: pd.DataFrame, flagged: pd.Index, x: str, y: str, per_unit: float) -> alt.Chart:
+    """The first outliers' names, each on a side where it covers no other outlier and no other name.
 
     Vega-Lite cannot avoid overlaps, so places are tried here, in pixels of the narrowest supported chart.
     ``per_unit`` is the pixels that one unit of ``y`` takes.
@@ -101,6 +89,9 @@ def placed_names(samples: pd.DataFrame, flagged: pd.Index, x: str, y: str, per_u
             )
             if start > -10 and end < width + 10 and not covers:
                 taken.append((start, end, height))
-                names.append((name, side, named.at[sample, x], named.at[sample, y]))
+                point = style.plain(named.loc[sample, [x, y]])
+                names.append({"name": name, "side": side, x: point[0], y: point[1]})
                 break
-    return pd.DataFrame(names, columns=["name", "side", x, y])
+    placed = alt.Chart(alt.InlineData(values=names)).encode(x=alt.X(f"{x}:Q"), y=alt.Y(f"{y}:Q"))
+    align = alt.ExprRef(expr="datum.side > 0 ? 'left' : 'right'")
+    return style.labels(placed, "name", align=align, dx=alt.ExprRef(expr="8 * datum.side"), fontSize=11)

@@ -9,7 +9,7 @@ Give `encode` channels, such as ``alt.X2("high:Q")``. For a bare string Altair s
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import altair as alt
@@ -29,6 +29,7 @@ FAINT = "#B4BCC6"
 GRID = "#EBEEF2"
 
 NUMBER = ",.4~r"
+FEATURE = {"label": "Name", "lineage": "Lineage", "id": "Feature ID"}  # how its tooltip starts
 
 _CONFIG = {
     "font": "Helvetica Neue, Helvetica, Arial, Liberation Sans, sans-serif",
@@ -79,11 +80,41 @@ def source(name: str) -> alt.Chart:
     return alt.Chart(alt.NamedData(name=name))
 
 
+def labels(rows: alt.Chart, field: str, **style: Any) -> alt.Chart:
+    """A layer that writes each row's ``field``."""
+    return rows.mark_text(**style).encode(text=alt.Text(f"{field}:N"))
+
+
 def note(text: str, **style: Any) -> alt.Chart:
     """A fixed text. It is a data value, so that Vega never parses it."""
-    return (
-        alt.Chart(alt.InlineData(values=[{"note": text}])).mark_text(**style).encode(text=alt.Text("note:N"))
-    )
+    return labels(alt.Chart(alt.InlineData(values=[{"note": text}])), "note", **style)
+
+
+def tooltips(**fields: str | tuple[str, str]) -> list[alt.Tooltip]:
+    """A line for each field, from the title of a text, or the title and the format of a number."""
+    return [
+        alt.Tooltip(f"{field}:N", title=told)
+        if isinstance(told, str)
+        else alt.Tooltip(f"{field}:Q", title=told[0], format=told[1])
+        for field, told in fields.items()
+    ]
+
+
+def colour(field: str, colours: Mapping[Any, str], shown: bool = True, **legend: Any) -> alt.Color:
+    """The channel that gives each value of a field its colour, and whose legend may be ``shown``."""
+    scale = alt.Scale(domain=list(colours), range=list(colours.values()))
+    return alt.Color(f"{field}:N", scale=scale, legend=alt.Legend(title=None, **legend) if shown else None)
+
+
+def position(channel: Any, field: str, title: str) -> Any:
+    """An ``alt.X`` or ``alt.Y`` that spans the data."""
+    scale = alt.Scale(zero=False, nice=False, padding=14)
+    return channel(f"{field}:Q", axis=alt.Axis(title=title), scale=scale)
+
+
+def share_axis(channel: Any, field: str, title: str) -> Any:
+    """An ``alt.X`` or ``alt.Y`` from 0% to 100%."""
+    return channel(f"{field}:Q", axis=alt.Axis(title=title, format=".0%"), scale=alt.Scale(domain=[0, 1]))
 
 
 def rows_axis(rows: int) -> alt.Y:

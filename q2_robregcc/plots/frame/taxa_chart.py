@@ -77,13 +77,8 @@ def _chart(
         for size in shown:  # The one q-value follows the last, and the colour is the one test's.
             q = tests["marginal_q_value"] * (1 if size is shown[-1] else np.nan)
             ways = np.where(tests["alone"], ~tests["rises"], 2)
-            panels.append(
-                _Panel(
-                    size.title,
-                    size.units,
-                    *_effects(taxa.ends(tests, size), True, ways, q, ratio, list(kinds)),
-                )
-            )
+            marks = _effects(taxa.ends(tests, size), True, ways, q, ratio, list(kinds))
+            panels.append(_Panel(size.title, size.units, *marks))
     values = tests[["effect", "low", "high"]] + effects.origin
 
     def show(value: float) -> str:
@@ -122,9 +117,7 @@ def _effects(
     sizes = np.abs(np.nan_to_num(scaled, posinf=0, neginf=0))
     reach = 1.04 * (min(sizes.max(), max(sizes[:, 0].max(), 2.5 * np.median(sizes.max(axis=1)))) or 1.0)
     if log:
-        step = max([each for each in _RATIOS if np.log(each) <= reach], default=_RATIOS[0])
-        reach = max(reach, np.log(step))
-        ticks = {-np.log(step): f"{1 / step:.2g}", np.log(step): f"{step:g}", 0: "1"}
+        reach, ticks = _ratio_ticks(reach)
     else:
         unit = 10 ** np.floor(np.log10(reach))
         step = max(each * unit for each in (1, 2, 5) if each * unit <= reach)
@@ -137,6 +130,13 @@ def _effects(
         text=taxa.intervals(values, show),
     )
     return {0.5 + at / reach / 2: text for at, text in ticks.items()}, marks
+
+
+def _ratio_ticks(reach: float) -> tuple[float, dict[float, str]]:
+    """How far an axis of log ratios reaches to either side, and its ticks by their logs."""
+    reach = max(reach, np.log(_RATIOS[0]))
+    step = max(each for each in _RATIOS if np.log(each) <= reach)
+    return reach, {-np.log(step): f"{1 / step:.2g}", np.log(step): f"{step:g}", 0: "1"}
 
 
 def _share_boxes(shares: dict[str, pd.DataFrame]) -> tuple[dict[float, str], pd.DataFrame]:
@@ -160,13 +160,12 @@ def _share_boxes(shares: dict[str, pd.DataFrame]) -> tuple[dict[float, str], pd.
 def _change_boxes(changes: dict[str, pd.DataFrame]) -> tuple[dict[float, str], pd.DataFrame]:
     """Ticks and marks on a log axis, with no change in the middle."""
     widest = max(each.quantile([0.05, 0.95], axis=1).abs().max().max() for each in changes.values())
-    reach = max(1.04 * widest, np.log(_RATIOS[0]))
-    step = max(each for each in _RATIOS if np.log(each) <= reach)
+    reach, logs = _ratio_ticks(1.04 * widest)
 
     def place(change: Any) -> Any:
         return 0.5 + change / reach / 2
 
-    ticks = {place(-np.log(step)): f"{1 / step:.2g}", 0.5: "1", place(np.log(step)): f"{step:g}"}
+    ticks = {place(at): logs[at] for at in sorted(logs)}
     return ticks, _boxes(changes, place, lambda row: f"median {ratio(np.exp(row.median()))}")
 
 
@@ -218,44 +217,34 @@ def _draw(name: str, rows: pd.DataFrame, panels: list[_Panel], kinds: dict[str, 
     def either(test: str, one: str, other: str) -> alt.ExprRef:
         return alt.ExprRef(expr=f"datum.{test} ? '{one}' : '{other}'")
 
-    y, scale = style.rows_axis(len(rows)), alt.Scale(domain=list(kinds), range=list(kinds.values()))
-    told = {"label": "Name", "lineage": "Lineage", "id": "Feature ID", "text": "Value"}
-    tooltip = [alt.Tooltip(f"{field}:N", title=title) for field, title in told.items()]
+    y = style.rows_axis(len(rows))
     mark, row, tick, title = map(style.source, tables)
-    coloured = mark.encode(
-        y=y, color=alt.Color("kind:N", legend=alt.Legend(title=None, offset=26), scale=scale), tooltip=tooltip
-    )
+    tooltip = style.tooltips(**style.FEATURE, text="Value")
+    coloured = mark.encode(y=y, color=style.colour("kind", kinds, offset=26), tooltip=tooltip)
     box, point = (coloured.transform_filter(f"{test}isValid(datum.first)") for test in ("", "!"))
     faded = alt.ExprRef(expr="datum.passes ? 0.85 : 0.35")
-    above: dict[str, Any] = {
-        "y": -8,
-        "fontWeight": "bold",
-        "fontSize": alt.ExprRef(expr="width < 600 ? 10 : 12"),
-    }
-    below: dict[str, Any] = {"y": "height", "baseline": "top", "fontSize": 11}
-    layers: list[Any] = [
+    above = {"y": -8, "fontWeight": "bold", "fontSize": alt.ExprRef(expr="width < 600 ? 10 : 12")}
+    below = {"y": "height", "baseline": "top", "fontSize": 11}
+    centred = title.encode(x=x("at"))
+    median = mark.transform_filter("isValid(datum.first)").encode(x=x("middle"), y=y)
+    dot_size = alt.ExprRef(expr="datum.grey ? 28 : 70")
+    q_colour = either("grey", style.GREY, style.INK)
+    name_colour = either("passes", style.INK, style.GREY)
+    layers = [
         row.mark_rule(x=0, x2="width", yOffset=_ROW_HEIGHT / 2, color=style.GRID).encode(y=y),
         tick.mark_rule(color=either("null", style.MUTED, style.GRID)).encode(x=x("at")),
-        tick.mark_text(dy=5, color=style.MUTED, **below).encode(x=x("at"), text=alt.Text("text:N")),
+        style.labels(tick, "text", dy=5, color=style.MUTED, **below).encode(x=x("at")),
         title.mark_rule(y="height", color=style.FAINT).encode(x=x("start"), x2=alt.X2("stop:Q")),
-        title.mark_text(**above).encode(x=x("at"), text=alt.Text("title:N")),
-        title.mark_text(align="right", **above).encode(x=x("end"), text=alt.Text("q:N")),
-        title.mark_text(dy=22, **below).encode(x=x("at"), text=alt.Text("first:N")),
-        title.mark_text(dy=36, **below).encode(x=x("at"), text=alt.Text("rest:N")),
+        style.labels(centred, "title", **above),
+        style.labels(title, "q", align="right", **above).encode(x=x("end")),
+        style.labels(centred, "first", dy=22, **below),
+        style.labels(centred, "rest", dy=36, **below),
         box.mark_rule(opacity=faded).encode(x=x("low"), x2=alt.X2("high:Q")),
         box.mark_rule(strokeWidth=7, opacity=faded).encode(x=x("first"), x2=alt.X2("third:Q")),
-        mark.transform_filter("isValid(datum.first)")
-        .mark_tick(color=style.INK, size=8, thickness=2, orient="vertical", opacity=faded)
-        .encode(x=x("middle"), y=y),
+        median.mark_tick(color=style.INK, size=8, thickness=2, orient="vertical", opacity=faded),
         point.mark_rule(strokeWidth=2).encode(x=x("low"), x2=alt.X2("high:Q")),
-        point.mark_point(filled=True, opacity=1, size=alt.ExprRef(expr="datum.grey ? 28 : 70")).encode(
-            x=x("middle")
-        ),
-        mark.mark_text(align="right", fontSize=10, color=either("grey", style.GREY, style.INK)).encode(
-            x=x("end"), y=y, text=alt.Text("q:N")
-        ),
-        row.mark_text(x=-12, align="right", color=either("passes", style.INK, style.GREY)).encode(
-            y=y, text=alt.Text("short:N")
-        ),
+        point.mark_point(filled=True, opacity=1, size=dot_size).encode(x=x("middle")),
+        style.labels(mark, "q", align="right", fontSize=10, color=q_colour).encode(x=x("end"), y=y),
+        style.labels(row, "short", x=-12, align="right", color=name_colour).encode(y=y),
     ]
     return style.finish(layers, _ROW_HEIGHT * len(rows), **tables)

@@ -35,7 +35,7 @@ def shift_path_chart(model: Model) -> alt.LayerChart:
     roles = {"Flagged as outlier": style.FLAGGED, "Not flagged": style.FAINT}
     lines["role"] = np.where(model.samples.loc[lines.index, "outlier"], *roles)
     title = f"Mean shift ({axis_units(model)})"
-    return path_chart(model, "shift_path", lines, roles, title, [alt.Tooltip("id:N", title="Sample")])
+    return path_chart(model, "shift_path", lines, roles, title, {"id": "Sample"})
 
 
 def cv_chart(model: Model) -> alt.LayerChart:
@@ -83,10 +83,10 @@ def reported_curve_chart(model: Model) -> alt.LayerChart:
     path, many = model.path, wording.nouns(model)[1]
     empty = float(path.steps["cv_error"].iloc[0]) or 1.0
     curve = curve_points(model, empty).assign(candidates=path.steps["candidates"])
-    tooltip = [alt.Tooltip("candidates:Q", title="Features in the elastic net", format=",d")]
+    counts = {"candidates": ("Features in the elastic net", ",d")}
     if full_fit(model) == "sparse":
-        tooltip.append(alt.Tooltip("features:Q", title="Left by pruning", format=",d"))
-    layers = curve_layers(model, "reported_curve", curve, f"Held-out loss (1 = no {many})", tooltip)
+        counts["features"] = ("Left by pruning", ",d")
+    layers = curve_layers(model, "reported_curve", curve, f"Held-out loss (1 = no {many})", **counts)
     layers += marker(model, path.chosen, _reported_mark(model), True, 0)
     others = {"Minimum": path.minimum, "1-SE rule": path.one_se}
     unused = sorted({step for step in others.values() if step is not None and step != path.chosen})
@@ -97,8 +97,8 @@ def reported_curve_chart(model: Model) -> alt.LayerChart:
     diamond = style.source("reported_point").mark_point(
         shape="diamond", color=style.HIGHER, filled=True, opacity=1, size=150
     )
-    loss = alt.Tooltip("error:Q", title="Reported model’s held-out loss", format=".3~r")
-    layers.append(diamond.encode(x=strength_axis(model), y=alt.Y("error:Q"), tooltip=[loss]))
+    loss = style.tooltips(error=("Reported model’s held-out loss", ".3~r"))
+    layers.append(diamond.encode(x=strength_axis(model), y=alt.Y("error:Q"), tooltip=loss))
     return style.finish(layers, 280, reported_curve=curve, reported_point=point)
 
 

@@ -2,22 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import altair as alt
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from q2_robregcc.plots.frame import style
-from q2_robregcc.plots.frame.sample_points import (
-    diagonal,
-    drawn_samples,
-    name_layer,
-    placed_names,
-    point_layer,
-    position,
-)
+from q2_robregcc.plots.frame.sample_points import diagonal, drawn_samples, name_layer, point_layer
+from q2_robregcc.plots.frame.style import position
 from q2_robregcc.plots.numeric.outliers import cutoffs, flagged_samples, noise_shape
 from q2_robregcc.plots.numeric.units import axis_units
 from q2_robregcc.records.model import Model
@@ -67,14 +59,13 @@ def residual_chart(model: Model) -> alt.LayerChart:
     else:
         field, title = "position", "Sample (in the order of the table)"
     x, y = position(alt.X, field, title), position(alt.Y, "standardized", _STANDARDIZED)
-    layers: list[Any] = [style.guide(color=style.FAINT).encode(y=alt.YDatum(0))]
+    layers = [style.guide(color=style.FAINT).encode(y=alt.YDatum(0))]
     for limit in drawn_cutoffs(model):
         layers.append(style.guide(color=style.FLAGGED, strokeDash=[5, 4]).encode(y=alt.YDatum(limit)))
-    layers += [points(samples, "samples", x, y), name_layer(x, y)]
     span = np.ptp([*samples["standardized"], *drawn_cutoffs(model)])
     per_unit = (_RESIDUAL_HEIGHT - 28) / (span or 1)
-    names = placed_names(samples, flagged_samples(model).index, field, "standardized", per_unit)
-    return style.finish(layers, _RESIDUAL_HEIGHT, samples=samples, names=names)
+    names = name_layer(samples, flagged_samples(model).index, field, "standardized", per_unit)
+    return style.finish([*layers, points(samples, "samples", x, y), names], _RESIDUAL_HEIGHT, samples=samples)
 
 
 def drawn_cutoffs(model: Model) -> list[float]:
@@ -108,13 +99,10 @@ def sample_points(model: Model) -> pd.DataFrame:
 
 
 def points(samples: pd.DataFrame, table: str, x: alt.X, y: alt.Y, shown: str = "fitted") -> alt.Chart:
-    tooltip = [
-        alt.Tooltip("observed:Q", title="Observed", format=style.NUMBER),
-        alt.Tooltip(f"{shown}:Q", title=shown.capitalize(), format=style.NUMBER),
-    ]
+    told = {"observed": ("Observed", style.NUMBER), shown: (shown.capitalize(), style.NUMBER)}
     if shown == "fitted":
-        tooltip.append(alt.Tooltip("standardized:Q", title="Standardised residual", format=".2f"))
-    return point_layer(samples, table, x, y, tooltip)
+        told["standardized"] = ("Standardised residual", ".2f")
+    return point_layer(samples, table, x, y, **told)
 
 
 def against_observed(name: str, table: pd.DataFrame, field: str, title: str, units: str) -> alt.LayerChart:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import altair as alt
 import numpy as np
 import pandas as pd
@@ -17,6 +15,7 @@ from q2_robregcc.records.verdict import PREDICTS, SLIGHT
 MOST_OUTCOMES, MOST_FEATURES = 40, 30
 _MOST_GAINS = 15
 _ROW_HEIGHT = 17
+_RESULT_COLOURS = {PREDICTS: "#009E73", SLIGHT: "#8CCFB8", ASSOCIATED: "#E69F00"}
 
 
 def gain_chart(outcomes: pd.DataFrame) -> alt.LayerChart:
@@ -25,18 +24,16 @@ def gain_chart(outcomes: pd.DataFrame) -> alt.LayerChart:
     table = table.assign(
         row=range(len(table)), name=[shorten(name, 28) for name in table.index], id=table.index
     )
-    colours = {PREDICTS: "#009E73", SLIGHT: "#8CCFB8", ASSOCIATED: "#E69F00"}
-    results = list(table["result"].unique())
-    scale = alt.Scale(domain=results, range=[colours.get(each, style.GREY) for each in results])
+    colours = {result: _RESULT_COLOURS.get(result, style.GREY) for result in table["result"].unique()}
     x = alt.X("gain:Q", axis=alt.Axis(title="Share of the held-out error removed", format="~%", tickCount=4))
-    tooltip = [alt.Tooltip("id:N", title="Outcome"), alt.Tooltip("gain:Q", title="Gain", format=".1%")]
+    tooltip = style.tooltips(id="Outcome", gain=("Gain", ".1%"))
     row = style.source("gains").encode(y=style.rows_axis(len(table)), tooltip=tooltip)
-    coloured = row.encode(color=alt.Color("result:N", scale=scale, legend=alt.Legend(title=None, columns=3)))
-    layers: list[Any] = [
+    coloured = row.encode(color=style.colour("result", colours, columns=3))
+    layers = [
         style.guide().encode(x=alt.XDatum(0)),
         coloured.mark_rule(strokeWidth=2).encode(x=alt.X("gain_low:Q"), x2=alt.X2("gain_high:Q")),
         coloured.mark_circle(size=60, opacity=1).encode(x=x),
-        row.mark_text(x=-8, align="right", fontSize=11).encode(text=alt.Text("name:N")),
+        style.labels(row, "name", x=-8, align="right", fontSize=11),
     ]
     return style.finish(layers, 21 * len(table), gains=table)
 
@@ -75,35 +72,22 @@ def heat_map(screening: Screening, effects: pd.DataFrame) -> alt.LayerChart:
     x = alt.X("column:O", axis=None, scale=alt.Scale(domain=list(range(len(columns)))))
     y = alt.Y("row:O", axis=None, scale=alt.Scale(domain=list(range(len(rows)))))
     reach = float(cells["effect"].abs()[cells["passes"]].quantile(0.97))
-    colour = alt.Color(
-        "effect:Q",
-        scale=alt.Scale(
-            domain=[-reach, 0, reach],
-            range=[style.LOWER, "#FFFFFF", style.HIGHER],
-            clamp=True,
-            interpolate="rgb",
-        ),
-        legend=alt.Legend(
-            title="Change per doubling, in SDs of the outcome", orient="bottom", gradientLength=260
-        ),
-    )
-    tooltip = [
-        alt.Tooltip("outcome:N", title="Outcome"),
-        alt.Tooltip("label:N", title="Feature"),
-        alt.Tooltip("effect:Q", title="SDs per doubling", format=".2~r"),
-        alt.Tooltip("q_value:Q", title="q", format=".2g"),
-    ]
+    colours = [style.LOWER, "#FFFFFF", style.HIGHER]
+    scale = alt.Scale(domain=[-reach, 0, reach], range=colours, clamp=True, interpolate="rgb")
+    title = "Change per doubling, in SDs of the outcome"
+    legend = alt.Legend(title=title, orient="bottom", gradientLength=260)
+    colour = alt.Color("effect:Q", scale=scale, legend=legend)
+    told = {"effect": ("SDs per doubling", ".2~r"), "q_value": ("q", ".2g")}
+    tooltip = style.tooltips(outcome="Outcome", label="Feature", **told)
     cell = style.source("cells").encode(x=x, y=y, tooltip=tooltip)
-    layers: list[Any] = [
-        style.source("heat_rows").mark_rule(color=style.GRID).encode(y=y),
+    row = style.source("heat_rows").encode(y=y)
+    column = style.source("heat_columns").encode(x=x)
+    layers = [
+        row.mark_rule(color=style.GRID),
         cell.transform_filter("!datum.passes").mark_rect(color="#DDE1E6", stroke="white"),
         cell.transform_filter("datum.passes").mark_rect(stroke="white").encode(color=colour),
-        style.source("heat_rows")
-        .mark_text(x=-6, align="right", fontSize=11)
-        .encode(y=y, text=alt.Text("name:N")),
-        style.source("heat_columns")
-        .mark_text(y=-6, angle=270, align="left", fontSize=11)
-        .encode(x=x, text=alt.Text("name:N")),
+        style.labels(row, "name", x=-6, align="right", fontSize=11),
+        style.labels(column, "name", y=-6, angle=270, align="left", fontSize=11),
     ]
     return style.finish(layers, _ROW_HEIGHT * len(rows), cells=cells, heat_rows=rows, heat_columns=columns)
 
@@ -118,30 +102,17 @@ def _alike_order(matrix: pd.DataFrame) -> np.ndarray:
 
 
 def held_out_chart() -> alt.LayerChart:
-    """Without its samples, which the page fills in for the outcome that the reader chooses.
-
-    Parameters
-    ----------
-    """
+    """Without its samples, which the page fills in for the outcome that the reader chooses."""
     scale = alt.Scale(zero=False, padding=10, nice=False)
     x = alt.X("observed:Q", title="Observed", scale=scale)
     y = alt.Y("predicted:Q", title="Held-out prediction", scale=scale)
-    kinds = ["Fits", "Flagged"]
-    points = style.source("chosen").mark_point(filled=True, size=40, opacity=0.75)
+    colours = {"Fits": style.ORDINARY, "Flagged": style.FLAGGED}
+    shape = alt.Shape("kind:N", title=None, scale=alt.Scale(domain=[*colours], range=["circle", "diamond"]))
+    told = {"observed": ("Observed", style.NUMBER), "predicted": ("Predicted", style.NUMBER)}
+    points = style.source("chosen").encode(x=x, y=y, tooltip=style.tooltips(id="Sample", **told))
+    points = points.encode(color=style.colour("kind", colours), shape=shape)
     layers = [
         style.source("exact").mark_line(color=style.FAINT, strokeWidth=1).encode(x=x, y=y),
-        points.encode(
-            x=x,
-            y=y,
-            color=alt.Color(
-                "kind:N", title=None, scale=alt.Scale(domain=kinds, range=[style.ORDINARY, style.FLAGGED])
-            ),
-            shape=alt.Shape("kind:N", title=None, scale=alt.Scale(domain=kinds, range=["circle", "diamond"])),
-            tooltip=[
-                alt.Tooltip("id:N", title="Sample"),
-                alt.Tooltip("observed:Q", title="Observed", format=style.NUMBER),
-                alt.Tooltip("predicted:Q", title="Predicted", format=style.NUMBER),
-            ],
-        ),
+        points.mark_point(filled=True, size=40, opacity=0.75),
     ]
     return style.finish(layers, 340, chosen=pd.DataFrame(), exact=pd.DataFrame())

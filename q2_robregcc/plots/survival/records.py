@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import altair as alt
 import numpy as np
 import pandas as pd
@@ -11,13 +9,7 @@ import pandas as pd
 from q2_robregcc.plots.frame import frames, style
 from q2_robregcc.plots.frame.family_pages import Column, Finding
 from q2_robregcc.plots.frame.frames import number_column, text_column
-from q2_robregcc.plots.frame.sample_points import (
-    drawn_samples,
-    name_layer,
-    placed_names,
-    point_layer,
-    position,
-)
+from q2_robregcc.plots.frame.sample_points import drawn_samples, name_layer, point_layer
 from q2_robregcc.plots.frame.wording import listing, probability, shorten
 from q2_robregcc.records.model import Assessment, Model
 
@@ -70,20 +62,13 @@ def record_chart(model: Model) -> alt.LayerChart:
     """Each sample's time against its held-out risk."""
     samples = model.samples
     table = drawn_samples(samples[["time", "risk", "expected"]].assign(ending=_endings(samples)), samples)
-    x = position(alt.X, "risk", "Held-out log hazard ratio (higher is riskier)")
-    y = position(alt.Y, "time", f"Followed until ({shorten(model.settings['time'], 24)})")
-    tooltip = [
-        alt.Tooltip("time:Q", title="Time", format=style.NUMBER),
-        alt.Tooltip("ending:N", title="Ended in"),
-        alt.Tooltip("expected:Q", title="Expected events", format=".2~r"),
-    ]
+    x = style.position(alt.X, "risk", "Held-out log hazard ratio (higher is riskier)")
+    y = style.position(alt.Y, "time", f"Followed until ({shorten(model.settings['time'], 24)})")
+    told = {"time": ("Time", style.NUMBER), "ending": "Ended in", "expected": ("Expected events", ".2~r")}
     censored = style.source("samples").transform_filter("datum.ending != 'event'")
-    layers: list[Any] = [
-        point_layer(table, "samples", x, y, tooltip),
+    layers = [
+        point_layer(table, "samples", x, y, **told),
         censored.mark_circle(size=4 if len(table) > 1000 else 16, color="white", opacity=1).encode(x=x, y=y),
-        name_layer(x, y),
+        name_layer(table, _flagged(model).index, "risk", "time", _HEIGHT / np.ptp(table["time"].to_numpy())),
     ]
-    named = placed_names(
-        table, _flagged(model).index, "risk", "time", _HEIGHT / np.ptp(samples["time"].to_numpy())
-    )
-    return style.finish(layers, _HEIGHT, samples=table, names=named)
+    return style.finish(layers, _HEIGHT, samples=table)

@@ -6,8 +6,6 @@ If it has ``competing`` too, the curves are of cumulative incidence.
 
 from __future__ import annotations
 
-from typing import Any
-
 import altair as alt
 import numpy as np
 import pandas as pd
@@ -59,30 +57,22 @@ def _curve_chart(model: Model, samples: pd.DataFrame, thirds: pd.Series) -> alt.
         counts.append(pd.DataFrame({"time": ticks, "left": left, "name": name, "line": line + 1}))
     axis = alt.Axis(title=shorten(model.settings["time"], 32), values=ticks.tolist(), grid=False)
     x = alt.X("time:Q", axis=axis, scale=alt.Scale(domain=[0, float(samples["time"].max())], nice=False))
-    y = alt.Y(f"{field}:Q", axis=alt.Axis(title=title, format=".0%"), scale=alt.Scale(domain=[0, 1]))
-    colour = alt.Color(
-        "name:N", scale=alt.Scale(domain=list(_COLOURS), range=list(_COLOURS.values())), legend=None
-    )
-    tooltip = [
-        alt.Tooltip("name:N", title="Group"),
-        alt.Tooltip("time:Q", title="Time", format=style.NUMBER),
-        alt.Tooltip(f"{field}:Q", title=title, format=".0%"),
-    ]
-    curve, below = style.source("survival").encode(x=x, color=colour), _HEIGHT + 50
-    row: dict[str, Any] = {"y": alt.ExprRef(expr=f"{below} + {_LINE} * datum.line"), "fontSize": 11}
+    y = style.share_axis(alt.Y, field, title)
+    colour = style.colour("name", _COLOURS, shown=False)
+    tooltip = style.tooltips(name="Group", time=("Time", style.NUMBER), **{field: (title, ".0%")})
+    curve = style.source("survival").encode(x=x, color=colour)
+    band = curve.encode(y=alt.Y("lower:Q"), y2=alt.Y2("upper:Q"))
+    below = _HEIGHT + 50
+    row = {"y": alt.ExprRef(expr=f"{below} + {_LINE} * datum.line"), "fontSize": 11}
     at_risk = style.source("at_risk").encode(color=colour)
-    layers: list[Any] = [
-        curve.mark_area(opacity=0.1, interpolate="step-after").encode(
-            y=alt.Y("lower:Q"), y2=alt.Y2("upper:Q")
-        ),
+    layers = [
+        band.mark_area(opacity=0.1, interpolate="step-after"),
         curve.mark_line(strokeWidth=2, interpolate="step-after").encode(y=y),
         curve.transform_filter("datum.censored").mark_tick(size=7, orient="vertical").encode(y=y),
         curve.mark_circle(size=70, fillOpacity=0.001).encode(y=y, tooltip=tooltip),
         style.note("At risk", x=-22, y=below, align="right", fontSize=11),
-        at_risk.mark_text(**row).encode(x=x, text=alt.Text("left:Q")),
-        at_risk.transform_filter("datum.time == 0")
-        .mark_text(x=-22, align="right", **row)
-        .encode(text=alt.Text("name:N")),
+        style.labels(at_risk, "left", **row).encode(x=x),
+        style.labels(at_risk.transform_filter("datum.time == 0"), "name", x=-22, align="right", **row),
     ]
     return style.finish(layers, _HEIGHT, survival=pd.concat(curves), at_risk=pd.concat(counts))
 
@@ -105,26 +95,15 @@ def _calibration_chart(model: Model, samples: pd.DataFrame) -> alt.LayerChart:
             seen = [step_values(values, at, 1.0 - competing)[0] for _, values in curve.items()]
             rows.append((chances.iloc[members].mean(), *seen, len(own)))
     table = pd.DataFrame(rows, columns=["predicted", "observed", "lower", "upper", "samples"])
-    whole = alt.Scale(domain=[0, 1])
     chance = "cumulative incidence" if competing else "chance of no event"
-    x = alt.X(
-        "predicted:Q",
-        axis=alt.Axis(title=f"Predicted {chance} by {moment(model)}", format=".0%"),
-        scale=whole,
-    )
-    title = f"Observed ({'Aalen–Johansen' if competing else 'Kaplan–Meier'})"
-    y = alt.Y("observed:Q", axis=alt.Axis(title=title, format=".0%"), scale=whole)
-    tooltip = [
-        alt.Tooltip("predicted:Q", title="Predicted", format=".0%"),
-        alt.Tooltip("observed:Q", title="Observed", format=".0%"),
-        alt.Tooltip("samples:Q", title="Samples"),
-    ]
-    group = style.source("calibration").encode(x=x, tooltip=tooltip)
+    x = style.share_axis(alt.X, "predicted", f"Predicted {chance} by {moment(model)}")
+    y = style.share_axis(alt.Y, "observed", f"Observed ({'Aalen–Johansen' if competing else 'Kaplan–Meier'})")
+    told = {"predicted": ("Predicted", ".0%"), "observed": ("Observed", ".0%"), "samples": ("Samples", "d")}
+    group = style.source("calibration").encode(x=x, tooltip=style.tooltips(**told))
+    interval = group.encode(y=alt.Y("lower:Q"), y2=alt.Y2("upper:Q"))
     layers = [
         diagonal(0, 1),
-        group.mark_rule(color=style.ORDINARY, strokeWidth=1.5).encode(
-            y=alt.Y("lower:Q"), y2=alt.Y2("upper:Q")
-        ),
+        interval.mark_rule(color=style.ORDINARY, strokeWidth=1.5),
         group.mark_circle(color=style.INK, size=50, opacity=1).encode(y=y),
     ]
     return style.finish(layers, 240, calibration=table)
