@@ -15,6 +15,7 @@ from q2_types.feature_table import BIOMV210Format
 from benchmarks.harness import in_parallel, options, seed_of, show
 from benchmarks.studies import DATA, data_file
 from q2_robregcc.actions import fits
+from q2_robregcc.actions.arguments import Arguments
 from q2_robregcc.model import Assessment
 
 LONGEST = 4  # runs, after which advice counts as endless
@@ -121,7 +122,7 @@ def follow(run: Run, **effort: int) -> Followed | None:
     def assessed(flags: dict[str, Any]) -> Assessment:
         with warnings.catch_warnings(), redirect_stdout(StringIO()), redirect_stderr(StringIO()):
             warnings.simplefilter("ignore")
-            return fits.assess(table, run.metadata, resamples=0, **flags, **effort)
+            return fits.assess(Arguments(table, run.metadata, resamples=0, **flags, **effort))
 
     try:
         waiting = [([obeying(run.flags, {})], assessed(run.flags))]

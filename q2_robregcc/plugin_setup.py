@@ -11,6 +11,7 @@ from qiime2.plugin import Categorical, Citations, MetadataColumn, Numeric, Plugi
 from q2_robregcc._version import __version__
 from q2_robregcc.actions import checks, examples, fits, neighbours, outputs, pipelines, visualizers
 from q2_robregcc.actions import parameters as declared
+from q2_robregcc.actions.arguments import spelt_out
 from q2_robregcc.actions.predict import predict, validate
 from q2_robregcc.actions.screen import screen
 from q2_robregcc.actions.simulate import simulate
@@ -56,7 +57,16 @@ def _register(registry: Any, function: Callable[..., Any], **details: Any) -> No
     registry.register_function(function=function, citations=[paper], **details)
 
 
-_register(
+def _register_fit(
+    registry: Any, function: Callable[..., Any], required: tuple[str, ...] = ("outcome",), **details: Any
+) -> None:
+    """Register a function of ``Arguments``. Beside the table and the metadata, these are ``required``."""
+    names = declared.STUDY_INPUTS | details["parameters"]
+    action = spelt_out(function, names, ("table", "metadata", *required))
+    _register(registry, action, inputs=declared.STUDY_INPUTS, **details)
+
+
+_register_fit(
     plugin.pipelines,
     pipelines.regress,
     name="Fit, assess and report in one step.",
@@ -65,7 +75,6 @@ _register(
         "that don't fit (`robust-cv`), checks whether to believe the result (`assess`), and explains it "
         "(`report`)."
     ),
-    inputs=declared.STUDY_INPUTS,
     parameters=declared.STUDY
     | declared.CROSS_VALIDATION
     | declared.ASSESSMENT
@@ -74,7 +83,7 @@ _register(
     outputs=outputs.FIT_OUTPUTS | outputs.ASSESSMENT_OUTPUT | outputs.REPORT_OUTPUT,
     examples={"quick_analysis": examples.regress},
 )
-_register(
+_register_fit(
     plugin.pipelines,
     pipelines.classify,
     name="Classify, assess and report in one step.",
@@ -83,40 +92,39 @@ _register(
         "them apart and the samples that look mislabelled (`robust-classify`), checks whether to believe "
         "the result (`assess`), and explains it (`report`)."
     ),
-    inputs=declared.STUDY_INPUTS,
     parameters=declared.CLASS_STUDY | declared.ASSESSMENT | checks.SKIP | declared.SHOWN | declared.CASE,
     outputs=outputs.CLASS_OUTPUTS | outputs.ASSESSMENT_OUTPUT | outputs.REPORT_OUTPUT,
     examples={"quick_classification": examples.classify},
 )
-_register(
+_register_fit(
     plugin.pipelines,
     pipelines.survival,
+    required=("time", "event"),
     name="Fit, assess and report a time to an event in one step.",
     description=(
         f"{_PROGRESS} The place to start for survival, relapse or infection. Finds the taxa that go with the "
         "risk and the records that cannot be right (`robust-cox`), checks whether to believe the result "
         "(`assess`), and explains it (`report`)."
     ),
-    inputs=declared.STUDY_INPUTS,
     parameters=declared.SURVIVAL_STUDY | declared.ASSESSMENT | checks.SKIP | declared.SHOWN,
     outputs=outputs.SURVIVAL_OUTPUTS | outputs.ASSESSMENT_OUTPUT | outputs.REPORT_OUTPUT,
     examples={"quick_survival": examples.survival},
 )
-_register(
+_register_fit(
     plugin.methods,
     fits.robust_cox,
+    required=("time", "event"),
     name="Fit a robust Cox model, tuned by cross-validation.",
     description=(
         "Relates a time to an event to ratios of features, and flags the samples that went far too long "
         "without it. A fit can select features even when the records are random, so run `assess` before "
         "drawing conclusions."
     ),
-    inputs=declared.STUDY_INPUTS,
     parameters=declared.SURVIVAL_STUDY,
     outputs=outputs.SURVIVAL_OUTPUTS,
     examples={"lost_events": examples.robust_cox},
 )
-_register(
+_register_fit(
     plugin.methods,
     fits.robust_classify,
     name="Fit a robust classifier, tuned by cross-validation.",
@@ -125,12 +133,11 @@ _register(
         "A fit can select features even when the labels are random, so run `assess` before drawing "
         "conclusions."
     ),
-    inputs=declared.STUDY_INPUTS,
     parameters=declared.CLASS_STUDY,
     outputs=outputs.CLASS_OUTPUTS,
     examples={"disease_against_control": examples.robust_classify},
 )
-_register(
+_register_fit(
     plugin.methods,
     fits.robust_cv,
     name="Fit a robust model, tuned by cross-validation.",
@@ -139,7 +146,6 @@ _register(
         "flagged instead of bending the model. The error on held-out samples decides how many features. A "
         "fit can select features even when the outcome is noise, so run `assess` before drawing conclusions."
     ),
-    inputs=declared.STUDY_INPUTS,
     parameters=declared.STUDY | declared.CROSS_VALIDATION,
     outputs=outputs.FIT_OUTPUTS,
     examples={
@@ -147,7 +153,7 @@ _register(
         "orders_covariates_and_subjects": examples.orders_covariates_and_subjects,
     },
 )
-_register(
+_register_fit(
     plugin.methods,
     fits.robust_fit,
     name="Fit a robust model at one penalty strength.",
@@ -155,14 +161,14 @@ _register(
         "The same model as `robust-cv`, at a penalty strength that you can give: the stronger, the fewer "
         "features. It skips the published procedure's cross-validation, so nothing in it is random."
     ),
-    inputs=declared.STUDY_INPUTS,
     parameters=declared.STUDY | declared.STRENGTH,
     outputs=outputs.FIT_OUTPUTS,
     examples={"fixed_strength": examples.fixed_strength},
 )
-_register(
+_register_fit(
     plugin.methods,
     fits.assess,
+    required=(),
     name="Check whether to believe a model.",
     description=(
         f"{_PROGRESS} Repeats the whole of `robust-cv`, `robust-classify` or `robust-cox` to reach a "
@@ -170,7 +176,6 @@ _register(
         "than chance, repeated subjects or sequencing depth would give? Which features and outliers come "
         "up again in resamples? Give it the same study and settings as the fit."
     ),
-    inputs=declared.STUDY_INPUTS,
     parameters=declared.STUDY | declared.CROSS_VALIDATION | declared.ASSESSMENT | declared.ANY_OUTCOME,
     outputs=outputs.ASSESSMENT_OUTPUT,
     examples={"quick_assessment": examples.assess},

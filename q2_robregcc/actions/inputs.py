@@ -1,10 +1,10 @@
 """QIIME 2's inputs → what the estimators take."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from inspect import signature
 from itertools import product
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 import qiime2
@@ -13,6 +13,7 @@ from q2_types.feature_table import BIOMV210Format
 from scipy import sparse
 
 from q2_robregcc.artifacts.transformers import is_metadata_id
+from q2_robregcc.estimators.base import LikelihoodEstimator
 from q2_robregcc.families.classes.outcome import holds_classes
 from q2_robregcc.notices import Notice
 from q2_robregcc.study.metadata.alignment import one_column
@@ -25,32 +26,7 @@ from q2_robregcc.study.table.tables import Table
 from q2_robregcc.study.taxonomy.features import find_lineages, groups_at_rank, groups_from_labels
 from q2_robregcc.study.wording import EXAMPLES, quoted, suggestion
 
-Record = TypeVar("Record")
-
-
-def typed(kind: Callable[..., Record], arguments: Mapping[str, Any]) -> Record:
-    """A record or an estimator, from those of an action's arguments that it takes. The names are the same."""
-    names = signature(kind).parameters.keys() & arguments.keys()
-    return kind(**{name: arguments[name] for name in names})
-
-
-@dataclass(frozen=True)
-class StudyArguments:
-    """The arguments of an action that name its files and their columns."""
-
-    table: BIOMV210Format
-    metadata: qiime2.Metadata | None = None
-    taxonomy: TSVTaxonomyFormat | None = None
-    outcome: str | None = None
-    time: str | None = None
-    event: str | None = None
-    covariates: Sequence[str] | None = None
-    reference_levels: Sequence[str] | None = None
-    subject: str | None = None
-    cohort: str | None = None
-    baseline: str | None = None
-    constraint_rank: str | None = None
-    subcompositions: qiime2.MetadataColumn | None = None
+from .arguments import Arguments
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,22 +37,25 @@ class Inputs:
     subcompositions, and ``visit`` the baselines' column and level.
     """
 
+    given: Arguments
     request: Request
     reading: Reading
     constraint: str | None
     visit: BaselineVisit | None
     notices: list[Notice]
 
-    def configured(self, estimator: Any) -> Any:
-        """The estimator, with these inputs in the form that it takes."""
-        if hasattr(estimator, "n_jobs"):
-            estimator.set_params(n_jobs=threads(estimator.n_jobs))
-        return estimator.set_params(
-            subcompositions=self.reading.subcompositions,
-            reference_levels=self.reading.reference_levels,
-            taxonomy=self.reading.taxonomy,
-            verbose=True,  # `qiime` itself hides the progress unless it is given --verbose.
-        )
+    def estimator(self, kind: type) -> Any:
+        """One of this kind, with those of the arguments that it takes. The names are the same."""
+        values = vars(self.given) | {
+            "subcompositions": self.reading.subcompositions,
+            "reference_levels": self.reading.reference_levels,
+            "taxonomy": self.reading.taxonomy,
+            "n_jobs": threads(self.given.n_jobs),
+            "verbose": True,  # `qiime` itself hides the progress unless it is given --verbose.
+        }
+        if issubclass(kind, LikelihoodEstimator):
+            del values["mixing"]  # There, cross-validation chooses it.
+        return kind(**{name: values[name] for name in signature(kind).parameters if name in values})
 
     def hold_classes(self) -> bool:
         """Whether the outcome can only be meant as classes."""
@@ -87,7 +66,7 @@ class Inputs:
         return holds_classes(sequenced, self.reading.reference_levels)
 
 
-def read_inputs(given: StudyArguments) -> Inputs:
+def read_inputs(given: Arguments) -> Inputs:
     """The columns and files that the arguments name."""
     metadata = given.metadata
     notices: list[Notice] = []
@@ -126,11 +105,11 @@ def read_inputs(given: StudyArguments) -> Inputs:
         taxonomy=taxonomy,
     )
     constraint = given.constraint_rank if given.subcompositions is None else given.subcompositions.name
-    return Inputs(request, reading, constraint, visit, notices)
+    return Inputs(given, request, reading, constraint, visit, notices)
 
 
 def _subcompositions(
-    given: StudyArguments, table: Table, taxonomy: dict[str, str] | None, notices: list[Notice]
+    given: Arguments, table: Table, taxonomy: dict[str, str] | None, notices: list[Notice]
 ) -> list[str] | None:
     """A label per feature, from the constraint's rank or from the user's own column."""
     if given.constraint_rank is not None and given.subcompositions is not None:

@@ -1,115 +1,53 @@
-"""The three pipelines. They have no annotations: 2022.11 refuses them where inputs are artifacts."""
+"""The three pipelines: a fit, `assess`, `check-samples` and `report`."""
 
-# mypy: allow-untyped-defs
+from dataclasses import replace
+from typing import Any
 
-from .fitting import run_pipeline
+from qiime2.sdk import PluginManager
 
+from q2_robregcc.notices import WARNING
+from q2_robregcc.records.cases import of_case
+from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.summaries import summary
 
-def regress(
-    ctx,
-    table,
-    metadata,
-    outcome,
-    taxonomy=None,
-    covariates=None,
-    reference_levels=None,
-    subject=None,
-    within=False,
-    cohort=None,
-    baseline=None,
-    log_outcome=False,
-    rank=None,
-    constraint_rank=None,
-    subcompositions=None,
-    min_prevalence=0.1,
-    pseudocount=None,
-    keep_table=False,
-    shape="linear",
-    max_features=None,
-    penalty="adaptive",
-    mixing=0.95,
-    refit="calibrated",
-    folds=10,
-    rule="min",
-    outlier_level=0.05,
-    noise="auto",
-    permutations=99,
-    resamples=50,
-    outer_folds=5,
-    skip_checks=False,
-    show_columns=None,
-    random_state=0,
-    n_jobs=1,
-):
-    return run_pipeline("robust_cv", "auto", locals())
+from .arguments import Arguments
+from .checks import checks_in_pipeline
+from .inputs import find_column
+from .notices import announce, each_line_once, show
 
 
-def classify(
-    ctx,
-    table,
-    metadata,
-    outcome,
-    taxonomy=None,
-    covariates=None,
-    reference_levels=None,
-    case=None,
-    subject=None,
-    within=False,
-    cohort=None,
-    baseline=None,
-    rank=None,
-    constraint_rank=None,
-    subcompositions=None,
-    min_prevalence=0.1,
-    pseudocount=None,
-    keep_table=False,
-    shape="linear",
-    max_features=None,
-    folds=10,
-    rule="min",
-    outlier_level=0.05,
-    permutations=99,
-    resamples=50,
-    outer_folds=5,
-    skip_checks=False,
-    show_columns=None,
-    random_state=0,
-    n_jobs=1,
-):
-    return run_pipeline("robust_classify", "classes", locals())
+def regress(ctx: Any, given: Arguments) -> tuple[Any, ...]:
+    return _pipeline(ctx, "robust_cv", given)
 
 
-def survival(
-    ctx,
-    table,
-    metadata,
-    time,
-    event,
-    event_value=None,
-    taxonomy=None,
-    covariates=None,
-    reference_levels=None,
-    subject=None,
-    within=False,
-    cohort=None,
-    baseline=None,
-    rank=None,
-    constraint_rank=None,
-    subcompositions=None,
-    min_prevalence=0.1,
-    pseudocount=None,
-    keep_table=False,
-    shape="linear",
-    max_features=None,
-    folds=10,
-    rule="min",
-    outlier_level=0.05,
-    permutations=99,
-    resamples=50,
-    outer_folds=5,
-    skip_checks=False,
-    show_columns=None,
-    random_state=0,
-    n_jobs=1,
-):
-    return run_pipeline("robust_cox", "auto", locals())
+def classify(ctx: Any, given: Arguments) -> tuple[Any, ...]:
+    return _pipeline(ctx, "robust_classify", replace(given, outcome_type="classes"))
+
+
+def survival(ctx: Any, given: Arguments) -> tuple[Any, ...]:
+    return _pipeline(ctx, "robust_cox", given)
+
+
+def _pipeline(ctx: Any, fit: str, given: Arguments) -> tuple[Any, ...]:
+    """The outputs of the action ``fit``, then those of `assess` and `report`."""
+
+    def run(name: str, **more: Any) -> Any:
+        """The outputs of another action, on those of the pipeline's arguments that it takes."""
+        taken = PluginManager().get_plugin(id="robregcc").actions[name].signature.signature_order
+        arguments = {each: value for each, value in vars(given).items() if each in taken}
+        return ctx.get_action("robregcc", name)(**arguments, **more)
+
+    for name in given.show_columns or ():  # Better now than after the work.
+        find_column(given.metadata, name, "--p-show-columns", [])
+    with each_line_once():
+        model, *results = run(fit)
+        fitted, _ = of_case(model.view(Model), case=given.case)
+        (assessment,) = run("assess")
+        # Actions that ran in another process, or whose results were cached, have told the user nothing.
+        assessed = assessment.view(Assessment)
+        announce(each for each in (*fitted.notices, *assessed.notices) if each.weight == WARNING)
+        for line in summary(assessed, fitted).splitlines():
+            show(line, warning=False)
+        checks = None if given.skip_checks else checks_in_pipeline(given.table, run)
+    (page,) = run("report", model=model, assessment=assessment, checks=checks)
+    return model, *results, assessment, page

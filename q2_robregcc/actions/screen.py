@@ -20,7 +20,8 @@ from q2_robregcc.study.metadata.cells import is_missing
 from q2_robregcc.study.metadata.columns import holds_numbers
 from q2_robregcc.study.wording import count, listing
 
-from .inputs import Inputs, StudyArguments, find_column, from_biom, read_inputs, typed
+from .arguments import Arguments
+from .inputs import Inputs, find_column, from_biom, read_inputs
 from .notices import announced, show, study_warnings
 
 
@@ -48,9 +49,9 @@ def screen(
     n_jobs: int = 1,
     within: bool = False,
 ) -> Screening:
-    arguments = dict(locals())
-    inputs = read_inputs(typed(StudyArguments, arguments))
-    estimator = inputs.configured(typed(estimators.RobustLogContrastCV, arguments))
+    shared = {name: value for name, value in locals().items() if name in Arguments.__annotations__}
+    inputs = read_inputs(Arguments(**shared))
+    estimator = inputs.estimator(estimators.RobustLogContrastCV)
     request = inputs.request
     values = _outcomes(outcomes, metadata, outcome_columns, inputs)
     with study_warnings(inputs.notices):
