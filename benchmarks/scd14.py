@@ -34,11 +34,10 @@ PUBLISHED = {  # in the order of PENALTIES
 
 
 def fit(table, outcome, penalty, groups, seed):
+    published = {"subcompositions": groups, "pseudocount": 0.5}
     if penalty == "non-robust":
-        return RobustLogContrast(penalty, refit="none", subcompositions=groups).fit(table, outcome)
-    return RobustLogContrastCV(penalty, refit="two-stage", subcompositions=groups, random_state=seed).fit(
-        table, outcome
-    )
+        return RobustLogContrast(penalty, refit="none", **published).fit(table, outcome)
+    return RobustLogContrastCV(penalty, refit="two-stage", random_state=seed, **published).fit(table, outcome)
 
 
 def split_scores(table, outcome, penalty, groups, seed) -> dict:

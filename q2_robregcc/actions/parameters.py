@@ -119,8 +119,9 @@ STUDY: Declared = {
     ),
     "pseudocount": (
         Float % Range(0, None, inclusive_start=False),
-        "What replaces a zero before logs are taken, in the table's units. The default is half the table's "
-        "smallest positive value, which is 0.5 for most counts.",
+        "What replaces a zero, in the table's units, as in the paper (0.5). Predictions then move with "
+        "sequencing depth. By default the model instead adds one small share to every share: about half a "
+        "read at the median depth.",
     ),
     "min_prevalence": (
         Float % Range(0, 1, inclusive_end=True),

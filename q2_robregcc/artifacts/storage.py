@@ -114,9 +114,11 @@ def read_record(kind: type[Record], folder: Path) -> Record:
 def _check_model(model: Model) -> None:
     """What a prediction or a plot relies on, and a checksum cannot vouch for."""
     numbers = [model.intercept, *model.covariate_coefficients.values(), *model.features["coefficient"]]
+    zero_share = model.table_coding.zero_share
     faults = {
         "a coefficient is not a finite number": not np.isfinite(numbers).all(),
         "the pseudocount is not positive": not 0 < model.table_coding.pseudocount < np.inf,
+        "the share for a zero is not between 0 and 1": zero_share is not None and not 0 < zero_share <= 1,
         "the covariates' coefficients don't match their coding": (
             tuple(model.covariate_coefficients) != model.covariate_coding.names
         ),

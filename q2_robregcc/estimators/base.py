@@ -50,7 +50,8 @@ SHARED_PARAMETERS = """
         A lineage per feature, by ID or in the order of X's columns. By default X's column names, if they
         are lineages.
     pseudocount : float or None
-        What replaces a zero. By default, half the table's smallest positive value.
+        What replaces a zero, in the table's units, as in the paper. By default the model instead adds one
+        small share to every share, about half a read at the median depth, which holds at other depths.
     min_prevalence : float
         Features seen in a smaller share of the samples are left out. With classes and a share of at most
         0.1, half as many samples as the smallest class has are enough, if they are three or more.

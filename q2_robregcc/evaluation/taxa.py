@@ -127,7 +127,9 @@ class SingleTaxa:
 
 
 def _log_shares(table: Matrix, study: Study, fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    coding, columns = fit.table.coding, fit.design.columns
+    # These tests allow for each sample's own depth, so to them a zero is half a read.
+    coding = replace(fit.table.coding, zero_share=None, smoothed=False)
+    columns = fit.design.columns
     (zeros, filled), totals = zero_replacement(table, coding), sample_totals(study.composition.counted(table))
     logs, seen = log_proportions(table, coding, columns).T, (table > 0)[:, columns]
     logs += np.log(filled / totals)  # What replaces the zeros is no part of a sample.

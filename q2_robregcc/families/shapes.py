@@ -73,7 +73,7 @@ def basis_of(study: Study, table: FilteredTable, design: Design, settings: Setti
     if settings.shape != CURVES:
         return design
     curves = Curves.flat(study.table, study.composition, table.columns)
-    ramps = curves.spline_basis(study.table, study.composition)
+    ramps = curves.spline_basis(study.table, table.coding)
     varying = np.ptp(ramps, axis=1) > 0
     varying[1] |= not varying.any()  # A design needs a feature, if only a constant one.
     places, centred = np.flatnonzero(varying), study.strata.centred

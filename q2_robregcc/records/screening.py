@@ -33,14 +33,16 @@ def mostly_tied(values: np.ndarray) -> bool:
 class TableUse:
     """What fits did to the table: whether any ``filtered`` it, and the distinct values of the rest.
 
-    Those are the ``pseudocounts`` that replaced zeros, and the numbers of ``zero_sums`` and of
-    ``unconstrained`` features. Outcomes with other samples or another rank can differ in them.
+    Those are the ``pseudocounts`` that replaced zeros or the ``offsets`` that were added to every share, and
+    the numbers of ``zero_sums`` and of ``unconstrained`` features. Outcomes with other samples or another
+    rank can differ in them.
     """
 
     filtered: bool = False
     pseudocounts: tuple[float, ...] = ()
     zero_sums: tuple[int, ...] = ()
     unconstrained: tuple[int, ...] = ()
+    offsets: tuple[float, ...] = ()
 
     def __or__(self, other: TableUse) -> TableUse:
         return TableUse(
@@ -48,6 +50,7 @@ class TableUse:
             tuple(sorted({*self.pseudocounts, *other.pseudocounts})),
             tuple(sorted({*self.zero_sums, *other.zero_sums})),
             tuple(sorted({*self.unconstrained, *other.unconstrained})),
+            tuple(sorted({*self.offsets, *other.offsets})),
         )
 
 

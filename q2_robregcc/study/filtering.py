@@ -12,7 +12,6 @@ from q2_robregcc.notices import ROUTINE, Notice
 from q2_robregcc.study.outcome import Outcome
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.table.abundances import (
-    FRACTIONAL,
     RELATIVE,
     TableCoding,
     Typical,
@@ -24,6 +23,7 @@ from q2_robregcc.study.table.abundances import (
     stacked,
     table_kind,
 )
+from q2_robregcc.study.table.depths import choose_zero_share
 from q2_robregcc.study.table.memory import check_memory
 from q2_robregcc.study.table.tables import row_blocks
 from q2_robregcc.study.taxonomy.ranks import SEVERAL
@@ -82,7 +82,7 @@ def filter_table(
     )
 
     zeros = samples * len(columns) - int(seen[columns].sum())
-    coding, notices = _choose_coding(study, pseudocount, zeros > 0)
+    coding, notices = _choose_coding(study, pseudocount, columns, zeros)
     groups, group_names, said = code_groups(study.subcompositions, columns, study.feature_ids)
     values = log_proportions(study.table, coding, columns)
     usual = (columns, values.mean(axis=0), seen[columns] / samples)
@@ -97,33 +97,8 @@ def filter_table(
     if study.rank is None:
         seen[list(study.composition.uncounted)] = samples  # Their own notice has named them.
     routine = _filter_notices(seen, fewest, samples, study)
-    if coding.kind == RELATIVE:
-        routine.append(
-            Notice(
-                "relative-table",
-                f"The table was read as relative abundances, each sample scaled to {coding.total:g}.",
-                ROUTINE,
-            )
-        )
-    elif coding.kind == FRACTIONAL and zeros:
-        routine.append(
-            Notice(
-                "fractional-counts",
-                "The table has values that are not whole numbers; they were used as counts, unrounded.",
-                ROUTINE,
-            )
-        )
     if zeros:
-        source = ", half the table's smallest positive value" if pseudocount is None else ""
-        routine.append(
-            Notice(
-                "zeros-replaced",
-                f"Replaced {count(zeros, 'zero')} ({zeros / (samples * len(columns)):.0%} of the modelled "
-                f"values) by {coding.pseudocount:.4g}{source}.",
-                ROUTINE,
-                count=zeros,
-            )
-        )
+        routine.append(_zero_notice(coding, zeros, samples * len(columns)))
     return FilteredTable(
         log_proportions=values,
         columns=columns,
@@ -149,15 +124,17 @@ def _fewest_samples(min_prevalence: float, samples: int, outcome: Outcome) -> in
 
 
 def _choose_coding(
-    study: Study, pseudocount: float | None, has_zeros: bool
+    study: Study, pseudocount: float | None, columns: np.ndarray, zeros: int
 ) -> tuple[TableCoding, list[Notice]]:
     counted = study.composition.counted(study.table)
     kind, total = table_kind(counted, sample_totals(counted))
     smallest = float(smallest_positive(study.table).min())
     notices: list[Notice] = []
     if pseudocount is None:
-        return TableCoding(smallest / 2, kind, total, study.composition), notices
-    if has_zeros and pseudocount > smallest:
+        share = choose_zero_share(study.table, study.composition, columns, zeros)
+        coding = TableCoding(smallest / 2, kind, total, study.composition)
+        return replace(coding, zero_share=share, smoothed=zeros > 0), notices
+    if zeros and pseudocount > smallest:
         if kind == RELATIVE and pseudocount >= 0.1 * total:
             raise ValueError(
                 f"The pseudocount {pseudocount:g} suits counts, but the table holds relative abundances that "
@@ -172,6 +149,17 @@ def _choose_coding(
             )
         )
     return TableCoding(float(pseudocount), kind, total, study.composition), notices
+
+
+def _zero_notice(coding: TableCoding, zeros: int, values: int) -> Notice:
+    found = f"{count(zeros, 'zero')} ({zeros / values:.0%} of the modelled values)"
+    if coding.smoothed:
+        text = f"Found {found}, so added {coding.offset:.3g} to every share before taking logs."
+    elif coding.kind == RELATIVE:
+        text = f"Replaced {found} by {coding.pseudocount:.4g}, in samples scaled to {coding.total:g}."
+    else:
+        text = f"Replaced {found} by {coding.pseudocount:.4g}."
+    return Notice("zeros-replaced", text, ROUTINE, count=zeros)
 
 
 def _names(positions: np.ndarray, study: Study) -> list[str]:

@@ -72,7 +72,7 @@ def group_sizes(model):
 def test_scd14_under_one_zero_sum(robust_cv):
     model, printed = robust_cv("scd14", "--p-outcome sCD14 --verbose")
     assert (len(model.samples), group_sizes(model)) == (151, {"all": 60})
-    assert "Notice: Replaced 3,167 zeros" in printed
+    assert "Notice: Found 3,167 zeros" in printed
 
 
 ORDERS = {"Clostridiales": 22, "Bacteroidales": 13, "Selenomonadales": 6, "Erysipelotrichales": 4}

@@ -117,11 +117,11 @@ def test_ids_stay_as_typed(plugin, run, counts, columns, simulation, as_table, a
     assert results.model.view(Model).features.loc["NA", "label"] == "Genus4"
 
 
-def test_proportions_and_percentages_agree(fit_model, counts, as_table):
+def test_counts_proportions_and_percentages_agree(fit_model, counts, as_table):
     proportions = counts.div(counts.sum(axis=1), axis=0)
     model = fit_model(table=as_table(proportions, "RelativeFrequency"))
     assert_same_fit(fit_model(table=proportions * 100), model)
-    assert says(model, "relative abundances")
+    assert_same_fit(fit_model(table=counts), model)
 
 
 def test_rank_own_groups_and_collapsed_ids_agree(fit_model, counts, simulation, as_taxonomy, as_metadata):

@@ -61,8 +61,12 @@ def test_counts_against_proportions(run, predict, counts, as_table):
     proportions = counts.div(counts.sum(axis=1), axis=0)
     relative = run(table=as_table(proportions, "RelativeFrequency")).model
     assert_allclose(predict(relative, counts).view(pd.Series), fitted(relative), atol=1e-9)
-    with pytest.raises(ValueError, match="trained on counts"):
-        predict(run().model, proportions, kind="RelativeFrequency")
+    model = run().model
+    assert_allclose(
+        predict(model, proportions, kind="RelativeFrequency").view(pd.Series), fitted(model), atol=1e-9
+    )
+    with pytest.raises(ValueError, match="pseudocount is in reads"):
+        predict(run(pseudocount=0.5).model, proportions, kind="RelativeFrequency")
 
 
 def test_covariates_must_be_there_and_known(run, predict, counts, columns):

@@ -60,7 +60,7 @@ def test_metadata_in_the_table_counts_in_no_total(case):
     assert model.coef_.shape == (32,) and not model.coef_[-2:].any()
     # Nothing is selected here, so plant a coefficient that makes the total matter.
     model.coef_[0] = 1
-    shares = taxa.replace(0, 0.5).pipe(closed)
+    shares = closed(taxa) + model.to_model().table_coding.offset
     expected = (
         model.intercept_ + np.log(shares) @ model.coef_[:-2] + metadata["age"] * model.covariate_coef_[0]
     )
@@ -139,7 +139,7 @@ def test_humann_keeps_the_totals(case, units):
     table = units(table)
     table["PWY-1: pathway 1|unclassified"] *= 30  # The strata need not add up.
     with pytest.warns(StudyWarning, match="HUMAnN"):
-        model = RobustLogContrastCV().fit(table, metadata["y"])
+        model = RobustLogContrastCV(pseudocount=table[table > 0].min().min() / 2).fit(table, metadata["y"])
     selected = pd.Series(model.coef_, table.columns)[lambda values: values != 0]
     assert list(selected.index) == [f"PWY-{j}: pathway {j}" for j in range(4)]
     assert_allclose(selected, PLANTED, atol=0.01)
@@ -239,7 +239,11 @@ def test_a_renamed_feature_stops_the_prediction(case):
         zeros = model.predict(table.assign(F00=0))
     assert_allclose(model.predict(new, missing_features="absent"), zeros)
 
+    nearly = model.predict(new, missing_features="typical")
+    # Under a pseudocount the totals cancel, so the rest is exact.
+    model = RobustLogContrastCV(pseudocount=0.5).fit(table, metadata["y"])
     typical, whole = model.predict(new, missing_features="typical"), model.predict(table)
+    assert nearly.mean() == pytest.approx(whole.mean(), abs=0.02 * whole.std())
     assert typical.mean() == pytest.approx(whole.mean()) and np.corrcoef(typical, whole)[0, 1] > 0.7
     assert model.predict(new[:1], missing_features="typical") == pytest.approx(typical[0])
     assert_allclose(model.predict(table.drop(columns="F20")), whole)

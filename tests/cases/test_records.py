@@ -48,7 +48,7 @@ def survival(codings, time="days", event="relapse", event_value=None, **columns)
 
 
 def test_the_clean_records_give_the_planted_effects(codings):
-    model = RobustLogContrastCox(time="days", event="relapse").fit(*codings)
+    model = RobustLogContrastCox(time="days", event="relapse", pseudocount=0.5).fit(*codings)
     assert model.to_model().samples["event"].sum() == 86
     np.testing.assert_allclose(model.coef_[:4], [0.55, 0.56, -0.65, -0.71], atol=0.02)
 

@@ -182,5 +182,6 @@ def test_a_feature_with_another_id_in_a_merged_table_stops_the_prediction(reads,
     merged = reads.assign(other=reads["F0"], F0=0)
     with pytest.raises(ValueError, match="relies on: 'F0'"):
         model.predict(merged)
-    without = model.predict(reads.assign(other=0, F0=0))
+    shares = merged.div(merged.sum(axis=1), axis=0) + model.to_model().table_coding.offset
+    without = model.intercept_ + np.log(shares) @ model.coef_
     assert_allclose(model.predict(merged, missing_features="absent"), without)

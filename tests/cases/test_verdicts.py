@@ -64,7 +64,9 @@ def test_duplicate_samples(read, resequenced):
 
 def test_depth_confounded(read):
     table, metadata = read("depth-confounded")
-    model = RobustLogContrastCV()
+    # By default, zeros carry too little of the depth for there to be a gain at all.
+    assert assess(RobustLogContrastCV(), table, metadata["y"], **QUICK).verdict == "no-evidence"
+    model = RobustLogContrastCV(pseudocount=0.5)
     result = assess(model, table, metadata["y"], **QUICK)
     assert result.verdict == "confounded" and says(result, "depth", "rarefy", "--p-covariates")
     assert assess(model, table, metadata["y"], metadata[["log_depth"]], **QUICK).verdict == "no-evidence"

@@ -73,7 +73,8 @@ def test_the_simulation_is_the_papers():
 @pytest.mark.usefixtures("data_dir")
 def test_scd14_agrees_with_the_paper_in_most_seeds():
     table, outcome, _ = real_study("scd14")
-    models = [RobustLogContrastCV(refit="none", random_state=seed).fit(table, outcome) for seed in range(20)]
+    published = {"refit": "none", "pseudocount": 0.5}
+    models = [RobustLogContrastCV(random_state=seed, **published).fit(table, outcome) for seed in range(20)]
     rows, columns = np.array(ALWAYS_SHIFTED) - 1, table.columns.get_indexer(list(SIGNS))
     assert sum(model.mean_shift_[rows].all() for model in models) > 10
     assert (

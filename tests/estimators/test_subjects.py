@@ -83,9 +83,10 @@ def test_logs_stop_and_rounded_percentages_get_a_notice(study):
     counts = np.random.default_rng(0).poisson(500 * study[0] / study[0].sum(axis=1, keepdims=True))
     with pytest.raises(ValueError, match="logs of counts"):
         RobustLogContrastCV().fit(np.log1p(40 * counts), study[1])
-    model, shares = RobustLogContrastCV().fit(counts, study[1]), counts / counts.sum(axis=1, keepdims=True)
+    model = RobustLogContrastCV(pseudocount=0.5).fit(counts, study[1])
+    shares = counts / counts.sum(axis=1, keepdims=True)
     assert any(
         "rounded percentages" in notice for notice in model.predict_table(np.rint(100 * shares)).notices
     )
-    with pytest.raises(ValueError, match="trained on counts"):
+    with pytest.raises(ValueError, match="pseudocount is in reads"):
         model.predict(1000 * shares)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 from sklearn.metrics import pairwise_distances, silhouette_score
 
 from benchmarks.studies import centred_log_ratios, zero_rich_counts
@@ -110,7 +111,9 @@ def test_depth_alone_and_beside_a_signal(relative, signal, verdict):
     common = np.argsort(-shares.mean(axis=0))[:2]
     outcome = np.log(depths) + signal * centred_log_ratios(counts)[:, common] @ [1, -1]
     table = counts / counts.sum(axis=1, keepdims=True) if relative else counts
-    result = assess(MODEL, table, outcome + random.normal(0, 0.3, 120), **QUICK)
+    # A pseudocount lets the depth into the log-ratios.
+    model = clone(MODEL).set_params(pseudocount=table[table > 0].min() / 2)
+    result = assess(model, table, outcome + random.normal(0, 0.3, 120), **QUICK)
     assert result.verdict == verdict and result.checks[-1].kind == "depth"
 
 

@@ -119,9 +119,12 @@ def test_the_report_claims_no_step_that_was_not_taken(tmp_path):
     assert "sum to zero" not in unrecorded and "if any were given" in unrecorded
 
 
-def test_outcomes_with_other_samples_give_a_range_of_pseudocounts(tmp_path):
+def test_outcomes_with_other_samples_give_a_range_of_added_shares(tmp_path):
     counts, outcome = planted()
     counts[:3, 5] = 2, 6, 0
     outcomes = np.c_[outcome, outcome]
     outcomes[0, 1] = np.nan
-    assert "Zeros were replaced by 1 to 3." in page_text(tmp_path, screen(counts, outcomes))
+    result = screen(counts, outcomes)
+    low, high = result.table_use.offsets
+    assert low == pytest.approx(2 / counts[0].sum(), rel=1e-5)
+    assert f"{low:.3g} to {high:.3g} was added" in page_text(tmp_path, result)

@@ -92,7 +92,9 @@ def test_depth_makes_no_discovery():
         random.lognormal(7, 1, 120),
     )
     counts = random.poisson(depths[:, None] * shares / shares.sum(axis=1, keepdims=True))
-    result = screen(counts, np.log(depths)[:, None] + random.normal(0, 0.2, (120, 3)))
+    outcomes = np.log(depths)[:, None] + random.normal(0, 0.2, (120, 3))
+    assert screen(counts, outcomes).predicted.empty
+    result = screen(counts, outcomes, pseudocount=0.5)  # which lets the depth into the log-ratios
     assert result.predicted.empty and any("sequencing depth" in notice for notice in result.notices)
 
 

@@ -1,4 +1,3 @@
-import json
 import tracemalloc
 
 import numpy as np
@@ -8,7 +7,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from q2_robregcc.study.filtering import filter_table
-from q2_robregcc.study.table.abundances import TableCoding
 from q2_robregcc.study.table.tables import Table
 from q2_robregcc.study.taxonomy.subcompositions import POOLED_GROUP
 from tests.reading import read_numeric_study as read_study
@@ -39,7 +37,7 @@ def by_definition(values, pseudocount):
 def test_proportions_are_over_all_features_in_any_container(counts, outcome, container):
     counts["F3"] = [900] * 3 + [0] * 37
     counts["F4"] = 0
-    design = design_of(container(counts), outcome)
+    design = design_of(container(counts), outcome, pseudocount=0.5)
     assert_array_equal(design.columns, [0, 1, 2, *range(5, 12)])
     assert_allclose(design.log_proportions, by_definition(counts.to_numpy(), 0.5)[:, design.columns])
     assert design.log_proportions.flags.f_contiguous
@@ -52,7 +50,7 @@ def test_inputs_are_never_changed(counts, outcome):
     # Unsorted, with a stored zero and an entry given twice.
     data, columns = np.tile([2.0, 0.0, 3.0, 4.0, 1.0], 40), np.tile([2, 1, 0, 0, 3], 40)
     matrix = sparse.csr_matrix((data.copy(), columns.copy(), np.arange(0, 201, 5)), (40, 4))
-    assert_allclose(design_of(matrix, outcome).log_proportions[0], np.log(np.array([7, 2, 1]) / 10.5))
+    assert_allclose(design_of(matrix, outcome).log_proportions[0], np.log([0.7, 0.2, 0.1]))
     assert_array_equal(matrix.data, data)
     assert_array_equal(matrix.indices, columns)
     frozen = np.ascontiguousarray(counts)
@@ -63,18 +61,15 @@ def test_inputs_are_never_changed(counts, outcome):
 @pytest.mark.parametrize("total", [1, 100, 1e6])
 def test_relative_tables_agree_in_any_units(counts, outcome, total):
     proportions = counts.div(counts.sum(axis=1), axis=0).to_numpy()
-    design = design_of(proportions * total, outcome)
+    design = design_of(proportions * total, outcome, pseudocount=1e-4 * total)
     assert (design.coding.kind, design.coding.total) == ("relative", total)
-    assert_allclose(
-        design.log_proportions, by_definition(proportions, proportions[proportions > 0].min() / 2)
-    )
-    assert TableCoding.from_dict(json.loads(json.dumps(design.coding.to_dict()))) == design.coding
+    assert_allclose(design.log_proportions, by_definition(proportions, 1e-4))
 
 
 def test_fractional_counts_and_negative_zero(counts, outcome):
     values = np.where(counts > 0, counts * 0.3, -0.0)
-    design = design_of(values, outcome)
-    assert (design.coding.kind, design.coding.pseudocount) == ("fractional counts", 0.15)
+    design = design_of(values, outcome, pseudocount=0.15)
+    assert design.coding.kind == "fractional counts"
     assert_allclose(design.log_proportions, by_definition(values, 0.15))
 
 
@@ -150,7 +145,9 @@ def test_only_modelled_features_become_dense():
         tracemalloc.stop()
     assert design.log_proportions.shape == (4000, 1000)
     assert peak < 1.5 * design.log_proportions.nbytes
-    assert_allclose(design.log_proportions[-2:], by_definition(table[-2:].toarray(), 0.5)[:, :1000])
+    totals = table.sum(axis=1).A
+    shares = table[-2:, :1000].toarray() / totals[-2:]
+    assert_allclose(design.log_proportions[-2:], np.log(shares + 0.5 / np.median(totals)), rtol=1e-5)
 
 
 def test_a_job_beyond_memory_is_refused_with_its_size():

@@ -14,10 +14,10 @@ UNBALANCED = np.array([2, -1, -0.5, 0.25] + [0] * 8)
 BALANCED = np.array([2, -1, -0.5, -0.5] + [0] * 8)
 
 
-def trained(table, outcome, covariates=None, coefficients=UNBALANCED):
+def trained(table, outcome, covariates=None, coefficients=UNBALANCED, pseudocount=None):
     """A predicting function, and what the training design says it should give."""
     study = read_study(table, outcome, covariates)
-    design = filter_table(study)
+    design = filter_table(study, pseudocount=pseudocount)
     slopes = np.arange(1.0, study.covariates.shape[1] + 1)
     fitted = 3 + design.log_proportions @ coefficients + study.covariates @ slopes
 
@@ -76,30 +76,30 @@ def test_arrays_go_by_position(counts, outcome):
         predict(counts.to_numpy()[:, 1:])
 
 
-def test_a_model_of_proportions_takes_any_units_sample_by_sample(counts, outcome):
-    predict, expected = trained(closed(counts), outcome)
+@pytest.mark.parametrize(("units", "pseudocount"), [(closed, None), (closed, 1e-4), (np.positive, None)])
+def test_a_model_takes_any_units_sample_by_sample(counts, outcome, units, pseudocount):
+    predict, expected = trained(units(counts), outcome, pseudocount=pseudocount)
     mixed = closed(counts)
     mixed[:10], mixed[10:20] = counts[:10], closed(counts, 100)[10:20]
     result = predict(mixed)
     assert_allclose(result.values, expected)
-    (notice,) = result.notices
-    assert "20 samples had to be scaled" in notice
+    assert not result.notices
     counts.loc["S03"] = [2.0] + [0.0] * 11
-    assert "1 very shallow sample: S03" in predict(counts).notices[1]
+    assert "1 very shallow sample: S03" in predict(counts).notices[0]
 
 
 @pytest.mark.parametrize("total", [1, 100, 1e6])
 @pytest.mark.parametrize("factor", [1, 1.1])
-def test_a_model_of_counts_takes_proportions_only_where_that_is_exact(counts, outcome, total, factor):
-    predict, expected = trained(counts * factor, outcome, coefficients=BALANCED)
+def test_a_pseudocount_in_reads_takes_proportions_only_where_that_is_exact(counts, outcome, total, factor):
+    predict, expected = trained(counts * factor, outcome, coefficients=BALANCED, pseudocount=0.5)
     exact = (counts.iloc[:, :4] > 0).all(axis=1).to_numpy()
     assert_allclose(predict(closed(counts, total)[exact]).values, expected[exact])
-    with pytest.raises(ValueError, match=f"trained on counts.* {(~exact).sum()} samples"):
+    with pytest.raises(ValueError, match=f"is in reads.* {(~exact).sum()} samples"):
         predict(closed(counts, total))
 
 
 def test_empty_shallow_and_very_deep_samples_are_named(counts, outcome):
-    predict, expected = trained(counts, outcome)
+    predict, expected = trained(counts, outcome, pseudocount=0.5)
     counts.iloc[:2] = 0
     counts.iloc[1, 0] = 2
     counts.iloc[2] *= 1000
@@ -148,7 +148,7 @@ def test_bad_covariates(counts, outcome, covariates, spoil, reason):
 )
 def test_another_depth_is_pointed_out_either_way(counts, outcome, factor, said):
     counts = counts * 100
-    predict, _ = trained(counts, outcome)
+    predict, _ = trained(counts, outcome, pseudocount=50)
     notices = predict(np.ceil(closed(counts, factor * counts.sum(axis=1).median()))).notices
     assert [said in notice for notice in notices] == [True] * bool(said)
 

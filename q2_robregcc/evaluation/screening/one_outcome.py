@@ -146,7 +146,8 @@ def _table_use(study: Study, table: FilteredTable) -> TableUse:
     has_zeros = (prevalence(study.table)[table.columns] < study.size).any()
     return TableUse(
         filtered=table.columns.size < len(study.feature_ids),
-        pseudocounts=(table.coding.pseudocount,) if has_zeros else (),
+        pseudocounts=(table.coding.pseudocount,) if has_zeros and table.coding.zero_share is None else (),
+        offsets=(table.coding.offset,) if table.coding.smoothed else (),
         zero_sums=(len(table.group_names),),
         unconstrained=(int(np.count_nonzero(table.groups < 0)),),
     )

@@ -45,6 +45,9 @@ class Numeric:
     extreme: float = 3.5  # robust SDs of leverage
     fits: float = 2.5  # how near both samples of a possible swap must come
     tail_freedom: int = 5  # beyond the errors seen, a prediction's tails are this t distribution's
+    shallow: float = 0.1  # The held-out errors speak for depths down to this quantile of those in training.
+    thinning: float = 4.0  # Below it, each depth that is tried is so many times lower than the last,
+    thinned_samples: int = 100  # in at most so many samples.
 
 
 PUBLISHED = Published()

@@ -4,17 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from q2_robregcc.families.numeric.calibrated.verdict import judge
 from q2_robregcc.families.numeric.constants import NUMERIC
 from q2_robregcc.families.numeric.procedure import NumericFit
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import Model
+from q2_robregcc.records.model_parts import Drift
 from q2_robregcc.stats.intervals import Inference, coefficient_intervals
 from q2_robregcc.stats.working_model import Subjects
 from q2_robregcc.study.prediction.applying import Prediction
 from q2_robregcc.study.study import Study
+from q2_robregcc.study.table.depths import apparent_depths, redrawn
 
 
 def numeric_inference(study: Study, fit: NumericFit, robust: bool) -> Inference:
@@ -90,6 +92,20 @@ def _left_out_errors(study: Study, fit: NumericFit) -> np.ndarray:
     return errors
 
 
+def depth_drift(study: Study, fit: NumericFit) -> Drift:
+    """How far the predictions move when the training samples' reads are drawn again, ever fewer of them."""
+    predictor, composition = fit.predictor, study.composition
+    table = study.table[:: -(-study.size // NUMERIC.thinned_samples)]
+    covered = np.quantile(apparent_depths(table, composition, fit.table.columns), NUMERIC.shallow)
+    steps = max(int(np.log(covered) / np.log(NUMERIC.thinning) - 1e-6), 1)
+    depths = covered / NUMERIC.thinning ** np.arange(steps + 1)
+    covariates = np.zeros((1, len(predictor.covariate_coefficients)))
+    thinned = predictor.linear(redrawn(table, composition, depths[1:]), covariates)
+    moves = thinned.reshape(steps, -1) - predictor.linear(table, covariates)
+    sizes = np.maximum.accumulate(np.r_[0, np.sqrt(np.mean(moves**2, axis=1))])
+    return Drift(tuple(depths[::-1].tolist()), tuple(sizes[::-1].tolist()))
+
+
 def why_no_interval(model: Model) -> str | None:
     if _TABLE in model.tables:
         return None
@@ -115,6 +131,9 @@ def with_interval(model: Model, prediction: Prediction, level: float) -> Predict
                     f"{100 * level:g}% interval, so its ends are extrapolated.",
                 )
             )
+    if model.drift is not None and prediction.depths is not None:
+        drift = np.interp(np.log(prediction.depths), np.log(model.drift.depths), model.drift.sizes)
+        offsets = np.hypot(offsets, ndtri((1 - level) / 2) * drift[:, None]) * [-1, 1]
     values = prediction.values[:, None]
     ends = values * np.exp(offsets) if model.settings["log_outcome"] else values + offsets
     columns = {"lower": ends[:, 0], "upper": ends[:, 1], **prediction.columns}

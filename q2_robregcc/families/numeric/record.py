@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from q2_robregcc.families.numeric.constants import NUMERIC
-from q2_robregcc.families.numeric.intervals import numeric_inference, with_held_out_errors
+from q2_robregcc.families.numeric.intervals import depth_drift, numeric_inference, with_held_out_errors
 from q2_robregcc.families.numeric.leverage import high_leverage
 from q2_robregcc.families.numeric.notices import fit_notices
 from q2_robregcc.families.numeric.problem import Problem
@@ -63,6 +63,7 @@ def build_model(study: Study, fit: NumericFit, settings: dict[str, Any]) -> Mode
         reported=_reported_path(study, fit),
         tuned=penalty,
         rcv_folds=rcv_folds,
+        drift=depth_drift(study, fit),
         noise=None if noise is None else NoiseShape(noise.shape, tuple(map(float, noise.cutoffs))),
     )
     inference = numeric_inference(study, full, robust=settings["penalty"] != "non-robust")

@@ -49,7 +49,7 @@ def paragraph(model: Model, assessment: Assessment | None, checks: Checks | None
         f"{adjusting(covariates)}.",
         *_design_sentences(model),
         *exclusions(model.notices, features),
-        *[zero_sentence([model.table_coding.pseudocount])] * bool(of_kind(model.notices, "zeros-replaced")),
+        *_zero_sentences(model),
         words.penalty,
         *_sample_sentences(model, words.robust, checks),
     ]
@@ -116,9 +116,20 @@ def rare_features(counted: str, prevalence: float) -> str:
     return f"{counted} {f'seen in under {percent(prevalence)} of samples' if prevalence else 'with no reads'}"
 
 
-def zero_sentence(pseudocounts: Sequence[float]) -> str:
-    """Of one fit or several."""
-    return f"Zeros were replaced by {_span(pseudocounts, '.3g')}."
+def _zero_sentences(model: Model) -> list[str]:
+    coding = model.table_coding
+    if not of_kind(model.notices, "zeros-replaced"):
+        return []
+    return (
+        zero_sentences([], [coding.offset]) if coding.smoothed else zero_sentences([coding.pseudocount], [])
+    )
+
+
+def zero_sentences(pseudocounts: Sequence[float], offsets: Sequence[float]) -> list[str]:
+    """What one fit or several did about zeros; nothing if there were none."""
+    if offsets:
+        return [f"To allow for zeros, {_span(offsets, '.3g')} was added to every relative abundance."]
+    return [f"Zeros were replaced by {_span(pseudocounts, '.3g')}."] if pseudocounts else []
 
 
 def _sample_sentences(model: Model, robust: bool, checks: Checks | None) -> list[str]:

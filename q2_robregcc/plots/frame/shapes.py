@@ -79,6 +79,11 @@ def _chart(model: Model, feature: str, name: str, domain: list[float]) -> alt.La
 
     # Flat beyond its knots, out to the samples' ends.
     line = knots.iloc[[1, *range(1, len(knots)), -1]].assign(at=[low, *np.log10(knots.index[1:]), high])
+    full = model.table_coding.fully_present(knots.index[1])
+    if 10**low < full:  # A trace takes only part of the step.
+        trace = knots.iloc[:1] + 10**low / full * (knots.iloc[1] - knots.iloc[0])
+        line.iloc[0, -1] = np.log10(full)
+        line = pd.concat([trace.assign(at=low), line])
     step = knots.iloc[:1].assign(at=absent).iloc[: int((shares == 0).any())]
     curve = pd.concat([line.assign(present=True), step.assign(present=False)]).melt(["at", "present"])
     contrasts = PAGES[model.family].contrasts(model, None)

@@ -12,7 +12,7 @@ from q2_robregcc.plots.frame.frames import number_column, text_column
 from q2_robregcc.plots.frame.wording import count, nouns, percent
 from q2_robregcc.records.layouts import CURVES, has_curves
 from q2_robregcc.records.model import Assessment, Model
-from q2_robregcc.study.table.abundances import RELATIVE
+from q2_robregcc.study.table.abundances import RELATIVE, TableCoding
 
 
 class Sheet(NamedTuple):
@@ -43,11 +43,14 @@ def sheet(model: Model) -> Sheet:
     balanced = (np.abs(weights.sum(axis=1)) <= 1e-9 * np.abs(weights).sum(axis=1)).all()
     counted = count(len(model.features) - len(coding.composition.uncounted), *nouns(model))
     whole = f"the {counted} of the training table" + (", at its finest rank" if model.rank else "")
-    zero = f"{coding.pseudocount:.10g}"
-    balanced |= has_curves(model)
-    if coding.kind == RELATIVE or not balanced or has_curves(model):
+    on_shares = coding.zero_share is not None or has_curves(model)
+    balanced |= on_shares
+    total = ""
+    if used.size and (on_shares or coding.kind == RELATIVE or not balanced):
         total = cell(f"The sample’s total over {whole}")
-        zero += f"*{total}/{coding.total:.10g}" if coding.kind == RELATIVE else ""
+    zero = f"{coding.pseudocount:.10g}"
+    if coding.kind == RELATIVE:
+        zero += f"*{total}/{coding.total:.10g}"
     filled = "" if balanced else f"{total}+{zero}*{cell(f'How many of {whole} are zero in the sample')}"
     terms = []
     for name in covariates.columns:
@@ -61,7 +64,7 @@ def sheet(model: Model) -> Sheet:
         own = each.model.features["coefficient"]
         parts = []
         for at, id_ in zip(features, used, strict=True):
-            term = f"LN(IF({at}2>0,{at}2,{zero}))"
+            term = _logarithm(coding, f"{at}2", total, zero)
             if has_curves(model):
                 title = f"Curve of {model.features.at[id_, 'label']}{', ' if each.title else ''}{each.title}"
                 formulas[letter := next(letters)] = title, _curve(model, id_, place, f"{at}2", total)
@@ -85,6 +88,14 @@ def sheet(model: Model) -> Sheet:
     return Sheet(features, inputs, formulas | {next(letters): each for each in responses.items()})
 
 
+def _logarithm(coding: TableCoding, cell: str, total: str, pseudocount: str) -> str:
+    if coding.zero_share is None:
+        return f"LN(IF({cell}>0,{cell},{pseudocount}))"
+    if coding.smoothed:
+        return f"LN({cell}/{total}+{coding.zero_share:.10g})"
+    return f"LN(IF({cell}>0,{cell}/{total},{coding.zero_share:.10g}))"
+
+
 def _sum(constant: float, parts: list[tuple[float, str]]) -> str:
     return f"={constant:.10g}" + "".join(f"{by:+.10g}*{term}" for by, term in parts if by)
 
@@ -96,6 +107,9 @@ def _curve(model: Model, feature: str, contrast: int, cell: str, total: str) -> 
         f"{rise:+.10g}*MAX(0,MIN(1,LN({cell}/{total}/{low:.10g})/{np.log(high / low):.10g}))"
         for rise, low, high in zip(np.diff(heights[1:]), shares[1:-1], shares[2:], strict=True)
     )
+    if model.table_coding.smoothed:
+        full = model.table_coding.fully_present(shares[1])
+        pieces += f"{heights[0] - heights[1]:+.10g}*MAX(0,1-{cell}/{total}/{full:.10g})"
     return f"=IF({cell}>0,{heights[1]:.10g}{pieces},{heights[0]:.10g})"
 
 

@@ -150,7 +150,7 @@ def methods_paragraph(screening: Screening) -> str:
         f"{methods.adjusting(screening.covariates)}.",
         *[methods.within_sentence(str(screening.subject))] * screening.sampling.within,
         *methods.exclusions(screening.notices, excluded),
-        *([methods.zero_sentence(use.pseudocounts)] if use.pseudocounts else []),
+        *methods.zero_sentences(use.pseudocounts, use.offsets),
         f"The gain in error was estimated by {settings['outer_folds']}-fold cross-validation"
         f"{f', holding out each {screening.subject} whole' if screening.subject else ''}.",
         f"Association was tested by up to {settings['permutations']:,} permutations, and again allowing for "

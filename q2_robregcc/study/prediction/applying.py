@@ -28,6 +28,7 @@ from q2_robregcc.study.table.abundances import (
     sample_totals,
     smallest_positive,
 )
+from q2_robregcc.study.table.depths import apparent_depths
 from q2_robregcc.study.table.tables import CheckedTable, Matrix, Table, position_ids, read_table
 from q2_robregcc.study.wording import EXAMPLES, count, explained_by, left_out, listing, naming, quoted
 
@@ -39,7 +40,7 @@ class Prediction:
     """A value per row of the table: NaN, with a notice, for an empty sample or a missing covariate.
 
     ``columns`` holds whatever else is known of each sample, by name. ``trained`` marks those that the model
-    was fitted on.
+    was fitted on. ``depths`` are the samples' apparent numbers of reads, infinite for one without a zero.
     """
 
     values: np.ndarray
@@ -47,6 +48,7 @@ class Prediction:
     notices: tuple[Notice, ...]
     columns: dict[str, np.ndarray] = field(default_factory=dict)
     trained: np.ndarray | None = None
+    depths: np.ndarray | None = None
 
 
 def predict_from(
@@ -117,14 +119,22 @@ def predict_from(
             Notice("covariates-unused", "The model has no covariates, so those given were not used.")
         )
     filled, values, said = predict_despite_missing(new, predictor, coded, missing_features, fitted)
+    depths = _depths(new.matrix, predictor.table_coding)
     if visits is not None:
         baselines = Baselines.of(filled[starts], marked.subjects[starts], marked.subjects)
+        depths = 1 / np.maximum(1 / depths, baselines.weights @ (1 / depths[starts]) + 1e-300)
         values = predictor.linear(filled, coded, baselines)
     values[~wanted | (totals == 0) | np.isnan(coded).any(axis=1)] = np.nan
     columns = {
         name: np.where(totals > 0, column, np.array(None)) for name, column in describe(filled).items()
     }
-    return Prediction(values, table.sample_ids, (*said, *notices), columns)
+    return Prediction(values, table.sample_ids, (*said, *notices), columns, depths=depths)
+
+
+def _depths(matrix: Matrix, coding: TableCoding) -> np.ndarray:
+    columns = np.array(coding.typical.columns) if coding.typical else np.arange(matrix.shape[1])
+    has_zeros = richness(matrix[:, columns]) < columns.size
+    return np.where(has_zeros, apparent_depths(matrix, coding.composition, columns), np.inf)
 
 
 def _named(table: CheckedTable, chosen: np.ndarray) -> list[str]:
@@ -134,11 +144,14 @@ def _named(table: CheckedTable, chosen: np.ndarray) -> list[str]:
 def _check_units(
     table: CheckedTable, matrix: Matrix, totals: np.ndarray, given: np.ndarray, predictor: Predictor
 ) -> list[Notice]:
-    """A sample's units matter only through what replaces its zeros. ``given`` counts unknown features too."""
+    """Units matter only to a pseudocount that is in reads. ``given`` counts unknown features too."""
     coding, weights = predictor.table_coding, predictor.weights
     counted = coding.composition.counted(matrix)
-    if coding.kind == RELATIVE:
-        return _rescaling_notices(table, counted, totals, coding)
+    if coding.zero_share is not None or coding.kind == RELATIVE:
+        # Where the training depth is unknown, a few whole reads are still too few for any study.
+        limit = 100 * (1 - ROUNDING) if coding.kind == RELATIVE else depth_limit(coding.total)
+        few_reads = (totals > 0) & (totals < limit) & (smallest_positive(counted) >= 1)
+        return _shallow_notices(table, few_reads & (richness(counted) < counted.shape[1]))
 
     # Where the coefficients sum to zero, the total cancels and only the selected features' zeros count.
     balanced = np.abs(predictor.coefficients.sum(axis=0)).max() <= 1e-8 * weights.sum()
@@ -156,18 +169,13 @@ def _check_units(
         exposed &= ~np.isin(table.sample_ids, relative)
     elif relative:
         raise ValueError(
-            f"The model was trained on counts, but the table holds relative abundances in "
+            "The model's pseudocount is in reads, but the table holds relative abundances in "
             f"{count(len(relative), 'sample')} ({listing(relative, EXAMPLES)}). Without the depth, their "
-            "zeros cannot be replaced as in training. Give counts, or train the model on relative abundances."
+            "zeros cannot be replaced as in training. Give counts, or fit the model again without "
+            "--p-pseudocount (pseudocount)."
         )
-    notices = []
     failed = totals < depth_limit(coding.total)
-    if shallow := _named(table, exposed & failed):
-        lead = (
-            f"Don't rely on the prediction for {count(len(shallow), 'very shallow sample')} (the median "
-            f"depth in training was {coding.total:,.6g})"
-        )
-        notices.append(naming("shallow-new-samples", lead, shallow))
+    notices = _shallow_notices(table, exposed & failed)
     if coding.total > 200 and (round_ := _named(table, exposed & (np.abs(given - 100) <= 5))):
         notices.append(
             Notice(
@@ -194,22 +202,10 @@ def _check_units(
     return notices
 
 
-def _rescaling_notices(
-    table: CheckedTable, matrix: Matrix, totals: np.ndarray, coding: TableCoding
-) -> list[Notice]:
-    notices = []
-    if rescaled := _named(table, (totals > 0) & (np.abs(totals / coding.total - 1) > ROUNDING)):
-        lead = (
-            f"The model was trained on relative abundances, so {count(len(rescaled), 'sample')} had to be "
-            f"scaled to a total of {coding.total:g}"
-        )
-        notices.append(naming("rescaled", lead, rescaled, ROUTINE, 10))
-    # The training depth is unknown, but a few whole reads are too few for any study.
-    few_reads = (totals > 0) & (totals < 100 * (1 - ROUNDING)) & (smallest_positive(matrix) >= 1)
-    if shallow := _named(table, few_reads & (richness(matrix) < matrix.shape[1])):
-        lead = f"Don't rely on the prediction for {count(len(shallow), 'very shallow sample')}"
-        notices.append(naming("shallow-new-samples", lead, shallow))
-    return notices
+def _shallow_notices(table: CheckedTable, shallow: np.ndarray) -> list[Notice]:
+    names = _named(table, shallow)
+    lead = f"Don't rely on the prediction for {count(len(names), 'very shallow sample')}"
+    return [naming("shallow-new-samples", lead, names)] if names else []
 
 
 def _is_relative(values: np.ndarray, total: float, coding: TableCoding) -> bool:

@@ -23,6 +23,7 @@ _PLAUSIBLE = 0.01  # the chance that all the new samples lack a feature
 _COMMON = 0.75  # a prevalence
 _FEWEST_WITH_NEWCOMER = 5
 _FEWEST_TO_CENTRE = 5
+_ROUNDS = 5  # What is filled in raises a sample's total, and so what its zeros stand for.
 
 _GO_ON = (
     "To go on regardless, use --p-missing-features absent if the samples truly lack them, or "
@@ -95,9 +96,14 @@ def predict_despite_missing(
     ``fitted`` are the training samples' linear predictors. Without them a move is far if it exceeds 1.
     """
     values = predictor.linear(new.matrix, covariates)
-    unseen = np.flatnonzero((prevalence(new.matrix) == 0) & (predictor.weights > 0))
-    lacking, typical = new.missing[unseen], predictor.table_coding.typical
-    as_absent = _notices(new, predictor.weights, "unseen (zero)")
+    typical = predictor.table_coding.typical
+    in_totals = np.zeros(new.missing.size, bool)  # Missing features that act through the totals alone.
+    if typical is not None and predictor.table_coding.smoothed:
+        in_totals[list(typical.columns)] = True
+        in_totals &= new.missing & (predictor.weights == 0)
+    unseen = np.flatnonzero((prevalence(new.matrix) == 0) & (predictor.weights > 0) | in_totals)
+    lacking = new.missing[unseen]
+    as_absent = _notices(new, predictor, "unseen (zero)")
     if not unseen.size:
         return new.matrix, values, as_absent
     spread = 1.0 if fitted is None else _spread(fitted)
@@ -105,7 +111,7 @@ def predict_despite_missing(
     if typical is None:
         shift = _shift_from_training(values, predictor, unseen[lacking], fitted)
         if choice == TYPICAL and lacking.any():
-            notices = [*_notices(new, predictor.weights, TYPICAL), _centring_notice(values)]
+            notices = [*_notices(new, predictor, TYPICAL), _centring_notice(values)]
             return new.matrix, values + shift, notices
         if choice == AUTO:
             # The new samples may differ from the old by chance. Without strangers, give that more room.
@@ -117,9 +123,18 @@ def predict_despite_missing(
     imputed = _typical_values(new.matrix, predictor, typical, unseen)
     if choice == TYPICAL and lacking.any():
         matrix = _filled(new.matrix, unseen[lacking], imputed[:, lacking])
-        return matrix, predictor.linear(matrix, covariates), _notices(new, predictor.weights, TYPICAL)
-    moves = predictor.moves(new.matrix, _filled(new.matrix, unseen, imputed), unseen) / spread
+        return matrix, predictor.linear(matrix, covariates), _notices(new, predictor, TYPICAL)
     odd = _implausibly_absent(new, typical, unseen)
+    indirect = in_totals[unseen]
+    dropped = odd & indirect
+    if choice == AUTO and dropped.any():
+        whole = predictor.linear(_filled(new.matrix, unseen[dropped], imputed[:, dropped]), covariates)
+        move = np.abs(np.nan_to_num(whole - values).mean(axis=0)).max()
+        _check_move(new, predictor, unseen[dropped], move / spread)
+    unseen, lacking, odd = (each[~indirect] for each in (unseen, lacking, odd))
+    if not unseen.size:
+        return new.matrix, values, as_absent
+    moves = predictor.moves(new.matrix, _filled(new.matrix, unseen, imputed[:, ~indirect]), unseen) / spread
     if choice == AUTO:
         doubted = odd & (lacking | _has_newcomers(new.matrix, typical))
         _check_move(new, predictor, unseen[doubted], _largest(moves[doubted]))
@@ -189,9 +204,14 @@ def _typical_values(
     usual[list(typical.columns)] = typical.logs
     others = np.setdiff1d(typical.columns, columns)
     values = dense_columns(matrix, slice(None), others)
-    values += (values == 0) * zero_replacement(matrix, predictor.table_coding)[0][:, None]
-    level = (np.log(values) - usual[others]).sum(axis=1) / max(others.size, 1)
-    return np.exp(level[:, None] + usual[columns])
+    coding = predictor.table_coding
+    own = zeros = zero_replacement(matrix, coding)[0][:, None]
+    for _ in range(_ROUNDS if coding.smoothed else 1):
+        logs = np.log(values + (coding.smoothed or values == 0) * zeros)
+        level = (logs - usual[others]).sum(axis=1) / max(others.size, 1)
+        imputed = np.maximum(np.exp(level[:, None] + usual[columns]) - coding.smoothed * zeros, 0)
+        zeros = own + coding.offset * imputed.sum(axis=1, keepdims=True)
+    return imputed
 
 
 def _implausibly_absent(new: NewTable, typical: Typical, columns: np.ndarray) -> np.ndarray:
@@ -228,9 +248,10 @@ def _error(new: NewTable, weights: np.ndarray, amount: str, remedy: str) -> Valu
     return ValueError(f"{new.lacks} {amount}: {quoted(names, EXAMPLES)}. {remedy}".rstrip())
 
 
-def _notices(new: NewTable, weights: np.ndarray, treatment: str) -> list[Notice]:
+def _notices(new: NewTable, predictor: Predictor, treatment: str) -> list[Notice]:
     if not new.missing.any():
         return []
+    weights = predictor.weights
     names = [new.feature_ids[j] for j in np.flatnonzero(new.missing)]
     used = _by_weight(new, weights, np.flatnonzero(new.missing & (weights > 0)))
     caveat = (
@@ -243,6 +264,8 @@ def _notices(new: NewTable, weights: np.ndarray, treatment: str) -> list[Notice]
         if used
         else "None is selected."
     )
+    if predictor.table_coding.smoothed and treatment != TYPICAL:
+        effect += " Every feature counts in a sample's total, so give the table unfiltered."
     notice = (
         f"{new.lacks} {new.count(len(names))} of the training table, treated as {treatment}: "
         f"{listing(names, 10)}. {effect}"

@@ -12,7 +12,7 @@ from q2_robregcc.study.table.abundances import (
     TableCoding,
     dense_columns,
     log_proportions,
-    sample_totals,
+    shares_of,
     zero_replacement,
 )
 from q2_robregcc.study.table.tables import Matrix, row_blocks
@@ -41,7 +41,7 @@ class Curves:
     @classmethod
     def flat(cls, table: Matrix, composition: Composition, columns: np.ndarray) -> Curves:
         """With knots at quantiles of the samples that have each taxon."""
-        ordered, samples = np.sort(_shares(table, composition, columns), axis=0), table.shape[0]
+        ordered, samples = np.sort(shares_of(table, composition, columns), axis=0), table.shape[0]
         seen = np.count_nonzero(ordered, axis=0)
         pieces = np.maximum(np.rint(_PIECES * seen / samples), 1)
         levels = (np.minimum(np.arange(_PIECES + 1)[:, None], pieces) + _OUTSIDE) / (pieces + 2 * _OUTSIDE)
@@ -55,7 +55,7 @@ class Curves:
         """By how much each knot is above the one before, or the first above zero."""
         return self.effects - (np.roll(self.effects, 1, axis=0).T * (self.shares > 0)).T
 
-    def spline_basis(self, table: Matrix, composition: Composition) -> np.ndarray:
+    def spline_basis(self, table: Matrix, coding: TableCoding) -> np.ndarray:
         """Knots × samples. Each basis function is a ramp from 0 to 1: the part of a rise that applies."""
         columns, places = np.unique(self.columns, return_inverse=True)
         tops = np.log(np.maximum(self.shares, 1e-300))
@@ -63,15 +63,20 @@ class Curves:
         sloped = (self.shares > 0) & (np.roll(self.shares, 1) > 0)
         starts = np.where(sloped, np.roll(tops, 1), np.where(self.shares > 0, -680, -700))
         widths = np.where(sloped, tops - starts, 1.0)
-        logs = np.log(np.maximum(_shares(table, composition, columns), 1e-300)).T
+        shares = shares_of(table, coding.composition, columns).T
+        logs = np.log(np.maximum(shares, 1e-300))
         ramps = np.empty((places.size, table.shape[0]))
         for knots in row_blocks(*ramps.shape):
             ramps[knots] = np.clip((logs[places[knots]] - starts[knots, None]) / widths[knots, None], 0, 1)
+        if coding.smoothed:
+            # A trace counts as present by about the chance that training would have seen it.
+            full = coding.fully_present(self.shares[np.flatnonzero(self.shares == 0) + 1, None])
+            ramps[(self.shares > 0) & ~sloped] = np.minimum(shares / full, 1)
         return ramps
 
-    def total(self, table: Matrix, composition: Composition) -> np.ndarray:
+    def total(self, table: Matrix, coding: TableCoding) -> np.ndarray:
         """Each sample's sum over the curves."""
-        return self.spline_basis(table, composition).T @ self.rises
+        return self.spline_basis(table, coding).T @ self.rises
 
     def of(self, columns: np.ndarray | list[int]) -> Curves:
         kept = np.isin(self.columns, columns)
@@ -84,14 +89,9 @@ class Curves:
         return replace(self, effects=heights - (heights[firsts] + centres)[owners])
 
 
-def _shares(table: Matrix, composition: Composition, columns: np.ndarray) -> np.ndarray:
-    totals = sample_totals(composition.counted(table))
-    return dense_columns(table, slice(None), columns) / np.where(totals > 0, totals, 1)[:, None]
-
-
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """intercept + log(proportions) @ coefficients + covariates @ covariate_coefficients.
+    """intercept + log_proportions @ coefficients + covariates @ covariate_coefficients.
 
     There is a coefficient per feature of the training table, and one per coded covariate. A model with
     several linear predictors, such as one per class, has a column and an intercept for each.
@@ -121,16 +121,17 @@ class Predictor:
         if self.curves is None:
             own = log_proportions(table, self.table_coding, selected, baselines) @ self.coefficients[selected]
         else:
-            own = self.curves.of(selected).total(table, self.table_coding.composition)
+            own = self.curves.of(selected).total(table, self.table_coding)
         return self.intercept + own + covariates @ self.covariate_coefficients
 
     def moves(self, table: Matrix, filled: Matrix, columns: np.ndarray) -> np.ndarray:
         """Columns × predictors: how each moves the mean prediction, from zero in ``table`` to ``filled``."""
         if (curves := self.curves) is None:
             zeros = zero_replacement(table, self.table_coding)[0]
-            rises = np.log(dense_columns(filled, slice(None), columns) / zeros[:, None]).mean(axis=0)
+            ratios = dense_columns(filled, slice(None), columns) / zeros[:, None]
+            rises = np.log(ratios + self.table_coding.smoothed).mean(axis=0)
             return self.coefficients[columns].reshape(columns.size, -1) * rises[:, None]
         curves = curves.of(columns)
-        before, after = (curves.spline_basis(each, self.table_coding.composition) for each in (table, filled))
+        before, after = (curves.spline_basis(each, self.table_coding) for each in (table, filled))
         by_knot = (after - before).mean(axis=1)[:, None] * curves.rises.reshape(len(after), -1)
         return np.add.reduceat(by_knot, np.flatnonzero(curves.shares == 0))

@@ -58,7 +58,7 @@ class TableCoding:
     """How the training table was read, so that new samples are read alike.
 
     pseudocount
-        What replaces a zero, in the table's units.
+        What replaces a zero, in the table's units, where there is no ``zero_share``.
     kind
         ``counts``, ``fractional counts``, or ``relative`` (proportions, percentages, parts per million).
     total
@@ -66,6 +66,10 @@ class TableCoding:
         median sample's total, which only serves to recognise new samples in other units.
     typical
         None in a model from a release that did not keep it.
+    zero_share
+        The share that a zero stands for at any depth. None under the paper's treatment, the pseudocount.
+    smoothed
+        Whether that share is added to every other share too. It is not if training had no zero.
     """
 
     pseudocount: float
@@ -73,31 +77,21 @@ class TableCoding:
     total: float
     composition: Composition = Composition()
     typical: Typical | None = None
+    zero_share: float | None = None
+    smoothed: bool = False
 
     def __post_init__(self) -> None:
         if self.kind not in (COUNTS, FRACTIONAL, RELATIVE):
             raise ValueError(f"Unknown kind of table: {self.kind!r}.")
 
-    def to_dict(self) -> dict[str, Any]:
-        stored = {"pseudocount": self.pseudocount, "kind": self.kind, "total": self.total}
-        if self.composition != Composition():
-            stored["composition"] = vars(self.composition)
-        if self.typical is not None:
-            stored["typical"] = vars(self.typical)
-        return stored
+    @property
+    def offset(self) -> float:
+        """What is added to every share."""
+        return self.smoothed * (self.zero_share or 0.0)
 
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> TableCoding:
-        def record(kind: Any, fields: dict[str, Any]) -> Any:
-            return kind(**{name: tuple(v) if isinstance(v, list) else v for name, v in fields.items()})
-
-        return cls(
-            float(stored["pseudocount"]),
-            stored["kind"],
-            float(stored["total"]),
-            record(Composition, stored.get("composition", {})),
-            record(Typical, stored["typical"]) if stored.get("typical") else None,
-        )
+    def fully_present(self, lowest_knots: Any) -> Any:
+        """The share at which a curve's step for presence is complete: one read, or its lowest knot."""
+        return np.minimum(lowest_knots, 2 * self.offset)
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,10 +183,19 @@ def dense_columns(table: Matrix, rows: slice, columns: np.ndarray) -> np.ndarray
     return table[rows].take(columns, axis=1)
 
 
+def shares_of(table: Matrix, composition: Composition, columns: np.ndarray) -> np.ndarray:
+    """Samples × ``columns``: each value's share of its sample, as a fresh dense array."""
+    totals = sample_totals(composition.counted(table))
+    return dense_columns(table, slice(None), columns) / np.where(totals > 0, totals, 1)[:, None]
+
+
 def zero_replacement(table: Matrix, coding: TableCoding) -> tuple[np.ndarray, np.ndarray]:
-    """For each sample, what replaces its zeros, and its total once they are replaced."""
+    """For each sample, what replaces its zeros, and the total that its values are then divided by."""
     counted = coding.composition.counted(table)
     totals = sample_totals(counted)
+    if coding.zero_share is not None:
+        totals = np.where(totals > 0, totals, 1.0)
+        return coding.zero_share * totals, totals
     replacement = np.full(len(totals), coding.pseudocount)
     if coding.kind == RELATIVE:
         # Scaling the pseudocount to the sample gives the same proportions as the reverse, with no copy.
@@ -203,7 +206,7 @@ def zero_replacement(table: Matrix, coding: TableCoding) -> tuple[np.ndarray, np
 def log_proportions(
     table: Matrix, coding: TableCoding, columns: np.ndarray, baselines: Baselines | None = None
 ) -> np.ndarray:
-    """log(x / Σx) at ``columns``, where x is a sample's whole row with its zeros replaced.
+    """The log of each share at ``columns``, with zeros and low counts treated as the ``coding`` says.
 
     ``table`` is ``Study.table`` or some of its rows. With ``baselines``, each sample's change from the mean
     of its own. The result is a new Fortran-ordered array.
@@ -213,7 +216,7 @@ def log_proportions(
     result = np.empty((samples, len(columns)), order="F")
     for rows in row_blocks(samples, len(columns)):
         block = dense_columns(table, rows, columns)
-        block += (block == 0) * replacement[rows, None]
+        block += (coding.smoothed or block == 0) * replacement[rows, None]
         block /= totals[rows, None]
         result[rows] = np.log(block, out=block)
     if baselines is not None:
