@@ -1,11 +1,11 @@
 """Usage examples, which `--help` shows and the tests run."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import qiime2
 
-_FIT = ("model", "coefficients", "residuals")
+_QUICK = {"permutations": 19, "resamples": 10}
 _SCREENED = ["outcome", "true_mean"]
 
 
@@ -13,57 +13,72 @@ def _action(name: str) -> Any:
     return qiime2.sdk.PluginManager().get_plugin(id="robregcc").actions[name]
 
 
-@cache
-def _simulated() -> Any:
-    return _action("simulate")(samples=60, features=25, outliers=3)
+def _run(use: Any, action: str, **inputs: Any) -> Any:
+    """The action's results, each under its own name."""
+    return use.action(
+        use.UsageAction("robregcc", action),
+        use.UsageInputs(**inputs),
+        use.UsageOutputNames(**{name: name for name in _action(action).signature.outputs}),
+    )
 
 
 @cache
-def _fitted() -> Any:
-    return _action("robust_cv")(table=_simulated().table, metadata=_metadata(), outcome="outcome")
+def _simulated(samples: int = 60, outliers: int = 3, **design: Any) -> Any:
+    return _action("simulate")(samples=samples, features=25, outliers=outliers, **design)
 
 
-def _metadata() -> qiime2.Metadata:
-    """The simulated outcome, with two unrelated columns to show covariates and subjects on."""
-    frame = _simulated().metadata.view(qiime2.Metadata).to_dataframe()[["outcome"]]
+def _metadata(**design: Any) -> qiime2.Metadata:
+    """The simulation's truth, with two unrelated columns to show covariates and subjects on."""
+    frame = _simulated(**design).metadata.view(qiime2.Metadata).to_dataframe()
     frame["diet"] = [("omnivore", "vegan")[row % 2] for row in range(len(frame))]
     frame["host"] = [f"host{row // 2 + 1}" for row in range(len(frame))]
     return qiime2.Metadata(frame.astype({"diet": object, "host": object}))
 
 
-def _run(use: Any, action: str, outputs: tuple[str, ...], **inputs: Any) -> Any:
-    return use.action(
-        use.UsageAction("robregcc", action),
-        use.UsageInputs(**inputs),
-        use.UsageOutputNames(**{name: name for name in outputs}),
-    )
-
-
-def _table(use: Any) -> Any:
-    return use.init_artifact("table", lambda: _simulated().table)
-
-
-def _model(use: Any) -> Any:
-    return use.init_artifact("model", lambda: _fitted().model)
+def _files(use: Any, prefix: str = "", **design: Any) -> dict[str, Any]:
+    """The table and the metadata of a simulated study."""
+    return {
+        "table": use.init_artifact(f"{prefix}table", lambda: _simulated(**design).table),
+        "metadata": use.init_metadata(f"{prefix}metadata", partial(_metadata, **design)),
+    }
 
 
 def _study(use: Any) -> dict[str, Any]:
-    return {"table": _table(use), "metadata": use.init_metadata("metadata", _metadata), "outcome": "outcome"}
+    return _files(use) | {"outcome": "outcome"}
+
+
+def _class_study(use: Any) -> dict[str, Any]:
+    outcome = {"outcome": "outcome", "reference_levels": ["outcome::control"]}
+    return _files(use, outliers=2, classes=2) | outcome
+
+
+def _survival_study(use: Any) -> dict[str, Any]:
+    return _files(use, samples=100, survival=True) | {"time": "time", "event": "event"}
+
+
+@cache
+def _fitted() -> Any:
+    return _action("robust_cv")(_simulated().table, _metadata(), "outcome").model
 
 
 def regress(use: Any) -> None:
-    results = _run(
-        use, "regress", (*_FIT, "assessment", "report"), **_study(use), permutations=19, resamples=10
-    )
-    results.report.assert_output_type("Visualization")
+    _run(use, "regress", **_study(use), **_QUICK).report.assert_output_type("Visualization")
+
+
+def classify(use: Any) -> None:
+    _run(use, "classify", **_class_study(use), **_QUICK).report.assert_output_type("Visualization")
+
+
+def survival(use: Any) -> None:
+    _run(use, "survival", **_survival_study(use), **_QUICK).report.assert_output_type("Visualization")
 
 
 def fixed_strength(use: Any) -> None:
-    _run(use, "robust_fit", _FIT, **_study(use), strength=0.1).model.assert_output_type("RobRegCCModel")
+    _run(use, "robust_fit", **_study(use), strength=0.1).model.assert_output_type("RobRegCCModel")
 
 
 def one_zero_sum(use: Any) -> None:
-    residuals = _run(use, "robust_cv", _FIT, **_study(use)).residuals
+    residuals = _run(use, "robust_cv", **_study(use)).residuals
     residuals.assert_has_line_matching("residuals.tsv", r"sample01\t.*\tyes\t.*")
 
 
@@ -71,7 +86,6 @@ def orders_covariates_and_subjects(use: Any) -> None:
     results = _run(
         use,
         "robust_cv",
-        _FIT,
         **_study(use),
         taxonomy=use.init_artifact("taxonomy", lambda: _simulated().taxonomy),
         constraint_rank="order",
@@ -82,112 +96,66 @@ def orders_covariates_and_subjects(use: Any) -> None:
     results.model.assert_has_line_matching("model.json", r'.*"diet: omnivore vs vegan".*')
 
 
-@cache
-def _simulated_classes() -> Any:
-    return _action("simulate")(samples=60, features=25, outliers=2, classes=2)
-
-
-def _class_study(use: Any) -> dict[str, Any]:
-    return {
-        "table": use.init_artifact("table", lambda: _simulated_classes().table),
-        "metadata": use.init_metadata(
-            "metadata", lambda: _simulated_classes().metadata.view(qiime2.Metadata)
-        ),
-        "outcome": "outcome",
-        "reference_levels": ["outcome::control"],
-    }
-
-
-def classify(use: Any) -> None:
-    outputs = ("model", "coefficients", "labels", "assessment", "report")
-    results = _run(use, "classify", outputs, **_class_study(use), permutations=19, resamples=10)
-    results.report.assert_output_type("Visualization")
-
-
 def robust_classify(use: Any) -> None:
-    labels = _run(use, "robust_classify", ("model", "coefficients", "labels"), **_class_study(use)).labels
+    labels = _run(use, "robust_classify", **_class_study(use)).labels
     labels.assert_has_line_matching("labels.tsv", r"sample01\tdisease\tcontrol\t.*\tyes\t.*")
 
 
-def _survival_study(use: Any) -> dict[str, Any]:
-    study = cache(lambda: _action("simulate")(samples=100, features=25, outliers=3, survival=True))
-    return {
-        "table": use.init_artifact("table", lambda: study().table),
-        "metadata": use.init_metadata("metadata", lambda: study().metadata.view(qiime2.Metadata)),
-        "time": "time",
-        "event": "event",
-    }
-
-
-def survival(use: Any) -> None:
-    outputs = ("model", "coefficients", "risks", "assessment", "report")
-    results = _run(use, "survival", outputs, **_survival_study(use), permutations=19, resamples=10)
-    results.report.assert_output_type("Visualization")
-
-
 def robust_cox(use: Any) -> None:
-    risks = _run(use, "robust_cox", ("model", "coefficients", "risks"), **_survival_study(use)).risks
+    risks = _run(use, "robust_cox", **_survival_study(use)).risks
     risks.assert_has_line_matching("risks.tsv", r"sample\d+\t.*\tyes\t.*")
 
 
 def assess(use: Any) -> None:
-    (assessment,) = _run(use, "assess", ("assessment",), **_study(use), permutations=19, resamples=10)
-    assessment.assert_output_type("RobRegCCAssessment")
+    _run(use, "assess", **_study(use), **_QUICK).assessment.assert_output_type("RobRegCCAssessment")
 
 
 def screen(use: Any) -> None:
-    metadata = use.init_metadata("metadata", lambda: _simulated().metadata.view(qiime2.Metadata))
-    (screening,) = _run(
-        use, "screen", ("screening",), table=_table(use), metadata=metadata, outcome_columns=_SCREENED
-    )
+    (screening,) = _run(use, "screen", **_files(use), outcome_columns=_SCREENED)
     screening.assert_has_line_matching("outcomes.tsv", r"outcome\t60\t.*\tpredicts\t.*")
 
 
 def screen_report(use: Any) -> None:
     def screened() -> Any:
-        metadata = _simulated().metadata.view(qiime2.Metadata)
         return _action("screen")(
-            table=_simulated().table, metadata=metadata, outcome_columns=_SCREENED
+            _simulated().table, metadata=_metadata(), outcome_columns=_SCREENED
         ).screening
 
-    screening = use.init_artifact("screening", screened)
-    (visualization,) = _run(use, "screen_report", ("visualization",), screening=screening)
-    visualization.assert_output_type("Visualization")
+    (page,) = _run(use, "screen_report", screening=use.init_artifact("screening", screened))
+    page.assert_output_type("Visualization")
 
 
 def check_samples(use: Any) -> None:
-    metadata = use.init_metadata("metadata", _metadata)
-    (checks,) = _run(use, "check_samples", ("checks",), table=_table(use), metadata=metadata, subject="host")
+    (checks,) = _run(use, "check_samples", **_files(use), subject="host")
     checks.assert_has_line_matching("samples.tsv", r"sample01\tnone\t.*")
 
 
 def check_report(use: Any) -> None:
-    checks = use.init_artifact("checks", lambda: _action("check_samples")(table=_simulated().table).checks)
-    (visualization,) = _run(use, "check_report", ("visualization",), checks=checks)
-    visualization.assert_output_type("Visualization")
+    checks = use.init_artifact("checks", lambda: _action("check_samples")(_simulated().table).checks)
+    (page,) = _run(use, "check_report", checks=checks)
+    page.assert_output_type("Visualization")
 
 
 def predict(use: Any) -> None:
-    (predictions,) = _run(use, "predict", ("predictions",), model=_model(use), table=_table(use))
+    table = use.init_artifact("table", lambda: _simulated().table)
+    (predictions,) = _run(use, "predict", model=use.init_artifact("model", _fitted), table=table)
     predictions.assert_output_type("SampleData[RobustPredictions]")
 
 
 def validate(use: Any) -> None:
-    new = cache(lambda: _action("simulate")(samples=60, features=25, outliers=3, random_state=1))
-    table = use.init_artifact("new_table", lambda: new().table)
-    metadata = use.init_metadata("new_metadata", lambda: new().metadata.view(qiime2.Metadata))
-    (page,) = _run(use, "validate", ("visualization",), model=_model(use), table=table, metadata=metadata)
+    model = use.init_artifact("model", _fitted)
+    (page,) = _run(use, "validate", model=model, **_files(use, "new_", random_state=1))
     page.assert_output_type("Visualization")
 
 
 def simulate(use: Any) -> None:
-    results = _run(use, "simulate", ("table", "taxonomy", "metadata"), outliers=20, leveraged=True)
+    results = _run(use, "simulate", outliers=20, leveraged=True)
     results.metadata.assert_has_line_matching("metadata.tsv", r"sample001\t.*\tyes\tyes")
 
 
 def visualize(action: str) -> Any:
     def example(use: Any) -> None:
-        (visualization,) = _run(use, action, ("visualization",), model=_model(use))
-        visualization.assert_output_type("Visualization")
+        (page,) = _run(use, action, model=use.init_artifact("model", _fitted))
+        page.assert_output_type("Visualization")
 
     return example
