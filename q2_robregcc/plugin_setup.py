@@ -16,7 +16,7 @@ from q2_robregcc.actions.predict import predict, validate
 from q2_robregcc.actions.screen import screen
 from q2_robregcc.actions.simulate import simulate
 from q2_robregcc.artifacts import formats
-from q2_robregcc.artifacts.transformers import TRANSFORMERS
+from q2_robregcc.artifacts.transformers import transformers
 
 paper = Citations.load(str(Path(__file__).with_name("citations.bib")))["mishra2022robust"]
 
@@ -37,12 +37,15 @@ plugin = Plugin(
     citations=[paper],
 )
 
-plugin.register_formats(*formats.FORMATS)
-plugin.register_semantic_types(*(name for name, *_ in formats.ARTIFACTS))
-for _, semantic_type, directory_format, description in formats.ARTIFACTS:
-    plugin.register_artifact_class(semantic_type, directory_format, description=description)
+plugin.register_formats(formats.RobRegCCTextFormat, formats.RobRegCCSharedModel)
+plugin.register_formats(formats.RobustPredictionsFormat, *formats.SAMPLE_TABLES)
+for kind, (folder, description) in (formats.OWN_TYPES | formats.SAMPLE_TYPES).items():
+    plugin.register_formats(folder)
+    plugin.register_semantic_types(kind)
+    artifact_type = SampleData[kind] if kind in formats.SAMPLE_TYPES else kind
+    plugin.register_artifact_class(artifact_type, folder, description=description)
 
-for transformer in TRANSFORMERS:
+for transformer in transformers():
     plugin.register_transformer(transformer)
 
 

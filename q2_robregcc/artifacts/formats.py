@@ -206,31 +206,19 @@ class RobustPredictionsDirFmt(model.DirectoryFormat):
     notice_records = model.File("notices.json", format=RobRegCCTextFormat, optional=True)
 
 
-# Each type's name, the type that artifacts have, its folder's format, and what it holds.
-ARTIFACTS = [
-    *(
-        (name, name, folder, description)
-        for name, folder, description in (
-            (RobRegCCModel, RobRegCCModelDirFmt, "A fitted robust log-contrast model."),
-            (RobRegCCAssessment, RobRegCCAssessmentDirFmt, "Held-out error, significance and stability."),
-            (RobRegCCScreening, RobRegCCScreeningDirFmt, "The results for many outcomes."),
-        )
-    ),
-    *(
-        (name, SampleData[name], folder, description)
-        for name, folder, description in (
-            (RobustResiduals, RobustResidualsDirFmt, "Residuals and outliers of a fit."),
-            (RobustLabels, RobustLabelsDirFmt, "Held-out classes, and doubtful labels."),
-            (RobustRisks, RobustRisksDirFmt, "Held-out risks, and doubtful records."),
-            (RobustChecks, RobustChecksDirFmt, "Swapped, contaminated and duplicated samples."),
-            (RobustPredictions, RobustPredictionsDirFmt, "Predicted outcomes."),
-            (RobustSimulation, RobustSimulationDirFmt, "A simulated outcome and its truth."),
-        )
-    ),
-]
-FORMATS = [
-    RobRegCCTextFormat,
-    RobRegCCSharedModel,
-    *_SampleTableFormat.__subclasses__(),
-    *(each[2] for each in ARTIFACTS),
-]
+# The types that stand alone, then those of ``SampleData``: each one's folder, and what it holds.
+OWN_TYPES = {
+    RobRegCCModel: (RobRegCCModelDirFmt, "A fitted robust log-contrast model."),
+    RobRegCCAssessment: (RobRegCCAssessmentDirFmt, "Held-out error, significance and stability."),
+    RobRegCCScreening: (RobRegCCScreeningDirFmt, "The results for many outcomes."),
+}
+SAMPLE_TYPES = {
+    RobustResiduals: (RobustResidualsDirFmt, "Residuals and outliers of a fit."),
+    RobustLabels: (RobustLabelsDirFmt, "Held-out classes, and doubtful labels."),
+    RobustRisks: (RobustRisksDirFmt, "Held-out risks, and doubtful records."),
+    RobustChecks: (RobustChecksDirFmt, "Swapped, contaminated and duplicated samples."),
+    RobustPredictions: (RobustPredictionsDirFmt, "Predicted outcomes."),
+    RobustSimulation: (RobustSimulationDirFmt, "A simulated outcome and its truth."),
+}
+RECORD_FOLDERS = (RobRegCCModelDirFmt, RobRegCCAssessmentDirFmt, RobRegCCScreeningDirFmt, RobustChecksDirFmt)
+SAMPLE_TABLES = (RobustResidualsFormat, RobustLabelsFormat, RobustRisksFormat, RobustSimulationFormat)

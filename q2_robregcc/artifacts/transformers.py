@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,29 +18,46 @@ from q2_robregcc.records.sharing import without_samples
 from q2_robregcc.study.metadata.cells import label
 from q2_robregcc.study.prediction.applying import Prediction
 
+from . import formats
 from .codec import decode, encode
-from .formats import (
-    RobRegCCAssessmentDirFmt,
-    RobRegCCModelDirFmt,
-    RobRegCCScreeningDirFmt,
-    RobRegCCSharedModel,
-    RobustChecksDirFmt,
-    RobustLabelsFormat,
-    RobustPredictionsDirFmt,
-    RobustPredictionsFormat,
-    RobustResidualsFormat,
-    RobustRisksFormat,
-    RobustSimulationFormat,
-)
+from .formats import RobRegCCModelDirFmt, RobustPredictionsDirFmt, RobustPredictionsFormat
 from .migrations import prediction_notices
 from .storage import write_record
 
 
-def _annotated(transformer: Callable[[Any], Any], source: type, view: type) -> Callable[[Any], Any]:
-    """The transformer with the annotations that the framework reads, which cannot name a variable."""
+def transformers() -> Iterator[Callable[[Any], Any]]:
+    """Each with the annotations that the framework reads."""
+    for kind in formats.RECORD_FOLDERS:
+        yield _from(kind.record, kind, partial(_to_folder, kind))
+        yield _from(kind, kind.record, kind.read)
 
+    model = RobRegCCModelDirFmt
+    shared = formats.RobRegCCSharedModel
+    yield _from(model, shared, lambda folder: _to_folder(shared, without_samples(folder.read())))
+    for estimator in ESTIMATORS:
+        yield _from(estimator, model, lambda fitted: _to_folder(model, fitted.to_model()))
+        yield _from(model, estimator, partial(_as_estimator, estimator))
+
+    yield _from(Prediction, RobustPredictionsDirFmt, _prediction_to_folder)
+    yield _from(RobustPredictionsDirFmt, Prediction, _folder_to_prediction)
+    yield _from(RobustPredictionsDirFmt, pd.Series, lambda folder: _predictions_frame(folder)["prediction"])
+
+    frames: dict[type, Callable[[Any], pd.DataFrame]] = {
+        formats.RobRegCCScreeningDirFmt: lambda folder: folder.read().outcomes.rename_axis("id"),
+        formats.RobustChecksDirFmt: _checks_frame,
+        RobustPredictionsDirFmt: _predictions_frame,
+    }
+    for table in formats.SAMPLE_TABLES:
+        frames[table] = table.read
+        yield _from(pd.DataFrame, table, table.write)
+    for stored, read in frames.items():
+        yield _from(stored, pd.DataFrame, read)
+        yield _from(stored, qiime2.Metadata, partial(_as_metadata, read))
+
+
+def _from(source: type, view: type, convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
     def transform(given: Any) -> Any:
-        return transformer(given)
+        return convert(given)
 
     transform.__annotations__ = {"given": source, "return": view}
     return transform
@@ -52,50 +69,24 @@ def _to_folder(kind: Any, record: Any) -> Any:
     return folder
 
 
-def _record_views(kind: Any) -> list[Any]:
-    return [
-        _annotated(partial(_to_folder, kind), kind.record, kind),
-        _annotated(kind.read, kind, kind.record),
-    ]
+def _as_estimator(kind: Any, folder: RobRegCCModelDirFmt) -> Any:
+    return view_as(kind, folder.read())
 
 
-def _estimator_views(kind: Any) -> list[Any]:
-    stored = RobRegCCModelDirFmt
-    return [
-        _annotated(lambda estimator: _to_folder(stored, estimator.to_model()), kind, stored),
-        _annotated(lambda folder: view_as(kind, folder.read()), stored, kind),
-    ]
-
-
-def model_for_sharing(folder: RobRegCCModelDirFmt) -> RobRegCCSharedModel:
-    return _to_folder(RobRegCCSharedModel, without_samples(folder.read()))
-
-
-def screening_to_frame(folder: RobRegCCScreeningDirFmt) -> pd.DataFrame:
-    return folder.read().outcomes.rename_axis("id")
-
-
-def screening_to_metadata(folder: RobRegCCScreeningDirFmt) -> qiime2.Metadata:
-    frame = screening_to_frame(folder)
-    return _as_metadata(frame.where(frame != ""))  # Metadata has no empty text, only missing values.
-
-
-def checks_to_frame(folder: RobustChecksDirFmt) -> pd.DataFrame:
+def _checks_frame(folder: formats.RobustChecksDirFmt) -> pd.DataFrame:
     samples = folder.read().samples.rename_axis("sample-id")
     samples["checked"] = samples["checked"].map({True: "yes", False: "no"})
     return samples.mask(samples.isna())  # Metadata takes NaN for a gap, but not None.
-
-
-def checks_to_metadata(folder: RobustChecksDirFmt) -> qiime2.Metadata:
-    return _as_metadata(checks_to_frame(folder))
 
 
 def is_metadata_id(name: str) -> bool:
     return bool(name) and name == name.strip() and name[0] != "#" and not is_id_header(name)
 
 
-def _as_metadata(frame: pd.DataFrame) -> qiime2.Metadata:
+def _as_metadata(read: Callable[[Any], pd.DataFrame], stored: Any) -> qiime2.Metadata:
     """Quote the IDs that Metadata refuses, and number the columns that --p-where would take for one."""
+    frame = read(stored)
+    frame = frame.where(frame != "")  # Metadata has no empty text, only missing values.
     ids, taken = [], set(frame.index)
     for name in frame.index:
         if not is_metadata_id(name):
@@ -112,15 +103,7 @@ def _as_metadata(frame: pd.DataFrame) -> qiime2.Metadata:
     return qiime2.Metadata(frame.set_axis(list(columns.values()), axis=1))
 
 
-def _sample_table_views(kind: Any) -> list[Any]:
-    return [
-        _annotated(kind.write, pd.DataFrame, kind),
-        _annotated(kind.read, kind, pd.DataFrame),
-        _annotated(lambda file: _as_metadata(file.read()), kind, qiime2.Metadata),
-    ]
-
-
-def prediction_to_folder(prediction: Prediction) -> RobustPredictionsDirFmt:
+def _prediction_to_folder(prediction: Prediction) -> RobustPredictionsDirFmt:
     folder = RobustPredictionsDirFmt()
     frame = pd.DataFrame({"prediction": prediction.values, **prediction.columns}, list(prediction.sample_ids))
     if any(name.startswith(probability_column("")) for name in prediction.columns):
@@ -133,20 +116,12 @@ def prediction_to_folder(prediction: Prediction) -> RobustPredictionsDirFmt:
     return folder
 
 
-def predictions_to_frame(folder: RobustPredictionsDirFmt) -> pd.DataFrame:
+def _predictions_frame(folder: RobustPredictionsDirFmt) -> pd.DataFrame:
     return folder.predictions.view(RobustPredictionsFormat).read()
 
 
-def predictions_to_series(folder: RobustPredictionsDirFmt) -> pd.Series:
-    return predictions_to_frame(folder)["prediction"]
-
-
-def predictions_to_metadata(folder: RobustPredictionsDirFmt) -> qiime2.Metadata:
-    return _as_metadata(predictions_to_frame(folder))
-
-
-def folder_to_prediction(folder: RobustPredictionsDirFmt) -> Prediction:
-    frame = predictions_to_frame(folder)
+def _folder_to_prediction(folder: RobustPredictionsDirFmt) -> Prediction:
+    frame = _predictions_frame(folder)
     values = frame.pop("prediction")
     return Prediction(
         values.to_numpy(),
@@ -154,26 +129,3 @@ def folder_to_prediction(folder: RobustPredictionsDirFmt) -> Prediction:
         decode(tuple[Notice, ...], prediction_notices(Path(str(folder))), {}),
         {name: frame[name].to_numpy() for name in frame},
     )
-
-
-TRANSFORMERS = (
-    model_for_sharing,
-    *_record_views(RobRegCCModelDirFmt),
-    *(view for kind in ESTIMATORS for view in _estimator_views(kind)),
-    *_record_views(RobRegCCAssessmentDirFmt),
-    *_record_views(RobRegCCScreeningDirFmt),
-    screening_to_frame,
-    screening_to_metadata,
-    *_record_views(RobustChecksDirFmt),
-    checks_to_frame,
-    checks_to_metadata,
-    *_sample_table_views(RobustResidualsFormat),
-    *_sample_table_views(RobustLabelsFormat),
-    *_sample_table_views(RobustRisksFormat),
-    *_sample_table_views(RobustSimulationFormat),
-    prediction_to_folder,
-    predictions_to_frame,
-    predictions_to_series,
-    predictions_to_metadata,
-    folder_to_prediction,
-)

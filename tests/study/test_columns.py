@@ -7,7 +7,6 @@ from numpy.testing import assert_array_equal
 
 from q2_robregcc.study.metadata.alignment import Column, sample_data
 from q2_robregcc.study.metadata.columns import read_numbers
-from q2_robregcc.study.metadata.covariates import CovariateCoding
 from tests.reading import read_numeric_study as read_study
 
 seeded = settings(derandomize=True, deadline=None, database=None)
@@ -162,7 +161,6 @@ def test_categorical_coding_states_its_reference(counts, outcome, covariates, re
     assert coding.names == ("age", *(f"diet: {level} vs {levels[0]}" for level in levels[1:]))
     assert_array_equal(study.covariates[:, 2], covariates["diet"] == levels[2])
     assert f"reference level is {levels[0]!r}" in study.notices[0]
-    assert CovariateCoding.from_dict(coding.to_dict()) == coding
     columns = coding.select(sample_data(covariates.iloc[:, ::-1], "covariates"), [])
     assert_array_equal(coding.code_columns(columns, counts.index)[0], study.covariates)
 

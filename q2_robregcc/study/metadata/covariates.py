@@ -54,13 +54,6 @@ class CovariateCoding:
                 coded.append((column, column))
         return coded
 
-    def to_dict(self) -> dict[str, Any]:
-        return {"columns": list(self.columns), "levels": {k: list(v) for k, v in self.levels.items()}}
-
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> CovariateCoding:
-        return cls(tuple(stored["columns"]), {k: tuple(v) for k, v in stored["levels"].items()})
-
     def select(self, data: SampleData, notices: list[Notice]) -> list[Column]:
         """The model's columns among those given: by name if both sides have names, else by position."""
         given = {column.name: column for column in data.columns}

@@ -18,7 +18,6 @@ from q2_robregcc.study.wording import count, listing, quoted
 AUTO, SEVERAL = "auto", "several"
 SINGLE_RANKS = RANKS[1:]
 RANK_CHOICES = (*SINGLE_RANKS, SEVERAL, AUTO)
-COMPARED = "compared_ranks"  # in a model's details: what AUTO chose among
 
 _PLURALS = {
     "phylum": "phyla",
