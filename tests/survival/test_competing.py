@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from q2_robregcc import RobustLogContrastCox, assess, validate
-from q2_robregcc.plots.survival.pages import SurvivalPages
+from q2_robregcc.plots.survival.pages import SURVIVAL_PAGES
 from q2_robregcc.stats.survival import aalen_johansen, step_values
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
@@ -73,7 +73,7 @@ def test_validate_scores_and_draws_incidence(tmp_path):
 
     told = model.predict_table(table).columns[f"incidence_at_{horizons[0]:g}"]
     assert np.abs(told - incidence(horizons[0])).mean() < 0.02
-    chart = SurvivalPages().validation_charts(model.to_model(), result)
+    chart = SURVIVAL_PAGES.validation_charts(model.to_model(), result)
     drawn = pd.DataFrame(chart["calibration"].to_dict()["datasets"]["calibration"])
     assert drawn["predicted"].mean() == pytest.approx(told.mean())
     assert np.abs(drawn["observed"] - drawn["predicted"]).mean() < 0.04

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.plots.frame import frames, style
-from q2_robregcc.plots.frame.family_pages import Column, Finding
+from q2_robregcc.plots.frame.family_pages import Finding, Tables
 from q2_robregcc.plots.frame.frames import number_column, text_column
 from q2_robregcc.plots.frame.sample_points import drawn_samples, jitter, name_layer, point_layer
 from q2_robregcc.plots.frame.wording import listing, probability, shorten
@@ -44,17 +44,16 @@ def outlier_finding(model: Model) -> Finding:
 def _overlap(model: Model) -> tuple[str, ...]:
     rest = model.samples[~model.samples["outlier"]]
     wrong = int((rest["predicted"] != rest["observed"]).sum())
-    if wrong <= _OVERLAP * len(rest):
-        return (
-            ("Check the records before changing a label.",)
-            if model.samples["outlier"].any()
-            else ("A label would have been if its sample lay well inside another class.",)
-        )
-    proof = "a flag is no proof, and " if model.samples["outlier"].any() else ""
-    return (f"The classes overlap, so {proof}most wrong labels cannot be seen.",)
+    flagged = model.samples["outlier"].any()
+    if wrong > _OVERLAP * len(rest):
+        proof = "a flag is no proof, and " if flagged else ""
+        return (f"The classes overlap, so {proof}most wrong labels cannot be seen.",)
+    if flagged:
+        return ("Check the records before changing a label.",)
+    return ("A label would have been if its sample lay well inside another class.",)
 
 
-def outlier_table(model: Model, assessment: Assessment | None) -> list[Column]:
+def sample_tables(model: Model, assessment: Assessment | None) -> Tables:
     samples = flagged_samples(model)
     columns = [
         text_column("sample-id", "Sample", samples.index),
@@ -62,9 +61,10 @@ def outlier_table(model: Model, assessment: Assessment | None) -> list[Column]:
         text_column("predicted", "Looks like", samples["predicted"]),
         number_column("probability", "Probability of the label", samples["probability"], probability),
         number_column("p_value", "Adjusted p", samples["p_value"], probability),
+        *frames.flag_frequency(samples, assessment),
+        text_column("possible_swap", "Possible swap", samples["possible_swap"]),
     ]
-    columns += frames.flag_frequency(samples, assessment)
-    return [*columns, text_column("possible_swap", "Possible swap", samples["possible_swap"])]
+    return {"outliers": columns}
 
 
 def label_chart(model: Model) -> alt.LayerChart:

@@ -5,9 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from q2_robregcc.plots.frame import style
 from q2_robregcc.plots.frame.family_pages import Contrast, Effects, Groups
 from q2_robregcc.plots.frame.wording import shorten
@@ -26,14 +23,7 @@ def class_colours(model: Model) -> dict[str, str]:
 
 
 def groups(model: Model) -> Groups:
-    colours, samples = class_colours(model), model.samples
-    samples = samples[samples["observed"].isin(list(colours))]
-    place = pd.Index(list(colours)).get_indexer(samples["observed"])
-    # Of two classes, the doubtful samples meet in the middle.
-    order = np.lexsort((samples["margin"] * np.where(place, 1, -1), place))
-    return Groups(
-        samples["observed"].iloc[order], colours, "by class, and then by held-out score", "of each class"
-    )
+    return Groups(model.samples["observed"], class_colours(model), "of each class")
 
 
 def responses(model: Model, scores: list[str]) -> dict[str, str]:

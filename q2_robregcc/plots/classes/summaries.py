@@ -7,7 +7,7 @@ import pandas as pd
 
 from q2_robregcc.plots.frame import designs, methods
 from q2_robregcc.plots.frame.family_pages import MethodWords
-from q2_robregcc.plots.frame.wording import count, estimate_text, number, percent, shorten
+from q2_robregcc.plots.frame.wording import count, estimate_text, method_name, number, percent, shorten
 from q2_robregcc.records.cases import call_shares, classes_of
 from q2_robregcc.records.layouts import against, class_names, probability_column
 from q2_robregcc.records.model import Assessment, Model
@@ -85,9 +85,8 @@ def cut_offs(model: Model, samples: pd.DataFrame) -> dict[float, list[float]]:
 def method_words(model: Model) -> MethodWords:
     names = class_names(model)
     sizes = model.samples["observed"].value_counts()
-    robust = model.settings["robust"]
-    method = methods.method_name(model, robust, f"{'multinomial ' * (len(names) > 2)}logistic regression")
+    method = method_name(model, f"{'multinomial ' * (len(names) > 2)}logistic regression")
     classes = ", ".join(f"{sizes[name]:,} {name}" for name in (*names[1:], names[0]))
     penalty, *details = methods.tuned_sentences(model)
     details += [f"Effects are against {names[0]}.", call_rule(model)]
-    return MethodWords(model.outcome, classes, method, robust, penalty, details)
+    return MethodWords(model.outcome, classes, method, model.settings["robust"], penalty, details)

@@ -1,4 +1,4 @@
-"""The permutation test, and held-out accuracy against the number of taxa."""
+"""The chart of the permutation test."""
 
 from __future__ import annotations
 

@@ -20,7 +20,6 @@ from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.performance import CohortScore
 from q2_robregcc.records.summaries import measured, suspect
 from q2_robregcc.records.taxa import ranked_overall
-from q2_robregcc.stats.effect_sizes import random_effects
 
 _DRAWN = 6  # taxa, of those that pass
 _MOST_SUBJECTS = 500
@@ -133,49 +132,36 @@ def cohort_effects(model: Model) -> pd.DataFrame:
     """A row per leading taxon and cohort, with Cochran's test that the cohorts agree. NaN if not measured."""
     if not cohort_names(model):
         return pd.DataFrame()
-    reach, parts = ndtri(1 - verdict.LEVEL / 2), []
+    rows = []
     for place, (_, row) in enumerate(ranked_overall(model.features).head(_DRAWN).iterrows()):
         ending = row["comparison"] and f": {row['comparison']}"
-        cells = [
-            (
-                name,
-                row[f"effect: {name}{ending}"],
-                row[f"standard_error: {name}{ending}"],
-                row[f"prevalence: {name}"],
-            )
-            for name in cohort_names(model)
-        ]
-        own = pd.DataFrame(cells, columns=["cohort", "effect", "error", "seen"])
-        agreement = random_effects(*own[["effect", "error"]].to_numpy().T[..., None])[-1, 0]
-        parts.append(own.assign(place=place, label=row["label"] + ending, agreement=agreement))
-    table = pd.concat(parts, ignore_index=True)
-    table = table.assign(
-        lower=table["effect"] - reach * table["error"], upper=table["effect"] + reach * table["error"]
-    )
+        taxon = (place, row["label"] + ending, row[f"heterogeneity_p_value{ending}"])
+        for name in cohort_names(model):
+            effect = row[f"effect: {name}{ending}"]
+            reach = ndtri(1 - verdict.LEVEL / 2) * row[f"standard_error: {name}{ending}"]
+            rows.append((*taxon, name, row[f"prevalence: {name}"], effect, effect - reach, effect + reach))
+    columns = ["place", "label", "agreement", "cohort", "seen", "effect", "lower", "upper"]
+    table = pd.DataFrame(rows, columns=columns)
     return table if table["effect"].notna().any() else pd.DataFrame()
 
 
 def disagreement(effects: pd.DataFrame) -> str:
     told, test = [], f"by Cochran’s test at p ≤ {verdict.LEVEL}"
     for label, own in effects[effects["agreement"] <= verdict.LEVEL].groupby("label", sort=False):
-        up, down = (own.loc[pick(own["effect"])] for pick in (pd.Series.idxmax, pd.Series.idxmin))
-        most, least = (
-            own["cohort"][pick(own["effect"].abs())] for pick in (pd.Series.idxmax, pd.Series.idxmin)
-        )
+        up = own.loc[own["effect"].idxmax()]
+        down = own.loc[own["effect"].idxmin()]
+        sizes = own.set_index("cohort")["effect"].abs()
         told.append(
             f"{label} (rises in {up['cohort']}, falls in {down['cohort']})"
             if up["lower"] > 0 > down["upper"]
-            else f"{label} (strongest in {most}, weakest in {least})"
+            else f"{label} (strongest in {sizes.idxmax()}, weakest in {sizes.idxmin()})"
         )
     lacking = effects[effects["seen"] == 0].groupby("label", sort=False)["cohort"].agg(list)
-    return " ".join(
-        [
-            f"The cohorts disagree, {test}, on {listing(told)}."
-            if told
-            else f"No taxon here differs between cohorts {test}.",
-            *(f"{label} was not detected in {listing(names)}." for label, names in lacking.items()),
-        ]
-    )
+    first = f"No taxon here differs between cohorts {test}."
+    if told:
+        first = f"The cohorts disagree, {test}, on {listing(told)}."
+    absent = [f"{label} was not detected in {listing(names)}." for label, names in lacking.items()]
+    return " ".join([first, *absent])
 
 
 def cohort_table(model: Model, assessment: Assessment | None) -> list[Column]:
@@ -186,23 +172,15 @@ def cohort_table(model: Model, assessment: Assessment | None) -> list[Column]:
         text_column("label", nouns(model)[0].capitalize(), tests["label"]),
     ]
     for name in cohort_names(model):
-        column = number_column(
-            f"ratio: {name}", shorten(name, 24), np.exp(unit * tests[f"effect: {name}"]), ratio
-        )
-        column["shown"] = np.where(
-            tests[f"prevalence: {name}"] == 0, "not detected", column["shown"]
-        ).tolist()
-        columns.append(column)
+        ratios = np.exp(unit * tests[f"effect: {name}"])
+        shown = np.where(tests[f"prevalence: {name}"] == 0, "not detected", ratios.map(ratio)).tolist()
+        columns.append(number_column(f"ratio: {name}", shorten(name, 24), ratios) | {"shown": shown})
     with np.errstate(over="ignore"):
         pooled = np.exp(unit * tests[list(POOLED[:3])])
     return [
         *columns,
-        number_column("pooled_ratio", "Random effects", pooled["pooled_effect"])
-        | {"shown": taxa.intervals(pooled, ratio)},
-        *(number_column(f"{end}_pooled_ratio", None, pooled[f"pooled_{end}"]) for end in ("lower", "upper")),
-        number_column(
-            "i_squared", "I²", tests["i_squared"], lambda value: percent(value) if value == value else "–"
-        ),
+        *taxa.ratio_columns("pooled_ratio", "Random effects", pooled),
+        number_column("i_squared", "I²", tests["i_squared"], percent),
         number_column("heterogeneity_p_value", "p, cohorts differ", tests["heterogeneity_p_value"], q_text),
     ]
 

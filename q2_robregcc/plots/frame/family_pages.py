@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import altair as alt
 import numpy as np
 import pandas as pd
 
 from q2_robregcc.plots.frame import style
-from q2_robregcc.plots.frame.wording import number, ratio
+from q2_robregcc.plots.frame.wording import method_name, number, ratio
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.validation import Validation
 
 Charts = dict[str, alt.LayerChart]
 Column = dict[str, Any]  # of a table
+Tables = dict[str, list[Column]]
 
 
 @dataclass(frozen=True)
@@ -51,11 +51,9 @@ class Effects:
 
     def per_unit(self, coefficient: float) -> str:
         """A covariate's effect, as text."""
-        return (
-            ratio(np.exp(coefficient) if coefficient < 700 else np.nan)
-            if self.origin
-            else number(coefficient)
-        )
+        if not self.origin:
+            return number(coefficient)
+        return ratio(np.exp(coefficient) if coefficient < 700 else np.nan)
 
     @classmethod
     def of_ratios(cls, **words: Any) -> Effects:
@@ -79,10 +77,16 @@ class Contrast:
 class Groups:
     """The samples by their outcome, for showing raw abundances."""
 
-    names: pd.Series  # each sample's group, in the order in which a heat map shows the samples
+    names: pd.Series  # each sample's group
     colours: dict[str, str]  # by group, in order
-    order: str  # completes “Samples, …”
     compared: str  # completes “the samples …”, for the first and the last group
+
+    @classmethod
+    def of_places(cls, places: pd.Series, titles: tuple[str, str, str], compared: str) -> Groups:
+        """From each sample's place among three ``titles``, the lowest first. An empty group is left out."""
+        colours = (style.LOWER, style.GREY, style.HIGHER)
+        kept = {titles[place]: colours[place] for place in sorted(places.unique())}
+        return cls(places.map(dict(enumerate(titles))), kept, compared)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +96,7 @@ class Section:
     name: str
     title: str
     charts: Charts
-    tables: dict[str, list[Column]] = field(default_factory=dict)
+    tables: Tables = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -107,8 +111,9 @@ class MethodWords:
     details: list[str]  # for the fold
 
 
-class FamilyPages(ABC):
-    """A family's part of the four pages.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FamilyPages:
+    """A family's part of the pages.
 
     Its ``templates`` folder holds ``facts.html``, ``lead.html`` (the first screen's figure),
     ``samples.html``, ``prediction.html``, ``validation_figures.html``, ``cut_off.html`` if a signature has
@@ -116,88 +121,37 @@ class FamilyPages(ABC):
     templates, and see ``names``.
     """
 
-    samples_title = "Residuals"
-    measure = ("error", "Held-out error")  # the column of an assessment's ``sizes`` to draw, and its title
+    templates: Path
+    names: dict[str, Any]
 
-    loss: ClassVar[str]  # by which the shared tuning chose the penalty
-    pipeline: ClassVar[str]  # the action that fits, assesses and reports
-    templates: ClassVar[Path]
-    names: ClassVar[dict[str, Any]]
+    kind: str  # completes “Log-contrast …”, above the title
+    pipeline: str  # the action that fits, assesses and reports
+    loss: str  # by which the shared tuning chose the penalty
+    samples_title: str  # of ``residual-plot``
+    measure: tuple[str, str]  # the column of an assessment's ``sizes`` to show, and its title
 
-    @abstractmethod
+    effects: Callable[[Model], Effects]
+    groups: Callable[[Model], Groups]
+    contrasts: Callable[[Model, Assessment | None], list[Contrast]] = lambda *both: [Contrast("", *both)]
+    # Spreadsheet formulas for what ``predict`` gives, by title, from each contrast's score cell.
+    responses: Callable[[Model, list[str]], dict[str, str]]
+
+    baseline_name: Callable[[Assessment], str]  # what the held-out error is compared with
+    error_sentence: Callable[[Model, Assessment], str]  # the held-out result beside the baseline's
+    outlier_finding: Callable[[Model], Finding]  # the answer to “Which samples don't fit?”
+    method_words: Callable[[Model], MethodWords]
+    validation_methods: Callable[[Model, Validation], str]  # how ``validate`` measured it, for a paper
+
+    sample_tables: Callable[[Model, Assessment | None], Tables]  # of ``samples.html``
+    sample_charts: Callable[[Model], Charts]  # likewise
+    held_out_charts: Callable[[Model, Assessment], Charts]  # of ``lead.html`` and ``prediction.html``
+    validation_charts: Callable[[Model, Validation], Charts]  # of ``validation_figures.html``
+    path_charts: Callable[[Model], Charts] = lambda model: {}  # of its own ``path.html``
+    curve_charts: Callable[[Model], Charts] = lambda model: {}  # of its own ``curve.html``
+
     def method(self, model: Model) -> str:
         """The method's name, above the title."""
-
-    @abstractmethod
-    def effects(self, model: Model) -> Effects:
-        """How the coefficients are told."""
-
-    def contrasts(self, model: Model, assessment: Assessment | None) -> list[Contrast]:
-        """The sets of coefficients to show. Most models have one."""
-        return [Contrast("", model, assessment)]
-
-    @abstractmethod
-    def groups(self, model: Model) -> Groups:
-        """The samples by their outcome. Of a contrast's model, the first and the last group are compared."""
-
-    @abstractmethod
-    def responses(self, model: Model, scores: list[str]) -> dict[str, str]:
-        """Spreadsheet formulas for what ``predict`` gives, by title, from each contrast's score cell."""
-
-    @abstractmethod
-    def baseline_name(self, assessment: Assessment) -> str:
-        """What the held-out error is compared with."""
-
-    @abstractmethod
-    def error_sentence(self, model: Model, assessment: Assessment) -> str:
-        """The held-out result beside the baseline's."""
-
-    @abstractmethod
-    def outlier_finding(self, model: Model) -> Finding:
-        """The answer to “Which samples don't fit?”."""
-
-    @abstractmethod
-    def outlier_table(self, model: Model, assessment: Assessment | None) -> list[Column]:
-        """The flagged samples."""
-
-    @abstractmethod
-    def method_words(self, model: Model) -> MethodWords:
-        """What was done, for a paper."""
-
-    @abstractmethod
-    def sample_charts(self, model: Model) -> Charts:
-        """Those of ``residual-plot``."""
-
-    def path_charts(self, model: Model) -> Charts:
-        """Those of ``solution-path``, beside the coefficients along the model's own path."""
-        return {}
-
-    def further_paths(self, model: Model) -> dict[str, Model]:
-        """Paths to explore besides the model's own, each as a model that has it, by the prefix of its IDs."""
-        return {}
-
-    def curve_charts(self, model: Model) -> Charts | None:
-        """Those of ``cv-curve``; None for the shared tuning's."""
-        return None
-
-    @abstractmethod
-    def held_out_charts(self, model: Model, assessment: Assessment) -> Charts:
-        """Those of ``lead.html`` and ``prediction.html``."""
-
-    @abstractmethod
-    def validation_charts(self, model: Model, validation: Validation) -> Charts:
-        """Those of ``validation_figures.html``."""
-
-    def validation_methods(self, model: Model, validation: Validation) -> str:
-        """How ``validate`` measured it, for a paper. By default, of a number."""
-        return (
-            "Accuracy was measured by the mean absolute error, R² and Spearman’s correlation, and "
-            "calibration by the mean error and the slope of observed on predicted values."
-        )
-
-    def sample_tables(self, model: Model, assessment: Assessment | None) -> dict[str, list[Column]]:
-        """The tables of ``samples.html``, by name."""
-        return {"outliers": self.outlier_table(model, assessment)}
+        return method_name(model, self.kind)
 
 
 # By family. The package fills it in, so that the frame imports none of them.

@@ -26,9 +26,9 @@ def has_resamples(assessment: Assessment | None) -> bool:
     return assessment is not None and bool(assessment.features["selection_frequency"].notna().any())
 
 
-def feature_results(model: Model, assessment: Assessment | None = None) -> pd.DataFrame:
-    """The modelled features, largest coefficient first, with their effect and what the resamples gave."""
-    features = model.features[model.features["modelled"]]
+def selected_features(model: Model, assessment: Assessment | None = None) -> pd.DataFrame:
+    """The model's features, largest coefficient first, with their effect and what the resamples gave."""
+    features = model.features[model.features["modelled"] & (model.features["coefficient"] != 0)]
     columns = ["selection_frequency", "low", "high"]
     resampled = pd.DataFrame(dtype=float) if assessment is None else assessment.features
     resampled = resampled.reindex(index=features.index, columns=columns).astype(float)
@@ -41,11 +41,6 @@ def feature_results(model: Model, assessment: Assessment | None = None) -> pd.Da
     )
     order = np.lexsort((-features["frequency"].fillna(0), -features["coefficient"].abs()))
     return features.iloc[order]
-
-
-def selected_features(model: Model, assessment: Assessment | None = None) -> pd.DataFrame:
-    features = feature_results(model, assessment)
-    return features[features["coefficient"] != 0]
 
 
 def has_subcompositions(model: Model) -> bool:

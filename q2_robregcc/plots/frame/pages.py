@@ -65,27 +65,18 @@ def write_report(
     if assessment is not None:
         check_assessment(model, assessment)
     model, assessment = of_case(model, assessment, case, cut_off)
-    colours, colour_notices = colourings(model, shown_columns(model, metadata, show_columns))
+    colours, notices = colourings(model, shown_columns(model, metadata, show_columns))
     model = replace(model, features=with_clean_labels(model.features))
     sections = _sections(model, assessment)
     shown = None if checks is None else evidence_for(model, checks)
     if shown is not None:
         sections[-2].charts.update(shown.charts)
         sections[-2].tables.update(shown.tables)
+        notices += shown.notices
     charts = {name: chart for section in sections for name, chart in section.charts.items()}
     tables = {name: table for section in sections for name, table in section.tables.items()}
     data = {"colourings": colours, "tables": tables}
-    _write(
-        output_dir,
-        "report.html",
-        model,
-        charts,
-        data,
-        assessment,
-        page_notices=[*colour_notices, *(shown.notices if shown else ())],
-        evidence=shown,
-        sections=sections,
-    )
+    _write(output_dir, "report.html", model, charts, data, assessment, notices, sections, shown)
 
 
 def _sections(model: Model, assessment: Assessment | None) -> list[Section]:
@@ -136,8 +127,9 @@ def write_solution_path(output_dir: str | Path, model: Model) -> None:
     charts = PAGES[model.family].path_charts(model)
     if len(model.path.coefficients):
         charts["coefficient-path"] = path_charts.coefficient_path_chart(model)
-    holders = {"": model, **PAGES[model.family].further_paths(model)}
-    paths = {prefix: path_charts.active_sets(holder) for prefix, holder in holders.items()}
+    paths = {"": path_charts.active_sets(model)}
+    if model.reported:
+        paths["reported-"] = path_charts.active_sets(replace(model, path=model.reported.path))
     _write(output_dir, "solution_path.html", model, charts, {"paths": paths})
 
 
@@ -154,8 +146,9 @@ def write_cv_curve(output_dir: str | Path, model: Model) -> None:
     """
     check_holds_samples(model)
     family = PAGES[model.family]
-    if (charts := family.curve_charts(model)) is None:
-        charts = {"cv-curve": path_charts.curve_chart(model, f"Held-out {family.loss}")}
+    charts = family.curve_charts(model)
+    if model.tuned:
+        charts["cv-curve"] = path_charts.curve_chart(model, f"Held-out {family.loss}")
     _write(output_dir, "cv_curve.html", model, charts, {})
 
 
@@ -183,18 +176,14 @@ def _write(
     charts: Charts,
     data: dict[str, Any],
     assessment: Assessment | None = None,
-    page_notices: list[Notice] | None = None,
+    page_notices: Sequence[Notice] = (),
     sections: list[Section] | None = None,
     evidence: Evidence | None = None,
 ) -> None:
     family = PAGES[model.family]
     assessed = assessment.notices if assessment else ()
     advised = {notice.kind for notice in assessed if notice.advice}  # It may have seen more of the metadata.
-    notices = [
-        *(each for each in model.notices if each.kind not in advised),
-        *assessed,
-        *(page_notices or ()),
-    ]
+    notices = [*(each for each in model.notices if each.kind not in advised), *assessed, *page_notices]
     unanswered = [notice for notice in notices if notice.kind not in (*VERDICT_KINDS, "fit-again")]
     notices, routine = split_notices(unanswered, len(model.samples))
     # Templates and their macros see the same modules as the charts do, so that both use the same words.

@@ -240,52 +240,40 @@ def listed(model: Model, assessment: Assessment | None) -> pd.DataFrame:
 def table(model: Model, assessment: Assessment | None) -> list[Column]:
     tests, effects = listed(model, assessment), frames.effects(model)
 
-    def grey(column: Column, passes: str) -> Column:
-        return column | {"grey": (~tests[passes]).astype(int).tolist()}
-
-    def test(
-        keys: list[str], title: str, values: pd.DataFrame, shown: list[str], passes: str
-    ) -> list[Column]:
-        first, *hidden = (
-            number_column(key, None, values[name]) for key, name in zip(keys, values, strict=True)
-        )
-        return [grey(first | {"title": title, "shown": shown}, passes), *hidden]
+    def grey(passes: str, first: Column, *hidden: Column) -> list[Column]:
+        return [first | {"grey": (~tests[passes]).astype(int).tolist()}, *hidden]
 
     label = text_column("label", nouns(model)[0].capitalize(), tests["label"])
-    columns = [text_column("feature-id", None, tests.index), grey(label, "passes")]
+    columns = [text_column("feature-id", None, tests.index), *grey("passes", label)]
     columns.append(text_column("lineage", None, tests["lineage"]))
     if frames.has_subcompositions(model):
         columns.append(text_column("subcomposition", "Subcomposition", tests["group"]))
     for name, changes in compared_shares(model, CHANGES).items():
         folds = np.exp(changes.mean(axis=1)).reindex(tests.index)
-        column = number_column(f"mean_change: {name}", f"Change: {shorten(name, 24)}", folds, _change)
-        columns.append(grey(column, "passes"))
+        column = number_column(f"mean_change: {name}", f"Change: {shorten(name, 24)}", folds, ratio)
+        columns += grey("passes", column)
     for name, shares in ({} if CHANGES in model.tables else compared_shares(model)).items():
         means = shares.mean(axis=1).reindex(tests.index)
         column = number_column(f"mean_share: {name}", f"Mean share: {shorten(name, 24)}", means, _share)
-        columns.append(grey(column, "passes"))
+        columns += grey("passes", column)
     if has_own_tests(model):
         for size in sizes(model):
-            keys, values = [size.key, f"lower_{size.key}", f"upper_{size.key}"], ends(tests, size)
             if size in table_sizes(model):
-                columns += test(keys, size.title, values, intervals(values, ratio), "alone")
+                columns += grey("alone", *ratio_columns(size.key, size.title, ends(tests, size)))
             else:
-                columns += [
-                    number_column(key, None, values[name]) for key, name in zip(keys, values, strict=True)
-                ]
+                columns += ratio_columns(size.key, None, ends(tests, size))
         if sizes(model)[0] not in table_sizes(model):
             ways = np.where(tests["alone"], np.where(tests["rises"], "up", "down"), "")
             columns.append(text_column("direction", "Goes", ways))
         columns.append(number_column("marginal_p_value", None, tests["marginal_p_value"]))
-        columns.append(
-            grey(number_column("marginal_q_value", "q", tests["marginal_q_value"], q_text), "alone")
-        )
+        columns += grey("alone", number_column("marginal_q_value", "q", tests["marginal_q_value"], q_text))
     if has_tests(model):
-        values = tests[["effect", "low", "high", "p_value"]]
-        keys = [*(f"{end}_{effects.key}" for end in ("debiased", "lower", "upper")), "p_value"]
+        values = tests[["effect", "low", "high"]]
+        keys = [f"{end}_{effects.key}" for end in ("debiased", "lower", "upper")]
         shown = intervals(values, effects.show)
-        columns += test(keys, "Beside the others", values + ([effects.origin] * 3 + [0]), shown, "beside")
-        columns.append(grey(number_column("q_value", "q", tests["q_value"], q_text), "beside"))
+        columns += grey("beside", *_columns(keys, "Beside the others", values + effects.origin, shown))
+        columns.append(number_column("p_value", None, tests["p_value"]))
+        columns += grey("beside", number_column("q_value", "q", tests["q_value"], q_text))
     if has_curves(model):
         columns.append(number_column("curve_sd", "Curve’s SD", tests["coefficient"].abs()))
     else:
@@ -293,28 +281,31 @@ def table(model: Model, assessment: Assessment | None) -> list[Column]:
         # Beside the tested effect, the model's shrunken one would be a second number for the same thing.
         shown = [("yes" if has_tests(model) else effects.show(each)) if each else "no" for each in used]
         values = pd.concat([used.rename("used") + effects.origin, tests["coefficient"]], axis=1)
-        columns += test([effects.key, "coefficient"], "In the model", values, shown, "beside")
+        columns += grey("beside", *_columns([effects.key, "coefficient"], "In the model", values, shown))
     if frames.has_resamples(assessment):
-        columns.append(
-            grey(number_column("selection_frequency", "Chosen in", tests["frequency"], percent), "beside")
-        )
+        chosen = number_column("selection_frequency", "Chosen in", tests["frequency"], percent)
+        columns += grey("beside", chosen)
     return columns
 
 
-def _change(value: float) -> str:
-    return ratio(value) if value == value else "–"
+def _columns(keys: list[str], title: str | None, values: pd.DataFrame, shown: list[str]) -> list[Column]:
+    """A column for each of the ``values``. The page has only the first, whose cells read as ``shown``."""
+    first, *hidden = (number_column(key, None, values[name]) for key, name in zip(keys, values, strict=True))
+    return [first | {"title": title, "shown": shown} if title else first, *hidden]
+
+
+def ratio_columns(key: str, title: str | None, values: pd.DataFrame) -> list[Column]:
+    """A ratio and the ends of its interval."""
+    return _columns([key, f"lower_{key}", f"upper_{key}"], title, values, intervals(values, ratio))
 
 
 def _share(value: float) -> str:
-    return (
-        f"{np.format_float_positional(100 * value, 2, fractional=False, trim='-')}%"
-        if value == value
-        else "–"
-    )
+    digits = np.format_float_positional(100 * value, 2, fractional=False, trim="-")
+    return "–" if np.isnan(value) else f"{digits}%"
 
 
 def intervals(values: pd.DataFrame, show: Callable[[float], str]) -> list[str]:
     return [
         f"{show(effect)} ({show(low).lstrip('×')} to {show(high).lstrip('×')})" if effect == effect else "–"
-        for effect, low, high, *_ in values.to_numpy()
+        for effect, low, high in values.to_numpy()
     ]

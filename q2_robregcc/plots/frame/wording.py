@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from q2_robregcc.records.layouts import ranking_text
+from q2_robregcc.records.layouts import has_curves, ranking_text
+from q2_robregcc.records.model import Model
 from q2_robregcc.records.taxa import nouns as nouns
 from q2_robregcc.stats.measures import Estimate
 from q2_robregcc.study import wording as phrases
@@ -72,6 +73,16 @@ def shorten(text: str, most: int) -> str:
         return text
     tail = most // 2
     return f"{text[: most - tail - 1]}…{text[-tail:]}"
+
+
+def is_robust(model: Model) -> bool:
+    return model.settings.get("robust", model.settings.get("penalty") != "non-robust")
+
+
+def method_name(model: Model, kind: str) -> str:
+    """As in “Robust log-contrast regression”, where the ``kind`` is the last word."""
+    name = f"{'robust ' * is_robust(model)}{'additive' if has_curves(model) else 'log-contrast'} {kind}"
+    return name[0].upper() + name[1:]
 
 
 def grouped_by(constraint: str | None) -> str:

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from q2_robregcc.plots.frame.family_pages import MethodWords
-from q2_robregcc.plots.frame.methods import method_name, tuned_sentences
-from q2_robregcc.plots.frame.wording import count, nouns, number
-from q2_robregcc.plots.numeric.units import full_fit, is_logged, is_robust
+from q2_robregcc.plots.frame.methods import tuned_sentences
+from q2_robregcc.plots.frame.wording import count, is_robust, method_name, nouns, number
+from q2_robregcc.plots.numeric.units import full_fit, is_logged
 from q2_robregcc.records.layouts import has_curves
 from q2_robregcc.records.model import CROSS_VALIDATION, FIXED, Model
 
 _PENALTIES = {"adaptive": "adaptive elastic-net", "non-robust": "lasso"}
+VALIDATION = (
+    "Accuracy was measured by the mean absolute error, R² and Spearman’s correlation, and "
+    "calibration by the mean error and the slope of observed on predicted values."
+)
 
 
 def method_words(model: Model) -> MethodWords:
     fit = _calibrated_fit if model.settings["refit"] == "calibrated" else _published_fit
     penalty, *details = tuned_sentences(model) if has_curves(model) else fit(model)
-    outcome, robust = "the natural logarithm of " * is_logged(model) + model.outcome, is_robust(model)
-    return MethodWords(outcome, "", method_name(model, robust, "regression"), robust, penalty, details)
+    outcome = "the natural logarithm of " * is_logged(model) + model.outcome
+    return MethodWords(outcome, "", method_name(model, "regression"), is_robust(model), penalty, details)
 
 
 def rcv_folds(model: Model) -> int:

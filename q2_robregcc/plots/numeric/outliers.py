@@ -6,26 +6,19 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.plots.frame import frames
-from q2_robregcc.plots.frame.family_pages import Column, Finding
+from q2_robregcc.plots.frame.family_pages import Column, Finding, Tables
 from q2_robregcc.plots.frame.frames import number_column, text_column
-from q2_robregcc.plots.frame.wording import listing, number, percent, probability, shorten
-from q2_robregcc.plots.numeric.units import is_logged, is_robust
+from q2_robregcc.plots.frame.wording import is_robust, listing, number, percent, probability, shorten
+from q2_robregcc.plots.numeric.units import is_logged
 from q2_robregcc.records.model import Assessment, Model
 
-
-def flagged_samples(model: Model) -> pd.DataFrame:
-    """The outliers, the furthest from the fit first."""
-    return _furthest_first(model.samples[model.samples["outlier"]])
+_ALWAYS_DRAWN = 15  # noise SDs
 
 
-def unusual_samples(model: Model) -> pd.DataFrame:
-    """The samples that only normal noise would make outliers, the furthest from the fit first."""
-    samples = model.samples
-    return _furthest_first(samples[samples["unusual"]] if "unusual" in samples else samples.iloc[:0])
-
-
-def _furthest_first(samples: pd.DataFrame) -> pd.DataFrame:
-    return samples.iloc[np.argsort(-samples["standardized"].abs().to_numpy(), kind="stable")]
+def flagged_samples(model: Model, mark: str = "outlier") -> pd.DataFrame:
+    """The furthest from the fit first. The ``unusual`` ones would be outliers only under normal noise."""
+    samples = model.samples[model.samples[mark]]
+    return samples.sort_values("standardized", key=lambda each: -each.abs(), kind="stable")
 
 
 def noise_shape(model: Model) -> str:
@@ -40,13 +33,17 @@ def cutoffs(model: Model) -> tuple[float, ...]:
     return model.noise.cutoffs if model.noise else (-model.cutoff, model.cutoff)
 
 
+def drawn_cutoffs(model: Model) -> list[float]:
+    """A long tail's cut-off can lie so far out that drawing it would flatten the samples."""
+    reach = max(3 * model.samples["standardized"].abs().max(), _ALWAYS_DRAWN)
+    return [limit for limit in cutoffs(model) if abs(limit) <= reach]
+
+
 def cutoffs_text(model: Model) -> str:
     low, high = cutoffs(model)
-    return (
-        f"±{number(high)}"
-        if number(-low) == number(high)
-        else f"{number(low)} and {number(high, signed=True)}"
-    )
+    if number(-low) == number(high):
+        return f"±{number(high)}"
+    return f"{number(low)} and {number(high, signed=True)}"
 
 
 def outlier_finding(model: Model) -> Finding:
@@ -120,25 +117,18 @@ def outlier_rule(model: Model) -> str:
     )
 
 
-def outlier_table(model: Model, assessment: Assessment | None) -> list[Column]:
-    samples = flagged_samples(model)
-    columns = _residual_columns(samples)
-    columns += frames.flag_frequency(samples, assessment)
-    return [
-        *columns,
-        text_column(
-            "high_leverage", "High leverage", ["yes" if high else "no" for high in samples["high_leverage"]]
-        ),
-        text_column("possible_swap", "Possible swap", samples["possible_swap"]),
+def sample_tables(model: Model, assessment: Assessment | None) -> Tables:
+    flagged = flagged_samples(model)
+    outliers = [
+        *_residual_columns(flagged),
+        *frames.flag_frequency(flagged, assessment),
+        text_column("high_leverage", "High leverage", np.where(flagged["high_leverage"], "yes", "no")),
+        text_column("possible_swap", "Possible swap", flagged["possible_swap"]),
     ]
-
-
-def unusual_table(model: Model) -> list[Column]:
-    samples = unusual_samples(model)
-    normal = number_column(
-        "p_value_normal", "If noise were normal", samples.get("p_value_normal", ()), probability
-    )
-    return [*_residual_columns(samples), normal]
+    unusual = flagged_samples(model, "unusual")
+    normal = unusual.get("p_value_normal", ())
+    if_normal = number_column("p_value_normal", "If noise were normal", normal, probability)
+    return {"outliers": outliers, "unusual": [*_residual_columns(unusual), if_normal]}
 
 
 def _residual_columns(samples: pd.DataFrame) -> list[Column]:

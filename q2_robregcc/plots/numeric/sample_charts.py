@@ -10,12 +10,11 @@ from scipy.special import ndtri
 from q2_robregcc.plots.frame import style
 from q2_robregcc.plots.frame.sample_points import diagonal, drawn_samples, name_layer, point_layer
 from q2_robregcc.plots.frame.style import position
-from q2_robregcc.plots.numeric.outliers import cutoffs, flagged_samples, noise_shape
+from q2_robregcc.plots.numeric.outliers import drawn_cutoffs, flagged_samples, noise_shape
 from q2_robregcc.plots.numeric.units import axis_units
-from q2_robregcc.records.model import Model
+from q2_robregcc.records.model import Assessment, Model
 
 _RESIDUAL_HEIGHT = 340
-_ALWAYS_DRAWN = 15  # noise SDs
 _STANDARDIZED = "Standardised residual (noise SDs)"
 
 
@@ -68,12 +67,6 @@ def residual_chart(model: Model) -> alt.LayerChart:
     return style.finish([*layers, points(samples, "samples", x, y), names], _RESIDUAL_HEIGHT, samples=samples)
 
 
-def drawn_cutoffs(model: Model) -> list[float]:
-    """A long tail's cut-off can lie so far out that drawing it would flatten the samples."""
-    reach = max(3 * model.samples["standardized"].abs().max(), _ALWAYS_DRAWN)
-    return [limit for limit in cutoffs(model) if abs(limit) <= reach]
-
-
 def qq_chart(model: Model) -> alt.LayerChart:
     """The standardised residuals against those that the assumed noise would give.
 
@@ -87,6 +80,25 @@ def qq_chart(model: Model) -> alt.LayerChart:
     y = position(alt.Y, "standardized", _STANDARDIZED)
     line = diagonal(samples["quantile"].min(), samples["quantile"].max())
     return style.finish([line, points(samples, "samples", x, y)], 300, samples=samples)
+
+
+def held_out_chart(model: Model, assessment: Assessment) -> alt.LayerChart:
+    """Each sample's outcome against its prediction from a fit that never saw it.
+
+    Parameters
+    ----------
+    model : Model
+        From ``to_model()``, or a stored model.
+    assessment : Assessment
+        Of the model's own study.
+    """
+    return prediction_chart(model, model.samples.assign(prediction=assessment.samples["prediction"]))
+
+
+def prediction_chart(model: Model, samples: pd.DataFrame) -> alt.LayerChart:
+    """The same from any table with ``observed`` and ``prediction``, and perhaps ``outlier``."""
+    table = drawn_samples(samples[["observed"]].assign(predicted=samples["prediction"]), samples)
+    return against_observed("held_out", table, "predicted", "Held-out prediction of", axis_units(model))
 
 
 def sample_points(model: Model) -> pd.DataFrame:

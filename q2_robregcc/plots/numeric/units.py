@@ -7,7 +7,6 @@ import math
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.plots.frame import style
 from q2_robregcc.plots.frame.family_pages import Effects, Groups
 from q2_robregcc.plots.frame.wording import number, shorten
 from q2_robregcc.records.model import Model
@@ -15,10 +14,6 @@ from q2_robregcc.records.model import Model
 
 def is_logged(model: Model) -> bool:
     return bool(model.settings.get("log_outcome"))
-
-
-def is_robust(model: Model) -> bool:
-    return model.settings["penalty"] != "non-robust"
 
 
 def full_fit(model: Model) -> str:
@@ -62,17 +57,14 @@ def effects(model: Model) -> Effects:
 
 def thirds(model: Model) -> Groups:
     """The samples in thirds by their outcome. Equal values stay together, which can leave two groups."""
-    values = model.samples["observed"].sort_values(kind="stable")
+    values = model.samples["observed"]
     low, high = values.quantile([1 / 3, 2 / 3])
     top = (values >= high) & (values > values.min())
     bottom = (values <= low) & ~top
     outcome = shorten(model.outcome, 20)
-    colours = {f"Low {outcome}": style.LOWER, "Middle": style.GREY, f"High {outcome}": style.HIGHER}
-    names = pd.Series(np.array(list(colours))[1 + top.astype(int) - bottom], values.index)
-    kept = {name: colour for name, colour in colours.items() if (names == name).any()}
-    return Groups(
-        names, kept, f"in order of {outcome}, in thirds", f"in the highest and lowest third of {outcome}"
-    )
+    titles = (f"Low {outcome}", "Middle", f"High {outcome}")
+    places = 1 + top.astype(int) - bottom
+    return Groups.of_places(places, titles, f"in the highest and lowest third of {outcome}")
 
 
 def responses(model: Model, scores: list[str]) -> dict[str, str]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.plots.frame import frames, style
-from q2_robregcc.plots.frame.family_pages import Column, Finding
+from q2_robregcc.plots.frame.family_pages import Finding, Tables
 from q2_robregcc.plots.frame.frames import number_column, text_column
 from q2_robregcc.plots.frame.sample_points import drawn_samples, name_layer, point_layer
 from q2_robregcc.plots.frame.wording import listing, probability, shorten
@@ -21,11 +21,8 @@ def _flagged(model: Model) -> pd.DataFrame:
 
 
 def _endings(samples: pd.DataFrame) -> np.ndarray:
-    return np.where(
-        samples["event"] > 0,
-        "event",
-        np.where(samples.get("competing", False), "competing event", "censored"),
-    )
+    otherwise = np.where(samples.get("competing", False), "competing event", "censored")
+    return np.where(samples["event"] > 0, "event", otherwise)
 
 
 def outlier_finding(model: Model) -> Finding:
@@ -44,7 +41,7 @@ def outlier_finding(model: Model) -> Finding:
     )
 
 
-def outlier_table(model: Model, assessment: Assessment | None) -> list[Column]:
+def sample_tables(model: Model, assessment: Assessment | None) -> Tables:
     samples = _flagged(model)
     columns = [
         text_column("sample-id", "Sample", samples.index),
@@ -53,9 +50,9 @@ def outlier_table(model: Model, assessment: Assessment | None) -> list[Column]:
         number_column("hazard_ratio", "Hazard ratio", np.exp(samples["risk"])),
         number_column("expected", "Expected events", samples["expected"]),
         number_column("p_value", "Adjusted p", samples["p_value"], probability),
+        *frames.flag_frequency(samples, assessment),
     ]
-    columns += frames.flag_frequency(samples, assessment)
-    return columns
+    return {"outliers": columns}
 
 
 def record_chart(model: Model) -> alt.LayerChart:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.families.survival.hazards import Hazards
-from q2_robregcc.plots.frame import methods, style
+from q2_robregcc.plots.frame import methods
 from q2_robregcc.plots.frame.family_pages import Effects, Groups, MethodWords
-from q2_robregcc.plots.frame.wording import estimate_text, shorten
+from q2_robregcc.plots.frame.wording import estimate_text, method_name, shorten
 from q2_robregcc.records.layouts import against
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.summaries import events_text
@@ -51,13 +51,11 @@ def effects(model: Model) -> Effects:
 
 def groups(model: Model) -> Groups:
     """By whether the event came by the horizon, which is unknown for those censored before it."""
-    samples, at = model.samples.sort_values("time", ascending=False, kind="stable"), horizon(model)
-    early = (samples["time"] <= at) & (samples["event"] > 0)
-    places = np.where(early, 2, samples["time"] < at)
-    colours = {f"None by {at:.4g}": style.LOWER, "Censored": style.GREY, f"Event by {at:.4g}": style.HIGHER}
-    names = pd.Series(np.array(list(colours))[places], samples.index).iloc[np.argsort(places, kind="stable")]
-    kept = {name: colour for name, colour in colours.items() if (names == name).any()}
-    return Groups(names, kept, "the earliest events last", f"with and without the event by {moment(model)}")
+    times = model.samples["time"]
+    at = horizon(model)
+    places = (times < at).astype(int).mask((times <= at) & (model.samples["event"] > 0), 2)
+    titles = (f"None by {at:.4g}", "Censored", f"Event by {at:.4g}")
+    return Groups.of_places(places, titles, f"with and without the event by {moment(model)}")
 
 
 def responses(model: Model, scores: list[str]) -> dict[str, str]:
@@ -103,5 +101,5 @@ def method_words(model: Model) -> MethodWords:
             "Cumulative incidence was predicted from the hazards of both, with a Cox regression of the "
             "competing events on the risk score."
         )
-    method = methods.method_name(model, robust, "Cox regression")
+    method = method_name(model, "Cox regression")
     return MethodWords(f"the {model.outcome}", "; ".join(sizes), method, robust, penalty, details)
