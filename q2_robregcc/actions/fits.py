@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from q2_robregcc import estimators
-from q2_robregcc.records.layouts import layout
+from q2_robregcc.records.layouts import COEFFICIENTS
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.summaries import summary
 
@@ -50,8 +50,7 @@ def _fit(kind: type, given: Arguments) -> Fitted:
     )
     model = announced(model, inputs.notices)
     # With several sets of coefficients, a column is named like "lower: UC vs healthy".
-    wanted = layout(model.family).coefficient_columns
-    columns = [name for name in model.features if name.partition(": ")[0] in wanted]
+    columns = [name for name in model.features if name.partition(": ")[0] in COEFFICIENTS]
     coefficients = model.features.loc[model.features["modelled"], columns]
     coefficients.index = pd.Index(coefficients.index, dtype=object, name="feature-id")
     return model, coefficients, model.samples

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.study.prediction.predictor import Curves
-from q2_robregcc.study.wording import number
 
 TEXT, FLOAT, INTEGER, BOOLEAN = "text", "float", "integer", "boolean"
 
@@ -25,20 +24,11 @@ class Layout:
 
     outcome_columns
         Those of the samples that hold the outcome.
-    coefficient_columns
-        Those of a model's features that go into the ``coefficients`` output, where the model has them.
-    accuracy
-        The name of an assessment's main measure, its value, and what follows it.
-    side
-        Where a taxon is more abundant, from the model, the comparison, and whether its effect is positive.
     """
 
     model_features: Columns
     model_samples: Columns
     assessment_samples: Columns
-    coefficient_columns: tuple[str, ...]
-    accuracy: Callable[[Any], tuple[str, str, str]]
-    side: Callable[[Any, str, bool], str]
     outcome_columns: tuple[str, ...] = ("observed",)
 
 
@@ -56,6 +46,9 @@ OF_SHARES = "of_shares"
 POOLED = ("pooled_effect", "pooled_lower", "pooled_upper", "i_squared", "heterogeneity_p_value")
 _OWN = (*MARGINAL, *PARTS, OF_SHARES, "prevalence", "effect", "standard_error", *POOLED)
 
+# The `coefficients` output has those of these columns that the model's features have.
+COEFFICIENTS = ("coefficient", "penalized", *TESTS, *_OWN)
+
 ABUNDANCES = "abundances"  # among a model's tables: the leading taxa × the samples, as shares of each sample
 CHANGES = "changes"  # likewise, as the change in the log share from the subject's baseline
 
@@ -72,21 +65,6 @@ def ranking_text(value: float) -> str:
     return f"{value:.3f}" if 0.995 <= value < 1 else f"{value:.2f}"
 
 
-def _ranking(assessment: Any) -> tuple[str, str]:
-    """The AUC or the concordance as text, and what any covariates achieve."""
-    measure = assessment.ranking
-    beside = against(measure.baseline.estimate) if assessment.covariates else ""
-    return ranking_text(measure.own.estimate), beside
-
-
-def _number_accuracy(assessment: Any) -> tuple[str, str, str]:
-    return "mean absolute error", number(assessment.error), ""
-
-
-def _number_side(model: Any, comparison: str, rises: bool) -> str:
-    return f"with {'higher' if rises else 'lower'} {model.outcome}"
-
-
 _NUMERIC = Layout(
     model_features={**FEATURES, "penalized": FLOAT},
     model_samples={
@@ -98,9 +76,6 @@ _NUMERIC = Layout(
         "balance": FLOAT,
     },
     assessment_samples=floats("observed", "prediction", "baseline", "nonrobust", "fold", "outlier_frequency"),
-    coefficient_columns=("coefficient", "penalized", *TESTS, *_OWN),
-    accuracy=_number_accuracy,
-    side=_number_side,
 )
 
 # The `residuals` output is the model's samples, less the columns that serve only the plots.
@@ -119,27 +94,10 @@ LABELS = {
 }
 
 
-def _class_accuracy(assessment: Any) -> tuple[str, str, str]:
-    averaged = assessment.class_names[2:] or assessment.sampling.cohort
-    return "mean AUC" if averaged else "AUC", *_ranking(assessment)
-
-
-def _class_side(model: Any, comparison: str, rises: bool) -> str:
-    reference, *others = class_names(model)
-    if comparison:
-        return (
-            f"{'more' if rises else 'less'} in {comparison.removesuffix(f' vs {reference}')} than {reference}"
-        )
-    return f"{'more' if rises else 'less'} in {others[0]}"
-
-
 _CLASSES = Layout(
     model_features=FEATURES,
     model_samples={**LABELS, **floats("margin", "weight")},
     assessment_samples={"observed": TEXT, "prediction": TEXT, **floats("fold", "outlier_frequency")},
-    coefficient_columns=("coefficient", *TESTS, *_OWN),
-    accuracy=_class_accuracy,
-    side=_class_side,
 )
 
 
@@ -177,21 +135,10 @@ RISKS = {**floats("time", "event", "risk"), "outlier": BOOLEAN, "p_value": FLOAT
 HAZARD = "hazard"
 
 
-def _survival_accuracy(assessment: Any) -> tuple[str, str, str]:
-    return "concordance", *_ranking(assessment)
-
-
-def _survival_side(model: Any, comparison: str, rises: bool) -> str:
-    return f"with {'higher' if rises else 'lower'} risk"
-
-
 _SURVIVAL = Layout(
     model_features=FEATURES,
     model_samples={**RISKS, **floats("expected", "weight")},
     assessment_samples=floats("time", "event", "prediction", "survival", "fold", "outlier_frequency"),
-    coefficient_columns=("coefficient", *TESTS, *_OWN),
-    accuracy=_survival_accuracy,
-    side=_survival_side,
     outcome_columns=("time", "event"),
 )
 

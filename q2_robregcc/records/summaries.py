@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from q2_robregcc.notices import Notice, of_kind
-from q2_robregcc.records.layouts import against, layout
+from q2_robregcc.records.layouts import against, ranking_text
 from q2_robregcc.records.model import Assessment, Model
-from q2_robregcc.records.taxa import leading_taxa, named_taxa, nouns
+from q2_robregcc.records.taxa import named_taxa, nouns
 from q2_robregcc.records.verdict import (
     COLUMN,
     CONFOUNDED,
@@ -28,10 +28,11 @@ from q2_robregcc.records.verdict import (
     over_best_baseline,
     percent,
 )
-from q2_robregcc.study.wording import count, quoted
+from q2_robregcc.study.wording import count, number, quoted
 
 # The kinds of notice that are told beside the verdict.
 VERDICT_KINDS = ("confounded", "inseparable", "misleading-covariates", "too-few-units", "assess-again")
+_LEADING = 5  # taxa, on the command line
 
 
 def headline(assessment: Assessment) -> str:
@@ -72,13 +73,18 @@ def suspect(check: Check) -> str:
 
 def accuracy(assessment: Assessment, link: str = " ") -> str:
     """The design's one measure: its name, the ``link``, its value, and what the covariates achieve."""
-    name, value, beside = layout(assessment.family).accuracy(assessment)
     order = assessment.ordered
     if order:
-        name = "share of pairs in order"
-        value = f"{order.share.estimate:.0%}"
         beside = "" if order.baseline is None else against(order.baseline, "{:.0%}".format)
-    return f"{name}{link}{value}{beside}"
+        return f"share of pairs in order{link}{order.share.estimate:.0%}{beside}"
+    ranking = assessment.auc or assessment.concordance
+    if ranking is None:
+        return f"mean absolute error{link}{number(assessment.error)}"
+    name = "concordance"
+    if assessment.auc:
+        name = "mean AUC" if assessment.class_names[2:] or assessment.sampling.cohort else "AUC"
+    beside = against(ranking.baseline.estimate) if assessment.covariates else ""
+    return f"{name}{link}{ranking_text(ranking.own.estimate)}{beside}"
 
 
 def events_text(model: Model) -> str:
@@ -101,17 +107,27 @@ def summary(assessment: Assessment, model: Model | None = None) -> str:
 
 
 def taxa_line(model: Model, assessment: Assessment) -> str:
+    """The counts, and the first of the taxa that are named. A confounded study names none."""
+    named = named_taxa(model).iloc[: 0 if assessment.verdict == CONFOUNDED else None]
     sides: dict[str, list[str]] = {}
-    for each in leading_taxa(model, assessment):
-        side = layout(model.family).side(model, each.comparison, each.rises)
-        sides.setdefault(side, []).append(each.label)
-    named = "; ".join(f"{', '.join(labels)} ({side})" for side, labels in sides.items())
+    for each in named.head(_LEADING).itertuples():
+        sides.setdefault(_side(model, each.comparison, each.rises), []).append(each.label)
+    leading = "; ".join(f"{', '.join(labels)} ({side})" for side, labels in sides.items())
     events = f" ({events_text(model)})" if "event" in model.samples else ""
     total = count(int(model.features["modelled"].sum()), *nouns(model))
-    found = f"{len(named_taxa(model)) if named else 'none'} of {total} can be named"
-    return f"In {count(len(model.samples), 'sample')}{events}, {found}." + (
-        named and f" Leading taxa: {named}."
-    )
+    found = f"{len(named) or 'none'} of {total} can be named"
+    line = f"In {count(len(model.samples), 'sample')}{events}, {found}."
+    return f"{line} Leading taxa: {leading}." if leading else line
+
+
+def _side(model: Model, comparison: str, rises: bool) -> str:
+    """Where a taxon is more abundant. Among several classes, the ``comparison`` reads like 'skin vs gut'."""
+    if not model.class_names:
+        outcome = "risk" if "event" in model.samples else model.outcome
+        return f"with {'higher' if rises else 'lower'} {outcome}"
+    reference, case, *_ = model.class_names
+    where = f"{comparison.removesuffix(f' vs {reference}')} than {reference}" if comparison else case
+    return f"{'more' if rises else 'less'} in {where}"
 
 
 def measured(checks: Sequence[Check], gain: Gain) -> list[Check]:

@@ -3,28 +3,17 @@
 from __future__ import annotations
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from q2_robregcc.records.layouts import MARGINAL, PARTS, TESTS
-from q2_robregcc.records.model import Assessment, Model
+from q2_robregcc.records.model import Model
 from q2_robregcc.records.screening import RATE
-from q2_robregcc.records.verdict import CONFOUNDED
 from q2_robregcc.study.taxonomy.ranks import rank_nouns
 
 _KEYS = ["alone", "passes", "merit", "size"]
 _RANKS = {"k": "kingdom", "p": "phylum", "c": "class", "o": "order", "f": "family"}
-
-
-class Leader(NamedTuple):
-    """A taxon that is named. It ``rises`` with the outcome, or in the first-named of the ``comparison``."""
-
-    feature: str
-    label: str
-    rises: bool
-    comparison: str  # as in 'skin vs gut'; "" if the model makes only one
 
 
 def endings(features: pd.DataFrame) -> list[str]:
@@ -95,16 +84,6 @@ def nouns(model: Model) -> tuple[str, str]:
 
 def named_taxa(model: Model) -> pd.DataFrame:
     return ranked_overall(with_clean_labels(model.features)).loc[lambda tests: tests["named"]]
-
-
-def leading_taxa(model: Model, assessment: Assessment | None = None, most: int = 5) -> list[Leader]:
-    """The first of those that are named. There are none if the assessment finds the study confounded."""
-    if assessment is not None and assessment.verdict == CONFOUNDED:
-        return []
-    return [
-        Leader(str(row.Index), row.label, bool(row.rises), row.comparison)
-        for row in named_taxa(model).head(most).itertuples()
-    ]
 
 
 def with_clean_labels(features: pd.DataFrame) -> pd.DataFrame:

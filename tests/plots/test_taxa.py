@@ -16,7 +16,8 @@ from q2_robregcc.plots.frame import taxa
 from q2_robregcc.plots.frame.taxa_chart import taxa_chart
 from q2_robregcc.records.layouts import class_shares
 from q2_robregcc.records.performance import ClassArea
-from q2_robregcc.records.taxa import leading_taxa, with_clean_labels
+from q2_robregcc.records.summaries import taxa_line
+from q2_robregcc.records.taxa import named_taxa, with_clean_labels
 from q2_robregcc.records.verdict import Check, Gain
 from q2_robregcc.stats.measures import Estimate
 
@@ -38,7 +39,7 @@ def planted(model):
 
 
 def test_the_largest_effects_that_pass_lead(planted):
-    assert [(each.label, each.rises) for each in leading_taxa(planted)] == [
+    assert [(each.label, each.rises) for each in named_taxa(planted).itertuples()] == [
         ("feature02", False),
         ("feature01", True),
     ]
@@ -56,7 +57,9 @@ def test_what_does_not_pass_is_grey(planted):
 def test_a_confounded_study_has_no_finding(planted, assessment):
     check = Check("depth", None, None, Gain(0.0, -0.1, 0.1, -0.1))
     confounded = replace(assessment, checks=(check,))
-    assert leading_taxa(planted, confounded) == [] and taxa.sides(planted, confounded, 4) == {}
+    assert "feature02" in taxa_line(planted, assessment)
+    assert "feature02" not in taxa_line(planted, confounded)
+    assert taxa.sides(planted, confounded, 4) == {}
     assert all(row["grey"] for row in taxa_chart(planted, confounded).datasets["taxa"] if row["q"])
 
 
