@@ -17,8 +17,8 @@ from benchmarks.harness import lasso_cv, show
 from benchmarks.reference import algorithm_one
 from benchmarks.studies import centred_log_ratios, real_study, zero_rich_study
 from q2_robregcc import RobustLogContrastCV
+from q2_robregcc.families.numeric.family import FAMILY
 from q2_robregcc.families.numeric.outcome import read_numeric_study
-from q2_robregcc.families.numeric.procedure import fit_study
 from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.simulate import simulate_study
 from q2_robregcc.study.request import Request
@@ -55,7 +55,7 @@ def reference_seconds(counts: np.ndarray, outcome: np.ndarray, groups: list | No
     """One path by Algorithm 1 at a loose tolerance, times a fit's 11 paths; no start or refit."""
     settings = NumericSettings.read(RobustLogContrastCV(subcompositions=groups).get_params())
     study = read_numeric_study(Request(counts, outcome), settings)
-    fit = fit_study(study, settings)
+    fit = FAMILY.fit(study, settings)
     start, solution = time.perf_counter(), None
     for strength in fit.tuned.path.penalties:
         solution = algorithm_one(fit.problem, fit.tuned.path.plan, strength, solution, tolerance=1e-6)

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.families.settings import Settings, Tuning, check_size
+from q2_robregcc.families.signature import Signature, signatures
+from q2_robregcc.families.tuning import Objective, TunedPath
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.performance import Performance
 from q2_robregcc.records.validation import Validation
-from q2_robregcc.runtime import NOT_CONVERGED
+from q2_robregcc.runtime import NOT_CONVERGED, one_blas_thread
 from q2_robregcc.solver.design import Design, make_design
 from q2_robregcc.stats.measures import Estimate
 from q2_robregcc.study.designs import with_strata
@@ -89,6 +91,20 @@ class Fit:
 
     def notices(self, study: Study) -> tuple[Notice, ...]:
         return (*study.notices, *self.table.notices, *(() if self.converged else (NOT_CONVERGED,)))
+
+
+@dataclass(frozen=True, eq=False)
+class TunedFit(Fit):
+    """Of a family that is fitted by the shared tuning alone, and then calibrated."""
+
+    objective: Objective  # of the last penalised problem
+    path: TunedPath
+    chosen: int
+    optimum: np.ndarray  # of that problem at the chosen λ
+
+
+# The objective on which a fit's signatures are chosen, and what makes a fit of each.
+Shortening = tuple[Objective, Callable[[Signature], Fit]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,8 +202,8 @@ class Family:
 
     read(request, settings)
         Align, parse and check a study.
-    fit(study, settings)
-        The whole procedure, from filtering to the flags, and within ``max_features``.
+    fit_in_full(study, settings)
+        The whole procedure, from filtering to the flags, with no limit on the features.
     record(study, fit, stored_settings)
         The fit in the user's units and under the user's IDs.
     predict(model, linear, level)
@@ -198,8 +214,8 @@ class Family:
         How wrong each prediction for the testing samples is, from zero up.
     score(study, robust, non_robust)
         The held-out measures that users of this family read.
-    shorten(study, fit, settings, sizes)
-        A fit without a limit → its signature of each size.
+    shortening(study, fit, settings)
+        How that fit becomes a signature.
     validate(model, new_samples, notices)
         A saved model's measures, and the samples that don't fit. It adds to the notices.
     """
@@ -207,14 +223,29 @@ class Family:
     name: str
     settings: type[Settings]
     read: Callable[[Request, Any], Study]
-    fit: Callable[[Study, Any], Fit]
+    fit_in_full: Callable[[Study, Any], Fit]
     record: Callable[[Study, Any, dict[str, Any]], Model]
     predict: Callable[[Model, Prediction, float | None], Prediction]
     null: Callable[[Study], Null]
     losses: Callable[[Study, Study, np.ndarray], np.ndarray]
     score: Callable[[Study, HeldOut, HeldOut], Scores]
-    shorten: Callable[[Study, Any, Any, Sequence[int]], Sequence[Fit]]
+    shortening: Callable[[Study, Any, Any], Shortening]
     validate: Callable[[Model, NewSamples, list[Notice]], Validation]
+
+    @one_blas_thread()
+    def fit(self, study: Study, settings: Settings) -> Fit:
+        """The fit to report: within any ``max_features``."""
+        fit = self.fit_in_full(study, settings)
+        limit = settings.max_features
+        return fit if limit is None else self.shorten(study, fit, settings, [limit])[0]
+
+    @one_blas_thread()
+    def shorten(self, study: Study, fit: Fit, settings: Settings, sizes: Sequence[int]) -> list[Fit]:
+        """A fit of each size. One that is short enough stays as it is, so an empty model gains no feature."""
+        objective, adopt = self.shortening(study, fit, settings)
+        needed = [size for size in sizes if size < np.count_nonzero(fit.predictor.weights)]
+        found = dict(zip(needed, map(adopt, signatures(fit.basis, objective, needed)), strict=True))
+        return [replace(found.get(size, fit), full=fit) for size in sizes]
 
 
 def read_request(family: Family, request: Request, settings: Settings) -> Study:

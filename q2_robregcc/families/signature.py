@@ -4,23 +4,16 @@ A family offers its loss and the weights that its full fit ended with, so the si
 samples. Every step is solved for all samples and without each fold, so held-out values count the selection.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
 
 import numpy as np
 from scipy.optimize import minimize
 
-from q2_robregcc.families.base import Fit
-from q2_robregcc.families.settings import Settings
 from q2_robregcc.families.tuning import Objective, held_out
-from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.solver import limits
 from q2_robregcc.solver.design import Design
 from q2_robregcc.solver.proximal import Loss, Solution
-from q2_robregcc.study.study import Study
-
-F = TypeVar("F", bound=Fit)
 
 
 @dataclass(frozen=True)
@@ -45,22 +38,6 @@ class Signature:
     held_out: np.ndarray  # predictors × samples
     held_out_scores: np.ndarray  # the features' part of that
     converged: bool
-
-
-def fit_within_limit(
-    fit_study: Callable[[Study, Any], F], shorten: Callable[..., list[F]], study: Study, settings: Settings
-) -> F:
-    """With its first two arguments given, a ``Family.fit`` that honours ``max_features``."""
-    fit = fit_study(study, settings)
-    return fit if settings.max_features is None else shorten(study, fit, settings, [settings.max_features])[0]
-
-
-def shortened(fit: F, sizes: Sequence[int], objective: Objective, adopt: Callable[[Signature], F]) -> list[F]:
-    """A fit for each size. One that is short enough stays as it is, so an empty model gains no feature."""
-    needed = [size for size in sizes if size < np.count_nonzero(fit.predictor.weights)]
-    with one_blas_thread():
-        found = dict(zip(needed, map(adopt, signatures(fit.basis, objective, needed)), strict=True))
-    return [replace(found.get(size, fit), full=fit) for size in sizes]
 
 
 def signatures(design: Design, objective: Objective, sizes: Sequence[int]) -> list[Signature]:

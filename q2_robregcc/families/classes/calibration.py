@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from q2_robregcc.families.classes.constants import CONSTANTS
-from q2_robregcc.families.classes.loss import LogisticLoss, log_probabilities
+from q2_robregcc.families.classes.loss import LogisticLoss, against_first, log_probabilities
 from q2_robregcc.families.tuning import held_out, training_weights
 from q2_robregcc.solver.newton import newton
 
@@ -32,6 +32,11 @@ class Calibration:
     free: np.ndarray
     held_out: np.ndarray
     pooled: np.ndarray
+
+    def log_odds(self, penalised: np.ndarray) -> np.ndarray:
+        """A penalised fit's coefficients, calibrated: a row per class against the reference."""
+        features = penalised[:, : -self.free.shape[1]]
+        return against_first(np.hstack([self.slope * features, self.free]))
 
 
 def calibrate(

@@ -60,7 +60,7 @@ def class_intervals(study: Study, fit: ClassFit, code: int) -> Inference:
 
 def _covariates(study: Study, fit: ClassFit, comparison: Comparison, inference: Inference) -> Estimates:
     """By logistic regression with an intercept per cohort or, within subjects, the conditional one."""
-    used, calibration = comparison.used, fit.logistic.calibration
+    used, calibration = comparison.used, fit.calibration
     labels, strata = comparison.labels[used], study.strata.codes[used]
     scores = against_first(calibration.pooled - calibration.free @ fit.basis.free)[comparison.code - 1]
     events = np.bincount(labels).min()
@@ -94,7 +94,7 @@ def _factor_by_errors(study: Study, fit: ClassFit, comparison: Comparison) -> tu
     # The true model's error lies between the fit's on its own samples and on held-out ones. Near separation
     # the two are far apart, and the samples hardly bound the log odds from above.
     own = (labels - expit(fit.linear(study)[:, row])) ** 2
-    held_out = (labels - expit(against_first(fit.logistic.calibration.held_out)[row])) ** 2
+    held_out = (labels - expit(against_first(fit.calibration.held_out)[row])) ** 2
     (factor, doubt), (highest, its_doubt) = ratio((own + held_out) / 2), ratio(own)
     return factor, [factor / doubt, factor * doubt, highest * its_doubt**2]
 

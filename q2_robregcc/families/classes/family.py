@@ -1,7 +1,6 @@
 """The family of classes. Its predictions are probabilities, samples × classes, the reference class first."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -9,11 +8,10 @@ from q2_robregcc.families.base import Family
 from q2_robregcc.families.classes.baseline import LogisticNull
 from q2_robregcc.families.classes.loss import probabilities
 from q2_robregcc.families.classes.outcome import read_class_study
-from q2_robregcc.families.classes.procedure import fit_study, shorten
+from q2_robregcc.families.classes.procedure import fit_study, shortening
 from q2_robregcc.families.classes.record import build_model
 from q2_robregcc.families.classes.scoring import score_classes, validate_classes
 from q2_robregcc.families.settings import TunedSettings
-from q2_robregcc.families.signature import fit_within_limit
 from q2_robregcc.records.layouts import class_names, probability_column
 from q2_robregcc.records.model import Model
 from q2_robregcc.stats.measures import brier_errors
@@ -37,12 +35,12 @@ FAMILY = Family(
     name="classes",
     settings=TunedSettings,
     read=read_class_study,
-    fit=partial(fit_within_limit, fit_study, shorten),
+    fit_in_full=fit_study,
     record=build_model,
     predict=_predict,
     null=LogisticNull,
     losses=_losses,
     score=score_classes,
-    shorten=shorten,
+    shortening=shortening,
     validate=validate_classes,
 )

@@ -1,12 +1,11 @@
 """The steps of a fit to classes: weights, strays, path, calibration, verdict, and again without suspects."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from q2_robregcc.families.base import Fit, prepare
+from q2_robregcc.families.base import Shortening, TunedFit, prepare
 from q2_robregcc.families.classes.baseline import at_own_intercepts
 from q2_robregcc.families.classes.calibration import Calibration, calibrate
 from q2_robregcc.families.classes.comparison import class_notices
@@ -20,45 +19,21 @@ from q2_robregcc.families.classes.loss import (
 )
 from q2_robregcc.families.classes.mislabels import FoldFits, LabelVerdict, judge_labels, margin_p_values
 from q2_robregcc.families.classes.nearest_centroid import centroid_p_values
-from q2_robregcc.families.classes.outcome import labels_of
 from q2_robregcc.families.settings import TunedSettings, Tuning
 from q2_robregcc.families.shapes import basis_of, predictor_of
-from q2_robregcc.families.signature import Signature, shortened
-from q2_robregcc.families.tuning import Objective, TunedPath, cross_validation, tuning_units
+from q2_robregcc.families.signature import Signature
+from q2_robregcc.families.tuning import Objective, cross_validation, tuning_units
 from q2_robregcc.notices import Notice
-from q2_robregcc.runtime import one_blas_thread
-from q2_robregcc.solver.design import Design
-from q2_robregcc.study.sampling import Sampling, shuffled_folds
+from q2_robregcc.study.sampling import shuffled_folds
 from q2_robregcc.study.study import Study
 
 
 @dataclass(frozen=True, eq=False)
-class LogisticFit:
-    """Coefficients are predictors × columns: the features, then the unpenalised columns."""
-
-    coefficients: np.ndarray  # calibrated
-    optimum: np.ndarray  # of the penalised problem at the chosen λ
-    objective: Objective  # of that problem
-    path: TunedPath
-    chosen: int
-    calibration: Calibration
-    verdict: LabelVerdict
-    converged: bool
-
-    @property
-    def weights(self) -> np.ndarray:
-        return self.objective.weights
-
-    @property
-    def folds(self) -> np.ndarray:
-        return self.objective.folds
-
-
-@dataclass(frozen=True, eq=False)
-class ClassFit(Fit):
+class ClassFit(TunedFit):
     """Its predictor has a column per class after the reference: the log odds against the reference."""
 
-    logistic: LogisticFit
+    calibration: Calibration
+    verdict: LabelVerdict
 
     def predict(self, study: Study) -> np.ndarray:
         return at_own_intercepts(probabilities(super().predict(study)), study)
@@ -85,33 +60,11 @@ def leverage_weights(distances: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 
 def fit_study(study: Study, settings: TunedSettings) -> ClassFit:
-    with one_blas_thread():
-        table, design = prepare(study, settings)
-        labels = labels_of(study)
-        basis = basis_of(study, table, design, settings)
-        logistic = fit_logistic(design, basis, labels.values, len(labels.classes), study.sampling, settings)
-    return ClassFit(
-        table=table,
-        design=design,
-        basis=basis,
-        predictor=predictor_of(study, table, basis, against_first(logistic.coefficients)),
-        held_out=against_first(logistic.calibration.held_out).T,
-        outliers=logistic.verdict.outliers & settings.robust,
-        converged=logistic.converged,
-        tuning=Tuning(logistic.path.clear_lows, logistic.weights > 0),
-        logistic=logistic,
-    )
-
-
-def fit_logistic(
-    design: Design,
-    basis: Design,
-    labels: np.ndarray,
-    classes: int,
-    sampling: Sampling,
-    settings: TunedSettings,
-) -> LogisticFit:
-    """``labels`` are codes below ``classes``."""
+    table, design = prepare(study, settings)
+    basis = basis_of(study, table, design, settings)
+    labels = study.outcome.values
+    classes = len(study.outcome.names)
+    sampling = study.sampling
     features, free, level = design.features, design.free, settings.outlier_level
     distances = np.einsum("ji,ji->i", features, features)
     weights = leverage_weights(distances, labels) if settings.robust else np.ones(labels.size)
@@ -152,15 +105,22 @@ def fit_logistic(
 
     final = validation.polish(path, chosen, batch)
     optimum = final.coefficients[0]
-    return LogisticFit(
-        coefficients=np.hstack([calibration.slope * optimum[:, : basis.p], calibration.free]),
-        optimum=optimum,
+    verdict = judge_labels(labels, calibration, fits, strays, level)
+    return ClassFit(
+        table=table,
+        design=design,
+        basis=basis,
+        predictor=predictor_of(study, table, basis, calibration.log_odds(optimum)),
+        held_out=against_first(calibration.held_out).T,
+        outliers=verdict.outliers & settings.robust,
+        converged=path.converged and batch.converged and final.converged,
+        tuning=Tuning(path.clear_lows, validation.objective.weights > 0),
         objective=validation.objective,
         path=path,
         chosen=chosen,
+        optimum=optimum,
         calibration=calibration,
-        verdict=judge_labels(labels, calibration, fits, strays, level),
-        converged=path.converged and batch.converged and final.converged,
+        verdict=verdict,
     )
 
 
@@ -180,19 +140,19 @@ def _log_loss(targets: np.ndarray, predictor: np.ndarray) -> np.ndarray:
     return -(targets * log_probabilities(predictor)).sum(axis=0)
 
 
-def shorten(study: Study, fit: ClassFit, settings: TunedSettings, sizes: Sequence[int]) -> list[ClassFit]:
-    design, labels, logistic = fit.basis, labels_of(study), fit.logistic
-    targets, folds = soft_targets(labels.values, len(labels.classes)), logistic.folds
+def shortening(study: Study, fit: ClassFit, settings: TunedSettings) -> Shortening:
+    """Each signature is calibrated on its own held-out scores."""
+    targets = soft_targets(study.outcome.values, len(study.outcome.names))
 
     def adopt(signature: Signature) -> ClassFit:
-        calibration = calibrate(signature.held_out_scores, design.free, targets, ~fit.outliers, folds)
-        rows = np.hstack([calibration.slope * signature.coefficients[:, : design.p], calibration.free])
+        scores = signature.held_out_scores
+        calibration = calibrate(scores, fit.basis.free, targets, ~fit.outliers, fit.objective.folds)
         return replace(
             fit,
-            predictor=predictor_of(study, fit.table, design, against_first(rows)),
+            predictor=predictor_of(study, fit.table, fit.basis, calibration.log_odds(signature.coefficients)),
             held_out=against_first(calibration.held_out).T,
             converged=fit.converged and signature.converged,
-            logistic=replace(logistic, coefficients=rows, calibration=calibration),
+            calibration=calibration,
         )
 
-    return shortened(fit, sizes, logistic.objective, adopt)
+    return fit.objective, adopt

@@ -36,7 +36,6 @@ from q2_robregcc.study.wording import quoted
 
 def build_model(study: Study, fit: ClassFit, settings: dict[str, Any]) -> Model:
     labels = labels_of(study)
-    logistic = fit.logistic
     predictor = fit.average(study)
     names, features = labels.names, {"coefficient": predictor.leading}
     for place, name in enumerate(names[1:] if names[2:] else ()):
@@ -56,7 +55,7 @@ def build_model(study: Study, fit: ClassFit, settings: dict[str, Any]) -> Model:
             intercepts=tuple(np.ravel(predictor.intercept).tolist()),
             covariate_coefficients=tuple(map(tuple, predictor.covariate_coefficients.T.tolist())),
         ),
-        **tuned_facts(study, logistic.path, logistic.calibration.slope),
+        **tuned_facts(study, fit.path, fit.calibration.slope),
     )
     return _with_effects(model, study, fit.full or fit, names)
 
@@ -90,12 +89,12 @@ def stored_predictor(model: Model) -> Predictor:
 
 
 def _samples(study: Study, fit: ClassFit, names: list[str]) -> pd.DataFrame:
-    labels, verdict, rows = study.outcome.values, fit.logistic.verdict, np.arange(study.size)
+    labels, verdict, rows = study.outcome.values, fit.verdict, np.arange(study.size)
     ids, named = np.array([*study.sample_ids, ""], object), np.array(names, object)
-    scores = class_scores(fit.logistic.calibration.held_out)
+    scores = class_scores(fit.calibration.held_out)
     chances, predicted = verdict.probabilities, verdict.predicted
     if fit.full is not None:  # The signature's own, except where they are the evidence for a flag.
-        scores = np.where(fit.outliers, class_scores(fit.full.logistic.calibration.held_out), scores)
+        scores = np.where(fit.outliers, class_scores(fit.full.calibration.held_out), scores)
         chances = np.where(fit.outliers, chances, np.exp(log_probabilities(scores)))
         predicted = np.where(fit.outliers, predicted, chances.argmax(axis=0))
     rivals = np.where(labels == np.arange(len(names))[:, None], -np.inf, scores).max(axis=0)
@@ -109,7 +108,7 @@ def _samples(study: Study, fit: ClassFit, names: list[str]) -> pd.DataFrame:
             np.where(fit.outliers, exchanged_pairs(labels, verdict, study.sampling.clusters), -1)
         ],
         "margin": scores[labels, rows] - rivals,
-        "weight": fit.logistic.weights,
+        "weight": fit.objective.weights,
     }
     columns |= {probability_column(name): chances[code] for code, name in enumerate(names)}
     return pd.DataFrame(columns, index=ids[:-1])
@@ -117,14 +116,12 @@ def _samples(study: Study, fit: ClassFit, names: list[str]) -> pd.DataFrame:
 
 def _path(study: Study, fit: ClassFit) -> SolutionPath:
     """A line per feature: of its contrasts with the reference, the one that is largest in the final model."""
-    logistic, basis = fit.logistic, fit.basis
-    contrasts = basis.by_taxon(np.array([against_first(rows) for rows in logistic.path.coefficients]))
+    basis = fit.basis
+    contrasts = basis.by_taxon(np.array([against_first(rows) for rows in fit.path.coefficients]))
     final = np.abs(fit.predictor.coefficients[basis.taxa].T)
     largest = np.where(final.any(axis=0), final, np.abs(contrasts).sum(axis=0)).argmax(axis=0)
-    contrasts[logistic.chosen] = basis.by_taxon(against_first(logistic.optimum))
-    return tuned_path(
-        study, basis, logistic.path, logistic.chosen, contrasts[:, largest, np.arange(largest.size)]
-    )
+    contrasts[fit.chosen] = basis.by_taxon(against_first(fit.optimum))
+    return tuned_path(study, basis, fit.path, fit.chosen, contrasts[:, largest, np.arange(largest.size)])
 
 
 def _notices(study: Study, fit: ClassFit, names: list[str]) -> list[Notice]:
@@ -137,4 +134,4 @@ def _notices(study: Study, fit: ClassFit, names: list[str]) -> list[Notice]:
         )
     ]
     doubt = "whose label looks doubtful but falls short of a flag"
-    return notices + doubtful_notices(study, fit.logistic.weights > 0, fit.outliers, doubt)
+    return notices + doubtful_notices(study, fit.objective.weights > 0, fit.outliers, doubt)

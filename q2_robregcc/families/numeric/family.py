@@ -1,7 +1,6 @@
 """The numeric family, as the estimators and the evaluation use it."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -9,11 +8,10 @@ from q2_robregcc.families.base import Family
 from q2_robregcc.families.numeric.baseline import MedianNull
 from q2_robregcc.families.numeric.intervals import with_interval
 from q2_robregcc.families.numeric.outcome import read_numeric_study
-from q2_robregcc.families.numeric.procedure import fit_study, shorten
+from q2_robregcc.families.numeric.procedure import fit_study, shortening
 from q2_robregcc.families.numeric.record import build_model
 from q2_robregcc.families.numeric.scoring import losses, score_numbers, validate_numbers
 from q2_robregcc.families.numeric.settings import NumericSettings
-from q2_robregcc.families.signature import fit_within_limit
 from q2_robregcc.records.model import Model
 from q2_robregcc.study.prediction.applying import Prediction
 
@@ -27,12 +25,12 @@ FAMILY = Family(
     name="numeric",
     settings=NumericSettings,
     read=read_numeric_study,
-    fit=partial(fit_within_limit, fit_study, shorten),
+    fit_in_full=fit_study,
     record=build_model,
     predict=_predict,
     null=MedianNull,
     losses=losses,
     score=score_numbers,
-    shorten=shorten,
+    shortening=shortening,
     validate=validate_numbers,
 )

@@ -1,12 +1,11 @@
 """The steps of a fit, in order: design, initial estimate, path, choice of λ, refit, and any signature."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from q2_robregcc.families.base import Fit, prepare
+from q2_robregcc.families.base import Fit, Shortening, prepare
 from q2_robregcc.families.numeric.calibrated.constants import CONSTANTS
 from q2_robregcc.families.numeric.calibrated.refit import calibrated
 from q2_robregcc.families.numeric.constants import NUMERIC
@@ -22,10 +21,10 @@ from q2_robregcc.families.numeric.scale import SMALLEST
 from q2_robregcc.families.numeric.settings import NumericSettings
 from q2_robregcc.families.settings import DEFAULT_FOLDS, NO_SHORTCUTS, QUICK
 from q2_robregcc.families.shapes import basis_of
-from q2_robregcc.families.signature import Signature, shortened
+from q2_robregcc.families.signature import Signature
 from q2_robregcc.notices import Notice
 from q2_robregcc.records.layouts import CURVES
-from q2_robregcc.runtime import one_blas_thread, progress_bar
+from q2_robregcc.runtime import progress_bar
 from q2_robregcc.solver.workers import Workers
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.wording import naming
@@ -70,7 +69,7 @@ def fit_study(study: Study, settings: NumericSettings) -> NumericFit:
 
 
 def _fit(study: Study, settings: NumericSettings) -> NumericFit:
-    with one_blas_thread(), progress_bar(4, "Fitting", settings.verbose) as bar:
+    with progress_bar(4, "Fitting", settings.verbose) as bar:
         table, design = prepare(study, settings)
         basis, robust = basis_of(study, table, design, settings), settings.penalty != "non-robust"
         problem = standardise(basis, study.outcome.values, robust, study.sampling.specimens)
@@ -139,9 +138,7 @@ def _refit(
     return no_refit(problem, tuned.path.coefficients[tuned.chosen], shifted)
 
 
-def shorten(
-    study: Study, fit: NumericFit, settings: NumericSettings, sizes: Sequence[int]
-) -> list[NumericFit]:
+def shortening(study: Study, fit: NumericFit, settings: NumericSettings) -> Shortening:
     problem, design, refit = fit.problem, fit.design, fit.refit
     folds = predictable_folds(design, problem.outcome, study.sampling, settings.folds or CONSTANTS.folds)
     # The unit is the spread that the covariates leave, so that their effects do not change the penalties.
@@ -162,4 +159,4 @@ def shorten(
             refit=replace(refit, coefficients=coefficients, held_out_errors=errors),
         )
 
-    return shortened(fit, sizes, huber_objective(left / spread, cut, refit.used, folds), adopt)
+    return huber_objective(left / spread, cut, refit.used, folds), adopt

@@ -1,15 +1,15 @@
 """The steps of a Cox fit: path, calibration, a pilot that unmasks wrong records, and again without them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from q2_robregcc.families.base import Fit, prepare
+from q2_robregcc.families.base import Shortening, TunedFit, prepare
 from q2_robregcc.families.settings import Tuning
 from q2_robregcc.families.shapes import basis_of, predictor_of
-from q2_robregcc.families.signature import Signature, shortened
+from q2_robregcc.families.signature import Signature
 from q2_robregcc.families.survival.diagnostics import judge_records, proportionality_notices, soundness
 from q2_robregcc.families.survival.hazards import Hazards
 from q2_robregcc.families.survival.loss import CoxLoss, RiskSets, cox_regression, held_out_errors
@@ -24,7 +24,6 @@ from q2_robregcc.families.tuning import (
     tuning_units,
 )
 from q2_robregcc.notices import Notice
-from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.solver.design import Design
 from q2_robregcc.study.sampling import shuffled_folds
 from q2_robregcc.study.study import Study
@@ -67,13 +66,9 @@ class Calibration:
 
 
 @dataclass(frozen=True, eq=False)
-class CoxFit(Fit):
+class CoxFit(TunedFit):
     """Its linear predictor is the log hazard ratio against the average sample."""
 
-    objective: Objective
-    path: TunedPath
-    chosen: int
-    optimum: np.ndarray  # of the penalised problem at the chosen λ
     calibration: Calibration
     expected: np.ndarray  # events of each sample by its time
     p_values: np.ndarray
@@ -101,69 +96,68 @@ class _Round:
 
 
 def fit_study(study: Study, settings: SurvivalSettings) -> CoxFit:
-    with one_blas_thread():
-        table, design = prepare(study, settings)
-        sets = risk_sets(study)
-        sampling = study.sampling
-        basis, random = basis_of(study, table, design, settings), np.random.default_rng(settings.random_state)
-        folds = shuffled_folds(
-            sets.events.astype(int), design.remoteness, tuning_units(sampling), settings.folds, random
+    table, design = prepare(study, settings)
+    sets = risk_sets(study)
+    sampling = study.sampling
+    basis, random = basis_of(study, table, design, settings), np.random.default_rng(settings.random_state)
+    folds = shuffled_folds(
+        sets.events.astype(int), design.remoteness, tuning_units(sampling), settings.folds, random
+    )
+
+    def objective(weights: np.ndarray) -> Objective:
+        errors, spread = partial(held_out_errors, sets, weights), float(np.sqrt(sets.events.mean()))
+        return Objective(
+            make_loss=partial(CoxLoss, sets),
+            errors=errors,
+            predictors=1,
+            weights=weights,
+            folds=folds,
+            spread=CONSTANTS.slack * spread,
+            unit=spread**2,
+            standardised=sampling.cohorts is not None,
         )
 
-        def objective(weights: np.ndarray) -> Objective:
-            errors, spread = partial(held_out_errors, sets, weights), float(np.sqrt(sets.events.mean()))
-            return Objective(
-                make_loss=partial(CoxLoss, sets),
-                errors=errors,
-                predictors=1,
-                weights=weights,
-                folds=folds,
-                spread=CONSTANTS.slack * spread,
-                unit=spread**2,
-                standardised=sampling.cohorts is not None,
-            )
+    def tuned(weights: np.ndarray) -> _Round:
+        validation = cross_validation(basis, objective(weights), sampling.units, settings)
+        path = validation.best_path(settings.mixing, CONSTANTS.mixings)
+        calibration = _calibrated(sets, basis, validation.objective, path.best.coefficients)
+        return _Round(validation, path, calibration, *_judged(sets, calibration, weights, basis.free))
 
-        def tuned(weights: np.ndarray) -> _Round:
-            validation = cross_validation(basis, objective(weights), sampling.units, settings)
-            path = validation.best_path(settings.mixing, CONSTANTS.mixings)
-            calibration = _calibrated(sets, basis, validation.objective, path.best.coefficients)
-            return _Round(validation, path, calibration, *_judged(sets, calibration, weights, basis.free))
+    last = plain = tuned(np.ones(study.size))
+    if settings.robust and plain.path.minimum:
+        p_values = _piloted(sets, basis, plain, objective)
+        for _ in range(CONSTANTS.refits):
+            weights = 1.0 * (p_values > max(CONSTANTS.suspect_level, settings.outlier_level))
+            if np.array_equal(weights, last.validation.objective.weights):
+                break
+            last = plain if weights.all() else tuned(weights)
+            p_values = last.p_values
 
-        last = plain = tuned(np.ones(study.size))
-        if settings.robust and plain.path.minimum:
-            p_values = _piloted(sets, basis, plain, objective)
-            for _ in range(CONSTANTS.refits):
-                weights = 1.0 * (p_values > max(CONSTANTS.suspect_level, settings.outlier_level))
-                if np.array_equal(weights, last.validation.objective.weights):
-                    break
-                last = plain if weights.all() else tuned(weights)
-                p_values = last.p_values
-
-        validation, path = last.validation, last.path
-        chosen, batch = validation.choose(path, settings.rule)
-        calibration = last.calibration
-        if chosen != path.minimum:
-            calibration = _calibrated(sets, basis, validation.objective, batch.coefficients)
-        final = validation.polish(path, chosen, batch, CONSTANTS.final_tolerance)
-        outliers = (last.p_values <= settings.outlier_level) & settings.robust
-        return CoxFit(
-            table=table,
-            design=design,
-            basis=basis,
-            predictor=predictor_of(study, table, basis, calibration.coefficients(final.coefficients[0, 0])),
-            held_out=calibration.risks,
-            outliers=outliers,
-            converged=path.converged and batch.converged and final.converged,
-            tuning=Tuning(path.clear_lows),
-            objective=validation.objective,
-            path=path,
-            chosen=chosen,
-            optimum=final.coefficients[0, 0],
-            calibration=calibration,
-            expected=last.expected,
-            p_values=last.p_values,
-            hazards=pooled_hazards(study, calibration.risks, 1.0 * ~outliers),
-        )
+    validation, path = last.validation, last.path
+    chosen, batch = validation.choose(path, settings.rule)
+    calibration = last.calibration
+    if chosen != path.minimum:
+        calibration = _calibrated(sets, basis, validation.objective, batch.coefficients)
+    final = validation.polish(path, chosen, batch, CONSTANTS.final_tolerance)
+    outliers = (last.p_values <= settings.outlier_level) & settings.robust
+    return CoxFit(
+        table=table,
+        design=design,
+        basis=basis,
+        predictor=predictor_of(study, table, basis, calibration.coefficients(final.coefficients[0, 0])),
+        held_out=calibration.risks,
+        outliers=outliers,
+        converged=path.converged and batch.converged and final.converged,
+        tuning=Tuning(path.clear_lows),
+        objective=validation.objective,
+        path=path,
+        chosen=chosen,
+        optimum=final.coefficients[0, 0],
+        calibration=calibration,
+        expected=last.expected,
+        p_values=last.p_values,
+        hazards=pooled_hazards(study, calibration.risks, 1.0 * ~outliers),
+    )
 
 
 def _piloted(
@@ -199,7 +193,7 @@ def _calibrated(sets: RiskSets, basis: Design, objective: Objective, batch: np.n
     return Calibration.of(sets, objective.weights, scores, basis.free)
 
 
-def shorten(study: Study, fit: CoxFit, settings: SurvivalSettings, sizes: Sequence[int]) -> list[CoxFit]:
+def shortening(study: Study, fit: CoxFit, settings: SurvivalSettings) -> Shortening:
     """Each signature is calibrated on its own held-out scores."""
 
     def adopt(signature: Signature) -> CoxFit:
@@ -216,4 +210,4 @@ def shorten(study: Study, fit: CoxFit, settings: SurvivalSettings, sizes: Sequen
             hazards=pooled_hazards(study, calibration.risks, 1.0 * ~fit.outliers),
         )
 
-    return shortened(fit, sizes, fit.objective, adopt)
+    return fit.objective, adopt
