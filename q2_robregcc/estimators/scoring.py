@@ -1,19 +1,24 @@
-"""scikit-learn's scorers, for models with covariates."""
+"""scikit-learn's scorers, for models with covariates or baselines."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
-from functools import partial, update_wrapper
+from functools import wraps
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from sklearn.metrics import get_scorer
+from sklearn.utils import _safe_indexing
 from sklearn.utils.metadata_routing import MetadataRequest
 
 
 @dataclass(frozen=True)
 class CovariateScorer:
-    """A scorer that hands the routed ``covariates`` to the estimator's predictions.
+    """A scorer that hands the routed ``covariates``, ``groups`` and ``baseline`` to the predictions.
 
-    scikit-learn's own scorers predict from X alone, whatever is routed.
+    scikit-learn's own scorers predict from X alone, whatever is routed. A sample with no prediction, such as
+    a baseline, is left out of the score.
 
     Parameters
     ----------
@@ -23,15 +28,36 @@ class CovariateScorer:
 
     scoring: Any
 
-    def __call__(self, estimator: Any, X: Any, y: Any, covariates: Any = None) -> float:
+    def __call__(
+        self, estimator: Any, X: Any, y: Any, covariates: Any = None, groups: Any = None, baseline: Any = None
+    ) -> float:
+        """The score of the samples that have a prediction."""
+        given = {} if covariates is None else {"covariates": covariates}
+        if baseline is not None:
+            given |= {"groups": groups, "baseline": baseline}
+        rows = np.flatnonzero(pd.notna(estimator.predict(X, **given)))
+
+        def answering(method: Callable) -> Callable:
+            # Baselines are needed to predict the other samples, so those are picked afterwards.
+            return wraps(method)(lambda *_, **__: _rows_of(method(X, **given), rows))
+
         bound = copy(estimator)
         for name in ("predict", "predict_proba"):
-            if method := getattr(estimator, name, None):
-                setattr(bound, name, update_wrapper(partial(method, covariates=covariates), method))
-        return get_scorer(self.scoring)(bound, X, y)
+            if hasattr(estimator, name):
+                setattr(bound, name, answering(getattr(estimator, name)))
+        return get_scorer(self.scoring)(bound, _safe_indexing(X, rows), _rows_of(y, rows))
 
     def get_metadata_routing(self) -> MetadataRequest:
-        """Ask for the covariates."""
+        """A request for the covariates, the subjects and the baselines."""
         request = MetadataRequest(owner=type(self).__name__)
-        request.score.add_request(param="covariates", alias=True)
+        for name in ("covariates", "groups", "baseline"):
+            request.score.add_request(param=name, alias=True)
         return request
+
+
+def _rows_of(values: Any, rows: np.ndarray) -> Any:
+    """Those rows, with labels in their own type again, which a None among the others had hidden."""
+    part = _safe_indexing(values, rows)
+    if isinstance(part, np.ndarray) and part.dtype == object:
+        return np.array(part.tolist())
+    return part.infer_objects() if isinstance(part, pd.Series) else part
