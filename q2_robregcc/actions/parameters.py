@@ -369,6 +369,11 @@ PREDICT: Declared = {
         "stops if that is implausible and moves the predictions far. 'absent' goes on regardless. 'typical' "
         "gives them their usual abundance in the training samples.",
     ),
+    "same_ids": (
+        Bool,
+        "Go on although IDs such as ASV1 seem to have been numbered anew. Give it only if you know that each "
+        "ID means the same sequence as in the training table.",
+    ),
     "level": (
         Float % Range(0, 1, inclusive_start=False),
         "For a numeric outcome, the chance that a sample's true value lies between 'lower' and 'upper'.",
@@ -400,8 +405,13 @@ VALIDATE_INPUTS: Declared = PREDICT_INPUTS | {
 VALIDATE: Declared = _CALLS | {
     "metadata": (Metadata, "The new samples' outcomes, and their covariates if the model has any."),
     "outcome": (Str, "The column with the outcome, if its name is not the model's."),
-    "subject": (Str, "The column of subjects, if some were sampled more than once. It widens the intervals."),
+    "subject": (
+        Str,
+        "The column of subjects. The intervals allow for repeated samples, and subjects that the model was "
+        "fitted on are left out.",
+    ),
     "missing_features": PREDICT["missing_features"],
+    "same_ids": PREDICT["same_ids"],
     **{
         name: (Str, f"As for `survival`, if it is not the model's own {name.replace('_', ' ')}.")
         for name in TIMES

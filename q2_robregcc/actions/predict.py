@@ -12,6 +12,7 @@ from q2_types.feature_data import TSVTaxonomyFormat
 from q2_types.feature_table import BIOMV210Format
 
 from q2_robregcc import estimators
+from q2_robregcc.estimators.base import LogContrastEstimator
 from q2_robregcc.estimators.restoring import from_model
 from q2_robregcc.families.survival.events import answers_name
 from q2_robregcc.notices import WARNING, Notice
@@ -32,6 +33,7 @@ def predict(
     taxonomy: TSVTaxonomyFormat = None,
     missing_features: str = "auto",
     level: float = 0.9,
+    same_ids: bool = False,
 ) -> Prediction:
     samples = from_biom(table)
     check_ids(samples.sample_ids, "sample")
@@ -39,7 +41,7 @@ def predict(
     covariates = _covariates(model, metadata, notices)
     subjects, baseline = _visits(model, metadata, None, notices)
     with explained_by(notices):
-        prediction = from_model(model).predict_table(
+        prediction = _estimator(model, same_ids).predict_table(
             samples,
             covariates,
             read_taxonomy(taxonomy),
@@ -71,6 +73,7 @@ def validate(
     case: str = None,
     cut_off: float = None,
     assessment: Assessment = None,
+    same_ids: bool = False,
 ) -> None:
     from q2_robregcc import plots
     from q2_robregcc.plots.frame.validation import accuracy_finding, confounding_finding
@@ -102,7 +105,7 @@ def validate(
     subjects, baseline = _visits(model, metadata, subject, notices)
     with study_warnings(notices):
         result = estimators.validate(
-            from_model(model),
+            _estimator(model, same_ids),
             from_biom(table),
             known,
             covariates,
@@ -117,6 +120,11 @@ def validate(
     plots.write_validation(output_dir, fitted, result, assessment)
     for finding in (accuracy_finding(result), confounding_finding(assessment)):
         show(finding.headline, warning=False)
+
+
+def _estimator(model: Model, same_ids: bool) -> LogContrastEstimator:
+    estimator = from_model(model)
+    return estimator.with_same_ids() if same_ids else estimator
 
 
 def _covariates(model: Model, metadata: qiime2.Metadata | None, notices: list[Notice]) -> pd.DataFrame | None:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, ClassVar, TypeVar
@@ -29,8 +30,9 @@ from q2_robregcc.runtime import one_blas_thread, warn
 from q2_robregcc.study.metadata.alignment import SampleData, one_column
 from q2_robregcc.study.prediction.applying import Prediction, predict_from
 from q2_robregcc.study.prediction.predictor import Predictor
+from q2_robregcc.study.prediction.renumbering import check_renumbering
 from q2_robregcc.study.request import Request
-from q2_robregcc.study.table.tables import Matrix, Table, index_ids, position_ids
+from q2_robregcc.study.table.tables import Matrix, Table, index_ids, position_ids, read_table
 from q2_robregcc.study.taxonomy.ranks import AUTO
 from q2_robregcc.study.taxonomy.subcompositions import POOLED_GROUP, StoredLabels
 
@@ -259,6 +261,17 @@ class LogContrastEstimator(BaseEstimator):
         check_is_fitted(self)
         return self._model
 
+    def with_same_ids(self: Self) -> Self:
+        """A copy that takes a new table's feature IDs on trust, even if they seem to be numbered anew.
+
+        Returns
+        -------
+        estimator
+        """
+        trusting = copy(self)
+        trusting._model = replace(self.to_model(), co_occurrence=None)
+        return trusting
+
     @classmethod
     def _restore(cls: type[Self], model: Model) -> Self:
         ids = tuple(model.features.index)
@@ -305,6 +318,8 @@ class LogContrastEstimator(BaseEstimator):
                 if baseline is None
                 else "The model was fitted without baseline=, so it cannot use one."
             )
+        if model.co_occurrence is not None:
+            check_renumbering(read_table(X), model.co_occurrence)
         if not features:
             predictor = replace(predictor, coefficients=0 * predictor.coefficients)
 

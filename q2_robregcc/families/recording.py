@@ -15,6 +15,7 @@ from q2_robregcc.records.model import CROSS_VALIDATION, Model
 from q2_robregcc.records.model_parts import FullFit, SolutionPath, TunedPenalty
 from q2_robregcc.solver.design import Design
 from q2_robregcc.stats.intervals import Inference
+from q2_robregcc.study.prediction.renumbering import co_occurrence
 from q2_robregcc.study.study import Study, pick
 from q2_robregcc.study.wording import count, naming
 
@@ -46,6 +47,8 @@ def make_model(
         own["full_fit"] = FullFit(own["final_fit"], taxa, shortened=fit.predictor is not fit.full.predictor)
         own["final_fit"] = "signature"
         notices = [*notices, _signature_notice(fit, taxa)]
+    if study.has_feature_ids and study.rank is None:
+        own["co_occurrence"] = co_occurrence(study.table, study.feature_ids, study.sampling.count)
     return Model(
         version=__version__,
         outcome=study.outcome.name,

@@ -27,6 +27,7 @@ from q2_robregcc.records.model_parts import (
 from q2_robregcc.records.performance import Performance
 from q2_robregcc.records.verdict import LEVEL, UNTESTED, Check, Gain, decide, is_tested, over_best_baseline
 from q2_robregcc.study.metadata.covariates import CovariateCoding
+from q2_robregcc.study.prediction.renumbering import CoOccurrence
 from q2_robregcc.study.sampling import Sampling
 from q2_robregcc.study.table.abundances import TableCoding
 
@@ -103,6 +104,8 @@ class Model:
         The limits beyond which a new sample's composition or numeric covariates are unfamiliar.
     summary
         What stands for the samples in a model that holds none.
+    co_occurrence
+        Where the feature IDs are serial numbers, what shows whether a new table's were dealt anew.
     compared_ranks
         The ranks among which held-out error chose. None stands for the features.
     """
@@ -142,6 +145,7 @@ class Model:
     own_hazards: bool = False
     least_likeness: float | None = None
     covariate_ranges: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    co_occurrence: CoOccurrence | None = None
     compared_ranks: tuple[str | None, ...] = ()
     summary: Training | None = None
 

@@ -36,6 +36,19 @@ def test_features_numbered_from_zero_are_still_matched_by_id(run, predict, count
     assert_allclose(*(predict(model, table).view(pd.Series) for table in (new, counts.assign(**{"25": 0}))))
 
 
+def test_renumbered_features_stop_both_actions_unless_vouched_for(plugin, as_table, as_metadata, cases_dir):
+    def read(name):
+        return pd.read_csv(cases_dir / "renumbered-asvs" / f"{name}.tsv", sep="\t", index_col=0)
+
+    fit = plugin.actions["robust_cv"]
+    model = fit(as_table(read("table").T), as_metadata(read("metadata")), "y").model
+    given = (model, as_table(read("table-new").T), as_metadata(read("metadata-new")))
+    for action in (plugin.actions["predict"], plugin.actions["validate"]):
+        with pytest.raises(ValueError, match="--p-same-ids"):
+            action(*given)
+        action(*given, same_ids=True)[0].validate()
+
+
 def test_log_outcome_is_undone(run, predict, counts, columns):
     model = run(metadata=columns.assign(outcome=np.exp(columns["outcome"] / 10)), log_outcome=True).model
     assert_allclose(model.view(Model).samples["observed"], columns["outcome"] / 10, atol=1e-9)
