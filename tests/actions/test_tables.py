@@ -86,10 +86,11 @@ def test_a_model_of_the_first_format_notices_a_renamed_feature(plugin, as_table)
         return predicted(plugin.actions["predict"](model, as_table(table), metadata, **choice))
 
     renamed, whole = table.rename(columns={weights.idxmax(): "other"}), predict(table)
-    with pytest.raises(ValueError, match=f"relies on: '{weights.idxmax()}'"):
-        predict(renamed)
-    absent, typical = (predict(renamed, missing_features=choice) for choice in ("absent", "typical"))
-    assert (typical - whole).abs().mean() < (absent - whole).abs().mean() / 2
+    for choice in ("auto", "typical"):
+        with pytest.raises(ValueError, match=f"'{weights.idxmax()}'.*fit it again"):
+            predict(renamed, missing_features=choice)
+    zeroed = table.assign(**{weights.idxmax(): 0})
+    assert_allclose(predict(renamed, missing_features="absent"), predict(zeroed))
     assert_allclose(predict(table.drop(columns=weights.idxmin())), whole)
 
 

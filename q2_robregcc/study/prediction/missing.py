@@ -22,7 +22,6 @@ _FAR = 1.0
 _PLAUSIBLE = 0.01  # the chance that all the new samples lack a feature
 _COMMON = 0.75  # a prevalence
 _FEWEST_WITH_NEWCOMER = 5
-_FEWEST_TO_CENTRE = 5
 _ROUNDS = 5  # What is filled in raises a sample's total, and so what its zeros stand for.
 
 _GO_ON = (
@@ -109,15 +108,12 @@ def predict_despite_missing(
     spread = 1.0 if fitted is None else _spread(fitted)
 
     if typical is None:
-        shift = _shift_from_training(values, predictor, unseen[lacking], fitted)
-        if choice == TYPICAL and lacking.any():
-            notices = [*_notices(new, predictor, TYPICAL), _centring_notice(values)]
-            return new.matrix, values + shift, notices
-        if choice == AUTO:
-            # The new samples may differ from the old by chance. Without strangers, give that more room.
-            chance = 3 / np.sqrt(len(values))
-            limit = max(_FAR, chance) if new.has_strangers else _FAR + chance
-            _check_move(new, predictor, unseen[lacking], abs(shift) / spread, limit)
+        if choice != ABSENT and lacking.any():
+            remedy = (
+                "The model holds no typical abundances by which to judge or replace them, so fit it again. "
+                "If the samples truly lack them, use --p-missing-features absent (missing_features=)."
+            )
+            raise _error(new, predictor.weights, f"{new.count(lacking.sum())} that the model uses", remedy)
         return new.matrix, values, as_absent
 
     imputed = _typical_values(new.matrix, predictor, typical, unseen)
@@ -152,26 +148,14 @@ def predict_despite_missing(
     return new.matrix, values, as_absent
 
 
-def _check_move(
-    new: NewTable, predictor: Predictor, columns: np.ndarray, move: float, limit: float = _FAR
-) -> None:
-    if move > limit:
+def _check_move(new: NewTable, predictor: Predictor, columns: np.ndarray, move: float) -> None:
+    if move > _FAR:
         names = quoted(_by_weight(new, predictor.weights, columns), EXAMPLES)
         raise ValueError(
             f"{new.lacks} {new.count(columns.size)} that the model relies on: {names}. Counted as absent, "
             f"that would move the predictions by {move:.1f} standard deviations of those in training. "
             f"{new.advice}"
         )
-
-
-def _centring_notice(values: np.ndarray) -> Notice:
-    old = "This model is from an earlier release, which kept no typical abundances"
-    if np.count_nonzero(~np.isnan(values)) < _FEWEST_TO_CENTRE:
-        raise ValueError(f"{old}, and under {_FEWEST_TO_CENTRE} samples cannot stand in. Fit it again.")
-    return Notice(
-        "predictions-centred",
-        f"{old}. The predictions were centred on those in training, so only their differences count.",
-    )
 
 
 def _spread(fitted: np.ndarray) -> float:
@@ -182,18 +166,6 @@ def _spread(fitted: np.ndarray) -> float:
 def _largest(moves: np.ndarray) -> float:
     """Together or alone: two that cancel on average still take their signal with them."""
     return float(max(np.abs(moves.sum(axis=0)).max(), np.abs(moves).max(initial=0)))
-
-
-def _shift_from_training(
-    values: np.ndarray, predictor: Predictor, lacking: np.ndarray, fitted: np.ndarray | None
-) -> float:
-    """How far the predictions are from those in training, as far as the lacking features could explain it."""
-    if fitted is None or np.isnan(values).all():
-        return 0.0
-    coding, coefficients = predictor.table_coding, predictor.coefficients[lacking]
-    reach = coefficients * np.log(coding.total / coding.pseudocount)
-    shift = np.median(fitted) - np.nanmedian(values)
-    return float(np.clip(shift, reach[reach < 0].sum(), reach[reach > 0].sum()))
 
 
 def _typical_values(
