@@ -144,6 +144,10 @@ def test_predictions_and_validations_ignore_the_order(outcome, seed):
     new, known = planted(seed + 1)
     results = [validate(estimator, each, known[columns]) for each in (shuffled(new, seed), new)]
     assert_same_rows(results[0].samples, results[1].samples)
+    shallow = new // 8  # Intervals widen for these, by draws from the training samples.
+    told = [estimator.predict_table(shallow, level=0.9)]
+    told.append(estimator.fit(shuffled(table, seed), metadata[columns]).predict_table(shallow, level=0.9))
+    assert_same_rows(*(pd.DataFrame(each.columns) for each in told))
     assert_same_rows(results[0].measures, results[1].measures)
 
 

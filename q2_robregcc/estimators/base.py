@@ -337,7 +337,7 @@ class LogContrastEstimator(BaseEstimator):
             None if names is None else tuple(names),
             taxonomy=taxonomy,
             missing_features=missing_features,
-            fitted=model.samples["fitted"].to_numpy() if "fitted" in model.samples else None,
+            fitted=np.array(model.training.fitted) if model.training.fitted else None,
             lineages=model.features["lineage"].tolist(),
             auto_rank=model.settings["rank"] == AUTO,
             covariate_ranges=model.covariate_ranges,

@@ -9,6 +9,7 @@ import pytest
 import qiime2
 
 from q2_robregcc.artifacts.formats import RobRegCCSharedModel
+from q2_robregcc.model import Model
 
 QUICK = {"permutations": 19, "resamples": 2, "outer_folds": 3, "folds": 3}
 MARKS = ("SECRET", "secret_", "9182730")
@@ -144,5 +145,11 @@ def test_a_shared_model_predicts_alike_and_holds_no_sample(
     pd.testing.assert_frame_equal(
         ours.filter(regex="error|auc|conc", axis=0), theirs.filter(regex="error|auc|conc", axis=0)
     )
+    leading = model.view(Model).features["coefficient"].abs().idxmax()
+    lacking = as_table(counts[44:].drop(columns=leading))
+    ours, theirs = (
+        actions["predict"](each, lacking, metadata, missing_features="typical")[0] for each in (shared, model)
+    )
+    pd.testing.assert_frame_equal(ours.view(pd.DataFrame), theirs.view(pd.DataFrame), rtol=1e-12)
     with pytest.raises(ValueError, match="made for sharing"):
         actions["report"](shared)

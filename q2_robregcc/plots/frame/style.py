@@ -13,6 +13,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import altair as alt
+import numpy as np
 import pandas as pd
 
 # From Okabe and Ito's and Paul Tol's colour-blind-safe palettes.
@@ -70,6 +71,8 @@ def plain(values: Iterable[Any]) -> list[Any]:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, float):
         return float(f"{value:.8g}") if math.isfinite(value) else None
     return plain(value) if isinstance(value, list) else value

@@ -45,15 +45,19 @@ def choose_zero_share(table: Matrix, composition: Composition, columns: np.ndarr
     return float(f"{share:.6g}")
 
 
-def redrawn(table: Matrix, composition: Composition, depths: np.ndarray) -> Matrix:
-    """Counts drawn from the samples' shares: all samples at about the first depth, then at the next, …"""
+def redrawn(table: Matrix, composition: Composition, depths: np.ndarray, ranks: np.ndarray) -> Matrix:
+    """Counts drawn from the samples' shares: all samples at about the first depth, then at the next, …
+
+    A sample's features are drawn in order of share and then of their ``ranks``, whatever the table's order.
+    """
     given = sparse.csr_matrix(table)
     entries = np.diff(given.indptr)
     shares = given.data / np.repeat(sample_totals(composition.counted(table)), entries)
-    expected = np.outer(depths, shares).round(6)  # The table's units must not change the draws.
+    order = np.lexsort((ranks[given.indices], shares.round(12), np.repeat(np.arange(entries.size), entries)))
+    expected = np.outer(depths, shares[order]).round(6)  # The table's units must not change the draws.
     reads = np.random.default_rng(0).poisson(expected.ravel()).astype(float)
     starts = np.r_[0, np.tile(entries, depths.size).cumsum()]
     shape = (starts.size - 1, table.shape[1])
-    counts = sparse.csr_matrix((reads, np.tile(given.indices, depths.size), starts), shape)
+    counts = sparse.csr_matrix((reads, np.tile(given.indices[order], depths.size), starts), shape)
     counts.eliminate_zeros()
     return counts
