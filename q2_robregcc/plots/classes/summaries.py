@@ -7,14 +7,10 @@ import pandas as pd
 
 from q2_robregcc.plots.frame import designs, methods
 from q2_robregcc.plots.frame.family_pages import MethodWords
-from q2_robregcc.plots.frame.wording import count, estimate_text, method_name, number, percent, shorten
+from q2_robregcc.plots.frame.wording import count, estimate_text, number, percent, shorten
 from q2_robregcc.records.cases import call_shares, classes_of
 from q2_robregcc.records.layouts import against, class_names, probability_column
 from q2_robregcc.records.model import Assessment, Model
-
-
-def baseline_name(assessment: Assessment) -> str:
-    return "the covariates alone" if assessment.covariates else "guessing the classes’ shares"
 
 
 def error_sentence(model: Model, assessment: Assessment) -> str:
@@ -25,9 +21,8 @@ def error_sentence(model: Model, assessment: Assessment) -> str:
     unit = "cohorts" if assessment.cohorts else "subjects" if assessment.subject else "samples"
     usual = call_shares(model)
     area = estimate_text(assessment.ranking.own, "95% interval ")
-    text = (
-        f"On held-out {unit}, the {'mean ' if names[2:] or assessment.sampling.cohort else ''}AUC was {area}"
-    )
+    name = "mean AUC" if names[2:] or assessment.sampling.cohort else "AUC"
+    text = f"On held-out {unit}, the {name} was {area}"
     if assessment.covariates:
         text += against(assessment.ranking.baseline.estimate)
     areas = [cohort.score.estimate for cohort in assessment.cohorts]
@@ -85,8 +80,8 @@ def cut_offs(model: Model, samples: pd.DataFrame) -> dict[float, list[float]]:
 def method_words(model: Model) -> MethodWords:
     names = class_names(model)
     sizes = model.samples["observed"].value_counts()
-    method = method_name(model, f"{'multinomial ' * (len(names) > 2)}logistic regression")
+    kind = "multinomial logistic regression" if names[2:] else "logistic regression"
     classes = ", ".join(f"{sizes[name]:,} {name}" for name in (*names[1:], names[0]))
     penalty, *details = methods.tuned_sentences(model)
     details += [f"Effects are against {names[0]}.", call_rule(model)]
-    return MethodWords(model.outcome, classes, method, model.settings["robust"], penalty, details)
+    return MethodWords(model.outcome, classes, kind, penalty, details)

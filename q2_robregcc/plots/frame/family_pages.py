@@ -105,8 +105,7 @@ class MethodWords:
 
     outcome: str
     sizes: str  # of the classes, or the events and the follow-up
-    method: str
-    robust: bool
+    kind: str  # completes “log-contrast …”
     penalty: str  # a sentence
     details: list[str]  # for the fold
 
@@ -136,7 +135,7 @@ class FamilyPages:
     # Spreadsheet formulas for what ``predict`` gives, by title, from each contrast's score cell.
     responses: Callable[[Model, list[str]], dict[str, str]]
 
-    baseline_name: Callable[[Assessment], str]  # what the held-out error is compared with
+    guess: Callable[[Assessment], str]  # the baseline, where there are no covariates
     error_sentence: Callable[[Model, Assessment], str]  # the held-out result beside the baseline's
     outlier_finding: Callable[[Model], Finding]  # the answer to “Which samples don't fit?”
     method_words: Callable[[Model], MethodWords]
@@ -151,7 +150,12 @@ class FamilyPages:
 
     def method(self, model: Model) -> str:
         """The method's name, above the title."""
-        return method_name(model, self.kind)
+        name = method_name(model, self.kind)
+        return name[0].upper() + name[1:]
+
+    def baseline_name(self, assessment: Assessment) -> str:
+        """What the held-out error is compared with."""
+        return "the covariates alone" if assessment.covariates else self.guess(assessment)
 
 
 # By family. The package fills it in, so that the frame imports none of them.

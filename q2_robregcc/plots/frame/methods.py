@@ -9,15 +9,16 @@ from collections.abc import Sequence
 import pandas as pd
 
 from q2_robregcc.notices import Notice, of_kind
-from q2_robregcc.plots.frame import frames
+from q2_robregcc.plots.frame import frames, taxa, wording
 from q2_robregcc.plots.frame.family_pages import PAGES
+from q2_robregcc.plots.frame.findings import is_confounded
 from q2_robregcc.plots.frame.wording import count, grouped_by, listing, nouns, number, p_text, percent
 from q2_robregcc.records import summaries, verdict
 from q2_robregcc.records.checks import Checks
 from q2_robregcc.records.layouts import has_curves
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import RATE
-from q2_robregcc.records.taxa import endings, named_taxa
+from q2_robregcc.records.taxa import named_taxa
 from q2_robregcc.study.taxonomy.ranks import SEVERAL, described
 
 _REASONS = {
@@ -26,11 +27,6 @@ _REASONS = {
     "shallow-samples": "with too few reads",
     "metadata-unmatched": "not in the table",
 }
-
-
-def method_name(model: Model, robust: bool, kind: str) -> str:
-    name = f"{'robust ' if robust else ''}{'additive' if has_curves(model) else 'log-contrast'} {kind}"
-    return name[0].upper() + name[1:]
 
 
 def paragraph(model: Model, assessment: Assessment | None, checks: Checks | None = None) -> str:
@@ -43,22 +39,23 @@ def paragraph(model: Model, assessment: Assessment | None, checks: Checks | None
     samples = count(size, "sample") + (words.sizes and f" ({words.sizes})")
     if model.sampling.subject_count:
         samples += f" from {count(model.sampling.subject_count, 'subject')}"
+    method = wording.method_name(model, words.kind)
     sentences = [
-        f"We related {words.outcome} to {_taxa(model, modelled)} in {samples} by {words.method[0].lower()}"
-        f"{words.method[1:]} (q2-robregcc {model.version}, after Mishra and Müller, 2022)"
+        f"We related {words.outcome} to {_taxa(model, modelled)} in {samples} by {method} "
+        f"(q2-robregcc {model.version}, after Mishra and Müller, 2022)"
         f"{adjusting(covariates)}.",
         *_design_sentences(model),
         *exclusions(model.notices, features),
         *_zero_sentences(model),
         words.penalty,
-        *_sample_sentences(model, words.robust, checks),
+        *_sample_sentences(model, checks),
     ]
     if model.full_fit and model.full_fit.shortened:
         sentences.append(f"A signature kept {_taxa(model, model.features['coefficient'] != 0)}.")
-    if endings(model.features) and not (assessment and assessment.verdict == verdict.CONFOUNDED):
-        own = any(name.startswith("marginal_") for name in model.features)
+    if taxa.has_tests(model) and not is_confounded(assessment):
+        how = "on its own" if taxa.has_own_tests(model) else "beside the others"
         sentences.append(
-            f"Each {nouns(model)[0]} was tested {'on its own' if own else 'beside the others'}; "
+            f"Each {nouns(model)[0]} was tested {how}; "
             f"{len(named_taxa(model)) or 'none'} passed at a false discovery rate of {percent(RATE)}."
         )
     sentences += _assessment_sentences(assessment) if assessment else []
@@ -132,9 +129,9 @@ def zero_sentences(pseudocounts: Sequence[float], offsets: Sequence[float]) -> l
     return [f"Zeros were replaced by {_span(pseudocounts, '.3g')}."] if pseudocounts else []
 
 
-def _sample_sentences(model: Model, robust: bool, checks: Checks | None) -> list[str]:
+def _sample_sentences(model: Model, checks: Checks | None) -> list[str]:
     sentences, flagged = [], int(model.samples["outlier"].sum())
-    if robust:
+    if wording.is_robust(model):
         doubted = frames.doubtful_samples(model)
         aside = f", and set aside {count(doubted, 'doubtful one')} without a flag" * bool(doubted)
         sentences.append(f"The model flagged {count(flagged, 'sample') if flagged else 'no sample'}{aside}.")
@@ -218,11 +215,10 @@ def _span(values: Sequence[float], style: str) -> str:
     return " to ".join(dict.fromkeys(format(end, style) for end in (min(values), max(values))))
 
 
-def tuning(model: Model) -> str:
-    """Completes “λ was …”, for the shared tuning."""
-    assert model.tuned is not None
-    rule = "" if model.settings["rule"] == "min" else " with the one-standard-error rule"
-    return f"chosen by {model.tuned.folds}-fold cross-validation{rule}"
+def tuning(model: Model, folds: int, name: str = "cross-validation") -> str:
+    """Completes “λ was …”."""
+    rule = " with the one-standard-error rule" if model.settings.get("rule") == "1se" else ""
+    return f"chosen by {folds}-fold {name}{rule}"
 
 
 def tuned_sentences(model: Model) -> list[str]:
@@ -231,7 +227,7 @@ def tuned_sentences(model: Model) -> list[str]:
     assert tuned is not None
     unit = model.sampling.cohort if tuned.by_cohort else model.subject
     sentences = [
-        f"{'An elastic-net' if tuned.mixing else 'A ridge'} penalty was {tuning(model)}.",
+        f"{'An elastic-net' if tuned.mixing else 'A ridge'} penalty was {tuning(model, tuned.folds)}.",
         f"The penalty (α = {tuned.mixing:g}, λ/λmax = {number(model.reported_strength)}) was tuned on the "
         f"{PAGES[model.family].loss}{f', holding out each {unit} whole' if unit else ''}.",
     ]

@@ -201,7 +201,6 @@ def _write(
         "taxa": taxa,
         "shapes": shapes,
         "has_curves": has_curves(model),
-        "tuning": methods.tuning,
         "account": methods,
         "signature": signature,
         "family": family,

@@ -80,9 +80,8 @@ def is_robust(model: Model) -> bool:
 
 
 def method_name(model: Model, kind: str) -> str:
-    """As in “Robust log-contrast regression”, where the ``kind`` is the last word."""
-    name = f"{'robust ' * is_robust(model)}{'additive' if has_curves(model) else 'log-contrast'} {kind}"
-    return name[0].upper() + name[1:]
+    """As in “robust log-contrast regression”, where the ``kind`` is the last word."""
+    return f"{'robust ' * is_robust(model)}{'additive' if has_curves(model) else 'log-contrast'} {kind}"
 
 
 def grouped_by(constraint: str | None) -> str:

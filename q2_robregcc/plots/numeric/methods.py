@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from q2_robregcc.plots.frame.family_pages import MethodWords
-from q2_robregcc.plots.frame.methods import tuned_sentences
-from q2_robregcc.plots.frame.wording import count, is_robust, method_name, nouns, number
+from q2_robregcc.plots.frame.methods import tuned_sentences, tuning
+from q2_robregcc.plots.frame.wording import count, is_robust, nouns, number
 from q2_robregcc.plots.numeric.units import full_fit, is_logged
 from q2_robregcc.records.layouts import has_curves
 from q2_robregcc.records.model import CROSS_VALIDATION, FIXED, Model
@@ -20,21 +20,17 @@ def method_words(model: Model) -> MethodWords:
     fit = _calibrated_fit if model.settings["refit"] == "calibrated" else _published_fit
     penalty, *details = tuned_sentences(model) if has_curves(model) else fit(model)
     outcome = "the natural logarithm of " * is_logged(model) + model.outcome
-    return MethodWords(outcome, "", method_name(model, "regression"), is_robust(model), penalty, details)
+    return MethodWords(outcome, "", "regression", penalty, details)
 
 
 def rcv_folds(model: Model) -> int:
     return model.rcv_folds or model.settings["folds"]
 
 
-def _rule(model: Model) -> str:
-    return " with the one-standard-error rule" * (model.settings.get("rule") == "1se")
-
-
 def choice_of_penalty(model: Model) -> str:
     """Completes “λ was …”, for the published procedure."""
     if model.tuning == CROSS_VALIDATION:
-        return f"chosen by {rcv_folds(model)}-fold robust cross-validation{_rule(model)}"
+        return tuning(model, rcv_folds(model), "robust cross-validation")
     if model.tuning == FIXED:
         return "fixed in advance"
     return "chosen by an information criterion" if is_robust(model) else "set by the scaled lasso"
@@ -44,8 +40,7 @@ def choice_of_reported_penalty(model: Model) -> str:
     """Completes “λ was …”, for the calibrated refit."""
     if model.reported is None:
         return "chosen by cross-validation"
-    chosen = f"chosen by {model.reported.folds}-fold cross-validation{_rule(model)}"
-    return "fixed in advance" if model.tuning == FIXED else chosen
+    return "fixed in advance" if model.tuning == FIXED else tuning(model, model.reported.folds)
 
 
 def _calibrated_fit(model: Model) -> list[str]:

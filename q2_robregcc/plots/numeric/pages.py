@@ -11,10 +11,9 @@ from q2_robregcc.plots.numeric import methods, outliers, path_charts, sample_cha
 from q2_robregcc.records.model import CROSS_VALIDATION, Assessment, Model
 
 
-def _baseline_name(assessment: Assessment) -> str:
+def _guess(assessment: Assessment) -> str:
     level = "the cohort’s mean" if assessment.sampling.cohort else "the median"
-    guess = "guessing no change" if assessment.ordered else f"always guessing {level}"
-    return "the covariates alone" if assessment.covariates else guess
+    return "guessing no change" if assessment.ordered else f"always guessing {level}"
 
 
 def _error_sentence(model: Model, assessment: Assessment) -> str:
@@ -78,7 +77,7 @@ NUMERIC_PAGES = FamilyPages(
     effects=units.effects,
     groups=units.thirds,
     responses=units.responses,
-    baseline_name=_baseline_name,
+    guess=_guess,
     error_sentence=_error_sentence,
     outlier_finding=outliers.outlier_finding,
     method_words=methods.method_words,

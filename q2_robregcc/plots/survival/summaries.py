@@ -10,7 +10,7 @@ import pandas as pd
 from q2_robregcc.families.survival.hazards import Hazards
 from q2_robregcc.plots.frame import methods
 from q2_robregcc.plots.frame.family_pages import Effects, Groups, MethodWords
-from q2_robregcc.plots.frame.wording import estimate_text, method_name, shorten
+from q2_robregcc.plots.frame.wording import estimate_text, shorten
 from q2_robregcc.records.layouts import against
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.summaries import events_text
@@ -73,10 +73,6 @@ def responses(model: Model, scores: list[str]) -> dict[str, str]:
     return {title: f"={first}{free[-1]}*{spared[len(steps)]}"}
 
 
-def baseline_name(assessment: Assessment) -> str:
-    return "the covariates alone" if assessment.covariates else "one survival curve for all"
-
-
 def error_sentence(model: Model, assessment: Assessment) -> str:
     unit = "cohorts" if assessment.sampling.cohort else "subjects" if assessment.subject else "samples"
     baseline = against(assessment.ranking.baseline.estimate)
@@ -85,7 +81,7 @@ def error_sentence(model: Model, assessment: Assessment) -> str:
 
 
 def method_words(model: Model) -> MethodWords:
-    samples, robust = model.samples, model.settings["robust"]
+    samples = model.samples
     followed = median_follow_up(samples["time"].to_numpy(), samples["event"].to_numpy())
     sizes = [events_text(model)]
     if rivals := int(np.sum(samples.get("competing", 0))):
@@ -101,5 +97,4 @@ def method_words(model: Model) -> MethodWords:
             "Cumulative incidence was predicted from the hazards of both, with a Cox regression of the "
             "competing events on the risk score."
         )
-    method = method_name(model, "Cox regression")
-    return MethodWords(f"the {model.outcome}", "; ".join(sizes), method, robust, penalty, details)
+    return MethodWords(f"the {model.outcome}", "; ".join(sizes), "Cox regression", penalty, details)
