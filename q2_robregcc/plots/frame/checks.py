@@ -43,15 +43,12 @@ class Evidence:
     @property
     def flags(self) -> str:
         """Those of the `check-samples` command that gives this result, ready for a shell."""
-        subject, level = self.checks.subject, self.checks.level
-        flags = (
-            []
-            if subject is None
-            else ["--m-metadata-file metadata.tsv", f"--p-subject {shlex.quote(subject)}"]
-        )
-        return "".join(
-            f"  {flag} \\\n" for flag in flags + ([] if level == 0.05 else [f"--p-level {level!r}"])
-        )
+        flags = []
+        if self.checks.subject is not None:
+            flags += ["--m-metadata-file metadata.tsv", f"--p-subject {shlex.quote(self.checks.subject)}"]
+        if self.checks.level != 0.05:
+            flags.append(f"--p-level {self.checks.level!r}")
+        return "".join(f"  {flag} \\\n" for flag in flags)
 
 
 @drawing()

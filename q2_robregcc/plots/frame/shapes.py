@@ -95,17 +95,9 @@ def _chart(model: Model, feature: str, name: str, domain: list[float]) -> alt.La
     for band, (group, colour) in enumerate(groups.colours.items()):
         own = np.sort(shares[groups.names.index[groups.names == group]].to_numpy())
         seen = own[own > 0][:: -(-own.size // _MOST_TICKS)]
-        about = {
-            "band": band,
-            "colour": colour,
-            "group": shorten(group, 16),
-            "lacking": percent(np.mean(own == 0)),
-        }
-        ticks.append(
-            pd.DataFrame(
-                {"at": np.r_[absent, np.log10(seen)], "first": np.arange(seen.size + 1) == 0, **about}
-            )
-        )
+        dots = pd.DataFrame({"at": np.r_[absent, np.log10(seen)], "first": np.arange(seen.size + 1) == 0})
+        lacking = percent(np.mean(own == 0))
+        ticks.append(dots.assign(band=band, colour=colour, group=shorten(group, 16), lacking=lacking))
 
     values = [float(power) for power in range(-9, 1) if low <= power <= high]
     values = values if values[1:] else [low + share * (high - low) for share in (0.1, 0.9)]
@@ -123,9 +115,9 @@ def _chart(model: Model, feature: str, name: str, domain: list[float]) -> alt.La
         *([] if contrasts[1:] else [f"up: {shorten(effects.higher, 26)}"]),
     ]
     y = alt.Y("value:Q", axis=alt.Axis(title=units, tickCount=4), scale=alt.Scale(domain=domain, nice=False))
-    legend = alt.Legend(title=None, columns=2) if contrasts[1:] else None
-    kind = alt.Color("kind:N", legend=legend, scale=alt.Scale(domain=list(kinds.values()), range=colours))
-    drawn, beneath = style.source(name).encode(x=x, y=y, color=kind), style.source(f"{name}_samples")
+    kind = style.colour("kind", dict(zip(kinds.values(), colours, strict=True)), len(kinds) > 1, columns=2)
+    drawn = style.source(name).encode(x=x, y=y, color=kind)
+    beneath = style.source(f"{name}_samples")
     place: dict[str, Any] = {
         "y": alt.ExprRef(expr=f"height + {_BAND} * (datum.band + 0.8)"),
         "color": alt.ExprRef(expr="datum.colour"),
@@ -136,9 +128,7 @@ def _chart(model: Model, feature: str, name: str, domain: list[float]) -> alt.La
         drawn.transform_filter("datum.present").mark_line(strokeWidth=2.5),
         drawn.transform_filter("!datum.present").mark_circle(size=80, opacity=1),
         beneath.transform_filter("!datum.first").mark_circle(size=14, opacity=0.4, **place).encode(x=x),
-        first.mark_text(fontSize=10, **place).encode(x=x, text=alt.Text("lacking:N")),
-        first.mark_text(fontSize=10, x=alt.ExprRef(expr="width + 6"), align="left", **place).encode(
-            text=alt.Text("group:N")
-        ),
+        style.labels(first, "lacking", fontSize=10, **place).encode(x=x),
+        style.labels(first, "group", fontSize=10, x=alt.ExprRef(expr="width + 6"), align="left", **place),
     ]
     return style.finish(layers, _HEIGHT, **{name: curve, f"{name}_samples": pd.concat(ticks)})

@@ -62,17 +62,17 @@ def sheet(model: Model) -> Sheet:
     formulas, scores = {}, []
     for place, each in enumerate(contrasts):
         own = each.model.features["coefficient"]
+        ending = f", {each.title}" if each.title else ""
         parts = []
         for at, id_ in zip(features, used, strict=True):
             term = _logarithm(coding, f"{at}2", total, zero)
             if has_curves(model):
-                title = f"Curve of {model.features.at[id_, 'label']}{', ' if each.title else ''}{each.title}"
+                title = f"Curve of {model.features.at[id_, 'label']}{ending}"
                 formulas[letter := next(letters)] = title, _curve(model, id_, place, f"{at}2", total)
                 term = f"{letter}2"
             parts.append((1.0 if has_curves(model) else own[id_], term))
         parts += [] if balanced else [(-own.sum(), f"LN({filled})")]
         if model.sampling.baseline:
-            ending = f", {each.title}" if each.title else ""
             formulas[letter := next(letters)] = f"Log-contrast{ending}", _sum(0, parts)
             start = cell(
                 f"The mean of column {letter} over the subject’s baseline samples, which get rows too"
@@ -82,7 +82,7 @@ def sheet(model: Model) -> Sheet:
             (each.model.covariate_coefficients[name] for name in covariates.names), terms, strict=True
         )
         text = _sum(each.model.intercept, parts)
-        formulas[letter := next(letters)] = (f"Score{', ' if each.title else ''}{each.title}", text)
+        formulas[letter := next(letters)] = (f"Score{ending}", text)
         scores.append(f"{letter}2")
     responses = family.responses(model, scores)
     return Sheet(features, inputs, formulas | {next(letters): each for each in responses.items()})
@@ -130,13 +130,8 @@ def table(model: Model, assessment: Assessment | None) -> list[Column]:
     for each in PAGES[model.family].contrasts(model, assessment):
         tests = taxa.results(each.model, each.assessment).rename(index=str).loc[features.index]
         ending = f", {each.title}" if each.title else ""
-        columns.append(
-            number_column(
-                f"weight{ending}",
-                f"{'Curve’s SD' if has_curves(model) else 'Weight'}{ending}",
-                tests["coefficient"],
-            )
-        )
+        title = "Curve’s SD" if has_curves(model) else "Weight"
+        columns.append(number_column(f"weight{ending}", title + ending, tests["coefficient"]))
         agrees = np.where(tests["rises"] == (tests["coefficient"] > 0), "same sign", "opposite sign")
         said = np.where(tests["alone"] & (tests["coefficient"] != 0), agrees, "–")
         columns.append(text_column(f"on_its_own{ending}", "On its own", said))

@@ -225,9 +225,6 @@ def _sample_table(samples: pd.DataFrame) -> list[Column]:
     }
     columns = [text_column("sample-id", "Sample", samples.index)]
     for name, values in samples.drop(columns="p_value").items():
-        columns.append(
-            (number_column if pd.api.types.is_numeric_dtype(values) else text_column)(
-                name, titles.get(name), values
-            )
-        )
+        column = number_column if pd.api.types.is_numeric_dtype(values) else text_column
+        columns.append(column(name, titles.get(name), values))
     return [*columns, number_column("p_value", "Adjusted p", samples["p_value"], probability)]
