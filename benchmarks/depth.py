@@ -109,6 +109,14 @@ def classes(given: argparse.Namespace, shape: str = "linear") -> None:
     show("Mean AUC (at the same depth, within 0.005)", found["auc"].groupby("treatment").mean(), 4)
 
 
+def depth_alone(_: argparse.Namespace) -> None:
+    studies = {name: disease_study(name) for name in DISEASES}
+    table, metadata = with_metadata("ibd-cohorts")
+    studies |= {name: (table.loc[own.index], own["ibd"]) for name, own in metadata.groupby("cohort")}
+    areas = pd.Series({name: roc_auc_score(y, counts.sum(axis=1)) for name, (counts, y) in studies.items()})
+    show("AUC of the depth alone, which a pseudocount lets into a model", np.maximum(areas, 1 - areas))
+
+
 def curves(given: argparse.Namespace) -> None:
     numbers(given, "curves")
     classes(given, "curves")
@@ -158,4 +166,4 @@ def constant(given: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts_of(__doc__, 3, numbers, classes, curves, cohorts, constant)
+    parts_of(__doc__, 3, numbers, classes, curves, cohorts, depth_alone, constant)

@@ -84,7 +84,7 @@ def test_rewording_every_notice_changes_nothing_else(
     assert list(map(restored, new_lines)) == lines
     for page, new in zip(pages, new_pages, strict=True):
         assert new != page and restored(new, lambda text: escape(without_arguments(text))) == page
-    assert "To allow for zeros" in new_pages[0] and "Duplicate samples were held out" in new_pages[0]
+    assert "to all proportions" in new_pages[0] and "Duplicate samples were held out" in new_pages[0]
 
 
 def test_a_pipeline_says_each_notice_once(run, untidy, capsys, recwarn):

@@ -127,4 +127,4 @@ def test_outcomes_with_other_samples_give_a_range_of_added_shares(tmp_path):
     result = screen(counts, outcomes)
     low, high = result.table_use.offsets
     assert low == pytest.approx(2 / counts[0].sum(), rel=1e-5)
-    assert f"{low:.3g} to {high:.3g} was added" in page_text(tmp_path, result)
+    assert f"added {low:.3g} to {high:.3g} to all" in page_text(tmp_path, result)

@@ -150,8 +150,9 @@ def raw():
     return counts, covariates, (signal + random.normal(0, 0.5, 90)).rename("y")
 
 
-@pytest.mark.parametrize("case", ["counts", "curves", "relative and free", "log at a rank"])
-def test_the_formula_gives_the_predictions(tmp_path, raw, case):
+@pytest.mark.parametrize("case", ["counts", "no zeros", "curves", "relative and free", "log at a rank"])
+@pytest.mark.parametrize("pseudocount", [None, 0.05])
+def test_the_formula_gives_the_predictions(tmp_path, raw, case, pseudocount):
     table, covariates, outcome = raw
     settings, summed = {}, table
     if case == "relative and free":
@@ -163,8 +164,8 @@ def test_the_formula_gives_the_predictions(tmp_path, raw, case):
         genera = [f"k__B;p__P;c__C;o__O;f__F;g__G{min(place, 9)}" for place in range(12)]
         settings = {"rank": "genus", "taxonomy": dict(zip(table, genera, strict=True)), "log_outcome": True}
         summed, outcome = table.T.groupby(np.array(genera)).sum().T, np.exp(outcome / 3)
-    fitted = RobustLogContrastCV(folds=3, max_features=4, **settings).fit(
-        table, outcome, covariates=covariates
+    fitted = RobustLogContrastCV(folds=3, max_features=4, pseudocount=pseudocount, **settings).fit(
+        table + (case == "no zeros"), outcome, covariates=covariates
     )
     assert case == "curves" or (abs(fitted.coef_.sum()) > 0.1) == (case == "relative and free")
     worked = work_the_sheet(tmp_path, fitted.to_model(), summed, covariates)[-1]

@@ -125,7 +125,7 @@ def _zero_sentences(model: Model) -> list[str]:
 def zero_sentences(pseudocounts: Sequence[float], offsets: Sequence[float]) -> list[str]:
     """What one fit or several did about zeros; nothing if there were none."""
     if offsets:
-        return [f"To allow for zeros, {_span(offsets, '.3g')} was added to every relative abundance."]
+        return [f"We added {_span(offsets, '.3g')} to all proportions."]
     return [f"Zeros were replaced by {_span(pseudocounts, '.3g')}."] if pseudocounts else []
 
 
