@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-# Curves are tuned in single precision, where a near tie between two penalties goes by the BLAS's rounding.
+# Rough fits are in single precision, where a near tie between two penalties goes by the BLAS's rounding.
 # These are the routines that made the snapshot, and they must be chosen before numpy loads.
 if platform.machine() == "x86_64":
     os.environ.setdefault("OPENBLAS_CORETYPE", "Haswell")

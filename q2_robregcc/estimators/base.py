@@ -24,6 +24,7 @@ from q2_robregcc.evaluation.novelty import (
 from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.evaluation.taxa import with_single_taxa
 from q2_robregcc.families.base import Family, read_request
+from q2_robregcc.families.recording import in_table_order
 from q2_robregcc.records.layouts import CURVES, has_curves, stored_curves
 from q2_robregcc.records.model import Model
 from q2_robregcc.runtime import one_blas_thread, warn
@@ -170,7 +171,12 @@ class LogContrastEstimator(BaseEstimator):
         others = metadata_columns(X.metadata if isinstance(X, Table) else None, study)
         notices = (*model.notices, *design_notices(family, study, None, others))
         model = replace(model, notices=vetted(notices, family, settings, request, study, others))
-        self._adopt(model, study.rows, len(study.all_sample_ids), study.has_feature_ids)
+        self._adopt(
+            in_table_order(model, study),
+            np.sort(study.rows),
+            len(study.all_sample_ids),
+            study.has_feature_ids,
+        )
         if ranked.rank is not None:
             self._describe_input(study.feature_ids, study.has_feature_ids)
             self._lineages = pd.Series(study.lineages, study.feature_ids)

@@ -35,7 +35,6 @@ from q2_robregcc.records.verdict import (
     over_best_baseline,
 )
 from q2_robregcc.runtime import NOT_CONVERGED, Tasks, one_blas_thread, progress_bar
-from q2_robregcc.study.ordering import in_canonical_order
 from q2_robregcc.study.request import Request
 from q2_robregcc.study.study import Study
 
@@ -62,7 +61,7 @@ def assess_study(
     metadata: Any = None,
 ) -> Assessment:
     """``stored`` are the settings to record."""
-    study = in_canonical_order(read_request(family, request, settings))
+    study = read_request(family, request, settings)
     other_columns = metadata_columns(metadata, study)
     check_size(study, None if study.sampling.cohort else effort.outer_folds, "outer_folds")
     # Each fold chooses its own rank. The resamples keep this one, since they ask about its taxa.

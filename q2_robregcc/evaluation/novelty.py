@@ -18,7 +18,6 @@ from q2_robregcc.families.base import Family
 from q2_robregcc.notices import ROUTINE, WARNING, Notice
 from q2_robregcc.records.layouts import ABUNDANCES, layout
 from q2_robregcc.records.model import Model
-from q2_robregcc.study.ordering import canonical_order
 from q2_robregcc.study.prediction.applying import Prediction
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.table.abundances import dense_columns, sample_totals
@@ -31,8 +30,7 @@ _MANY = 3
 
 def with_centroids(model: Model, study: Study) -> Model:
     """Add what ``unfamiliar`` needs: at most 3,000 numbers, and no single sample's composition."""
-    spaced = np.linspace(0, study.size - 1, min(study.size, NOVELTY.most_samples)).astype(int)
-    rows = canonical_order(study.table, study.sample_ids)[spaced]
+    rows = np.linspace(0, study.size - 1, min(study.size, NOVELTY.most_samples)).astype(int)
     profiles = _profiles(study.table[rows])
     means = np.asarray(profiles.mean(axis=0)).ravel()
     columns = np.sort(np.argsort(-means, kind="stable")[: NOVELTY.most_features])

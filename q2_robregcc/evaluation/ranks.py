@@ -14,7 +14,6 @@ from q2_robregcc.families.base import prepare
 from q2_robregcc.families.settings import Settings
 from q2_robregcc.notices import ROUTINE, Notice
 from q2_robregcc.runtime import one_blas_thread
-from q2_robregcc.study.ordering import in_canonical_order
 from q2_robregcc.study.sampling import deal_folds
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.taxonomy.ranks import described
@@ -47,7 +46,6 @@ def choose_rank(study: Study, settings: Settings) -> Study:
 
 def _held_out_errors(study: Study, settings: Settings) -> dict[str | None, np.ndarray]:
     """For each rank that can be fitted, each subject's summed error."""
-    study = in_canonical_order(study)
     if study.size > RANKS.most_samples:
         by_outcome = np.argsort(study.outcome.codes, kind="stable")
         study = study.subset(by_outcome[np.linspace(0, study.size - 1, RANKS.most_samples).astype(int)])

@@ -21,6 +21,7 @@ from q2_robregcc.stats.measures import Estimate
 from q2_robregcc.study.designs import with_strata
 from q2_robregcc.study.filtering import FilteredTable, filter_table
 from q2_robregcc.study.metadata.alignment import Column
+from q2_robregcc.study.ordering import in_canonical_order
 from q2_robregcc.study.prediction.applying import Prediction
 from q2_robregcc.study.prediction.predictor import Predictor
 from q2_robregcc.study.request import Request
@@ -249,10 +250,10 @@ class Family:
 
 
 def read_request(family: Family, request: Request, settings: Settings) -> Study:
-    """The study as it is fitted: read, stratified, and large enough for its folds."""
+    """The study as it is fitted: in canonical order, stratified, and large enough for its folds."""
     if request.baseline is not None:
         settings.check_baseline()
-    study = with_strata(family.read(request, settings))
+    study = with_strata(in_canonical_order(family.read(request, settings)))
     check_size(study, settings.folds)
     return study
 

@@ -10,7 +10,7 @@ from q2_robregcc._version import __version__
 from q2_robregcc.families.base import Fit
 from q2_robregcc.families.tuning import TunedPath, tuning_units
 from q2_robregcc.notices import ROUTINE, Notice
-from q2_robregcc.records.layouts import CURVES, curve_table
+from q2_robregcc.records.layouts import ABUNDANCES, CHANGES, CURVES, curve_table
 from q2_robregcc.records.model import CROSS_VALIDATION, Model
 from q2_robregcc.records.model_parts import FullFit, SolutionPath, TunedPenalty
 from q2_robregcc.solver.design import Design
@@ -66,6 +66,20 @@ def make_model(
         },
         compared_ranks=study.compared,
         **own,
+    )
+
+
+def in_table_order(model: Model, study: Study) -> Model:
+    """The model with its samples in the order of the user's table, rather than that of the fit."""
+    order = np.argsort(study.rows)
+    by_sample = {
+        name: model.tables[name].iloc[:, order] for name in model.tables.keys() & {ABUNDANCES, CHANGES}
+    }
+    return replace(
+        model,
+        samples=model.samples.iloc[order],
+        sampling=model.sampling.subset(order),
+        tables=model.tables | by_sample,
     )
 
 

@@ -209,9 +209,8 @@ class CrossValidation:
 
     @cached_property
     def _features(self) -> np.ndarray:
-        """Single precision is twice as quick, and enough for a rough fit or for the folds of curves."""
-        single = self.rough or self.constants is CURVES
-        return self.design.features.astype(np.float32) if single else self.design.features
+        """Single precision is quicker, but only for a rough fit: its rounding follows the features' order."""
+        return self.design.features.astype(np.float32) if self.rough else self.design.features
 
     @cached_property
     def _start(self) -> tuple[Solution, np.ndarray | None]:
@@ -298,9 +297,7 @@ class CrossValidation:
         whole = Solution(batch.coefficients[:1], predictor, batch.steps[:1], batch.converged)
         penalty = path.penalty(step) if step or path.mixing else (1e100, 0.0)
         loss = self.objective.make_loss(self.objective.weights[None])
-        return path.solver.on(self._features if self.rough else self.design.features).solve(
-            loss, *penalty, whole, tolerance or self.constants.final_tolerance
-        )
+        return path.solver.solve(loss, *penalty, whole, tolerance or self.constants.final_tolerance)
 
 
 class SplineValidation(CrossValidation):

@@ -6,7 +6,6 @@ dense ones: a step is two matrix products, shared by a batch of fits such as the
 Arrays are fits × predictors × (samples or columns). The columns are the p features, then the unpenalised.
 """
 
-from copy import copy
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -71,12 +70,6 @@ class ElasticNet:
         self._zero_sums = order, bounds, groups[order[bounds[:-1]]] >= 0
         # Dividing the features' steps by their top eigenvalue lets one step size suit both kinds of column.
         self._eigenvalue = _top_eigenvalue(features, self._evidence[0] ** 2)
-
-    def on(self, features: np.ndarray) -> "ElasticNet":
-        """The same problem, with its features in another precision."""
-        twin = copy(self)
-        twin._features = features
-        return twin
 
     def _by_fit(self, fits: int) -> tuple[np.ndarray, np.ndarray]:
         """What multiplies each feature's coefficient in the penalty, and its step."""

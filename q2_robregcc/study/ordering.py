@@ -34,5 +34,4 @@ def in_canonical_order(study: Study) -> Study:
     """The study with its samples in that order, and its units numbered as they then appear."""
     ordered = study.subset(canonical_order(study.table, study.sample_ids))
     sampling = replace(ordered.sampling, units=pd.factorize(ordered.sampling.units)[0])
-    ordered = replace(ordered, sampling=sampling)
-    return ordered.stratified() if study.strata else ordered
+    return replace(ordered, sampling=sampling)

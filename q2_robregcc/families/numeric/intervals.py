@@ -14,7 +14,7 @@ from q2_robregcc.records.model import Model
 from q2_robregcc.records.model_parts import Drift
 from q2_robregcc.stats.intervals import Inference, coefficient_intervals
 from q2_robregcc.stats.working_model import Subjects
-from q2_robregcc.study.ordering import canonical_order, id_ranks
+from q2_robregcc.study.ordering import id_ranks
 from q2_robregcc.study.prediction.applying import Prediction
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.table.depths import apparent_depths, redrawn
@@ -96,8 +96,7 @@ def _left_out_errors(study: Study, fit: NumericFit) -> np.ndarray:
 def depth_drift(study: Study, fit: NumericFit) -> Drift:
     """How far the predictions move when the training samples' reads are drawn again, ever fewer of them."""
     predictor, composition = fit.predictor, study.composition
-    rows = canonical_order(study.table, study.sample_ids)
-    table = study.table[rows[:: -(-study.size // NUMERIC.thinned_samples)]]
+    table = study.table[:: -(-study.size // NUMERIC.thinned_samples)]
     covered = np.quantile(apparent_depths(table, composition, fit.table.columns), NUMERIC.shallow)
     steps = max(int(np.log(covered) / np.log(NUMERIC.thinning) - 1e-6), 1)
     depths = covered / NUMERIC.thinning ** np.arange(steps + 1)
