@@ -17,7 +17,7 @@ class Permuting:
     """benchmarks.permutation and benchmarks.screening"""
 
     enough: int = 20  # shuffles as good as the real outcome, after which the p-value is known well enough
-    pursued: int = 6  # features; set on planted signals
+    pursued: tuple[int, ...] = (1, 2, 4)  # numbers of features; set on planted signals
     wild: float = 10.0  # interquartile ranges beyond the quartiles, for a covariate's value
 
 

@@ -1,9 +1,9 @@
 """The permutation test: do the taxa go with the outcome more than they go with a shuffled one?
 
-It takes each feature's correlation with what the covariates leave of the outcome, and three measures of
-those: their sum of squares (Goeman's global test), for a signal that is spread out; the largest, for one in a
-single taxon; and what a few features explain when taken one after another (matching pursuit), for one in
-their ratios. No model is fitted, so thousands of shuffles take a fraction of a second.
+It takes each feature's correlation with what the covariates leave of the outcome, and measures those in
+several ways: their sum of squares (Goeman's global test), for a signal that is spread out; and what the best
+one, two and four features explain together (forward selection), for one in a single taxon or in a few ratios.
+No model is tuned, so thousands of shuffles take a fraction of a second.
 """
 
 from collections import Counter
@@ -25,6 +25,7 @@ from q2_robregcc.runtime import one_blas_thread
 from q2_robregcc.study.sampling import shuffle
 from q2_robregcc.study.study import Study
 
+_LEAST = 1e-3  # A smaller share of a variance is lost in single precision's rounding.
 _BATCH = 200  # shuffles
 _TIE = 1e-3  # Statistics that are this close differ by single precision's rounding.
 
@@ -92,25 +93,41 @@ class _Correlations:
         features /= np.maximum(np.linalg.norm(features, axis=1, keepdims=True), 1e-6)
         self.features = features.astype(np.float32)
         # All the features' correlations, where they save time and take little more memory than the features.
-        worthwhile = len(features) <= min(4 * design.n, PERMUTING.pursued * permutations)
+        worthwhile = len(features) <= min(4 * design.n, max(PERMUTING.pursued) * permutations)
         self.gram = self.features @ self.features.T if worthwhile else None
 
     def measures(self, scores: np.ndarray) -> np.ndarray:
-        """Outcomes × the three measures, from outcomes × samples × columns of ``scores``."""
+        """Outcomes × the measures, from outcomes × samples × columns of ``scores``."""
         count, samples, width = scores.shape
         rows = scores.swapaxes(1, 2).reshape(-1, samples).astype(np.float32)
         unexplained = np.square(rows).sum(axis=1) - np.square(rows @ self.free.T).sum(axis=1)
         total = np.maximum(unexplained.reshape(count, width).sum(axis=1), 1e-6)
         slopes = (rows @ self.features.T).reshape(count, width, -1)
         spread_out = np.einsum("okj,okj->o", slopes, slopes)
+        explained = self._pursue(slopes)[:, np.array(PERMUTING.pursued) - 1]
+        # On this scale, a fit that leaves almost nothing stands out from one that is merely good.
+        fits = -np.log(np.maximum(1 - explained / total[:, None], _LEAST))
+        return np.sqrt(np.column_stack([spread_out / total, fits]))
+
+    def _pursue(self, slopes: np.ndarray) -> np.ndarray:
+        """Outcomes × steps: what the best features explain together, as each is added by least squares."""
+        outcomes = np.arange(len(slopes))
+        lengths = np.ones_like(slopes[:, 0])  # squared, of what those already taken leave of each feature
+        directions: list[np.ndarray] = []
         explained = []
-        for _ in range(PERMUTING.pursued):
-            best = np.einsum("okj,okj->oj", slopes, slopes).argmax(axis=1)
-            taken = slopes[np.arange(count), :, best]
+        for _ in range(max(PERMUTING.pursued)):
+            best = (np.einsum("okj,okj->oj", slopes, slopes) / lengths).argmax(axis=1)
+            norms = np.sqrt(lengths[outcomes, best, None])
+            taken = slopes[outcomes, :, best] / norms
             explained.append(np.square(taken).sum(axis=1))
-            overlaps = self.features[best] @ self.features.T if self.gram is None else self.gram[best]
-            slopes -= taken[:, :, None] * overlaps[:, None]
-        return np.sqrt(np.column_stack([spread_out, explained[0], sum(explained)]) / total[:, None])
+            direction = self.features[best] @ self.features.T if self.gram is None else self.gram[best]
+            for earlier in directions:
+                direction -= earlier * earlier[outcomes, best, None]
+            direction /= norms
+            directions.append(direction)
+            slopes -= taken[:, :, None] * direction[:, None]
+            lengths = np.maximum(lengths - direction**2, _LEAST)
+        return np.cumsum(explained, axis=0).T
 
 
 def shuffled_scores(family: Family, study: Study, random: np.random.Generator) -> Iterator[np.ndarray]:
