@@ -23,8 +23,9 @@ def untidy(counts, columns):
     table = counts.rename(columns=lambda name: f"k__Bacteria; g__{name}")
     table[[f"k__Bacteria; g__rare{j}" for j in range(12)]] = np.eye(60)[:, :12]
     table["k__Bacteria; c__Chloroplast"] = 1.0 + np.arange(60) % 2
-    table.iloc[11], table.iloc[12] = table.iloc[10], np.eye(table.shape[1])[0]
     high = columns["outcome"] > columns["outcome"].median()
+    table.loc[high, table.columns[6]] *= 10  # A clear gain, so that the batch is examined.
+    table.iloc[11], table.iloc[12] = table.iloc[10], np.eye(table.shape[1])[0]
     metadata = columns.assign(
         group=np.where(high, "sick", "well"),
         batch=np.where(high, "one", "two"),

@@ -65,7 +65,10 @@ def test_each_visualizer_holds_its_chart_and_scripts(actions, fitted, tmp_path, 
 
 def test_the_report_takes_an_assessment_and_metadata(actions, study, fitted, tmp_path):
     (assessment,) = actions["assess"](**study, folds=3, permutations=0, resamples=2)
-    text = page(actions["report"](fitted.model, assessment, study["metadata"]), tmp_path)
+    text = page(
+        actions["report"](fitted.model, assessment, study["metadata"], show_columns=["true_outlier"]),
+        tmp_path,
+    )
     assert 'data-chart="held-out"' in text
     assert ">true_outlier</option>" in text
 

@@ -77,7 +77,9 @@ def test_the_methods_claim_only_the_steps_that_happened(study):
     assert not any(claim in text for claim in ("Zeros", "excluded", "mean shift", "holding out"))
 
     counts = study.table.round().assign(rare=np.eye(80)[0])
-    published = RobustLogContrastCV(refit="two-stage").fit(counts, outcome, groups=np.arange(80) % 8)
+    published = RobustLogContrastCV(refit="two-stage", pseudocount=0.5).fit(
+        counts, outcome, groups=np.arange(80) % 8
+    )
     text = told(published)
     for claim in (
         "Zeros were replaced by 0.5",
