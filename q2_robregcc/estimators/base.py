@@ -111,6 +111,7 @@ class LogContrastEstimator(BaseEstimator):
     # Under scikit-learn's metadata routing, a fit that went without these would be of another study.
     __metadata_request__fit = dict.fromkeys(("covariates", "groups", "cohorts", "baseline"), True)
     __metadata_request__score = dict.fromkeys(("covariates", "groups", "baseline"), True)
+    __metadata_request__predict = dict.fromkeys(("covariates", "groups", "baseline"), True)
 
     outlier_level: float = 0.05
     reference_levels: Mapping[str, Any] | None = None

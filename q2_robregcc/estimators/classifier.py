@@ -73,6 +73,7 @@ class RobustLogContrastClassifier(ClassifierMixin, LikelihoodEstimator):
 
     _family = FAMILY
     _tunings = (CROSS_VALIDATION,)
+    __metadata_request__predict_proba = dict.fromkeys(("covariates", "groups", "baseline"), True)
 
     def predict_log_odds(
         self,

@@ -8,7 +8,7 @@ from sklearn import config_context
 from sklearn.metrics import accuracy_score, r2_score, roc_auc_score
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import Normalizer
+from sklearn.preprocessing import FunctionTransformer, Normalizer
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from q2_robregcc import CovariateScorer, RobustLogContrast, RobustLogContrastClassifier, RobustLogContrastCV
@@ -117,3 +117,19 @@ def test_baselines_need_no_outcome_in_a_search(trial, model, outcome, name, meas
         )
         search.fit(table, metadata[outcome], **design_of(metadata))
     assert search.best_score_ == pytest.approx(np.mean(by_hand(model, trial, outcome, measure)))
+
+
+@pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
+def test_a_pipeline_scores_a_trial_as_its_last_step_does(trial):
+    table, metadata = trial
+    model = RobustLogContrastClassifier(folds=3)
+    with config_context(enable_metadata_routing=True):
+        aucs = cross_val_score(
+            make_pipeline(FunctionTransformer(), model),
+            table,
+            metadata["arm"],
+            cv=GroupKFold(3),
+            scoring=CovariateScorer("roc_auc"),
+            params=design_of(metadata),
+        )
+    assert list(aucs) == pytest.approx(by_hand(model, trial, "arm", roc_auc_score, "predict_proba"))
