@@ -113,3 +113,15 @@ def test_a_table_cut_down_to_a_signatures_rare_taxa_stops(study):
     filled = model.predict(table[["F0", "F20"]], missing_features="typical")
     absent = model.predict(table[["F0", "F20"]], missing_features="absent")
     assert abs(np.nanmean(filled - model.predict(table))) < abs(np.nanmean(absent - model.predict(table))) / 3
+
+
+def test_a_table_cut_down_to_a_signatures_taxa_stops(study):
+    """The shares would be of another total. Losing one feature that is not selected does little harm."""
+    counts, _, _ = study
+    table = pd.DataFrame(counts).rename(columns="taxon {}".format)
+    outcome = np.log((counts[:, 12] + 0.5) / (counts[:, 25] + 0.5))
+    model = RobustLogContrastCV(folds=3, max_features=2).fit(table[OLD], outcome[OLD])
+    with pytest.raises(ValueError, match="whole table"):
+        model.predict(table[NEW].loc[:, model.coef_ != 0])
+    changes = model.predict(table[NEW].drop(columns="taxon 30")) - model.predict(table[NEW])
+    assert np.abs(changes).mean() < 0.01 * outcome.std()

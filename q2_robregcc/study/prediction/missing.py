@@ -19,6 +19,7 @@ AUTO, ABSENT, TYPICAL = MISSING_CHOICES = ("auto", "absent", "typical")
 # In standard deviations of the training predictions. A feature that half of the training samples lack
 # moves them by less than its own spread.
 _FAR = 1.0
+_SLIGHT = 0.1  # likewise, for a table that was filtered: its user can give the whole one
 _PLAUSIBLE = 0.01  # the chance that all the new samples lack a feature
 _COMMON = 0.75  # a prevalence
 _FEWEST_WITH_NEWCOMER = 5
@@ -125,8 +126,10 @@ def predict_despite_missing(
     dropped = odd & indirect
     if choice == AUTO and dropped.any():
         whole = predictor.linear(_filled(new.matrix, unseen[dropped], imputed[:, dropped]), covariates)
-        move = np.abs(np.nan_to_num(whole - values).mean(axis=0)).max()
-        _check_move(new, predictor, unseen[dropped], move / spread)
+        changes = np.nan_to_num(whole - values) / spread
+        _check_move(new, predictor, unseen[dropped], np.abs(changes.mean(axis=0)).max())
+        if not (new.has_strangers or new.of_taxa):
+            _check_move(new, predictor, unseen[dropped], np.abs(changes).mean(axis=0).max(), _SLIGHT)
     unseen, lacking, odd = (each[~indirect] for each in (unseen, lacking, odd))
     if not unseen.size:
         return new.matrix, values, as_absent
@@ -148,8 +151,10 @@ def predict_despite_missing(
     return new.matrix, values, as_absent
 
 
-def _check_move(new: NewTable, predictor: Predictor, columns: np.ndarray, move: float) -> None:
-    if move > _FAR:
+def _check_move(
+    new: NewTable, predictor: Predictor, columns: np.ndarray, move: float, limit: float = _FAR
+) -> None:
+    if move > limit:
         names = quoted(_by_weight(new, predictor.weights, columns), EXAMPLES)
         raise ValueError(
             f"{new.lacks} {new.count(columns.size)} that the model relies on: {names}. Counted as absent, "
