@@ -32,7 +32,7 @@ _GO_ON = (
 _ONLY_KNOWN = (
     "The model knows every ID in the table, and a small table often lists only the features that its samples "
     "have. If so, use --p-missing-features absent (missing_features=). If the others were filtered out, give "
-    "the whole table, or use --p-missing-features typical to give them their usual abundance in training."
+    "the whole table. If they are few, --p-missing-features typical gives them their usual abundance."
 )
 
 

@@ -65,7 +65,7 @@ class TableCoding:
         In a relative table, what every sample is scaled to before its zeros are replaced. Otherwise the
         median sample's total, which only serves to recognise new samples in other units.
     typical
-        None in a model from a release that did not keep it.
+        Each modelled feature's usual abundance in training, if the model holds it.
     zero_share
         The share that a zero stands for at any depth. None under the paper's treatment, the pseudocount.
     smoothed
