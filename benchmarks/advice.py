@@ -80,18 +80,20 @@ def case_runs(folder: Path) -> Iterator[Run]:
 
 
 def made_up(number: int, seed: int) -> Run:
-    """Subjects at sites, seen at visits. The taxa and the outcome may each follow any of those."""
+    """Households at sites, seen at visits. The taxa and the outcome may each follow any of those."""
     random = np.random.default_rng(seed)
     visits, kind, null = 1 + number % 4, number % 3, number % 5 > 0
     subject, visit = np.divmod(np.arange(visits * (96 // visits)), visits)
     site, size = subject % random.integers(2, 7), subject.size
     logs, outcome = random.normal(0, 0.7, (size, 20)), random.normal(0, 0.5, size)
-    for codes in (subject, visit, site):
+    household = pd.factorize(100 * site + subject // (2 * site.max() + 2))[0]
+    for codes in (subject, visit, site, household):
         logs += (random.random() < 0.8) * random.normal(size=(codes.max() + 1, 20))[codes]
         outcome += (random.random() < 0.6) * random.normal(size=codes.max() + 1)[codes]
     outcome += 0 if null else logs[:, 0] - logs[:, 1]
     ids = pd.Index([f"S{each}" for each in range(size)], name="id")
     columns = {"patient": [f"P{each}" for each in subject], "week": 2 * visit, "site": site + 1}
+    columns |= {"household": [f"H{each}" for each in household], "type": np.where(logs[:, 0] > 0, "I", "II")}
     flags: dict[str, Any] = {"outcome": "y"}
     if kind == 2:
         ends = random.uniform(100, 1000, size)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn.cluster import KMeans
 
 from benchmarks.harness import in_parallel, options, seed_of, show
 from benchmarks.studies import (
@@ -24,6 +25,7 @@ TABLES = ("crohn", "simulated", "metabolites-kim", "scd14", "crc")
 SUBJECTS = {"hmp2": "participant_id", "metabolites-poyet": "Subject", "uc-calprotectin": "subject"}
 FEATURES = 40  # the most widespread of a table
 SOUND = {"numbers": 5.2, "ordered classes": 2.4, "unordered classes": 2.4, "trials": 2, "community types": 2}
+SOUND |= {"derived columns": 1, "mice in cages": 1}
 VERDICTS = ["predicts", "slight", "no-evidence", "confounded"]
 
 
@@ -92,6 +94,34 @@ def community_types(number: int, random: np.random.Generator) -> Study:
     counts = sequenced(shares, random)
     latent = planted(counts, random, 0.5)
     return Study(counts, (latent > np.median(latent)).astype(int) if number % 2 else latent, None)
+
+
+def derived_columns(number: int, random: np.random.Generator) -> Study:
+    """A clear signal, beside a type and a score that were read off the table."""
+    counts = sequenced(some_shares(TABLES[number % len(TABLES)], 120, random), random)
+    signal = planted(counts, random, 0.0)
+    latent = signal + 0.6 * random.standard_normal(120)
+    types = KMeans(3 + number % 3, n_init=3, random_state=0).fit_predict(centred_log_ratios(counts))
+    metadata = {"community_type": types, "dysbiosis_score": np.digitize(signal, [-0.8, -0.25, 0.25, 0.8])}
+    return Study(counts, (latent > np.median(latent)).astype(int) if number % 2 else latent, metadata)
+
+
+def mice_in_cages(number: int, random: np.random.Generator, signal: bool = True) -> Study:
+    """Twelve cages of four mice, each sampled twice. In turn the mouse, the cage or both are named."""
+    mouse = np.arange(96) // 2
+    cage = mouse // 4
+    shares = shifted(some_shares(TABLES[number % len(TABLES)], 48, random)[mouse], cage, random, 1.0)
+    counts = sequenced(shifted(shares, np.arange(96), random, 0.5), random)
+    latent = group_outcome(cage, False, random, 0.0) + group_outcome(mouse, False, random, 0.0)
+    latent = planted(counts, random, 0.0) + 0.3 * latent if signal else latent
+    design = ({"groups": mouse}, {"groups": cage}, {"groups": mouse, "clusters": cage})[number % 3]
+    return Study(counts, latent, {"mouse": mouse, "cage": cage}, "'cage'", design=design)
+
+
+def nested(number: int, as_classes: bool, random: np.random.Generator) -> Study:
+    """The outcome follows the mouse and its cage, and no taxon acts."""
+    study = mice_in_cages(number, random, signal=False)
+    return study._replace(outcome=(study.outcome > 0).astype(int)) if as_classes else study
 
 
 def trial(
@@ -180,7 +210,13 @@ def assessed(study: Study, seed: int, permutations: int) -> Assessment:
 
 
 def sound_verdict(kind: str, number: int, seed: int) -> str:
-    make = {"trials": trial, "community types": community_types}.get(kind, partial(sound, kind))
+    makers = {
+        "trials": trial,
+        "community types": community_types,
+        "derived columns": derived_columns,
+        "mice in cages": mice_in_cages,
+    }
+    make = makers.get(kind, partial(sound, kind))
     return assessed(make(number, np.random.default_rng(seed)), seed, 99).verdict
 
 
@@ -215,7 +251,7 @@ def main() -> None:
         }
         print(name, rows[name], flush=True)
 
-    for place, trap in enumerate((subjects, depth, batches, cages, pairs)):
+    for place, trap in enumerate((subjects, depth, batches, cages, pairs, nested)):
         for as_classes in (False, True):
             tasks = [
                 (trap, as_classes, k, seed_of(given.seed, place, as_classes, k))

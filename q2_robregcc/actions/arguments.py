@@ -28,9 +28,12 @@ class Arguments:
     reference_levels: list | None = None
     case: str | None = None
     subject: str | None = None
+    cluster: str | None = None
     within: bool = False
     cohort: str | None = None
     baseline: str | None = None
+    period: str | None = None
+    ignore_columns: list | None = None
     log_outcome: bool = False
     outcome_type: str = "auto"
     rank: str | None = None

@@ -36,6 +36,11 @@ PARAMETERS: Declared = {
         "The metadata column that says which person, animal or plot a sample is from. With it swaps are "
         "looked for, and one subject's samples are not taken for spills.",
     ),
+    "cluster": (
+        Str,
+        "The metadata column of cages or households. Their members share microbes, so their likeness is not "
+        "taken for a swap or a spill.",
+    ),
     "level": (Float % Range(0, 1, inclusive_start=False), "The chance of any flag in a sound study."),
     "n_jobs": CROSS_VALIDATION["n_jobs"],
 }
@@ -54,11 +59,15 @@ def check_samples(
     subject: str = None,
     level: float = 0.05,
     n_jobs: int = 1,
+    cluster: str = None,
 ) -> Checks:
     notices: list[Notice] = []
     subjects = None if subject is None else find_column(metadata, subject, "--p-subject", notices)
+    clusters = None if cluster is None else find_column(metadata, cluster, "--p-cluster", notices)
     with study_warnings(notices):
-        result = procedure.check_samples(from_biom(table), subjects, level, threads(n_jobs))
+        result = procedure.check_samples(
+            from_biom(table), subjects, level, threads(n_jobs), clusters=clusters
+        )
     show((result := announced(result, notices)).summary(), warning=False)
     return result
 

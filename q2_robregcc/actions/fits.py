@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from q2_robregcc import estimators
-from q2_robregcc.records.layouts import COEFFICIENTS
+from q2_robregcc.records.layouts import COEFFICIENTS, GOES_WITH
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.summaries import summary
 
@@ -42,7 +42,14 @@ def _fit(kind: type, given: Arguments) -> Fitted:
         check_ids(request.X.feature_ids, "feature")
     with study_warnings(inputs.notices):
         estimator.fit(
-            request.X, request.y, request.covariates, request.subjects, request.cohorts, request.baseline
+            request.X,
+            request.y,
+            request.covariates,
+            request.subjects,
+            request.cohorts,
+            request.baseline,
+            clusters=request.clusters,
+            periods=request.periods,
         )
     model = estimator.to_model()
     model = replace(
@@ -52,6 +59,8 @@ def _fit(kind: type, given: Arguments) -> Fitted:
     # With several sets of coefficients, a column is named like "lower: UC vs healthy".
     columns = [name for name in model.features if name.partition(": ")[0] in COEFFICIENTS]
     coefficients = model.features.loc[model.features["modelled"], columns]
+    if GOES_WITH in model.features:  # This output holds only numbers.
+        coefficients = coefficients.assign(confounded=1.0 * (model.features[GOES_WITH] != ""))
     coefficients.index = pd.Index(coefficients.index, dtype=object, name="feature-id")
     return model, coefficients, model.samples
 
@@ -86,9 +95,11 @@ def assess(given: Arguments) -> Assessment:
             permutations=given.permutations,
             resamples=given.resamples,
             outer_folds=given.outer_folds,
-            metadata=request.X.metadata,
+            metadata=request.X.searched,
             cohorts=request.cohorts,
             baseline=request.baseline,
+            clusters=request.clusters,
+            periods=request.periods,
         )
     result = replace(result, sampling=replace(result.sampling, baseline=inputs.visit))
     result = announced(result, inputs.notices)

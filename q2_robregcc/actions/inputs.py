@@ -18,7 +18,7 @@ from q2_robregcc.families.classes.outcome import holds_classes
 from q2_robregcc.notices import Notice
 from q2_robregcc.study.metadata.alignment import one_column
 from q2_robregcc.study.metadata.cells import find_name, means_unknown, spelling, tidy
-from q2_robregcc.study.metadata.columns import absent, read_labels
+from q2_robregcc.study.metadata.columns import absent, holds_numbers, read_labels
 from q2_robregcc.study.metadata.labels import placeholders, refuse_synonyms
 from q2_robregcc.study.request import Reading, Request
 from q2_robregcc.study.sampling import BaselineVisit
@@ -79,26 +79,41 @@ def read_inputs(given: Arguments) -> Inputs:
 
     table = from_biom(given.table)
     if metadata is not None:
-        table = replace(table, metadata=metadata.to_dataframe())
+        ignored = [
+            find_column(metadata, name, "--p-ignore-columns", notices) for name in given.ignore_columns or ()
+        ]
+        table = replace(table, metadata=metadata.to_dataframe(), ignored=tuple(each.name for each in ignored))
     taxonomy = read_taxonomy(given.taxonomy)
     subcompositions = _subcompositions(given, table, taxonomy, notices)
+
+    def named(flag: str, name: str | None) -> pd.Series | None:
+        return None if name is None else find_column(metadata, name, flag, notices)
+
+    subjects = named("--p-subject", given.subject)
+    periods = named("--p-period", given.period)
     visit = None
     baseline = None
     if given.baseline is not None and metadata is not None:
         column, level = _column_and_level(given.baseline, metadata.columns, "--p-baseline", notices)
         baseline = find_baseline(metadata, column, level, notices)
         visit = BaselineVisit(str(baseline.name), level)
+        used = {given.outcome, given.time, given.period, *(each.name for each in covariates)}
+        if subjects is not None and visit.column not in used:
+            covariates += _follow_up(
+                metadata, baseline, subjects[subjects.index.isin(table.sample_ids)], notices
+            )
     request = Request(
         X=table,
         y=outcome,
         covariates=pd.concat(covariates, axis=1) if covariates else None,
-        subjects=None
-        if given.subject is None
-        else find_column(metadata, given.subject, "--p-subject", notices),
-        cohorts=None if given.cohort is None else find_column(metadata, given.cohort, "--p-cohort", notices),
+        subjects=subjects,
+        cohorts=named("--p-cohort", given.cohort),
         baseline=baseline,
+        clusters=named("--p-cluster", given.cluster),
+        periods=periods,
     )
     categorical = [outcome, *covariates] if isinstance(outcome, pd.Series) else covariates
+    categorical = categorical if periods is None else [*categorical, periods]
     reading = Reading(
         subcompositions=subcompositions,
         reference_levels=_reference_levels(given.reference_levels or (), categorical, notices),
@@ -106,6 +121,24 @@ def read_inputs(given: Arguments) -> Inputs:
     )
     constraint = given.constraint_rank if given.subcompositions is None else given.subcompositions.name
     return Inputs(given, request, reading, constraint, visit, notices)
+
+
+def _follow_up(
+    metadata: qiime2.Metadata, baseline: pd.Series, subjects: pd.Series, notices: list[Notice]
+) -> list[pd.Series]:
+    """The baselines' column as a covariate, if it holds times and subjects were followed for unequal ones."""
+    times = metadata.get_column(baseline.name).to_series()
+    later = times[baseline.eq(False)].dropna()
+    if not holds_numbers(one_column(later, "baseline").columns[0]):
+        return []
+    if later.groupby(subjects).agg(frozenset).nunique() < 2:
+        return []
+    text = (
+        f"Subjects were followed for unequal {times.name!r}, so it is allowed for as a covariate. Otherwise "
+        "any taxon that drifts would go with those who returned later."
+    )
+    notices.append(Notice("follow-up-adjusted", text))
+    return [times]
 
 
 def _subcompositions(

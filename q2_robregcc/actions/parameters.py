@@ -164,6 +164,21 @@ CROSS_VALIDATION: Declared = {
         "Fit a signature: a model of at most this many taxa. An assessment chooses them anew in every fold, "
         "so use this rather than filtering the table to the best taxa and fitting again.",
     ),
+    "cluster": (
+        Str,
+        "The metadata column of a larger unit that subjects share, such as a cage, household or plot. Each "
+        "is held out whole, and the tests allow for both levels. The outcome may differ within it.",
+    ),
+    "period": (
+        Str,
+        "For a crossover: the metadata column of the periods. Each period gets a level of its own and, with "
+        "--p-baseline, its own baseline. --p-subject stays the person.",
+    ),
+    "ignore_columns": (
+        List[Str],
+        "Metadata columns that are never taken for units or suspected of confounding, such as those that "
+        "follow from the microbiome.",
+    ),
     "within": (
         Bool,
         "Compare only samples of the same subject, as for a tumour and its own healthy tissue, or people "

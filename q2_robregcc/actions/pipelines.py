@@ -1,6 +1,7 @@
 """The three pipelines: a fit, `assess`, `check-samples` and `report`."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from qiime2.sdk import PluginManager
@@ -35,7 +36,7 @@ def _pipeline(ctx: Any, fit: str, given: Arguments) -> tuple[Any, ...]:
         """The outputs of another action, on those of the pipeline's arguments that it takes."""
         taken = PluginManager().get_plugin(id="robregcc").actions[name].signature.signature_order
         arguments = {each: value for each, value in vars(given).items() if each in taken}
-        return ctx.get_action("robregcc", name)(**arguments, **more)
+        return ctx.get_action("robregcc", name)(**arguments | more)
 
     for name in given.show_columns or ():  # Better now than after the work.
         find_column(given.metadata, name, "--p-show-columns", [])
@@ -48,6 +49,7 @@ def _pipeline(ctx: Any, fit: str, given: Arguments) -> tuple[Any, ...]:
         announce(each for each in (*fitted.notices, *assessed.notices) if each.weight == WARNING)
         for line in summary(assessed, fitted).splitlines():
             show(line, warning=False)
-        checks = None if given.skip_checks else checks_in_pipeline(given.table, run)
+        check = partial(run, cluster=fitted.sampling.cluster)  # The fit may have found it.
+        checks = None if given.skip_checks else checks_in_pipeline(given.table, check)
     (page,) = run("report", model=model, assessment=assessment, checks=checks)
     return model, *results, assessment, page

@@ -28,6 +28,9 @@ class _StoredSampling:
     baseline: BaselineVisit | None
     subject_count: int | None
     members: pd.DataFrame | None
+    cluster: str | None = None
+    subunit: str | None = None
+    period: str | None = None
 
     @classmethod
     def of(cls, sampling: Sampling) -> "_StoredSampling":
@@ -40,6 +43,9 @@ class _StoredSampling:
             baseline=sampling.baseline,
             subject_count=sampling.subject_count,
             members=members if len(members) else None,
+            cluster=sampling.cluster,
+            subunit=sampling.subunit,
+            period=sampling.period,
         )
 
     def restored(self) -> Sampling:
@@ -52,6 +58,9 @@ class _StoredSampling:
             cohorts=None if self.cohort is None else members["cohort"].rename(self.cohort),
             within=self.within,
             baseline=self.baseline,
+            cluster=self.cluster,
+            subunit=self.subunit,
+            period=self.period,
             counted_subjects=self.subject_count if self.members is None else None,
         )
 

@@ -23,6 +23,7 @@ from q2_robregcc.study.metadata.alignment import align, check_numbering, one_col
 from q2_robregcc.study.metadata.labels import read_names
 from q2_robregcc.study.metadata.limits import check_limit
 from q2_robregcc.study.ordering import canonical_order, id_ranks
+from q2_robregcc.study.sampling import joined
 from q2_robregcc.study.study import pick
 from q2_robregcc.study.table.abundances import dense_columns, prevalence, richness, sample_totals
 from q2_robregcc.study.table.memory import check_memory
@@ -35,7 +36,9 @@ _NEIGHBOURS = 30
 _BYTES_PER_VALUE, _BYTES_PER_PAIR = 80, 20  # the second only in the search for swaps
 
 
-def check_samples(X: Any, groups: Any = None, level: float = 0.05, n_jobs: int | None = 1) -> Checks:
+def check_samples(
+    X: Any, groups: Any = None, level: float = 0.05, n_jobs: int | None = 1, *, clusters: Any = None
+) -> Checks:
     """Find the samples that are swapped, contaminated by another, or duplicates. No outcome is needed.
 
     Parameters
@@ -48,6 +51,9 @@ def check_samples(X: Any, groups: Any = None, level: float = 0.05, n_jobs: int |
         The chance of any flag in a sound study.
     n_jobs : int, default=1
         Threads; -1 uses every core. The result does not depend on it.
+    clusters : Series or array of shape (n_samples,), optional
+        Cages or households. Their members share microbes, so neither a swap nor a spill is looked for among
+        them, though a copy is.
 
     Returns
     -------
@@ -65,7 +71,12 @@ def check_samples(X: Any, groups: Any = None, level: float = 0.05, n_jobs: int |
         raise ValueError(f"The table repeats sample IDs: {quoted(twice, EXAMPLES)}. Rename them.")
     notices: list[Notice] = []
     check_numbering(X, groups, "subjects")
+    check_numbering(X, clusters, "clusters")
     name, labels = _read_subjects(table, groups, notices)
+    housing = np.full(len(labels), -1)
+    if clusters is not None:
+        housed, ((column,),), _ = align(table, [one_column(clusters, "cluster")])
+        housing[housed] = pd.factorize(read_names(column)[0])[0]
     with explained_by(notices):
         rows, matrix = _usable(table, notices)
     order = canonical_order(matrix, pick(table.sample_ids, rows))
@@ -86,7 +97,7 @@ def check_samples(X: Any, groups: Any = None, level: float = 0.05, n_jobs: int |
     checked = samples.iloc[rows].copy()
     shares = sparse.csr_matrix(sparse.diags(1 / sample_totals(matrix)) @ matrix).sorted_indices()
     with one_blas_thread():
-        likeness, sensitivity = _test(checked, matrix, shares, level, effective_n_jobs(n_jobs))
+        likeness, sensitivity = _test(checked, housing[rows], matrix, shares, level, effective_n_jobs(n_jobs))
     samples = pd.concat([checked, samples[~samples["checked"]]]).loc[samples.index]
     in_pairs = checked["labelled_as"].map(checked["labelled_as"].value_counts()) == 2
     if len(unsure := checked.index[in_pairs & (checked["problem"] == SWAPPED)]):
@@ -154,11 +165,20 @@ def _check_memory(matrix: sparse.csr_matrix, pairs: bool) -> None:
 
 
 def _test(
-    samples: pd.DataFrame, matrix: sparse.csr_matrix, shares: sparse.csr_matrix, level: float, threads: int
+    samples: pd.DataFrame,
+    housing: np.ndarray,
+    matrix: sparse.csr_matrix,
+    shares: sparse.csr_matrix,
+    level: float,
+    threads: int,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Fill in ``samples``, and return the record's ``likeness`` and ``sensitivity``."""
+    """Fill in ``samples``, and return the record's ``likeness`` and ``sensitivity``.
+
+    ``housing`` has each sample's cluster, or −1.
+    """
     ids, (codes, names) = samples.index.to_numpy(), pd.factorize(samples["labelled_as"])
     subjects = np.where(codes >= 0, codes, len(names) + np.arange(codes.size))
+    clusters = joined(subjects, np.where(housing >= 0, housing, -1 - np.arange(codes.size)))
     with_swaps = _has_repeats(samples["labelled_as"])
     weight = (1 - _FOR_TWINS) / (1 + with_swaps)  # of the level, for spills and for swaps
     likeness, sensitivity = [], []
@@ -167,6 +187,8 @@ def _test(
         known = np.flatnonzero(codes >= 0)
         alike = cosines(shares[known])
         swaps = find_swaps(alike, richness(shares)[known], codes[known], weight * level)
+        homes = clusters[np.unique(subjects, return_index=True)[1]]
+        swaps.p_values[(homes[swaps.owners] == clusters[known]) & (swaps.owners != codes[known])] = 1
         samples.loc[ids[known], "p_value"] = np.minimum(swaps.p_values / weight, 1)
         sensitivity.append((SWAPPED, np.nan, swaps.found))
         for place in np.flatnonzero(swaps.p_values / weight <= level):
@@ -178,7 +200,7 @@ def _test(
             if partner >= 0:  # A lone one may resemble its owner because most of it was spilt from there.
                 subjects[subjects == subjects[row]] = subjects[known[partner]]
 
-    spills = find_spills(shares, subjects, threads)
+    spills = find_spills(shares, joined(subjects, clusters), threads)
     lines = _with_copies(
         [each._replace(p_value=each.p_value / weight) for each in spills.lines], matrix, shares, subjects
     )

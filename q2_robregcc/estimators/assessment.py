@@ -11,6 +11,7 @@ from q2_robregcc.evaluation.assessment import Effort, assess_study
 from q2_robregcc.evaluation.confounding import find_suspects, metadata_columns
 from q2_robregcc.evaluation.screening.gathering import gather
 from q2_robregcc.evaluation.screening.one_outcome import Screener
+from q2_robregcc.evaluation.units import with_found_units
 from q2_robregcc.families.numeric.family import FAMILY
 from q2_robregcc.families.numeric.intervals import numeric_inference
 from q2_robregcc.families.numeric.many_outcomes import one_outcome, read_outcomes
@@ -34,6 +35,9 @@ def assess(
     metadata: Any = None,
     cohorts: Any = None,
     baseline: Any = None,
+    *,
+    clusters: Any = None,
+    periods: Any = None,
 ) -> Assessment:
     """Test whether the procedure that ``model``'s parameters describe predicts, and how stable it is.
 
@@ -56,7 +60,7 @@ def assess(
         Other columns on the samples. They are searched for subjects, cages or batches that were not named.
     cohorts : array or Series, optional
         As for ``model.fit``. Each is left out in turn, in place of ``outer_folds``.
-    baseline : array or Series of bool, optional
+    baseline, clusters, periods : array or Series, optional
         As for ``model.fit``.
 
     Returns
@@ -72,7 +76,7 @@ def assess(
     family = model._family
     parameters = model._parameters()
     settings = family.settings.read(parameters)
-    request = Request(X, y, covariates, groups, cohorts, baseline)
+    request = Request(X, y, covariates, groups, cohorts, baseline, clusters, periods)
     assessment = assess_study(
         family, request, settings, effort, settings.stored(parameters | vars(effort)), metadata
     )
@@ -131,9 +135,10 @@ def screen(
     given = RobustLogContrastCV(n_jobs=n_jobs, **parameters).get_params(deep=False)
     settings = NumericSettings.read(given)
     study, columns = read_outcomes(Request(X, Y, covariates, groups), settings)
+    names = {column.name for column in columns}
+    study = with_found_units(study, settings, metadata, names)
     check_size(study, settings.folds)
     check_size(study, outer_folds, "outer_folds")
-    names = {column.name for column in columns}
     others = [column for column in metadata_columns(metadata, study) if column.name not in names]
     with one_blas_thread():
         suspects = find_suspects(study, settings, others)

@@ -14,6 +14,7 @@ from sklearn.exceptions import DataConversionWarning
 from sklearn.utils.validation import check_is_fitted
 
 from q2_robregcc.evaluation.advice import design_notices, vetted
+from q2_robregcc.evaluation.confounded_taxa import with_confounded_taxa
 from q2_robregcc.evaluation.confounding import metadata_columns
 from q2_robregcc.evaluation.novelty import (
     unfamiliar,
@@ -23,6 +24,7 @@ from q2_robregcc.evaluation.novelty import (
 )
 from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.evaluation.taxa import with_single_taxa
+from q2_robregcc.evaluation.units import with_found_units
 from q2_robregcc.families.base import Family, read_request
 from q2_robregcc.families.recording import in_table_order
 from q2_robregcc.records.layouts import CURVES, has_curves, stored_curves
@@ -109,7 +111,9 @@ class LogContrastEstimator(BaseEstimator):
     _family: ClassVar[Family]
     _tunings: ClassVar[tuple[str, ...]]
     # Under scikit-learn's metadata routing, a fit that went without these would be of another study.
-    __metadata_request__fit = dict.fromkeys(("covariates", "groups", "cohorts", "baseline"), True)
+    __metadata_request__fit = dict.fromkeys(
+        ("covariates", "groups", "cohorts", "baseline", "clusters", "periods"), True
+    )
     __metadata_request__score = dict.fromkeys(("covariates", "groups", "baseline"), True)
     __metadata_request__predict = dict.fromkeys(("covariates", "groups", "baseline"), True)
 
@@ -131,6 +135,9 @@ class LogContrastEstimator(BaseEstimator):
         groups: Any = None,
         cohorts: Any = None,
         baseline: Any = None,
+        *,
+        clusters: Any = None,
+        periods: Any = None,
     ) -> Self:
         """Fit the model, and find the samples that don't fit it.
 
@@ -149,6 +156,11 @@ class LogContrastEstimator(BaseEstimator):
         baseline : array or Series of bool, optional
             True for the samples that are their subject's starting point. They are not fitted, and every other
             sample is measured by its change from its subject's.
+        clusters : array or Series, optional
+            A larger unit that subjects share, such as a cage or a household. A cluster shares a fold.
+        periods : array or Series, optional
+            The period of a crossover. Each has its own baseline and its own level. It becomes the model's
+            last covariate, so ``predict`` takes it among its ``covariates``.
 
         Returns
         -------
@@ -156,8 +168,10 @@ class LogContrastEstimator(BaseEstimator):
         """
         family, parameters = self._family, self._parameters()
         settings = family.settings.read(parameters)
-        request = Request(X, y, covariates, groups, cohorts, baseline)
-        study = read_request(family, request, settings)
+        request = Request(X, y, covariates, groups, cohorts, baseline, clusters, periods)
+        metadata = X.searched if isinstance(X, Table) else None
+        study = with_found_units(read_request(family, request, settings), settings, metadata)
+        others = metadata_columns(metadata, study)
         if np.asarray(y).ndim == 2 and not isinstance(y, pd.DataFrame):
             warnings.warn(
                 "A column-vector y was passed when a 1d array was expected.",
@@ -169,7 +183,7 @@ class LogContrastEstimator(BaseEstimator):
             fit = family.fit(ranked, settings)
             model = family.record(ranked, fit, settings.stored(parameters))
             model = with_centroids(with_single_taxa(model, ranked, fit), ranked)
-        others = metadata_columns(X.metadata if isinstance(X, Table) else None, study)
+            model = with_confounded_taxa(model, family, ranked, fit, others)
         notices = (*model.notices, *design_notices(family, study, None, others))
         model = replace(model, notices=vetted(notices, family, settings, request, study, others))
         self._adopt(
@@ -349,7 +363,7 @@ class LogContrastEstimator(BaseEstimator):
             auto_rank=model.settings["rank"] == AUTO,
             covariate_ranges=model.covariate_ranges,
             describe=describe,
-            visits=None if baseline is None else (groups, baseline),
+            visits=None if baseline is None else (groups, baseline, _periods(model, covariates)),
         )
         return with_training_marks(self._family, model, with_unfamiliar_notice(linear), tables[0])
 
@@ -469,3 +483,11 @@ def tests_of(model: Model, endings: list[str]) -> np.ndarray:
         [np.asarray(model.features.get(name + ending, lacking)) for name in names] for ending in endings
     ]
     return np.array(columns, float).transpose(0, 2, 1)
+
+
+def _periods(model: Model, covariates: Any) -> Any:
+    """New samples' periods, for the model of a crossover: the covariate of that name, or else the last."""
+    if model.sampling.period is None or covariates is None:
+        return None
+    frame = pd.DataFrame(covariates)
+    return frame.get(model.sampling.period, frame.iloc[:, -1])

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from q2_robregcc.evaluation.constants import ADVICE
-from q2_robregcc.evaluation.groupings import SUBJECT_NAME, Suspects
+from q2_robregcc.evaluation.groupings import SUBJECT_NAME, Suspects, follows_from
 from q2_robregcc.evaluation.held_out import Splitter
 from q2_robregcc.families.base import Family, read_request
 from q2_robregcc.families.settings import Settings
@@ -26,7 +27,7 @@ from q2_robregcc.study.table.tables import read_table
 _TIME = re.compile(
     r"(?<![a-z])(time|timepoint|visit|period|phase|hour|day|week|month|year)s?(?![a-z])", re.IGNORECASE
 )
-_DESIGN = {"subject", "within", "cohort", "covariates", "without_covariates", "reference_levels"}
+_DESIGN = {"subject", "cluster", "within", "cohort", "covariates", "without_covariates", "reference_levels"}
 
 
 def design_notices(
@@ -37,17 +38,19 @@ def design_notices(
         design = _trends(study, study.strata.codes, columns)
     else:
         design = _offers(study, suspects, columns) if study.baselines is None else _crossover(study)
-    return [notice for each in (design, _bends(family, study)) if (notice := next(each, None))]
+    covariate = chain(_restatements(study), _bends(family, study))
+    return [notice for each in (design, covariate) if (notice := next(each, None))]
 
 
 def _crossover(study: Study) -> Iterator[Notice]:
-    changing = int(varying(study.outcome.codes, study.sampling.units).sum())
-    if study.outcome.names and 2 * changing > study.sampling.count:
+    subjects, names = pd.factorize(study.sampling.subjects)
+    changing = int(varying(study.outcome.codes, subjects).sum())
+    if study.outcome.names and 2 * changing > len(names) and study.sampling.period is None:
         yield Notice(
             "crossover",
             f"{changing:,} subjects have more than one {study.outcome.name}, as in a crossover, and each "
             "sample is measured against the mean of all its subject's baselines. If each period has its own "
-            "baseline, give --p-subject a column that names the subject and the period together.",
+            "baseline, name the periods' column with --p-period (periods=).",
         )
 
 
@@ -111,6 +114,24 @@ def _trends(study: Study, subjects: np.ndarray, columns: Sequence[Column]) -> It
             yield Notice("time-trend", found).advising(
                 "Unless time is what you study,", covariates=[column.name]
             )
+
+
+def _restatements(study: Study) -> Iterator[Notice]:
+    """Of a covariate whose levels are ranges of a numeric outcome, and so explain most of it."""
+    coding, values = study.covariate_coding, study.outcome.measured
+    if values is None or study.strata:
+        return
+    for name in coding.columns:
+        columns = study.given_covariates[:, [source == name for source in coding.sources]]
+        codes = np.unique(columns, axis=0, return_inverse=True)[1].ravel()
+        few = 1 <= codes.max() < min(ADVICE.most_values, values.size // ADVICE.fewest)
+        if few and follows_from(values[:, None], codes):
+            text = (
+                f"The covariate {name!r} all but sets {study.outcome.name}: each of its values goes with one "
+                "range of it. The microbiome is credited only with the rest, so a real link can be missed."
+            )
+            why = f"If {name!r} was worked out from {study.outcome.name}, take it out of --p-covariates."
+            yield Notice("covariate-sets-outcome", f"{text} {why}")
 
 
 def _bends(family: Family, study: Study) -> Iterator[Notice]:
@@ -217,6 +238,7 @@ def _following(
         covariates=pd.concat(covariates, axis=1) if covariates else None,
         subjects=known[advice["subject"]] if "subject" in advice else request.subjects,
         cohorts=known[advice["cohort"]] if "cohort" in advice else request.cohorts,
+        clusters=known[advice["cluster"]] if "cluster" in advice else request.clusters,
     )
     levels = dict(pair.rsplit("::", 1) for pair in advice.get("reference_levels", ()))
     levels = {**(settings.reference_levels or {}), **levels}

@@ -22,6 +22,7 @@ from q2_robregcc.evaluation.held_out import (
 from q2_robregcc.evaluation.permutation_test import permutation_test, units_needed
 from q2_robregcc.evaluation.ranks import choose_rank
 from q2_robregcc.evaluation.stability import feature_stability, outlier_frequency, refit_resample
+from q2_robregcc.evaluation.units import with_found_units
 from q2_robregcc.families.base import Family, read_request
 from q2_robregcc.families.settings import BRIEF, Settings, check_count, check_size
 from q2_robregcc.notices import once_each
@@ -61,7 +62,7 @@ def assess_study(
     metadata: Any = None,
 ) -> Assessment:
     """``stored`` are the settings to record."""
-    study = read_request(family, request, settings)
+    study = with_found_units(read_request(family, request, settings), settings, metadata)
     other_columns = metadata_columns(metadata, study)
     check_size(study, None if study.sampling.cohort else effort.outer_folds, "outer_folds")
     # Each fold chooses its own rank. The resamples keep this one, since they ask about its taxa.
@@ -99,8 +100,8 @@ def assess_study(
 
     if not all(split.converged for split in (*held_out, plain)):
         notices += (NOT_CONVERGED,)
-    said = check_notices(checks, gain, study.outcome.name, _can_regroup(study, checks, lesser, suspects))
-    said += [too_few_notice(study.sampling.count, needed, study.sampling.subject)] if needed else []
+    said = check_notices(checks, gain, study.outcome.name, _unit_flag(study, checks, lesser, suspects))
+    said += [too_few_notice(study.sampling.count, needed, study.sampling.unit)] if needed else []
     vet = partial(
         vetted, family=family, settings=settings, request=request, study=study, columns=other_columns
     )
@@ -133,18 +134,20 @@ def assess_study(
     )
 
 
-def _can_regroup(study: Study, checks: list[Check], gain: Gain, suspects: Suspects | None) -> bool:
-    """A new subject must hold the old one whole, so that advice cannot lead round in a circle."""
+def _unit_flag(study: Study, checks: list[Check], gain: Gain, suspects: Suspects | None) -> str | None:
+    """The flag to advise for a column whose groups were held out: ``subject``, ``cluster`` or None.
+
+    A cluster must hold the present units whole, so that advice cannot lead round in a circle.
+    """
     held = [check for check in checks if check.kind == COLUMN]
     # Numbers that samples happen to share, such as days, are not advised unless they erase the gain.
     if held and not any(
         each.erases(gain) or each.reference is None or SUBJECT_NAME.search(each.column or "") for each in held
     ):
-        return False
-    if study.sampling.subjects is None or suspects is None:
-        return True
-    if study.sampling.within or study.baselines is not None:
-        return False
-    subjects = Grouping(None, pd.factorize(study.sampling.subjects)[0])
+        return None
+    if study.sampling.unit is None or suspects is None:
+        return "subject"
+    units = Grouping(None, study.sampling.units)
     columns = [check.column for check in held]
-    return all(each.contains(subjects) for each in suspects.named if each.column in columns)
+    nested = all(each.contains(units) for each in suspects.named if each.column in columns)
+    return "cluster" if nested else None

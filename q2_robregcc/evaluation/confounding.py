@@ -42,16 +42,21 @@ def metadata_columns(metadata: Any, study: Study) -> list[Column]:
             f"or give it a row for each of the table's {len(study.all_sample_ids):,} samples, in their order."
         )
     outcome = (find_name(name, map(str, frame.columns), []) for name in study.outcome.columns)
-    used = (*outcome, *study.covariate_coding.columns, study.sampling.cohort)
+    sampling = study.sampling
+    used = (*outcome, *study.covariate_coding.columns, sampling.cohort, sampling.cluster, sampling.subunit)
     return [column for column in sample_data(frame, "metadata").columns if column.name not in used]
 
 
 def find_suspects(study: Study, settings: Settings, columns: list[Column]) -> Suspects | None:
     """None if there is nothing to suspect: the subjects were named, and there is no other column."""
-    if study.sampling.subjects is not None and not columns:
+    if study.sampling.unit and not columns:
         return None
-    design = prepare(replace(study.at_fixed_rank(), subcompositions=None), settings)[1]
-    return Suspects.find(design.features, columns)
+    return Suspects.find(log_ratios(study, settings), columns)
+
+
+def log_ratios(study: Study, settings: Settings) -> np.ndarray:
+    """Features × samples, centred, at a rank that no outcome has chosen."""
+    return prepare(replace(study.at_fixed_rank(), subcompositions=None), settings)[1].features
 
 
 # A study, and the units that its outer folds hold out → the gain; None if it is too small for that.
@@ -70,6 +75,9 @@ def run_checks(
         if (allowed := _allow_for(grouping, study, gain, measure)) is None:
             continue
         check, adjusted = allowed
+        if not check.could_cause:
+            yield check, study
+            continue
         if check.column or check.kind != INSEPARABLE:
             yield check, adjusted
         blamed |= check.erases(gain)
@@ -100,8 +108,10 @@ def _allow_for(grouping: Grouping, study: Study, gain: Gain, measure: Measure) -
             adjusted = study if grouping.is_few else replace(study, sampling=outer)
             found = measure(adjusted, outer)
         if found is not None:
-            check = Check(way, grouping.column, grouping.count, found, grouping.reference)
-            if not check.erases(gain) and (found.is_clear or not tried):
+            check = Check(
+                way, grouping.column, grouping.count, found, grouping.reference, grouping.could_cause
+            )
+            if not check.shrinks(gain) and (found.is_clear or not tried):
                 return check, adjusted
             tried.append((check, adjusted))
     return tried[0] if tried else (Check(INSEPARABLE, grouping.column, grouping.count, gain), study)

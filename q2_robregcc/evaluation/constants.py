@@ -36,6 +36,14 @@ class Checks:
 
 
 @dataclass(frozen=True)
+class Units:
+    """benchmarks.nested"""
+
+    shared: float = 0.75  # of the samples: smaller units that are more numerous were hardly sampled twice
+    level: float = 0.001  # at which a column's groups must be alike, if its name does not call them units
+
+
+@dataclass(frozen=True)
 class Advice:
     """benchmarks.advice"""
 
@@ -94,6 +102,7 @@ class Screen:
 ASSESSING = Assessing()
 PERMUTING = Permuting()
 CHECKS = Checks()
+UNITS = Units()
 ADVICE = Advice()
 QUICK_FITS = QuickFits()
 RANKS = Ranks()

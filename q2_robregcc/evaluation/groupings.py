@@ -18,12 +18,24 @@ from q2_robregcc.evaluation.constants import CHECKS
 from q2_robregcc.records.verdict import COLUMN, INSEPARABLE, LEVEL, LEVELS, LOOKALIKES, SAME_OUTCOME
 from q2_robregcc.stats.variance import group_means, group_test, normalised_ranks, residuals
 from q2_robregcc.study.metadata.alignment import Column
-from q2_robregcc.study.metadata.cells import readings
+from q2_robregcc.study.metadata.cells import name_words, readings
 from q2_robregcc.study.metadata.columns import read_labels
+from q2_robregcc.study.metadata.numbering import numbers_groups
 from q2_robregcc.study.strata import varying
 from q2_robregcc.study.study import Study
 
-SUBJECT_NAME = re.compile(r"subject|participant|patient|individual|donor|mouse|pair|id$", re.IGNORECASE)
+SUBJECT_NAME = re.compile(
+    r"subject|participant|patient|person|individual|donor|animal|mouse|pair|id$", re.IGNORECASE
+)
+# Words for what the microbiome cannot bring about: how, when and where a sample was made, and from whom.
+_CAUSE = re.compile(
+    r"\w*(batch|plate|run|seq\w*)|lane|flowcell|kit|lot|extract\w*|prep\w*|pcr|primer|library|platform|machine"
+    r"|instrument|protocol|method|storage|freezer|lab\w*ry|lab|operator|technician|date|day|week|month|year|season"
+    r"|site|cent(er|re)|hospital|clinic|ward|cohort|study|project|experiment|dataset|source|vendor|facility|room"
+    r"|rack|farm|field|block|region|country|city|town|village|location|host|sex|gender|age|race|ethnicity|diet"
+    r"|antibiotic|abx|medication|drug|smok\w*"
+)
+CLUSTER_WORD = re.compile(r"cage|house(hold)?|home|family|couple|litter|dam|tank|pen|pond|plot|nest|hive")
 _ANYONES = re.compile(r"[\d.]+|\w|yes|no|true|false", re.IGNORECASE)  # labels that any column may have
 
 
@@ -46,6 +58,32 @@ class Grouping:
     def is_few(self) -> bool:
         return self.count < CHECKS.many
 
+    @property
+    def is_sampled(self) -> bool:
+        """Whether it has many small groups, as subjects and cages do. One large group outweighs many."""
+        sizes = np.bincount(self.codes[self.codes >= 0])
+        return bool(sizes.sum() ** 2 >= CHECKS.many * np.square(sizes).sum() > 0)
+
+    @property
+    def could_cause(self) -> bool:
+        """Whether its name, or its many small groups, show that it does not follow from the microbiome.
+
+        The data cannot tell a batch from a community type that was read off the table.
+        """
+        if self.column is None or self.is_sampled or SUBJECT_NAME.search(self.column):
+            return True
+        words = [word.removesuffix("s") for word in name_words(self.column)]
+        return any(_CAUSE.fullmatch(word) or CLUSTER_WORD.fullmatch(word) for word in words)
+
+    @property
+    def is_quantity(self) -> bool:
+        """Whether it holds numbers that samples merely happen to share, as with ages, days or latitudes."""
+        if self.reference is None or self.column is None:
+            return False
+        words = name_words(self.column)
+        names_units = SUBJECT_NAME.search(self.column) or any(map(CLUSTER_WORD.fullmatch, words))
+        return self.measured or not (names_units or numbers_groups(self.column, self.codes * 1.0))
+
     def contains(self, finer: "Grouping") -> bool:
         return not varying(self.codes, finer.filled).any()
 
@@ -53,6 +91,20 @@ class Grouping:
     def filled(self) -> np.ndarray:
         """With each sample that has no value in a group of its own."""
         return pd.factorize(np.where(self.codes < 0, -1 - np.arange(self.codes.size), self.codes))[0]
+
+
+def named_groupings(columns: list[Column]) -> list[Grouping]:
+    """A grouping for each column, those that look like IDs first."""
+    # A subject's age or BMI groups the samples as its ID does. The name, then the type, tell them apart.
+    named = []
+    for column in sorted(columns, key=_unlike_an_id):
+        codes, labels = pd.factorize(read_labels(column)[0])
+        numbers = [readings(text).get(".", np.nan) for text in labels]
+        coded = len(labels) > 2 and not np.isnan(numbers).any()
+        reference = labels[np.argmin(numbers)] if coded else None
+        measured = bool(coded and np.any(np.mod(numbers, 1)))
+        named.append(Grouping(column.name, codes, frozenset(labels), (), reference, measured))
+    return named
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,16 +117,7 @@ class Suspects:
 
     @classmethod
     def find(cls, ratios: np.ndarray, columns: list[Column]) -> "Suspects":
-        # A subject's age or BMI groups the samples as its ID does. The name, then the type, tell them apart.
-        named = []
-        for column in sorted(columns, key=_unlike_an_id):
-            codes, labels = pd.factorize(read_labels(column)[0])
-            numbers = [readings(text).get(".", np.nan) for text in labels]
-            coded = len(labels) > 2 and not np.isnan(numbers).any()
-            reference = labels[np.argmin(numbers)] if coded else None
-            measured = bool(coded and np.any(np.mod(numbers, 1)))
-            named.append(Grouping(column.name, codes, frozenset(labels), (), reference, measured))
-        return cls(ratios, named)
+        return cls(ratios, named_groupings(columns))
 
     def resemble(self, grouping: Grouping) -> bool:
         """Whether the samples of one group are more alike than others."""
@@ -115,9 +158,10 @@ class Suspects:
         for _, each in named:  # One that is named after the outcome, as 'ph_rounded' is, only restates it.
             if each.ways == (INSEPARABLE,) and not _words(study.outcome.name) <= _words(each.column or ""):
                 yield each
+        named.sort(key=lambda pair: not pair[1].could_cause)
         distinct = {each.filled.tobytes(): each for _, each in named[::-1] if each.ways != (INSEPARABLE,)}
         yield from [each for _, each in named if each in distinct.values()][: CHECKS.most_columns]
-        for kind in (SAME_OUTCOME, LOOKALIKES)[: 1 + self.alike] if study.sampling.subjects is None else ():
+        for kind in (SAME_OUTCOME, LOOKALIKES)[: 1 + self.alike] if study.sampling.unit is None else ():
             codes = pd.factorize(study.outcome.ties if kind == SAME_OUTCOME else _lookalikes(left))[0]
             weight, grouping = evidence.weigh(Grouping(None, codes), kind)
             if (
@@ -141,6 +185,8 @@ class _Evidence:
 
     def weigh(self, grouping: Grouping, kind: str) -> tuple[float, Grouping]:
         """How strongly to suspect it, or 0; and itself with its ways. ``kind`` names holding it out."""
+        if self.study.sampling.unit and Grouping(None, self.study.sampling.units).contains(grouping):
+            return 0.0, grouping  # Its groups are held out whole already.
         (rows,) = np.nonzero(grouping.codes >= 0)
         codes, units = grouping.codes[rows], self.study.sampling.units[rows]
         # A subject within one group counts once, or any trait of its own would seem to be shared.
@@ -173,7 +219,7 @@ class _Evidence:
     def _ways(self, grouping: Grouping, kind: str, varies: bool) -> tuple[str, ...]:
         """A few groups can each get a level, if the outcome ``varies`` within them. Any can be held out."""
         outcome, present = self.study.outcome, grouping.codes >= 0
-        if grouping.is_few and _follows_from(outcome.response[present], grouping.codes[present]):
+        if grouping.is_few and follows_from(outcome.response[present], grouping.codes[present]):
             return ()
         units = self.study.sampling.grouped(grouping.filled).units
         # With a group held out, some of each stratum must be left to learn from.
@@ -186,7 +232,7 @@ def _words(name: str) -> set[str]:
     return set(re.split(r"[\W_]+", name.casefold()))
 
 
-def _follows_from(response: np.ndarray, codes: np.ndarray) -> bool:
+def follows_from(response: np.ndarray, codes: np.ndarray) -> bool:
     """Whether the outcome says each sample's group, as with renamed classes or binned numbers."""
     tree = DecisionTreeClassifier(
         max_leaf_nodes=max(np.unique(codes).size, response.shape[1]), random_state=0

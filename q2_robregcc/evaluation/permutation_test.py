@@ -22,7 +22,8 @@ from q2_robregcc.families.settings import Settings
 from q2_robregcc.families.shapes import basis_of
 from q2_robregcc.records.verdict import LEVEL
 from q2_robregcc.runtime import one_blas_thread
-from q2_robregcc.study.sampling import shuffle
+from q2_robregcc.study.shuffling import shuffle
+from q2_robregcc.study.strata import varying
 from q2_robregcc.study.study import Study
 
 _LEAST = 1e-3  # A smaller share of a variance is lost in single precision's rounding.
@@ -163,22 +164,25 @@ def units_needed(study: Study) -> int | None:
     sampling, codes = study.sampling, study.outcome.codes
     if sampling.count > _PLENTY:
         return None
+    if sampling.inner is not None and not varying(codes, sampling.inner).any():
+        firsts, sampling = sampling.above()  # A subject's samples move as one.
+        codes = codes[firsts]
     units = [tuple(np.sort(codes[sampling.units == unit])) for unit in range(sampling.count)]
     constant = Counter(unit[0] for unit in units if unit[0] == unit[-1])
-    varying = [unit for unit in units if unit[0] != unit[-1]]
+    mixed = [unit for unit in units if unit[0] != unit[-1]]
     # Classes are predicted as well with their names exchanged, and two numbers with theirs.
     renamable = bool(study.outcome.names) or np.unique(codes).size == 2
     while True:
-        ways = _orders(constant) * prod(_orders(Counter(unit)) for unit in varying)
-        inside = Counter(code for unit in varying for code in unit)
+        ways = _orders(constant) * prod(_orders(Counter(unit)) for unit in mixed)
+        inside = Counter(code for unit in mixed for code in unit)
         alike = Counter((constant[code], inside[code]) for code in np.unique(codes))
         if (prod(map(factorial, alike.values())) if renamable else 1) <= LEVEL * ways:
-            needed = constant.total() + len(varying)
+            needed = constant.total() + len(mixed)
             return needed if needed > sampling.count else None
-        if len(constant) > 1 or not varying:
+        if len(constant) > 1 or not mixed:
             constant.update(list(constant))
         else:
-            varying.append(varying[0])
+            mixed.append(mixed[0])
 
 
 def _orders(counts: Counter) -> int:

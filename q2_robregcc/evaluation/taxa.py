@@ -1,16 +1,19 @@
 """What any family's model says of single taxa: each one on its own, and the leading ones' abundances."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from q2_robregcc.evaluation.permutation_test import units_needed
 from q2_robregcc.families.base import Fit
 from q2_robregcc.notices import NOTE, Notice
 from q2_robregcc.records import layouts
 from q2_robregcc.records.layouts import ABUNDANCES, MARGINAL, PARTS, POOLED
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.screening import RATE
+from q2_robregcc.records.summaries import too_few_notice
 from q2_robregcc.records.taxa import endings, leading_rows
 from q2_robregcc.stats import effect_sizes
 from q2_robregcc.stats.intervals import q_values
@@ -27,6 +30,7 @@ from q2_robregcc.study.table.tables import Matrix
 from q2_robregcc.study.wording import naming
 
 _LEADING = 20  # taxa by each ranking, whose abundances a report may draw
+_STATED = re.compile(r"(lower|upper|[pq]_value)$")  # the columns that state a level of confidence
 _VAST = 100  # times: a typical taxon that moves further is simply missing on one side
 
 
@@ -68,7 +72,8 @@ class SingleTaxa:
             covariates=self.study.given_covariates,
             depths=self.depths,
             used=used,
-            units=sampling.clusters,
+            units=sampling.shared_units,
+            subjects=sampling.shared_units if sampling.inner is None else sampling.inner,
             strata=sampling.strata,
             log_zeros=self.log_zeros,
             measured=self._measured(target),
@@ -138,7 +143,10 @@ def _log_shares(table: Matrix, study: Study, fit: Fit) -> tuple[np.ndarray, np.n
 
 
 def with_single_taxa(model: Model, study: Study, fit: Fit) -> Model:
-    """Add each taxon's own columns for each of the outcome's targets, and the leading taxa's tables."""
+    """Add each taxon's own columns for each of the outcome's targets, and the leading taxa's tables.
+
+    With too few units for any test, every effect is left without its interval, p-value and q-value.
+    """
     taxa, targets, modelled = SingleTaxa.of(study, fit), study.outcome.targets, fit.design.columns
     tests = {ending: taxa.test(target) for ending, target in targets.items()}
     # One false discovery rate for all the comparisons, since the report counts their taxa together.
@@ -159,6 +167,9 @@ def with_single_taxa(model: Model, study: Study, fit: Fit) -> Model:
         columns |= _by_cohort(taxa, study.sampling.cohorts, tests)
     own = pd.DataFrame(columns, model.features.index[modelled]).reindex(model.features.index)
     features = pd.concat([model.features, own], axis=1)
+    if needed := units_needed(study):
+        features[[name for name in features if _STATED.search(name.partition(": ")[0])]] = np.nan
+        notices.append(too_few_notice(study.sampling.count, needed, study.sampling.unit))
 
     leading, totals = _leading(features), sample_totals(study.composition.counted(study.table))
     shares = dense_columns(study.table, slice(None), leading) / totals[:, None]

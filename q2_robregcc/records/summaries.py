@@ -31,7 +31,15 @@ from q2_robregcc.records.verdict import (
 from q2_robregcc.study.wording import count, number, quoted
 
 # The kinds of notice that are told beside the verdict.
-VERDICT_KINDS = ("confounded", "inseparable", "misleading-covariates", "too-few-units", "assess-again")
+VERDICT_KINDS = (
+    "confounded",
+    "undecided-column",
+    "inseparable",
+    "misleading-covariates",
+    "covariate-sets-outcome",
+    "too-few-units",
+    "assess-again",
+)
 _LEADING = 5  # taxa, on the command line
 
 
@@ -143,15 +151,18 @@ def measured(checks: Sequence[Check], gain: Gain) -> list[Check]:
 
 
 def check_notices(
-    checks: Sequence[Check], gain: Gain, outcome: str, replaceable: bool = True
+    checks: Sequence[Check], gain: Gain, outcome: str, unit_flag: str | None = "subject"
 ) -> list[Notice]:
     """One account of the suspects, and what else the checks found.
 
-    ``gain`` is over the covariates. ``replaceable`` says whether another column may become the subject.
+    ``gain`` is over the covariates. ``unit_flag`` is the one to advise for a column of units, if any.
     """
     found, lesser = [], over_best_baseline(gain, checks)
-    if suspects := measured(checks, lesser):
-        found.append(_account(suspects, lesser, outcome, replaceable))
+    suspects = measured(checks, lesser)
+    undecided = [check for check in suspects if check.shrinks(lesser) and not check.could_cause]
+    found += [_undecided_notice(check, lesser, outcome) for check in undecided]
+    if suspects := [check for check in suspects if check not in undecided]:
+        found.append(_account(suspects, lesser, outcome, unit_flag))
     if columns := [check.column for check in checks if check.kind == INSEPARABLE]:
         named = f"The columns {quoted(columns, 6)} go" if columns[1:] else f"The column {columns[0]!r} goes"
         text = (
@@ -165,7 +176,20 @@ def check_notices(
     return found
 
 
-def _account(checks: Sequence[Check], gain: Gain, outcome: str, replaceable: bool) -> Notice:
+def _undecided_notice(check: Check, gain: Gain, outcome: str) -> Notice:
+    text = (
+        f"{check_sentence(check, gain, outcome)} The verdict stands, since {check.column!r} may itself "
+        f"follow from the microbiome or from {outcome}, as a community type or a symptom does."
+    )
+    advice: dict[str, Any] = {"subject": check.column}
+    if check.kind == LEVELS:
+        advice = {"covariates": [check.column]}
+        if check.reference:
+            advice["reference_levels"] = [f"{check.column}::{check.reference}"]
+    return Notice("undecided-column", text).advising("If it is a cause of both, as a batch is,", **advice)
+
+
+def _account(checks: Sequence[Check], gain: Gain, outcome: str, unit_flag: str | None) -> Notice:
     """Advice is for the suspects that erase the gain, and for subjects, which every test must know of."""
     erasing = [check for check in checks if check.erases(gain)]
     sentences = [check_sentence(check, gain, outcome, bool(place)) for place, check in enumerate(checks)]
@@ -182,8 +206,8 @@ def _account(checks: Sequence[Check], gain: Gain, outcome: str, replaceable: boo
     if coded := [f"{check.column}::{check.reference}" for check in batches if check.reference]:
         advice["reference_levels"] = coded
     subjects = [check for check in (*erasing, *checks) if check.kind == COLUMN]
-    if subjects and replaceable:
-        advice["subject"] = subjects[0].column
+    if subjects and unit_flag:
+        advice[unit_flag] = subjects[0].column
     elif any(check.kind in (LOOKALIKES, SAME_OUTCOME) for check in checks):
         sentences.append("If subjects were sampled more than once, name their column with --p-subject.")
     notice = Notice("confounded" if erasing else "check", " ".join(sentences), depth=depth)
@@ -195,7 +219,7 @@ def check_sentence(check: Check, gain: Gain, outcome: str, after_others: bool = 
     """A gain is said to hold only where what is left is clearly above zero."""
     fate = (
         "vanishes: it is then"
-        if check.erases(gain)
+        if check.shrinks(gain)
         else "holds: it is then"
         if check.gain.is_clear
         else "becomes"

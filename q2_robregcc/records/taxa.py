@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.records.layouts import MARGINAL, PARTS, TESTS
+from q2_robregcc.records.layouts import GOES_WITH, MARGINAL, PARTS, TESTS
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.study.taxonomy.ranks import rank_nouns
@@ -27,7 +27,7 @@ def ranked(features: pd.DataFrame, ending: str = "") -> pd.DataFrame:
     First come those that pass ``alone``, then those that pass only ``beside`` the others, each by the size of
     that effect; then the rest, by their lesser p-value. Only the first are ``named``, so that one error rate
     holds, and since an effect beside the others need not go the way of the taxon's abundance. The second are
-    named only in a model that could test none on its own.
+    named only in a model that could test none on its own. Those that go with another column come last.
     """
     features = features[features["modelled"]]
     tests = features.assign(
@@ -47,9 +47,12 @@ def _standing(features: pd.DataFrame, ending: str) -> dict[str, np.ndarray]:
     def column(name: str) -> np.ndarray:
         return np.broadcast_to(np.asarray(features.get(name + ending, np.nan), float), len(features))
 
-    alone, beside = column("marginal_q_value") <= RATE, column("q_value") <= RATE
+    own = np.asarray(features.get(GOES_WITH, "") == "")
+    alone = own & (column("marginal_q_value") <= RATE)
+    beside = own & (column("q_value") <= RATE)
     effect = np.where(alone, column("marginal_effect"), column("debiased"))
     nearness = -np.nan_to_num(np.fmin(column("marginal_p_value"), column("p_value")), nan=1)
+    nearness = np.where(own, nearness, -2)
     return {
         "alone": alone,
         "beside": beside,

@@ -20,7 +20,7 @@ LEVELS, DEPTH, NOTHING, INSEPARABLE = "levels", "depth", "nothing", "inseparable
 
 LEVEL = 0.05
 SLIGHT_GAIN = 0.05
-_KEPT_SHARE = 0.5  # An uncertain gain has vanished if a check leaves less than this share of it.
+KEPT_SHARE = 0.5  # An uncertain gain has vanished if a check leaves less than this share of it.
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,8 @@ class Check:
     gain : Gain
     reference : str or None
         The first of the column's values, if they are numbers that only name the groups.
+    could_cause : bool
+        False for a column that may follow from the microbiome or the outcome. It has no say in the verdict.
     """
 
     kind: str
@@ -76,13 +78,19 @@ class Check:
     groups: int | None
     gain: Gain
     reference: str | None = None
+    could_cause: bool = True
 
     def erases(self, gain: Gain) -> bool:
+        """Whether this makes the verdict ``confounded``."""
+        return self.could_cause and self.shrinks(gain)
+
+    def shrinks(self, gain: Gain) -> bool:
+        """Whether too little of the ``gain`` is left to count."""
         if self.kind in (NOTHING, INSEPARABLE):
             return False
-        if self.gain.value < min(SLIGHT_GAIN, _KEPT_SHARE * gain.value):
+        if self.gain.value < min(SLIGHT_GAIN, KEPT_SHARE * gain.value):
             return True
-        return not self.gain.is_clear and self.gain.value < _KEPT_SHARE * gain.value
+        return not self.gain.is_clear and self.gain.value < KEPT_SHARE * gain.value
 
 
 def can_reach_level(permutations: int) -> bool:

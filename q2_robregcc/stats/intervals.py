@@ -6,6 +6,7 @@ Every estimate is then a weighted sum of the samples, whose variance can be writ
 gives the reasons.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -54,7 +55,7 @@ def coefficient_intervals(
     predictor: np.ndarray,
     scores: np.ndarray,
     curvatures: np.ndarray,
-    subjects: np.ndarray | None = None,
+    levels: Sequence[np.ndarray] = (),
     strata: np.ndarray | None = None,
 ) -> Inference:
     """Test every feature and covariate, selected or not.
@@ -75,8 +76,8 @@ def coefficient_intervals(
         Minus the first derivative of each sample's loss in the predictor, and the second derivative: the
         residual and 1 for least squares, y − μ and μ(1 − μ) for a logistic loss. A curvature of zero leaves
         a sample out. The dispersion is estimated, so a factor common to both changes nothing.
-    subjects : n integers, optional
-        Samples with the same code may have correlated errors.
+    levels : arrays of n integers
+        For each kind of unit, the largest first. Samples with the same code may have correlated errors.
     strata : n integers, optional
         Only samples with the same code are compared.
     """
@@ -85,11 +86,12 @@ def coefficient_intervals(
         steps = np.divide(scores, curvatures, out=np.zeros(scores.size), where=curvatures > 0)
         features, covariates = contrasts.of(features.T).T, contrasts.of(covariates)
         predictor, scores = contrasts.of(np.column_stack([predictor, steps])).T
-        curvatures, subjects = np.ones(scores.size), None if subjects is None else subjects[contrasts.rows]
+        curvatures = np.ones(scores.size)
+        levels = [codes[contrasts.rows] for codes in levels]
     model = working_model(
         features, subcompositions, covariates, predictor, scores, curvatures, strata is None
     )
-    clusters = Subjects.of(subjects, model.used)
+    clusters = [each for codes in levels if (each := Subjects.of(codes, model.used))]
     selection = select(model, coefficients, clusters)
     noise = fit_noise(model, selection, clusters)
 

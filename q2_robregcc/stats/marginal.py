@@ -27,6 +27,7 @@ class Constants:
     # simulations with one group 4 or 10 times shallower. A free slope left a third of the power.
     drift: float = 0.05
     spare_freedom: float = 1.0  # Given up as zeros are not normal: else 3 against 3 subjects alarm in 16%.
+    correlation: float = 0.5  # Within subjects. It sets only the weights, since the errors are a sandwich's.
     kurtosis: float = 3.0  # A normal target's. One that rests on fewer samples loses degrees of freedom.
     # The shares are tested as they are if the typical taxon's moves more than this, or is not known to within
     # as much, or if more than this part of the taxa differ from it. Six common taxa that grow fourfold
@@ -125,6 +126,7 @@ def marginal_tests(
     measured: np.ndarray | None = None,
     of_shares: bool | None = None,
     unseen: float = -np.inf,
+    subjects: np.ndarray | None = None,
 ) -> Marginal:
     """Test every taxon. No argument is changed.
 
@@ -134,7 +136,8 @@ def marginal_tests(
     that a zero has in each sample, given only for a table of reads: then most of depth's effect is known.
     If the target is a clipped form of what was ``measured``, it is the instrument, and effects are per unit
     of the latter. ``of_shares`` overrules the choice of reference. ``unseen`` is where a taxon that is not
-    seen ranks: lowest, or at 0 if the logs are changes.
+    seen ranks: lowest, or at 0 if the logs are changes. ``subjects`` are the smallest units that were sampled
+    repeatedly; where each has one target, its further samples count for less.
     """
     p, n = log_proportions.shape
     result = Marginal.untested(p, n)
@@ -142,10 +145,11 @@ def marginal_tests(
     if rows.size < 3 or p < CONSTANTS.fewest_taxa:
         return result
     terms = np.zeros((rows.size, 1)) if covariates is None else covariates[rows]
-    nuisance = _Nuisance(terms, np.zeros(rows.size) if strata is None else strata[rows])
+    worth = np.ones(rows.size) if subjects is None else _worth(subjects[rows], target[rows])
+    nuisance = _Nuisance(terms, np.zeros(rows.size) if strata is None else strata[rows], worth)
     # Spearman's correlation, as it is and beside the user's terms. Depth is ours, so it may turn no sign.
     order = normalised_ranks(target[rows]).T
-    orders = np.hstack([order, nuisance.residuals(order)]) * np.sqrt(rows.size)
+    orders = np.hstack([order, nuisance.roots * nuisance.residuals(order)]) * np.sqrt(rows.size)
     log_depths = np.zeros(rows.size) if depths is None else np.log(depths[rows])
     trend = nuisance.add(log_depths, np.inf if log_zeros is None else CONSTANTS.drift)
     contrast = nuisance.residuals(target[rows, None])[:, 0]
@@ -217,6 +221,15 @@ def marginal_tests(
     return result
 
 
+def _worth(subjects: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Each sample's weight in generalised least squares, with a mean of 1."""
+    _, firsts, codes, sizes = np.unique(subjects, return_index=True, return_inverse=True, return_counts=True)
+    if (target != target[firsts][codes]).any():
+        return np.ones(target.size)
+    worth = 1 / (1 + (sizes[codes] - 1) * CONSTANTS.correlation)
+    return worth / worth.mean()
+
+
 def responses(above_zero: np.ndarray) -> np.ndarray:
     """How far log reads follow log abundance. For Poisson k, d E f(k) / d log λ = E k(f(k) − f(k − 1))."""
     responses = np.full(above_zero.shape, np.log(2))
@@ -248,12 +261,17 @@ def members(codes: np.ndarray, values: np.ndarray) -> sparse.csr_array:
 
 
 class _Nuisance:
-    """Orthogonal bases of the strata (sparse rows) and of what the terms add to them (dense columns)."""
+    """Orthogonal bases of the strata (sparse rows) and of what the terms add to them (dense columns).
 
-    def __init__(self, terms: np.ndarray, strata: np.ndarray) -> None:
-        _, codes, sizes = np.unique(strata, return_inverse=True, return_counts=True)
-        self.strata = members(codes, sizes[codes] ** -0.5)
+    They, and all residuals, are scaled by the ``roots`` of the samples' weights.
+    """
+
+    def __init__(self, terms: np.ndarray, strata: np.ndarray, weights: np.ndarray) -> None:
+        codes = np.unique(strata, return_inverse=True)[1]
+        self.roots = np.sqrt(weights)[:, None]
+        self.strata = members(codes, np.sqrt(weights / np.bincount(codes, weights)[codes]))
         self._by_sample = self.strata.T
+        terms = terms * self.roots
         terms = terms / np.maximum(np.linalg.norm(terms, axis=0), np.finfo(float).tiny)
         basis, lengths, _ = np.linalg.svd(
             terms - self._by_sample @ (self.strata @ terms), full_matrices=False
@@ -271,7 +289,8 @@ class _Nuisance:
         return trend / length
 
     def residuals(self, columns: np.ndarray) -> np.ndarray:
-        centred = columns - self._by_sample @ (self.strata @ columns)
+        centred = columns * self.roots
+        centred -= self._by_sample @ (self.strata @ centred)
         centred -= self.terms @ (self.terms.T @ centred)
         return centred
 
@@ -283,7 +302,7 @@ class _Noise:
         scorer = members(units, contrast)
         telling = (shares := scorer @ contrast) > CONSTANTS.rounding
         self.scorer, self.shares = scorer if telling.all() else scorer[telling], shares[telling]
-        sizes = np.diff(self.scorer.indptr)
+        sizes = members(units, nuisance.roots[:, 0] ** 2).sum(axis=1)[telling]
         fitted = ((self.scorer @ nuisance.terms) ** 2).sum(axis=1)
         fitted += (self.scorer @ nuisance.strata.T).power(2).sum(axis=1)
         left = 1 - fitted / self.shares - self.shares  # One less each unit's leverage along the contrast.

@@ -1,5 +1,6 @@
 """The short list of features that the working model leaves unshrunken, and the search for it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -115,12 +116,12 @@ class Selection:
         return weights, model.jitter * (step[:, 0] ** 2 + np.einsum("jk,jk->j", combination, combination))
 
 
-def select(model: WorkingModel, start: np.ndarray, subjects: Subjects | None) -> Selection:
+def select(model: WorkingModel, start: np.ndarray, levels: Sequence[Subjects]) -> Selection:
     """The features that plainly matter, searched for from the fit's leading ones."""
-    if subjects is None:
+    if not levels:
         return _search(model, start)
     # Among many features, a few always match the subjects' levels by chance, and would hide that noise.
-    return _empty(model).plus(_search(model.decorrelated(subjects), start).support)
+    return _empty(model).plus(_search(model.decorrelated(levels), start).support)
 
 
 def _empty(model: WorkingModel) -> Selection:

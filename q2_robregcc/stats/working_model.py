@@ -5,7 +5,7 @@ list of features. c, a small random effect of every feature, is a ridge, and mak
 precision of u.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -161,9 +161,13 @@ class WorkingModel:
         """The least sum of squared residuals to believe. Below it, the jitter would pass for an effect."""
         return 1e-10 * float(self.response @ self.response) or 1e-100
 
-    def decorrelated(self, subjects: Subjects) -> "WorkingModel":
-        """The model in which subjects differ as much as the response itself shows: a cautious guess."""
+    def decorrelated(self, levels: Sequence[Subjects]) -> "WorkingModel":
+        """The model in which subjects differ as much as the response itself shows: a cautious guess.
+
+        Of nested ``levels`` it takes the one at which the response is most concentrated.
+        """
         unexplained = self.response - np.linalg.lstsq(self.free.T, self.response, rcond=1e-8)[0] @ self.free
+        subjects = max(levels, key=lambda level: level.squared_sums(unexplained))
         correlation = min(subjects.correlation(unexplained), INTERVALS.most_correlation)
         transform = partial(subjects.decorrelate, correlation=correlation)
         model = replace(

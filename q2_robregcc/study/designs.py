@@ -1,4 +1,4 @@
-"""The columns that name subjects, cohorts and baselines: what is refused, and what is left out."""
+"""The columns that give a study's design: what is refused, and what is left out."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -20,12 +20,17 @@ from q2_robregcc.study.table.tables import CheckedTable
 from q2_robregcc.study.wording import EXAMPLES, count, listing, quoted
 
 _WITHIN, _COHORT = "--p-within (within=True)", "--p-cohort (cohorts=)"
+_CLUSTER = "--p-cluster (clusters=)"
+_PERIOD = "--p-period (periods=)"
 BASELINE_FLAG = "--p-baseline (baseline=)"
 
 
 @dataclass(frozen=True, eq=False)
 class Visits:
-    """For each row of a table: its subject or None, and whether it is a baseline or a later sample."""
+    """For each row of a table: its subject or None, and whether it is a baseline or a later sample.
+
+    In a crossover, a subject counts anew in each period.
+    """
 
     column: str
     subjects: np.ndarray
@@ -33,7 +38,7 @@ class Visits:
     later: np.ndarray
 
     @classmethod
-    def read(cls, X: Any, table: CheckedTable, subjects: Any, baseline: Any) -> "Visits":
+    def read(cls, X: Any, table: CheckedTable, subjects: Any, baseline: Any, periods: Any = None) -> "Visits":
         if subjects is None:
             raise ValueError(
                 f"{BASELINE_FLAG} finds each subject's own start, so it needs --p-subject (groups=)."
@@ -52,6 +57,8 @@ class Visits:
                 f"{BASELINE_FLAG} marks {'every' if starts.any() else 'no'} sample of the table, by "
                 f"{name!r}. It takes each subject's starting point, and a later sample."
             )
+        if periods is not None:
+            owners = _in_periods(owners, *_by_row(X, table, periods, "period", read_labels), starts, later)
         return cls(name, owners, starts & ~absent(owners), later)
 
     def check_filled(self, columns: Sequence[Column]) -> None:
@@ -78,6 +85,20 @@ class Visits:
         ] if names else []
 
 
+def _in_periods(
+    owners: np.ndarray, name: str, periods: np.ndarray, starts: np.ndarray, later: np.ndarray
+) -> np.ndarray:
+    """Each row's subject and period together, or None if it lacks either."""
+    if lacking := sorted(set(periods[later]) - set(periods[starts]) - {None}):
+        raise ValueError(
+            f"Under {_PERIOD} each period has its own baseline, but {quoted(lacking, EXAMPLES)} of {name!r} "
+            "has none. If one baseline serves all periods, give that column to --p-covariates (covariates=) "
+            "instead."
+        )
+    pairs = zip(owners, periods, strict=True)
+    return np.array([None if None in pair else f"{pair[0]} ({name} {pair[1]})" for pair in pairs], object)
+
+
 def _by_row(
     X: Any,
     table: CheckedTable,
@@ -97,21 +118,38 @@ def _by_row(
 _TRUTHS = {"yes": True, 1.0: True, "no": False, 0.0: False}
 
 
-def check_design(subjects: pd.Series | None, cohorts: pd.Series | None, within: bool) -> None:
+def check_design(groupings: Mapping[str, pd.Series], within: bool, has_periods: bool) -> None:
+    """Refuse columns that are not nested. They are given by role: subject, cluster and cohort."""
+    subjects = groupings.get("subject")
+    clusters = groupings.get("cluster")
+    cohorts = groupings.get("cohort")
     if within and subjects is None:
         raise ValueError(f"{_WITHIN} compares the samples of one subject, so it needs --p-subject (groups=).")
-    if cohorts is None:
-        return
-    if cohorts.nunique() < 2:
+    if has_periods and subjects is None:
+        raise ValueError(f"{_PERIOD} is for a crossover, so it needs the person as --p-subject (groups=).")
+    for flag, noun, column in ((_CLUSTER, "clusters", clusters), (_COHORT, "cohorts", cohorts)):
+        if column is not None and column.nunique() < 2:
+            raise ValueError(f"{flag} needs two or more {noun}, but {column.name!r} has {column.nunique()}.")
+    if subjects is not None and clusters is not None and (spanning := _spanning(subjects, clusters)):
         raise ValueError(
-            f"{_COHORT} needs two or more cohorts, but {cohorts.name!r} has {cohorts.nunique()}."
+            f"Some subjects ({quoted(spanning, 5)}) have samples in more than one {clusters.name!r}, but "
+            f"{_CLUSTER} takes the larger unit, which holds its subjects whole. If a name is reused for "
+            "other subjects, make it unique. If subjects were moved, give the clusters that they link one "
+            "name."
         )
-    if subjects is not None and (spanning := cohorts.groupby(subjects.to_numpy()).nunique() > 1).any():
-        raise ValueError(
-            f"Some subjects ({quoted(spanning.index[spanning], 5)}) have samples in more than one "
-            f"{cohorts.name!r}, so no cohort can be left out whole. If a name is reused for other subjects, "
-            f"make it unique. Otherwise give that column to --p-covariates (covariates=), not {_COHORT}."
-        )
+    for noun, column in (("subjects", subjects), ("clusters", clusters)):
+        if column is not None and cohorts is not None and (spanning := _spanning(column, cohorts)):
+            raise ValueError(
+                f"Some {noun} ({quoted(spanning, 5)}) have samples in more than one {cohorts.name!r}, so no "
+                f"cohort can be left out whole. If a name is reused for other {noun}, make it unique. "
+                f"Otherwise give that column to --p-covariates (covariates=), not {_COHORT}."
+            )
+
+
+def _spanning(smaller: pd.Series, larger: pd.Series) -> list[str]:
+    """The groups of the ``smaller`` column that lie in several of the ``larger``."""
+    counts = larger.groupby(smaller.to_numpy()).nunique()
+    return list(counts.index[counts > 1])
 
 
 def informative(

@@ -46,12 +46,15 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
     if y is None:
         raise ValueError("The fit requires y to be passed, but the target y is None. Give the outcome.")
     table = read_table(X)
-    given = {role: each for role, each in (("subject", subjects), ("cohort", cohorts)) if each is not None}
+    roles = {"subject": subjects, "cohort": cohorts, "cluster": request.clusters}
+    given = {role: each for role, each in roles.items() if each is not None}
     for role, argument in {
         "outcome": y,
         "covariates": covariates,
         "subjects": subjects,
         "cohorts": cohorts,
+        "clusters": request.clusters,
+        "periods": request.periods,
     }.items():
         check_numbering(X, argument, role)
     if table.matrix.shape[1] < 2:
@@ -59,15 +62,24 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
     arguments = [reader.columns(y)]
     if covariates is not None:
         arguments.append(sample_data(covariates, "covariates"))
+    if request.periods is not None:
+        arguments.append(one_column(request.periods, "period"))
     arguments += [one_column(each, role) for role, each in given.items()]
-    visits = None if request.baseline is None else Visits.read(X, table, subjects, request.baseline)
+    visits = None
+    if request.baseline is not None:
+        visits = Visits.read(X, table, subjects, request.baseline, request.periods)
     rows, columns, notices = align(table, arguments, None if visits is None else visits.baseline)
     check_limit("The study", rows.size, "samples", "Fit on a part of them, and `validate` on the rest.")
     ids = pick(table.sample_ids, rows)
     if visits is not None:
         visits.check_filled([column for each in columns for column in each])
 
-    covariate_columns = columns[1] if covariates is not None else []
+    covariate_columns = list(columns[1]) if covariates is not None else []
+    period = None
+    if request.periods is not None:
+        (period,) = columns[-len(given) - 1]
+        covariate_columns = [column for column in covariate_columns if column.name != period.name]
+        covariate_columns.append(replace(period, categorical=True))
     covariate_names = [column.name for column in covariate_columns]
     references = {
         find_name(str(name), covariate_names, notices) or str(name): level
@@ -90,7 +102,7 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
         for role, (column,) in zip(given, columns[len(columns) - len(given) :], strict=True)
     }
     needed += [(str(each.name), each.to_numpy()) for each in groupings.values()]
-    check_design(groupings.get("subject"), groupings.get("cohort"), within)
+    check_design(groupings, within, period is not None)
 
     others = other_columns([X.metadata if isinstance(X, Table) else None, y, covariates], ids)
     notices += gap_notices(reader.kinds(cells), needed, others)
@@ -135,12 +147,21 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
     groups = read_subcompositions(reading.subcompositions, table)
     ranks, said = offered_ranks(reading.rank, matrix, table.feature_ids, lineages, groups)
     notices += said
-    named, centres = (
-        groupings[role].iloc[kept] if role in groupings else None for role in ("subject", "cohort")
-    )
+    named, centres, clusters = (groupings[role].iloc[kept] if role in groupings else None for role in roles)
     codes = None if named is None else pd.factorize(named)[0].astype(np.int64)
     codes, said = join_twins(composition.counted(matrix), outcome.codes, codes, ids)
     notices += said
+    sampling = Sampling(
+        units=np.arange(kept.size) if codes is None else codes,
+        subjects=named,
+        specimens=codes if named is None else None,
+        cohorts=centres,
+        within=within,
+        baseline=None if visits is None else BaselineVisit(visits.column),
+        period=None if period is None else period.name,
+    )
+    if clusters is not None:
+        sampling = replace(sampling.grouped(pd.factorize(clusters)[0]), cluster=str(clusters.name))
     baselines = None
     if visits is not None:
         baselines = Baselines.of(table.matrix[starts], visits.subjects[starts], visits.subjects[rows[kept]])
@@ -149,14 +170,7 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
         table=matrix,
         outcome=outcome,
         covariates=coded,
-        sampling=Sampling(
-            units=np.arange(kept.size) if codes is None else codes,
-            subjects=named,
-            specimens=codes if named is None else None,
-            cohorts=centres,
-            within=within,
-            baseline=None if visits is None else BaselineVisit(visits.column),
-        ),
+        sampling=sampling,
         subcompositions=groups,
         rows=rows[kept],
         all_sample_ids=table.sample_ids,

@@ -15,6 +15,8 @@ class Request:
     subjects: Any = None
     cohorts: Any = None
     baseline: Any = None
+    clusters: Any = None
+    periods: Any = None
 
 
 @dataclass(frozen=True, kw_only=True)

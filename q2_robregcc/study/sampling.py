@@ -1,11 +1,6 @@
-"""Which samples belong together, and the one dealer of folds and the one shuffler that respect it.
+"""Which samples belong together, and the one dealer of folds that respects it.
 
-Folds keep each unit whole, and do not depend on the order of the rows. A shuffle breaks the outcome's link
-to the microbiome.
-
-Units exchange their outcomes whole, and then each one's samples exchange theirs. So a subject with one
-outcome still has one, and a matched pair stays a pair. Nothing leaves a stratum that has an intercept of its
-own.
+Folds keep each unit whole, and do not depend on the order of the rows.
 """
 
 from __future__ import annotations
@@ -13,13 +8,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
-
-from q2_robregcc.study.strata import varying
 
 
 @dataclass(frozen=True)
@@ -38,8 +30,8 @@ class Sampling:
     """The design of a study: which samples belong together. Folds, shuffles, variances and pages ask it.
 
     units
-        A code per sample, from 0, for what is held out as one: a subject with any twins of its samples, or
-        else a specimen, or else the sample itself.
+        A code per sample, from 0, for what is held out as one: a cluster, or else a subject with any twins of
+        its samples, or else a specimen, or else the sample itself.
     subjects
         Each sample's subject, under the name of its column. None if the user named none.
     specimens
@@ -50,6 +42,12 @@ class Sampling:
         Whether each subject has an intercept, so that only its own samples are compared.
     baseline
         Each subject's starting point, if the study is of change from there.
+    cluster
+        The name of the column of larger units that subjects share, such as cages. They are the ``units``.
+    subunit, subunits
+        The name of a column of smaller units that was found within those named, and a code per sample.
+    period
+        The name of the column of a crossover's periods, which is also among the covariates.
     counted_subjects
         How many subjects there were, in a record that holds none of its samples.
     """
@@ -60,6 +58,10 @@ class Sampling:
     cohorts: pd.Series | None = None
     within: bool = False
     baseline: BaselineVisit | None = None
+    cluster: str | None = None
+    subunit: str | None = None
+    subunits: np.ndarray | None = None
+    period: str | None = None
     counted_subjects: int | None = None
 
     @classmethod
@@ -76,9 +78,37 @@ class Sampling:
         return self.sizes.size
 
     @property
-    def clusters(self) -> np.ndarray | None:
+    def shared_units(self) -> np.ndarray | None:
         """The units, unless every sample is its own."""
         return self.units if self.count < self.units.size else None
+
+    @cached_property
+    def inner(self) -> np.ndarray | None:
+        """A code, from 0, for the smallest unit that has several samples, as a mouse in its cage does.
+
+        None if the design has a single level.
+        """
+        finest = self.subjects if self.subunits is None else self.subunits
+        if finest is None:
+            return None
+        codes, names = pd.factorize(finest)
+        return codes if self.count < len(names) < codes.size else None
+
+    @property
+    def levels(self) -> list[np.ndarray]:
+        """The codes of each kind of unit whose samples may be correlated, the largest first."""
+        return [codes for codes in (self.shared_units, self.inner) if codes is not None]
+
+    def above(self) -> tuple[np.ndarray, Sampling]:
+        """The first row of each ``inner`` unit, and the design in which those units are the samples."""
+        assert self.inner is not None
+        firsts = np.unique(self.inner, return_index=True)[1]
+        return firsts, replace(self.subset(firsts), subunits=None)
+
+    @property
+    def unit(self) -> str | None:
+        """The name of the column that gives the units."""
+        return self.cluster or self.subject
 
     @property
     def subject(self) -> str | None:
@@ -95,7 +125,7 @@ class Sampling:
     @property
     def held_out_by(self) -> str | None:
         """The name of the column whose groups an assessment holds out whole."""
-        return self.cohort or self.subject
+        return self.cohort or self.unit
 
     @property
     def compared_within(self) -> str | None:
@@ -118,7 +148,9 @@ class Sampling:
 
     @property
     def noun(self) -> str:
-        return "samples" if self.subjects is None and self.clusters is None else "subjects"
+        if self.cluster:
+            return "clusters"
+        return "samples" if self.subjects is None and self.shared_units is None else "subjects"
 
     def by_cohort(self) -> dict[str, np.ndarray]:
         """Each cohort's rows, by name. Empty without cohorts."""
@@ -133,6 +165,7 @@ class Sampling:
             subjects=None if self.subjects is None else self.subjects.iloc[rows],
             cohorts=None if self.cohorts is None else self.cohorts.iloc[rows],
             specimens=None if self.specimens is None else self.specimens[rows],
+            subunits=None if self.subunits is None else self.subunits[rows],
         )
 
     def by_id(self, sample_ids: Sequence[str]) -> Sampling:
@@ -142,6 +175,7 @@ class Sampling:
             subjects=None if self.subjects is None else self.subjects.set_axis(list(sample_ids)),
             cohorts=None if self.cohorts is None else self.cohorts.set_axis(list(sample_ids)),
             specimens=None,
+            subunits=None,
         )
 
     def without_samples(self) -> Sampling:
@@ -208,81 +242,3 @@ def shuffled_folds(
     lots = np.empty(sampling.count)
     lots[np.argsort(np.round(np.bincount(units, key), 8), kind="stable")] = random.random(lots.size)
     return deal_folds(sampling, count, [-lots[units]], strata=rarity[labels])
-
-
-_LEAST_ALIKE = 5  # units in a block; fewer would hardly move, and would keep their signal
-_SWEEPS = 50  # of offered exchanges; each reaches nearly every unit or sample
-
-
-def shuffle(
-    sampling: Sampling,
-    codes: np.ndarray,
-    random: np.random.Generator,
-    times: int = 1,
-    odds: Sequence[np.ndarray] = (),
-) -> np.ndarray:
-    """Times × samples: whose outcome each sample takes. Samples with one outcome share one of ``codes``.
-
-    With ``odds``, ``odds[0][i] @ odds[1][j]`` is the log likelihood of sample i's having j's outcome. An
-    exchange is then accepted with the odds that this gives it, which keeps a covariate's tie to the outcome.
-    """
-    units, sizes = sampling.units, sampling.sizes
-    if sampling.within and (strata := sampling.strata) is not None:
-        return _exchange(np.tile(np.arange(units.size), (times, 1)), strata, random, odds)
-    means = [_unit_means(sampling, side) for side in odds]
-    donors = _exchange(np.tile(np.arange(sizes.size), (times, 1)), _blocks(sampling, codes), random, means)
-    if sampling.clusters is None:
-        return np.argsort(units)[donors[:, units]]
-    # A unit's samples take evenly spaced quantiles of its donor's: at equal sizes, each exactly once.
-    firsts, donors = np.cumsum(sizes) - sizes, donors[:, units]
-    places = np.argsort(np.argsort(units, kind="stable")) - firsts[units]
-    quantiles = (places + random.random((times, sizes.size))[:, units]) / sizes[units]
-    dealt = np.lexsort((codes, units))[firsts[donors] + (quantiles * sizes[donors]).astype(int)]
-    return _exchange(dealt, units, random, odds)
-
-
-def _unit_means(sampling: Sampling, values: np.ndarray) -> np.ndarray:
-    return np.column_stack([np.bincount(sampling.units, each) / sampling.sizes for each in values.T])
-
-
-def _blocks(sampling: Sampling, codes: np.ndarray) -> np.ndarray:
-    """Which units may exchange: all, if each has one outcome, or else those of a size.
-
-    So a trial's treated subjects exchange with its controls, whose outcome never changes. A size that few
-    units have is joined to the next.
-    """
-    cohorts = np.zeros(sampling.count, int)
-    if sampling.cohorts is not None:
-        cohorts[sampling.units] = sampling.cohort_codes
-    sizes, blocks = sampling.sizes * varying(codes, sampling.units).any(), np.empty(sampling.count, int)
-    for cohort in np.unique(cohorts):
-        blocks[cohorts == cohort] = cohort * sampling.count + _alike(sizes[cohorts == cohort])
-    return np.unique(blocks, return_inverse=True)[1]
-
-
-def _alike(sizes: np.ndarray) -> np.ndarray:
-    _, kinds, counts = np.unique(sizes, return_inverse=True, return_counts=True)
-    blocks, block, held = np.empty(counts.size, int), 0, 0
-    for kind, count in enumerate(counts):
-        if held >= _LEAST_ALIKE and counts[kind:].sum() >= _LEAST_ALIKE:
-            block, held = block + 1, 0
-        blocks[kind], held = block, held + count
-    return blocks[kinds]
-
-
-def _exchange(
-    given: np.ndarray, blocks: np.ndarray, random: np.random.Generator, odds: Sequence[np.ndarray]
-) -> np.ndarray:
-    """Permute each row of ``given`` within the ``blocks``, in proportion to the likelihood."""
-    if not odds:
-        drawn = np.argsort(blocks + random.random(given.shape), axis=1)
-        given[:, np.argsort(blocks, kind="stable")] = np.take_along_axis(given, drawn, 1)
-        return given
-    for row, sweep in product(given, range(_SWEEPS)):
-        order = np.argsort(blocks + random.random(blocks.size))[sweep % 2 :]
-        first, second = order[: order.size // 2 * 2].reshape(-1, 2).T
-        gain = ((odds[0][first] - odds[0][second]) * (odds[1][row[second]] - odds[1][row[first]])).sum(axis=1)
-        accepted = (blocks[first] == blocks[second]) & (random.logistic(size=first.size) < gain)
-        first, second = first[accepted], second[accepted]
-        row[first], row[second] = row[second], row[first]
-    return given

@@ -40,7 +40,8 @@ def test_parameters_and_defaults_equal_pythons(action, counterparts):
         for counterpart in counterparts
         for name, parameter in inspect.signature(counterpart).parameters.items()
         if name not in ("verbose", "model", "X", "y")
-        and name not in ("groups", "cohorts", "baseline", "covariates", "taxonomy", "metadata")
+        and name not in ("groups", "clusters", "cohorts", "periods", "baseline")
+        and name not in ("covariates", "taxonomy", "metadata")
     }
     ours = {
         name: spec.default
@@ -50,7 +51,10 @@ def test_parameters_and_defaults_equal_pythons(action, counterparts):
             "metadata",
             "outcome",
             "subject",
+            "cluster",
             "cohort",
+            "period",
+            "ignore_columns",
             "show_columns",
             "covariates",
             "constraint_rank",

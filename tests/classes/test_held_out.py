@@ -9,7 +9,7 @@ from sklearn.metrics import brier_score_loss, roc_auc_score
 from q2_robregcc import RobustLogContrastClassifier, assess
 from q2_robregcc.families.classes.baseline import LogisticNull
 from q2_robregcc.stats.measures import area_under_roc
-from q2_robregcc.study.sampling import shuffle
+from q2_robregcc.study.shuffling import shuffle
 from tests.reading import read_class_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")

@@ -5,7 +5,7 @@ from sklearn.linear_model import QuantileRegressor
 
 from q2_robregcc import RobustLogContrastCV, assess
 from q2_robregcc.families.numeric.baseline import median_regression
-from q2_robregcc.study.sampling import shuffle
+from q2_robregcc.study.shuffling import shuffle
 from tests.reading import read_numeric_study as read_study
 
 MODEL = RobustLogContrastCV(folds=3)

@@ -14,7 +14,7 @@ from q2_robregcc.families.base import prepare
 from q2_robregcc.families.classes.loss import LogisticLoss
 from q2_robregcc.solver.proximal import ElasticNet, null_fits
 from q2_robregcc.study.request import Request
-from q2_robregcc.study.sampling import shuffle
+from q2_robregcc.study.shuffling import shuffle
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 BRIEF = {"permutations": 0, "resamples": 0, "outer_folds": 3}

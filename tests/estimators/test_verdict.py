@@ -185,13 +185,14 @@ def caged_mice(signal, seed=0):
 
 
 def test_naming_the_mice_does_not_hide_their_cages():
-    fooled = [result for seed in range(4) if (result := caged_mice(0, seed)).gain.is_clear]
-    assert {(result.verdict, result.checks[-1].column) for result in fooled} == {("confounded", "cage")}
+    results = [caged_mice(0, seed) for seed in range(4)]
+    assert [result.sampling.cluster for result in results] == ["cage"] * 4
+    assert not any(result.gain.is_clear for result in results)
 
 
-def test_a_signal_across_cages_survives_the_check():
+def test_a_signal_across_cages_survives_holding_them_out():
     result = caged_mice(4)
-    assert result.verdict == "untested" and [check.column for check in result.checks] == ["cage"]
+    assert result.sampling.cluster == "cage" and result.gain.is_clear and not result.checks
 
 
 @pytest.mark.parametrize("scale", [1, 1 / 5000])

@@ -30,7 +30,7 @@ def infer(logs, outcome, groups=None, covariates=None, subjects=None, weights=No
         np.zeros(n),
         outcome * weights,
         weights,
-        subjects,
+        [] if subjects is None else [subjects],
     )
 
 

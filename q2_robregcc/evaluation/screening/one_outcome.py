@@ -88,7 +88,7 @@ class Screener:
         settings = replace(self.settings, shortcuts=BRIEF)
         check_size(study, settings.folds)
         if needed := units_needed(study):
-            raise ValueError(too_few_notice(study.sampling.count, needed, study.sampling.subject))
+            raise ValueError(too_few_notice(study.sampling.count, needed, study.sampling.unit))
         ranked = choose_rank(study, settings)
         fit = self.family.fit(ranked, settings)
 

@@ -35,7 +35,7 @@ def class_intervals(study: Study, fit: ClassFit, code: int) -> Inference:
             predictor=logit(comparison.expected),
             scores=(comparison.labels - comparison.expected) * samples,
             curvatures=comparison.curvatures * samples,
-            subjects=study.sampling.clusters,
+            levels=study.sampling.levels,
             strata=study.sampling.strata,
         )
 

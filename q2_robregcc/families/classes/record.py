@@ -105,7 +105,7 @@ def _samples(study: Study, fit: ClassFit, names: list[str]) -> pd.DataFrame:
         "outlier": fit.outliers,
         "p_value": verdict.p_values,
         "possible_swap": ids[
-            np.where(fit.outliers, exchanged_pairs(labels, verdict, study.sampling.clusters), -1)
+            np.where(fit.outliers, exchanged_pairs(labels, verdict, study.sampling.shared_units), -1)
         ],
         "margin": scores[labels, rows] - rivals,
         "weight": fit.objective.weights,

@@ -75,7 +75,7 @@ def fit_curves(problem: Problem, folds: np.ndarray, sampling: Sampling, settings
     assert path is not None
 
     freedom_lost = design.q + int(CONSTANTS.curve_freedom * problem.n)
-    verdict = judged(problem, errors, freedom_lost, settings.outlier_level, sampling.clusters)
+    verdict = judged(problem, errors, freedom_lost, settings.outlier_level, sampling.shared_units)
     chosen, batch = validation.choose(path, settings.rule)
     final = validation.polish(path, chosen, batch)
     null = np.r_[np.zeros(design.p), design.free @ expected / design.n]
@@ -83,7 +83,7 @@ def fit_curves(problem: Problem, folds: np.ndarray, sampling: Sampling, settings
         CURVES,
         null + spread * final.coefficients[0, 0],
         used,
-        with_noise(verdict, problem, sampling.clusters, settings),
+        with_noise(verdict, problem, sampling.shared_units, settings),
         path.converged and final.converged,
         left - spread * held_out(batch.predictor, folds)[0],
         curve_path=(

@@ -38,7 +38,7 @@ def numeric_inference(study: Study, fit: NumericFit, robust: bool) -> Inference:
         predictor=(problem.outcome - residuals) * problem.outcome_scale,
         scores=scores * problem.outcome_scale,
         curvatures=curvatures,
-        subjects=study.sampling.clusters,
+        levels=study.sampling.levels,
         strata=study.sampling.strata,
     )
 
@@ -53,7 +53,7 @@ def with_held_out_errors(model: Model, study: Study, fit: NumericFit) -> Model:
         errors, level = _left_out_errors(study, fit), model.settings["outlier_level"]
         scaled = errors / fit.problem.outcome_scale
         sound = ~(
-            fit.outliers & judge(scaled, fit.problem.untied, 0, level, study.sampling.clusters).outliers
+            fit.outliers & judge(scaled, fit.problem.untied, 0, level, study.sampling.shared_units).outliers
         )
     else:
         errors, sound = study.outcome.values - fit.held_out, ~fit.outliers
@@ -65,7 +65,7 @@ def with_held_out_errors(model: Model, study: Study, fit: NumericFit) -> Model:
             + model.samples["fitted"].to_numpy()
             - fit.average(study).linear(study.table, given, study.baselines)
         )
-    if (subjects := Subjects.of(study.sampling.clusters, sound)) is not None:
+    if (subjects := Subjects.of(study.sampling.shared_units, sound)) is not None:
         # So many independent errors would show the spread as well as these do.
         correlation = subjects.correlation(errors * sound)
         independent = float(sound.sum() / (1 + (subjects.typical_size - 1) * correlation**2))
@@ -84,7 +84,7 @@ def _left_out_errors(study: Study, fit: NumericFit) -> np.ndarray:
     rows = design.contrasts(design.leading(coefficients, 3 * int(used.sum()) // 4 - design.q)) * used[:, None]
     left, singular, _ = np.linalg.svd(rows, full_matrices=False)
     basis = left[:, singular > 1e-8 * singular[0]]
-    if (subjects := study.sampling.clusters) is None:
+    if (subjects := study.sampling.shared_units) is None:
         return errors / np.maximum(1 - np.einsum("ij,ij->i", basis, basis), _JITTER)
     order = np.argsort(subjects, kind="stable")
     for own in np.split(order, np.flatnonzero(np.diff(subjects[order])) + 1):

@@ -47,7 +47,7 @@ def predictable_folds(design: Design, outcome: np.ndarray, sampling: Sampling, c
     whose level the others still lack gets fold −1: it is never held out.
     """
     keys = [outcome, design.remoteness]
-    if (subjects := sampling.clusters) is not None:
+    if (subjects := sampling.shared_units) is not None:
         folds = deal_folds(sampling, count, keys)
         split = _unreachable(design, folds) | (np.bincount(subjects)[subjects] > design.n / 3)
         sampling = Sampling.of(np.where(split, -1 - np.arange(design.n), subjects))

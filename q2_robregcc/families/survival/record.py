@@ -79,7 +79,7 @@ def _inference(study: Study, fit: CoxFit) -> Inference:
         predictor=risks,
         scores=(sets.events - sets.evaluate(risks, trusted)) * trusted,
         curvatures=np.average(sets.events, weights=trusted) * trusted,
-        subjects=study.sampling.clusters,
+        levels=study.sampling.levels,
         strata=study.sampling.strata,
     )
     if not study.own_covariates.size:

@@ -18,7 +18,7 @@ def error_sentence(model: Model, assessment: Assessment) -> str:
     samples = held_out_samples(assessment)
     if assessment.ordered:
         return designs.order_sentence(assessment)
-    unit = "cohorts" if assessment.cohorts else "subjects" if assessment.subject else "samples"
+    unit = "cohorts" if assessment.cohorts else assessment.sampling.noun
     usual = call_shares(model)
     area = estimate_text(assessment.ranking.own, "95% interval ")
     name = "mean AUC" if names[2:] or assessment.sampling.cohort else "AUC"

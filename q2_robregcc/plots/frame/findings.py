@@ -62,7 +62,7 @@ def ticks(assessment: Assessment | None) -> list[Tick]:
     return [first] + [
         Tick(
             shorten(summaries.suspect(check), 24),
-            not check.erases(gain),
+            not check.shrinks(gain),
             summaries.check_sentence(check, gain, assessment.outcome),
         )
         for check in summaries.measured(assessment.checks, gain)

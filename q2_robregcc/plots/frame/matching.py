@@ -40,6 +40,8 @@ def _other_request(model: Model, assessment: Assessment) -> str | None:
     # Without cross-validation the fit itself has no use for subjects, though its assessment has.
     if model.tuning == CROSS_VALIDATION:
         pairs["subject"] = (model.subject, assessment.subject)
+        pairs["cluster"] = (model.sampling.cluster, assessment.sampling.cluster)
+        pairs["the unit within subjects"] = (model.sampling.subunit, assessment.sampling.subunit)
     differences = [
         f"{name} is {ours!r} in the model and {theirs!r} in the assessment"
         for name, (ours, theirs) in pairs.items()

@@ -79,7 +79,13 @@ def _design_sentences(model: Model) -> list[str]:
     sampling = model.sampling
     if sampling.baseline:
         start = f" ({sampling.baseline})" if sampling.baseline.level else ""
-        sentences.append(f"Each sample was measured against its subject’s baseline{start}.")
+        own = " in the same period" if sampling.period else ""
+        sentences.append(f"Each sample was measured against its subject’s baseline{start}{own}.")
+    if sampling.period:
+        sentences.append("Each period had a level of its own, and carry-over was not modelled.")
+    if sampling.cluster or sampling.subunit:
+        units = " or ".join(filter(None, (sampling.cluster, sampling.subject, sampling.subunit)))
+        sentences.append(f"Folds, permutations and variances allowed for samples with the same {units}.")
     if sampling.compared_within:
         sentences.append(within_sentence(sampling.compared_within))
     if len(model.compared_ranks) > 1:
@@ -190,7 +196,7 @@ def details(model: Model, assessment: Assessment | None) -> list[str]:
     if frames.has_resamples(assessment):
         sentences.append(
             f"Selection frequencies come from {count(assessment.settings['resamples'], 'resample')}, each of "
-            f"80% of the {'subjects' if assessment.subject else 'samples'}."
+            f"80% of the {assessment.sampling.noun}."
         )
     return sentences
 
@@ -225,7 +231,7 @@ def tuned_sentences(model: Model) -> list[str]:
     """Of the shared tuning: the paragraph's sentence on the penalty, and then the details."""
     tuned = model.tuned
     assert tuned is not None
-    unit = model.sampling.cohort if tuned.by_cohort else model.subject
+    unit = model.sampling.cohort if tuned.by_cohort else model.sampling.unit
     sentences = [
         f"{'An elastic-net' if tuned.mixing else 'A ridge'} penalty was {tuning(model, tuned.folds)}.",
         f"The penalty (α = {tuned.mixing:g}, λ/λmax = {number(model.reported_strength)}) was tuned on the "

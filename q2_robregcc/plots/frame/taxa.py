@@ -23,7 +23,7 @@ from q2_robregcc.plots.frame.wording import (
     relative_to,
     shorten,
 )
-from q2_robregcc.records.layouts import ABUNDANCES, CHANGES, OF_SHARES, has_curves
+from q2_robregcc.records.layouts import ABUNDANCES, CHANGES, GOES_WITH, OF_SHARES, has_curves
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.summaries import cautions
@@ -137,6 +137,8 @@ def finding(model: Model, assessment: Assessment | None) -> Finding:
     if is_confounded(assessment):
         advice = "The tests don’t allow for what confounds the study either. Deal with that, and fit again."
         return Finding(f"No {one} can be reported, since the result is confounded.", (advice,), "doubtful")
+    if of_kind(model.notices, "too-few-units"):
+        return Finding(f"No {one} can be named, since the study is too small for any test.", ())
     if not has_tests(model):
         headline = f"The model uses {(model.features['coefficient'] != 0).sum():,} of {total}."
         return Finding(headline, tuple(of_kind(model.notices, "fit-again")))
@@ -151,8 +153,8 @@ def finding(model: Model, assessment: Assessment | None) -> Finding:
         sentences = [f"Each was tested {how}, at {rate}."]
     else:
         headline = f"No {one} {'shows a trend' if has_curves(model) else 'can be named'}."
-        sentences = [f"None of the {total} passes {how}, at {rate}."]
-    sentences += of_kind(model.notices, "fit-again")
+        sentences = [] if GOES_WITH in model.features else [f"None of the {total} passes {how}, at {rate}."]
+    sentences += of_kind(model.notices, "fit-again", "confounded-taxa")
     if own and beside.size:
         sentences.append(
             f"A separate test asks what a {one} adds to the rest, and passes "
@@ -246,6 +248,8 @@ def table(model: Model, assessment: Assessment | None) -> list[Column]:
     label = text_column("label", nouns(model)[0].capitalize(), tests["label"])
     columns = [text_column("feature-id", None, tests.index), *grey("passes", label)]
     columns.append(text_column("lineage", None, tests["lineage"]))
+    if GOES_WITH in tests:
+        columns.append(text_column(GOES_WITH, "Explained by", tests[GOES_WITH]))
     if frames.has_subcompositions(model):
         columns.append(text_column("subcomposition", "Subcomposition", tests["group"]))
     for name, changes in compared_shares(model, CHANGES).items():

@@ -19,7 +19,7 @@ def _guess(assessment: Assessment) -> str:
 def _error_sentence(model: Model, assessment: Assessment) -> str:
     if assessment.ordered:
         return designs.order_sentence(assessment)
-    unit = "subjects" if assessment.subject else "samples"
+    unit = assessment.sampling.noun
     unit = "cohorts, each at its own level" if assessment.sampling.cohort else unit
     error = number(assessment.error)
     return f"On held-out {unit}, the mean absolute error in {units.units(model)} was {error}."

@@ -74,7 +74,7 @@ def responses(model: Model, scores: list[str]) -> dict[str, str]:
 
 
 def error_sentence(model: Model, assessment: Assessment) -> str:
-    unit = "cohorts" if assessment.sampling.cohort else "subjects" if assessment.subject else "samples"
+    unit = "cohorts" if assessment.sampling.cohort else assessment.sampling.noun
     baseline = against(assessment.ranking.baseline.estimate)
     own = estimate_text(assessment.ranking.own, "95% interval ")
     return f"On held-out {unit}, the concordance was {own}{baseline if assessment.covariates else ''}."

@@ -65,7 +65,7 @@ def predict_from(
     auto_rank: bool = False,
     covariate_ranges: Mapping[str, Sequence[float]] | None = None,
     describe: Callable[[Matrix], dict[str, np.ndarray]] = lambda _: {},
-    visits: tuple[Any, Any] | None = None,
+    visits: tuple[Any, Any, Any] | None = None,
 ) -> Prediction:
     """The linear predictor of new samples.
 
@@ -74,7 +74,8 @@ def predict_from(
     further columns, from the table with the model's features. ``lineages`` are the training features', and
     ``auto_rank`` says that the fit chose its own rank, so its user may not know that IDs decide.
     ``covariate_ranges`` are the numeric covariates' least and greatest values in training. For a model of
-    change, ``visits`` are the subjects and the marks of the baselines, which themselves get no prediction.
+    change, ``visits`` are the subjects, the marks of the baselines, and any periods. Baselines themselves get
+    no prediction.
     """
     if missing_features not in MISSING_CHOICES:
         raise ValueError(

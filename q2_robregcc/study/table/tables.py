@@ -26,13 +26,20 @@ _JUDGED_SAMPLES = 60
 class Table:
     """A sparse samples × features matrix with its IDs.
 
-    ``metadata`` is all that is known of the samples, by ID, beyond the columns in the model.
+    ``metadata`` is all that is known of the samples, by ID, beyond the columns in the model. Its ``ignored``
+    columns are never suspected of confounding.
     """
 
     matrix: Any
     sample_ids: Sequence[str]
     feature_ids: Sequence[str]
     metadata: pd.DataFrame | None = None
+    ignored: tuple[str, ...] = ()
+
+    @property
+    def searched(self) -> pd.DataFrame | None:
+        """The metadata in which to look for units and confounders."""
+        return None if self.metadata is None else self.metadata.drop(columns=list(self.ignored))
 
     @property
     def shape(self) -> tuple[int, int]:

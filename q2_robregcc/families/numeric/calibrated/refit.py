@@ -123,7 +123,7 @@ def calibrated(
 ) -> Refit:
     """A robust fit starts from the ``initial`` estimate, from a tuning, or else from Huber's loss alone."""
     folds = predictable_folds(problem.design, problem.outcome, sampling, settings.folds or CONSTANTS.folds)
-    subjects = sampling.clusters
+    subjects = sampling.shared_units
     best, dense = _best_fit(_Context(problem, subjects, folds, workers, settings), initial, shifted)
     verdict = with_noise(best.verdict, problem, subjects, settings)
     cut, used = dense.plan.huber or np.inf, best.used
