@@ -184,7 +184,8 @@ def _write(
     assessed = assessment.notices if assessment else ()
     advised = {notice.kind for notice in assessed if notice.advice}  # It may have seen more of the metadata.
     notices = [*(each for each in model.notices if each.kind not in advised), *assessed, *page_notices]
-    unanswered = [notice for notice in notices if notice.kind not in (*VERDICT_KINDS, "fit-again")]
+    answered = (*VERDICT_KINDS, "fit-again", "confounded-taxa")
+    unanswered = [notice for notice in notices if notice.kind not in answered]
     notices, routine = split_notices(unanswered, len(model.samples))
     # Templates and their macros see the same modules as the charts do, so that both use the same words.
     names = {

@@ -234,9 +234,10 @@ def compared_shares(model: Model, table: str = ABUNDANCES) -> dict[str, pd.DataF
 
 
 def listed(model: Model, assessment: Assessment | None) -> pd.DataFrame:
-    """Every feature that passes or is in the model, and the next best up to ``MOST_ROWS``."""
+    """Every feature that passes, is in the model or goes with another column; then the next best."""
     tests = results(model, assessment)
-    return tests[(np.arange(len(tests)) < MOST_ROWS) | tests["passes"] | (tests["coefficient"] != 0)]
+    notable = tests["passes"] | (tests["coefficient"] != 0) | (tests.get(GOES_WITH, "") != "")
+    return tests[(np.arange(len(tests)) < MOST_ROWS) | notable]
 
 
 def table(model: Model, assessment: Assessment | None) -> list[Column]:
@@ -309,7 +310,11 @@ def _share(value: float) -> str:
 
 
 def intervals(values: pd.DataFrame, show: Callable[[float], str]) -> list[str]:
-    return [
-        f"{show(effect)} ({show(low).lstrip('×')} to {show(high).lstrip('×')})" if effect == effect else "–"
-        for effect, low, high in values.to_numpy()
-    ]
+    def cell(effect: float, low: float, high: float) -> str:
+        if np.isnan(effect):
+            return "–"
+        if np.isnan(low):
+            return show(effect)
+        return f"{show(effect)} ({show(low).lstrip('×')} to {show(high).lstrip('×')})"
+
+    return [cell(*row) for row in values.to_numpy()]
