@@ -82,12 +82,16 @@ def _vanishing(taxa: SingleTaxa, grouping: Grouping, ending: str, test: Marginal
 
 def _notice(labels: list[str], grouping: Grouping, study: Study) -> Notice:
     column = grouping.column
-    goes, they = ("go", "they are") if labels[1:] else ("goes", "it is")
-    text = (
-        f"{listing(labels, 10, last=' and ')} {goes} with {column!r}, and no longer with "
-        f"{study.outcome.name} once that is allowed for. So {they} not named."
+    names = listing(labels, 10, last=" and ")
+    ending, they = ("", "they are") if labels[1:] else ("es", "it is")
+    found = f"no longer pass{ending} once the samples with the same {column!r} count as one unit"
+    if LEVELS in grouping.ways:
+        found = (
+            f"go{ending} with {column!r}, and no longer with {study.outcome.name} once that is allowed for"
+        )
+    notice = Notice(
+        "confounded-taxa", f"{names} {found}. So {they} not named.", count=len(labels), column=column
     )
-    notice = Notice("confounded-taxa", text, count=len(labels), column=column)
     if LEVELS not in grouping.ways:
         return notice
     levels = {"reference_levels": [f"{column}::{grouping.reference}"]} if grouping.reference else {}

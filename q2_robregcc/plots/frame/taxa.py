@@ -250,7 +250,7 @@ def table(model: Model, assessment: Assessment | None) -> list[Column]:
     columns = [text_column("feature-id", None, tests.index), *grey("passes", label)]
     columns.append(text_column("lineage", None, tests["lineage"]))
     if GOES_WITH in tests:
-        columns.append(text_column(GOES_WITH, "Explained by", tests[GOES_WITH]))
+        columns.append(text_column(GOES_WITH, "Lost beside", tests[GOES_WITH]))
     if frames.has_subcompositions(model):
         columns.append(text_column("subcomposition", "Subcomposition", tests["group"]))
     for name, changes in compared_shares(model, CHANGES).items():
