@@ -20,7 +20,7 @@ from q2_robregcc.records.verdict import COLUMN, KEPT_SHARE, LEVEL, LEVELS
 from q2_robregcc.stats.marginal import Marginal
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.study import Study
-from q2_robregcc.study.wording import listing
+from q2_robregcc.study.wording import EXAMPLES, listing
 
 
 def with_confounded_taxa(
@@ -82,16 +82,13 @@ def _vanishing(taxa: SingleTaxa, grouping: Grouping, ending: str, test: Marginal
 
 def _notice(labels: list[str], grouping: Grouping, study: Study) -> Notice:
     column = grouping.column
-    names = listing(labels, 10, last=" and ")
-    ending, they = ("", "they are") if labels[1:] else ("es", "it is")
-    found = f"no longer pass{ending} once the samples with the same {column!r} count as one unit"
+    outcome = study.outcome.name
+    they, ending = ("they", "") if labels[1:] else ("it", "es")
+    reason = f"no longer pass{ending} once the samples with the same {column!r} count as one unit"
     if LEVELS in grouping.ways:
-        found = (
-            f"go{ending} with {column!r}, and no longer with {study.outcome.name} once that is allowed for"
-        )
-    notice = Notice(
-        "confounded-taxa", f"{names} {found}. So {they} not named.", count=len(labels), column=column
-    )
+        reason = f"go{ending} with {column!r}, and no longer with {outcome} once that is allowed for"
+    text = f"Not named, since {they} {reason}: {listing(labels, EXAMPLES)}."
+    notice = Notice("confounded-taxa", text, count=len(labels), column=column)
     if LEVELS not in grouping.ways:
         return notice
     levels = {"reference_levels": [f"{column}::{grouping.reference}"]} if grouping.reference else {}

@@ -158,7 +158,7 @@ class Suspects:
         for _, each in named:  # One that is named after the outcome, as 'ph_rounded' is, only restates it.
             if each.ways == (INSEPARABLE,) and not _words(study.outcome.name) <= _words(each.column or ""):
                 yield each
-        named.sort(key=lambda pair: not pair[1].could_cause)
+        named.sort(key=lambda pair: (not pair[1].could_cause, pair[1].is_quantity))
         distinct = {each.filled.tobytes(): each for _, each in named[::-1] if each.ways != (INSEPARABLE,)}
         yield from [each for _, each in named if each in distinct.values()][: CHECKS.most_columns]
         for kind in (SAME_OUTCOME, LOOKALIKES)[: 1 + self.alike] if study.sampling.unit is None else ():
