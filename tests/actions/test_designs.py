@@ -76,6 +76,11 @@ def test_a_cage_that_was_found_is_allowed_for_as_if_it_had_been_named(case):
     assert (features(ignore_columns=["cage"])["marginal_q_value"] <= 0.1).any()
 
 
+def test_a_trial_in_cages_names_the_planted_taxa_alone(case):
+    results = case("robust_classify", "mice-in-cages-trial", subject="mouse", baseline="visit::pre")
+    assert named(results) == PLANTED
+
+
 def test_taxa_that_go_with_a_run_are_shown_so_and_not_named(case, tmp_path):
     results = case("classify", "leaky-run", **QUICK)
     coefficients = results.coefficients.view(qiime2.Metadata).to_dataframe()
