@@ -97,11 +97,13 @@ def read_inputs(given: Arguments) -> Inputs:
         column, level = _column_and_level(given.baseline, metadata.columns, "--p-baseline", notices)
         baseline = find_baseline(metadata, column, level, notices)
         visit = BaselineVisit(str(baseline.name), level)
-        used = {given.outcome, given.time, given.period, *(each.name for each in covariates)}
-        if subjects is not None and visit.column not in used:
-            covariates += _follow_up(
-                metadata, baseline, subjects[subjects.index.isin(table.sample_ids)], notices
-            )
+        if subjects is not None and visit.column not in (given.outcome, given.time, *table.ignored):
+            later = baseline.eq(False) & baseline.index.isin(table.sample_ids)
+            times = metadata.get_column(visit.column).to_series()
+            adjusted = covariates if periods is None else [*covariates, periods]
+            if _is_unequal_follow_up(times[later], subjects, adjusted):
+                covariates.append(times)
+                notices.append(_follow_up_notice(visit.column))
     request = Request(
         X=table,
         y=outcome,
@@ -123,22 +125,25 @@ def read_inputs(given: Arguments) -> Inputs:
     return Inputs(given, request, reading, constraint, visit, notices)
 
 
-def _follow_up(
-    metadata: qiime2.Metadata, baseline: pd.Series, subjects: pd.Series, notices: list[Notice]
-) -> list[pd.Series]:
-    """The baselines' column as a covariate, if it holds times and subjects were followed for unequal ones."""
-    times = metadata.get_column(baseline.name).to_series()
-    later = times[baseline.eq(False)].dropna()
-    if not holds_numbers(one_column(later, "baseline").columns[0]):
-        return []
-    if later.groupby(subjects).agg(frozenset).nunique() < 2:
-        return []
+def _is_unequal_follow_up(times: pd.Series, subjects: pd.Series, adjusted: Sequence[pd.Series]) -> bool:
+    """Whether the later samples' ``times`` are numbers that differ between subjects.
+
+    It is False if one of the ``adjusted`` columns says the same in other words or units.
+    """
+    if not holds_numbers(one_column(times, "baseline").columns[0]):
+        return False
+    codes = pd.factorize(times)[0]
+    if any((pd.factorize(each[times.index])[0] == codes).all() for each in adjusted):
+        return False
+    return bool(times.groupby(subjects).agg(frozenset).nunique() > 1)
+
+
+def _follow_up_notice(column: str) -> Notice:
     text = (
-        f"Subjects were followed for unequal {times.name!r}, so it is allowed for as a covariate. Otherwise "
-        "any taxon that drifts would go with those who returned later."
+        f"Subjects were followed for unequal {column!r}, so it is allowed for as a covariate. Otherwise any "
+        "taxon that drifts would go with those who returned later. --p-ignore-columns can leave it out."
     )
-    notices.append(Notice("follow-up-adjusted", text))
-    return [times]
+    return Notice("follow-up-adjusted", text)
 
 
 def _subcompositions(

@@ -1,6 +1,6 @@
 """Named taxa that go with a run, a plate or a cage rather than with the outcome.
 
-A few such taxa need give the model no gain, so they are looked for whenever any taxon is named.
+A few such taxa may give the model no gain at all, so they are looked for whenever any taxon is named.
 """
 
 from dataclasses import replace

@@ -125,6 +125,19 @@ def test_unequal_follow_up_is_allowed_for(case):
     assert assessment.verdict == "no-evidence"
 
 
+def test_follow_up_is_not_added_beside_a_covariate_that_says_the_same(run, columns):
+    week = np.where(np.arange(60) % 2, 4 + 4 * (np.arange(60) // 2 % 3), 0)
+    metadata = columns.assign(week=week, day=7 * week)
+
+    def covariates(**flags):
+        model = run(metadata=metadata, subject="host", baseline="week::0", **flags).model.view(Model)
+        return list(model.covariate_coding.columns)
+
+    assert covariates() == ["week"]
+    assert covariates(covariates=["day"]) == ["day"]
+    assert covariates(ignore_columns=["week"]) == []
+
+
 @pytest.mark.parametrize(("covariate", "told"), [("weight_class", True), ("obese", True), ("soil", False)])
 def test_a_covariate_that_sets_the_outcome_is_named_as_the_reason(case, covariate, told):
     (assessment,) = case("assess", "covariate-from-outcome", outcome="bmi", covariates=[covariate], **QUICK)
