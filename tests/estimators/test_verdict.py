@@ -192,6 +192,7 @@ def test_naming_the_mice_does_not_hide_their_cages():
 
 def test_a_signal_across_cages_survives_holding_them_out():
     result = caged_mice(4)
+    assert result.verdict == "untested"
     assert result.sampling.cluster == "cage" and result.gain.is_clear and not result.checks
 
 
