@@ -11,7 +11,7 @@ from benchmarks.designs import SPIKED_FORMS, SPIKED_TABLES, patchy, spiked
 from benchmarks.harness import in_parallel, parts_of, seed_of, show
 from benchmarks.studies import data_file, real_study, with_metadata
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCox, RobustLogContrastCV
-from q2_robregcc.evaluation.taxa import with_single_taxa
+from q2_robregcc.evaluation.taxa import SingleTaxa, with_single_taxa
 from q2_robregcc.notices import of_kind
 from q2_robregcc.records.layouts import class_names
 from q2_robregcc.records.screening import RATE
@@ -158,7 +158,7 @@ def share_of_a_fit(estimator, table: pd.DataFrame, outcome) -> float:
         start = time.process_time()
         estimator.fit(table, outcome)
         middle = time.process_time()
-        with_single_taxa(model, study, fit)
+        with_single_taxa(model, SingleTaxa.of(study, fit), fit)
         times.append((middle - start, time.process_time() - middle))
     whole, part = np.median(times, axis=0)
     return part / (whole - part)

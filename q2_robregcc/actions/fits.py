@@ -41,16 +41,7 @@ def _fit(kind: type, given: Arguments) -> Fitted:
     if estimator.rank in (None, "auto"):
         check_ids(request.X.feature_ids, "feature")
     with study_warnings(inputs.notices):
-        estimator.fit(
-            request.X,
-            request.y,
-            request.covariates,
-            request.subjects,
-            request.cohorts,
-            request.baseline,
-            clusters=request.clusters,
-            periods=request.periods,
-        )
+        estimator.fit(**request.arguments())
     model = estimator.to_model()
     model = replace(
         model, constraint=inputs.constraint, sampling=replace(model.sampling, baseline=inputs.visit)
@@ -88,18 +79,11 @@ def assess(given: Arguments) -> Assessment:
     with study_warnings(inputs.notices):
         result = estimators.assess(
             inputs.estimator(kind),
-            request.X,
-            request.y,
-            request.covariates,
-            request.subjects,
+            **request.arguments(),
             permutations=given.permutations,
             resamples=given.resamples,
             outer_folds=given.outer_folds,
             metadata=request.X.searched,
-            cohorts=request.cohorts,
-            baseline=request.baseline,
-            clusters=request.clusters,
-            periods=request.periods,
         )
     result = replace(result, sampling=replace(result.sampling, baseline=inputs.visit))
     result = announced(result, inputs.notices)

@@ -23,7 +23,7 @@ from q2_robregcc.evaluation.novelty import (
     with_unfamiliar_notice,
 )
 from q2_robregcc.evaluation.ranks import choose_rank
-from q2_robregcc.evaluation.taxa import with_single_taxa
+from q2_robregcc.evaluation.taxa import SingleTaxa, with_single_taxa
 from q2_robregcc.evaluation.units import with_found_units
 from q2_robregcc.families.base import Family, read_request
 from q2_robregcc.families.recording import in_table_order
@@ -182,8 +182,9 @@ class LogContrastEstimator(BaseEstimator):
         with one_blas_thread():
             fit = family.fit(ranked, settings)
             model = family.record(ranked, fit, settings.stored(parameters))
-            model = with_centroids(with_single_taxa(model, ranked, fit), ranked)
-            model = with_confounded_taxa(model, family, ranked, fit, others)
+            taxa = SingleTaxa.of(ranked, fit)
+            model = with_centroids(with_single_taxa(model, taxa, fit), ranked)
+            model = with_confounded_taxa(model, family, taxa, fit, others)
         notices = (*model.notices, *design_notices(family, study, None, others))
         model = replace(model, notices=vetted(notices, family, settings, request, study, others))
         self._adopt(

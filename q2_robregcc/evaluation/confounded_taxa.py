@@ -16,6 +16,7 @@ from q2_robregcc.notices import Notice
 from q2_robregcc.records.layouts import GOES_WITH
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.screening import RATE
+from q2_robregcc.records.summaries import batch_advice
 from q2_robregcc.records.verdict import COLUMN, KEPT_SHARE, LEVEL, LEVELS
 from q2_robregcc.stats.marginal import Marginal
 from q2_robregcc.study.metadata.alignment import Column
@@ -24,17 +25,17 @@ from q2_robregcc.study.wording import EXAMPLES, listing
 
 
 def with_confounded_taxa(
-    model: Model, family: Family, study: Study, fit: Fit, columns: list[Column]
+    model: Model, family: Family, taxa: SingleTaxa, fit: Fit, columns: list[Column]
 ) -> Model:
     """The model with a notice of each column that explains named taxa, which ``goes_with`` then marks."""
+    study = taxa.study
     tests = model.features.iloc[fit.design.columns]
     named = {
         ending: tests[f"marginal_q_value{ending}"].to_numpy() <= RATE for ending in study.outcome.targets
     }
     if not columns or not np.any(list(named.values())):
         return model
-    taxa = SingleTaxa.of(study, fit)
-    found = {ending: taxa.test(study.outcome.targets[ending]) for ending in named if named[ending].any()}
+    found = {ending: test for ending, test in taxa.tests.items() if named[ending].any()}
     scores = np.column_stack([_summed(taxa, found[ending], named[ending]) for ending in found])
     suspects = replace(Suspects.find(fit.design.features, columns), alike=False)
     causes = np.full(len(model.features), "", object)
@@ -73,7 +74,7 @@ def _vanishing(taxa: SingleTaxa, grouping: Grouping, ending: str, test: Marginal
     """Which taxa lose their effect beside a level for each group or, failing that, with groups as units."""
     study, target = taxa.study, taxa.study.outcome.targets[ending]
     if LEVELS in grouping.ways:
-        adjusted = study.adjusted(grouping.codes[:, None] == np.unique(grouping.codes)[1:])
+        adjusted = study.adjusted(grouping.indicators)
         again = replace(taxa, study=adjusted).test(target, of_shares=test.of_shares)
         return (again.p_value > LEVEL) & ~(again.effect / np.where(test.effect, test.effect, 1) >= KEPT_SHARE)
     grouped = replace(study, sampling=study.sampling.grouped(grouping.filled))
@@ -91,5 +92,4 @@ def _notice(labels: list[str], grouping: Grouping, study: Study) -> Notice:
     notice = Notice("confounded-taxa", text, count=len(labels), column=column)
     if LEVELS not in grouping.ways:
         return notice
-    levels = {"reference_levels": [f"{column}::{grouping.reference}"]} if grouping.reference else {}
-    return notice.advising("To allow for it in every result,", covariates=[column], **levels)
+    return notice.advising("To allow for it in every result,", **batch_advice([grouping]))

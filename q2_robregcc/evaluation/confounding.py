@@ -100,7 +100,7 @@ def _allow_for(grouping: Grouping, study: Study, gain: Gain, measure: Measure) -
         if way != LEVELS and study.sampling.cohorts is not None:
             return tried[0] if tried else None  # Its groups are left out with their cohorts.
         if way == LEVELS:
-            adjusted = study.adjusted(grouping.codes[:, None] == np.unique(grouping.codes)[1:])
+            adjusted = study.adjusted(grouping.indicators)
             found = measure(adjusted, study.sampling)
         else:
             # A few groups are too few to tune on as well.

@@ -20,7 +20,7 @@ from q2_robregcc.stats.variance import group_means, group_test, normalised_ranks
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.metadata.cells import name_words, readings
 from q2_robregcc.study.metadata.columns import read_labels
-from q2_robregcc.study.metadata.numbering import numbers_groups
+from q2_robregcc.study.metadata.numbering import GROUP_WORD, numbers_groups
 from q2_robregcc.study.strata import varying
 from q2_robregcc.study.study import Study
 
@@ -29,10 +29,9 @@ SUBJECT_NAME = re.compile(
 )
 # Words for what the microbiome cannot bring about: how, when and where a sample was made, and from whom.
 _CAUSE = re.compile(
-    r"\w*(batch|plate|run|seq\w*)|lane|flowcell|kit|lot|extract\w*|prep\w*|pcr|primer|library|platform|machine"
-    r"|instrument|protocol|method|storage|freezer|lab\w*ry|lab|operator|technician|date|day|week|month|year|season"
-    r"|site|cent(er|re)|hospital|clinic|ward|cohort|study|project|experiment|dataset|source|vendor|facility|room"
-    r"|rack|farm|field|block|region|country|city|town|village|location|host|sex|gender|age|race|ethnicity|diet"
+    rf"{GROUP_WORD.pattern}|\w*seq\w*|extract\w*|prep\w*|pcr|primer|library|platform|machine|instrument"
+    r"|protocol|method|storage|freezer|lab\w*ry|lab|technician|date|day|week|month|year|season|ward|project"
+    r"|experiment|dataset|source|vendor|facility|room|rack|field|city|town|village|host|sex|gender|age|diet"
     r"|antibiotic|abx|medication|drug|smok\w*"
 )
 CLUSTER_WORD = re.compile(r"cage|house(hold)?|home|family|couple|litter|dam|tank|pen|pond|plot|nest|hive")
@@ -83,6 +82,11 @@ class Grouping:
         words = name_words(self.column)
         names_units = SUBJECT_NAME.search(self.column) or any(map(CLUSTER_WORD.fullmatch, words))
         return self.measured or not (names_units or numbers_groups(self.column, self.codes * 1.0))
+
+    @property
+    def indicators(self) -> np.ndarray:
+        """Samples × groups but the first: the covariates that give each group a level."""
+        return self.codes[:, None] == np.unique(self.codes)[1:]
 
     def contains(self, finer: "Grouping") -> bool:
         return not varying(self.codes, finer.filled).any()

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -21,9 +22,9 @@ from q2_robregcc.stats.marginal import Marginal, blocks, marginal_tests
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.table.abundances import (
     RELATIVE,
-    dense_columns,
     log_proportions,
     sample_totals,
+    shares_of,
     zero_replacement,
 )
 from q2_robregcc.study.table.tables import Matrix
@@ -54,6 +55,11 @@ class SingleTaxa:
             seen, log_zeros = seen | (starts.weights @ seen_before.T > 0).T, None
             logs = np.where(seen, logs - (starts.weights @ before.T).T, 0.0)
         return cls(logs, seen, study.depths, log_zeros, study, ~fit.outliers | fit.outliers.all())
+
+    @cached_property
+    def tests(self) -> dict[str, Marginal]:
+        """The test of each of the outcome's targets, by the ending of its columns."""
+        return {ending: self.test(target) for ending, target in self.study.outcome.targets.items()}
 
     @property
     def outcome_sd(self) -> float | None:
@@ -142,13 +148,15 @@ def _log_shares(table: Matrix, study: Study, fit: Fit) -> tuple[np.ndarray, np.n
     return logs, seen, None if coding.kind == RELATIVE else np.log(zeros / totals)
 
 
-def with_single_taxa(model: Model, study: Study, fit: Fit) -> Model:
+def with_single_taxa(model: Model, taxa: SingleTaxa, fit: Fit) -> Model:
     """Add each taxon's own columns for each of the outcome's targets, and the leading taxa's tables.
 
     With too few units for any test, every effect is left without its interval, p-value and q-value.
     """
-    taxa, targets, modelled = SingleTaxa.of(study, fit), study.outcome.targets, fit.design.columns
-    tests = {ending: taxa.test(target) for ending, target in targets.items()}
+    study = taxa.study
+    tests = taxa.tests
+    targets = study.outcome.targets
+    modelled = fit.design.columns
     # One false discovery rate for all the comparisons, since the report counts their taxa together.
     p_values, tested = (
         np.array([getattr(each, key) for each in tests.values()]) for key in ("p_value", "effect")
@@ -171,8 +179,8 @@ def with_single_taxa(model: Model, study: Study, fit: Fit) -> Model:
         features[[name for name in features if _STATED.search(name.partition(": ")[0])]] = np.nan
         notices.append(too_few_notice(study.sampling.count, needed, study.sampling.unit))
 
-    leading, totals = _leading(features), sample_totals(study.composition.counted(study.table))
-    shares = dense_columns(study.table, slice(None), leading) / totals[:, None]
+    leading = _leading(features)
+    shares = shares_of(study.table, study.composition, leading)
     tables = {ABUNDANCES: pd.DataFrame(shares.round(10), model.samples.index, features.index[leading]).T}
     if study.baselines is not None:
         changes = taxa.logs[np.searchsorted(modelled, leading)].round(10)

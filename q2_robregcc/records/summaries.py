@@ -176,16 +176,22 @@ def check_notices(
     return found
 
 
+def batch_advice(batches: Sequence[Any]) -> dict[str, Any]:
+    """The flags that give each group a level. A batch has a ``column``, and a ``reference`` if numbered."""
+    advice: dict[str, Any] = {}
+    if batches:
+        advice["covariates"] = [each.column for each in batches]
+    if coded := [f"{each.column}::{each.reference}" for each in batches if each.reference]:
+        advice["reference_levels"] = coded
+    return advice
+
+
 def _undecided_notice(check: Check, gain: Gain, outcome: str) -> Notice:
     text = (
         f"{check_sentence(check, gain, outcome)} The verdict stands, since {check.column!r} may itself "
         f"follow from the microbiome or from {outcome}, as a community type or a symptom does."
     )
-    advice: dict[str, Any] = {"subject": check.column}
-    if check.kind == LEVELS:
-        advice = {"covariates": [check.column]}
-        if check.reference:
-            advice["reference_levels"] = [f"{check.column}::{check.reference}"]
+    advice = batch_advice([check]) if check.kind == LEVELS else {"subject": check.column}
     return Notice("undecided-column", text).advising("If it is a cause of both, as a batch is,", **advice)
 
 
@@ -199,12 +205,7 @@ def _account(checks: Sequence[Check], gain: Gain, outcome: str, unit_flag: str |
             "Zeros carry depth into the log-ratios: rarefy the table (qiime feature-table rarefy), or add "
             "the log of each sample's depth to the metadata and to --p-covariates."
         )
-    batches = [check for check in erasing if check.kind == LEVELS]
-    advice: dict[str, Any] = {}
-    if batches:
-        advice["covariates"] = [check.column for check in batches]
-    if coded := [f"{check.column}::{check.reference}" for check in batches if check.reference]:
-        advice["reference_levels"] = coded
+    advice = batch_advice([check for check in erasing if check.kind == LEVELS])
     subjects = [check for check in (*erasing, *checks) if check.kind == COLUMN]
     if subjects and unit_flag:
         advice[unit_flag] = subjects[0].column

@@ -15,6 +15,7 @@ from scipy.special import ndtri, stdtr, stdtrit
 from q2_robregcc.arrays import MAD_TO_SD, median
 from q2_robregcc.stats.intervals import q_values
 from q2_robregcc.stats.variance import normalised_ranks
+from q2_robregcc.study.strata import varying
 
 
 @dataclass(frozen=True)
@@ -223,8 +224,8 @@ def marginal_tests(
 
 def _worth(subjects: np.ndarray, target: np.ndarray) -> np.ndarray:
     """Each sample's weight in generalised least squares, with a mean of 1."""
-    _, firsts, codes, sizes = np.unique(subjects, return_index=True, return_inverse=True, return_counts=True)
-    if (target != target[firsts][codes]).any():
+    _, codes, sizes = np.unique(subjects, return_inverse=True, return_counts=True)
+    if varying(target, codes).any():
         return np.ones(target.size)
     worth = 1 / (1 + (sizes[codes] - 1) * CONSTANTS.correlation)
     return worth / worth.mean()

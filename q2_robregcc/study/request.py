@@ -18,6 +18,10 @@ class Request:
     clusters: Any = None
     periods: Any = None
 
+    def arguments(self) -> dict[str, Any]:
+        """By the names under which ``fit`` and ``assess`` take them."""
+        return {"groups" if name == "subjects" else name: value for name, value in vars(self).items()}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:

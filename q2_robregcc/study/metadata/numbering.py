@@ -10,7 +10,7 @@ from scipy.special import fdtrc
 from q2_robregcc.study.metadata.cells import label, name_words
 from q2_robregcc.study.wording import listing
 
-_GROUP = re.compile(
+GROUP_WORD = re.compile(
     r"\w*(batch|plate|run)|lane|flowcell|kit|lot|site|cent(er|re)|hospital|clinic|cohort|study|cage|tank|pen"
     r"|farm|plot|block|region|country|location|operator|race|ethnicity|pair"
 )
@@ -36,7 +36,7 @@ def _whole_levels(values: np.ndarray) -> int:
 def numbers_groups(name: str, values: np.ndarray) -> bool:
     """Whether the name says that these numbers are labels, as 'run' or 'plate_id' does. Two are either."""
     words = [word for word in name_words(name) if not _NUMBER.fullmatch(word)]
-    named = bool(words and _GROUP.fullmatch(words[-1])) and not _is_quantity(name)
+    named = bool(words and GROUP_WORD.fullmatch(words[-1])) and not _is_quantity(name)
     return named and _whole_levels(values) > 2
 
 
