@@ -175,22 +175,6 @@ def _planted_spills(table: pd.DataFrame, share: float, limit: float, seed: int) 
     return float((check_samples(planted).samples["source"][sources.index] == sources).mean())
 
 
-SOUND = {
-    "deep": {"subjects": 80, "visits": 1},
-    "shallow": {"subjects": 80, "visits": 1, "depth": 1e3},
-    "shallow, 2,000 taxa": {"subjects": 60, "visits": 1, "depth": 1e3, "taxa": 2000, "sparse": False},
-    "genera": {"subjects": 80, "visits": 1, "taxa": 60, "sparse": False},
-    "reads laid on relatives": {"subjects": 80, "visits": 1, "taxa": 100, "depth": 1e7, "misread": 0.3},
-    "ten samples": {"subjects": 10, "visits": 1},
-    "deep, three visits": {"subjects": 30},
-    "shallow, two visits": {"visits": 2, "depth": 1e3},
-    "people who change": {"subjects": 20, "visits": 5, "change": 3.0, "taxa": 100},
-    "six subjects, twice": {"subjects": 6, "visits": 2, "change": 2.0, "taxa": 100},
-    "cages of four": {"visits": 2, "cage": 4, "change": 1.5},
-    "three long series": {"subjects": 3, "visits": 30, "change": 2.0},
-}
-
-
 def false_flags(given: Namespace) -> None:
     for name, column in (("crc", "studyID"), ("ibd-cohorts", "cohort")):
         table, metadata = with_metadata(name)
@@ -198,17 +182,6 @@ def false_flags(given: Namespace) -> None:
         foreign = (sources.map(cohort) != cohort[sources.index]).sum()
         print(f"{name}: {sources.size} of {len(table)} samples get a source, {foreign} from another cohort")
     print(f"soils88: {len(check_samples(whole_table('soils88')).flagged)} of 88 flagged")
-    studies = 20 * given.replicates
-    tasks = [
-        (seed_of(given.seed, j, k), each) for j, each in enumerate(SOUND.values()) for k in range(studies)
-    ]
-    flagged = np.reshape(in_parallel(any_flag, tasks, given.jobs), (len(SOUND), -1)).mean(axis=1)
-    show(f"Sound studies with any flag, % of {studies}", pd.Series(100 * flagged, list(SOUND)), 1)
-
-
-def any_flag(seed: int, design: dict) -> bool:
-    table, subjects = sound_study(seed, **design)
-    return not check_samples(table, subjects if subjects.duplicated().any() else None).flagged.empty
 
 
 def slips(given: Namespace) -> None:

@@ -11,7 +11,8 @@ from joblib import effective_n_jobs
 from scipy import sparse
 
 from q2_robregcc._version import __version__
-from q2_robregcc.checks.spills import SPILLS, Line, find_spills
+from q2_robregcc.checks.lines import SPILLS
+from q2_robregcc.checks.spills import Line, find_spills
 from q2_robregcc.checks.swaps import SWAPS, cosines, find_swaps
 from q2_robregcc.notices import NOTE, ROUTINE, Notice
 from q2_robregcc.records.checks import CONTAMINATED, DUPLICATE, NONE, SWAPPED, Checks
@@ -200,9 +201,9 @@ def _test(
             if partner >= 0:  # A lone one may resemble its owner because most of it was spilt from there.
                 subjects[subjects == subjects[row]] = subjects[known[partner]]
 
-    spills = find_spills(shares, joined(subjects, clusters), threads)
+    lines, spills = find_spills(shares, joined(subjects, clusters), threads)
     lines = _with_copies(
-        [each._replace(p_value=each.p_value / weight) for each in spills.lines], matrix, shares, subjects
+        [each._replace(p_value=each.p_value / weight) for each in lines], matrix, shares, subjects
     )
     p_values = samples["p_value"].to_numpy(copy=True)
     for line in lines:
@@ -242,7 +243,7 @@ def _one_each(lines: list[Line], faulty: np.ndarray, ranks: np.ndarray) -> list[
             line = line._replace(source=source, target=target)
         pairs.setdefault(frozenset(line[:2]), line)
     # A sample that is mostly one specimen and partly another is contaminated by the second.
-    ordered = sorted(pairs.values(), key=lambda line: line.share > 0.5)
+    ordered = sorted(pairs.values(), key=lambda line: line.share > 2 / 3)
     return list({line.target: line for line in reversed(ordered)}.values())
 
 

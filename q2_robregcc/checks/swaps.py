@@ -30,6 +30,7 @@ class Constants:
     stranger: float = 2.0  # a smaller surprise is no sign of being the same subject
     bandwidth: float = 2.0  # for the density of the surprises within subjects
     matched: float = 20.0  # a sample is its subject's if one in this many would find no nearer stranger
+    akin: float = 3.0  # with a greater surprise for its own subject, a sample is flagged only in an exchange
     fewest: int = 6  # samples that share a subject with another
     planted: int = 2000  # exchanges show what could have been seen
 
@@ -149,17 +150,25 @@ def _judge(scores: np.ndarray, subjects: np.ndarray, ratio: Calibration, level: 
     log_p, partners = singles - gains, np.full(rows.size, -1)
     least = np.log(count) / 2  # that each of a pair must bring, so that neither rides on the other
 
-    def gain(row: int, without: int) -> float:
-        """Two samples that resemble only each other were not exchanged."""
-        witnesses = (subjects == owners[row]) & (rows != without)
+    def gain(row: int, without: int | np.ndarray) -> float:
+        witnesses = subjects == owners[row]
+        witnesses[without] = False
         return float(ratio(scores[row, witnesses].max(initial=-np.inf)) - for_own[row])
 
-    for row in (suspects := np.flatnonzero(gains > least)):
+    suspects = np.flatnonzero(gains > least)
+    for row in suspects:
         opposite = suspects[(subjects[suspects] == owners[row]) & (owners[suspects] == subjects[row])]
-        options = [(sum(both), k) for k in opposite if min(both := (gain(row, k), gain(k, row))) > least]
-        joint, other = max(options, default=(-np.inf, -1))
-        log_p[row] = min(log_p[row], pairs - joint)
-        partners[row] = other if pairs - joint <= np.log(level) else -1
+        # Two samples that resemble only each other were not exchanged.
+        brought = {other: (gain(row, other), gain(other, row)) for other in opposite}
+        options = [(sum(both), other) for other, both in brought.items() if min(both) > least]
+        if options:
+            joint, other = max(options)
+            log_p[row] = min(log_p[row], pairs - joint)
+            partners[row] = other if pairs - joint <= np.log(level) else -1
+        elif ratio.surprise(own[row]) > SWAPS.akin:  # It has taxa of both subjects, as after a transplant.
+            log_p[row] = 0
+        else:  # Samples that are all unlike their subjects, and like each other, share an illness or a site.
+            log_p[row] = singles - gain(row, suspects)
 
     # Under another's label, a sample's own subject is the stranger that it matches.
     ones = np.random.default_rng(0).choice(rows[judged | ~judged.any()], (SWAPS.planted, 2))

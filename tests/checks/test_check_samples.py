@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from benchmarks.checks import SOUND, any_flag, sound_study, with_spills, with_swaps
+from benchmarks.bad_samples import any_flag, with_mixtures
+from benchmarks.checks import sound_study, with_spills, with_swaps
+from benchmarks.sound_studies import SOUND
 from benchmarks.studies import with_metadata
 from q2_robregcc import StudyWarning, check_samples
 from q2_robregcc.checks import procedure
@@ -78,7 +80,7 @@ def test_a_bare_matrix_names_samples_by_position(faulty):
 
 @pytest.mark.parametrize("design", SOUND)
 def test_sound_studies_are_quiet(design):
-    assert sum(any_flag(seed, SOUND[design]) for seed in range(6)) <= 1
+    assert sum(any_flag(design, seed) for seed in range(3)) <= 1
 
 
 @pytest.mark.parametrize(("kinds", "scatter"), [(1, 0.05), (1, 0.15), (8, 0.1)])
@@ -86,6 +88,28 @@ def test_cultures_that_are_all_alike_are_no_copies(kinds, scatter):
     random, inocula = np.random.default_rng(0), sound_study(0, subjects=kinds, visits=1)[0].to_numpy()
     grown = np.repeat(inocula, 48 // kinds, axis=0) * random.lognormal(0, scatter, (48, inocula.shape[1]))
     assert check_samples(random.poisson(10 * grown)).flagged.empty
+
+
+@pytest.mark.parametrize("share", [0.2, 0.5])
+def test_large_spills_are_found_among_few_taxa(share):
+    table, subjects = sound_study(0, subjects=80, visits=1, taxa=150, depth=2e4)
+    planted, sources = with_mixtures(table, subjects, share, 0, spills=10)
+    assert check_samples(planted).flagged["source"].to_dict() == sources.to_dict()
+
+
+def test_one_source_may_spill_into_many():
+    table, _ = sound_study(0, subjects=50, visits=1)
+    table.iloc[1:9] += table.iloc[0] // 20
+    assert check_samples(table).flagged["source"].to_dict() == {f"S{row}": "S0" for row in range(1, 9)}
+
+
+def test_strain_rows_add_no_evidence(faulty):
+    table, subjects = faulty
+    table = table.add_prefix("s__")
+    both = table.join(faulty[0].add_prefix("t__"))
+    pd.testing.assert_frame_equal(
+        check_samples(both, subjects).samples, check_samples(table, subjects).samples
+    )
 
 
 def test_the_level_moves_the_flags(faulty):

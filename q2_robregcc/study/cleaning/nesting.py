@@ -146,10 +146,13 @@ def _stacked_ranks(table: Matrix, feature_ids: Sequence[str]) -> Redundant | Non
     """IDs such as 'p__Firmicutes' and 'g__Blautia' name no parent, but each rank adds up to the sample."""
     letters = np.array([name[0] if name[1:3] == "__" and ";" not in name else "" for name in feature_ids])
     ranks = [letter for letter in _RANK_LETTERS[:-1] if (letters == letter).any()]
-    if len(ranks) < 2 or any("|" in name for name in feature_ids):
+    with_strains = "s" in ranks and (letters == "t").any()
+    if len(ranks) + with_strains < 2 or any("|" in name for name in feature_ids):
         return None
     sums = np.array([sample_totals(table[:, np.flatnonzero(letters == letter)]) for letter in ranks])
     if (sums[1:] > 1.01 * sums[:-1]).any() or sums[-1].sum() < 0.7 * sums[0].sum():
+        return None
+    if len(ranks) == 1 and (sample_totals(table[:, np.flatnonzero(letters == "t")]) > 1.01 * sums[0]).any():
         return None
     return Redundant(
         np.flatnonzero((letters != "") & (letters != ranks[-1])),
