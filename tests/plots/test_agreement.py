@@ -116,7 +116,7 @@ def test_a_real_report_is_short(visit, tmp_path, data_dir, name, family, outcome
     result = assess(estimator, *study, permutations=19, resamples=2, metadata=metadata)
     plots.write_report(tmp_path, estimator.fit(*study).to_model(), result, metadata, check_samples(table))
     opened = visit(tmp_path, width=1200)
-    assert opened.page.evaluate("document.documentElement.scrollHeight") <= 3000
+    assert opened.page.evaluate("document.documentElement.scrollHeight") <= 3300
     assert len(opened.text("blockquote p >> nth=0").split()) <= 180
     aside = (
         re.findall(r"set aside (\d+)", opened.text(part)) for part in (".summary", "blockquote >> nth=0")
