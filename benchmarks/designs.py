@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from benchmarks.studies import centred_log_ratios, data_file, whole_table
+from benchmarks.studies import centred_log_ratios, data_file, whole_table, with_metadata
 
 SPIKED_TABLES = ("crohn", "metabolites-kim", "hmp2", "crc")
 SPIKED_FORMS = ("null", "grown", "shallow")
+SUBJECTS = {"hmp2": "participant_id", "uc-calprotectin": "subject"}
 
 
 whole = cache(whole_table)
+_described = cache(with_metadata)
 
 
 @cache
@@ -23,11 +25,12 @@ def _shares(name: str) -> pd.DataFrame:
 
 
 def spiked(
-    table_name: str, form: str, seed: int, depth_sd: float = 0.5, fold: float = 4
+    table_name: str, form: str, seed: int, depth_sd: float = 0.5, fold: float = 4, smaller: int = 60
 ) -> tuple[pd.DataFrame, np.ndarray, list[str]]:
     """Counts (samples × features), each sample's group (0 or 1), and the taxa that grew.
 
-    120 samples are dealt into two groups and their reads redrawn, at log-normal depths around 3,000.
+    120 samples are dealt into two groups, the second the ``smaller``, and their reads redrawn at log-normal
+    depths around 3,000.
     ``null``: no more. ``grown``: in group 1, six of the 30 commonest taxa (by mean share) first grow
     by ``fold``. ``shallow``: group 1 has a quarter of the depth.
     """
@@ -35,7 +38,7 @@ def spiked(
         raise ValueError(f"form is one of {', '.join(SPIKED_FORMS)}, but got {form!r}.")
     random, table = np.random.default_rng(seed), _shares(table_name)
     dealt = table.iloc[random.choice(len(table), 120, replace=False)]
-    shares, groups = dealt.to_numpy(copy=True), np.repeat([0, 1], 60)
+    shares, groups = dealt.to_numpy(copy=True), np.repeat([0, 1], [120 - smaller, smaller])
     depths = random.lognormal(np.log(3000), depth_sd, 120)
     grown = np.empty(0, int)
     if form == "grown":
@@ -45,6 +48,49 @@ def spiked(
         depths[groups == 1] /= 4
     counts = random.multinomial(np.rint(depths).astype(int), shares / shares.sum(axis=1, keepdims=True))
     return pd.DataFrame(counts, dealt.index, dealt.columns), groups, list(dealt.columns[grown])
+
+
+def spiked_design(
+    table_name: str, design: str, fold: float, seed: int
+) -> tuple[pd.DataFrame, dict, list[str]]:
+    """As ``spiked``, in another design: the counts, the other arguments of ``fit``, and the taxa that grew.
+
+    ``classes``: six grow in the last of three classes, of 60, 40 and 20. ``by``: they grow in the cases of
+    one of three groups, and two others in all cases. ``pairs`` and ``visits`` take the samples of 40 real
+    subjects: the taxa grow in one sample of two, or in one arm at the second of three later visits.
+    """
+    random, table = np.random.default_rng(seed), _shares(table_name)
+    rows, places = random.choice(len(table), 120, replace=False), np.arange(120)
+    if design in ("pairs", "visits"):
+        visits = 2 if design == "pairs" else 4
+        owners = _described(table_name)[1].loc[table.index, SUBJECTS[table_name]]
+        chosen = random.choice(
+            owners.value_counts().loc[lambda each: each >= visits].index.sort_values(), 40, False
+        )
+        rows = np.concatenate(
+            [random.choice(np.flatnonzero(owners == each), visits, False) for each in chosen]
+        )
+        subject, visit = np.divmod(np.arange(rows.size), visits)
+    if design == "classes":
+        given = {"y": np.searchsorted([60, 100], places, "right")}
+        growing = given["y"] == 2
+    elif design == "by":
+        given = {"y": places % 2, "by": np.searchsorted([50, 90], places, "right")}
+        growing = (given["y"] == 1) & (given["by"] == 0)
+    elif design == "pairs":
+        given = {"y": visit, "groups": subject}
+        growing = visit == 1
+    else:
+        given = {"y": subject % 2, "groups": subject, "baseline": visit == 0, "visits": visit}
+        growing = (subject % 2 == 1) & (visit == 2)
+    shares = table.to_numpy()[rows]
+    grown, everywhere = random.choice(np.argsort(-shares.mean(axis=0), kind="stable")[:30], (2, 6), False)
+    shares[np.ix_(growing, grown)] *= fold
+    if design == "by":
+        shares[np.ix_(given["y"] == 1, everywhere[:2])] *= 4
+    depths = np.rint(random.lognormal(np.log(3000), 0.5, rows.size)).astype(int)
+    counts = random.multinomial(depths, shares / shares.sum(axis=1, keepdims=True))
+    return pd.DataFrame(counts, columns=table.columns), given, list(table.columns[grown]) * (fold != 1)
 
 
 def patchy(table_name: str, zeros: str, seed: int) -> tuple[pd.DataFrame, np.ndarray, str]:

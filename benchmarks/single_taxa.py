@@ -1,21 +1,36 @@
-"""Each taxon on its own: its directions, the well-known findings, its level, power, sizes and cost."""
+"""Each taxon on its own: directions, well-known findings, level, power, intervals and replication."""
 
 import argparse
-import time
 
 import numpy as np
 import pandas as pd
-from scipy.stats import spearmanr
+from scipy.stats import mannwhitneyu, spearmanr
 
-from benchmarks.designs import SPIKED_FORMS, SPIKED_TABLES, patchy, spiked
+from benchmarks.designs import SPIKED_FORMS, SPIKED_TABLES, SUBJECTS, patchy, spiked, spiked_design
 from benchmarks.harness import in_parallel, parts_of, seed_of, show
-from benchmarks.studies import data_file, real_study, with_metadata
+from benchmarks.studies import data_file, with_metadata
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCox, RobustLogContrastCV
-from q2_robregcc.evaluation.taxa import SingleTaxa, with_single_taxa
+from q2_robregcc.evaluation.taxa.answers import all_answers
+from q2_robregcc.evaluation.taxa.model import SingleTaxa
+from q2_robregcc.evaluation.taxa.parts import parts
+from q2_robregcc.families.base import read_request
 from q2_robregcc.notices import of_kind
 from q2_robregcc.records.layouts import class_names
 from q2_robregcc.records.screening import RATE
+from q2_robregcc.records.taxa import named_rows, sides_of
+from q2_robregcc.stats.intervals import q_values
+from q2_robregcc.study.filtering import filter_table
 from q2_robregcc.study.request import Request
+
+TWO_CLASSES = {
+    "crohn": "diagnosis",
+    "rectum": "diagnosis",
+    "cirrhosis": "diagnosis",
+    "tumour": "tissue",
+    "crc": "study_condition",
+    "ibd-cohorts": "ibd",
+    "diet-swap": "diet",
+}
 
 # Study, outcome, and design. An outcome of "column=a|b" keeps those two. The spills' studies have none.
 STUDIES = [
@@ -47,7 +62,7 @@ STUDIES = [
 
 
 def fitted(name: str, column: str, design: dict[str, str]):
-    """The model, the table, and each comparison's outcome as numbers, by the ending of its columns."""
+    """The model, the table, and each comparison's outcome as numbers, by its name."""
     (table, metadata), (column, _, kept) = with_metadata(name), column.partition("=")
     metadata = metadata[metadata[column].isin(kept.split("|")) if kept else metadata[column].notna()]
     if column == "time" and "baseline" in metadata:
@@ -59,48 +74,50 @@ def fitted(name: str, column: str, design: dict[str, str]):
         times, events = (model.samples[each].to_numpy() for each in ("time", "event"))
         at_risk = times >= times[:, None]  # The log-rank score: the event, less Nelson and Aalen's hazard.
         scores = events - (events / at_risk.sum(axis=1)) @ at_risk
-        return model, table, {"": pd.Series(scores, model.samples.index)}
+        return model, table, {model.outcome: pd.Series(scores, model.samples.index)}
     if (numbers := pd.to_numeric(outcome, errors="coerce")).notna().any():
         model = RobustLogContrastCV(within="within" in design).fit(table, numbers, **given).to_model()
-        return model, table, {"": numbers}
+        return model, table, {model.outcome: numbers}
     model = RobustLogContrastClassifier(within="within" in design).fit(table, outcome, **given).to_model()
-    first, *others = class_names(model)
-    endings = [f": {each} vs {first}" for each in others] if others[1:] else [""]
-    return (
-        model,
-        table,
-        {end: outcome.map({first: 0, each: 1}) for end, each in zip(endings, others, strict=True)},
-    )
+    compared = model.comparisons.query("question == 'effect'")["comparison"].unique()
+    sides = {each: dict(zip(sides_of(model, each), (1, 0), strict=True)) for each in compared}
+    return model, table, {each: outcome.map(codes) for each, codes in sides.items()}
 
 
 def directions_in(name: str, column: str, design: dict[str, str]) -> dict:
     """A named taxon is reversed if its share goes the other way at p < 0.001 (Spearman). One whose share has
     p < 1e-8 is overwhelming, and silent if it is not named."""
     model, table, outcomes = fitted(name, column, design)
-    tests, rows = model.features[model.features["modelled"]], {}
     shares = table.div(table.sum(axis=1), axis=0).loc[
         model.samples.index, model.features["modelled"].to_numpy()
     ]
-    for ending, outcome in outcomes.items():
-        outcome = outcome[shares.index].dropna()
+    rows = {}
+    for comparison, tests in model.comparisons.query("question == 'effect'").groupby("comparison"):
+        outcome = outcomes[comparison][shares.index].dropna()
         ways, p_values = np.array(
             [spearmanr(each, outcome) for each in shares.loc[outcome.index].T.to_numpy()]
         ).T
-        named = tests[f"marginal_q_value{ending}"] <= RATE
-        rows[f"{name}, {column.partition('=')[0]}{ending}", " ".join(design)] = {
+        named = tests["named"]
+        rows[name, comparison, " ".join(design)] = {
             "named": named.sum(),
-            "reversed": (named & (tests[f"marginal_effect{ending}"] * ways < 0) & (p_values < 1e-3)).sum(),
+            "reversed": (named & (tests["effect"] * ways < 0) & (p_values < 1e-3)).sum(),
+            "passing, not named": ((tests["q_value"] <= RATE) & ~named).sum(),
             "overwhelming": (p_values < 1e-8).sum(),
             "silent": (~named & (p_values < 1e-8)).sum(),
-            "of shares": bool(tests[f"of_shares{ending}"].max()),
-            "warned": warned(model),
-            "told of a reversal": bool(of_kind(model.notices, "direction-reversed")),
+            "of shares": (tests["measure"] == "share").all(),
+            "warned": bool(of_kind(model.notices, "community-shift")),
+            "either group": bool(of_kind(model.notices, "either-group")),
         }
     return rows
 
 
-def warned(model) -> bool:
-    return bool(of_kind(model.notices, "community-shift"))
+def single_taxa(table: pd.DataFrame, y, groups=None, within: bool = False, **design) -> SingleTaxa:
+    """A classifier's taxa, without the fit, on which their tests do not depend."""
+    estimator = RobustLogContrastClassifier(within=within)
+    settings = estimator._family.settings.read(estimator.get_params())
+    study = read_request(estimator._family, Request(table, y, subjects=groups, **design), settings)
+    kept = filter_table(study, pseudocount=None, min_prevalence=settings.min_prevalence)
+    return SingleTaxa.of(study, kept.columns)
 
 
 def findings_named(name: str, known: pd.DataFrame) -> pd.DataFrame:
@@ -115,53 +132,112 @@ def findings_named(name: str, known: pd.DataFrame) -> pd.DataFrame:
     else:
         model, sign = RobustLogContrastCV(within=paired).fit(table, outcome, **design), 1
     tests, rows = model.to_model().features, {}
+    named = named_rows(model.to_model(), "effect")["feature"]
     for row in known.itertuples():
         own, way = tests[tests.index.str.contains(row.taxon)], sign * (1 if row.direction == "up" else -1)
         rows[name, row.taxon] = {
-            "on its own": ((own["marginal_q_value"] <= RATE) & (way * own["marginal_effect"] > 0)).any(),
+            "on its own": (own.index.isin(named) & (way * own["marginal_effect"] > 0)).any(),
             "beside the others": ((own["q_value"] <= RATE) & (way * own["debiased"] > 0)).any(),
         }
     return pd.DataFrame(rows).T
 
 
-def spiked_result(table: str, form: str, fold: int, seed: int) -> dict:
-    counts, groups, grown = spiked(table, form, seed, fold=fold)
-    model = RobustLogContrastClassifier().fit(counts, groups)
-    named = set(counts.columns[model.marginal_qvalues_ <= RATE])
+def judged(answers: list, true: list[np.ndarray]) -> dict:
+    """A family of answers against the truth, which is an array per answer: the log fold change, or 0."""
+    named = np.array([each.named for each in answers])
+    effect, lower, upper = np.stack([each.estimates for each in answers], axis=1)
+    truth = np.array(true)
+    planted = truth != 0
+    measured = planted & np.isfinite(effect)
     return {
+        "false share": (named & ~planted).sum() / max(named.sum(), 1),
+        "power": named[planted].mean() if planted.any() else np.nan,
+        "covered": ((lower <= truth) & (truth <= upper))[measured].mean() if measured.any() else np.nan,
+    }
+
+
+def growth(taxa: SingleTaxa, grown: list[str], fold: float) -> np.ndarray:
+    return np.log(fold) * np.isin(np.array(taxa.study.feature_ids)[taxa.columns], grown)
+
+
+def spiked_result(table: str, form: str, fold: int, smaller: int, seed: int) -> dict:
+    counts, groups, grown = spiked(table, form, seed, fold=fold, smaller=smaller)
+    taxa = single_taxa(counts, groups)
+    cell = {
         "table": table,
         "form": f"grown ×{fold}" if grown else form,
-        "false share": len(named - set(grown)) / max(len(named), 1),
-        "power": len(named & set(grown)) / len(grown) if grown else np.nan,
-        "warned": warned(model.to_model()),
+        "classes": f"{120 - smaller}:{smaller}",
     }
+    return cell | judged(all_answers(taxa), [growth(taxa, grown, fold)])
+
+
+def design_results(table: str, design: str, fold: int, seed: int) -> list[dict]:
+    counts, given, grown = spiked_design(table, design, fold, seed)
+    taxa = single_taxa(counts, within=design == "pairs", **given)
+    true = growth(taxa, grown, fold)
+    grows = {
+        ("classes", "effect"): lambda each: each.pair[1] == 2,
+        ("classes", "any-class"): lambda each: True,
+        ("by", "differs"): lambda each: True,
+        ("pairs", "effect"): lambda each: True,
+        ("visits", "within"): lambda each: each.level == "2",
+        ("visits", "differs"): lambda each: True,
+        ("visits", "change"): lambda each: (each.level, each.visit) == ("1", "2"),
+    }
+    answers = all_answers(taxa)
+    results = []
+    for (own, question), is_planted in grows.items():
+        if own == design:
+            family = [each for each in answers if each.question == question]
+            cell = {"design": design, "question": question, "fold": fold}
+            results.append(cell | judged(family, [true * is_planted(each) for each in family]))
+    return results
 
 
 def patchy_result(table: str, zeros: str, seed: int) -> dict:
     counts, groups, taxon = patchy(table, zeros, seed)
-    row = RobustLogContrastClassifier().fit(counts, groups).to_model().features.loc[taxon]
-    covered = row["abundance_lower"] <= np.log(4) <= row["abundance_upper"]
+    taxa = single_taxa(counts, groups)
+    (answer,) = all_answers(taxa)
+    true = growth(taxa, [taxon], 4)
+    *_, effect, lower, upper = parts(taxa, answer.pair, answer.found)[:, true.argmax()]
     return {
         "zeros": zeros,
-        "covered": covered,
-        "where detected": row["abundance_effect"],
-        "as one": row["marginal_effect"],
+        "effect covered": judged([answer], [true])["covered"],
+        "abundance given": np.isfinite(effect),
+        "abundance covered": float(lower <= np.log(4) <= upper) if np.isfinite(effect) else np.nan,
     }
 
 
-def share_of_a_fit(estimator, table: pd.DataFrame, outcome) -> float:
-    family, settings = estimator._family, estimator._family.settings.read(estimator.get_params())
-    study = family.read(Request(table, outcome), settings)
-    fit, times = family.fit(study, settings), []
-    model = family.record(study, fit, settings.stored(estimator.get_params()))
-    for _ in range(5):
-        start = time.process_time()
-        estimator.fit(table, outcome)
-        middle = time.process_time()
-        with_single_taxa(model, SingleTaxa.of(study, fit), fit)
-        times.append((middle - start, time.process_time() - middle))
-    whole, part = np.median(times, axis=0)
-    return part / (whole - part)
+def halves(name: str, seed: int) -> dict:
+    """Named and replicated taxa, by our test and by Wilcoxon's, as a mean over the two halves."""
+    table, metadata = with_metadata(name)
+    outcome = metadata[TWO_CLASSES[name]].dropna()
+    shuffled = outcome.sample(frac=1, random_state=seed)
+    first = shuffled.groupby(shuffled).cumcount() % 2 == 0
+    tests: dict[str, list] = {"ours": [], "Wilcoxon": []}
+    for half in (shuffled[first], shuffled[~first]):
+        taxa = single_taxa(table.loc[half.index], half)
+        (own,) = all_answers(taxa)
+        tests["ours"].append(
+            pd.DataFrame({"way": own.estimates[0], "p": own.p_value, "named": own.named}, taxa.columns)
+        )
+        counts = table.loc[list(taxa.study.sample_ids)].to_numpy(float)
+        shares = (counts / counts.sum(axis=1, keepdims=True))[:, taxa.columns]
+        cases, controls = (shares[taxa.study.outcome.values == code] for code in (1, 0))
+        statistic, p_value = mannwhitneyu(cases, controls, method="asymptotic")
+        way = statistic - len(cases) * len(controls) / 2
+        tests["Wilcoxon"].append(
+            pd.DataFrame({"way": way, "p": p_value, "named": q_values(p_value) <= RATE}, taxa.columns)
+        )
+    found = {}
+    for test, both in tests.items():
+        named = [(one[one["named"]], other) for one, other in (both, both[::-1])]
+        again = [(one["way"] * other["way"][other["p"] <= 0.05] > 0).sum() for one, other in named]
+        found |= {
+            (test, "named"): sum(len(one) for one, _ in named) / 2,
+            (test, "replicated"): sum(again) / 2,
+        }
+    return found
 
 
 def directions(given: argparse.Namespace) -> None:
@@ -178,76 +254,56 @@ def findings(given: argparse.Namespace) -> None:
     show(f"Well-known findings: {named['on its own'].sum()} of {len(named)} named (≥ 16)", named)
 
 
-def replicated(function, cells: list[tuple], given: argparse.Namespace) -> pd.DataFrame:
+def replicated(function, cells: list[tuple], given: argparse.Namespace) -> list:
     tasks = [
         (*cell, seed_of(given.seed, place, k))
         for place, cell in enumerate(cells)
         for k in range(given.replicates)
     ]
-    return pd.DataFrame(in_parallel(function, tasks, given.jobs))
+    return in_parallel(function, tasks, given.jobs)
 
 
 def spikes(given: argparse.Namespace) -> None:
-    cells = [(table, form, 4) for table in SPIKED_TABLES for form in SPIKED_FORMS]
-    results = replicated(spiked_result, cells + [(table, "grown", 16) for table in SPIKED_TABLES], given)
-    show("Spiked tables", results.groupby(["form", "table"]).mean())
-    means = results.drop(columns="table").groupby("form").mean()
-    show("Targets: false share ≤ 0.12, or 0.15 at ×4; power ≥ 0.3", means, 3)
-    misled = results[(results["form"] == "grown ×16") & (results["false share"] > 0.15)]
-    print(f"At ×16, {misled['warned'].mean():.0%} of the {len(misled)} studies above 0.15 are warned (≥ 80%)")
+    forms = [*((form, 4) for form in SPIKED_FORMS), ("grown", 16)]
+    cells = [(table, *form, smaller) for smaller in (60, 24) for form in forms for table in SPIKED_TABLES]
+    results = pd.DataFrame(replicated(spiked_result, cells, given)).drop(columns="table")
+    title = "Spiked tables. Targets, but for ×16: false share ≤ 0.12; covered 0.92 to 0.98"
+    show(title, results.groupby(["classes", "form"]).mean(), 3)
+
+
+def designs(given: argparse.Namespace) -> None:
+    tables = {
+        "classes": SPIKED_TABLES,
+        "by": SPIKED_TABLES,
+        "pairs": [*SUBJECTS] * 2,
+        "visits": [*SUBJECTS] * 2,
+    }
+    cells = [(table, design, fold) for design, own in tables.items() for table in own for fold in (1, 4)]
+    results = pd.DataFrame([row for rows in replicated(design_results, cells, given) for row in rows])
+    title = "Other designs. Targets: false share ≤ 0.12; covered 0.92 to 0.98"
+    show(title, results.groupby(["design", "question", "fold"]).mean(), 3)
 
 
 def sizes(given: argparse.Namespace) -> None:
     cells = [(table, zeros) for table in SPIKED_TABLES for zeros in ("random", "reads")]
-    means = replicated(patchy_result, cells, given).groupby("zeros").mean()
-    means[["where detected", "as one"]] = np.exp(means[["where detected", "as one"]])
-    show("A true ×4, with a third zeros (target for random ones: covered ≥ 0.88)", means)
+    means = pd.DataFrame(replicated(patchy_result, cells, given)).groupby("zeros").mean()
+    show("A true ×4, with a third zeros (target: covered ≥ 0.92, where it is given)", means)
 
 
-def peers(given: argparse.Namespace) -> None:
-    from statsmodels.duration.hazard_regression import PHReg
-    from statsmodels.stats.meta_analysis import combine_effects
-
-    gaps = {}
-    for study in [each for each in STUDIES if "cohorts" in each[2]][:2]:
-        tests = fitted(*study)[0].features.dropna(subset="pooled_effect")
-        effects, errors = (tests.filter(regex=f"^{key}: ").to_numpy() for key in ("effect", "standard_error"))
-        theirs = []
-        for effect, error in zip(effects, errors, strict=True):
-            pooled = combine_effects(effect[np.isfinite(effect)], error[np.isfinite(effect)] ** 2, "dl")
-            mean = (
-                pooled.mean_effect_re if pooled.tau2 > 0 else pooled.mean_effect_fe
-            )  # It lets τ² go below 0.
-            theirs.append((mean, max(pooled.i2, 0), pooled.test_homogeneity().pvalue))
-        for name, gap in (
-            tests[["pooled_effect", "i_squared", "heterogeneity_p_value"]] - np.array(theirs)
-        ).items():
-            gaps[study[0], name] = gap.abs().max()
-    model, table, _ = fitted("icu", "time", {})
-    tests, samples = model.features.query("presence_effect.notna()"), model.samples.query("~outlier")
-    table = table.loc[samples.index]
-    shares = table.div(table.sum(axis=1), axis=0)
-    depth, apart = -np.log(shares[shares > 0].min(axis=1)), []
-    for taxon, row in tests.iterrows():
-        logs = np.log(shares[taxon].where(shares[taxon] > 0))
-        terms = np.c_[logs.notna(), (logs - logs.mean()).fillna(0), depth].astype(float)
-        theirs = PHReg(samples["time"], terms, samples["event"], ties="efron").fit()
-        apart.append(
-            np.abs(row[["presence_effect", "abundance_effect"]] - theirs.params[:2]) / theirs.bse[:2]
-        )
-    gaps["icu", "log hazard ratios, median, in their errors"] = np.nanmedian(np.array(apart, float))
-    show("The largest differences from statsmodels", pd.Series(gaps), 6)
-
-
-def cost(given: argparse.Namespace) -> None:
-    shares = {
-        name: share_of_a_fit(RobustLogContrastCV(), *real_study(name)[:2]) for name in ("scd14", "soils88")
-    }
-    for name in ("crohn", "rectum"):
-        table, metadata = with_metadata(name)
-        shares[name] = share_of_a_fit(RobustLogContrastClassifier(), table, metadata["diagnosis"])
-    show("What the test and its sizes add to a fit's time", pd.Series(shares), 3)
+def replication(given: argparse.Namespace) -> None:
+    splits = given.replicates // 10
+    tasks = [(name, seed_of(given.seed, number)) for name in TWO_CLASSES for number in range(splits)]
+    counts = pd.DataFrame(in_parallel(halves, tasks, given.jobs), [name for name, _ in tasks])
+    counts = counts.set_axis(pd.MultiIndex.from_tuples(counts.columns), axis=1).groupby(level=0).mean()
+    counts.loc["all"] = counts.sum()
+    show(
+        f"Taxa named in one half, over {splits} splits. Target: as many replicate as with Wilcoxon's test",
+        counts,
+        1,
+    )
+    shares = counts.loc["all"].unstack()
+    show("The replicated share. Target: within 0.04", shares["replicated"] / shares["named"], 3)
 
 
 if __name__ == "__main__":
-    parts_of(__doc__, 50, directions, findings, spikes, sizes, peers, cost)
+    parts_of(__doc__, 100, directions, findings, spikes, designs, sizes, replication)

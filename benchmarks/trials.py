@@ -9,7 +9,7 @@ from benchmarks.harness import in_parallel, parts_of, seed_of, show
 from benchmarks.studies import with_metadata
 from q2_robregcc import RobustLogContrastClassifier, assess
 from q2_robregcc.records.summaries import summary
-from q2_robregcc.records.taxa import ranked
+from q2_robregcc.records.taxa import named_taxa
 
 READS, GROWTH = 10_000, 4.0
 
@@ -51,9 +51,8 @@ def _design(metadata: pd.DataFrame) -> dict:
 def _named(seed: int) -> dict[str, float]:
     table, metadata, true = planted_trial(np.random.default_rng(seed))
     model = RobustLogContrastClassifier(random_state=seed).fit(table, metadata["arm"], **_design(metadata))
-    tests = ranked(model.to_model().features)
-    named = tests[tests["named"]]
-    right = int((named.index.isin(true) & named["rises"]).sum())
+    named = named_taxa(model.to_model())
+    right = int((named["feature"].isin(true) & (named["effect"] > 0)).sum())
     return {"power": right / len(true), "false share": 1 - right / len(named) if len(named) else 0.0}
 
 

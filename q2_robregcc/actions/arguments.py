@@ -33,6 +33,8 @@ class Arguments:
     cohort: str | None = None
     baseline: str | None = None
     period: str | None = None
+    by: str | None = None
+    load: str | None = None
     ignore_columns: list | None = None
     log_outcome: bool = False
     outcome_type: str = "auto"

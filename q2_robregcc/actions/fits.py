@@ -5,7 +5,8 @@ from dataclasses import replace
 import pandas as pd
 
 from q2_robregcc import estimators
-from q2_robregcc.records.layouts import COEFFICIENTS, GOES_WITH
+from q2_robregcc.records.comparisons import EFFECT, asking
+from q2_robregcc.records.layouts import COEFFICIENTS
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.summaries import summary
 
@@ -50,8 +51,8 @@ def _fit(kind: type, given: Arguments) -> Fitted:
     # With several sets of coefficients, a column is named like "lower: UC vs healthy".
     columns = [name for name in model.features if name.partition(": ")[0] in COEFFICIENTS]
     coefficients = model.features.loc[model.features["modelled"], columns]
-    if GOES_WITH in model.features:  # This output holds only numbers.
-        coefficients = coefficients.assign(confounded=1.0 * (model.features[GOES_WITH] != ""))
+    named = asking(model.comparisons, EFFECT).query("named")["feature"]
+    coefficients = coefficients.assign(named=1.0 * coefficients.index.isin(named))  # It holds only numbers.
     coefficients.index = pd.Index(coefficients.index, dtype=object, name="feature-id")
     return model, coefficients, model.samples
 

@@ -92,7 +92,9 @@ def read_inputs(given: Arguments) -> Inputs:
     subjects = named("--p-subject", given.subject)
     periods = named("--p-period", given.period)
     visit = None
+    by = named("--p-by", given.by)
     baseline = None
+    times = None
     if given.baseline is not None and metadata is not None:
         column, level = _column_and_level(given.baseline, metadata.columns, "--p-baseline", notices)
         baseline = find_baseline(metadata, column, level, notices)
@@ -100,7 +102,7 @@ def read_inputs(given: Arguments) -> Inputs:
         if subjects is not None and visit.column not in (given.outcome, given.time, *table.ignored):
             later = baseline.eq(False) & baseline.index.isin(table.sample_ids)
             times = metadata.get_column(visit.column).to_series()
-            adjusted = covariates if periods is None else [*covariates, periods]
+            adjusted = [each for each in (*covariates, by, periods) if each is not None]
             if _is_unequal_follow_up(times[later], subjects, adjusted):
                 covariates.append(times)
                 notices.append(_follow_up_notice(visit.column))
@@ -113,9 +115,11 @@ def read_inputs(given: Arguments) -> Inputs:
         baseline=baseline,
         clusters=named("--p-cluster", given.cluster),
         periods=periods,
+        by=by,
+        visits=times,
+        load=named("--p-load", given.load),
     )
-    categorical = [outcome, *covariates] if isinstance(outcome, pd.Series) else covariates
-    categorical = categorical if periods is None else [*categorical, periods]
+    categorical = [each for each in (outcome, *covariates, by, periods) if isinstance(each, pd.Series)]
     reading = Reading(
         subcompositions=subcompositions,
         reference_levels=_reference_levels(given.reference_levels or (), categorical, notices),

@@ -174,6 +174,17 @@ CROSS_VALIDATION: Declared = {
         "For a crossover: the metadata column of the periods. Each period gets a level of its own and, with "
         "--p-baseline, its own baseline. --p-subject stays the person.",
     ),
+    "by": (
+        Str,
+        "A metadata column of groups, such as sex or site. Each taxon's effect is also given within each "
+        "group, with a test of whether the groups differ. The column is adjusted for as a covariate too.",
+    ),
+    "load": (
+        Str,
+        "The metadata column with each sample's total microbial load, from qPCR, cell counts or a spike-in. "
+        "Give the amounts in any unit, not their logs. Each taxon on its own is then tested on its absolute "
+        "abundance, while the prediction still uses only the shares.",
+    ),
     "ignore_columns": (
         List[Str],
         "Metadata columns that are never taken for units or suspected of confounding, such as those that "

@@ -10,13 +10,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from q2_robregcc.notices import ROUTINE, WARNING, Notice
+from q2_robregcc.records import comparisons as told
 from q2_robregcc.records.layouts import BOOLEAN, FLOAT, INTEGER, POOLED, TEXT, floats
 from q2_robregcc.records.model import CRITERION, CROSS_VALIDATION, FIXED, Assessment, Model
-from q2_robregcc.records.screening import Screening
-from q2_robregcc.stats.effect_sizes import random_effects
+from q2_robregcc.records.screening import RATE, Screening
+from q2_robregcc.stats.intervals import q_values
+from q2_robregcc.stats.taxa.effect_sizes import random_effects
+from q2_robregcc.stats.taxa.fold_changes import SHARE, TYPICAL
 
 from .codec import Frames, encode
 
@@ -121,6 +124,7 @@ def migrate(kind: type, header: Header, frames: Frames) -> None:
         header["table_use"] = details
         for name in ("marginal_effect", "marginal_q_value"):
             frames["effects.tsv"][name] = frames["effects.tsv"].get(name, np.nan)
+        frames["effects.tsv"]["named"] = 1.0 * (frames["effects.tsv"]["marginal_q_value"] <= RATE)
 
 
 def prediction_notices(folder: Path) -> list[Header]:
@@ -225,6 +229,50 @@ def _own_tests(header: Header, frames: Frames) -> None:
         _add_notice(header, "fit-again", advice)
     if header["tables"].pop("cohort", None):
         frames["features.tsv"] = features.join(_cohort_columns(frames["table-cohort.tsv"]))
+    if "marginal_q_value" in kinds:
+        header["comparisons"] = "comparisons.tsv"
+        frames["comparisons.tsv"] = _comparisons(header, frames["features.tsv"].query("modelled"))
+
+
+def _comparisons(header: Header, features: pd.DataFrame) -> pd.DataFrame:
+    """From the features' columns, which had each class against the reference alone."""
+    reference, *others = header.get("classes", {}).get("names", [None])
+    comparisons = [told.versus(name, reference) for name in others] or [header["outcome"]]
+    cohorts = [name.removeprefix("prevalence: ") for name in features if name.startswith("prevalence: ")]
+    column = header["sampling"]["cohort"]
+    parts = []
+    for comparison in comparisons:
+        ending = f": {comparison}" * bool(others[1:])
+        own = pd.DataFrame({name: features[f"marginal_{name}{ending}"] for name in told.NUMBERS})
+        own["measure"] = np.where(features.get(f"of_shares{ending}", 0) == 1, SHARE, TYPICAL)
+        rows = [own.assign(question=told.EFFECT)]
+        for name in cohorts:
+            effect, error = (features[f"{key}: {name}{ending}"] for key in ("effect", "standard_error"))
+            reach = ndtri(0.975) * error
+            own = own.assign(effect=effect, lower=effect - reach, upper=effect + reach, q_value=np.nan)
+            rows.append(
+                own.assign(
+                    p_value=2 * ndtr(-abs(effect / error)), question=told.WITHIN, column=column, level=name
+                )
+            )
+        if cohorts:
+            p_value = features.get(f"heterogeneity_p_value{ending}", features["coefficient"] * np.nan)
+            rows.append(pd.DataFrame({"p_value": p_value, "question": told.DIFFERS, "column": column}))
+        parts += [each.assign(comparison=comparison) for each in rows]
+    table = pd.concat(parts).rename_axis("feature").reset_index().reindex(columns=told.COLUMNS)
+    table = table.astype(dict.fromkeys(("level", "reason", "column", "measure"), object))
+    table = table.fillna(dict.fromkeys(("level", "reason", "column", "measure"), ""))
+
+    # An effect that went against its share was stored as 0, and a test that could not be made as p = 1.
+    withheld = table["effect"] == 0
+    untested = table["effect"].isna() & (table["question"] != told.DIFFERS)
+    table.loc[withheld | untested, list(told.NUMBERS)] = np.nan
+    table.loc[untested, "reason"] = told.NOT_ESTIMABLE
+    table.loc[withheld, "reason"] = f"{told.AGAINST_SHARE} The release that made this model kept no estimate."
+    for question in (told.WITHIN, told.DIFFERS):
+        tested = (table["question"] == question) & table["p_value"].notna()
+        table.loc[tested, "q_value"] = q_values(table.loc[tested, "p_value"].to_numpy())
+    return table.assign(named=table["q_value"] <= RATE)
 
 
 def _cohort_columns(rows: pd.DataFrame) -> pd.DataFrame:
@@ -238,9 +286,8 @@ def _cohort_columns(rows: pd.DataFrame) -> pd.DataFrame:
             columns[f"prevalence: {name}"] = np.nan
             columns[f"effect: {name}{ending}"] = effects[name]
             columns[f"standard_error: {name}{ending}"] = errors[name]
-        for name, values in zip(
-            POOLED, random_effects(effects.to_numpy().T, errors.to_numpy().T), strict=True
-        ):
+        pooled = random_effects(effects.mask(effects == 0).to_numpy().T, errors.to_numpy().T)
+        for name, values in zip(POOLED, pooled, strict=False):
             columns[name + ending] = pd.Series(values, effects.index)
     return pd.DataFrame(columns)
 

@@ -39,7 +39,8 @@ HEADERS = {
     Checks: "checks.json",
 }
 
-_UNINDEXED = ("path-coefficients.tsv", "path-shifts.tsv")
+_PATH_ENTRIES = ("path-coefficients.tsv", "path-shifts.tsv")
+_UNINDEXED = (*_PATH_ENTRIES, "comparisons.tsv")
 _WIDE = ("observed.tsv", "predictions.tsv")  # They are stored with a row per outcome.
 _STABILITY = floats(
     "coefficient", "selection_frequency", "positive_frequency", "negative_frequency", "low", "median", "high"
@@ -67,7 +68,8 @@ def _required(kind: type, header: dict[str, Any]) -> dict[str, Columns]:
         "samples.tsv": {"sample-id": TEXT, **samples},
         "outcomes.tsv": {"id": TEXT},
         "path-steps.tsv": steps,
-        **{name: {"step": INTEGER, "id": TEXT, "value": FLOAT} for name in _UNINDEXED},
+        **{name: {"step": INTEGER, "id": TEXT, "value": FLOAT} for name in _PATH_ENTRIES},
+        "comparisons.tsv": {"feature": TEXT},
         **{name: {"#outcome": TEXT} for name in _WIDE},
     }
 

@@ -38,6 +38,9 @@ def assess(
     *,
     clusters: Any = None,
     periods: Any = None,
+    by: Any = None,
+    visits: Any = None,
+    load: Any = None,
 ) -> Assessment:
     """Test whether the procedure that ``model``'s parameters describe predicts, and how stable it is.
 
@@ -60,7 +63,7 @@ def assess(
         Other columns on the samples. They are searched for subjects, cages or batches that were not named.
     cohorts : array or Series, optional
         As for ``model.fit``. Each is left out in turn, in place of ``outer_folds``.
-    baseline, clusters, periods : array or Series, optional
+    baseline, clusters, periods, by, visits, load : array or Series, optional
         As for ``model.fit``.
 
     Returns
@@ -76,7 +79,7 @@ def assess(
     family = model._family
     parameters = model._parameters()
     settings = family.settings.read(parameters)
-    request = Request(X, y, covariates, groups, cohorts, baseline, clusters, periods)
+    request = Request(X, y, covariates, groups, cohorts, baseline, clusters, periods, by, visits, load)
     assessment = assess_study(
         family, request, settings, effort, settings.stored(parameters | vars(effort)), metadata
     )

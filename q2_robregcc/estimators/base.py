@@ -14,7 +14,6 @@ from sklearn.exceptions import DataConversionWarning
 from sklearn.utils.validation import check_is_fitted
 
 from q2_robregcc.evaluation.advice import design_notices, vetted
-from q2_robregcc.evaluation.confounded_taxa import with_confounded_taxa
 from q2_robregcc.evaluation.confounding import metadata_columns
 from q2_robregcc.evaluation.novelty import (
     unfamiliar,
@@ -23,7 +22,10 @@ from q2_robregcc.evaluation.novelty import (
     with_unfamiliar_notice,
 )
 from q2_robregcc.evaluation.ranks import choose_rank
-from q2_robregcc.evaluation.taxa import SingleTaxa, with_single_taxa
+from q2_robregcc.evaluation.taxa.answers import all_answers
+from q2_robregcc.evaluation.taxa.confounded import with_confounded_taxa
+from q2_robregcc.evaluation.taxa.model import SingleTaxa
+from q2_robregcc.evaluation.taxa.recording import with_single_taxa
 from q2_robregcc.evaluation.units import with_found_units
 from q2_robregcc.families.base import Family, read_request
 from q2_robregcc.families.recording import in_table_order
@@ -94,8 +96,11 @@ TABLE_ATTRIBUTES = """
         The rank that was fitted, and its taxa's IDs as `qiime taxa collapse` writes them. Attributes such
         as ``coef_`` then have an entry per taxon. Both are None for a fit on the features, which has an
         entry per column of X.
+    comparisons_
+        Each feature on its own, as a DataFrame with a row per feature and question. Report the rows that
+        are ``named``.
     marginal_effects_, marginal_pvalues_, marginal_qvalues_
-        Each feature on its own, shaped as ``coef_pvalues_``. An effect is the natural-log fold change of the
+        Its overall effects, shaped as ``coef_pvalues_``. An effect is the natural-log fold change of the
         feature, relative to the typical one: per SD of a number, or in a class against the reference.
     curves_
         Under ``shape="curves"``, a DataFrame per taxon in the model, by ID: its ``effect`` at each ``share``.
@@ -112,9 +117,9 @@ class LogContrastEstimator(BaseEstimator):
     _tunings: ClassVar[tuple[str, ...]]
     # Under scikit-learn's metadata routing, a fit that went without these would be of another study.
     __metadata_request__fit = dict.fromkeys(
-        ("covariates", "groups", "cohorts", "baseline", "clusters", "periods"), True
+        ("covariates", "groups", "cohorts", "baseline", "clusters", "periods", "by", "visits", "load"), True
     )
-    __metadata_request__score = dict.fromkeys(("covariates", "groups", "baseline"), True)
+    __metadata_request__score = dict.fromkeys(("covariates", "groups", "baseline", "periods", "by"), True)
     __metadata_request__predict = dict.fromkeys(("covariates", "groups", "baseline"), True)
 
     outlier_level: float = 0.05
@@ -138,6 +143,9 @@ class LogContrastEstimator(BaseEstimator):
         *,
         clusters: Any = None,
         periods: Any = None,
+        by: Any = None,
+        visits: Any = None,
+        load: Any = None,
     ) -> Self:
         """Fit the model, and find the samples that don't fit it.
 
@@ -161,6 +169,14 @@ class LogContrastEstimator(BaseEstimator):
         periods : array or Series, optional
             The period of a crossover. Each has its own baseline and its own level. It becomes the model's
             last covariate, so ``predict`` takes it among its ``covariates``.
+        by : array or Series, optional
+            Groups, such as the sexes. Each taxon's effect is given within each, with a test that they differ.
+            It becomes a covariate, ahead of any period.
+        visits : array or Series, optional
+            With ``baseline``, each sample's visit. Each taxon's effect is given at each of them.
+        load : array or Series, optional
+            Each sample's total load, such as cells per gram. Each taxon on its own is then tested on its
+            absolute abundance. A sample without one is left out.
 
         Returns
         -------
@@ -168,7 +184,7 @@ class LogContrastEstimator(BaseEstimator):
         """
         family, parameters = self._family, self._parameters()
         settings = family.settings.read(parameters)
-        request = Request(X, y, covariates, groups, cohorts, baseline, clusters, periods)
+        request = Request(X, y, covariates, groups, cohorts, baseline, clusters, periods, by, visits, load)
         metadata = X.searched if isinstance(X, Table) else None
         study = with_found_units(read_request(family, request, settings), settings, metadata)
         others = metadata_columns(metadata, study)
@@ -182,9 +198,10 @@ class LogContrastEstimator(BaseEstimator):
         with one_blas_thread():
             fit = family.fit(ranked, settings)
             model = family.record(ranked, fit, settings.stored(parameters))
-            taxa = SingleTaxa.of(ranked, fit)
-            model = with_centroids(with_single_taxa(model, taxa, fit), ranked)
-            model = with_confounded_taxa(model, family, taxa, fit, others)
+            taxa = SingleTaxa.of(ranked, fit.design.columns, fit.outliers)
+            answers = all_answers(taxa)
+            model = with_centroids(with_single_taxa(model, taxa, answers), ranked)
+            model = with_confounded_taxa(model, family, taxa, answers, fit, others)
         notices = (*model.notices, *design_notices(family, study, None, others))
         model = replace(model, notices=vetted(notices, family, settings, request, study, others))
         self._adopt(
@@ -368,6 +385,18 @@ class LogContrastEstimator(BaseEstimator):
         )
         return with_training_marks(self._family, model, with_unfamiliar_notice(linear), tables[0])
 
+    def _with_levels(self, covariates: Any, by: Any, periods: Any) -> Any:
+        """The covariates with the groups and the periods, which the fit made its last."""
+        added = [each for each in (by, periods) if each is not None]
+        if not added:
+            return covariates
+        names = self.to_model().covariate_coding.columns
+        frame = pd.DataFrame(covariates)
+        if covariates is not None and not isinstance(covariates, pd.Series | pd.DataFrame):
+            frame = frame.set_axis(list(names[: frame.shape[1]]), axis=1)
+            added = list(map(np.asarray, added))
+        return frame.assign(**dict(zip(names[::-1], added[::-1], strict=False)))
+
     def _told(self, linear: Prediction, level: float | None) -> Prediction:
         """The linear predictors as what the user is told."""
         return self._family.predict(self._model, linear, level)
@@ -405,6 +434,7 @@ class LogContrastEstimator(BaseEstimator):
         pairs = zip(rows.tolist(), model.samples.get("possible_swap", ()), strict=False)
         self.possible_swaps_ = [(row, row_of[other]) for row, other in pairs if other and row < row_of[other]]
         self._adopt_tests(tests_of(model, [""])[0])
+        self.comparisons_ = model.comparisons
         self.converged_ = model.converged
         self.notices_ = model.notices
         self.rank_ = model.rank

@@ -157,6 +157,9 @@ class RobustLogContrastClassifier(ClassifierMixin, LikelihoodEstimator):
         covariates: Any = None,
         groups: Any = None,
         baseline: Any = None,
+        *,
+        by: Any = None,
+        periods: Any = None,
     ) -> float:
         """The share of the samples whose class is predicted correctly.
 
@@ -167,11 +170,14 @@ class RobustLogContrastClassifier(ClassifierMixin, LikelihoodEstimator):
         y, sample_weight : array or Series of shape (samples,)
             Read as ``fit`` reads y: by ID if they and X have IDs, and otherwise by position. A sample that
             lacks either, or has no prediction, is left out.
+        by, periods : array or Series, optional
+            As for ``fit``.
 
         Returns
         -------
         float
         """
+        covariates = self._with_levels(covariates, by, periods)
         labels = self.predict(X, covariates, groups=groups, baseline=baseline).tolist()
         places = {known: place for place, known in enumerate(self.classes_.tolist())}
         predicted = np.array([places.get(each, np.nan) for each in labels])

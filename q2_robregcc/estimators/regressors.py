@@ -78,6 +78,9 @@ class LogContrastRegressor(RegressorMixin, LogContrastEstimator):
         covariates: Any = None,
         groups: Any = None,
         baseline: Any = None,
+        *,
+        by: Any = None,
+        periods: Any = None,
     ) -> float:
         """The ordinary R² of the predictions, outliers and all.
 
@@ -88,11 +91,14 @@ class LogContrastRegressor(RegressorMixin, LogContrastEstimator):
         y, sample_weight : array or Series of shape (samples,)
             Read as ``fit`` reads y: by ID if they and X have IDs, and otherwise by position. A sample that
             lacks either, or has no prediction, is left out.
+        by, periods : array or Series, optional
+            As for ``fit``.
 
         Returns
         -------
         float
         """
+        covariates = self._with_levels(covariates, by, periods)
         predicted = self.predict(X, covariates, groups=groups, baseline=baseline)
         observed, predicted, weights, notices = read_scored(X, y, sample_weight, predicted, read_amounts)
         warn(notices)

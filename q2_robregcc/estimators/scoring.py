@@ -15,7 +15,7 @@ from sklearn.utils.metadata_routing import MetadataRequest
 
 @dataclass(frozen=True)
 class CovariateScorer:
-    """A scorer that hands the routed ``covariates``, ``groups`` and ``baseline`` to the predictions.
+    """A scorer that hands the routed ``covariates``, ``baseline`` and the like to the predictions.
 
     scikit-learn's own scorers predict from X alone, whatever is routed. A sample with no prediction, such as
     a baseline, is left out of the score.
@@ -29,9 +29,20 @@ class CovariateScorer:
     scoring: Any
 
     def __call__(
-        self, estimator: Any, X: Any, y: Any, covariates: Any = None, groups: Any = None, baseline: Any = None
+        self,
+        estimator: Any,
+        X: Any,
+        y: Any,
+        covariates: Any = None,
+        groups: Any = None,
+        baseline: Any = None,
+        *,
+        by: Any = None,
+        periods: Any = None,
     ) -> float:
         """The score of the samples that have a prediction."""
+        if by is not None or periods is not None:
+            covariates = estimator._with_levels(covariates, by, periods)
         given = {} if covariates is None else {"covariates": covariates}
         if baseline is not None:
             given |= {"groups": groups, "baseline": baseline}
@@ -48,9 +59,9 @@ class CovariateScorer:
         return get_scorer(self.scoring)(bound, _safe_indexing(X, rows), _rows_of(y, rows))
 
     def get_metadata_routing(self) -> MetadataRequest:
-        """A request for the covariates, the subjects and the baselines."""
+        """A request for everything that a prediction needs."""
         request = MetadataRequest(owner=type(self).__name__)
-        for name in ("covariates", "groups", "baseline"):
+        for name in ("covariates", "groups", "baseline", "by", "periods"):
             request.score.add_request(param=name, alias=True)
         return request
 

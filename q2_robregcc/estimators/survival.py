@@ -144,7 +144,15 @@ class RobustLogContrastCox(LikelihoodEstimator):
         return np.unique((model.tables[HAZARD] if model.summary else model.samples)["time"])
 
     def score(
-        self, X: Any, y: Any, covariates: Any = None, groups: Any = None, baseline: Any = None
+        self,
+        X: Any,
+        y: Any,
+        covariates: Any = None,
+        groups: Any = None,
+        baseline: Any = None,
+        *,
+        by: Any = None,
+        periods: Any = None,
     ) -> float:
         """Harrell's concordance: how often the first of two samples to have the event has the higher risk.
 
@@ -154,11 +162,14 @@ class RobustLogContrastCox(LikelihoodEstimator):
             As for ``predict``.
         y : DataFrame or structured array
             As for ``fit``. A sample that lacks a time, an event or a prediction is left out.
+        by, periods : array or Series, optional
+            As for ``fit``.
 
         Returns
         -------
         float
         """
+        covariates = self._with_levels(covariates, by, periods)
         check_numbering(X, y, "outcome")
         table, reader = read_table(X), TimeReader.of(self.to_model().settings)
         rows, (columns,), notices = align(table, [reader.columns(y)])

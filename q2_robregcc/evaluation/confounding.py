@@ -44,6 +44,8 @@ def metadata_columns(metadata: Any, study: Study) -> list[Column]:
     outcome = (find_name(name, map(str, frame.columns), []) for name in study.outcome.columns)
     sampling = study.sampling
     used = (*outcome, *study.covariate_coding.columns, sampling.cohort, sampling.cluster, sampling.subunit)
+    if study.log_loads is not None:
+        used += (str(study.log_loads.name),)
     return [column for column in sample_data(frame, "metadata").columns if column.name not in used]
 
 

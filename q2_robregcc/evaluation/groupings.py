@@ -74,6 +74,18 @@ class Grouping:
         words = [word.removesuffix("s") for word in name_words(self.column)]
         return any(_CAUSE.fullmatch(word) or CLUSTER_WORD.fullmatch(word) for word in words)
 
+    def restates(self, classes: set[str]) -> bool:
+        """Whether it is in the ``classes``' own words: a copy of the outcome, or that crossed with a trait.
+
+        Cages and runs are often called after their class too, but their column's name says what they are.
+        """
+        if self.labels <= classes:
+            return True
+        words = [word.removesuffix("s") for word in name_words(self.column or "")]
+        names_units = any(GROUP_WORD.fullmatch(word) or CLUSTER_WORD.fullmatch(word) for word in words)
+        crossed = all(any(_words(name) < _words(each) for name in classes) for each in self.labels)
+        return crossed and self.is_few and not (names_units or SUBJECT_NAME.search(self.column or ""))
+
     @property
     def is_quantity(self) -> bool:
         """Whether it holds numbers that samples merely happen to share, as with ages, days or latitudes."""
@@ -150,9 +162,8 @@ class Suspects:
         evidence = _Evidence(
             study, normalised_ranks(unexplained), normalised_ranks(scores), left, known, gain
         )
-        # A column in the outcome's own words is an earlier or a corrected copy of it.
         words = {name for name in study.outcome.names if not _ANYONES.fullmatch(name)}
-        named = [evidence.weigh(each, COLUMN) for each in self.named if not each.labels <= words]
+        named = [evidence.weigh(each, COLUMN) for each in self.named if not each.restates(words)]
         named = sorted((pair for pair in named if pair[0] > 0), key=lambda pair: -round(pair[0], 6))
         # Samples share a measurement because they share a subject. If a column names that, it is the suspect.
         ids = [each for _, each in named if not each.measured and each.ways != (INSEPARABLE,)]

@@ -40,7 +40,7 @@ def make_model(
     covariates = predictor.covariate_coefficients
     first = covariates if covariates.ndim == 1 else covariates[:, 0]
     if predictor.curves is not None:
-        curves = curve_table(predictor.curves, study.feature_ids, list(study.outcome.targets))
+        curves = curve_table(predictor.curves, study.feature_ids, study.outcome.column_endings)
         own["tables"] = own.get("tables", {}) | {CURVES: curves}
     if fit.full is not None:
         taxa = int(np.count_nonzero(fit.full.predictor.weights))

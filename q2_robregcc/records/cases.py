@@ -13,6 +13,7 @@ import pandas as pd
 from sklearn.metrics import average_precision_score
 
 from q2_robregcc.notices import ROUTINE, Notice
+from q2_robregcc.records.comparisons import case_first
 from q2_robregcc.records.layouts import class_names, class_shares, probability_column
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.model_parts import Classes
@@ -86,11 +87,16 @@ def of_case(
         return model, assessment
     if cut_off is not None and not (isinstance(cut_off, Real) and 0 < cut_off < 1):
         raise ValueError(f"--p-cut-off (cut_off) must be a probability between 0 and 1, not {cut_off!r}.")
-    if case is None and _has_named_reference(model):
-        case = names[1]
-    if case_of(list(names), case) == 0:
+    if is_case(model, *names) if case is None else case_of(list(names), case) == 0:
         model, assessment = _turned(model), assessment and _turned_assessment(assessment)
     return replace(model, classes=replace(classes_of(model), cut_off=cut_off)), assessment
+
+
+def is_case(model: Model, earlier: str, later: str) -> bool:
+    """Whether, of two of the model's classes, the ``earlier`` is by default the one to speak of."""
+    if earlier == model.class_names[0] and _has_named_reference(model):
+        return False
+    return case_of([earlier, later]) == 0
 
 
 def _has_named_reference(model: Model) -> bool:
@@ -132,6 +138,7 @@ def _turned(model: Model) -> Model:
         intercept=-model.intercept,
         covariate_coefficients={name: 0.0 - value for name, value in model.covariate_coefficients.items()},
         features=_negated(model.features),
+        comparisons=case_first(model.comparisons, case, control),
         path=replace(model.path, coefficients=_negated(model.path.coefficients)),
         tables=model.tables | {name: _negated(model.tables[name]) for name in signed},
         classes=classes,

@@ -46,9 +46,6 @@ OF_SHARES = "of_shares"
 POOLED = ("pooled_effect", "pooled_lower", "pooled_upper", "i_squared", "heterogeneity_p_value")
 _OWN = (*MARGINAL, *PARTS, OF_SHARES, "prevalence", "effect", "standard_error", *POOLED)
 
-# The metadata column beside which a feature's effect vanishes, or "". Only a model with some has this.
-GOES_WITH = "goes_with"
-
 # The `coefficients` output has those of these columns that the model's features have.
 COEFFICIENTS = ("coefficient", "penalized", *TESTS, *_OWN)
 

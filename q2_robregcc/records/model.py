@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from q2_robregcc.notices import Notice
+from q2_robregcc.records.comparisons import no_comparisons
 from q2_robregcc.records.model_parts import (
     Classes,
     CompetingHazard,
@@ -71,6 +72,10 @@ class Model:
         A row per feature of the table, by ID: ``label`` (short, unique), ``lineage`` ("" if unknown),
         ``group`` (its subcomposition; "" if unconstrained or not modelled), ``modelled`` (bool),
         ``coefficient``, ``penalized``.
+    comparisons
+        Each feature on its own: a row per feature and question, as the manual describes.
+    load
+        The column of total loads, if those effects are on absolute abundance.
     samples
         A row per sample in the fit, by ID: ``observed``, ``fitted``, ``residual``, ``mean_shift``,
         ``outlier`` (bool), ``p_value`` (adjusted for the number of samples), ``standardized``,
@@ -130,6 +135,8 @@ class Model:
     notices: tuple[Notice, ...]
     family: str
     tuning: str
+    comparisons: pd.DataFrame = field(default_factory=no_comparisons)
+    load: str | None = None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     reported: ReportedPath | None = None
     tuned: TunedPenalty | None = None

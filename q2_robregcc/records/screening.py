@@ -79,7 +79,7 @@ class Screening:
     effects
         A row per ``outcome`` and ``feature`` that is selected or passes a test: ``coefficient``; the
         ``debiased`` estimate with its ``lower`` and ``upper`` ends and its ``q_value`` within the outcome;
-        and, on its own, ``marginal_effect`` and ``marginal_q_value``.
+        and, on its own, ``marginal_effect``, ``marginal_q_value`` and ``named`` (1 or 0).
     observed, predictions
         Samples × outcomes. The predictions are held out.
     flags

@@ -7,7 +7,7 @@ from typing import Any
 from q2_robregcc.notices import Notice, of_kind
 from q2_robregcc.records.layouts import against, ranking_text
 from q2_robregcc.records.model import Assessment, Model
-from q2_robregcc.records.taxa import named_taxa, nouns
+from q2_robregcc.records.taxa import level_findings, named_taxa, nouns, sides_of, split_columns
 from q2_robregcc.records.verdict import (
     COLUMN,
     CONFOUNDED,
@@ -28,7 +28,7 @@ from q2_robregcc.records.verdict import (
     over_best_baseline,
     percent,
 )
-from q2_robregcc.study.wording import count, number, quoted
+from q2_robregcc.study.wording import count, listing, number, quoted
 
 # The kinds of notice that are told beside the verdict.
 VERDICT_KINDS = (
@@ -119,22 +119,45 @@ def taxa_line(model: Model, assessment: Assessment) -> str:
     named = named_taxa(model).iloc[: 0 if assessment.verdict == CONFOUNDED else None]
     sides: dict[str, list[str]] = {}
     for each in named.head(_LEADING).itertuples():
-        sides.setdefault(_side(model, each.comparison, each.rises), []).append(each.label)
+        sides.setdefault(_side(model, each.comparison, each.effect > 0), []).append(each.label)
     leading = "; ".join(f"{', '.join(labels)} ({side})" for side, labels in sides.items())
     events = f" ({events_text(model)})" if "event" in model.samples else ""
     total = count(int(model.features["modelled"].sum()), *nouns(model))
     found = f"{len(named) or 'none'} of {total} can be named"
     line = f"In {count(len(model.samples), 'sample')}{events}, {found}."
-    return f"{line} Leading taxa: {leading}." if leading else line
+    sentences = [line, *([f"Leading taxa: {leading}."] if leading else [])]
+    return " ".join(sentences + ([] if assessment.verdict == CONFOUNDED else level_sentences(model)))
+
+
+def level_sentences(model: Model) -> list[str]:
+    """What was found within the groups, the cohorts or the visits, and not overall."""
+    one, many = nouns(model)
+    overall = named_taxa(model)["feature"]
+    sentences = []
+    for column in split_columns(model):
+        differing, within = level_findings(model, column)
+        if len(differing):
+            names = listing(differing["label"], _LEADING, last=" and ")
+            sentences.append(
+                f"The effect of {count(len(differing), one, many)} differs by {column}: {names}."
+            )
+        further = within[~within["feature"].isin(overall)].drop_duplicates(["feature", "level"])
+        # Beside the pooled result, what a single cohort shows is no finding of its own.
+        if len(further) and (column != model.sampling.cohort or overall.empty):
+            places = listing(further.sort_index()["level"].unique(), 3, last=" or ")
+            found = count(further["feature"].nunique(), *(("more", "more") if len(overall) else (one, many)))
+            names = listing(further["label"].unique(), _LEADING, last=" and ")
+            sentences.append(f"Where {column} is {places}, {found} can be named: {names}.")
+    return sentences
 
 
 def _side(model: Model, comparison: str, rises: bool) -> str:
-    """Where a taxon is more abundant. Among several classes, the ``comparison`` reads like 'skin vs gut'."""
+    """Where a taxon is more abundant. With classes, the ``comparison`` reads like 'skin vs gut'."""
     if not model.class_names:
         outcome = "risk" if "event" in model.samples else model.outcome
         return f"with {'higher' if rises else 'lower'} {outcome}"
-    reference, case, *_ = model.class_names
-    where = f"{comparison.removesuffix(f' vs {reference}')} than {reference}" if comparison else case
+    case, control = sides_of(model, comparison)
+    where = f"{case} than {control}" if model.class_names[2:] else case
     return f"{'more' if rises else 'less'} in {where}"
 
 

@@ -1,81 +1,92 @@
-"""Which taxa lead: one rule for the report, the terminal and the abundances that a model keeps."""
+"""Which taxa are named, and in what order: the report leads with the largest, the terminal the clearest."""
 
 from __future__ import annotations
 
 import re
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
 
-from q2_robregcc.records.layouts import GOES_WITH, MARGINAL, PARTS, TESTS
+from q2_robregcc.records.comparisons import DIFFERS, EFFECT, NUMBERS, WITHIN, asking, case_first, versus
+from q2_robregcc.records.layouts import MARGINAL, PARTS, TESTS
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.study.taxonomy.ranks import rank_nouns
 
-_KEYS = ["alone", "passes", "merit", "size"]
 _RANKS = {"k": "kingdom", "p": "phylum", "c": "class", "o": "order", "f": "family"}
 
 
-def endings(features: pd.DataFrame) -> list[str]:
-    """What follows the names of the tests' columns, for each comparison that was tested."""
-    return [name.removeprefix("q_value") for name in features if name.startswith("q_value")]
+def own_effects(model: Model) -> pd.DataFrame:
+    """By feature, the overall effects of a model with one comparison: its second class against its first."""
+    rows = asking(model.comparisons, EFFECT)
+    if model.class_names:
+        control, case = model.class_names
+        rows = case_first(rows, case, control)
+        rows = rows[rows["comparison"] == versus(case, control)]
+    return rows.set_index("feature")
 
 
-def ranked(features: pd.DataFrame, ending: str = "") -> pd.DataFrame:
-    """The modelled features in the order that they lead, with both tests' columns (NaN if not stored).
+def ranked(model: Model) -> pd.DataFrame:
+    """The modelled features of one comparison as they lead, with both tests' columns (NaN if not stored).
 
-    First come those that pass ``alone``, then those that pass only ``beside`` the others, each by the size of
-    that effect; then the rest, by their lesser p-value. Only the first are ``named``, so that one error rate
-    holds, and since an effect beside the others need not go the way of the taxon's abundance. The second are
-    named only in a model that could test none on its own. Those that go with another column come last.
+    First come those that are named for their effect ``alone``, then those that pass only ``beside`` the
+    others, each by the size of that effect; then the rest, by their lesser p-value. Those that pass but are
+    not named, for a ``reason``, come last.
     """
-    features = features[features["modelled"]]
+    features = model.features[model.features["modelled"]]
+    own = own_effects(model).reindex(features.index)
     tests = features.assign(
-        **{name: features.get(name + ending, np.nan) for name in (*MARGINAL, *PARTS, *TESTS)}
+        **{name: features.get(name, np.nan) for name in (*PARTS, *TESTS)},
+        **{name: own[number] for name, number in zip(MARGINAL, NUMBERS, strict=True)},
+        reason=own["reason"].fillna(""),
+        alone=own["named"].eq(True),
     )
-    return _in_order(tests.assign(**_standing(features, ending)))
+    doubted = (tests["reason"] != "") & (tests["marginal_q_value"] <= RATE)
+    beside = (tests["q_value"] <= RATE) & ~doubted
+    passes = tests["alone"] | beside
+    effect = tests["marginal_effect"].where(tests["alone"], tests["debiased"])
+    nearness = -np.fmin(tests["marginal_p_value"], tests["p_value"]).fillna(1).mask(doubted, 2)
+    tests = tests.assign(
+        beside=beside,
+        passes=passes,
+        rises=effect > 0,
+        merit=effect.abs().where(passes, nearness),
+        size=tests["coefficient"].abs(),
+    )
+    return tests.sort_values(["alone", "passes", "merit", "size"], ascending=False, kind="stable")
 
 
-def leading_rows(features: pd.DataFrame, ending: str) -> np.ndarray:
-    """The same order, as places among all the ``features``. Every fit needs it, so it makes no frame."""
-    standing = _standing(features, ending)
-    order = np.lexsort([-1.0 * standing[name] for name in _KEYS[::-1]])
-    return order[features["modelled"].to_numpy()[order]]
+def named_rows(model: Model, *questions: str) -> pd.DataFrame:
+    """The rows of ``comparisons`` that are named, with each one's ``label``: the clearest first."""
+    rows = asking(model.comparisons, *questions)
+    rows = rows[rows["named"]]
+    return rows.assign(label=rows["feature"].map(with_clean_labels(model.features)["label"])).sort_values(
+        "p_value", kind="stable"
+    )
 
 
-def _standing(features: pd.DataFrame, ending: str) -> dict[str, np.ndarray]:
-    def column(name: str) -> np.ndarray:
-        return np.broadcast_to(np.asarray(features.get(name + ending, np.nan), float), len(features))
-
-    own = np.asarray(features.get(GOES_WITH, "") == "")
-    alone = own & (column("marginal_q_value") <= RATE)
-    beside = own & (column("q_value") <= RATE)
-    effect = np.where(alone, column("marginal_effect"), column("debiased"))
-    nearness = -np.nan_to_num(np.fmin(column("marginal_p_value"), column("p_value")), nan=1)
-    nearness = np.where(own, nearness, -2)
-    return {
-        "alone": alone,
-        "beside": beside,
-        "passes": alone | beside,
-        "named": alone if np.isfinite(column("marginal_effect")).any() else beside,
-        "rises": effect > 0,
-        "merit": np.where(alone | beside, np.abs(effect), nearness),
-        "size": np.abs(features["coefficient"].to_numpy()),
-    }
+def named_taxa(model: Model) -> pd.DataFrame:
+    """Those that go with the outcome overall, each once, in the comparison where it is clearest."""
+    return named_rows(model, EFFECT).drop_duplicates("feature")
 
 
-def _in_order(tests: pd.DataFrame) -> pd.DataFrame:
-    return tests.sort_values(_KEYS, ascending=False, kind="stable")
-
-
-def ranked_overall(features: pd.DataFrame) -> pd.DataFrame:
-    """As ``ranked``, with each feature once, in the ``comparison`` where it leads most."""
-    each = [
-        ranked(features, ending).assign(comparison=ending.removeprefix(": "))
-        for ending in endings(features) or [""]
+def level_findings(model: Model, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The named rows of taxa whose effect differs between the levels of a column, and of those within one."""
+    differing, within = (named_rows(model, question) for question in (DIFFERS, WITHIN))
+    return differing[differing["column"] == column].drop_duplicates("feature"), within[
+        within["column"] == column
     ]
-    tests = _in_order(pd.concat(each))
-    return tests[~tests.index.duplicated()]
+
+
+def sides_of(model: Model, comparison: str) -> tuple[str, str]:
+    """The two classes of a comparison, the case first. Their names may themselves hold a 'vs'."""
+    return next(pair for pair in permutations(model.class_names, 2) if versus(*pair) == comparison)
+
+
+def split_columns(model: Model) -> list[str]:
+    """The metadata columns within whose levels the taxa were tested."""
+    return list(asking(model.comparisons, WITHIN)["column"].unique())
 
 
 def nouns(model: Model) -> tuple[str, str]:
@@ -83,10 +94,6 @@ def nouns(model: Model) -> tuple[str, str]:
     if model.rank is not None:
         return rank_nouns(model.rank)
     return ("taxon", "taxa") if (model.features["lineage"] != "").any() else ("feature", "features")
-
-
-def named_taxa(model: Model) -> pd.DataFrame:
-    return ranked_overall(with_clean_labels(model.features)).loc[lambda tests: tests["named"]]
 
 
 def with_clean_labels(features: pd.DataFrame) -> pd.DataFrame:

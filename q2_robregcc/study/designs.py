@@ -118,13 +118,19 @@ def _by_row(
 _TRUTHS = {"yes": True, 1.0: True, "no": False, 0.0: False}
 
 
-def check_design(groupings: Mapping[str, pd.Series], within: bool, has_periods: bool) -> None:
+def check_design(
+    groupings: Mapping[str, pd.Series], within: bool, has_periods: bool, has_baseline: bool
+) -> None:
     """Refuse columns that are not nested. They are given by role: subject, cluster and cohort."""
     subjects = groupings.get("subject")
     clusters = groupings.get("cluster")
     cohorts = groupings.get("cohort")
     if within and subjects is None:
         raise ValueError(f"{_WITHIN} compares the samples of one subject, so it needs --p-subject (groups=).")
+    if "visit" in groupings and not has_baseline:
+        raise ValueError(
+            "visits= names the visits of a trial, so it needs baseline=. For other groups, give by=."
+        )
     if has_periods and subjects is None:
         raise ValueError(f"{_PERIOD} is for a crossover, so it needs the person as --p-subject (groups=).")
     for flag, noun, column in ((_CLUSTER, "clusters", clusters), (_COHORT, "cohorts", cohorts)):

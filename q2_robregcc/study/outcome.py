@@ -63,21 +63,18 @@ class Outcome(ABC):
         """Samples × numbers, such that what predicts them by least squares suits the family too."""
 
     @property
-    def targets(self) -> dict[str, np.ndarray]:
-        """What each taxon is tested against on its own, NaN for a sample that takes no part.
-
-        A name is the ending of its result's columns. By default, there is one: the response, in its SDs.
-        """
-        response = self.response[:, 0]
-        return {"": response / (response.std() or 1.0)}
+    def column_endings(self) -> list[str]:
+        """What follows the names of the features' columns, for each set of coefficients."""
+        return [""]
 
     @property
     def measured(self) -> np.ndarray | None:
-        """If it is a number, its values, which the target may have clipped."""
+        """If it is a number, its values, which the response may have clipped."""
         return None
 
-    def sides(self, ending: str) -> tuple[str, str]:
-        """A target's low and high end, to complete “as high … as …”. They are two SDs apart."""
+    @property
+    def sides(self) -> tuple[str, str]:
+        """The response's low and high end, to complete “as high … as …”. They are two SDs apart."""
         return f"at low {self.name}", f"at high {self.name}"
 
     def martingale(self, strata: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:

@@ -13,16 +13,18 @@ from q2_robregcc.study.cleaning.redundant_features import emptied, organelle_not
 from q2_robregcc.study.cleaning.twins import join_twins
 from q2_robregcc.study.cleaning.values import shallow_samples, without_loads
 from q2_robregcc.study.designs import Visits, check_design, check_gaps, check_slopes, informative
+from q2_robregcc.study.loads import read_log_loads
 from q2_robregcc.study.metadata.alignment import Column, align, check_numbering, one_column, sample_data
 from q2_robregcc.study.metadata.cells import find_name
 from q2_robregcc.study.metadata.collinearity import check_independent
-from q2_robregcc.study.metadata.columns import absent, gap_notices, other_columns
+from q2_robregcc.study.metadata.columns import absent, gap_notices, other_columns, read_labels
 from q2_robregcc.study.metadata.covariates import code_covariates, read_covariates
 from q2_robregcc.study.metadata.labels import check_synonyms, read_names
 from q2_robregcc.study.metadata.limits import check_limit
 from q2_robregcc.study.outcome import OutcomeReader
 from q2_robregcc.study.request import Reading, Request
 from q2_robregcc.study.sampling import BaselineVisit, Sampling
+from q2_robregcc.study.splits import Split, check_by
 from q2_robregcc.study.strata import Unstratified
 from q2_robregcc.study.study import Study, pick
 from q2_robregcc.study.table.abundances import Baselines, Composition, sample_totals
@@ -46,7 +48,7 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
     if y is None:
         raise ValueError("The fit requires y to be passed, but the target y is None. Give the outcome.")
     table = read_table(X)
-    roles = {"subject": subjects, "cohort": cohorts, "cluster": request.clusters}
+    roles = {"subject": subjects, "cohort": cohorts, "cluster": request.clusters, "visit": request.visits}
     given = {role: each for role, each in roles.items() if each is not None}
     for role, argument in {
         "outcome": y,
@@ -55,6 +57,8 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
         "cohorts": cohorts,
         "clusters": request.clusters,
         "periods": request.periods,
+        "by": request.by,
+        "visits": request.visits,
     }.items():
         check_numbering(X, argument, role)
     if table.matrix.shape[1] < 2:
@@ -62,9 +66,9 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
     arguments = [reader.columns(y)]
     if covariates is not None:
         arguments.append(sample_data(covariates, "covariates"))
-    if request.periods is not None:
-        arguments.append(one_column(request.periods, "period"))
-    arguments += [one_column(each, role) for role, each in given.items()]
+    adjusting = {"by": request.by, "period": request.periods}  # They become the last covariates.
+    adjusting = {role: each for role, each in adjusting.items() if each is not None}
+    arguments += [one_column(each, role) for role, each in (adjusting | given).items()]
     visits = None
     if request.baseline is not None:
         visits = Visits.read(X, table, subjects, request.baseline, request.periods)
@@ -75,11 +79,14 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
         visits.check_filled([column for each in columns for column in each])
 
     covariate_columns = list(columns[1]) if covariates is not None else []
-    period = None
-    if request.periods is not None:
-        (period,) = columns[-len(given) - 1]
-        covariate_columns = [column for column in covariate_columns if column.name != period.name]
-        covariate_columns.append(replace(period, categorical=True))
+    by_role = dict(zip(reversed(adjusting | given), (each[0] for each in reversed(columns)), strict=False))
+    period = by_role.get("period")
+    by = by_role.get("by")
+    if by is not None and cohorts is not None and by.name == by_role["cohort"].name:
+        by = None  # Cohorts have a level and an effect each already.
+    for added in filter(None, (by, period)):
+        covariate_columns = [column for column in covariate_columns if column.name != added.name]
+        covariate_columns.append(replace(added, categorical=True))
     covariate_names = [column.name for column in covariate_columns]
     references = {
         find_name(str(name), covariate_names, notices) or str(name): level
@@ -98,11 +105,15 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
     notices += said
     needed = [*cells.items(), *zip(covariate_names, parsed, strict=True)]
     groupings = {
-        role: pd.Series(_read_groups(column, role, notices), name=column.name, dtype=object)
-        for role, (column,) in zip(given, columns[len(columns) - len(given) :], strict=True)
+        role: pd.Series(_read_groups(by_role[role], role, notices), name=by_role[role].name, dtype=object)
+        for role in given
     }
     needed += [(str(each.name), each.to_numpy()) for each in groupings.values()]
-    check_design(groupings, within, period is not None)
+    check_design(groupings, within, period is not None, visits is not None)
+    loads = None
+    if request.load is not None:
+        loads = read_log_loads(X, table, request.load, notices)
+        needed.append((str(loads.name), loads.to_numpy()[rows]))
 
     others = other_columns([X.metadata if isinstance(X, Table) else None, y, covariates], ids)
     notices += gap_notices(reader.kinds(cells), needed, others)
@@ -125,7 +136,7 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
         check_gaps(list(cells.values()), strata, dict(zip(covariate_names, parsed, strict=True)), within)
     usable = np.ones(rows.size, bool)
     if visits is not None:
-        starts, usable = _usable_baselines(table, composition, rows, visits, notices)
+        starts, usable = _usable_baselines(table, composition, rows, visits, loads, notices)
     kept, matrix = _usable_samples(table, composition, rows, needed, notices, usable)
     if strata is not None:
         with explained_by(notices):
@@ -139,6 +150,8 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
     with explained_by(notices):
         outcome, said = reader.finish({name: values[kept] for name, values in cells.items()}, ids)
         notices += said
+        if by is not None:
+            check_by(Split(by.name, parsed[covariate_names.index(by.name)][kept]))
         coding, coded, said = code_covariates(
             covariate_names, [values[kept] for values in parsed], ids, references
         )
@@ -147,7 +160,9 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
     groups = read_subcompositions(reading.subcompositions, table)
     ranks, said = offered_ranks(reading.rank, matrix, table.feature_ids, lineages, groups)
     notices += said
-    named, centres, clusters = (groupings[role].iloc[kept] if role in groupings else None for role in roles)
+    named, centres, clusters, times = (
+        groupings[role].iloc[kept] if role in groupings else None for role in roles
+    )
     codes = None if named is None else pd.factorize(named)[0].astype(np.int64)
     codes, said = join_twins(composition.counted(matrix), outcome.codes, codes, ids)
     notices += said
@@ -163,9 +178,16 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
     if clusters is not None:
         sampling = replace(sampling.grouped(pd.factorize(clusters)[0]), cluster=str(clusters.name))
     baselines = None
+    log_loads = None if loads is None else loads.iloc[rows[kept]]
     if visits is not None:
         baselines = Baselines.of(table.matrix[starts], visits.subjects[starts], visits.subjects[rows[kept]])
+        if loads is not None:
+            log_loads -= baselines.weights @ loads.to_numpy()[starts]
         baselines = baselines.subset(slice(None))  # Some subjects have no later sample.
+    split = None if by is None else Split.of_covariate(by.name, coding, coded)
+    later = None if times is None else Split.of(times)
+    if later is None and visits is not None and split is not None and split.column == visits.column:
+        later = split
     study = Study(
         table=matrix,
         outcome=outcome,
@@ -184,6 +206,9 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
         ranks=ranks,
         strata=Unstratified.of(kept.size),
         baselines=baselines,
+        by=split,
+        visits=later if later and later.has_levels else None,
+        log_loads=log_loads,
         numeric_covariates={
             name: values
             for name, values in zip(coding.sources, coded.T, strict=True)
@@ -196,7 +221,7 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
 
 
 def _read_groups(column: Column, role: str, notices: list[Notice]) -> np.ndarray:
-    labels, said = read_names(column)
+    labels, said = read_labels(column) if role == "visit" else read_names(column)
     notices += said
     if role == "cohort":
         check_synonyms(column.name, set(labels) - {None})
@@ -204,11 +229,17 @@ def _read_groups(column: Column, role: str, notices: list[Notice]) -> np.ndarray
 
 
 def _usable_baselines(
-    table: CheckedTable, composition: Composition, rows: np.ndarray, visits: Visits, notices: list[Notice]
+    table: CheckedTable,
+    composition: Composition,
+    rows: np.ndarray,
+    visits: Visits,
+    loads: pd.Series | None,
+    notices: list[Notice],
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The baselines that have enough reads, and which of the other ``rows`` have one."""
+    """The baselines that have enough reads and any load, and which of the other ``rows`` have one."""
     starts = np.flatnonzero(visits.baseline)
-    starts = starts[_usable_samples(table, composition, starts, [], notices, starts >= 0)[0]]
+    needed = [] if loads is None else [(str(loads.name), loads.to_numpy()[starts])]
+    starts = starts[_usable_samples(table, composition, starts, needed, notices, starts >= 0)[0]]
     lacking, said = visits.unanchored(rows, starts, table.sample_ids)
     notices += said
     if unmarked := pick(table.sample_ids, rows[~visits.later[rows]]):

@@ -17,6 +17,9 @@ class Request:
     baseline: Any = None
     clusters: Any = None
     periods: Any = None
+    by: Any = None
+    visits: Any = None
+    load: Any = None
 
     def arguments(self) -> dict[str, Any]:
         """By the names under which ``fit`` and ``assess`` take them."""

@@ -7,12 +7,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from q2_robregcc.notices import Notice
 from q2_robregcc.study.cleaning.values import read_depths
 from q2_robregcc.study.metadata.covariates import CovariateCoding
 from q2_robregcc.study.outcome import Outcome
 from q2_robregcc.study.sampling import Sampling
+from q2_robregcc.study.splits import Split
 from q2_robregcc.study.strata import Strata
 from q2_robregcc.study.table.abundances import Baselines, Composition, stacked
 from q2_robregcc.study.table.tables import Matrix
@@ -42,6 +44,10 @@ class Study:
         What each sample is measured against, if the study is of change. They have the table's columns.
     numeric_covariates
         By name, as they were given.
+    by, visits
+        The groups, and a trial's visits, within which each taxon's effect is given too.
+    log_loads
+        Each sample's log total load, less that of any baseline, under the name of its column.
     compared
         The ranks among which held-out error chose, once it has.
     strata
@@ -66,6 +72,9 @@ class Study:
     strata: Strata
     baselines: Baselines | None = None
     numeric_covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
+    by: Split | None = None
+    visits: Split | None = None
+    log_loads: pd.Series | None = None
     compared: tuple[str | None, ...] = ()
 
     @property
@@ -109,6 +118,12 @@ class Study:
     @property
     def size(self) -> int:
         return len(self.sample_ids)
+
+    @property
+    def splits(self) -> list[Split]:
+        """The cohorts, the visits and the groups of ``by``: those that the study has, each column once."""
+        cohorts = None if self.sampling.cohorts is None else Split.of(self.sampling.cohorts)
+        return list({each.column: each for each in (self.by, cohorts, self.visits) if each}.values())
 
     @property
     def depths(self) -> np.ndarray | None:
@@ -174,6 +189,9 @@ class Study:
             numeric_covariates={name: each[positions] for name, each in self.numeric_covariates.items()},
             sampling=self.sampling.subset(positions),
             strata=self.strata.subset(positions),
+            by=self.by and self.by.subset(positions),
+            visits=self.visits and self.visits.subset(positions),
+            log_loads=None if self.log_loads is None else self.log_loads.iloc[positions],
             rows=self.rows[positions],
             sample_ids=pick(self.sample_ids, positions),
         )

@@ -30,7 +30,7 @@ def case(cases_dir, plugin, as_table):
 
 
 def named(results):
-    return set(named_taxa(results.model.view(Model)).index)
+    return set(named_taxa(results.model.view(Model))["feature"])
 
 
 def page_of(results, tmp_path):
@@ -85,11 +85,8 @@ def test_taxa_that_go_with_a_run_are_shown_so_and_not_named(case, tmp_path):
     results = case("classify", "leaky-run", **QUICK)
     coefficients = results.coefficients.view(qiime2.Metadata).to_dataframe()
     assert not named(results)
-    assert (
-        coefficients["confounded"].sum()
-        == (results.model.view(Model).features["goes_with"] == "run").sum()
-        >= 4
-    )
+    assert not coefficients["named"].any()
+    assert (results.model.view(Model).comparisons["reason"] == "It goes with 'run'.").sum() >= 4
     assert "go with &#39;run&#39;, and no longer with y" in page_of(results, tmp_path)
 
 

@@ -46,6 +46,7 @@ def test_outputs_are_the_estimators_fit(run, counts, columns, simulation):
         *(f"marginal_{name}" for name in ("effect", "lower", "upper", "p_value", "q_value")),
         *(f"{part}_{name}" for part in ("presence", "abundance") for name in ("effect", "lower", "upper")),
         "of_shares",
+        "named",
     ]
     assert list(coefficients.index) == list(counts.columns[:-1])
     assert_allclose(coefficients["coefficient"], estimator.coef_[:-1], atol=1e-9)

@@ -40,7 +40,7 @@ def test_parameters_and_defaults_equal_pythons(action, counterparts):
         for counterpart in counterparts
         for name, parameter in inspect.signature(counterpart).parameters.items()
         if name not in ("verbose", "model", "X", "y")
-        and name not in ("groups", "clusters", "cohorts", "periods", "baseline")
+        and name not in ("groups", "clusters", "cohorts", "periods", "baseline", "visits", "by", "load")
         and name not in ("covariates", "taxonomy", "metadata")
     }
     ours = {
@@ -54,6 +54,8 @@ def test_parameters_and_defaults_equal_pythons(action, counterparts):
             "cluster",
             "cohort",
             "period",
+            "by",
+            "load",
             "ignore_columns",
             "show_columns",
             "covariates",

@@ -217,7 +217,7 @@ def test_the_report_speaks_of_the_case_whatever_the_reference(both_ways, tmp_pat
         assert f"in use: 0.3 {sensitivity:.0%}" in pages[-1]
         assert re.search(r"F[02][^;(]*\(more in CD\)", summary(*of_case(model.to_model(), result)[::-1]))
     for wanted in (
-        r"F\d is \d\.\d(?=\d times higher in CD)",
+        r"F\d is \d\.\d(?=\d times as abundant in CD)",
         r"Odds ratio of CD 95% interval p q exposed ×[2-9]\.\d",
         "Probability of CD",
         "“CD” if that probability is above 0.300",

@@ -15,7 +15,7 @@ from q2_robregcc import (
 )
 from q2_robregcc.notices import of_kind
 from q2_robregcc.records.summaries import headline, summary
-from q2_robregcc.records.taxa import ranked
+from q2_robregcc.records.taxa import named_taxa
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 
@@ -33,7 +33,7 @@ def read(cases_dir):
 
 
 def named(model):
-    return sorted(ranked(model.to_model().features).query("named").index)
+    return sorted(named_taxa(model.to_model())["feature"])
 
 
 def advice(result):
@@ -226,6 +226,7 @@ def test_a_crossover_needs_a_baseline_for_each_period(data_dir):
     apart = assess(model, table, metadata["diet"], **design, **QUICK)
     assert of_kind(pooled.notices, "crossover") and not of_kind(apart.notices, "crossover")
     assert apart.verdict == "predicts"
-    tests = ranked(model.fit(table, metadata["diet"], **design).to_model().features).query("named")
-    assert tests.filter(like="Roseburia", axis=0)["rises"].tolist() == [True]  # On plant food.
-    assert tests.filter(like="Bilophila", axis=0)["rises"].tolist() == [False]
+    tests = named_taxa(model.fit(table, metadata["diet"], **design).to_model())
+    rises = tests.set_index("feature")["effect"] > 0
+    assert rises.filter(like="Roseburia").tolist() == [True]  # On plant food.
+    assert rises.filter(like="Bilophila").tolist() == [False]

@@ -31,7 +31,7 @@ QUANTITIES = {
     "samples": r"(?:^|[Ii]n |n = )([\d,]+) samples",
     "events": r"([\d,]+) events",
     "modelled": r"(?:of|to|^) ?([\d,]+) features(?! seen)",
-    "named": r"(\d+)(?: of \d+ features (?:go|can)| passed)",
+    "named": r"(\d+)(?: of \d+ features (?:go|can|changed)| passed)",
 }
 
 

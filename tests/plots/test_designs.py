@@ -54,8 +54,8 @@ def test_each_cohort_has_its_accuracy_and_its_effects(visit, tmp_path, kind):
     opened = visit(tmp_path).unfold()
     assert "On held-out cohorts" in opened.text("#prediction-answer")
     assert opened.root.locator(".first #cohorts-chart .mark-symbol.role-mark > *").count() == 3
-    assert opened.marks("cohort-effects", "symbol").count() == 18
-    assert "C (rises in north, falls in west)" in opened.text("#cohort-effects-chart")
+    assert opened.marks("levels-1", "symbol").count() == 18
+    assert "differs by centre, at a false discovery rate of 10%: C." in opened.text("#levels-1-chart")
     with pytest.raises(ValueError, match="cohort is None in the model and 'centre' in the assessment"):
         plots.write_report(tmp_path, kind(folds=3).fit(*pairs(kind)).to_model(), assessment)
 

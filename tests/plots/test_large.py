@@ -54,7 +54,10 @@ def large_pages(tmp_path_factory, model, assessment):
     )
     metadata = pd.DataFrame(random.integers(0, 5, (SAMPLES, 200)), sample_ids).add_prefix("column")
     folder = tmp_path_factory.mktemp("large")
-    large = replace(model, features=features, samples=samples, path=path, final_fit="dense")
+    comparisons = enlarge(model.comparisons, range(FEATURES), random).assign(feature=feature_ids)
+    large = replace(
+        model, features=features, comparisons=comparisons, samples=samples, path=path, final_fit="dense"
+    )
     reported = replace(
         path,
         steps=enlarge(model.reported.path.steps, range(24), random).assign(
@@ -66,7 +69,7 @@ def large_pages(tmp_path_factory, model, assessment):
         minimum=20,
         one_se=10,
     )
-    shares = pd.DataFrame(random.uniform(0, 0.01, (40, SAMPLES)), ranked(features).index[:40], sample_ids)
+    shares = pd.DataFrame(random.uniform(0, 0.01, (40, SAMPLES)), ranked(large).index[:40], sample_ids)
     large = replace(
         large, tables=model.tables | {"abundances": shares}, reported=replace(model.reported, path=reported)
     )

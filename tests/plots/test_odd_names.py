@@ -24,7 +24,7 @@ def odd_report(tmp_path_factory, model, assessment):
     samples = model.samples.rename(index=names).assign(possible_swap="")
     samples["outlier"] = samples.index.isin(SAMPLES)
     features = model.features.assign(lineage=LINEAGE, group=[MARKUP, "toString"] * 12)
-    features.loc[ranked(features).index[:2], "label"] = ["=<b>A</b>", "hasOwnProperty"]
+    features.loc[ranked(model).index[:2], "label"] = ["=<b>A</b>", "hasOwnProperty"]
     odd = replace(
         model,
         outcome=OUTCOME,

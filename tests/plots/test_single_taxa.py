@@ -7,7 +7,8 @@ import pytest
 from benchmarks import single_taxa
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCox, RobustLogContrastCV, plots, screen
 from q2_robregcc.notices import of_kind
-from q2_robregcc.plots.frame import designs, taxa
+from q2_robregcc.plots.frame import comparisons, taxa
+from q2_robregcc.plots.frame.wording import ratio
 from q2_robregcc.stats.intervals import q_values
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
@@ -53,7 +54,7 @@ def test_a_skewed_outcome_has_its_effects_per_its_own_sd():
     assert np.exp(model.features[["marginal_effect", "abundance_effect"]].iloc[0]).tolist() == pytest.approx(
         [2, 2], abs=0.08
     )
-    assert f"per SD ({outcome.std():.2f}) of" in taxa.sides_units(model, None)
+    assert f"per SD ({outcome.std():.2f}) of" in taxa.own_units(model)
 
 
 def test_survival_has_hazard_ratios_per_doubling_and_for_being_detected():
@@ -67,7 +68,7 @@ def test_survival_has_hazard_ratios_per_doubling_and_for_being_detected():
     # Each taxon's model leaves out the other, which draws its ratio a little towards 1.
     assert 1.33 < tests.loc["t0", "fold"] < 1.55 and 2 < tests.loc["t1", "presence"] < 3.3
     assert tests.loc["t1", "abundance_low"] < 1 < tests.loc["t1", "abundance_high"]
-    assert taxa.sides_units(model, None) == "Hazard ratio, per doubling"
+    assert taxa.own_units(model) == "Hazard ratio, per doubling"
 
 
 def test_a_sign_that_a_covariate_turns_is_told():
@@ -94,9 +95,8 @@ def test_every_taxon_has_its_effect_in_each_cohort_and_a_missing_one_is_said():
     assert varied["i_squared"] > 0.9 and varied["heterogeneity_p_value"] < 1e-9
     assert np.isnan(lacking["effect: c"]) and lacking["pooled_effect"] == pytest.approx(1, abs=0.2)
     assert model.features["pooled_effect"].notna().all()
-    assert shown(designs.cohort_table(model, None), "ratio: c", "t1") == "not detected"
-    caption = designs.disagreement(designs.cohort_effects(model))
-    assert "t0 (strongest in a, weakest in c)" in caption and "t1 was not detected in c." in caption
+    assert shown(comparisons.level_table(model, "cohort"), "ratio: c", "t1") == "not detected"
+    assert model.comparisons.query("question == 'differs' and named")["feature"].tolist() == ["t0"]
 
 
 def test_several_classes_share_one_false_discovery_rate():
@@ -104,9 +104,40 @@ def test_several_classes_share_one_false_discovery_rate():
     logs = random.normal(0, 1, (90, 20))
     logs[:, :3] += 2 * (kinds == 1)[:, None]
     model = RobustLogContrastClassifier(folds=3).fit(sequenced(random, logs), kinds).to_model()
-    tests = model.features
-    p_values, adjusted = (tests.filter(like=f"marginal_{name}_value").to_numpy().ravel() for name in "pq")
-    assert adjusted == pytest.approx(q_values(p_values)) and adjusted.size == 40
+    pairs = model.comparisons.query("question == 'effect'")
+    assert (
+        pairs["q_value"].tolist() == pytest.approx(q_values(pairs["p_value"].to_numpy())) and len(pairs) == 60
+    )
+    assert model.features["marginal_q_value: 2 vs 0"].tolist() == pairs["q_value"][20:40].tolist()
+
+
+@pytest.mark.parametrize(
+    ("design", "figures"),
+    [("classes", {"pairs"}), ("by", {"levels-1"}), ("visits", {"course", "levels-1"})],
+)
+def test_each_design_gets_its_figures_and_their_tables_hold_the_effects(
+    visit, tmp_path, checked_charts, design, figures
+):
+    random, rows = np.random.default_rng(7), np.arange(120)
+    given = {
+        "classes": {"y": np.resize(["=a", "b", "c"], 120)},
+        "by": {"y": rows % 2, "by": rows // 60},
+        "visits": {"y": rows // 3 % 2, "groups": rows // 3, "baseline": rows % 3 == 0, "visits": rows % 3},
+    }[design]
+    model = (
+        RobustLogContrastClassifier(folds=3)
+        .fit(sequenced(random, random.normal(size=(120, 8))), **given)
+        .to_model()
+    )
+    plots.write_report(tmp_path, model)
+    page = visit(tmp_path)
+    for name in figures:
+        question = {"pairs": "effect", "course": "change", "levels-1": "within"}[name]
+        effects = model.comparisons["effect"][model.comparisons["question"] == question]
+        assert "t0" in page.text(f"#{name}-table")
+        assert all(ratio(np.exp(each)) in page.text(f"#{name}-table") for each in effects)
+        assert "t" in page.text(f"#{name}-chart .plot") and "could not" not in page.text(f"#{name}-chart")
+    assert "\t=" not in (tmp_path / "comparisons.tsv").read_text()
 
 
 def test_a_screen_says_which_way_each_taxon_goes_on_its_own(visit, tmp_path):

@@ -17,7 +17,7 @@ from q2_robregcc.plots.frame.taxa_chart import taxa_chart
 from q2_robregcc.records.layouts import class_shares
 from q2_robregcc.records.performance import ClassArea
 from q2_robregcc.records.summaries import taxa_line
-from q2_robregcc.records.taxa import named_taxa, with_clean_labels
+from q2_robregcc.records.taxa import ranked, with_clean_labels
 from q2_robregcc.records.verdict import Check, Gain
 from q2_robregcc.stats.measures import Estimate
 
@@ -35,14 +35,14 @@ def planted(model):
         [-0.1, 0.5, 3, 0.01],
         [5, 0.11, 5, 0.11],
     ]
-    return replace(model, features=features)
+    own = {name: features[f"marginal_{name}"].to_numpy() for name in ("effect", "q_value")}
+    comparisons = model.comparisons.assign(**own, named=own["q_value"] <= 0.1, reason="")
+    return replace(model, features=features, comparisons=comparisons)
 
 
 def test_the_largest_effects_that_pass_lead(planted):
-    assert [(each.label, each.rises) for each in named_taxa(planted).itertuples()] == [
-        ("feature02", False),
-        ("feature01", True),
-    ]
+    assert ranked(planted).query("alone")["rises"].to_dict() == {"feature02": False, "feature01": True}
+    assert ranked(planted).index[0] == "feature02"
     finding = taxa.finding(planted, None)
     assert finding.headline.startswith("2 of 24 features go")
     assert finding.sentences[1].endswith("adds to the rest, and passes feature02 and feature03.")

@@ -7,10 +7,12 @@ from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
 from q2_robregcc.families.survival.loss import RiskSets
-from q2_robregcc.stats.effect_sizes import (
+from q2_robregcc.stats.taxa.effect_sizes import (
     Regressors,
     abundance_effects,
+    at_detection_limit,
     hazard_effects,
+    interval,
     presence_effects,
     random_effects,
 )
@@ -21,9 +23,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 def regressors(*columns, strata=None, within=False):
     size = len(columns[0])
     strata = np.zeros(size, int) if strata is None else strata
-    return Regressors.of(
-        np.array(columns, float), strata if within else np.arange(size), strata, within, np.arange(size)
-    )
+    return Regressors.of(np.array(columns, float), strata if within else np.arange(size), strata, within)
 
 
 def coverage(found, truth):
@@ -57,7 +57,7 @@ def test_intervals_cover_both_parts_whatever_the_zeros(paired):
         np.log(4) * group + random.normal(size=seen.shape) + paired * random.normal(size=(1500, 50))[:, pairs]
     )
     terms = regressors(group, strata=pairs if paired else None, within=paired)
-    abundance = abundance_effects(np.where(seen, logs, -9), seen, np.zeros(100), None, terms)
+    abundance = abundance_effects(seen * logs, seen, terms)
     for found, truth in ((presence_effects(seen, terms), 1), (abundance, np.log(4))):
         assert 0.93 < coverage(found, truth) < 0.98 and found[0].mean() == pytest.approx(truth, abs=0.04)
 
@@ -67,7 +67,7 @@ def test_abundance_is_least_squares_on_the_samples_that_have_the_taxon():
     target, age, reference = random.normal(size=(3, 90))
     logs, seen = 2 * target + random.normal(size=(3, 90)), random.random((3, 90)) < 0.6
     seen[1, cohorts == 0], seen[2, 2:] = False, False
-    found = abundance_effects(logs, seen, reference, None, regressors(target, age, strata=cohorts))
+    found = abundance_effects(seen * (logs - reference), seen, regressors(target, age, strata=cohorts))
     design = np.c_[target, age, np.eye(3)[cohorts]]
     for taxon, rows in enumerate(seen[:2]):
         expected = np.linalg.lstsq(design[rows], (logs[taxon] - reference)[rows], rcond=None)[0][0]
@@ -78,17 +78,25 @@ def test_abundance_is_least_squares_on_the_samples_that_have_the_taxon():
 def test_one_stray_sample_gives_a_class_no_abundance():
     group, logs = np.arange(40) % 2, np.random.default_rng(6).normal(size=(2, 40))
     seen = (group == 1) | (np.arange(40) < [[1], [5]])
-    found = abundance_effects(logs, seen, np.zeros(40), None, regressors(group))
+    found = abundance_effects(seen * logs, seen, regressors(group))
     assert np.isnan(found[0]).tolist() == [True, False]
 
 
-def test_the_reference_reverses_no_abundance_and_moves_no_single_reads():
-    random, group = np.random.default_rng(3), np.arange(4000) % 2
-    reads = random.poisson(np.outer([500, 500, 0.5], 0.25**group) * 2.0 ** np.outer([1, 3, 0], group))
-    logs, zeros = np.log(np.maximum(reads, 0.5)), np.full(4000, np.log(0.5))
-    found = abundance_effects(logs, reads > 0, np.log(0.25) * group, zeros, regressors(group))
-    assert found[0, 0] == 0 and found[1, 0] < 0 < found[2, 0]  # Its share halves: it is not said to double.
-    assert found[0, 1] == pytest.approx(np.log(8), abs=0.02) and abs(found[0, 2]) < 0.1
+def test_the_odds_of_detection_gain_from_pairs_that_are_alike():
+    """Subjects differ widely in whether they carry a taxon, which cancels within each."""
+    random, group, pairs = np.random.default_rng(3), np.arange(120) % 2, np.arange(120) // 2
+    seen = random.normal(0, 4, (1000, 60))[:, pairs] + random.normal(size=(1000, 120)) + group > 0
+    paired = presence_effects(seen, regressors(group, strata=pairs, within=True))
+    apart = presence_effects(seen, regressors(group))
+    assert 0.93 < coverage(paired, paired[0].mean()) < 0.98
+    assert np.mean(paired[2] - paired[1]) < 0.6 * np.mean(apart[2] - apart[1])
+
+
+def test_a_taxon_of_a_few_reads_is_at_the_limit_and_one_that_is_absent_at_random_is_not():
+    random = np.random.default_rng(3)
+    reads = random.poisson([[500], [500], [1.5], [1], [1], [1]], (6, 200))
+    reads[1] *= random.random(200) < 0.6
+    assert at_detection_limit(reads / reads.sum(axis=0))[:3].tolist() == [False, False, True]
 
 
 def test_hazard_ratios_maximise_the_stratified_partial_likelihood():
@@ -97,9 +105,10 @@ def test_hazard_ratios_maximise_the_stratified_partial_likelihood():
     times = random.exponential(np.exp(-0.3 * own[0, 0] - age[0] / 20 - strata))
     events, own[1, 1] = random.random(200) < 0.7, 5.0
     sets = RiskSets(times, 1.0 * events, strata)
-    found = hazard_effects(
+    fitted = hazard_effects(
         own, age, lambda risks: events - sets.evaluate(risks, np.ones(200)), np.arange(200)
     )
+    found = np.stack([interval(*fitted[..., term]) for term in range(2)], axis=2)
     at_risk = (times >= times[events, None]) & (strata == strata[events, None])
 
     def loss(coefficients):
@@ -121,15 +130,13 @@ def test_hazard_ratios_of_a_small_group_are_covered():
         found.append(
             hazard_effects(group[None, None], np.empty((0, 200)), residuals, np.arange(200))[:, 0, 0]
         )
-    assert 0.92 < coverage(np.array(found).T, np.log(0.2)) < 0.99
+    assert 0.92 < coverage(interval(*np.array(found).T), np.log(0.2)) < 0.99
 
 
 def test_random_effects_are_those_of_statsmodels():
     """``combine_effects(effects, errors**2, method_re="dl", use_t=True)``, in its release 0.14."""
     effects = np.array([[0.9, 0.1, 1.6, -0.3, 0.7, np.nan], [1, 1, 1, 1, 1, 1], [1, *[np.nan] * 5]]).T
     found = random_effects(effects, np.array([[0.2, 0.3, 0.5, 0.25, 0.4, 0.1]] * 3).T)
-    np.testing.assert_allclose(
-        found[:, 0], [0.53975988, -0.3447609, 1.42428066, 0.81012969, 3.07127e-4], rtol=1e-5
-    )
-    np.testing.assert_allclose(found[[0, 3, 4], 1], [1, 0, 1], atol=1e-9)
+    np.testing.assert_allclose(found[:, 0], [0.53975988, -0.3447609, 1.42428066, 0.81012969], rtol=1e-5)
+    np.testing.assert_allclose(found[[0, 3], 1], [1, 0], atol=1e-9)
     assert found[1, 1] < 0.9 and np.isnan(found[:, 2]).all()

@@ -19,7 +19,16 @@ from q2_robregcc.study.study import Study
 from q2_robregcc.study.wording import count, listing
 
 _MANY_GAPS = 0.2  # of the samples
-_EFFECTS = ("coefficient", "debiased", "lower", "upper", "q_value", "marginal_effect", "marginal_q_value")
+_EFFECTS = (
+    "coefficient",
+    "debiased",
+    "lower",
+    "upper",
+    "q_value",
+    "marginal_effect",
+    "marginal_q_value",
+    "named",
+)
 _OUTCOMES = {
     "samples": 0,
     "transform": "",

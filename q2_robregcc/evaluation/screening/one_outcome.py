@@ -13,7 +13,9 @@ from q2_robregcc.evaluation.groupings import Suspects
 from q2_robregcc.evaluation.held_out import Splitter, against_nothing, cross_validate, measure_gain
 from q2_robregcc.evaluation.permutation_test import permutation_test, units_needed
 from q2_robregcc.evaluation.ranks import choose_rank
-from q2_robregcc.evaluation.taxa import SingleTaxa, direction_notices
+from q2_robregcc.evaluation.taxa.answers import Answer, effects
+from q2_robregcc.evaluation.taxa.model import SingleTaxa, TaxonModels
+from q2_robregcc.evaluation.taxa.recording import direction_notices
 from q2_robregcc.families.base import Family, Fit
 from q2_robregcc.families.settings import BRIEF, QUICK, Settings, check_size
 from q2_robregcc.notices import WARNING, Notice
@@ -22,11 +24,10 @@ from q2_robregcc.records.summaries import too_few_notice
 from q2_robregcc.records.verdict import Check, Gain, over_best_baseline
 from q2_robregcc.runtime import NOT_CONVERGED, one_blas_thread
 from q2_robregcc.stats.intervals import Inference
-from q2_robregcc.stats.marginal import Marginal
 from q2_robregcc.study.filtering import FilteredTable
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.sampling import Sampling
-from q2_robregcc.study.study import Study, pick
+from q2_robregcc.study.study import Study
 from q2_robregcc.study.table.abundances import prevalence
 
 _FOLDS, _PERMUTATIONS = range(2)  # Each has its own stream of seeds.
@@ -112,10 +113,9 @@ class Screener:
                 p_values += [] if adjusted is study else [self._p_value(adjusted)]
                 if check.erases(over_best_baseline(gain, checks)):
                     break
-        own = SingleTaxa.of(ranked, fit).test(ranked.outcome.targets[""])
-        places = fit.design.columns[own.overturned & (own.q_value <= RATE)]
-        turned = list(pick(ranked.labels, places)) if places.size else []
-        notices = (*study.notices, *direction_notices(own, turned, *ranked.outcome.sides("")))
+        taxa = SingleTaxa.of(ranked, fit.design.columns, fit.outliers)
+        (own,) = effects(TaxonModels(taxa))
+        notices = (*study.notices, *direction_notices(taxa, [own]))
         return Screened(
             present=present,
             transform=transform,
@@ -153,15 +153,16 @@ def _table_use(study: Study, table: FilteredTable) -> TableUse:
     )
 
 
-def _effects(study: Study, fit: Fit, inference: Inference, own: Marginal) -> dict[str, np.ndarray]:
+def _effects(study: Study, fit: Fit, inference: Inference, own: Answer) -> dict[str, np.ndarray]:
     """Of the features that are selected or pass."""
     tests = inference.features
     columns = {
         "feature": np.array(study.feature_ids, object)[fit.design.columns],
         "coefficient": fit.predictor.coefficients[fit.design.columns],
         **{name: values for name, values in tests.columns().items() if name != "p_value"},
-        "marginal_effect": own.effect,
+        "marginal_effect": own.estimates[0],
         "marginal_q_value": own.q_value,
+        "named": own.named,
     }
-    kept = (columns["coefficient"] != 0) | (tests.q_value <= RATE) | (own.q_value <= RATE)
+    kept = (columns["coefficient"] != 0) | (tests.q_value <= RATE) | own.named
     return {name: values[kept] for name, values in columns.items()}

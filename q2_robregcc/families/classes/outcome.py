@@ -65,18 +65,10 @@ class Labels(Outcome):
         return np.eye(len(self.classes))[self.values]
 
     @property
-    def targets(self) -> dict[str, np.ndarray]:
+    def column_endings(self) -> list[str]:
         """Each class against the reference."""
         reference, *others = self.names
-        return {
-            contrast_column("", name, reference) if others[1:] else "": np.select(
-                [self.values == 0, self.values == code], [0.0, 1.0], np.nan
-            )
-            for code, name in enumerate(others, 1)
-        }
-
-    def sides(self, ending: str) -> tuple[str, str]:
-        return f"in {self.names[0]}", f"in {self.names[1 + list(self.targets).index(ending)]}"
+        return [contrast_column("", name, reference) if others[1:] else "" for name in others]
 
     def intercepts_in(self, strata: Strata) -> np.ndarray:
         """The log odds of each class's share. One that the stratum lacks is all but ruled out."""

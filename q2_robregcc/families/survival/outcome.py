@@ -71,7 +71,8 @@ class Times(Outcome):
         """Each stratum has a baseline hazard of its own, which no linear predictor holds."""
         return np.zeros((self.times.size, 1))
 
-    def sides(self, ending: str) -> tuple[str, str]:
+    @property
+    def sides(self) -> tuple[str, str]:
         return "with a late event or none", "with an early event"
 
     def martingale(self, strata: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:

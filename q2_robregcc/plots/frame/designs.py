@@ -3,25 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import cycle
 
 import altair as alt
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
-from q2_robregcc.plots.frame import style, taxa
-from q2_robregcc.plots.frame.family_pages import Column
-from q2_robregcc.plots.frame.frames import number_column, text_column
-from q2_robregcc.plots.frame.wording import count, listing, nouns, percent, q_text, ratio, shorten
+from q2_robregcc.plots.frame import style
+from q2_robregcc.plots.frame.wording import count, listing, shorten
 from q2_robregcc.records import verdict
-from q2_robregcc.records.layouts import POOLED, against, ranking_text
+from q2_robregcc.records.layouts import against, ranking_text
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.performance import CohortScore
 from q2_robregcc.records.summaries import measured, suspect
-from q2_robregcc.records.taxa import ranked_overall
 
-_DRAWN = 6  # taxa, of those that pass
 _MOST_SUBJECTS = 500
 _WAYS = {"In order": style.ORDINARY, "Out of order": style.FLAGGED}
 
@@ -122,87 +116,3 @@ def _interval_chart(name: str, rows: Sequence[tuple], title: str, guessing: floa
         style.labels(row, "text", x=alt.ExprRef(expr="width + 10"), align="left"),
     ]
     return style.finish(layers, max(32 * len(table), 70), **{name: table})
-
-
-def cohort_names(model: Model) -> list[str]:
-    return [name.removeprefix("prevalence: ") for name in model.features if name.startswith("prevalence: ")]
-
-
-def cohort_effects(model: Model) -> pd.DataFrame:
-    """A row per leading taxon and cohort, with Cochran's test that the cohorts agree. NaN if not measured."""
-    if not cohort_names(model):
-        return pd.DataFrame()
-    rows = []
-    for place, (_, row) in enumerate(ranked_overall(model.features).head(_DRAWN).iterrows()):
-        ending = row["comparison"] and f": {row['comparison']}"
-        taxon = (place, row["label"] + ending, row[f"heterogeneity_p_value{ending}"])
-        for name in cohort_names(model):
-            effect = row[f"effect: {name}{ending}"]
-            reach = ndtri(1 - verdict.LEVEL / 2) * row[f"standard_error: {name}{ending}"]
-            rows.append((*taxon, name, row[f"prevalence: {name}"], effect, effect - reach, effect + reach))
-    columns = ["place", "label", "agreement", "cohort", "seen", "effect", "lower", "upper"]
-    table = pd.DataFrame(rows, columns=columns)
-    return table if table["effect"].notna().any() else pd.DataFrame()
-
-
-def disagreement(effects: pd.DataFrame) -> str:
-    told, test = [], f"by Cochran’s test at p ≤ {verdict.LEVEL}"
-    for label, own in effects[effects["agreement"] <= verdict.LEVEL].groupby("label", sort=False):
-        up = own.loc[own["effect"].idxmax()]
-        down = own.loc[own["effect"].idxmin()]
-        sizes = own.set_index("cohort")["effect"].abs()
-        told.append(
-            f"{label} (rises in {up['cohort']}, falls in {down['cohort']})"
-            if up["lower"] > 0 > down["upper"]
-            else f"{label} (strongest in {sizes.idxmax()}, weakest in {sizes.idxmin()})"
-        )
-    lacking = effects[effects["seen"] == 0].groupby("label", sort=False)["cohort"].agg(list)
-    first = f"No taxon here differs between cohorts {test}."
-    if told:
-        first = f"The cohorts disagree, {test}, on {listing(told)}."
-    absent = [f"{label} was not detected in {listing(names)}." for label, names in lacking.items()]
-    return " ".join([first, *absent])
-
-
-def cohort_table(model: Model, assessment: Assessment | None) -> list[Column]:
-    """Of one contrast: each taxon's effect on its own in every cohort, and their meta-analysis."""
-    tests, unit = taxa.listed(model, assessment), np.log(2) if model.own_hazards else 1
-    columns = [
-        text_column("feature-id", None, tests.index),
-        text_column("label", nouns(model)[0].capitalize(), tests["label"]),
-    ]
-    for name in cohort_names(model):
-        ratios = np.exp(unit * tests[f"effect: {name}"])
-        shown = np.where(tests[f"prevalence: {name}"] == 0, "not detected", ratios.map(ratio)).tolist()
-        columns.append(number_column(f"ratio: {name}", shorten(name, 24), ratios) | {"shown": shown})
-    with np.errstate(over="ignore"):
-        pooled = np.exp(unit * tests[list(POOLED[:3])])
-    return [
-        *columns,
-        *taxa.ratio_columns("pooled_ratio", "Random effects", pooled),
-        number_column("i_squared", "I²", tests["i_squared"], percent),
-        number_column("heterogeneity_p_value", "p, cohorts differ", tests["heterogeneity_p_value"], q_text),
-    ]
-
-
-def cohort_effect_chart(model: Model, effects: pd.DataFrame) -> alt.LayerChart:
-    timed, effects = model.own_hazards, effects.dropna(subset="effect")
-    title = "Log₂ hazard ratio per doubling" if timed else "Log₂ fold change"
-    codes, names = pd.factorize(effects["cohort"], sort=True)
-    table = effects.assign(row=effects["place"] + 0.7 * ((codes + 0.5) / names.size - 0.5))
-    table[["effect", "lower", "upper"]] /= 1 if timed else np.log(2)
-    labels = table.drop_duplicates("place")
-    labels = pd.DataFrame({"row": labels["place"], "short": [shorten(each, 40) for each in labels["label"]]})
-    x = style.position(alt.X, "effect", f"{title}, on its own")
-    y = style.rows_axis(int(table["place"].max()) + 1)
-    tooltip = style.tooltips(cohort="Cohort", effect=(title, ".2f"))
-    colour = style.colour("cohort", dict(zip(names, cycle(style.CATEGORIES))), columns=4)
-    each = style.source("cohort_effects").encode(y=y, color=colour, tooltip=tooltip)
-    layers = [
-        style.guide().encode(x=alt.XDatum(0)),
-        each.mark_rule(strokeWidth=1.2).encode(x=alt.X("lower:Q"), x2=alt.X2("upper:Q")),
-        each.mark_circle(size=36, opacity=1).encode(x=x),
-        style.labels(style.source("cohort_taxa"), "short", x=-10, align="right").encode(y=y),
-    ]
-    height = len(labels) * int(np.clip(10 * names.size, 36, 90))
-    return style.finish(layers, height, cohort_effects=table, cohort_taxa=labels)

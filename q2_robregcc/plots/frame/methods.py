@@ -18,7 +18,7 @@ from q2_robregcc.records.checks import Checks
 from q2_robregcc.records.layouts import has_curves
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import RATE
-from q2_robregcc.records.taxa import named_taxa
+from q2_robregcc.records.taxa import named_taxa, split_columns
 from q2_robregcc.study.taxonomy.ranks import SEVERAL, described
 
 _REASONS = {
@@ -52,14 +52,29 @@ def paragraph(model: Model, assessment: Assessment | None, checks: Checks | None
     ]
     if model.full_fit and model.full_fit.shortened:
         sentences.append(f"A signature kept {_taxa(model, model.features['coefficient'] != 0)}.")
-    if taxa.has_tests(model) and not is_confounded(assessment):
-        how = "on its own" if taxa.has_own_tests(model) else "beside the others"
-        sentences.append(
-            f"Each {nouns(model)[0]} was tested {how}; "
-            f"{len(named_taxa(model)) or 'none'} passed at a false discovery rate of {percent(RATE)}."
-        )
+    if taxa.has_own_tests(model) and not is_confounded(assessment):
+        sentences += _taxa_sentences(model)
     sentences += _assessment_sentences(assessment) if assessment else []
     return " ".join(sentences + ["The optimisation did not converge."] * (not model.converged))
+
+
+def _taxa_sentences(model: Model) -> list[str]:
+    one, many = nouns(model)
+    kind = "Cox" if model.own_hazards else "linear"
+    what = (
+        f"its absolute abundance (its share times {model.load})" if model.load else "its relative abundance"
+    )
+    over = f"all {many} and pairs of classes" if model.class_names[2:] else f"all {many}"
+    sentences = [
+        f"Each {one} was also tested on its own, by a {kind} model of {what}; "
+        f"{len(named_taxa(model)) or 'none'} passed at a false discovery rate of "
+        f"{percent(RATE)} over {over}."
+    ]
+    if columns := split_columns(model):
+        sentences.append(f"Effects were also estimated and compared by {listing(columns)}.")
+    if model.sampling.baseline:
+        sentences.append("A change also had to hold after adjusting for the baseline.")
+    return sentences
 
 
 def _taxa(model: Model, which: pd.Series) -> str:

@@ -10,7 +10,18 @@ from typing import Any
 import pandas as pd
 
 from q2_robregcc.notices import Notice
-from q2_robregcc.plots.frame import designs, findings, frames, methods, path_charts, shapes, signature, taxa
+from q2_robregcc.plots.frame import (
+    comparison_charts,
+    comparisons,
+    designs,
+    findings,
+    frames,
+    methods,
+    path_charts,
+    shapes,
+    signature,
+    taxa,
+)
 from q2_robregcc.plots.frame.assessment_charts import permutation_chart
 from q2_robregcc.plots.frame.checks import Evidence, evidence_for, with_checks
 from q2_robregcc.plots.frame.colouring import colourings, shown_columns
@@ -21,11 +32,12 @@ from q2_robregcc.plots.frame.taxa_chart import taxa_chart
 from q2_robregcc.plots.frame.wording import nouns
 from q2_robregcc.records.cases import of_case
 from q2_robregcc.records.checks import Checks
+from q2_robregcc.records.comparisons import ANY_CLASS, CHANGE, CONFOUNDED, WITHIN, asking, unnamed
 from q2_robregcc.records.layouts import has_curves
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.sharing import check_holds_samples
 from q2_robregcc.records.summaries import VERDICT_KINDS
-from q2_robregcc.records.taxa import with_clean_labels
+from q2_robregcc.records.taxa import split_columns, with_clean_labels
 
 
 @drawing()
@@ -67,6 +79,8 @@ def write_report(
     model, assessment = of_case(model, assessment, case, cut_off)
     colours, notices = colourings(model, shown_columns(model, metadata, show_columns))
     model = replace(model, features=with_clean_labels(model.features))
+    if findings.is_confounded(assessment):
+        model = replace(model, comparisons=unnamed(model.comparisons, True, CONFOUNDED))
     sections = _sections(model, assessment)
     shown = None if checks is None else evidence_for(model, checks)
     if shown is not None:
@@ -77,6 +91,8 @@ def write_report(
     tables = {name: table for section in sections for name, table in section.tables.items()}
     data = {"colourings": colours, "tables": tables}
     _write(output_dir, "report.html", model, charts, data, assessment, notices, sections, shown)
+    if taxa.has_own_tests(model):
+        comparisons.write_table(output_dir, model)
 
 
 def _sections(model: Model, assessment: Assessment | None) -> list[Section]:
@@ -87,10 +103,7 @@ def _sections(model: Model, assessment: Assessment | None) -> list[Section]:
         name = f"taxa{each.suffix}"
         features.charts[name] = taxa_chart(each.model, each.assessment, name)
         features.tables[name] = taxa.table(each.model, each.assessment)
-        if designs.cohort_names(model):
-            features.tables[f"{name}-cohorts"] = designs.cohort_table(each.model, each.assessment)
-    if len(effects := designs.cohort_effects(model)):
-        features.charts["cohort-effects"] = designs.cohort_effect_chart(model, effects)
+    _add_comparisons(features, model)
     sections = [Section("curves", "Curves", shapes.curve_charts(model))] if has_curves(model) else []
     sections.append(features)
     if signature.is_signature(model):
@@ -110,6 +123,22 @@ def _sections(model: Model, assessment: Assessment | None) -> list[Section]:
         Section("samples", "Samples", family.sample_charts(model), family.sample_tables(model, assessment)),
         Section("methods", "Methods", {}),
     ]
+
+
+def _add_comparisons(section: Section, model: Model) -> None:
+    """Add the figure and the table of each further question that the design let the taxa be asked."""
+    tested = model.comparisons.dropna(subset="p_value")
+    if len(asking(tested, ANY_CLASS)):
+        section.charts["pairs"] = comparison_charts.pair_chart(model)
+        section.tables["pairs"] = comparisons.pair_table(model)
+    if len(asking(tested, CHANGE)):
+        section.charts["course"] = comparison_charts.course_chart(model)
+        section.tables["course"] = comparisons.change_table(model)
+    for place, column in enumerate(split_columns(model), 1):
+        if (asking(tested, WITHIN)["column"] == column).any():
+            name = f"levels-{place}"
+            section.charts[name] = comparison_charts.level_chart(model, column, name)
+            section.tables[name] = comparisons.level_table(model, column)
 
 
 @drawing()
@@ -200,6 +229,8 @@ def _write(
         "frames": frames,
         "designs": designs,
         "taxa": taxa,
+        "comparisons": comparisons,
+        "split_columns": split_columns,
         "shapes": shapes,
         "has_curves": has_curves(model),
         "account": methods,

@@ -23,90 +23,76 @@ from q2_robregcc.plots.frame.wording import (
     relative_to,
     shorten,
 )
-from q2_robregcc.records.layouts import ABUNDANCES, CHANGES, GOES_WITH, OF_SHARES, has_curves
+from q2_robregcc.records.comparisons import DIFFERS, WITHIN
+from q2_robregcc.records.layouts import ABUNDANCES, CHANGES, has_curves
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.screening import RATE
-from q2_robregcc.records.summaries import cautions
-from q2_robregcc.records.taxa import endings, named_taxa, ranked
+from q2_robregcc.records.summaries import cautions, level_sentences
+from q2_robregcc.records.taxa import named_rows, named_taxa, own_effects, ranked
+from q2_robregcc.stats.taxa.fold_changes import SHARE
 
 MOST_ROWS = 500
+_CONTRARY = "The raw means go the other way. Unlike the test, they can be ruled by a few extreme samples."
 _DRAWN, _LEAST_DRAWN, _ADDED = 12, 8, 3  # The next best fill a figure up, to show how far off they are.
 
 
 def has_tests(model: Model) -> bool:
-    return bool(endings(model.features))
+    return any(name.startswith("q_value") for name in model.features)
 
 
 def has_own_tests(model: Model) -> bool:
-    return any(name.startswith("marginal_") for name in model.features)
+    return not model.comparisons.empty
 
 
-class Size(NamedTuple):
-    """A column of effects on their own, as ratios. ``results`` has it by this ``name``, with its ends."""
-
-    name: str
-    key: str  # in a download
-    title: str
-    units: str
-    brief: str  # beside one number
-
-
-def sizes(model: Model) -> list[Size]:
-    """The effect that is tested and then, if they were stored, its two parts."""
-    fold = frames.effects(model).fold
+def own_units(model: Model) -> str:
+    """What an effect on its own is."""
     if model.own_hazards:
-        return [
-            Size("fold", "own_hazard_ratio", "On its own", "Hazard ratio, per doubling", ""),
-            Size("presence", "detection_hazard_ratio", "Detected", "Hazard ratio, if detected", ""),
-            Size("abundance", "abundance_hazard_ratio", "Where detected", "Hazard ratio, per doubling", ""),
-        ][: 1 if model.sampling.baseline else 3]
-    if model.sampling.baseline:
-        return [Size("fold", "ratio_of_changes", "On its own", f"Ratio of fold changes, {fold}", "")]
-    return [
-        Size("fold", "fold_change", "On its own", f"Fold change, {fold}", "zeros included"),
-        Size("presence", "detection_odds_ratio", "Detected", f"Odds ratio, {fold}", "odds of detection"),
-        Size("abundance", "detected_fold_change", "Where detected", f"Fold change, {fold}", "where detected"),
-    ][: 3 if "presence_effect" in model.features else 1]
+        return "Hazard ratio, per doubling"
+    kind = "Ratio of fold changes" if model.sampling.baseline else "Fold change"
+    return f"{kind}, {'first class against second' if model.class_names[2:] else frames.effects(model).fold}"
 
 
-def headline_sizes(model: Model) -> list[Size]:
-    """Zeros blur the one fold change, so its parts stand for it."""
-    whole, *parts = sizes(model)
-    return [whole] if model.own_hazards or not parts else parts
+def _own_keys(model: Model) -> dict[str, str]:
+    """The effect that is tested and any parts of it: their names in ``results``, and in a download."""
+    if model.own_hazards:
+        keys = ["own_hazard_ratio", "detection_hazard_ratio", "abundance_hazard_ratio"]
+    else:
+        keys = [
+            "ratio_of_changes" if model.sampling.baseline else "fold_change",
+            "detection_odds_ratio",
+            "detected_fold_change",
+        ]
+    has_parts = "presence_effect" in model.features and not model.sampling.baseline
+    return dict(zip(("fold", "presence", "abundance"), keys[: 3 if has_parts else 1], strict=False))
 
 
-def table_sizes(model: Model) -> list[Size]:
-    return sizes(model) if model.own_hazards else headline_sizes(model)
-
-
-def ends(tests: pd.DataFrame, size: Size) -> pd.DataFrame:
-    return tests[[size.name, f"{size.name}_low", f"{size.name}_high"]]
+def ends(tests: pd.DataFrame, name: str = "fold") -> pd.DataFrame:
+    return tests[[name, f"{name}_low", f"{name}_high"]]
 
 
 def own_meaning(model: Model) -> str:
-    """How to read the effects on their own."""
-    one, shares = nouns(model)[0], model.features.get(OF_SHARES, pd.Series(0)).max()
-    what = (
-        "its share of the sample, since none is typical here"
-        if shares
-        else f"its abundance relative to the typical {one}, which can differ from its raw share"
-    )
+    """How to read the effects on their own, in a model with one comparison."""
+    one, many = nouns(model)
+    measures = set(own_effects(model)["measure"])
+    what = f"its abundance relative to the typical {one}, which can differ from its raw share"
+    if model.load:
+        what = f"its absolute abundance, which is its share times {model.load}"
+    elif SHARE in measures:
+        what = f"its share of the sample, since too many {many} change here for any to be typical"
     if model.sampling.baseline:
         what = f"the change from baseline in {what}"
-    if model.own_hazards:
-        return f"On its own, each {one} has a Cox model of {what}, with its zeros replaced."
-    parts = " Its one q-value serves both parts: the odds that it is detected, and its level where it is."
-    return f"On its own, each {one} is tested by {what}.{parts * (len(sizes(model)) > 1)}"
+    return f"On its own, each {one} is tested by {what}."
 
 
 def results(model: Model, assessment: Assessment | None) -> pd.DataFrame:
     """One contrast's features as they lead, with effects as they are shown. If confounded, none passes.
 
-    The ``sizes`` are on its own, and ``effect`` beside the others: de-biased or, without tests, the model's.
+    ``fold`` and its parts are on its own, and ``effect`` beside the others: de-biased or else the model's.
     """
-    tests, per_doubling = ranked(model.features), frames.effects(model).per_doubling
+    tests = ranked(model)
+    per_doubling = frames.effects(model).per_doubling
     if is_confounded(assessment):
-        tests[["alone", "beside", "passes", "named"]] = False
+        tests[["alone", "beside", "passes"]] = False
     doubled = np.log(2) if model.own_hazards else 1
     stored = {"fold": ("marginal", doubled), "presence": ("presence", 1), "abundance": ("abundance", doubled)}
     with np.errstate(over="ignore"):  # The interval of a feature that the study says nothing of is vast.
@@ -145,20 +131,26 @@ def finding(model: Model, assessment: Assessment | None) -> Finding:
 
     contrasts = PAGES[model.family].contrasts(model, assessment)
     tests = pd.concat([results(each.model, each.assessment) for each in contrasts])
-    own = tests["fold"].notna().any()
-    found, beside = len(named_taxa(model)), tests.loc[tests["beside"], "label"].unique()
-    how = "on its own" if own else "with the others held fixed"
+    beside = [shorten(label, 40) for label in tests.loc[tests["beside"], "label"].unique()]
+    said = of_kind(model.notices, "fit-again", "confounded-taxa")
+    if not has_own_tests(model):
+        headline = f"With the others held fixed, {len(beside) or 'none'} of {total} can be named."
+        return Finding(headline, (*([f"They are {listing(beside)}."] if beside else []), *said))
+
+    found = len(named_taxa(model))
+    by_level = level_sentences(model)
+    over = f", over all {many} and pairs of classes together" if model.class_names[2:] else ""
+    sentences = [f"Each was tested on its own, at {rate}{over}.", *by_level, *said]
     if found:
-        headline = f"{found:,} of {total} {'goes' if found == 1 else 'go'} with {model.outcome}."
-        sentences = [f"Each was tested {how}, at {rate}."]
+        headline = _headline(model, found, total)
+    elif by_level:
+        headline = f"No {one} can be named overall, but some can by {_telling_columns(model)}."
     else:
         headline = f"No {one} {'shows a trend' if has_curves(model) else 'can be named'}."
-        sentences = [] if GOES_WITH in model.features else [f"None of the {total} passes {how}, at {rate}."]
-    sentences += of_kind(model.notices, "fit-again", "confounded-taxa")
-    if own and beside.size:
+        sentences[0] = f"Each of the {total} was tested on its own, at {rate}{over}."
+    if beside:
         sentences.append(
-            f"A separate test asks what a {one} adds to the rest, and passes "
-            f"{listing([shorten(label, 40) for label in beside], 3)}."
+            f"A separate test asks what a {one} adds to the rest, and passes {listing(beside, 3)}."
         )
     if not found:
         return Finding(headline, tuple(sentences))
@@ -172,43 +164,49 @@ def finding(model: Model, assessment: Assessment | None) -> Finding:
     return Finding(headline, (*sentences, "Confounding was not ruled out, so treat them as leads."))
 
 
-def sides(model: Model, assessment: Assessment | None, most: int) -> dict[str, list[tuple[str, str, str]]]:
-    """By direction, the first that are named: each one's label, effect and interval."""
+def _headline(model: Model, found: int, total: str) -> str:
+    does = f"{'goes' if found == 1 else 'go'} with {model.outcome}"
+    if model.sampling.baseline:
+        does = f"changed differently by {model.outcome}"
+    if model.load:
+        return f"In absolute abundance, {found:,} of {total} {does}."
+    if of_kind(model.notices, "either-group"):
+        return f"{found:,} of {total} {does}, but shares cannot tell whether these or the others moved."
+    return f"{found:,} of {total} {does}."
+
+
+def _telling_columns(model: Model) -> str:
+    return listing(list(named_rows(model, DIFFERS, WITHIN)["column"].unique()))
+
+
+class Side(NamedTuple):
+    """A named taxon, as the first screen lists it."""
+
+    feature: str
+    label: str
+    effect: str
+    interval: str
+
+
+def sides(model: Model, assessment: Assessment | None, most: int) -> dict[str, list[Side]]:
+    """By direction, the largest effects that are named in a model with one comparison."""
     tests = results(model, assessment)
-    show = frames.effects(model).show
-    shown = headline_sizes(model)
-    tests = tests[tests["named"]]
-
-    def told(row: pd.Series) -> tuple[str, str]:
-        if not row["alone"]:
-            return show(row["effect"]), f"{show(row['low'])} to {show(row['high'])}".replace("×", "")
-
-        def clearness(size: Size) -> float:
-            """How far it goes the taxon's way, in widths of its interval."""
-            middle, low, high = (row[size.name + end] for end in ("", "_low", "_high"))
-            with np.errstate(all="ignore"):
-                return np.nan_to_num((2 * row["rises"] - 1) * np.log(middle) / np.log(np.divide(high, low)))
-
-        size = max(shown, key=clearness)
-        size = size if clearness(size) > 0 else sizes(model)[0]
-        interval = f"{ratio(row[f'{size.name}_low'])} to {ratio(row[f'{size.name}_high'])}".replace("×", "")
-        return ratio(row[size.name]), interval + f", {size.brief}" * (shown[1:] != [])
-
-    both = {"higher": tests[tests["rises"]].head(most), "lower": tests[~tests["rises"]].head(most)}
+    tests = tests[tests["alone"]]
+    tests = tests.assign(label=marked(tests, 40))
+    both = {"higher": tests[tests["rises"]], "lower": tests[~tests["rises"]]}
     return {
         direction: [
-            (label, *told(row)) for label, (_, row) in zip(marked(side, 40), side.iterrows(), strict=True)
+            Side(
+                row.Index,
+                row.label,
+                ratio(row.fold),
+                f"{ratio(row.fold_low)} to {ratio(row.fold_high)}".replace("×", ""),
+            )
+            for row in side.head(most).itertuples()
         ]
         for direction, side in both.items()
         if len(side)
     }
-
-
-def sides_units(model: Model, assessment: Assessment | None) -> str:
-    if not results(model, assessment)["alone"].any():
-        return frames.effects(model).title
-    first, *others = headline_sizes(model)
-    return f"Ratios, {frames.effects(model).fold}" if others else first.units
 
 
 def marked(tests: pd.DataFrame, most: int) -> list[str]:
@@ -234,9 +232,9 @@ def compared_shares(model: Model, table: str = ABUNDANCES) -> dict[str, pd.DataF
 
 
 def listed(model: Model, assessment: Assessment | None) -> pd.DataFrame:
-    """Every feature that passes, is in the model or goes with another column; then the next best."""
+    """Every feature that passes either test, named or not, or is in the model; then the next best."""
     tests = results(model, assessment)
-    notable = tests["passes"] | (tests["coefficient"] != 0) | (tests.get(GOES_WITH, "") != "")
+    notable = tests["passes"] | (tests["coefficient"] != 0) | (tests["marginal_q_value"] <= RATE)
     return tests[(np.arange(len(tests)) < MOST_ROWS) | notable]
 
 
@@ -249,29 +247,18 @@ def table(model: Model, assessment: Assessment | None) -> list[Column]:
     label = text_column("label", nouns(model)[0].capitalize(), tests["label"])
     columns = [text_column("feature-id", None, tests.index), *grey("passes", label)]
     columns.append(text_column("lineage", None, tests["lineage"]))
-    if GOES_WITH in tests:
-        columns.append(text_column(GOES_WITH, "Lost beside", tests[GOES_WITH]))
     if frames.has_subcompositions(model):
         columns.append(text_column("subcomposition", "Subcomposition", tests["group"]))
-    for name, changes in compared_shares(model, CHANGES).items():
-        folds = np.exp(changes.mean(axis=1)).reindex(tests.index)
-        column = number_column(f"mean_change: {name}", f"Change: {shorten(name, 24)}", folds, ratio)
-        columns += grey("passes", column)
-    for name, shares in ({} if CHANGES in model.tables else compared_shares(model)).items():
-        means = shares.mean(axis=1).reindex(tests.index)
-        column = number_column(f"mean_share: {name}", f"Mean share: {shorten(name, 24)}", means, _share)
+    raw = _raw_columns(model, tests)
+    for column in raw:
         columns += grey("passes", column)
     if has_own_tests(model):
-        for size in sizes(model):
-            if size in table_sizes(model):
-                columns += grey("alone", *ratio_columns(size.key, size.title, ends(tests, size)))
-            else:
-                columns += ratio_columns(size.key, None, ends(tests, size))
-        if sizes(model)[0] not in table_sizes(model):
-            ways = np.where(tests["alone"], np.where(tests["rises"], "up", "down"), "")
-            columns.append(text_column("direction", "Goes", ways))
+        for name, key in _own_keys(model).items():
+            own = ratio_columns(key, "On its own" if name == "fold" else None, ends(tests, name))
+            columns += grey("alone", *own) if name == "fold" else own
         columns.append(number_column("marginal_p_value", None, tests["marginal_p_value"]))
         columns += grey("alone", number_column("marginal_q_value", "q", tests["marginal_q_value"], q_text))
+        columns.append(text_column("reason", None, _reasons(tests, raw)))
     if has_tests(model):
         values = tests[["effect", "low", "high"]]
         keys = [f"{end}_{effects.key}" for end in ("debiased", "lower", "upper")]
@@ -291,6 +278,36 @@ def table(model: Model, assessment: Assessment | None) -> list[Column]:
         chosen = number_column("selection_frequency", "Chosen in", tests["frequency"], percent)
         columns += grey("beside", chosen)
     return columns
+
+
+def _raw_columns(model: Model, tests: pd.DataFrame) -> list[Column]:
+    """For the first and the last group of samples: the mean change from baseline, or else the mean share."""
+    columns = []
+    for name, changes in compared_shares(model, CHANGES).items():
+        folds = np.exp(changes.mean(axis=1)).reindex(tests.index)
+        columns.append(
+            number_column(f"mean_change: {name}", f"Raw change: {shorten(name, 24)}", folds, ratio)
+        )
+    for name, shares in ({} if columns else compared_shares(model)).items():
+        means = shares.mean(axis=1).reindex(tests.index)
+        seen = (shares > 0).mean(axis=1).reindex(tests.index)
+        column = number_column(f"mean_share: {name}", f"Mean share: {shorten(name, 24)}", means, _share)
+        texts = zip(column["shown"], seen, strict=True)
+        columns.append(
+            column | {"shown": [text + f" (in {percent(part)})" * bool(part < 1) for text, part in texts]}
+        )
+    return columns
+
+
+def _reasons(tests: pd.DataFrame, raw: list[Column]) -> pd.Series:
+    """Why a row that passes is not named or has no effect, or why its ``raw`` means seem to contradict it."""
+    lost = (tests["marginal_q_value"] <= RATE) & (tests["reason"] != "")
+    reasons = tests["reason"].mask(lost, "Not named. " + tests["reason"])
+    if len(raw) < 2:
+        return reasons
+    low, high = (np.array(column["values"], float) for column in raw)
+    contrary = tests["alone"] & (tests["marginal_effect"] * (high - low) < 0)
+    return reasons.mask(contrary, _CONTRARY)
 
 
 def _columns(keys: list[str], title: str | None, values: pd.DataFrame, shown: list[str]) -> list[Column]:

@@ -19,7 +19,6 @@ from q2_robregcc.plots.frame.findings import is_confounded
 from q2_robregcc.plots.frame.wording import q_text, ratio, shorten
 from q2_robregcc.records.layouts import CHANGES
 from q2_robregcc.records.model import Assessment, Model
-from q2_robregcc.records.screening import RATE
 
 _ROW_HEIGHT = 25
 _GAP, _Q_WIDTH = 0.04, 0.085  # of the whole width
@@ -68,17 +67,14 @@ def _chart(
     effects, tested = frames.effects(model), taxa.has_tests(model)
     sides = [f"With {shorten(side, 49)}" for side in (effects.higher, effects.lower)]
     kinds = dict(zip(sides if len(set(sides)) == 2 else ["Rises", "Falls"], effects.colours, strict=True))
-    failed = "Confounded" if is_confounded(assessment) else f"Does not pass (q > {RATE:g})"
+    failed = "Confounded" if is_confounded(assessment) else "Not a finding"
     kinds[failed if tested else "Not tested"] = style.GREY
 
     panels = []
-    if whole and taxa.has_own_tests(model):
-        shown = [size for size in taxa.headline_sizes(model) if tests[size.name].notna().any()]
-        for size in shown:  # The one q-value follows the last, and the colour is the one test's.
-            q = tests["marginal_q_value"] * (1 if size is shown[-1] else np.nan)
-            ways = np.where(tests["alone"], ~tests["rises"], 2)
-            marks = _effects(taxa.ends(tests, size), True, ways, q, ratio, list(kinds))
-            panels.append(_Panel(size.title, size.units, *marks))
+    if whole and tests["fold"].notna().any():
+        ways = np.where(tests["alone"], ~tests["rises"], 2)
+        marks = _effects(taxa.ends(tests), True, ways, tests["marginal_q_value"], ratio, list(kinds))
+        panels.append(_Panel("On its own", taxa.own_units(model), *marks))
     values = tests[["effect", "low", "high"]] + effects.origin
 
     def show(value: float) -> str:
@@ -117,7 +113,7 @@ def _effects(
     sizes = np.abs(np.nan_to_num(scaled, posinf=0, neginf=0))
     reach = 1.04 * (min(sizes.max(), max(sizes[:, 0].max(), 2.5 * np.median(sizes.max(axis=1)))) or 1.0)
     if log:
-        reach, ticks = _ratio_ticks(reach)
+        reach, ticks = ratio_ticks(reach)
     else:
         unit = 10 ** np.floor(np.log10(reach))
         step = max(each * unit for each in (1, 2, 5) if each * unit <= reach)
@@ -132,9 +128,9 @@ def _effects(
     return {0.5 + at / reach / 2: text for at, text in ticks.items()}, marks
 
 
-def _ratio_ticks(reach: float) -> tuple[float, dict[float, str]]:
+def ratio_ticks(reach: float) -> tuple[float, dict[float, str]]:
     """How far an axis of log ratios reaches to either side, and its ticks by their logs."""
-    reach = max(reach, np.log(_RATIOS[0]))
+    reach = np.clip(reach, np.log(_RATIOS[0]), 1.3 * np.log(_RATIOS[-1]))
     step = max(each for each in _RATIOS if np.log(each) <= reach)
     return reach, {-np.log(step): f"{1 / step:.2g}", np.log(step): f"{step:g}", 0: "1"}
 
@@ -160,7 +156,7 @@ def _share_boxes(shares: dict[str, pd.DataFrame]) -> tuple[dict[float, str], pd.
 def _change_boxes(changes: dict[str, pd.DataFrame]) -> tuple[dict[float, str], pd.DataFrame]:
     """Ticks and marks on a log axis, with no change in the middle."""
     widest = max(each.quantile([0.05, 0.95], axis=1).abs().max().max() for each in changes.values())
-    reach, logs = _ratio_ticks(1.04 * widest)
+    reach, logs = ratio_ticks(1.04 * widest)
 
     def place(change: Any) -> Any:
         return 0.5 + change / reach / 2

@@ -74,7 +74,8 @@ def outcome_finding(screening: Screening) -> Finding:
 
 def with_directions(effects: pd.DataFrame) -> pd.DataFrame:
     """Which way each goes ``alone``: up, down, or "" if it does not pass. It ``flips`` beside the others."""
-    passes, ways = effects["marginal_q_value"] <= RATE, np.where(effects["marginal_effect"] > 0, "up", "down")
+    passes = effects["named"] == 1
+    ways = np.where(effects["marginal_effect"] > 0, "up", "down")
     flips = passes & (effects["q_value"] <= RATE) & (effects["marginal_effect"] * effects["debiased"] < 0)
     return effects.assign(alone=np.where(passes, ways, ""), flips=flips)
 

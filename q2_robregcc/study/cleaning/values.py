@@ -95,7 +95,8 @@ def without_loads(table: Matrix) -> tuple[Matrix, list[Notice]]:
         return table, []
     text = (
         "The samples' totals do not behave as sequencing depths, and may be loads such as cells per gram. "
-        "The table was read as relative abundances, in parts per million."
+        "The table was read as relative abundances, in parts per million. To test absolute abundances, give "
+        "each sample's total to --p-load (load=)."
     )
     scaled = sparse.diags(1e6 / np.where(totals > 0, totals, 1)) @ table
     scaled = scaled.tocsr().sorted_indices() if sparse.issparse(scaled) else np.ascontiguousarray(scaled)

@@ -3,6 +3,7 @@
 A few such taxa may give the model no gain at all, so they are looked for whenever any taxon is named.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,51 +11,47 @@ from scipy.stats import zscore
 
 from q2_robregcc.evaluation.constants import CHECKS
 from q2_robregcc.evaluation.groupings import Grouping, Suspects
-from q2_robregcc.evaluation.taxa import SingleTaxa
+from q2_robregcc.evaluation.taxa.answers import Answer, effects
+from q2_robregcc.evaluation.taxa.model import SingleTaxa, TaxonModels
 from q2_robregcc.families.base import Family, Fit
 from q2_robregcc.notices import Notice
-from q2_robregcc.records.layouts import GOES_WITH
+from q2_robregcc.records.comparisons import CHANGE, EFFECT, unnamed
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.summaries import batch_advice
 from q2_robregcc.records.verdict import COLUMN, KEPT_SHARE, LEVEL, LEVELS
-from q2_robregcc.stats.marginal import Marginal
 from q2_robregcc.study.metadata.alignment import Column
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.wording import EXAMPLES, listing
 
 
 def with_confounded_taxa(
-    model: Model, family: Family, taxa: SingleTaxa, fit: Fit, columns: list[Column]
+    model: Model, family: Family, taxa: SingleTaxa, answers: Sequence[Answer], fit: Fit, columns: list[Column]
 ) -> Model:
-    """The model with a notice of each column that explains named taxa, which ``goes_with`` then marks."""
+    """The model with a notice of each column that explains named taxa, which are then no longer named."""
     study = taxa.study
-    tests = model.features.iloc[fit.design.columns]
-    named = {
-        ending: tests[f"marginal_q_value{ending}"].to_numpy() <= RATE for ending in study.outcome.targets
-    }
-    if not columns or not np.any(list(named.values())):
+    overall = [each for each in answers if each.question == EFFECT]
+    finding = [each for each in overall if each.named.any()]
+    if not (columns and finding and model.comparisons["named"].any()):
         return model
-    found = {ending: test for ending, test in taxa.tests.items() if named[ending].any()}
-    scores = np.column_stack([_summed(taxa, found[ending], named[ending]) for ending in found])
+    scores = np.column_stack([_summed(taxa, each) for each in finding])
     suspects = replace(Suspects.find(fit.design.features, columns), alike=False)
-    causes = np.full(len(model.features), "", object)
+    named = np.array([each.named for each in overall])
+    standing = named.any(axis=0)
+    comparisons = model.comparisons
     notices = []
     for grouping in suspects.of(study, family.null(study).residuals(), scores, 0.0):
         if not (grouping.could_cause and _can_allow_for(grouping, study)):
             continue
-        lost = [_vanishing(taxa, grouping, ending, test) for ending, test in found.items()]
         # A taxon that one comparison of classes can still name stays named.
-        kept = np.any([named[ending] & ~each for ending, each in zip(found, lost, strict=True)], axis=0)
-        places = fit.design.columns[np.any(list(named.values()), axis=0) & ~kept]
-        places = places[causes[places] == ""]
-        if places.size:
-            causes[places] = grouping.column
-            notices.append(_notice(list(model.features["label"].iloc[places]), grouping, study))
-    if not notices:
-        return model
-    features = model.features.assign(**{GOES_WITH: causes})
-    return replace(model, features=features, notices=(*notices, *model.notices))
+        lost = standing & ~(named & ~_vanishing(taxa, grouping, overall)).any(axis=0)
+        if lost.any():
+            standing &= ~lost
+            features = model.features.iloc[taxa.columns[lost]]
+            rows = comparisons["feature"].isin(features.index) & (comparisons["question"] != CHANGE)
+            comparisons = unnamed(comparisons, rows, f"It goes with {grouping.column!r}.")
+            notices.append(_notice(list(features["label"]), grouping, study))
+    return replace(model, comparisons=comparisons, notices=(*notices, *model.notices))
 
 
 def _can_allow_for(grouping: Grouping, study: Study) -> bool:
@@ -65,20 +62,25 @@ def _can_allow_for(grouping: Grouping, study: Study) -> bool:
     return COLUMN in grouping.ways and not grouping.is_quantity and apart
 
 
-def _summed(taxa: SingleTaxa, test: Marginal, named: np.ndarray) -> np.ndarray:
+def _summed(taxa: SingleTaxa, answer: Answer) -> np.ndarray:
     """One score per sample, which the named taxa all raise in their own direction."""
-    return np.sign(test.effect[named]) @ np.nan_to_num(zscore(taxa.logs[named], axis=1))
+    named = answer.named
+    return np.sign(answer.estimates[0, named]) @ np.nan_to_num(zscore(taxa.shares.values[named], axis=1))
 
 
-def _vanishing(taxa: SingleTaxa, grouping: Grouping, ending: str, test: Marginal) -> np.ndarray:
-    """Which taxa lose their effect beside a level for each group or, failing that, with groups as units."""
-    study, target = taxa.study, taxa.study.outcome.targets[ending]
+def _vanishing(taxa: SingleTaxa, grouping: Grouping, overall: Sequence[Answer]) -> np.ndarray:
+    """Comparisons × taxa: which lose their effect beside a level per group, or with groups as units."""
+    study = taxa.study
     if LEVELS in grouping.ways:
-        adjusted = study.adjusted(grouping.indicators)
-        again = replace(taxa, study=adjusted).test(target, of_shares=test.of_shares)
-        return (again.p_value > LEVEL) & ~(again.effect / np.where(test.effect, test.effect, 1) >= KEPT_SHARE)
-    grouped = replace(study, sampling=study.sampling.grouped(grouping.filled))
-    return replace(taxa, study=grouped).test(target, of_shares=test.of_shares).q_value > RATE
+        study = study.adjusted(grouping.indicators)
+    else:
+        study = replace(study, sampling=study.sampling.grouped(grouping.filled))
+    again = effects(TaxonModels(replace(taxa, study=study)), [each.measure for each in overall])
+    if LEVELS not in grouping.ways:
+        return ~(np.array([each.q_value for each in again]) <= RATE)
+    before, after = (np.array([each.tested_effect for each in answers]) for answers in (overall, again))
+    kept = np.sign(before) * after >= KEPT_SHARE * np.abs(before)
+    return ~kept & ~(np.array([each.p_value for each in again]) <= LEVEL)
 
 
 def _notice(labels: list[str], grouping: Grouping, study: Study) -> Notice:
