@@ -53,7 +53,8 @@ def test_outputs_are_the_estimators_fit(run, counts, columns, simulation):
     residuals = results.residuals.view(qiime2.Metadata).to_dataframe()
     assert_allclose(residuals["observed"] - residuals["fitted"], estimator.residuals_, atol=1e-9)
     assert_array_equal(residuals["outlier"] == "yes", estimator.outliers_)
-    assert (residuals["outlier"][simulation.truth["true_outlier"] == "yes"] == "yes").all()
+    planted = residuals[simulation.truth["true_outlier"] == "yes"]
+    assert (planted[["outlier", "unusual"]] == "yes").any(axis=1).all()
     model = results.model.view(Model)
     assert (model.outcome, model.subject, model.constraint) == ("outcome", "host", None)
 

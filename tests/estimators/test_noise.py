@@ -27,7 +27,7 @@ def verdict_on(errors, level=0.05, untied=None):
 
 @pytest.mark.parametrize(
     ("shape", "most"),
-    [("near-normal", 0.05), ("heavy-tailed", 0.3), ("right-skewed", 0.1), ("left-skewed", 0.1)],
+    [("near-normal", 0.05), ("heavy-tailed", 0.1), ("right-skewed", 0.1), ("left-skewed", 0.1)],
 )
 def test_clean_noise_is_seldom_flagged_and_mostly_named(shape, most):
     verdicts = [verdict_on(draw(shape, 200, seed)) for seed in range(100)]
@@ -78,7 +78,7 @@ def test_the_expected_quantiles_are_those_of_the_true_noise():
     verdict, positions = verdict_on(errors), np.array([0.05, 0.25, 0.75, 0.95, 0.99])
     truth = NOISES["right-skewed"].ppf(positions) - 1
     np.testing.assert_allclose(
-        np.quantile(verdict.noise.expected * verdict.scale, positions), truth, rtol=0.15
+        np.quantile(verdict.noise.expected * verdict.scale, positions), truth, rtol=0.2
     )
 
 

@@ -113,7 +113,8 @@ def test_depth_alone_and_beside_a_signal(relative, signal, verdict):
     table = counts / counts.sum(axis=1, keepdims=True) if relative else counts
     # A pseudocount lets the depth into the log-ratios.
     model = clone(MODEL).set_params(pseudocount=table[table > 0].min() / 2)
-    result = assess(model, table, outcome + random.normal(0, 0.3, 120), **QUICK)
+    effort = QUICK if signal else QUICK | {"permutations": 19}  # Without them, a faint gain is not checked.
+    result = assess(model, table, outcome + random.normal(0, 0.3, 120), **effort)
     assert result.verdict == verdict and result.checks[-1].kind == "depth"
 
 
