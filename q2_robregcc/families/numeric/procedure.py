@@ -64,7 +64,7 @@ def fit_study(study: Study, settings: NumericSettings) -> NumericFit:
         return _fit(study.stratified(np.ones(study.size, bool)), settings)
     fit = _fit(study, settings)
     trusted = near_level(fit.problem.residuals(fit.refit.coefficients), strata.codes, NUMERIC.off_level)
-    trusted |= ~fit.outliers & strata.trusted
+    trusted |= (fit.refit.verdict.normal_p_values > settings.outlier_level) & ~fit.outliers & strata.trusted
     return fit if np.array_equal(trusted, strata.trusted) else _fit(study.stratified(trusted), settings)
 
 

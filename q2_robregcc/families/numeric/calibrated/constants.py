@@ -21,7 +21,7 @@ class Constants:
     crowd_share: float = 0.08  # this share of the samples beyond `trust_cut` is a crowd of outliers,
     crowd_chance: float = 1e-8  # provided that normal noise gives so many this rarely
 
-    # Holding the level in clean studies of 50 samples: benchmarks.false_alarms.
+    # Holding the level in clean studies of 50 samples: benchmarks.levels.
     dense_freedom: int = 2  # degrees of freedom lost per coefficient, since selection costs more than fitting
     sparse_freedom: int = 4  # more, as half of the sparse model's errors are in-sample
     least_freedom: float = 0.25  # of the samples' degrees of freedom are always left
@@ -68,27 +68,33 @@ class Constants:
 
 @dataclass(frozen=True)
 class NoiseConstants:
-    """What is believed of the noise and the faults before the errors are seen: benchmarks.false_alarms."""
+    """What is believed of the noise and the faults before the errors are seen: benchmarks.levels."""
 
     # The shapes, in robust SDs from the median error. A centre to one side gives skew; a small width, tails.
-    centres: tuple[float, ...] = (0.3, 0.6, 1.0, 1.5, 2.2, 3.3, 5.0)  # and their negatives, and zero
-    widths: tuple[float, ...] = (0.15, 0.25, 0.4, 0.6, 0.9, 1.3, 2.0)
-    normal: float = 0.2  # the chance that the noise is exactly normal
-    symmetric: float = 0.55  # the weight of the symmetric shapes, against all the skewed ones
-    moderate: float = 1.5  # a shape that bends nearer the median than this is rarer, by the ratio cubed
+    centres: tuple[float, ...] = (0.3, 0.6, 1.0, 1.5, 2.5)  # and their negatives, and zero
+    widths: tuple[float, ...] = (0.3, 0.6, 0.9, 1.3, 1.7, 2.1)
+    normal: float = 0.51  # the chance that the noise is exactly normal
+    symmetric: float = 0.9  # the weight of the symmetric shapes, against all the skewed ones
+    moderate: float = 1.6  # a shape that bends nearer the median than this is rarer, by the ratio cubed
 
     # The faults, in SDs of the bulk.
-    faultless: float = 0.55  # the chance of a study with none
-    decay: float = 1.1  # the chance of k faults falls as k to this power
-    lone_size: float = 12.0  # unrelated faults have Cauchy log sizes about this size,
-    lone_spread: float = 0.6  # with this half-width
-    crowd_sizes: tuple[float, float, int] = (5.0, 40.0, 15)  # related ones have normal log sizes, about a
-    crowd_spreads: tuple[float, ...] = (0.15, 0.3)  # term of this geometric series, with one of these SDs,
-    strays: float = 0.1  # but for this share of unrelated ones
-    crowd: int = 5  # from this many faults on,
-    crowd_odds: float = 6.0  # a normal bulk is this much likelier, or a crowd would pass for a tail
+    faultless: float = 0.7  # the chance of a study with none
+    decay: float = 1.6  # the chance of k faults falls as k to this power
+    lone_size: float = 5.2  # of a single fault,
+    several_size: float = 7.8  # and of each of several, since a few moderate errors are what a tail gives
+    spread_below: float = 0.15  # of their logs, below those sizes
+    spread_above: float = 0.4  # and above them
+    crowd: int = 4  # From this many faults on they may be related, and then have normal log sizes,
+    crowd_sizes: tuple[float, float, int] = (5.0, 40.0, 15)  # about a term of this geometric series,
+    crowd_spreads: tuple[float, ...] = (0.15, 0.3)  # with one of these SDs,
+    strays: float = 0.1  # but for this share of unrelated ones.
+    crowd_odds: float = 6.0  # A normal bulk is then this much likelier, or a crowd would pass for a tail.
 
-    pooling: float = 0.35  # the power of the shapes' mean p-value; at 1, an unlikely shape can veto a flag
+    pooling: float = 0.55  # the power of the shapes' mean p-value; at 1, an unlikely shape can veto a flag
+    # In fewer samples than this a tail often passes for normal noise, which uses up the level. So the
+    # p-values under the other shapes are multiplied by the ratio's fifth power, up to their number.
+    enough: int = 225
+    heaviest: float = 1.7  # no tail falls more slowly than this power of the size
 
     # Guards and savings, which hardly move a result.
     suspect: float = 0.99  # a sample with a larger p-value under normal noise is no candidate fault

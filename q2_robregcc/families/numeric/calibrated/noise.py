@@ -1,8 +1,8 @@
 """The verdict that allows for the skew and tails of the noise.
 
-A shape of noise is a transformation, asinh((error − centre) / width), after which the errors are normal
-(Johnson's SU family: from the normal, through t-like tails, to the lognormal). Each shape is weighed by how
-well it explains the errors, when the largest few may instead be faults. docs/method.md has the formulas.
+A shape of noise is a transformation, ±√log(1 + v²) for v = (error − centre) / width, after which the errors
+are normal. That gives Student's t its tails (Wallace 1959), and a centre to one side gives skew. Each shape
+is weighed by how well it explains the errors, when the largest few may instead be faults.
 """
 
 from dataclasses import dataclass, replace
@@ -36,7 +36,8 @@ class _Shapes:
         _, means, sds = self.bulk(0)
         scores = means + sds * ndtri(probabilities)
         bent = np.isfinite(self.widths[:, 0])
-        scores[bent] = self.centres[bent] + self.widths[bent] * np.sinh(scores[bent])
+        sizes = np.sqrt(np.expm1(scores[bent] ** 2))
+        scores[bent] = self.centres[bent] + self.widths[bent] * np.sign(scores[bent]) * sizes
         return self.weights @ scores
 
 
@@ -60,17 +61,21 @@ def allow_for_noise(normal: Verdict, untied: np.ndarray | None, redundancy: floa
     evidence = _fault_evidence(errors[:suspects] / bulk_sd, rows.size)
     evidence += np.arange(suspects + 1) * np.log(spread / bulk_sd)  # a density, now in the shapes' units
     shapes = _weigh((errors - middle) / spread, evidence, redundancy)
+    caution = np.clip((NOISE.enough * redundancy / rows.size) ** 5, 1, rows.size)
+    cautions = np.where(np.isfinite(shapes.widths), caution, 1.0)
 
     def p_values_of(values: np.ndarray, aside: np.ndarray | int) -> np.ndarray:
         aside, means, sds = shapes.bulk(aside)
         scores = (_transform((values - middle) / spread, shapes.centres, shapes.widths) - means) / sds
         others = rows.size - aside
         single = 2 * stdtr((others - 1) / redundancy, -np.abs(scores) / np.sqrt(1 + 1 / others))
-        return (shapes.weights @ adjust(single, others + 1) ** NOISE.pooling) ** (1 / NOISE.pooling)
+        by_shape = np.minimum(adjust(single, others + 1) * cautions, 1)
+        return (shapes.weights @ by_shape**NOISE.pooling) ** (1 / NOISE.pooling)
 
     raised = p_values_of(errors[:suspects], np.arange(1, suspects + 1))
     for side in (errors[:suspects] > 0, errors[:suspects] < 0):  # Beyond an outlier, all are outliers.
         raised[side] = np.minimum.accumulate(raised[side][::-1])[::-1]
+    raised = np.minimum(raised, _gap_p_values(np.abs(errors[: suspects + 1])))
     p_values = normal.p_values.copy()
     p_values[rows[:suspects]] = np.clip(raised, p_values[rows[:suspects]], 1.0)
     outliers = p_values <= level
@@ -80,6 +85,7 @@ def allow_for_noise(normal: Verdict, untied: np.ndarray | None, redundancy: floa
         sizes = (normal.cutoff or 1.0) * 1000 ** np.linspace(0, 1, 16) ** 2
         passing = np.minimum.accumulate(p_values_of(sign * sizes, int(outliers.sum())))
         size = np.interp(-np.log(level), -np.log(passing + 1e-300), sizes)
+        size = min(size, np.abs(normal.standardized[~outliers]).max() / level ** (1 / NOISE.heaviest))
         signed = sign * normal.standardized
         nearest = signed[outliers & (signed > 0)].min(initial=np.inf)
         return sign * float(np.clip(size, 1.001 * signed[~outliers].max(), 0.999 * nearest))
@@ -90,6 +96,17 @@ def allow_for_noise(normal: Verdict, untied: np.ndarray | None, redundancy: floa
     noise = Noise(_name(shapes), (cutoff(-1), cutoff(1)), expected, normal.p_values)
     either_side = _one_cutoff(noise.cutoffs, np.abs(normal.standardized), outliers)
     return replace(normal, outliers=outliers, p_values=p_values, cutoff=either_side, noise=noise)
+
+
+def _gap_p_values(sizes: np.ndarray) -> np.ndarray:
+    """For all but the last of some falling ``sizes``: the chance of such a gap below, in the heaviest tail.
+
+    A few errors can seem to have any shape. This needs none, so a gross value is flagged in any study.
+    """
+    # The gap below k errors is k times as rare in logs (Rényi). Half of that pays for trying each k.
+    beyond = np.minimum(np.arange(1, sizes.size), NOISE.crowd - 1)
+    chances = (sizes[1:] / sizes[:-1]) ** (NOISE.heaviest * (beyond + 1) / 2)
+    return np.minimum.accumulate(chances[::-1])[::-1]
 
 
 def _one_cutoff(cutoffs: tuple[float, float], sizes: np.ndarray, outliers: np.ndarray) -> float:
@@ -111,7 +128,8 @@ def _family() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _transform(values: np.ndarray, centres: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    return np.where(np.isfinite(widths), np.arcsinh((values - centres) / widths), values)
+    bent = np.sign(values - centres) * np.sqrt(np.log1p(((values - centres) / widths) ** 2))
+    return np.where(np.isfinite(widths), bent, values)
 
 
 def _weigh(errors: np.ndarray, evidence: np.ndarray, redundancy: float) -> _Shapes:
@@ -128,7 +146,9 @@ def _weigh(errors: np.ndarray, evidence: np.ndarray, redundancy: float) -> _Shap
         return np.cumsum(values[:, ::-1], axis=1)[:, ::-1][:, : faults.size]
 
     def log_slope(values: np.ndarray | float) -> np.ndarray:
-        return np.where(np.isfinite(widths), -np.log((values - centres) ** 2 + widths**2) / 2, 0.0)
+        squares = ((values - centres) / widths) ** 2 + 1e-12
+        slopes = np.sqrt(squares / np.log1p(squares)) / (1 + squares) / widths
+        return np.log(np.where(np.isfinite(widths), slopes, 1.0))
 
     scores = _transform(errors, centres, widths)
     means = sum_of_others(scores) / others
@@ -154,23 +174,34 @@ def _weigh(errors: np.ndarray, evidence: np.ndarray, redundancy: float) -> _Shap
     )
 
 
+def _size_density(sizes: np.ndarray, usual: float) -> np.ndarray:
+    """Of a fault's log size: normal below the ``usual`` one, and Cauchy above it."""
+    beyond = sizes - np.log(usual)
+    below = np.exp(-np.minimum((beyond / NOISE.spread_below) ** 2 / 2, 100))
+    above = 1 / (1 + (beyond / NOISE.spread_above) ** 2)
+    area = NOISE.spread_below * np.sqrt(np.pi / 2) + NOISE.spread_above * np.pi / 2
+    return np.where(beyond < 0, below, above) / area
+
+
 def _fault_evidence(largest: np.ndarray, samples: int) -> np.ndarray:
     """For k = 0, 1, …: the log density of the k ``largest`` errors, given that there are k faults."""
-    sizes, faults = np.log(np.abs(largest)), np.arange(1, largest.size + 1)
-    lone = 1 / (
-        np.pi * NOISE.lone_spread * (1 + ((sizes - np.log(NOISE.lone_size)) / NOISE.lone_spread) ** 2)
-    )
+    sizes = np.log(np.abs(largest))
+    faults = np.arange(1, largest.size + 1)
+    lone = _size_density(sizes, NOISE.lone_size)
+    unrelated = np.cumsum(np.log(_size_density(sizes, NOISE.several_size)))
+    unrelated[:1] = np.log(lone[:1])
     typical, spreads = (
         each.reshape(-1, 1)
         for each in np.meshgrid(np.log(np.geomspace(*NOISE.crowd_sizes)), NOISE.crowd_spreads)
     )
     alike = np.exp(-(((sizes - typical) / spreads) ** 2) / 2) / (spreads * np.sqrt(2 * np.pi))
     crowds = np.cumsum(np.log((1 - NOISE.strays) * alike + NOISE.strays * lone), axis=1)
-    either = np.vstack([crowds - np.log(len(crowds)), np.cumsum(np.log(lone))]) - np.log(2)
+    either = np.logaddexp.reduce(np.vstack([crowds - np.log(len(crowds)), unrelated])) - np.log(2)
+    densities = np.where(faults < NOISE.crowd, unrelated, either)
     above = np.cumsum(largest > 0)
     signs = betaln(above + 1, faults - above + 1)
     choices = gammaln(samples + 1) - gammaln(faults + 1) - gammaln(samples - faults + 1)
-    return np.r_[0.0, np.logaddexp.reduce(either, axis=0) - np.cumsum(sizes) + signs - choices]
+    return np.r_[0.0, densities - np.cumsum(sizes) + signs - choices]
 
 
 def _name(shapes: _Shapes) -> str:
