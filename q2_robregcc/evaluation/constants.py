@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Assessing:
-    """benchmarks.permutation"""
+    """benchmarks.levels"""
 
     splits: int = 5  # of the samples into outer folds
     check_splits: int = 3  # the first of those, for each check of the gain
@@ -14,7 +14,7 @@ class Assessing:
 
 @dataclass(frozen=True)
 class Permuting:
-    """benchmarks.permutation and benchmarks.screening"""
+    """benchmarks.levels and benchmarks.screening"""
 
     enough: int = 20  # shuffles as good as the real outcome, after which the p-value is known well enough
     pursued: tuple[int, ...] = (1, 2, 4)  # numbers of features; set on planted signals
@@ -78,7 +78,7 @@ class Ranks:
 
 @dataclass(frozen=True)
 class Novelty:
-    """benchmarks.prediction_intervals"""
+    """benchmarks.novelty"""
 
     most_samples: int = 500
     most_features: int = 500

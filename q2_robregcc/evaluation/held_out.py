@@ -16,6 +16,7 @@ from q2_robregcc.families.base import Family, Fit, HeldOut
 from q2_robregcc.families.settings import LEAST_SAMPLES, Settings
 from q2_robregcc.records.verdict import NOTHING, Check, Gain
 from q2_robregcc.runtime import Tasks, one_blas_thread
+from q2_robregcc.stats.measures import Estimate, for_whole_fit
 from q2_robregcc.study.sampling import deal_folds
 from q2_robregcc.study.study import Study
 
@@ -148,14 +149,15 @@ def error_ratio(errors: np.ndarray) -> float:
 
 
 def measure_gain(study: Study, splits: Sequence[HeldOut]) -> Gain:
-    """The interval allows for the draw of subjects (by the delta method) and for the luck of one split."""
+    """The interval allows for the draw of subjects (by the delta method), a split's luck and the training."""
     errors = np.array([bounded_errors(study, split) for split in splits])
     ratios, mean = np.array([error_ratio(each) for each in errors]), errors.mean(axis=0)
     ratio = error_ratio(mean)
     influence = np.bincount(study.sampling.units, mean[0] - ratio * mean[1]) / (mean[1].sum() or 1.0)
     variance = influence.size * influence.var(ddof=1) + ratios.var(ddof=min(ratios.size - 1, 1))
     reach = float(stdtrit(influence.size - 1, 0.975) * np.sqrt(variance))
-    return Gain(1 - ratio, 1 - ratio - reach, min(1 - ratio + reach, 1.0), 1 - float(ratios.max()))
+    gain = for_whole_fit(Estimate(1 - ratio, 1 - ratio - reach, 1 - ratio + reach), -np.inf)
+    return Gain(*gain, 1 - float(ratios.max()))
 
 
 def against_nothing(study: Study, splits: Sequence[HeldOut], gain: Gain) -> list[Check]:

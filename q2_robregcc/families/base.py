@@ -194,7 +194,8 @@ class NewSamples:
     def validation(self, measures: Mapping[str, Sequence[float]], columns: dict[str, Any]) -> Validation:
         """The result with these measures, and these columns of the samples."""
         table = pd.DataFrame(map(list, measures.values()), list(measures), list(Estimate._fields))
-        return Validation(table, pd.DataFrame(columns, list(self.ids)), subjects=np.unique(self.units).size)
+        samples = pd.DataFrame(columns, list(self.ids))
+        return Validation(table, samples, self.units, subjects=np.unique(self.units).size)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from q2_robregcc.stats.measures import Estimate
+from q2_robregcc.stats.measures import Estimate, for_whole_fit
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,10 @@ class Compared:
     own: Estimate
     baseline: Estimate
     nonrobust: Estimate
+
+    def for_whole_fits(self) -> "Compared":
+        """With the intervals of the fits to all samples. The baseline learns too little to need it."""
+        return Compared(for_whole_fit(self.own), self.baseline, for_whole_fit(self.nonrobust))
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from q2_robregcc.notices import Notice
@@ -20,6 +21,8 @@ class Validation:
     samples
         A row per sample that was scored, by ID: ``observed``, ``prediction``, ``outlier`` (bool: it does not
         fit) and ``p_value`` (adjusted for the number of samples), and each class's probability.
+    units
+        A code per sample, which those of one subject share.
     notices
         What was left out, and why.
     subjects, left_out
@@ -35,6 +38,7 @@ class Validation:
 
     measures: pd.DataFrame
     samples: pd.DataFrame
+    units: np.ndarray
     notices: tuple[Notice, ...] = ()
     subjects: int = 0
     left_out: int = 0

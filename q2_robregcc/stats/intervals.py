@@ -7,7 +7,7 @@ gives the reasons.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
@@ -32,6 +32,15 @@ class Estimates:
 
     def columns(self) -> dict[str, np.ndarray]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def enlarged(self, factor: float, least: float, most: float) -> "Estimates":
+        """By a ``factor``, in truth from ``least`` to ``most``. That moves no interval's end across zero."""
+        return replace(
+            self,
+            debiased=factor * self.debiased,
+            lower=self.lower * np.where(self.lower > 0, least, most),
+            upper=self.upper * np.where(self.upper > 0, most, least),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +123,8 @@ def coefficient_intervals(
         np.isin(model.originals[model.copies], selection.support), model.copies, -1
     )
     sharers = np.bincount(model.originals)[model.originals]
-    return Inference(_summarise(table[:, model.originals], sharers), _summarise(table[:, p:], 1), stand_ins)
+    estimates = _reaching_further(_summarise(table[:, model.originals], sharers), 1 + selection.borrowed)
+    return Inference(estimates, _summarise(table[:, p:], 1), stand_ins)
 
 
 def q_values(p_values: np.ndarray) -> np.ndarray:
@@ -129,6 +139,15 @@ def _estimate(
     weights, unidentified = selection.sample_weights(targets, added)
     variances, freedom = noise.variances(weights, model.own_loadings(targets))
     return np.array([weights @ model.response, np.sqrt(variances + noise.per_sample * unidentified), freedom])
+
+
+def _reaching_further(estimates: Estimates, factor: float) -> Estimates:
+    """The same, but that each interval's end away from zero lies so many times further out."""
+    return replace(
+        estimates,
+        lower=estimates.lower * np.where(estimates.debiased < 0, factor, 1),
+        upper=estimates.upper * np.where(estimates.debiased > 0, factor, 1),
+    )
 
 
 def _summarise(table: np.ndarray, sharers: np.ndarray | int) -> Estimates:

@@ -1,5 +1,6 @@
 """Measures of prediction with their 95% intervals, where the samples of one unit may be alike."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,41 @@ def about(value: float, influence: np.ndarray, units: np.ndarray) -> Estimate:
     return Estimate(float(value), float(value - reach), float(value + reach))
 
 
+# A held-out measure stands for the fit to all samples, but its own interval takes each fold's fit as given.
+# Those fits vary with their samples, and are mostly worse for having fewer. So the interval reaches this much
+# further down, and this much further up: benchmarks.levels.
+_FURTHER_DOWN, _FURTHER_UP = 1.25, 1.6
+
+
+def for_whole_fit(held_out: Estimate, least: float = 0.0) -> Estimate:
+    """A measure from cross-validation, from ``least`` to 1, with its interval for the fit to all samples."""
+    value = held_out.estimate
+    lower = np.maximum(value - _FURTHER_DOWN * (value - held_out.lower), least)
+    upper = np.minimum(value + _FURTHER_UP * (held_out.upper - value), 1.0)
+    return Estimate(value, float(lower), float(upper))
+
+
+def over_cohorts(scores: Sequence[Estimate]) -> Estimate:
+    """The mean AUC or concordance of cohorts like these, allowing for their samples and their spread."""
+    values, lower, upper = np.array([each for each in scores if not np.isnan(each.estimate)]).reshape(-1, 3).T
+    if not values.size:
+        return Estimate(np.nan)
+    spread = mean_of(values, np.arange(values.size))
+    below, above = (np.sqrt(np.nanmean((end - values) ** 2) / values.size) for end in (lower, upper))
+    within = for_whole_fit(Estimate(spread.estimate, spread.estimate - below, spread.estimate + above))
+    ends = np.clip([np.fmin(within.lower, spread.lower), np.fmax(within.upper, spread.upper)], 0, 1)
+    return Estimate(spread.estimate, *ends.tolist())
+
+
+def in_another_cohort(scores: Sequence[Estimate]) -> Estimate:
+    """The range that holds the score of 95% of further cohorts: Student's prediction interval."""
+    values = np.array([each.estimate for each in scores if not np.isnan(each.estimate)])
+    if values.size < 2:
+        return Estimate(np.nan)
+    reach = stdtrit(values.size - 1, 0.975) * values.std(ddof=1) * np.sqrt(1 + 1 / values.size)
+    return Estimate(float(values.mean()), float(values.mean() - reach), float(min(values.mean() + reach, 1)))
+
+
 def mean_of(values: np.ndarray, units: np.ndarray) -> Estimate:
     return about(values.mean(), (values - values.mean()) / values.size, units)
 
@@ -49,9 +85,26 @@ def share_of(hits: np.ndarray, units: np.ndarray, trials: np.ndarray | None = No
         return Estimate(np.nan)
     share = float(right.sum() / total.sum())
     variance = np.sum((right - share * total) ** 2) / total.sum() ** 2
-    worth = min(share * (1 - share) / variance, total.sum()) if variance > 1e-12 else np.count_nonzero(total)
-    lower, upper = betaincinv(worth * share + 0.5, worth * (1 - share) + 0.5, [0.025, 0.975])
-    return Estimate(share, min(float(lower), share), max(float(upper), share))
+    lower, upper = jeffreys(np.array(share), variance, np.count_nonzero(total), total.sum())
+    return Estimate(share, float(lower), float(upper))
+
+
+def jeffreys(
+    shares: np.ndarray, variances: np.ndarray, units: np.ndarray | int, trials: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ends of each share's interval, for as many independent trials as its variance is worth.
+
+    The variances are the spread among so many ``units``. The fewer of them hold the ``trials``, the less
+    that is worth (Korn and Graubard 1998). With no spread, each unit is one trial.
+    """
+    freedom = np.maximum(units - 1, 1)
+    doubt = (stdtrit(freedom, 0.975) / stdtrit(max(trials - 1, 1), 0.975)) ** 2 * units / freedom
+    worth = np.clip(shares * (1 - shares) / np.maximum(variances, 1e-300) / doubt, 1, trials)
+    worth = np.where(variances > 1e-12, worth, units)
+    lower, upper = (
+        betaincinv(worth * shares + 0.5, worth * (1 - shares) + 0.5, end) for end in (0.025, 0.975)
+    )
+    return np.minimum(lower, shares), np.maximum(upper, shares)
 
 
 def ordered_pairs(truth: np.ndarray, scores: np.ndarray, strata: np.ndarray) -> tuple[Estimate, int]:
@@ -86,8 +139,7 @@ def area_under_roc(
     """The mean AUC of some classes, each against the rest.
 
     The variance is DeLong's, with each unit's samples summed first. The interval is made on the logit scale,
-    so that it stays within 0 and 1. It takes the probabilities as given, though another training set would
-    have given others.
+    so that it stays within 0 and 1. It takes the probabilities as given.
     """
     areas, influence, fewest = [], np.zeros(labels.size), labels.size
     for code in classes:

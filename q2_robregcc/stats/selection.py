@@ -54,6 +54,19 @@ class Selection:
     def freedom(self) -> int:
         return max(self.model.n - len(self.terms), 1)
 
+    @property
+    def borrowed(self) -> float:
+        """The share of the other features' effects that the barely listed ones may have taken.
+
+        Among many features, some match the unexplained signal by chance. To get on the list, each took at
+        least its price of it.
+        """
+        squares = max(self.model.response @ self.residuals, self.model.rounding)
+        losses = self.estimates[self.listed] ** 2 / np.diag(self.inverse)[self.listed]
+        price = _price(self.model)
+        barely = self.freedom * np.log1p(losses / squares) < INTERVALS.barely * price
+        return float(barely.sum() * price / self.freedom)
+
     def plus(self, features: np.ndarray) -> "Selection":
         rows = self.model.rows(features)
         whitened = self.model.unabsorbed(rows)
@@ -133,11 +146,16 @@ def _empty(model: WorkingModel) -> Selection:
     )
 
 
+def _price(model: WorkingModel) -> float:
+    """The fall in deviance that a feature must bring to be listed."""
+    return float(ndtri(INTERVALS.entry / len(model.features) / 2) ** 2)
+
+
 def _search(model: WorkingModel, start: np.ndarray) -> Selection:
     empty = _empty(model)
     sizes = np.bincount(model.originals, np.abs(start), start.size) * np.sqrt(model.squares)
     most = min(empty.freedom // INTERVALS.samples_each, INTERVALS.most_listed, sizes.size - model.copies.size)
-    price = float(ndtri(INTERVALS.entry / sizes.size / 2) ** 2)
+    price = _price(model)
     leading = np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes), most)]
     selection = _pruned(empty.plus(leading), price)
     seen: set[frozenset[int]] = set()

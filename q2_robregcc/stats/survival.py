@@ -2,46 +2,57 @@
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.special import betaincinv
-from statsmodels.duration.survfunc import CumIncidenceRight, SurvfuncRight
 
-from q2_robregcc.stats.measures import Estimate, about, share_of
+from q2_robregcc.stats.measures import Estimate, about, jeffreys, share_of
 
 _BLOCK = 1 << 21  # pairs that are compared at a time
 _FEWEST_TRIALS = 5  # for the concordance to be about normal
+_MOST_GROUPS = 200  # More units are pooled into so many, which show a variance as well.
 _LEAST_FOLLOWED = 0.05  # So no sample stands for more than twenty that were censored.
 
 
-def kaplan_meier(times: np.ndarray, events: np.ndarray) -> pd.DataFrame:
-    """By time: the share that is ``free`` of the event just after it, with Greenwood's 95% interval."""
-    fit = SurvfuncRight(times, events)
-    distinct = np.unique(times)
-    steps = np.searchsorted(fit.surv_times, distinct, "right")
-    errors = np.nan_to_num(np.r_[0, fit.surv_prob_se])  # A curve that has reached 0 has none.
-    return _with_interval("free", np.r_[1, fit.surv_prob][steps], errors[steps], distinct)
+def kaplan_meier(times: np.ndarray, events: np.ndarray) -> pd.Series:
+    """By time: the share that is free of the event just after it."""
+    distinct, places, leaving = np.unique(times, return_inverse=True, return_counts=True)
+    at_risk = np.cumsum(leaving[::-1])[::-1]
+    return pd.Series(np.cumprod(1 - np.bincount(places, events) / at_risk), distinct)
 
 
-def aalen_johansen(times: np.ndarray, events: np.ndarray, competing: np.ndarray) -> pd.DataFrame:
-    """By time: the cumulative ``incidence`` of the event, with the delta method's 95% interval."""
-    if not events.any():
-        return pd.DataFrame(0.0, np.unique(times), ["incidence", "lower", "upper"])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        fit = CumIncidenceRight(times, events + 2 * competing)
-    # Once nobody is left at risk there is no standard error, so the last one stands.
-    errors = pd.Series(fit.cinc_se[0]).replace(np.inf, np.nan).ffill().fillna(0)
-    return _with_interval("incidence", fit.cinc[0], errors.to_numpy(), fit.times)
+def aalen_johansen(
+    times: np.ndarray, events: np.ndarray, competing: np.ndarray, units: np.ndarray
+) -> pd.DataFrame:
+    """By time: the cumulative ``incidence`` of the event, and its band's ``lower`` and ``upper`` ends.
 
+    With nothing ``competing``, it is one less the Kaplan–Meier curve. Its variance is the summed square
+    of each unit's influence, which for single samples is Greenwood's.
+    """
+    distinct, places = np.unique(times, return_inverse=True)
+    groups = np.unique(units, return_inverse=True)[1] % _MOST_GROUPS
 
-def _with_interval(name: str, shares: np.ndarray, errors: np.ndarray, times: np.ndarray) -> pd.DataFrame:
-    """A curve with its 95% interval on the log–log scale, which stays between 0 and 1."""
-    inside = np.clip(shares, 1e-12, 1 - 1e-12)
-    reach = np.exp(np.minimum(1.96 * errors / -(inside * np.log(inside)), 50))
-    return pd.DataFrame({name: shares, "lower": shares**reach, "upper": shares ** (1 / reach)}, times)
+    def by_group(values: np.ndarray) -> np.ndarray:
+        return sparse.coo_matrix((values, (groups, places))).toarray()
+
+    at_risk = np.cumsum(by_group(np.ones(times.size))[:, ::-1], axis=1)[:, ::-1]
+    own, ended = by_group(1.0 * events), by_group(1.0 * events + competing)
+    everyone = at_risk.sum(axis=0)
+    hazards, any_hazards = own.sum(axis=0) / everyone, ended.sum(axis=0) / everyone
+    free_before = np.r_[1, np.cumprod(1 - any_hazards)[:-1]]
+    incidence = np.minimum(np.cumsum(free_before * hazards), 1)
+
+    # Each group's influence on the log of the share that was free before, and then on the incidence.
+    steps = (any_hazards * at_risk - ended) / np.maximum(everyone - ended.sum(axis=0), 1)
+    on_free = np.cumsum(steps, axis=1) - steps
+    influence = np.cumsum(free_before * ((own - hazards * at_risk) / everyone + hazards * on_free), axis=1)
+    followed = np.where(incidence > 0, len(at_risk), np.count_nonzero(at_risk, axis=0))
+    lower, upper = jeffreys(incidence, np.sum(influence**2, axis=0), followed, times.size)
+    return pd.DataFrame({"incidence": incidence, "lower": lower, "upper": upper}, distinct)
 
 
 def median_follow_up(times: np.ndarray, events: np.ndarray) -> float:
     """By the reverse Kaplan–Meier curve; NaN if too few were censored to tell."""
-    followed = kaplan_meier(times, 1 - events)["free"]
+    followed = kaplan_meier(times, 1 - events)
     return float(followed.index[followed <= 0.5 + 1e-12].min())
 
 
@@ -111,7 +122,7 @@ def ipcw_brier_errors(
 
 def headline_time(times: np.ndarray, events: np.ndarray) -> float:
     """The median time to the event or, if most never have it, the last that a fifth are followed to."""
-    free = kaplan_meier(times, events)["free"]
+    free = kaplan_meier(times, events)
     last = np.sort(times[events > 0])
     last = last[: max(np.searchsorted(last, np.quantile(times, 0.8), "right"), 1)][-1]
     return float(min([last, *free.index[free <= 0.5 + 1e-12]]))

@@ -17,13 +17,14 @@ from q2_robregcc.arrays import equal_rows
 
 @dataclass(frozen=True)
 class Intervals:
-    """Set on simulated counts with correlated taxa, and on other tables than benchmarks.taxa reports."""
+    """Set on simulated counts with correlated taxa, and on other tables than benchmarks.levels reports."""
 
     ridge: float = 2.0  # λ, in mean eigenvalues: less costs power, and more lets relatives' effects leak in
     exact: int = 300  # a design with more rows and columns than this
     axes: int = 60  # is ridged on so many leading axes
     most_correlation: float = 0.99  # within a subject
     entry: float = 0.3  # how many features without an effect are expected to get on the short list
+    barely: float = 1.5  # one that brings less than so many times what that takes may be such a feature
     tried: int = 2  # features added before each pruning: two that mask each other can only enter together
     samples_each: int = 6  # per listed feature, at least
     most_listed: int = 80  # this and the rounds bound the time; what is not listed is left to the ridge

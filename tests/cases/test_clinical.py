@@ -16,13 +16,13 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import Normalizer
 from statsmodels import api
 
-from benchmarks.clinical import our_interval, peer_interval, planted_covariate
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCox, assess, plots, validate
 from q2_robregcc.families.survival.loss import RiskSets, cox
 from q2_robregcc.records.cases import case_of, of_case
 from q2_robregcc.records.summaries import summary
 from q2_robregcc.stats.regression import conditional_logistic, wald
 from q2_robregcc.stats.survival import aalen_johansen, concordance, kaplan_meier
+from tests.clinical import our_interval, peer_interval, planted_covariate
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
 RECORD = ["time", "event"]
@@ -88,14 +88,15 @@ def test_within_pairs_the_concordance_has_the_binomial_interval():
 
 def test_cumulative_incidence_is_the_planted_one():
     random, covered = np.random.default_rng(0), []
+    each = np.arange(200)
     for _ in range(300):
         own, rival, end = random.exponential([[1], [0.5], [2]], (3, 200))
         times = np.min([own, rival, end], axis=0)
-        curve = aalen_johansen(times, 1.0 * (times == own), 1.0 * (times == rival)).loc[:0.5].iloc[-1]
+        curve = aalen_johansen(times, 1.0 * (times == own), 1.0 * (times == rival), each).loc[:0.5].iloc[-1]
         covered.append(curve["lower"] < (1 - np.exp(-1.5)) / 3 < curve["upper"])
     assert 0.92 <= np.mean(covered) <= 0.98
-    alone = aalen_johansen(times, 1.0 * (times == own), 0 * times)["incidence"]
-    np.testing.assert_allclose(alone, 1 - kaplan_meier(times, 1.0 * (times == own))["free"])
+    alone = aalen_johansen(times, 1.0 * (times == own), 0 * times, each)["incidence"]
+    np.testing.assert_allclose(alone, 1 - kaplan_meier(times, 1.0 * (times == own)))
 
 
 @pytest.mark.filterwarnings("error")
@@ -103,7 +104,8 @@ def test_cumulative_incidence_is_the_planted_one():
 def test_a_curve_has_a_band_at_every_time_however_follow_up_ends(codes):
     times = np.arange(1.0, len(codes) + 1)
     events, competing = 1.0 * (np.array(codes) == [[1], [2]])
-    for curve in (kaplan_meier(times, events), aalen_johansen(times, events, competing)):
+    for units in (times, 0 * times):
+        curve = aalen_johansen(times, events, competing, units)
         assert list(curve.index) == list(times)
         assert curve.iloc[:, 0].between(curve["lower"], curve["upper"]).all()
 

@@ -103,6 +103,7 @@ def test_a_plain_table_gives_the_curve_and_its_point_at_the_class_share():
     ill = random.random(200) < chance
     samples = pd.DataFrame({"observed": np.where(ill, "ill", "well"), "probability_ill": chance})
     samples["probability_well"] = 1 - chance
+    samples["unit"] = np.arange(ill.size)
     expected = recall_score(ill, chance > ill.mean(), average=None)
     shares = class_shares(samples["observed"].value_counts().to_dict(), ["well", "ill"])
     assert summaries.recalls(samples, ["well", "ill"], shares) == pytest.approx(expected)

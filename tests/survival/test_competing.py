@@ -37,7 +37,9 @@ def estimator():
 
 def observed(records):
     endings = (1.0 * (records["event"] == each).to_numpy() for each in ("relapse", "death"))
-    return step_values(aalen_johansen(records["time"].to_numpy(), *endings)["incidence"], TIMES, 0.0)
+    return step_values(
+        aalen_johansen(records["time"].to_numpy(), *endings, np.arange(len(records)))["incidence"], TIMES, 0.0
+    )
 
 
 @pytest.mark.parametrize(("slope", "grain"), [(0, 1e-6), (1, 1e-6), (-0.5, 1e-6), (0, 0.25)])

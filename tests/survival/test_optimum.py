@@ -83,4 +83,4 @@ def test_concordance_counts_the_pairs_whose_order_is_known():
 
 def test_kaplan_meier_by_hand():
     curve = kaplan_meier(np.array([1.0, 2, 2, 3, 5]), np.array([1.0, 0, 1, 1, 0]))
-    np.testing.assert_allclose(curve["free"], [0.8, 0.6, 0.3, 0.3])
+    np.testing.assert_allclose(curve, [0.8, 0.6, 0.3, 0.3])

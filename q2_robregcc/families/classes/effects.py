@@ -55,7 +55,7 @@ def class_intervals(study: Study, fit: ClassFit, code: int) -> Inference:
         slope, error = slope_with_error(contrast[used], fit.design.free[:, used], targets)
         slope = max(slope, 1 / factor)
         ends += [factor * slope / np.exp(error / slope), factor * slope * np.exp(error / slope)]
-    return replace(inference, features=_enlarged(inference.features, factor, min(ends), max(ends)))
+    return replace(inference, features=inference.features.enlarged(factor, min(ends), max(ends)))
 
 
 def _covariates(study: Study, fit: ClassFit, comparison: Comparison, inference: Inference) -> Estimates:
@@ -97,13 +97,3 @@ def _factor_by_errors(study: Study, fit: ClassFit, comparison: Comparison) -> tu
     held_out = (labels - expit(against_first(fit.calibration.held_out)[row])) ** 2
     (factor, doubt), (highest, its_doubt) = ratio((own + held_out) / 2), ratio(own)
     return factor, [factor / doubt, factor * doubt, highest * its_doubt**2]
-
-
-def _enlarged(estimates: Estimates, factor: float, least: float, most: float) -> Estimates:
-    """The factor may be from ``least`` to ``most``. That moves no interval's end across zero."""
-    return replace(
-        estimates,
-        debiased=factor * estimates.debiased,
-        lower=estimates.lower * np.where(estimates.lower > 0, least, most),
-        upper=estimates.upper * np.where(estimates.upper > 0, most, least),
-    )

@@ -23,9 +23,11 @@ from q2_robregcc.stats.measures import (
     Estimate,
     area_under_roc,
     brier_errors,
+    for_whole_fit,
     gain_over,
     mean_of,
     ordered_pairs,
+    over_cohorts,
     share_of,
     told_classes,
 )
@@ -56,6 +58,8 @@ def score_classes(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
     recalls = [np.bincount(labels, each) / np.bincount(labels) for each in hits]
     rankings = [_ranking(study, each, robust.folds) for each in contenders]
     auc = Compared(*(_area(study, each) for each in rankings))
+    if study.sampling.within or not strata:
+        auc = auc.for_whole_fits()
 
     adjusted = bool(study.covariate_coding.columns)
     if adjusted and not strata:
@@ -66,11 +70,11 @@ def score_classes(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
     ordered = None
     if study.sampling.within:
         share, pairs = _order(study, predictions, strata.codes)
-        ordered = PairOrder(share, pairs, auc.baseline.estimate if adjusted else None)
+        ordered = PairOrder(for_whole_fit(share), pairs, auc.baseline.estimate if adjusted else None)
     by_class = [
         ClassArea(
             names[code],
-            area_under_roc(labels, rankings[0], study.sampling.units, code),
+            for_whole_fit(area_under_roc(labels, rankings[0], study.sampling.units, code)),
             float(average_precision_score(labels == code, predictions[:, code])),
         )
         for code in told_classes(names.size)
@@ -122,15 +126,12 @@ def _order(study: Study, chances: np.ndarray, strata: np.ndarray) -> tuple[Estim
 
 def _area(study: Study, chances: np.ndarray) -> Estimate:
     """Only samples that share a level are compared. Each cohort counts alike."""
-    if not study.strata:
-        return area_under_roc(
-            study.outcome.values, chances, study.sampling.units, *told_classes(chances.shape[1])
-        )
     if study.sampling.within:
         return _order(study, chances, study.strata.codes)[0]
-    areas, lower, upper = np.array([each.score for each in _cohorts(study, chances)]).T
-    below, above = (np.sqrt(np.nanmean((end - areas) ** 2) / areas.size) for end in (lower, upper))
-    return Estimate(float(areas.mean()), float(areas.mean() - below), float(areas.mean() + above))
+    if study.strata:
+        return over_cohorts([each.score for each in _cohorts(study, chances)])
+    told = told_classes(chances.shape[1])
+    return area_under_roc(study.outcome.values, chances, study.sampling.units, *told)
 
 
 def _cohorts(study: Study, probabilities: np.ndarray) -> list[CohortScore]:

@@ -44,6 +44,7 @@ class Numeric:
     clipped: float = 2.5  # where the intervals' scores are cut
     extreme: float = 3.5  # robust SDs of leverage
     fits: float = 2.5  # how near both samples of a possible swap must come
+    optimism: float = 12.0  # independent samples' worth of squared error that tuning hides: benchmarks.levels
     tail_freedom: int = 5  # beyond the errors seen, a prediction's tails are this t distribution's
     shallow: float = 0.1  # The held-out errors speak for depths down to this quantile of those in training.
     thinning: float = 4.0  # Below it, each depth that is tried is so many times lower than the last,

@@ -48,7 +48,10 @@ _JITTER = 1e-9
 
 
 def with_held_out_errors(model: Model, study: Study, fit: NumericFit) -> Model:
-    """Add the errors of all samples but the clear outliers: an interval is for a sound measurement."""
+    """Add the errors of all samples but the clear outliers: an interval is for a sound measurement.
+
+    They are enlarged, since the model and its penalty were chosen for making these very errors small.
+    """
     if fit.held_out is None:  # These refits flag sound samples too, so their errors are tested afresh.
         errors, level = _left_out_errors(study, fit), model.settings["outlier_level"]
         scaled = errors / fit.problem.outcome_scale
@@ -57,7 +60,6 @@ def with_held_out_errors(model: Model, study: Study, fit: NumericFit) -> Model:
         )
     else:
         errors, sound = study.outcome.values - fit.held_out, ~fit.outliers
-    independent = None
     if strata := study.strata:  # A new sample's intercept is not known, and adds to its error.
         given = study.covariates[:, strata.width :] + strata.origin
         errors = (
@@ -65,10 +67,15 @@ def with_held_out_errors(model: Model, study: Study, fit: NumericFit) -> Model:
             + model.samples["fitted"].to_numpy()
             - fit.average(study).linear(study.table, given, study.baselines)
         )
-    if (subjects := Subjects.of(study.sampling.shared_units, sound)) is not None:
+    independent = None
+    worth = float(sound.sum())
+    subjects = Subjects.of(study.sampling.shared_units, sound)
+    if subjects is not None:
         # So many independent errors would show the spread as well as these do.
         correlation = subjects.correlation(errors * sound)
         independent = float(sound.sum() / (1 + (subjects.typical_size - 1) * correlation**2))
+        worth /= 1 + (subjects.typical_size - 1) * correlation
+    errors = errors * np.sqrt(1 + NUMERIC.optimism / worth)
     table = pd.DataFrame({"error": errors[sound]}, index=model.samples.index[sound])
     return replace(model, tables={**model.tables, _TABLE: table}, independent_errors=independent)
 

@@ -14,7 +14,15 @@ from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.performance import CohortScore, PairOrder, Performance
 from q2_robregcc.records.validation import Validation
-from q2_robregcc.stats.measures import GUESSING, Estimate, about, gain_over, mean_of, ordered_pairs
+from q2_robregcc.stats.measures import (
+    GUESSING,
+    Estimate,
+    about,
+    for_whole_fit,
+    gain_over,
+    mean_of,
+    ordered_pairs,
+)
 from q2_robregcc.study.study import Study
 from q2_robregcc.study.wording import left_out
 
@@ -57,6 +65,7 @@ def score_numbers(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
 
 def _pair_order(study: Study, held_out: HeldOut) -> PairOrder:
     share, pairs = ordered_pairs(study.outcome.values, held_out.predictions, study.strata.codes)
+    share = for_whole_fit(share)
     if not study.covariate_coding.columns:
         return PairOrder(share, pairs)
     guessed, _ = ordered_pairs(study.outcome.values, held_out.baseline.round(10), study.strata.codes)

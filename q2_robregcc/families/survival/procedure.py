@@ -10,7 +10,14 @@ from q2_robregcc.families.base import Shortening, TunedFit, prepare
 from q2_robregcc.families.settings import Tuning
 from q2_robregcc.families.shapes import basis_of, predictor_of
 from q2_robregcc.families.signature import Signature
-from q2_robregcc.families.survival.diagnostics import judge_records, proportionality_notices, soundness
+from q2_robregcc.families.survival.diagnostics import (
+    Judgement,
+    fault_odds,
+    judge_records,
+    proportionality_notices,
+    second_look,
+    soundness,
+)
 from q2_robregcc.families.survival.hazards import Hazards
 from q2_robregcc.families.survival.loss import CoxLoss, RiskSets, cox_regression, held_out_errors
 from q2_robregcc.families.survival.outcome import pooled_hazards, risk_sets, with_survival
@@ -91,8 +98,7 @@ class _Round:
     validation: CrossValidation
     path: TunedPath
     calibration: Calibration
-    expected: np.ndarray
-    p_values: np.ndarray
+    judgement: Judgement
 
 
 def fit_study(study: Study, settings: SurvivalSettings) -> CoxFit:
@@ -103,6 +109,8 @@ def fit_study(study: Study, settings: SurvivalSettings) -> CoxFit:
     folds = shuffled_folds(
         sets.events.astype(int), design.remoteness, tuning_units(sampling), settings.folds, random
     )
+
+    suspect_level = max(CONSTANTS.suspect_level, settings.outlier_level)
 
     def objective(weights: np.ndarray) -> Objective:
         errors, spread = partial(held_out_errors, sets, weights), float(np.sqrt(sets.events.mean()))
@@ -117,21 +125,29 @@ def fit_study(study: Study, settings: SurvivalSettings) -> CoxFit:
             standardised=sampling.cohorts is not None,
         )
 
+    def judged(calibration: Calibration, weights: np.ndarray) -> Judgement:
+        risks, weights = _mixture(sets, calibration, weights, basis.free)
+        judgement = judge_records(sets, risks, weights)
+        if judgement.doubts.min() > suspect_level:
+            return judgement
+        sharper = second_look(study, design, risks, weights)
+        return sharper._replace(p_values=np.maximum(sharper.p_values, CONSTANTS.borne_out * judgement.doubts))
+
     def tuned(weights: np.ndarray) -> _Round:
         validation = cross_validation(basis, objective(weights), sampling.units, settings)
         path = validation.best_path(settings.mixing, CONSTANTS.mixings)
         calibration = _calibrated(sets, basis, validation.objective, path.best.coefficients)
-        return _Round(validation, path, calibration, *_judged(sets, calibration, weights, basis.free))
+        return _Round(validation, path, calibration, judged(calibration, weights))
 
     last = plain = tuned(np.ones(study.size))
     if settings.robust and plain.path.minimum:
-        p_values = _piloted(sets, basis, plain, objective)
+        doubts = judged(*_piloted(sets, basis, plain, objective)).doubts
         for _ in range(CONSTANTS.refits):
-            weights = 1.0 * (p_values > max(CONSTANTS.suspect_level, settings.outlier_level))
+            weights = 1.0 * (doubts > suspect_level)
             if np.array_equal(weights, last.validation.objective.weights):
                 break
             last = plain if weights.all() else tuned(weights)
-            p_values = last.p_values
+            doubts = last.judgement.doubts
 
     validation, path = last.validation, last.path
     chosen, batch = validation.choose(path, settings.rule)
@@ -139,7 +155,7 @@ def fit_study(study: Study, settings: SurvivalSettings) -> CoxFit:
     if chosen != path.minimum:
         calibration = _calibrated(sets, basis, validation.objective, batch.coefficients)
     final = validation.polish(path, chosen, batch, CONSTANTS.final_tolerance)
-    outliers = (last.p_values <= settings.outlier_level) & settings.robust
+    outliers = (last.judgement.p_values <= settings.outlier_level) & settings.robust
     return CoxFit(
         table=table,
         design=design,
@@ -154,16 +170,16 @@ def fit_study(study: Study, settings: SurvivalSettings) -> CoxFit:
         chosen=chosen,
         optimum=final.coefficients[0, 0],
         calibration=calibration,
-        expected=last.expected,
-        p_values=last.p_values,
+        expected=last.judgement.expected,
+        p_values=last.judgement.p_values,
         hazards=pooled_hazards(study, calibration.risks, 1.0 * ~outliers),
     )
 
 
 def _piloted(
     sets: RiskSets, basis: Design, plain: _Round, objective: Callable[[np.ndarray], Objective]
-) -> np.ndarray:
-    """The p-values under a pilot. Wrong records flatten a fit and so hide, but a pilot is too steep."""
+) -> tuple[Calibration, np.ndarray]:
+    """A pilot and its weights. Wrong records flatten a fit and so hide, but a pilot is too steep."""
     path, calibration, weights = plain.path, plain.calibration, plain.validation.objective.weights
     batch = path.best
     lasso, ridge = (CONSTANTS.pilot_penalty * each for each in path.penalty(path.minimum))
@@ -173,19 +189,19 @@ def _piloted(
         pilot = objective(weights)
         batch = path.solver.solve(pilot.loss, lasso, ridge, batch, plain.validation.tolerance)
         calibration = _calibrated(sets, basis, pilot, batch.coefficients)
-    return _judged(sets, calibration, weights, basis.free)[1]
+    return calibration, weights
 
 
-def _judged(
+def _mixture(
     sets: RiskSets, calibration: Calibration, weights: np.ndarray, free: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """By EM, each record counts as far as it looks sound. Else leaving one out would be its own proof."""
+    """The risks and each record's soundness, by EM. Else leaving one out would be its own proof."""
     odds = CONSTANTS.fault_odds
     for _ in range(CONSTANTS.rounds):
         weights = soundness(sets, calibration.risks, weights, odds)
         calibration = Calibration.of(sets, weights, calibration.scores, free, calibration)
-        odds = max(1 / weights.mean() - 1, 1e-6)
-    return judge_records(sets, calibration.risks, weights)
+        odds = fault_odds(weights)
+    return calibration.risks, weights
 
 
 def _calibrated(sets: RiskSets, basis: Design, objective: Objective, batch: np.ndarray) -> Calibration:

@@ -14,12 +14,15 @@ from q2_robregcc.families.recording import (
     with_intervals,
 )
 from q2_robregcc.families.survival.hazards import Hazards
-from q2_robregcc.families.survival.loss import RiskSets, cox
+from q2_robregcc.families.survival.loss import RiskSets, cox, cox_regression
 from q2_robregcc.families.survival.outcome import pooled_hazards, risk_sets, times_of
 from q2_robregcc.families.survival.procedure import CoxFit
+from q2_robregcc.families.survival.settings import CONSTANTS
 from q2_robregcc.records.layouts import HAZARD
 from q2_robregcc.records.model import Model
-from q2_robregcc.stats.intervals import Inference, coefficient_intervals
+from q2_robregcc.solver.design import Design
+from q2_robregcc.solver.newton import NUDGE
+from q2_robregcc.stats.intervals import Estimates, Inference, coefficient_intervals
 from q2_robregcc.stats.regression import covariate_estimates, taxa_columns
 from q2_robregcc.study.prediction.applying import Prediction
 from q2_robregcc.study.study import Study
@@ -78,10 +81,11 @@ def _inference(study: Study, fit: CoxFit) -> Inference:
         coefficients=fit.predictor.coefficients[fit.design.columns],
         predictor=risks,
         scores=(sets.events - sets.evaluate(risks, trusted)) * trusted,
-        curvatures=np.average(sets.events, weights=trusted) * trusted,
+        curvatures=_curvature(sets, risks, trusted, fit.design) * trusted,
         levels=study.sampling.levels,
         strata=study.sampling.strata,
     )
+    inference = replace(inference, features=_spanning_a_refit(inference.features, sets, trusted, fit.design))
     if not study.own_covariates.size:
         return inference
     used = ~fit.outliers
@@ -96,6 +100,29 @@ def _inference(study: Study, fit: CoxFit) -> Inference:
         events=events,
     )
     return replace(inference, covariates=covariates)
+
+
+def _curvature(sets: RiskSets, risks: np.ndarray, trusted: np.ndarray, design: Design) -> float:
+    """The information that a sample gives on the most variable taxa. It is little in small risk sets."""
+    spreads = np.einsum("ji,ji->j", design.features, design.features)
+    columns = design.features[spreads >= np.sort(spreads)[-CONSTANTS.probes :][0] * (1 - 1e-9)]
+    below, above = (sets.evaluate(risks + step * columns, trusted) for step in (-NUDGE, NUDGE))
+    information = np.sum(trusted * columns * (above - below)) / (2 * NUDGE)
+    return max(information / max(np.sum(trusted * columns**2), 1e-300), CONSTANTS.tether)
+
+
+def _spanning_a_refit(taxa: Estimates, sets: RiskSets, trusted: np.ndarray, design: Design) -> Estimates:
+    """One step from a shrunken fit falls short. So the intervals span a refit of the clear taxa too."""
+    clear = taxa.p_value <= CONSTANTS.clear_level
+    if not clear.any():
+        return taxa
+    columns = np.vstack([taxa.debiased[clear] @ design.features[clear], design.free[1:]])
+    centres = np.eye(len(columns))[0]
+    precisions = np.where(centres, CONSTANTS.refit_precision, CONSTANTS.covariate_precision)
+    values, information = cox_regression(sets, trusted, columns, centres, precisions)
+    slope = max(values[0], CONSTANTS.least_refit)
+    doubt = np.exp(CONSTANTS.refit_errors * np.sqrt(np.linalg.inv(information)[0, 0]) / slope)
+    return taxa.enlarged(1, min(slope / doubt, 1), max(slope * doubt, 1))
 
 
 def with_headline_survival(model: Model, linear: Prediction, level: float | None) -> Prediction:

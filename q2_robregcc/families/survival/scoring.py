@@ -14,7 +14,7 @@ from q2_robregcc.notices import Notice
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.performance import CohortScore, Compared, Performance
 from q2_robregcc.records.validation import Validation
-from q2_robregcc.stats.measures import GUESSING, Estimate, gain_over, mean_of
+from q2_robregcc.stats.measures import GUESSING, Estimate, gain_over, mean_of, over_cohorts
 from q2_robregcc.stats.regression import observed_to_expected
 from q2_robregcc.stats.survival import (
     concordance,
@@ -32,7 +32,7 @@ from q2_robregcc.study.wording import count, left_out
 def losses(training: Study, testing: Study, predictions: np.ndarray) -> np.ndarray:
     """The Brier score. The training samples show how censoring goes, but a cohort has its own follow-up."""
     outcome, known = times_of(testing), times_of(training if testing.sampling.cohorts is None else testing)
-    followed = kaplan_meier(known.times, 1.0 * (known.endings == CENSORED))["free"]
+    followed = kaplan_meier(known.times, 1.0 * (known.endings == CENSORED))
     return ipcw_brier_errors(
         outcome.times, outcome.endings, predictions[:, 2:], outcome.horizons[1:], followed
     )
@@ -42,16 +42,27 @@ def score_times(study: Study, robust: HeldOut, non_robust: HeldOut) -> Scores:
     """Two samples are compared only if one fit predicted both, and they share any stratum."""
     sets, units, risks = risk_sets(study), study.sampling.units, robust.predictions[:, 0]
     together = sets.strata * (robust.folds.max() + 1) + robust.folds
-    contenders = [robust.predictions, robust.baseline, non_robust.predictions]
-    ranking = Compared(
-        *(concordance(sets.times, sets.events, each[:, 0], units, together) for each in contenders)
-    )
+
+    def scored(predictions: np.ndarray, rows: np.ndarray | slice = slice(None)) -> Estimate:
+        return concordance(
+            sets.times[rows], sets.events[rows], predictions[rows, 0], units[rows], together[rows]
+        )
+
+    def overall(predictions: np.ndarray) -> Estimate:
+        """Each cohort counts alike."""
+        if across:
+            return over_cohorts([scored(predictions, rows) for rows in by_cohort.values()])
+        return scored(predictions)
+
+    by_cohort = study.sampling.by_cohort()
+    across = bool(by_cohort) and not study.sampling.within
+    ranking = Compared(*map(overall, (robust.predictions, robust.baseline, non_robust.predictions)))
+    ranking = ranking if across else ranking.for_whole_fits()
     if ranking.baseline.estimate < GUESSING.estimate:
         ranking = replace(ranking, baseline=GUESSING)
-    cohorts = []
-    for name, rows in study.sampling.by_cohort().items():
-        own = concordance(sets.times[rows], sets.events[rows], risks[rows], units[rows], together[rows])
-        cohorts.append(CohortScore(name, rows.size, own))
+    cohorts = [
+        CohortScore(name, rows.size, scored(robust.predictions, rows)) for name, rows in by_cohort.items()
+    ]
     errors = [float(each.mean()) for each in (*robust.losses[:2], non_robust.losses[0])]
     performance = Performance.of_errors(errors, guessed=float(robust.losses[-1].mean()))
     performance = replace(performance, concordance=ranking, cohorts=tuple(cohorts))
@@ -95,7 +106,7 @@ def validate_times(model: Model, new: NewSamples, notices: list[Notice]) -> Vali
             )
         )
     scored = scored if scored.size else times.max(keepdims=True)
-    followed = kaplan_meier(times, 1.0 * (endings == CENSORED))["free"]
+    followed = kaplan_meier(times, 1.0 * (endings == CENSORED))
     errors, guessed = (
         ipcw_brier_errors(times, endings, Hazards.stored(model, column).free(risks, scored), scored, followed)
         for risks, column in ((new.linear, "hazard"), (new.baseline * adjusted, "baseline"))
@@ -128,7 +139,7 @@ def validate_times(model: Model, new: NewSamples, notices: list[Notice]) -> Vali
         expected = step_values(hazards.event, times, 0.0) * np.exp(np.minimum(new.linear, 300))
     measures["observed_to_expected"] = observed_to_expected(observed, expected, new.units)
     # A model that is too sure of the new samples must not make their records look wrong.
-    p_values = judge_records(sets, np.clip(slope + reach / 2, 0, 1) * new.linear, everyone)[1]
+    p_values = judge_records(sets, np.clip(slope + reach / 2, 0, 1) * new.linear, everyone).p_values
     columns = {
         "time": times,
         "event": events,

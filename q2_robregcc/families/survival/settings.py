@@ -32,9 +32,17 @@ class Constants:
     # In the permutation test, a sample counts as if it had outlived no more than so many.
     test_cap: float = 2.0
     # The variance of the error in a held-out log hazard, which makes long survivors less surprising, is the
-    # first number plus the second over the number of events.
+    # first number plus the second over the number of events: benchmarks.levels.
     frailty: float = 0.05
     learning: float = 15.0
+    # Where a record is in doubt, the clearest taxa are chosen so many times, and each time fitted in so many
+    # rounds, under a prior with this precision. The last number times the variance of a sample's own
+    # risk then takes the place of `frailty`.
+    selections: int = 2
+    sharper_rounds: int = 4
+    sharper_precision: float = 1.0
+    own_error: float = 0.6
+    borne_out: float = 0.5  # × the doubt under the held-out risks alone: no p-value is less
     # The odds of a lost event are first taken as this, and then learnt with the hazard in so many rounds.
     fault_odds: float = 0.15
     rounds: int = 6
@@ -44,6 +52,14 @@ class Constants:
     # wrong records blurs the fit that judges them.
     suspect_level: float = 0.35
     refits: int = 2
+    # The intervals of taxa (benchmarks.levels). So many taxa show the loss's curvature. Those with so small a
+    # p-value get one slope, which has a prior about 1 with this precision and is never less than the next
+    # number. The intervals span so many of its standard errors.
+    probes: int = 20
+    clear_level: float = 0.01
+    refit_precision: float = 0.25
+    least_refit: float = 0.5
+    refit_errors: float = 0.5
     # Fewer events are refused, and fewer than the second number get a notice.
     least_events: int = 5
     few_events: int = 20

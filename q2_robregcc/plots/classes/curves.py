@@ -1,7 +1,7 @@
 """Charts of held-out probabilities.
 
-``samples`` is any table with ``observed`` and each class's probability column, and ``colours`` names the
-classes, the reference first.
+``samples`` is any table with ``observed``, ``unit`` and each class's probability column, and ``colours``
+names the classes, the reference first.
 """
 
 from __future__ import annotations
@@ -12,7 +12,6 @@ from typing import Any
 import altair as alt
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv
 
 from q2_robregcc.plots.classes.summaries import recalls
 from q2_robregcc.plots.frame import designs, style
@@ -21,7 +20,7 @@ from q2_robregcc.plots.frame.wording import estimate_text, number, shorten
 from q2_robregcc.records.layouts import probability_column
 from q2_robregcc.records.model import Model
 from q2_robregcc.records.performance import ClassArea
-from q2_robregcc.stats.measures import told_classes
+from q2_robregcc.stats.measures import share_of, told_classes
 
 Colours = dict[str, str]
 
@@ -143,10 +142,8 @@ def calibration_chart(samples: pd.DataFrame, colours: Colours) -> alt.LayerChart
     for name, positive, scores in _one_against_rest(samples, colours):
         bins = int(np.clip(scores.size // _PER_BIN, 2, _MOST_BINS))
         for members in np.array_split(np.argsort(scores, kind="stable"), bins):
-            hits, size = int(positive[members].sum()), members.size
-            low, high = betaincinv(hits + 0.5, size - hits + 0.5, [0.025, 0.975])  # Jeffreys' interval
-            share = hits / size
-            rows.append((name, scores[members].mean(), share, min(low, share), max(high, share), size))
+            share = share_of(positive[members], samples["unit"].to_numpy()[members])
+            rows.append((name, scores[members].mean(), *share, members.size))
     table = pd.DataFrame(rows, columns=["name", "predicted", "share", "low", "high", "samples"])
     told = {"predicted": ("Mean probability", ".0%"), "share": ("Share of that class", ".0%")}
     tooltip = style.tooltips(name="Class", **told, samples=("Samples", "d"))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from q2_robregcc.plots.classes import curves, mislabels, odds, summaries
-from q2_robregcc.plots.frame import designs
+from q2_robregcc.plots.frame import designs, frames
 from q2_robregcc.plots.frame.family_pages import Charts, FamilyPages
 from q2_robregcc.records.cases import call_shares
 from q2_robregcc.records.layouts import class_names
@@ -14,7 +14,7 @@ from q2_robregcc.records.validation import Validation
 
 
 def _held_out_charts(model: Model, assessment: Assessment) -> Charts:
-    samples = summaries.held_out_samples(assessment)
+    samples = frames.with_units(summaries.held_out_samples(assessment), model)
     colours = odds.class_colours(model)
     charts = curves.probability_charts(samples, colours, assessment.by_class, call_shares(model))
     if assessment.cohorts:
@@ -36,7 +36,8 @@ def _validation_methods(model: Model, validation: Validation) -> str:
 
 def _validation_charts(model: Model, validation: Validation) -> Charts:
     colours = odds.class_colours(model)
-    return curves.probability_charts(validation.samples, colours, validation.by_class, call_shares(model))
+    samples = validation.samples.assign(unit=validation.units)
+    return curves.probability_charts(samples, colours, validation.by_class, call_shares(model))
 
 
 CLASS_PAGES = FamilyPages(

@@ -15,6 +15,7 @@ from q2_robregcc.records.layouts import against, ranking_text
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.performance import CohortScore
 from q2_robregcc.records.summaries import measured, suspect
+from q2_robregcc.stats.measures import in_another_cohort
 
 _MOST_SUBJECTS = 500
 _WAYS = {"In order": style.ORDINARY, "Out of order": style.FLAGGED}
@@ -87,6 +88,16 @@ def cohort_chart(cohorts: Sequence[CohortScore], title: str, guessing: float) ->
         for each in cohorts
     ]
     return _interval_chart("cohorts", rows, title, guessing)
+
+
+def new_cohort_sentence(assessment: Assessment) -> str:
+    """What one further cohort would score, which is less sure than the mean over many."""
+    _, lower, upper = in_another_cohort([each.score for each in assessment.cohorts])
+    if np.isnan(lower):
+        return ""
+    if assessment.auc or assessment.concordance:
+        return f"A new one should score {max(lower, 0):.2f} to {upper:.2f} (95% range)."
+    return f"A new one should gain {verdict.percent(lower)} to {verdict.percent(upper)} (95% range)."
 
 
 def gain_chart(assessment: Assessment) -> alt.LayerChart:

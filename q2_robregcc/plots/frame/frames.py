@@ -22,6 +22,12 @@ def doubtful_samples(model: Model) -> int:
     return sum(each.values["count"] for each in of_kind(model.notices, "doubtful-samples"))
 
 
+def with_units(samples: pd.DataFrame, model: Model) -> pd.DataFrame:
+    """Some table of the model's samples, with each one's ``unit``, if the model holds those."""
+    units = model.sampling.units if model.sampling.units.size else np.arange(len(model.samples))
+    return samples.assign(unit=pd.Series(units, model.samples.index))
+
+
 def has_resamples(assessment: Assessment | None) -> bool:
     return assessment is not None and bool(assessment.features["selection_frequency"].notna().any())
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from q2_robregcc.plots.frame import designs
+from q2_robregcc.plots.frame import designs, frames
 from q2_robregcc.plots.frame.family_pages import Charts, FamilyPages
 from q2_robregcc.plots.survival import records, risk_groups, summaries
 from q2_robregcc.records.model import Assessment, Model
@@ -13,10 +13,15 @@ from q2_robregcc.records.validation import Validation
 
 def _held_out_charts(model: Model, assessment: Assessment) -> Charts:
     samples = assessment.samples[assessment.samples["fold"].notna()].join(model.samples.filter(["competing"]))
-    charts = risk_groups.charts(model, samples, samples["fold"])
+    charts = risk_groups.charts(model, frames.with_units(samples, model), samples["fold"])
     if assessment.cohorts:
         charts["cohorts"] = designs.cohort_chart(assessment.cohorts, "Concordance when held out", 0.5)
     return charts
+
+
+def _validation_charts(model: Model, validation: Validation) -> Charts:
+    samples = validation.samples.assign(unit=validation.units)
+    return risk_groups.charts(model, samples, 0 * samples["time"])
 
 
 def _validation_methods(model: Model, validation: Validation) -> str:
@@ -52,5 +57,5 @@ SURVIVAL_PAGES = FamilyPages(
     sample_tables=records.sample_tables,
     sample_charts=lambda model: {"records": records.record_chart(model)},
     held_out_charts=_held_out_charts,
-    validation_charts=lambda model, new: risk_groups.charts(model, new.samples, 0 * new.samples["time"]),
+    validation_charts=_validation_charts,
 )

@@ -1,7 +1,7 @@
 """Kaplan–Meier curves by predicted risk, and calibration.
 
-``samples`` is any table with ``time``, ``event``, the risk as ``prediction``, and the predicted ``survival``.
-If it has ``competing`` too, the curves are of cumulative incidence.
+``samples`` is any table with ``time``, ``event``, ``unit``, the risk as ``prediction``, and the predicted
+``survival``. If it has ``competing`` too, the curves are of cumulative incidence.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from q2_robregcc.plots.frame.sample_points import diagonal
 from q2_robregcc.plots.frame.wording import shorten
 from q2_robregcc.plots.survival.summaries import horizon, moment
 from q2_robregcc.records.model import Model
-from q2_robregcc.stats.survival import aalen_johansen, kaplan_meier, step_values
+from q2_robregcc.stats.survival import aalen_johansen, step_values
 
 _COLOURS = {"Low risk": style.LOWER, "Middle": style.MUTED, "High risk": style.HIGHER}
 _HEIGHT, _LINE, _MOST_POINTS = 240, 15, 300
@@ -33,6 +33,15 @@ def charts(model: Model, samples: pd.DataFrame, fits: pd.Series) -> Charts:
     }
 
 
+def _curve(samples: pd.DataFrame) -> pd.DataFrame:
+    """By time: the share that is ``free`` or, beside competing events, the ``incidence``, and its band."""
+    times, events, units = (samples[name].to_numpy(float) for name in ("time", "event", "unit"))
+    if "competing" in samples:
+        return aalen_johansen(times, events, samples["competing"].to_numpy(float), units)
+    flipped = 1 - aalen_johansen(times, events, 0 * events, units)
+    return flipped.set_axis(["free", "upper", "lower"], axis=1)[["free", "lower", "upper"]]
+
+
 def _ticks(last: float) -> np.ndarray:
     """At most six round times from 0."""
     steps = 10 ** np.floor(np.log10(last / 5)) * np.array([1, 2, 5, 10])
@@ -46,7 +55,7 @@ def _curve_chart(model: Model, samples: pd.DataFrame, thirds: pd.Series) -> alt.
     field, title = ("incidence", "Cumulative incidence") if competing else ("free", "Free of the event")
     for line, (third, own) in enumerate(samples.groupby(thirds)):
         name, records = list(_COLOURS)[third], own.filter(["time", "event", "competing"]).to_numpy(float).T
-        curve = aalen_johansen(*records) if competing else kaplan_meier(*records)
+        curve = _curve(own)
         curve["censored"] = curve.index.isin(records[0][~records[1:].any(axis=0)])
         curve = curve.iloc[np.unique(np.linspace(0, len(curve) - 1, _MOST_POINTS).round().astype(int))]
         start = pd.DataFrame(
@@ -89,7 +98,7 @@ def _calibration_chart(model: Model, samples: pd.DataFrame) -> alt.LayerChart:
     ):
         own = samples.iloc[members]
         records = own.filter(["time", "event", "competing"]).to_numpy(float).T
-        curve = aalen_johansen(*records) if competing else kaplan_meier(*records)
+        curve = _curve(own)
         last = records[:, records[0] == records[0].max()]
         if curve.index[-1] >= at[0] or last[1:].any(axis=0).all():
             seen = [step_values(values, at, 1.0 - competing)[0] for _, values in curve.items()]

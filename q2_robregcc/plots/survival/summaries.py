@@ -77,7 +77,10 @@ def error_sentence(model: Model, assessment: Assessment) -> str:
     unit = "cohorts" if assessment.sampling.cohort else assessment.sampling.noun
     baseline = against(assessment.ranking.baseline.estimate)
     own = estimate_text(assessment.ranking.own, "95% interval ")
-    return f"On held-out {unit}, the concordance was {own}{baseline if assessment.covariates else ''}."
+    name = (
+        "mean concordance" if assessment.sampling.cohort and not assessment.sampling.within else "concordance"
+    )
+    return f"On held-out {unit}, the {name} was {own}{baseline if assessment.covariates else ''}."
 
 
 def method_words(model: Model) -> MethodWords:
