@@ -3,7 +3,7 @@
 ACTIVE := $(shell scripts/active_python.sh)
 PYTHON := $(or $(ACTIVE),.venv/bin/python)
 JOBS ?= 2
-BENCHMARKS := simulation false_alarms real_studies scd14 verdicts permutation taxa ranks prediction_intervals \
+BENCHMARKS := simulation levels real_studies scd14 verdicts ranks novelty \
 	classes mislabels single_taxa signatures strata nested trials advice curves survival screening checks \
 	depth renumbering sample_size speed against_release scale waiting
 # Keeps each check's output in one piece. The make that macOS ships is too old for it.

@@ -1,25 +1,20 @@
-"""The classifier: held-out AUC, mislabels, false alarms, q-values and time, each beside its target."""
+"""The classifier: held-out AUC, mislabels, traps and time, each beside its target."""
 
 import argparse
 import time
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
-from scipy.special import expit, ndtri
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LogisticRegressionCV
 from sklearn.metrics import roc_auc_score
 from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import in_parallel, parts_of, seed_of, show
-from benchmarks.studies import centred_log_ratios, data_file, real_study
-from q2_robregcc import RobustLogContrastClassifier, assess
-from q2_robregcc.simulate import simulate_classes
+from benchmarks.studies import centred_log_ratios, data_file
+from q2_robregcc import RobustLogContrastClassifier
 
 DISEASES = {"crohn": "diagnosis", "rectum": "diagnosis", "tumour": "tissue", "cirrhosis": "diagnosis"}
-PLANTED_IN = ("scd14", "combo", "ecam", "crohn")
-AREAS = (0.7, 0.9, 0.99)
 TIES = {"drug": (0.1, 0.9), "pathogen": (0.1, 0.9), "site": (0, 0.5, 1)}  # the share of cases at each level
 
 
@@ -115,45 +110,6 @@ def flags_and_times() -> None:
     show("Untouched studies (targets: ≤ 1% flagged; time ratio ≤ 0.5)", pd.DataFrame(rows).T)
 
 
-def planted_study(name: str, area: float, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A real table, labels drawn from a logistic model of six of its taxa, and that model's coefficients."""
-    random = np.random.default_rng(seed)
-    counts = disease_study(name)[0][:400] if name in DISEASES else real_study(name)[0].to_numpy()
-    coefficients = np.zeros(counts.shape[1])
-    coefficients[random.choice(np.flatnonzero((counts > 0).mean(axis=0) >= 0.3), 6, replace=False)] = [
-        1,
-        -1,
-    ] * 3
-    signal = centred_log_ratios(counts) @ coefficients
-    signal -= np.median(signal)
-
-    def expected_area(scale: float) -> float:
-        chances = expit(scale * signal)
-        return roc_auc_score(
-            np.repeat([1, 0], signal.size), np.tile(signal, 2), sample_weight=np.r_[chances, 1 - chances]
-        )
-
-    area = min(area, 0.999 * expected_area(100))  # Samples that lack all six taxa are tied.
-    scale = brentq(lambda scale: expected_area(scale) - area, 0, 100, xtol=1e-3)
-    return counts, random.random(signal.size) < expit(scale * signal), scale * coefficients
-
-
-def clean_study(kind: str, area: float, seed: int) -> dict[str, float]:
-    if kind == "simulated":
-        study = simulate_classes((60, 120, 200)[seed % 3], 60, 0, np.sqrt(2) * ndtri(area), random_state=seed)
-        counts, labels, true = study.table, study.truth["outcome"], study.coefficients.to_numpy()
-    else:
-        counts, labels, true = planted_study(PLANTED_IN[seed % len(PLANTED_IN)], area, seed)
-    model = RobustLogContrastClassifier().fit(counts, labels)
-    found, (lower, upper) = model.coef_qvalues_ <= 0.1, model.coef_interval_.T
-    return {
-        "any flag": model.outliers_.any(),
-        "false share": (found & (true == 0)).sum() / max(found.sum(), 1),
-        "power": found[true != 0].mean(),
-        "coverage of the planted": ((lower <= true) & (true <= upper))[true != 0].mean(),
-    }
-
-
 def tied_study(tie: str, seed: int) -> dict[str, float]:
     """Correct labels on a real table. They follow one trait, and none of the table's own taxa."""
     random, whole = np.random.default_rng(seed), disease_study("crohn")[0]
@@ -169,24 +125,6 @@ def tied_study(tie: str, seed: int) -> dict[str, float]:
     return {"any flag": model.outliers_.any(), "any false taxon": named.any()}
 
 
-def shuffled_p_value(design: str, seed: int) -> float:
-    """Labels with no tie to the table, but for one through a covariate or the subjects."""
-    random = np.random.default_rng(seed)
-    logs, covariates, subjects = random.standard_normal((48, 12)), None, None
-    labels = random.permutation(48) < 18
-    if design == "subjects":
-        subjects = np.sort(np.r_[np.arange(16), random.integers(0, 16, 32)])
-        logs, labels = (
-            logs + 2 * random.standard_normal((16, 12))[subjects],
-            (random.permutation(16) < 7)[subjects],
-        )
-    elif design == "confounder":
-        covariates = logs[:, :1] - logs[:, 1:2] + random.standard_normal((48, 1))
-        labels = random.random(48) < expit(covariates[:, 0])
-    model = RobustLogContrastClassifier(folds=5, mixing=0.03, random_state=seed)
-    return assess(model, np.exp(logs), labels, covariates, subjects, 99, 0, 3).p_value
-
-
 def real(given: argparse.Namespace) -> None:
     table = areas(("ours", "forest"), given.seed, given.jobs)
     show("Held-out AUC (targets for our mean: ≥ 0.83, and ≥ 0.74 with flipped labels)", table, 4)
@@ -195,28 +133,11 @@ def real(given: argparse.Namespace) -> None:
         flags_and_times()
 
 
-def planted(given: argparse.Namespace) -> None:
-    cells = [(kind, area) for kind in ("simulated", "real table") for area in AREAS]
-    tasks = [
-        (*cell, seed_of(given.seed, place, number))
-        for place, cell in enumerate(cells)
-        for number in range(given.replicates)
-    ]
-    index = pd.MultiIndex.from_tuples([task[:2] for task in tasks], names=["table", "AUC"])
-    clean = pd.DataFrame(in_parallel(clean_study, tasks, given.jobs), index).groupby(level=[0, 1]).mean()
-    show("Correct labels (any flag ≤ 0.08; in real tables, false share ≤ 0.12 and coverage ≥ 0.85)", clean)
-
-
 def traps(given: argparse.Namespace) -> None:
     tasks = [(tie, seed_of(given.seed, 8, number)) for tie in TIES for number in range(given.replicates)]
     tied = pd.DataFrame(in_parallel(tied_study, tasks, given.jobs), [tie for tie, _ in tasks])
     show("Correct labels that follow one trait (targets: ≤ 0.08; ≤ 0.12)", tied.groupby(level=0).mean())
 
-    designs = ("plain", "subjects", "confounder")
-    tasks = [(name, seed_of(given.seed, 9, number)) for name in designs for number in range(given.replicates)]
-    p_values = pd.Series(in_parallel(shuffled_p_value, tasks, given.jobs), [name for name, _ in tasks])
-    show("Shuffled labels with p ≤ 0.05 (target: ≤ 0.08)", (p_values <= 0.05).groupby(level=0).mean())
-
 
 if __name__ == "__main__":
-    parts_of(__doc__, 50, real, planted, traps)
+    parts_of(__doc__, 50, real, traps)

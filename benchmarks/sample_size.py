@@ -1,17 +1,27 @@
 """How many samples it takes to see a signal, and to name its taxa: six are planted among 232 gut species."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 from sklearn.metrics import roc_auc_score
 
 from benchmarks.harness import in_parallel, options, seed_of, show
-from benchmarks.taxa import RATE, real_table
+from benchmarks.studies import whole_table
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCV, assess
+from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.verdict import SLIGHT_GAIN
 
 SIGNALS = [("R²", 0.2), ("R²", 0.5), ("R²", 0.8), ("AUC", 0.9)]
 SIZES = (30, 60, 120, 240)
+
+
+@cache
+def whole_crc() -> np.ndarray:
+    """The features seen in 10% of its samples."""
+    table = whole_table("crc")
+    return table.loc[:, (table > 0).mean() >= 0.1].to_numpy(float)
 
 
 def labels_with_area(signal: np.ndarray, area: float, random: np.random.Generator) -> np.ndarray:
@@ -22,7 +32,7 @@ def labels_with_area(signal: np.ndarray, area: float, random: np.random.Generato
 
 def replicate(measure: str, size: float, samples: int, seed: int) -> dict:
     """The gain must be clear, as for the verdict `predicts`. Its permutation test is skipped, for time."""
-    random, table = np.random.default_rng(seed), real_table("crc")[0]
+    random, table = np.random.default_rng(seed), whole_crc()
     planted = random.choice(np.flatnonzero((table > 0).mean(axis=0) >= 0.3), 6, replace=False)
     signal = np.log(np.maximum(table[:, planted], table[table > 0].min() / 2)) @ np.tile([1.0, -1.0], 3)
     signal = (signal - np.median(signal)) / signal.std()

@@ -1,9 +1,9 @@
-"""Seeded slices of the benchmarks, with room for their sampling error. Every bound stands in this file."""
+"""Seeded slices of the benchmarks, with room for their sampling error.."""
 
 import numpy as np
 import pytest
 
-from benchmarks import false_alarms, real_studies, simulation
+from benchmarks import real_studies, simulation
 from benchmarks.studies import real_study
 from q2_robregcc import RobustLogContrastCV
 from q2_robregcc.simulate import simulate_study
@@ -33,25 +33,6 @@ def test_a_slice_of_the_papers_simulation():
         assert simulation.mistakes(scores, method).mean() <= 1.5 * mistakes + 1
         assert means[f"{method}_er"] <= 1.5 * error
         assert means[f"{method}_er"] < means["nonrobust_er"]
-
-
-def test_clean_studies_are_seldom_flagged():
-    rates = false_alarms.run(["sparse", "dense", "no signal", "zero-rich"], [50, 100], 25)
-    assert rates["any false flag"].mean() <= 0.05  # The level itself: the true rate is about half of it.
-
-
-def test_the_tails_of_other_noise_are_seldom_flagged():
-    rates = false_alarms.run(
-        ["t noise, 5 df", "t noise, 3 df", "lognormal noise", "gamma noise"], [100], 25
-    ).mean()
-    # The four noises' targets average 0.16, and the standard error over these 100 studies is 0.035.
-    assert rates["any false flag"] <= 0.195 and rates["noise=normal"] > 0.5
-
-
-@pytest.mark.usefixtures("data_dir")
-def test_real_metabolites_keep_their_tails_and_lose_planted_faults():
-    shares = false_alarms.run_metabolites(15, by_subject=True)["share"]
-    assert shares["raw: flagged"] <= 0.015 and shares["logged: found"] >= 0.7
 
 
 def test_the_simulation_is_the_papers():

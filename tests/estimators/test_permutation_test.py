@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from benchmarks.permutation import DESIGNS, ESTIMATORS, planted
+from benchmarks.levels.shuffling import DESIGNS, ESTIMATORS, planted
 from q2_robregcc.evaluation.permutation_test import permutation_test
 
 

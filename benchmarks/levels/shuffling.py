@@ -1,11 +1,11 @@
-"""The permutation test's false positives in studies with no signal, and its power with a weak one."""
+"""The permutation test in awkward studies: its false positives, and its power with a weak signal."""
 
-from itertools import product
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import in_parallel, options, seed_of, show
+from benchmarks.levels.figures import Figure, error, power
 from benchmarks.studies import centred_log_ratios, widespread
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCox, RobustLogContrastCV
 from q2_robregcc.evaluation.permutation_test import permutation_test
@@ -19,7 +19,6 @@ ESTIMATORS = {
     "survival": RobustLogContrastCox,
 }
 DESIGNS = ["plain", "covariate", "subjects", "cages", "within", "cohorts", "curves", "ranks"]
-PLANTED = (0, 2, 20)  # taxa
 SAMPLES, FEATURES = 80, 40
 UNITS = {
     "subjects": np.repeat(np.arange(20), [1, 2, 4, 6, 7] * 4),
@@ -71,20 +70,8 @@ def planted(kind: str, design: str, taxa: int, seed: int) -> tuple:
     return model._family, read_request(model._family, request, settings), settings
 
 
-def p_value(kind: str, design: str, taxa: int, seed: int) -> float:
-    return permutation_test(*planted(kind, design, taxa, seed), 99, [seed]).p_value
-
-
-def main() -> None:
-    given = options(__doc__, 100)
-    cells = product(ESTIMATORS, DESIGNS, PLANTED, range(given.replicates))
-    tasks = [(*cell[:3], seed_of(given.seed, number)) for number, cell in enumerate(cells)]
-    found = pd.DataFrame(tasks, columns=["outcome", "design", "taxa", "seed"])
-    found["significant"] = np.array(in_parallel(p_value, tasks, given.jobs)) <= 0.05
-    for rows in ("outcome", "design"):
-        table = found.pivot_table("significant", rows, "taxa", margins=True, sort=False)
-        show("The share of studies with p ≤ 0.05, by the number of planted taxa", table, 3)
-
-
-if __name__ == "__main__":
-    main()
+def tested(design: str, kind: str, seed: int) -> Iterator[Figure]:
+    """Two studies in nine have a signal, which two taxa carry or twenty."""
+    taxa = {0: 2, 1: 20}.get(seed % 9, 0)
+    passed = permutation_test(*planted(kind, design, taxa, seed), 19, [seed]).p_value <= 0.05
+    yield power(f"passes with {taxa} taxa", passed) if taxa else error("permutation test", passed)
