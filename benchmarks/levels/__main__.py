@@ -29,6 +29,7 @@ def parts() -> dict[str, list[Trial]]:
     tables = ["scd14", "ecam", "crohn", "hmp2", "metabolites-kim", "soils88"]
     return {
         "fits": [Trial(by_design.fits, designs, kinds, 120)],
+        "comparisons": [Trial(by_design.comparisons, designs, kinds, 50)],
         "shuffles": [Trial(by_design.shuffles, designs, kinds, 300)],
         "awkward": [Trial(shuffling.tested, shuffling.DESIGNS, list(shuffling.ESTIMATORS), 45)],
         "assessments": [Trial(by_design.assessments, designs, kinds, 44)],

@@ -63,6 +63,22 @@ def fits(design: str, kind: str, seed: int) -> Iterator[Figure]:
         yield cover("prediction", [told.columns["lower"], told.columns["upper"]], outcomes, 0.9)
 
 
+def comparisons(design: str, kind: str, seed: int) -> Iterator[Figure]:
+    """Each taxon on its own, with no signal. Half of the studies have `by`, and some three classes."""
+    world = World(design, kind, seed, 0.0)
+    given = world.request(world.block == 0).arguments()
+    coins = np.random.default_rng(seed).integers(2, size=(2, world.units.size))[:, world.units]
+    if seed % 2:
+        given["by"] = np.array(["one", "other"])[coins[0]]
+    if kind == "classes" and seed % 4 > 1:
+        given["y"] = given["y"] + coins[1]
+    table = world.estimator().fit(**given).comparisons_
+    for question, rows in table.groupby("question"):
+        yield error(f"{question}: p-value", rows["p_value"].dropna() <= 0.05)
+        yield cover(f"{question}: interval", [rows["lower"], rows["upper"]], 0)
+        yield error(f"{question}: any named", rows["named"].any(), RATE)
+
+
 def shuffles(design: str, kind: str, seed: int) -> Iterator[Figure]:
     """The permutation test with no signal. With a covariate its shuffles are slow, so that is rarer."""
     world = World(design, kind, seed, 0.0, adjusted=seed % 8 == 0)

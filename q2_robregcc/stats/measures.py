@@ -20,12 +20,29 @@ class Estimate(NamedTuple):
 GUESSING = Estimate(0.5)
 
 
-def about(value: float, influence: np.ndarray, units: np.ndarray) -> Estimate:
-    """From each sample's ``influence`` on the value."""
-    sums = np.bincount(np.unique(units, return_inverse=True)[1], influence)
-    if sums.size < 2:
+def as_if_even(sizes: np.ndarray) -> float:
+    """How many units of one size would show a variance as well as units of these ``sizes`` do (Kish)."""
+    return float(sizes.sum() ** 2 / np.sum(sizes**2))
+
+
+def jackknifed(influence: np.ndarray, units: np.ndarray, fitted: int = 1) -> tuple[np.ndarray, float]:
+    """The variance of each value, from a row of the samples' ``influence``, and its degrees of freedom.
+
+    A unit's influence is enlarged for how far it drew the ``fitted`` parameters towards itself.
+    """
+    codes = np.unique(units, return_inverse=True)[1]
+    shares = np.bincount(codes) / codes.size
+    sums = np.array([np.bincount(codes, row) for row in np.atleast_2d(influence)])
+    left = np.maximum(1 - fitted * shares, 1 / 2)
+    return np.sum((sums / left) ** 2, axis=1), max(as_if_even(shares) - fitted, 1)
+
+
+def about(value: float, influence: np.ndarray, units: np.ndarray, fitted: int = 1) -> Estimate:
+    """From each sample's ``influence`` on the value, which is one of so many ``fitted`` parameters."""
+    if not np.ptp(units):
         return Estimate(float(value))
-    reach = stdtrit(sums.size - 1, 0.975) * np.sqrt(sums.size * sums.var(ddof=1))
+    (variance,), freedom = jackknifed(influence - influence.mean(), units, fitted)
+    reach = stdtrit(freedom, 0.975) * np.sqrt(variance)
     return Estimate(float(value), float(value - reach), float(value + reach))
 
 
@@ -48,7 +65,7 @@ def over_cohorts(scores: Sequence[Estimate]) -> Estimate:
     values, lower, upper = np.array([each for each in scores if not np.isnan(each.estimate)]).reshape(-1, 3).T
     if not values.size:
         return Estimate(np.nan)
-    spread = mean_of(values, np.arange(values.size))
+    spread = _students(values, 0)
     below, above = (np.sqrt(np.nanmean((end - values) ** 2) / values.size) for end in (lower, upper))
     within = for_whole_fit(Estimate(spread.estimate, spread.estimate - below, spread.estimate + above))
     ends = np.clip([np.fmin(within.lower, spread.lower), np.fmax(within.upper, spread.upper)], 0, 1)
@@ -56,12 +73,17 @@ def over_cohorts(scores: Sequence[Estimate]) -> Estimate:
 
 
 def in_another_cohort(scores: Sequence[Estimate]) -> Estimate:
-    """The range that holds the score of 95% of further cohorts: Student's prediction interval."""
-    values = np.array([each.estimate for each in scores if not np.isnan(each.estimate)])
+    """The range that holds the score of 95% of further cohorts."""
+    found = _students(np.array([each.estimate for each in scores if not np.isnan(each.estimate)]), 1)
+    return found._replace(upper=float(np.minimum(found.upper, 1)))
+
+
+def _students(values: np.ndarray, own: float) -> Estimate:
+    """The mean with Student's interval. With an ``own`` variance of 1, that is for one further value."""
     if values.size < 2:
-        return Estimate(np.nan)
-    reach = stdtrit(values.size - 1, 0.975) * values.std(ddof=1) * np.sqrt(1 + 1 / values.size)
-    return Estimate(float(values.mean()), float(values.mean() - reach), float(min(values.mean() + reach, 1)))
+        return Estimate(float(values[0]) if values.size else np.nan)
+    reach = stdtrit(values.size - 1, 0.975) * values.std(ddof=1) * np.sqrt(own + 1 / values.size)
+    return Estimate(float(values.mean()), float(values.mean() - reach), float(values.mean() + reach))
 
 
 def mean_of(values: np.ndarray, units: np.ndarray) -> Estimate:
@@ -73,8 +95,11 @@ def gain_over(errors: np.ndarray, baseline: np.ndarray, units: np.ndarray) -> Es
     if not baseline.any():
         return Estimate(0.0)
     ratio = errors.sum() / baseline.sum()
-    gain = about(1 - ratio, (errors - ratio * baseline) / baseline.sum(), units)
-    return gain._replace(upper=float(np.minimum(gain.upper, 1)))
+    if not ratio:
+        return Estimate(1.0, 1.0, 1.0)
+    # Errors are skewed, so the interval is made on the log of their ratio.
+    _, lower, upper = about(np.log(ratio), (errors - ratio * baseline) / errors.sum(), units)
+    return Estimate(float(1 - ratio), float(1 - np.exp(upper)), float(1 - np.exp(lower)))
 
 
 def share_of(hits: np.ndarray, units: np.ndarray, trials: np.ndarray | None = None) -> Estimate:
@@ -85,12 +110,12 @@ def share_of(hits: np.ndarray, units: np.ndarray, trials: np.ndarray | None = No
         return Estimate(np.nan)
     share = float(right.sum() / total.sum())
     variance = np.sum((right - share * total) ** 2) / total.sum() ** 2
-    lower, upper = jeffreys(np.array(share), variance, np.count_nonzero(total), total.sum())
+    lower, upper = jeffreys(np.array(share), variance, as_if_even(total), total.sum())
     return Estimate(share, float(lower), float(upper))
 
 
 def jeffreys(
-    shares: np.ndarray, variances: np.ndarray, units: np.ndarray | int, trials: float
+    shares: np.ndarray, variances: np.ndarray, units: np.ndarray | float, trials: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The ends of each share's interval, for as many independent trials as its variance is worth.
 
@@ -98,7 +123,7 @@ def jeffreys(
     that is worth (Korn and Graubard 1998). With no spread, each unit is one trial.
     """
     freedom = np.maximum(units - 1, 1)
-    doubt = (stdtrit(freedom, 0.975) / stdtrit(max(trials - 1, 1), 0.975)) ** 2 * units / freedom
+    doubt = (stdtrit(freedom, 0.975) / stdtrit(max(trials - 1, 1), 0.975)) ** 2 * (units / freedom) ** 2
     worth = np.clip(shares * (1 - shares) / np.maximum(variances, 1e-300) / doubt, 1, trials)
     worth = np.where(variances > 1e-12, worth, units)
     lower, upper = (

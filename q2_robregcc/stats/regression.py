@@ -9,7 +9,7 @@ from scipy.special import expit, stdtr, stdtrit
 
 from q2_robregcc.solver.newton import regress
 from q2_robregcc.stats.intervals import Estimates, Inference, q_values
-from q2_robregcc.stats.measures import Estimate, about
+from q2_robregcc.stats.measures import Estimate, about, jackknifed
 
 # From columns × samples and the precision of a normal prior about 0: the coefficients, their information
 # matrix, and each sample's score for each.
@@ -71,9 +71,9 @@ def wald(
     values, information, scores = regression(columns / scales[:, None], precision)
     inverse, codes = np.linalg.inv(information), np.unique(units, return_inverse=True)[1]
     variances, freedom = inflation * np.diag(inverse), 1e9
-    if 1 < (count := codes.max() + 1) < codes.size:
-        freedom, sums = count - 1, np.array([np.bincount(codes, each) for each in inverse @ scores])
-        variances = np.maximum(variances, np.square(sums).sum(axis=1) * count / max(count - wanted - 1, 1))
+    if 0 < codes.max() < codes.size - 1:
+        sandwich, freedom = jackknifed(inverse @ scores, codes, wanted + 1)
+        variances = np.maximum(variances, sandwich)
     values, errors = (values / scales)[:wanted], (np.sqrt(variances) / scales)[:wanted]
     reach, p_values = stdtrit(freedom, 0.975) * errors, 2 * stdtr(freedom, -np.abs(values) / errors)
     return Estimates(values, values - reach, values + reach, p_values, q_values(p_values))

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import betaincinv
 
-from q2_robregcc.stats.measures import Estimate, about, jeffreys, share_of
+from q2_robregcc.stats.measures import Estimate, about, as_if_even, jeffreys, share_of
 
 _BLOCK = 1 << 21  # pairs that are compared at a time
 _FEWEST_TRIALS = 5  # for the concordance to be about normal
@@ -45,7 +45,7 @@ def aalen_johansen(
     steps = (any_hazards * at_risk - ended) / np.maximum(everyone - ended.sum(axis=0), 1)
     on_free = np.cumsum(steps, axis=1) - steps
     influence = np.cumsum(free_before * ((own - hazards * at_risk) / everyone + hazards * on_free), axis=1)
-    followed = np.where(incidence > 0, len(at_risk), np.count_nonzero(at_risk, axis=0))
+    followed = np.where(incidence > 0, as_if_even(at_risk[:, 0]), np.count_nonzero(at_risk, axis=0))
     lower, upper = jeffreys(incidence, np.sum(influence**2, axis=0), followed, times.size)
     return pd.DataFrame({"incidence": incidence, "lower": lower, "upper": upper}, distinct)
 

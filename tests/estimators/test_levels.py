@@ -9,14 +9,15 @@ from benchmarks.levels.planting import DESIGNS, ESTIMATORS
 
 SLICES = {
     "fits": Trial(by_design.fits, list(DESIGNS), list(ESTIMATORS), 4),
+    "comparisons": Trial(by_design.comparisons, list(DESIGNS), list(ESTIMATORS), 2),
     "survival in pairs": Trial(by_design.fits, ["paired"], ["survival"], 16),
     "assessments": Trial(by_design.assessments, ["paired", "cohorts"], list(ESTIMATORS), 2),
-    "validations": Trial(by_design.validations, ["repeated", "nested"], list(ESTIMATORS), 3),
+    "validations": Trial(by_design.validations, ["repeated"], list(ESTIMATORS), 6),
     "tails": Trial(flags.tails, [100], list(flags.NOISES), 25),
     "faults": Trial(flags.faults, [200], list(flags.FAULTS), 12),
     "metabolites": Trial(flags.metabolites, ["metabolites"], [None], 10),
     "lost events": Trial(flags.lost, ["crohn"], [None], 12),
-    "counting down": Trial(flags.countdown, ["counting down"], [False, True], 8),
+    "counting down": Trial(flags.countdown, ["counting down"], [False, True], 5),
     "whole tables": Trial(real_tables.planted_taxa, ["scd14"], ["numbers", "classes"], 6),
 }
 

@@ -136,7 +136,7 @@ def _slope(observed: np.ndarray, predicted: np.ndarray, units: np.ndarray) -> Es
         return Estimate(np.nan)
     x, y = predicted - predicted.mean(), observed - observed.mean()
     slope = x @ y / (x @ x)
-    return about(slope, x * (y - slope * x) / (x @ x), units)
+    return about(slope, x * (y - slope * x) / (x @ x), units, fitted=2)
 
 
 def _correlation(first: np.ndarray, second: np.ndarray, units: np.ndarray) -> Estimate:
