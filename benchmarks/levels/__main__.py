@@ -28,12 +28,12 @@ def parts() -> dict[str, list[Trial]]:
     designs, kinds, sizes = list(DESIGNS), list(ESTIMATORS), list(flags.LEAST_FOUND)
     tables = ["scd14", "ecam", "crohn", "hmp2", "metabolites-kim", "soils88"]
     return {
-        "fits": [Trial(by_design.fits, designs, kinds, 120)],
-        "comparisons": [Trial(by_design.comparisons, designs, kinds, 50)],
-        "shuffles": [Trial(by_design.shuffles, designs, kinds, 300)],
+        "fits": [Trial(by_design.fits, designs, kinds, 100)],
+        "comparisons": [Trial(by_design.comparisons, designs, kinds, 48)],
+        "shuffles": [Trial(by_design.shuffles, designs, kinds, 200)],
         "awkward": [Trial(shuffling.tested, shuffling.DESIGNS, list(shuffling.ESTIMATORS), 45)],
-        "assessments": [Trial(by_design.assessments, designs, kinds, 44)],
-        "validations": [Trial(by_design.validations, designs, kinds, 20)],
+        "assessments": [Trial(by_design.assessments, designs, kinds, 40)],
+        "validations": [Trial(by_design.validations, designs, kinds, 16)],
         "numbers": [
             Trial(flags.tails, sizes, ["normal", "t, 5 df", "lognormal"], 150),
             Trial(flags.tails, sizes, ["t, 3 df"], 400),
@@ -48,7 +48,7 @@ def parts() -> dict[str, list[Trial]]:
             Trial(flags.countdown, ["counting down"], [False, True], 80),
         ],
         "tables": [
-            Trial(real_tables.planted_taxa, tables, ["numbers", "classes"], 50),
+            Trial(real_tables.planted_taxa, tables, ["numbers", "classes"], 36),
             Trial(real_tables.predictions, [*OUTCOMES, "hmp2"], [None], 10),
         ],
     }

@@ -109,7 +109,8 @@ def _whole_fit(world: World, new: np.ndarray) -> tuple[float, Performance]:
 
 def assessments(design: str, kind: str, seed: int) -> Iterator[Figure]:
     """Held-out measures, as `assess` makes them. The truth is how the fit to all samples does on new ones."""
-    world = replace(_world(design, kind, seed, 2 * POPULATION), new_cohorts=POPULATION)
+    blocks = 2 * POPULATION if design == "cohorts" else POPULATION
+    world = replace(_world(design, kind, seed, blocks), new_cohorts=POPULATION)
     family, study, settings = world.read(world.block == 0)
     keys = [*study.outcome.strata, prepare(study, settings)[1].remoteness]
     splits = Splitter(keys, 5, ASSESSING.splits, [seed]).splits(study)

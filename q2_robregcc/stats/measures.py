@@ -62,7 +62,7 @@ def for_whole_fit(held_out: Estimate, least: float = 0.0) -> Estimate:
 
 def over_cohorts(scores: Sequence[Estimate]) -> Estimate:
     """The mean AUC or concordance of cohorts like these, allowing for their samples and their spread."""
-    values, lower, upper = np.array([each for each in scores if not np.isnan(each.estimate)]).reshape(-1, 3).T
+    values, lower, upper = _scored(scores)
     if not values.size:
         return Estimate(np.nan)
     spread = _students(values, 0)
@@ -73,9 +73,20 @@ def over_cohorts(scores: Sequence[Estimate]) -> Estimate:
 
 
 def in_another_cohort(scores: Sequence[Estimate]) -> Estimate:
-    """The range that holds the score of 95% of further cohorts."""
-    found = _students(np.array([each.estimate for each in scores if not np.isnan(each.estimate)]), 1)
-    return found._replace(upper=float(np.minimum(found.upper, 1)))
+    """The range that holds the score of 95% of further cohorts.
+
+    A few scores can agree by luck, so it is at least what the samples of a cohort leave open.
+    """
+    values, lower, upper = _scored(scores)
+    mean, least, _ = _students(values, 1)
+    own = np.nanmean(upper - lower) / 2 * np.sqrt(1 + 1 / values.size) if values.size > 1 else np.nan
+    reach = np.fmax(mean - least, own)
+    return Estimate(mean, float(mean - reach), float(np.minimum(mean + reach, 1)))
+
+
+def _scored(scores: Sequence[Estimate]) -> np.ndarray:
+    """Rows of the estimates, and of their lower and upper ends, without those that are missing."""
+    return np.array([each for each in scores if not np.isnan(each.estimate)]).reshape(-1, 3).T
 
 
 def _students(values: np.ndarray, own: float) -> Estimate:
@@ -175,15 +186,15 @@ def area_under_roc(
         influence[positive] += (beats - beats.mean()) / beats.size
         influence[~positive] -= (beaten - beaten.mean()) / beaten.size
         fewest = min(fewest, np.unique(units[positive]).size, np.unique(units[~positive]).size)
-    area, count = float(np.mean(areas)), np.unique(units).size
+    area = float(np.mean(areas))
     if fewest < 2:
         return Estimate(area, np.nan, np.nan)
-    error = np.sqrt((np.bincount(units, influence / len(areas)) ** 2).sum() * count / (count - 1))
+    (variance,), freedom = jackknifed(influence / len(areas), units)
     if not 0 < area < 1:
         # The variance is zero, but so many independent pairs, all in order, still give a bound.
         bound = 0.025 ** (1 / fewest)
         return Estimate(area, bound, 1.0) if area else Estimate(area, 0.0, 1 - bound)
-    reach = stdtrit(min(count - 1, 2 * fewest - 2), 0.975) * error / (area * (1 - area))
+    reach = stdtrit(min(freedom, 2 * fewest - 2), 0.975) * np.sqrt(variance) / (area * (1 - area))
     return Estimate(area, float(expit(logit(area) - reach)), float(expit(logit(area) + reach)))
 
 
