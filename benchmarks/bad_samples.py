@@ -1,14 +1,19 @@
-"""Acting on bad samples: spills of every size, and flags in sound studies."""
+"""Acting on bad samples: spills of every size, flags in sound studies, setting aside, and reagents."""
 
+import io
 from argparse import Namespace
+from contextlib import redirect_stderr, redirect_stdout
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.checks import sound_study, with_swaps
 from benchmarks.harness import in_parallel, parts_of, seed_of, show
-from benchmarks.sound_studies import SOUND
-from benchmarks.studies import with_metadata
+from benchmarks.sound_studies import SOUND, counted, shares_of
+from benchmarks.studies import centred_log_ratios, whole_table, with_metadata
 from q2_robregcc import check_samples
+from q2_robregcc.model import Model
+from q2_robregcc.records.taxa import named_taxa
 
 
 def with_mixtures(
@@ -67,5 +72,111 @@ def any_flag(design: str, seed: int) -> bool:
     return not check_samples(*SOUND[design](seed)).flagged.empty
 
 
+def set_aside(given: Namespace) -> None:
+    rows = {}
+    for outcome in ("number", "classes"):
+        tasks = [(outcome, seed_of(given.seed, k)) for k in range(2 * given.replicates)]
+        rows[outcome] = (
+            pd.concat(in_parallel(_three_pipelines, tasks, given.jobs)).groupby(level=0, sort=False).mean()
+        )
+    title = "Two exchanges and eight spills of 30% among 120 samples: the pipeline, against the clean study's"
+    show(f"{title} (means of {2 * given.replicates})", pd.concat(rows), 3)
+
+
+def _three_pipelines(outcome: str, seed: int) -> pd.DataFrame:
+    """Each subject has three samples, and six common taxa set the outcome. A swapped tube has another's.
+
+    The error is on 120 further samples: mean absolute for a number, and the Brier score for classes.
+    """
+    import qiime2
+    from qiime2.plugins.robregcc import actions
+
+    random = np.random.default_rng(seed)
+    table, subjects = sound_study(seed, 80, 3, 200, depth=3e4)
+    signal = centred_log_ratios(table[(table > 0).sum().nlargest(6).index].to_numpy(float)) @ np.tile(
+        [1, -1], 3
+    )
+    truth = pd.Series(signal / signal.std() + random.normal(0, 0.3, 240), table.index)
+    values = truth if outcome == "number" else truth.gt(truth.median()).map({True: "case", False: "control"})
+    metadata = qiime2.Metadata(pd.DataFrame({"y": values, "subject": subjects})[:120].rename_axis("id"))
+
+    clean = table[:120]
+    faulty, _ = with_mixtures(clean, subjects[:120], 0.3, seed, spills=8)
+    _, swapped = with_swaps(subjects[:120], 2, seed)
+    faulty.loc[swapped] = faulty.loc[swapped[::-1]].to_numpy()
+
+    def artifact(counts: pd.DataFrame) -> qiime2.Artifact:
+        return qiime2.Artifact.import_data("FeatureTable[Frequency]", counts.astype(float))
+
+    pipeline = actions.regress if outcome == "number" else actions.classify
+    quick = {"permutations": 0, "resamples": 0, "outer_folds": 2}
+    rows = {}
+    lists = {}
+    for name, counts, keep in (("clean", clean, True), ("default", faulty, False), ("kept", faulty, True)):
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            model = pipeline(
+                artifact(counts), metadata, "y", subject="subject", keep_flagged=keep, **quick
+            ).model
+            predicted = actions.predict(model, artifact(table[120:])).predictions.view(pd.DataFrame)
+        if outcome == "number":
+            error = (predicted["prediction"] - truth[120:]).abs().mean()
+        else:
+            error = ((predicted["probability_case"] - (values[120:] == "case")) ** 2).mean()
+        fitted = model.view(Model)
+        lists[name] = set(named_taxa(fitted)["feature"]), set(fitted.features.query("coefficient != 0").index)
+        rows[name] = {
+            "samples": len(fitted.samples),
+            "error": error,
+            "gap in error": abs(error - rows.get("clean", {"error": error})["error"]),
+            "taxa named": len(lists[name][0]),
+            "named in only one": len(lists[name][0] ^ lists["clean"][0]),
+            "selected in only one": len(lists[name][1] ^ lists["clean"][1]),
+        }
+    return pd.DataFrame(rows).T
+
+
+def with_reagents(
+    table: pd.DataFrame, blanks: int, odds: float, leak: float, seed: int
+) -> tuple[pd.DataFrame, pd.Series]:
+    """The table with ten reagent taxa as its last columns, and with blanks; and which rows are those.
+
+    Every second sample has little DNA, and about these ``odds`` of a reagent read; the others have a
+    twentieth of that. A share of each blank is a ``leak`` from one of the others.
+    """
+    random = np.random.default_rng(seed)
+    shares = shares_of(table)
+    rich = np.arange(len(table)) % 2 == 0
+    kit = random.dirichlet(np.full(10, 1.5)) * random.lognormal(0, 0.4, (len(table) + blanks, 10))
+    amounts = odds * random.lognormal(0, 1.2, len(table)) / np.where(rich, 20, 1)
+    leaked = leak * shares[random.choice(np.flatnonzero(rich), blanks)]
+    weights = np.c_[np.r_[shares, leaked], kit * np.r_[amounts, np.full(blanks, 1 - leak)][:, None]]
+    counts = counted(weights, table.index.append(pd.Index([f"B{k}" for k in range(blanks)])), random)
+    counts.iloc[-blanks:] = random.binomial(counts.iloc[-blanks:], 0.05)  # Blanks yield few reads.
+    return counts, pd.Series(np.arange(len(counts)) >= len(table), counts.index)
+
+
+def reagents(given: Namespace) -> None:
+    tables = [whole_table(name) for name in ("crc", "tumour")]
+    designs = [(blanks, odds, leak) for blanks in (3, 8) for odds in (0.05, 0.5) for leak in (0.1, 0.3)]
+    designs.append((3, 0.05, 0.8))
+    tasks = [
+        (table.sample(60, random_state=k), *design, seed_of(given.seed, k))
+        for design in designs
+        for table in tables
+        for k in range(given.replicates)
+    ]
+    results = np.reshape(in_parallel(_reagents_found, tasks, given.jobs), (len(designs), -1, 2)).mean(axis=1)
+    index = pd.MultiIndex.from_tuples(designs, names=["blanks", "odds", "leak"])
+    columns = ["reagent taxa left out, and so unnamed", "true taxa lost"]
+    show("Ten reagent taxa in 60 samples of crc or tumour, %", pd.DataFrame(100 * results, index, columns), 1)
+
+
+def _reagents_found(table: pd.DataFrame, blanks: int, odds: float, leak: float, seed: int) -> tuple:
+    counts, marks = with_reagents(table, blanks, odds, leak, seed)
+    found = counts.columns.isin(check_samples(counts, blanks=marks).reagents["feature"])
+    modelled = ((counts[~marks] > 0).mean() >= 0.1).to_numpy()
+    return found[-10:].mean(), found[:-10][modelled[:-10]].mean()
+
+
 if __name__ == "__main__":
-    parts_of(__doc__, 5, mixed, sound)
+    parts_of(__doc__, 5, mixed, sound, set_aside, reagents)

@@ -87,3 +87,8 @@ def once_each(*groups: Iterable[Notice]) -> tuple[Notice, ...]:
 
 def of_kind(notices: Iterable[Notice], *kinds: str) -> list[Notice]:
     return [notice for notice in notices if notice.kind in kinds]
+
+
+def ids_in(notices: Iterable[Notice], kind: str) -> list[str]:
+    """The samples that the notices of this kind are about, where they record them."""
+    return [name for notice in of_kind(notices, kind) for name in notice.values.get("ids", ())]

@@ -64,9 +64,10 @@ def _register_fit(
     registry: Any, function: Callable[..., Any], required: tuple[str, ...] = ("outcome",), **details: Any
 ) -> None:
     """Register a function of ``Arguments``. Beside the table and the metadata, these are ``required``."""
-    names = declared.STUDY_INPUTS | details["parameters"]
-    action = spelt_out(function, names, ("table", "metadata", *required))
-    _register(registry, action, inputs=declared.STUDY_INPUTS, **details)
+    inputs = declared.STUDY_INPUTS | checks.FOR_FIT
+    parameters = details.pop("parameters") | checks.KEEP
+    action = spelt_out(function, inputs | parameters, ("table", "metadata", *required))
+    _register(registry, action, inputs=inputs, parameters=parameters, **details)
 
 
 _register_fit(
@@ -81,7 +82,7 @@ _register_fit(
     parameters=declared.STUDY
     | declared.CROSS_VALIDATION
     | declared.ASSESSMENT
-    | checks.SKIP
+    | checks.IN_PIPELINE
     | declared.SHOWN,
     outputs=outputs.FIT_OUTPUTS | outputs.ASSESSMENT_OUTPUT | outputs.REPORT_OUTPUT,
     examples={"quick_analysis": examples.regress},
@@ -95,7 +96,11 @@ _register_fit(
         "them apart and the samples that look mislabelled (`robust-classify`), checks whether to believe "
         "the result (`assess`), and explains it (`report`)."
     ),
-    parameters=declared.CLASS_STUDY | declared.ASSESSMENT | checks.SKIP | declared.SHOWN | declared.CASE,
+    parameters=declared.CLASS_STUDY
+    | declared.ASSESSMENT
+    | checks.IN_PIPELINE
+    | declared.SHOWN
+    | declared.CASE,
     outputs=outputs.CLASS_OUTPUTS | outputs.ASSESSMENT_OUTPUT | outputs.REPORT_OUTPUT,
     examples={"quick_classification": examples.classify},
 )
@@ -109,7 +114,7 @@ _register_fit(
         "risk and the records that cannot be right (`robust-cox`), checks whether to believe the result "
         "(`assess`), and explains it (`report`)."
     ),
-    parameters=declared.SURVIVAL_STUDY | declared.ASSESSMENT | checks.SKIP | declared.SHOWN,
+    parameters=declared.SURVIVAL_STUDY | declared.ASSESSMENT | checks.IN_PIPELINE | declared.SHOWN,
     outputs=outputs.SURVIVAL_OUTPUTS | outputs.ASSESSMENT_OUTPUT | outputs.REPORT_OUTPUT,
     examples={"quick_survival": examples.survival},
 )
@@ -208,7 +213,10 @@ _register(
     plugin.methods,
     checks.check_samples,
     name="Find swapped, contaminated and duplicated samples.",
-    description="It needs no outcome. It says whose a sample is, or what spilt into it and how much.",
+    description=(
+        "It needs no outcome. It says whose a sample is, or which other sample spilt into it and how much. "
+        "With blanks, it also finds the taxa that come from reagents."
+    ),
     inputs=checks.INPUTS,
     parameters=checks.PARAMETERS,
     outputs=checks.RESULT,

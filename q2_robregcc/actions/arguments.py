@@ -9,6 +9,8 @@ import qiime2
 from q2_types.feature_data import TSVTaxonomyFormat
 from q2_types.feature_table import BIOMV210Format
 
+from q2_robregcc.records.checks import Checks
+
 
 @dataclass(frozen=True)
 class Arguments:
@@ -57,6 +59,9 @@ class Arguments:
     permutations: int = 99
     resamples: int = 50
     outer_folds: int = 5
+    checks: Checks | None = None
+    keep_flagged: bool = False
+    blanks: str | None = None
     skip_checks: bool = False
     show_columns: list | None = None
     random_state: int = 0

@@ -27,6 +27,7 @@ from q2_robregcc.study.taxonomy.features import find_lineages, groups_at_rank, g
 from q2_robregcc.study.wording import EXAMPLES, quoted, suggestion
 
 from .arguments import Arguments
+from .exclusions import without_faults
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,9 @@ def read_inputs(given: Arguments) -> Inputs:
     """The columns and files that the arguments name."""
     metadata = given.metadata
     notices: list[Notice] = []
+    table = from_biom(given.table)
+    if given.checks is not None:
+        table, metadata, notices = without_faults(table, given)
     outcome = None
     if given.outcome is not None:
         outcome = find_column(metadata, given.outcome, "--p-outcome", notices)
@@ -77,7 +81,6 @@ def read_inputs(given: Arguments) -> Inputs:
         outcome = find_records(metadata, given.time, given.event, notices)
     covariates = [_covariate(metadata, name, notices) for name in given.covariates or ()]
 
-    table = from_biom(given.table)
     if metadata is not None:
         ignored = [
             find_column(metadata, name, "--p-ignore-columns", notices) for name in given.ignore_columns or ()
@@ -96,8 +99,8 @@ def read_inputs(given: Arguments) -> Inputs:
     baseline = None
     times = None
     if given.baseline is not None and metadata is not None:
-        column, level = _column_and_level(given.baseline, metadata.columns, "--p-baseline", notices)
-        baseline = find_baseline(metadata, column, level, notices)
+        column, level = column_and_level(given.baseline, metadata.columns, "--p-baseline", notices)
+        baseline = find_level(metadata, column, level, "--p-baseline", notices)
         visit = BaselineVisit(str(baseline.name), level)
         if subjects is not None and visit.column not in (given.outcome, given.time, *table.ignored):
             later = baseline.eq(False) & baseline.index.isin(table.sample_ids)
@@ -231,7 +234,7 @@ def _reference_levels(
 ) -> dict[str, str] | None:
     levels: dict[str, str] = {}
     for pair in pairs:
-        column, level = _column_and_level(
+        column, level = column_and_level(
             pair, [str(each.name) for each in columns], "--p-reference-levels", notices
         )
         if column in levels:
@@ -240,30 +243,30 @@ def _reference_levels(
     return levels or None
 
 
-def _column_and_level(pair: str, columns: Iterable[str], flag: str, notices: list[Notice]) -> tuple[str, str]:
+def column_and_level(pair: str, columns: Iterable[str], flag: str, notices: list[Notice]) -> tuple[str, str]:
     names, text = {tidy(name): name for name in columns}, tidy(pair)
     # A column's name may itself hold '::'.
     typed = max((name for name in names if text.startswith(f"{name}::")), key=len, default=None)
     column = text.partition("::")[0].strip() if typed is None else typed
     level = text.partition("::")[2] if typed is None else text[len(typed) + 2 :]
     if not column or not level:
-        example = "timepoint::pre" if flag == "--p-baseline" else "diet::omnivore"
+        example = {"--p-baseline": "timepoint::pre", "--p-blanks": "kind::blank"}.get(flag, "diet::omnivore")
         raise ValueError(f"{flag} got {pair!r}. Write column::level, as in {example}.")
     return find_name(column, names.values(), notices) or column, level.strip()
 
 
-def find_baseline(
-    metadata: qiime2.Metadata | None, name: str, level: str, notices: list[Notice]
+def find_level(
+    metadata: qiime2.Metadata | None, name: str, level: str, flag: str, notices: list[Notice]
 ) -> pd.Series:
     """Whether each sample is at this level of the column. Missing where its cell is."""
-    visits = find_column(metadata, name, "--p-baseline", notices)
+    visits = find_column(metadata, name, flag, notices)
     labels, said = read_labels(one_column(visits, "baseline").columns[0])
     notices += said
     levels = sorted(set(labels) - {None})
     starts = [each for each in levels if spelling(each) == spelling(level)]
     if not starts:
         raise ValueError(
-            f"No sample has the baseline {level!r} in {visits.name!r} (--p-baseline), which holds "
+            f"No sample has the {flag[4:].rstrip('s')} {level!r} in {visits.name!r} ({flag}), which holds "
             f"{quoted(levels, EXAMPLES)}."
         )
     refuse_synonyms(str(visits.name), product(starts, levels), levels)

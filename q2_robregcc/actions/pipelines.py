@@ -1,7 +1,6 @@
-"""The three pipelines: a fit, `assess`, `check-samples` and `report`."""
+"""The three pipelines: `check-samples`, a fit, `assess` and `report`."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from qiime2.sdk import PluginManager
@@ -41,15 +40,15 @@ def _pipeline(ctx: Any, fit: str, given: Arguments) -> tuple[Any, ...]:
     for name in given.show_columns or ():  # Better now than after the work.
         find_column(given.metadata, name, "--p-show-columns", [])
     with each_line_once():
-        model, *results = run(fit)
+        checks, unchecked = checks_in_pipeline(given, run)
+        model, *results = run(fit, checks=checks)
+        announce(unchecked)  # Only now, since a fault that also stops the fit needs telling once.
         fitted, _ = of_case(model.view(Model), case=given.case)
-        (assessment,) = run("assess")
+        (assessment,) = run("assess", checks=checks)
         # Actions that ran in another process, or whose results were cached, have told the user nothing.
         assessed = assessment.view(Assessment)
         announce(each for each in (*fitted.notices, *assessed.notices) if each.weight == WARNING)
         for line in summary(assessed, fitted).splitlines():
             show(line, warning=False)
-        check = partial(run, cluster=fitted.sampling.cluster)  # The fit may have found it.
-        checks = None if given.skip_checks else checks_in_pipeline(given.table, check)
     (page,) = run("report", model=model, assessment=assessment, checks=checks)
     return model, *results, assessment, page

@@ -21,7 +21,7 @@ from q2_robregcc.study.metadata.cells import loosely
 from q2_robregcc.study.prediction.applying import Prediction
 from q2_robregcc.study.wording import explained_by
 
-from .inputs import check_ids, find_baseline, find_column, find_records, from_biom, read_taxonomy
+from .inputs import check_ids, find_column, find_level, find_records, from_biom, read_taxonomy
 from .notices import announced, show, study_warnings
 from .parameters import TIMES
 
@@ -146,4 +146,4 @@ def _visits(
     if subjects is None:
         subjects = find_column(metadata, str(model.subject), "The model's --p-subject", notices)
     # A model that was fitted in Python was given a column of True and False.
-    return subjects, find_baseline(metadata, visit.column, visit.level or "True", notices)
+    return subjects, find_level(metadata, visit.column, visit.level or "True", "--p-baseline", notices)

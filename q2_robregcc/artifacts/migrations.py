@@ -125,6 +125,10 @@ def migrate(kind: type, header: Header, frames: Frames) -> None:
         for name in ("marginal_effect", "marginal_q_value"):
             frames["effects.tsv"][name] = frames["effects.tsv"].get(name, np.nan)
         frames["effects.tsv"]["named"] = 1.0 * (frames["effects.tsv"]["marginal_q_value"] <= RATE)
+    else:
+        samples = frames["samples.tsv"]
+        owners = samples["source"].map(samples["labelled_as"]).fillna("")
+        frames["samples.tsv"] = samples.assign(source_subject=owners, source_copy="", blank=False)
 
 
 def prediction_notices(folder: Path) -> list[Header]:

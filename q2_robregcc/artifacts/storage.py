@@ -108,7 +108,7 @@ def read_record(kind: type[Record], folder: Path) -> Record:
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise StoredFileError(f"{HEADERS[kind]} has a missing or malformed entry: {error}.") from error
     if isinstance(record, Checks):  # A file cannot tell None from empty text.
-        for name in ("belongs_to", "source", "exchanged_with", "labelled_as"):
+        for name in record.samples.select_dtypes(exclude=["number", "bool"]):
             record.samples[name] = np.array([each or None for each in record.samples[name]], object)
     return record
 

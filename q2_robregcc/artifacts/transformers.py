@@ -75,7 +75,8 @@ def _as_estimator(kind: Any, folder: RobRegCCModelDirFmt) -> Any:
 
 def _checks_frame(folder: formats.RobustChecksDirFmt) -> pd.DataFrame:
     samples = folder.read().samples.rename_axis("sample-id")
-    samples["checked"] = samples["checked"].map({True: "yes", False: "no"})
+    for name in ("checked", "blank"):
+        samples[name] = samples[name].map({True: "yes", False: "no"})
     return samples.mask(samples.isna())  # Metadata takes NaN for a gap, but not None.
 
 

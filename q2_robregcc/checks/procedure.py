@@ -14,31 +14,39 @@ from q2_robregcc._version import __version__
 from q2_robregcc.checks.lines import SPILLS
 from q2_robregcc.checks.spills import Line, find_spills
 from q2_robregcc.checks.swaps import SWAPS, cosines, find_swaps
-from q2_robregcc.notices import NOTE, ROUTINE, Notice
+from q2_robregcc.checks.tables import function_notices, read_blanks, read_groups, usable
+from q2_robregcc.notices import Notice
 from q2_robregcc.records.checks import CONTAMINATED, DUPLICATE, NONE, SWAPPED, Checks
 from q2_robregcc.runtime import one_blas_thread, warn
-from q2_robregcc.study.cleaning.redundant_features import emptied, repeated_features
 from q2_robregcc.study.cleaning.twins import TWINS, twin_sets
-from q2_robregcc.study.cleaning.values import shallow_samples, without_loads
-from q2_robregcc.study.metadata.alignment import align, check_numbering, one_column
-from q2_robregcc.study.metadata.labels import read_names
+from q2_robregcc.study.metadata.alignment import check_numbering
 from q2_robregcc.study.metadata.limits import check_limit
 from q2_robregcc.study.ordering import canonical_order, id_ranks
 from q2_robregcc.study.sampling import joined
 from q2_robregcc.study.study import pick
 from q2_robregcc.study.table.abundances import dense_columns, prevalence, richness, sample_totals
 from q2_robregcc.study.table.memory import check_memory
-from q2_robregcc.study.table.tables import CheckedTable, read_table, repeated
-from q2_robregcc.study.taxonomy.features import read_lineages
+from q2_robregcc.study.table.tables import read_table, repeated
 from q2_robregcc.study.wording import EXAMPLES, count, explained_by, naming, quoted
 
 _FOR_TWINS = 0.2  # of the level
 _NEIGHBOURS = 30
+_NEAR_COPY = 0.8  # of two samples' reads are alike
+_LINES = ["sample", "feature", "share", "source_share"]
+_LIKENESS = ["sample", "other", "likeness"]
+_SENSITIVITY = ["problem", "share", "found"]
 _BYTES_PER_VALUE, _BYTES_PER_PAIR = 80, 20  # the second only in the search for swaps
 
 
 def check_samples(
-    X: Any, groups: Any = None, level: float = 0.05, n_jobs: int | None = 1, *, clusters: Any = None
+    X: Any,
+    groups: Any = None,
+    level: float = 0.05,
+    n_jobs: int | None = 1,
+    *,
+    clusters: Any = None,
+    blanks: Any = None,
+    taxonomy: Any = None,
 ) -> Checks:
     """Find the samples that are swapped, contaminated by another, or duplicates. No outcome is needed.
 
@@ -49,12 +57,16 @@ def check_samples(
     groups : Series or array of shape (n_samples,), optional
         The subjects. With them swaps are looked for, and one subject's samples may resemble each other.
     level : float, default=0.05
-        The chance of any flag in a sound study.
+        The chance that any sample is flagged, if none is faulty.
     n_jobs : int, default=1
         Threads; -1 uses every core. The result does not depend on it.
     clusters : Series or array of shape (n_samples,), optional
         Cages or households. Their members share microbes, so neither a swap nor a spill is looked for among
         them, though a copy is.
+    blanks : Series or array of shape (n_samples,), optional
+        True for the negative controls. They show which taxa come from reagents, and are not checked.
+    taxonomy : Series, mapping or sequence, optional
+        The features' lineages, as for a fit. They show whether the table counts reads at several ranks.
 
     Returns
     -------
@@ -68,45 +80,51 @@ def check_samples(
         raise ValueError(f"n_jobs must be a number of threads, or -1 for every core, but got {n_jobs!r}.")
     table = read_table(X)
     check_limit("The table", len(table.sample_ids), "samples", "Check each sequencing run by itself.")
-    if twice := repeated(table.sample_ids):
+    twice = repeated(table.sample_ids)
+    if twice:
         raise ValueError(f"The table repeats sample IDs: {quoted(twice, EXAMPLES)}. Rename them.")
-    notices: list[Notice] = []
-    check_numbering(X, groups, "subjects")
-    check_numbering(X, clusters, "clusters")
-    name, labels = _read_subjects(table, groups, notices)
-    housing = np.full(len(labels), -1)
-    if clusters is not None:
-        housed, ((column,),), _ = align(table, [one_column(clusters, "cluster")])
-        housing[housed] = pd.factorize(read_names(column)[0])[0]
+    for role, argument in {"subjects": groups, "clusters": clusters, "blanks": blanks}.items():
+        check_numbering(X, argument, role)
+    name, labels, notices = read_groups(table, groups, "subject")
+    cluster, housing, _ = read_groups(table, clusters, "cluster")
+    blank = read_blanks(table, blanks)
     with explained_by(notices):
-        rows, matrix = _usable(table, notices)
-    order = canonical_order(matrix, pick(table.sample_ids, rows))
-    rows = rows[order]
-    columns = canonical_order(matrix.T, table.feature_ids)[::-1]  # Ties then favour the more widespread.
-    matrix = matrix[order][:, columns].sorted_indices()
-    _check_memory(matrix, with_swaps := _has_repeats(labels[rows]))
-    if groups is not None and not with_swaps:
-        cause = "too few subjects" if labels[rows].dropna().duplicated().any() else "no repeated subject"
-        needed = f"That takes two subjects, and {SWAPS.fewest} samples that share theirs with another."
-        text = f"Swaps were not looked for, since {name!r} has {cause}. {needed}"
-        notices.append(Notice("swaps-unchecked", text))
+        rows, matrix, reagents = usable(table, taxonomy, blank, notices)
 
     samples = pd.DataFrame(
         {"problem": NONE, "belongs_to": None, "source": None, "share": np.nan, "p_value": 1.0},
         index=pd.Index(table.sample_ids, dtype=object),
-    ).assign(exchanged_with=None, labelled_as=labels.to_numpy(), checked=np.isin(labels.index, rows))
-    checked = samples.iloc[rows].copy()
-    shares = sparse.csr_matrix(sparse.diags(1 / sample_totals(matrix)) @ matrix).sorted_indices()
-    with one_blas_thread():
-        likeness, sensitivity = _test(checked, housing[rows], matrix, shares, level, effective_n_jobs(n_jobs))
-    samples = pd.concat([checked, samples[~samples["checked"]]]).loc[samples.index]
-    in_pairs = checked["labelled_as"].map(checked["labelled_as"].value_counts()) == 2
-    if len(unsure := checked.index[in_pairs & (checked["problem"] == SWAPPED)]):
-        lead = (
-            "Where a subject's only two samples disagree, either may be the wrong one. Check the records of"
-        )
-        notices.append(naming("swaps-ambiguous", lead, unsure, most=EXAMPLES))
-    lines = _lines(checked, shares, pick(table.feature_ids, columns))
+    )
+    samples = samples.assign(
+        exchanged_with=None,
+        labelled_as=labels,
+        checked=False,
+        source_subject=None,
+        source_copy=None,
+        blank=blank,
+    )
+    lines = pd.DataFrame(columns=_LINES)
+    likeness = pd.DataFrame(columns=_LIKENESS)
+    sensitivity = pd.DataFrame(columns=_SENSITIVITY)
+    functions = function_notices(matrix, table.feature_ids)
+    notices += functions
+    if not functions:
+        order = canonical_order(matrix, pick(table.sample_ids, rows))
+        rows = rows[order]
+        columns = canonical_order(matrix.T, table.feature_ids)[::-1]  # Ties then favour the more widespread.
+        matrix = matrix[order][:, columns].sorted_indices()
+        checked = samples.iloc[rows].assign(checked=True)
+        _check_memory(matrix, _has_repeats(checked["labelled_as"]))
+        shares = sparse.csr_matrix(sparse.diags(1 / sample_totals(matrix)) @ matrix).sorted_indices()
+        homes = pd.factorize(housing[rows])[0]
+        with one_blas_thread():
+            likeness, sensitivity = _test(checked, homes, matrix, shares, level, effective_n_jobs(n_jobs))
+        _describe_sources(checked, shares)
+        lines = _lines(checked, shares, pick(table.feature_ids, columns))
+        samples = pd.concat([checked, samples.drop(checked.index)]).loc[samples.index]
+        if name is not None:
+            notices += _subject_notices(name, samples["labelled_as"][~blank], checked["labelled_as"])
+        notices += _ambiguity_notices(checked)
     result = Checks(
         version=__version__,
         level=float(level),
@@ -116,47 +134,33 @@ def check_samples(
         likeness=likeness,
         sensitivity=sensitivity,
         notices=tuple(notices),
+        cluster=cluster,
+        reagents=reagents,
     )
     warn(result.notices)
     return result
 
 
-def _read_subjects(table: CheckedTable, groups: Any, notices: list[Notice]) -> tuple[str | None, pd.Series]:
-    """The column's name, and each sample's subject or None."""
-    labels = np.full(len(table.sample_ids), None, object)
-    if groups is None:
-        return None, pd.Series(labels, dtype=object)
-    rows, ((column,),), _ = align(table, [one_column(groups, "subject")])
-    labels[rows], said = read_names(column)
-    notices += said
-    if lacking := [sample for sample, each in zip(table.sample_ids, labels, strict=True) if each is None]:
-        lead = f"With no {column.name!r}, {count(len(lacking), 'sample')} could not be checked for swaps"
+def _subject_notices(name: str, subjects: pd.Series, checked: pd.Series) -> list[Notice]:
+    """Of the samples that could not be checked for swaps. ``subjects`` are by sample ID."""
+    notices = []
+    lacking = subjects.index[subjects.isna()]
+    if len(lacking):
+        lead = f"With no {name!r}, {count(len(lacking), 'sample')} could not be checked for swaps"
         notices.append(naming("subjects-lacking", lead, lacking, most=EXAMPLES))
-    return column.name, pd.Series(labels, dtype=object)
+    if not _has_repeats(checked):
+        cause = "too few subjects" if checked.dropna().duplicated().any() else "no repeated subject"
+        needed = f"That takes two subjects, and {SWAPS.fewest} samples that share theirs with another."
+        text = f"Swaps were not looked for, since {name!r} has {cause}. {needed}"
+        notices.append(Notice("swaps-unchecked", text))
+    return notices
 
 
-def _usable(table: CheckedTable, notices: list[Notice]) -> tuple[np.ndarray, sparse.csr_matrix]:
-    """The rows with enough reads, and their counts with each read once."""
-    if table.width < 2:
-        raise ValueError("The table has 1 feature, so all its samples are alike. Give the whole table.")
-    everyone = np.arange(len(table.sample_ids))
-    again, said = repeated_features(table, read_lineages(None, table)[0], everyone[:0])
-    notices += [notice.with_weight(ROUTINE) for notice in said]
-    matrix, said = without_loads(sparse.csr_matrix(emptied(table.matrix, again)))
-    notices += said
-    totals = sample_totals(matrix)
-    rows = np.flatnonzero(totals)
-    if rows.size:
-        rows = np.delete(rows, list(shallow_samples(matrix[rows], totals[rows])))
-    if unchecked := [table.sample_ids[row] for row in np.delete(everyone, rows)]:
-        lead = f"Too few reads to check {count(len(unchecked), 'sample')}"
-        notices.append(naming("samples-unchecked", lead, unchecked, NOTE))
-    if rows.size < 2:
-        raise ValueError(
-            f"The table has {count(rows.size, 'sample')} with reads, but samples are checked against each "
-            "other. Give all those that were handled together."
-        )
-    return rows, matrix[rows]
+def _ambiguity_notices(checked: pd.DataFrame) -> list[Notice]:
+    in_pairs = checked["labelled_as"].map(checked["labelled_as"].value_counts()) == 2
+    unsure = checked.index[in_pairs & (checked["problem"] == SWAPPED)]
+    lead = "Where a subject's only two samples disagree, either may be the wrong one. Check the records of"
+    return [naming("swaps-ambiguous", lead, unsure, most=EXAMPLES)] if len(unsure) else []
 
 
 def _check_memory(matrix: sparse.csr_matrix, pairs: bool) -> None:
@@ -223,9 +227,7 @@ def _test(
     sound = np.flatnonzero(samples["problem"] == NONE)
     sensitivity += [(CONTAMINATED, *each) for each in spills.found(sound, weight * level).items()]
     likeness = [row for row in likeness if samples.at[row[0], "problem"] == SWAPPED]
-    return pd.DataFrame(likeness, columns=["sample", "other", "likeness"]), pd.DataFrame(
-        sensitivity, columns=["problem", "share", "found"]
-    )
+    return pd.DataFrame(likeness, columns=_LIKENESS), pd.DataFrame(sensitivity, columns=_SENSITIVITY)
 
 
 def _has_repeats(subjects: pd.Series) -> bool:
@@ -284,6 +286,21 @@ def _chance_of_nearness(roots: np.ndarray, row: int, other: int, copies: list[in
     return float(len(roots) * (spread / (spread + gap)) ** (beyond.size - 1))
 
 
+def _describe_sources(samples: pd.DataFrame, shares: sparse.csr_matrix) -> None:
+    """Fill in each source's subject, and any third sample that is so like the source as to stand for it."""
+    by_feature = shares.tocsc()
+    for sample, source in samples["source"].dropna().items():
+        pair = samples.index.get_indexer([sample, source])
+        theirs = shares[pair[1]]
+        common = by_feature[:, theirs.indices]
+        common.data = np.minimum(common.data, np.repeat(theirs.data, np.diff(common.indptr)))
+        overlaps = sample_totals(common)
+        overlaps[pair] = 0
+        samples.loc[sample, "source_subject"] = samples.at[source, "labelled_as"]
+        if overlaps.max() >= _NEAR_COPY:
+            samples.loc[sample, "source_copy"] = samples.index[overlaps.argmax()]
+
+
 def _lines(samples: pd.DataFrame, shares: sparse.csr_matrix, feature_ids: tuple[str, ...]) -> pd.DataFrame:
     """The evidence for each source: its commonest features, in both samples."""
     rows = []
@@ -291,4 +308,4 @@ def _lines(samples: pd.DataFrame, shares: sparse.csr_matrix, feature_ids: tuple[
         own, theirs = shares[samples.index.get_indexer([sample, source])].toarray()
         shown = np.argsort(-theirs, kind="stable")[: min(np.count_nonzero(theirs), SPILLS.compared)]
         rows += [(sample, feature_ids[j], own[j], theirs[j]) for j in shown]
-    return pd.DataFrame(rows, columns=["sample", "feature", "share", "source_share"])
+    return pd.DataFrame(rows, columns=_LINES)

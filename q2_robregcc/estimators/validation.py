@@ -8,7 +8,7 @@ import pandas as pd
 
 from q2_robregcc.estimators.base import LogContrastEstimator
 from q2_robregcc.families.base import NewSamples
-from q2_robregcc.notices import NOTE, Notice, once_each
+from q2_robregcc.notices import NOTE, Notice, ids_in, once_each
 from q2_robregcc.records.cases import of_case
 from q2_robregcc.records.validation import Validation
 from q2_robregcc.runtime import warn
@@ -18,7 +18,7 @@ from q2_robregcc.study.metadata.cells import is_missing, spelling
 from q2_robregcc.study.metadata.labels import read_names
 from q2_robregcc.study.study import pick
 from q2_robregcc.study.table.tables import CheckedTable, Table, read_table
-from q2_robregcc.study.wording import count, explained_by, listing, naming
+from q2_robregcc.study.wording import count, explained_by, left_out, listing, naming
 
 
 def validate(
@@ -89,6 +89,10 @@ def validate(
         notices.append(Notice("training-unknown", text, NOTE))
     units = np.arange(rows.size)
     scored = ~trained & np.isfinite(linear.reshape(rows.size, -1)).all(axis=1)
+    faulty = scored & np.isin(ids, ids_in(record.notices, "flagged-set-aside"))
+    if faulty.any() and trained.any():  # Another study may have the same IDs.
+        notices.append(left_out(pick(ids, np.flatnonzero(faulty)), "that the fit had set aside as faulty"))
+        scored &= ~faulty
     returning = None
     for (column,) in subjects:  # A sample with no subject stands alone.
         names, said = read_names(column)
@@ -107,9 +111,9 @@ def validate(
         new = replace(new, baseline=new.baseline + (new.linear - new.baseline).mean(axis=0))
         result = model._family.validate(record, new, notices)
     warn(notices)
-    left_out = len(table.sample_ids) - len(result.samples)
+    unscored = len(table.sample_ids) - len(result.samples)
     return replace(
-        result, notices=once_each(notices), left_out=left_out, of_training_subjects=returning, cut_off=cut_off
+        result, notices=once_each(notices), left_out=unscored, of_training_subjects=returning, cut_off=cut_off
     )
 
 

@@ -87,7 +87,7 @@ def doubtful_notices(study: Study, used: np.ndarray, outliers: np.ndarray, doubt
     """Of the samples that the fit left out without a flag."""
     names = pick(study.sample_ids, np.flatnonzero(~used & ~outliers))
     lead = f"The fit {'also ' if outliers.any() else ''}leaves out {count(len(names), 'sample')} {doubt}"
-    return [naming("doubtful-samples", lead, names, ROUTINE, 10)] if names else []
+    return [naming("doubtful-samples", lead, names, ROUTINE, 10, ids=list(names))] if names else []
 
 
 def _signature_notice(fit: Fit, taxa: int) -> Notice:

@@ -120,13 +120,16 @@ def read_study(request: Request, reading: Reading, reader: OutcomeReader) -> Stu
 
     lineages, said = read_lineages(reading.taxonomy, table)
     notices += said
-    composition = Composition()
+    apart = np.flatnonzero(pd.Index(table.feature_ids).isin(X.reagents if isinstance(X, Table) else ()))
     if not reading.keep_table:
         metadata = X.metadata if isinstance(X, Table) else None
         redundant, said = redundant_features(table, lineages, rows, dict(needed), metadata)
         notices += said
-        composition = Composition(pick(table.feature_ids, redundant), True, None, tuple(redundant.tolist()))
-        table = replace(table, matrix=emptied(table.matrix, redundant))
+        apart = np.union1d(apart, redundant)
+    composition = Composition(
+        pick(table.feature_ids, apart), not reading.keep_table, None, tuple(apart.tolist())
+    )
+    table = replace(table, matrix=emptied(table.matrix, apart))
     matrix, said = without_loads(table.matrix)
     notices += said
     table = replace(table, matrix=matrix)

@@ -13,13 +13,16 @@ import pytest
 import qiime2
 
 from benchmarks.checks import sound_study
-from q2_robregcc import check_samples
+from q2_robregcc import RobustLogContrastCV, StudyWarning, check_samples, validate
 from q2_robregcc.actions import checks as action
+from q2_robregcc.actions.blanks import find_blanks
 from q2_robregcc.model import Model
+from q2_robregcc.notices import of_kind
 from q2_robregcc.records.checks import Checks
 
 SUBJECT, SPILT = "host's $(name)", "<b>20"
-QUICK = {"permutations": 0, "resamples": 0, "outer_folds": 2, "folds": 3, "min_prevalence": 0.7}
+FIT = {"folds": 3, "min_prevalence": 0.7}
+QUICK = FIT | {"permutations": 0, "resamples": 0, "outer_folds": 2}
 
 
 @pytest.fixture(scope="module")
@@ -65,13 +68,93 @@ def test_a_subject_needs_metadata(plugin, study):
         plugin.actions["check_samples"](study["table"], subject="host")
 
 
-def test_a_pipeline_tells_of_faults_and_changes_no_model(plugin, study, results, tmp_path):
-    skipped = plugin.actions["regress"](**study, outcome="y", **QUICK, skip_checks=True)
-    pd.testing.assert_frame_equal(results.model.view(Model).features, skipped.model.view(Model).features)
-    assert len(results.model.view(Model).samples) == 48
-    told, silent = page(results.report, tmp_path / "a"), page(skipped.report, tmp_path / "b")
-    assert "2 swapped and 1 contaminated" in told and SPILT not in told
-    assert "not checked for swaps and spills" in silent and "contaminated" not in silent
+def test_a_pipeline_sets_the_faults_aside(plugin, study, results, tmp_path):
+    model = results.model.view(Model)
+    sound = study["metadata"].filter_ids(set(study["metadata"].ids) - {"S0", "S4", SPILT})
+    by_hand = plugin.actions["robust_cv"](**study | {"metadata": sound}, outcome="y", **FIT).model.view(Model)
+    pd.testing.assert_frame_equal(model.features, by_hand.features)
+    assert of_kind(model.notices, "flagged-set-aside")[0].values["count"] == 3
+    assert not of_kind(model.notices, "metadata-unmatched")
+    told = page(results.report, tmp_path)
+    assert "2 swapped and 1 contaminated" in told.partition("We excluded 3 samples")[2] and SPILT not in told
+
+
+def test_what_was_set_aside_is_no_new_sample(study, results):
+    table = study["table"].view(pd.DataFrame)
+    new = sound_study(1, subjects=12, visits=1, taxa=300)[0].rename(index="new {}".format)
+    both = pd.concat([table, new])
+    outcome = pd.Series(np.cos(np.arange(60)), both.index, name="y")
+    with pytest.warns(StudyWarning):
+        validation = validate(results.model.view(RobustLogContrastCV), both, outcome)
+    assert list(validation.samples.index) == list(new.index)
+
+
+def test_keep_flagged_changes_no_model(plugin, study, tmp_path):
+    kept = plugin.actions["regress"](**study, outcome="y", **QUICK, keep_flagged=True)
+    unchecked = plugin.actions["robust_cv"](**study, outcome="y", **FIT).model
+    pd.testing.assert_frame_equal(kept.model.view(Model).features, unchecked.view(Model).features)
+    assert "flagged 3 (not removed)" in page(kept.report, tmp_path)
+
+
+def test_the_steps_give_what_the_pipeline_does(plugin, study, checks, results):
+    model = plugin.actions["robust_cv"](**study, outcome="y", checks=checks, **FIT).model
+    pd.testing.assert_frame_equal(model.view(Model).features, results.model.view(Model).features)
+
+
+def test_where_over_a_fifth_are_flagged_none_is_set_aside(plugin, study, as_table, tmp_path):
+    table = study["table"].view(pd.DataFrame)
+    table.iloc[32:44] += table.iloc[8:20].to_numpy() // 10
+    results = plugin.actions["regress"](**study | {"table": as_table(table)}, outcome="y", **QUICK)
+    model = results.model.view(Model)
+    assert len(model.samples) == 48 and of_kind(model.notices, "too-many-flagged")
+    assert 'role="alert"' in page(results.report, tmp_path).partition('class="first')[0]
+
+
+def test_cage_mates_are_not_set_aside(plugin, study):
+    frame = study["metadata"].to_dataframe()
+    frame["Cage_ID"] = [f"c{int(name[1:]) // 2}" for name in frame[SUBJECT]]  # P0 and P1 share one.
+    model = plugin.actions["regress"](
+        **study | {"metadata": qiime2.Metadata(frame)}, outcome="y", **QUICK
+    ).model
+    assert set(frame.index) - set(model.view(Model).samples.index) == {SPILT}
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"kind": ["Extraction blank 2", "NTC", "stool"]}, "ab"),
+        ({"kind": ["negative_control", "control", "negative"]}, "a"),
+        ({"is_blank": ["no", "TRUE", "no"]}, "b"),
+        ({"note": ["left blank", "PCR negative", "positive control"]}, ""),
+        ({"arm": ["blank", "blank", "drug"], "y": [np.nan, 3.0, 4.0]}, ""),
+        ({"kind": ["blank", "blank", "stool"], "y": ["not applicable", np.nan, "ill"]}, "ab"),
+    ],
+)
+def test_which_samples_are_plainly_blanks(columns, expected):
+    metadata = qiime2.Metadata(pd.DataFrame(columns, pd.Index(list("abc"), name="id")))
+    found = find_blanks(metadata, None, "y" if "y" in columns else None, list("abc"), [])
+    assert ("" if found is None else "".join(found.index[found])) == expected
+
+
+def test_a_group_that_was_mistaken_for_blanks_stops_the_fit(plugin, study):
+    frame = study["metadata"].to_dataframe().assign(arm=["blank"] * 4 + ["drug"] * 44)
+    given = study | {"metadata": qiime2.Metadata(frame)}
+    (mistaken,) = plugin.actions["check_samples"](**given)
+    with pytest.raises(ValueError, match="for blanks, but they have a value for 'y'"):
+        plugin.actions["robust_cv"](**given, outcome="y", checks=mistaken)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"blanks": "kind::blank"}, "no column 'kind' .--p-blanks"),
+        ({"blanks": f"{SUBJECT}::blank"}, "No sample has the blank 'blank'"),
+        ({"blanks": f"{SUBJECT}::P0", "skip_checks": True}, "--p-skip-checks"),
+    ],
+)
+def test_blanks_are_never_ignored(plugin, study, parameters, message):
+    with pytest.raises(ValueError, match=message):
+        plugin.actions["regress"](**study, outcome="y", **parameters)
 
 
 def test_a_pipeline_says_when_it_skips_a_large_table(plugin, study, monkeypatch, capsys, recwarn, tmp_path):
@@ -79,13 +162,15 @@ def test_a_pipeline_says_when_it_skips_a_large_table(plugin, study, monkeypatch,
     report = plugin.actions["regress"](**study, outcome="y", **QUICK).report
     said = capsys.readouterr().out + "".join(str(each.message) for each in recwarn)
     assert "It has 48 samples, over 47" in said
-    assert "not checked for swaps and spills" in page(report, tmp_path)
+    assert "holds no check" in page(report, tmp_path)
 
 
-def test_checks_of_another_table_are_refused(plugin, results, counts, as_table):
+def test_checks_of_another_table_are_refused(plugin, study, results, counts, as_table):
     (other,) = plugin.actions["check_samples"](as_table(counts))
     with pytest.raises(ValueError, match="checks are of another table"):
         plugin.actions["report"](results.model, checks=other)
+    with pytest.raises(ValueError, match="checks are of another table"):
+        plugin.actions["robust_cv"](**study, outcome="y", checks=other)
 
 
 def run_commands(commands, folder):

@@ -43,7 +43,7 @@ def everything(plugin, table, metadata, other, capsys, folder):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         results = [
-            actions["regress"](**study, outcome="OUTCOME", **quick),
+            actions["regress"](**study, outcome="OUTCOME", keep_flagged=True, **quick),
             actions["classify"](**study, outcome="group", **quick),
             actions["survival"](**study, time="days", event="died", **quick),
         ]

@@ -64,11 +64,18 @@ def test_parameters_and_defaults_equal_pythons(action, counterparts):
             "classes",
             "survival",
             "skip_checks",
+            "keep_flagged",
             "baseline",
         )
     }
     # The actions name these columns as they do an outcome's, and `robust-cox` tunes the rest by itself.
-    for name in ("time", "event", "event_value", *(("mixing", "robust") if action == "robust_cox" else ())):
+    for name in (
+        "time",
+        "event",
+        "event_value",
+        "blanks",
+        *(("mixing", "robust") if action == "robust_cox" else ()),
+    ):
         ours.pop(name, None), theirs.pop(name, None)
     assert ours == theirs
 

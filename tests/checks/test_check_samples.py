@@ -112,6 +112,23 @@ def test_strain_rows_add_no_evidence(faulty):
     )
 
 
+def test_only_a_copy_of_another_subject_is_set_aside(study):
+    table = study[0].copy()
+    table.loc["S1"] = table.loc["S0"]
+    table.loc["S4"] = table.loc["S8"]
+    result = check_samples(table, study[1])
+    assert result.flagged["source_subject"].to_dict() == {"S1": "P0", "S4": "P2"}
+    assert list(result.set_aside) == ["S4"]
+
+
+@pytest.mark.parametrize("name", ["PWY-{}: a pathway", "K{:05}", "UniRef90_Q{}", "EC:1.1.1.{}", "COG{:04}"])
+def test_genes_and_pathways_are_not_checked(faulty, name):
+    table = faulty[0].set_axis([name.format(place) for place in range(faulty[0].shape[1])], axis=1)
+    result = check_samples(table, faulty[1])
+    assert [notice.kind for notice in result.notices] == ["functions-unchecked"]
+    assert result.flagged.empty and not result.samples["checked"].any() and not result.reach()
+
+
 def test_the_level_moves_the_flags(faulty):
     p_values = check_samples(*faulty).flagged["p_value"]
     level = np.sqrt(p_values.iloc[-1] * p_values[p_values < p_values.iloc[-1]].iloc[-1])

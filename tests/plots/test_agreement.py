@@ -119,6 +119,7 @@ def test_a_real_report_is_short(visit, tmp_path, data_dir, name, family, outcome
     assert opened.page.evaluate("document.documentElement.scrollHeight") <= 3300
     assert len(opened.text("blockquote p >> nth=0").split()) <= 180
     aside = (
-        re.findall(r"set aside (\d+)", opened.text(part)) for part in (".summary", "blockquote >> nth=0")
+        re.findall(r"gave no weight to (\d+)", opened.text(part))
+        for part in (".summary", "blockquote >> nth=0")
     )
     assert next(aside) == next(aside) == ["3"] * (name == "scd14")

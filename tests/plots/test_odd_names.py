@@ -63,7 +63,7 @@ def test_markup_is_shown_as_typed(visit, odd_report):
 
 
 def test_downloaded_text_is_no_formula_and_numbers_stay_numbers(visit, odd_report):
-    opened = visit(odd_report)
+    opened = visit(odd_report).unfold()
 
     def rows(name):
         text = opened.download(f"#{name}-table [data-download]").decode()

@@ -38,7 +38,12 @@ def outlier_finding(model: Model) -> Finding:
     if swapped := int((flagged["possible_swap"] != "").sum()):
         sentences.append(f"{swapped:,} would fit if exchanged in pairs.")
     headline = f"{len(flagged):,} of {total:,} samples {'look' if told[1:] else 'looks'} mislabelled."
-    return Finding(headline, (*sentences, *_overlap(model)))
+    accounts = {
+        row.Index: f"It is labelled {row.observed}, but its taxa look like {row.predicted}."
+        + f" Its label would fit if exchanged with that of {row.possible_swap}." * bool(row.possible_swap)
+        for row in flagged.itertuples()
+    }
+    return Finding(headline, (*sentences, *_overlap(model)), accounts=accounts)
 
 
 def _overlap(model: Model) -> tuple[str, ...]:

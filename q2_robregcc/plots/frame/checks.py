@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import shlex
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import altair as alt
 import numpy as np
@@ -13,39 +13,57 @@ import pandas as pd
 
 from q2_robregcc.notices import ROUTINE, Notice
 from q2_robregcc.plots.frame import style
-from q2_robregcc.plots.frame.family_pages import Charts, Column, Finding
-from q2_robregcc.plots.frame.frames import doubtful_samples, number_column, text_column
+from q2_robregcc.plots.frame.family_pages import Charts, Column
+from q2_robregcc.plots.frame.frames import number_column, text_column
 from q2_robregcc.plots.frame.rendering import drawing, render, split_notices
-from q2_robregcc.plots.frame.wording import count, listing, probability, shorten
-from q2_robregcc.records.checks import CONTAMINATED, DUPLICATE, SWAPPED, Checks
+from q2_robregcc.plots.frame.sample_list import checks_finding, percentage, sample_list, story
+from q2_robregcc.plots.frame.wording import shorten
+from q2_robregcc.records.checks import CONTAMINATED, SWAPPED, Checks
 from q2_robregcc.records.model import Model
 
 _MOST_DRAWN, _MOST_IN_REPORT = 100, 6
 _NEAR = 1.5  # a taxon within this factor of the line is drawn as on it
 _PLACES = {"On the line": style.FLAGGED, "Off it": style.ORDINARY, "Not detected": style.GREY}
+_NOTES = {
+    "swap": "Each dot is another sample of one of the two subjects. A likeness of 1 means identical taxa, "
+    "and strangers are near 0.",
+    "spill": "Each dot is a taxon of the source. The line is what a spill of this size would bring. Taxa "
+    "that came only with the spill lie on it, and the sample’s own lie above it.",
+    "copy": "Each dot is a taxon, and the line is where two copies of one specimen would put it. Only the "
+    "rarest stray from it.",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """What the template ``evidence.html`` shows. ``titles`` has a chart's name → its sample's story."""
 
-    checks: Checks
+    checks: Checks | None
     charts: Charts
     titles: dict[str, str]
     tables: dict[str, list[Column]]
+    notes: ClassVar[dict[str, str]] = _NOTES  # by the kind of chart
 
     @property
     def notices(self) -> list[Notice]:
         """For a report, whose model has its own notices of what the study lacks."""
-        notices = self.checks.notices
-        return [each if each.kind == "swaps-ambiguous" else each.with_weight(ROUTINE) for each in notices]
+        notices = _unlisted(self.checks) if self.checks else []
+        return [each if each.kind == "blanks-recognised" else each.with_weight(ROUTINE) for each in notices]
+
+    @property
+    def answered(self) -> tuple[str, ...]:
+        """The kinds of a model's notices that would only say the same again."""
+        on_flags = ("flagged-set-aside", "flagged-kept", "too-many-flagged") if self.checks else ()
+        return ("doubtful-samples", *on_flags)
 
     @property
     def flags(self) -> str:
         """Those of the `check-samples` command that gives this result, ready for a shell."""
-        flags = []
-        if self.checks.subject is not None:
-            flags += ["--m-metadata-file metadata.tsv", f"--p-subject {shlex.quote(self.checks.subject)}"]
+        assert self.checks is not None
+        columns = {"subject": self.checks.subject, "cluster": self.checks.cluster}
+        flags = [f"--p-{role} {shlex.quote(name)}" for role, name in columns.items() if name is not None]
+        if flags or len(self.checks.blanks):
+            flags.insert(0, "--m-metadata-file metadata.tsv")
         if self.checks.level != 0.05:
             flags.append(f"--p-level {self.checks.level!r}")
         return "".join(f"  {flag} \\\n" for flag in flags)
@@ -62,109 +80,61 @@ def write_check_report(output_dir: str | Path, checks: Checks) -> None:
     checks : Checks
         From ``check_samples``.
     """
-    shown = evidence(checks, _MOST_DRAWN)
-    notices, routine = split_notices(checks.notices, len(checks.samples))
-    finding = Finding(checks.headline(), (*stories(checks), *checks.reach()), tone(checks))
+    shown = evidence(checks, None, _MOST_DRAWN)
+    notices, routine = split_notices(_unlisted(checks), len(checks.samples))
+    finding = checks_finding(checks)
     names = {"checks": checks, "evidence": shown, "finding": finding, "notices": notices, "routine": routine}
     render(output_dir, "checks.html", shown.charts, {"tables": shown.tables}, names)
 
 
-def evidence_for(model: Model, checks: Checks) -> Evidence:
-    if len(absent := model.samples.index.difference(checks.samples.index)):
-        raise ValueError(
-            f"The checks are of another table: they lack {count(len(absent), 'sample')} of the model, such "
-            f"as {absent[0]!r}. Run `check-samples` on the table that was fitted."
-        )
-    return evidence(checks, _MOST_IN_REPORT)
+def _unlisted(checks: Checks) -> list[Notice]:
+    """The notices that the list of samples does not repeat."""
+    return [each for each in checks.notices if each.kind != "swaps-ambiguous"]
 
 
-def with_checks(fit: Finding, model: Model, shown: Evidence | None) -> Finding:
-    """One account of the samples: what the table shows, and then what the model does."""
-    fit = replace(fit, sentences=(*fit.sentences, *_set_aside(model)))
-    if shown is None:
-        unchecked = "The table was not checked for swaps and spills, which `check-samples` does."
-        return Finding(fit.headline, (*fit.sentences, unchecked), fit.tone)
-    if (checks := shown.checks).flagged.empty:
-        return Finding(fit.headline, (*fit.sentences, checks.summary()), fit.tone)
-    both = [
-        shorten(sample, 40)
-        for sample in checks.flagged.index.intersection(model.samples.index[model.samples["outlier"]])
+def evidence_for(model: Model, checks: Checks | None) -> Evidence:
+    """For the model's report."""
+    if checks is not None:
+        checks.check_covers(model.samples.index)
+    return evidence(checks, model, _MOST_IN_REPORT)
+
+
+def evidence(checks: Checks | None, model: Model | None, most: int) -> Evidence:
+    """The tables of samples and of reagents, and a chart for each of the ``most`` surest flags."""
+    charts: Charts = {}
+    titles = {}
+    links = {}
+    tables = {}
+    if checks is not None:
+        for place, (sample, row) in enumerate(checks.flagged.head(most).iterrows(), 1):
+            if row["problem"] == SWAPPED:
+                name = f"swap-{place}"
+                others = checks.likeness[checks.likeness["sample"] == sample]
+                charts[name] = _likeness_chart(name, others, checks.samples["labelled_as"], row)
+            else:
+                name = f"{'spill' if row['problem'] == CONTAMINATED else 'copy'}-{place}"
+                charts[name] = _line_chart(name, checks.lines[checks.lines["sample"] == sample], row)
+            titles[name] = story(row)
+            links[sample] = f"{name}-chart"
+        tables["reagents"] = _reagent_table(checks) if len(checks.reagents) else []
+    tables["problems"] = sample_list(checks, model, links)
+    return Evidence(checks, charts, titles, {name: table for name, table in tables.items() if table})
+
+
+def _reagent_table(checks: Checks) -> list[Column]:
+    reagents = checks.reagents
+    return [
+        text_column("feature-id", None, reagents["feature"]),
+        text_column("label", "Taxon", reagents["label"]),
+        number_column(
+            "blanks",
+            "Found in",
+            reagents["blanks"],
+            lambda seen: f"{seen:.0f} of {len(checks.blanks)} blanks",
+        ),
+        number_column("blank_share", "Mean share of the blanks", reagents["blank_share"], percentage),
+        number_column("sample_share", "Mean share of the samples", reagents["sample_share"], percentage),
     ]
-    sentences = (
-        *stories(checks),
-        "No sample was dropped.",
-        f"By the outcome: {fit.headline[0].lower()}{fit.headline[1:]}",
-        *(fit.sentences if not both or len(both) < model.samples["outlier"].sum() else ()),
-        *([f"Flagged both ways: {listing(both, 4)}."] if both else ()),
-        *checks.reach(),
-    )
-    return Finding(checks.headline(), sentences, tone(checks))
-
-
-def _set_aside(model: Model) -> list[str]:
-    if not (doubted := doubtful_samples(model)):
-        return []
-    unusual = int(np.sum(model.samples.get("unusual", 0)))
-    marked = f"; the charts mark the {unusual:,} furthest as unusual" * (0 < unusual <= doubted)
-    return [f"The fit set aside {count(doubted, 'doubtful sample')} without a flag{marked}."]
-
-
-def tone(checks: Checks) -> str:
-    return "neutral" if checks.flagged.empty else "doubtful"
-
-
-def stories(checks: Checks, most: int = 3) -> list[str]:
-    """The exchanged pairs, and then the surest of the other flags."""
-    flagged = checks.flagged
-    paired = flagged["exchanged_with"].dropna()
-    pairs = dict.fromkeys(" ↔ ".join(shorten(name, 40) for name in sorted(pair)) for pair in paired.items())
-    said = [f"Exchanged: {listing(list(pairs), most)}."] if pairs else []
-    return said + [
-        f"{_story(row)}." for _, row in flagged.drop(paired.index).head(most - len(said)).iterrows()
-    ]
-
-
-def _story(row: pd.Series) -> str:
-    sample, labelled, owner, source = (
-        shorten(str(name), 40) for name in (row.name, *row[["labelled_as", "belongs_to", "source"]])
-    )
-    if row["problem"] == SWAPPED:
-        return f"{sample} is labelled {labelled}, but looks like {owner}"
-    if row["problem"] == DUPLICATE:
-        return f"{sample} is a copy of {source}"
-    return f"About {_share(row['share'])} of {sample} came from {source}"
-
-
-def _share(share: float) -> str:
-    return "" if np.isnan(share) else f"{float(f'{100 * share:.2g}'):g}%"
-
-
-def evidence(checks: Checks, most: int) -> Evidence:
-    """The table of the flagged samples, and a chart for each of the ``most`` surest."""
-    flagged, charts, titles = checks.flagged, {}, {}
-    for place, (sample, row) in enumerate(flagged.head(most).iterrows()):
-        if row["problem"] == SWAPPED:
-            name, others = f"swap-{place + 1}", checks.likeness[checks.likeness["sample"] == sample]
-            charts[name] = _likeness_chart(name, others, checks.samples["labelled_as"], row)
-        else:
-            name = f"{'spill' if row['problem'] == CONTAMINATED else 'copy'}-{place + 1}"
-            charts[name] = _line_chart(name, checks.lines[checks.lines["sample"] == sample], row)
-        titles[name] = _story(row)
-
-    def text(key: str, title: str) -> Column:
-        return text_column(key, title if flagged[key].notna().any() else None, flagged[key].fillna(""))
-
-    table = [
-        text_column("sample-id", "Sample", flagged.index),
-        text("problem", "Problem"),
-        text("labelled_as", "Labelled"),
-        text("belongs_to", "Looks like"),
-        text("exchanged_with", "Exchanged with"),
-        text("source", "Source"),
-        number_column("share", "Share" if flagged["share"].notna().any() else None, flagged["share"], _share),
-        number_column("p_value", "Adjusted p", flagged["p_value"], probability),
-    ]
-    return Evidence(checks, charts, titles, {"problems": table} if len(flagged) else {})
 
 
 def _line_chart(name: str, features: pd.DataFrame, row: pd.Series) -> alt.LayerChart:
@@ -179,7 +149,9 @@ def _line_chart(name: str, features: pd.DataFrame, row: pd.Series) -> alt.LayerC
 
     def axis(channel: Any, field: str, sample: str, values: pd.Series) -> Any:
         powers = range(int(np.log10(values.min())) - 1, 3)
-        ticks = alt.Axis(title=f"% of {shorten(sample, 36)}", values=[10.0**k for k in powers], format="~r")
+        ticks = alt.Axis(
+            title=f"Share of {shorten(sample, 32)} (%)", values=[10.0**k for k in powers], format="~r"
+        )
         return channel(f"{field}:Q", axis=ticks, scale=alt.Scale(type="log", nice=False, padding=10))
 
     x, y = axis(alt.X, "x", row["source"], points["x"]), axis(alt.Y, "y", row.name, points["y"])
@@ -200,11 +172,14 @@ def _likeness_chart(name: str, others: pd.DataFrame, subjects: pd.Series, row: p
         row["belongs_to"]: f"{shorten(row['belongs_to'], 24)}, which it looks like",
     }
     points = others[["other", "likeness"]].assign(side=others["other"].map(subjects).map(sides))
+    points = points.iloc[np.argsort(subjects.index.get_indexer(points["other"]))]
     points["order"] = points.groupby("side").cumcount() + 1
-    ticks = alt.Axis(title="Each subject’s other samples, in the table’s order", format="d", tickMinStep=1)
-    x = alt.X("order:Q", axis=ticks, scale=alt.Scale(domain=[0.5, points["order"].max() + 0.5], nice=False))
+    last = int(points["order"].max())
+    places = list(range(1, last + 1, last // 8 + 1))
+    ticks = alt.Axis(title="Each subject’s other samples, in the table’s order", format="d", values=places)
+    x = alt.X("order:Q", axis=ticks, scale=alt.Scale(domain=[0.5, last + 0.5], nice=False))
     least = min(points["likeness"].min(), 0) - 0.05
-    y = alt.Y("likeness:Q", title="Likeness", scale=alt.Scale(domain=[least, 1]))
+    y = alt.Y("likeness:Q", title=f"Likeness to {shorten(row.name, 30)}", scale=alt.Scale(domain=[least, 1]))
     colours = dict(zip(sides.values(), (style.LOWER, style.HIGHER), strict=False))
     chart = style.source(name).encode(x=x, y=y, color=style.colour("side", colours))
     tooltip = style.tooltips(other="Sample", likeness=("Likeness", ".2f"))

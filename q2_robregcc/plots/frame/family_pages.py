@@ -23,11 +23,15 @@ Tables = dict[str, list[Column]]
 
 @dataclass(frozen=True)
 class Finding:
-    """An answer and its grounds. The tone is ``supported``, ``doubtful`` or ``neutral``."""
+    """An answer and its grounds. The tone is ``supported``, ``doubtful`` or ``neutral``.
+
+    An answer about samples has ``accounts``: by ID, what is wrong with each, the worst first.
+    """
 
     headline: str
     sentences: tuple[str, ...]
     tone: str = "neutral"
+    accounts: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

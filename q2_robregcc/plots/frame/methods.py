@@ -23,6 +23,7 @@ from q2_robregcc.study.taxonomy.ranks import SEVERAL, described
 
 _REASONS = {
     "samples-left-out": "with missing metadata",
+    "flagged-set-aside": "flagged by a check of the table",
     "constant-strata": "with no outcome to compare",
     "shallow-samples": "with too few reads",
     "metadata-unmatched": "not in the table",
@@ -34,7 +35,11 @@ def paragraph(model: Model, assessment: Assessment | None, checks: Checks | None
     words, covariates = family.method_words(model), list(model.covariate_coding.columns)
     size, rare = len(model.samples), int((~modelled).sum()) - len(model.table_coding.composition.uncounted)
     features = [_rare_in_model(count(rare, *nouns(model)), model)] * (rare > 0)
-    if repeated := len(model.table_coding.composition.left_out):
+    reagents = sum(each.values["count"] for each in of_kind(model.notices, "reagents-left-out"))
+    if reagents:
+        features.append(f"{count(reagents, 'feature')} that negative controls showed to come from reagents")
+    repeated = len(model.table_coding.composition.left_out) - reagents
+    if repeated:
         features.append(f"{count(repeated, 'table row')} repeating other data")
     samples = count(size, "sample") + (words.sizes and f" ({words.sizes})")
     if model.sampling.subject_count:
@@ -154,10 +159,11 @@ def _sample_sentences(model: Model, checks: Checks | None) -> list[str]:
     sentences, flagged = [], int(model.samples["outlier"].sum())
     if wording.is_robust(model):
         doubted = frames.doubtful_samples(model)
-        aside = f", and set aside {count(doubted, 'doubtful one')} without a flag" * bool(doubted)
+        aside = f", and gave no weight to {count(doubted, 'doubtful one')} without a flag" * bool(doubted)
         sentences.append(f"The model flagged {count(flagged, 'sample') if flagged else 'no sample'}{aside}.")
-    if checks is not None:
-        found = f"{len(checks.flagged):,} (not removed)" if len(checks.flagged) else "none"
+    if checks is not None and checks.reach():
+        removed = "" if of_kind(model.notices, "flagged-set-aside") else " (not removed)"
+        found = f"{len(checks.flagged):,}{removed}" if len(checks.flagged) else "none"
         sentences.append(f"A check for swaps, spills and duplicates flagged {found}.")
     return sentences
 

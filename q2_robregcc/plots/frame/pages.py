@@ -23,11 +23,12 @@ from q2_robregcc.plots.frame import (
     taxa,
 )
 from q2_robregcc.plots.frame.assessment_charts import permutation_chart
-from q2_robregcc.plots.frame.checks import Evidence, evidence_for, with_checks
+from q2_robregcc.plots.frame.checks import Evidence, evidence_for
 from q2_robregcc.plots.frame.colouring import colourings, shown_columns
 from q2_robregcc.plots.frame.family_pages import PAGES, Charts, Section
 from q2_robregcc.plots.frame.matching import check_assessment
 from q2_robregcc.plots.frame.rendering import drawing, render, split_notices
+from q2_robregcc.plots.frame.sample_list import with_checks, without_rival_pairs
 from q2_robregcc.plots.frame.taxa_chart import taxa_chart
 from q2_robregcc.plots.frame.wording import nouns
 from q2_robregcc.records.cases import of_case
@@ -65,7 +66,7 @@ def write_report(
     metadata : DataFrame, optional
         Indexed by sample ID. The samples can be coloured by the columns that the model used.
     checks : Checks, optional
-        From ``check_samples`` on the same table. It adds swaps, spills and duplicates.
+        From ``check_samples`` on the same table. It adds swaps, spills, duplicates and reagents.
     case : label, optional
         Of two classes, the one to speak of. By default, the one that does not read as a control.
     cut_off : float, optional
@@ -81,12 +82,12 @@ def write_report(
     model = replace(model, features=with_clean_labels(model.features))
     if findings.is_confounded(assessment):
         model = replace(model, comparisons=unnamed(model.comparisons, True, CONFOUNDED))
+    model = without_rival_pairs(model, checks)
     sections = _sections(model, assessment)
-    shown = None if checks is None else evidence_for(model, checks)
-    if shown is not None:
-        sections[-2].charts.update(shown.charts)
-        sections[-2].tables.update(shown.tables)
-        notices += shown.notices
+    shown = evidence_for(model, checks)
+    sections[-2].charts.update(shown.charts)
+    sections[-2].tables.update(shown.tables)
+    notices += shown.notices
     charts = {name: chart for section in sections for name, chart in section.charts.items()}
     tables = {name: table for section in sections for name, table in section.tables.items()}
     data = {"colourings": colours, "tables": tables}
@@ -213,7 +214,8 @@ def _write(
     assessed = assessment.notices if assessment else ()
     advised = {notice.kind for notice in assessed if notice.advice}  # It may have seen more of the metadata.
     notices = [*(each for each in model.notices if each.kind not in advised), *assessed, *page_notices]
-    answered = (*VERDICT_KINDS, "fit-again", "confounded-taxa")
+    answered: tuple[str, ...] = (*VERDICT_KINDS, "fit-again", "confounded-taxa")
+    answered += evidence.answered if evidence else ()
     unanswered = [notice for notice in notices if notice.kind not in answered]
     notices, routine = split_notices(unanswered, len(model.samples))
     # Templates and their macros see the same modules as the charts do, so that both use the same words.

@@ -8,8 +8,9 @@ import pandas as pd
 from q2_robregcc.plots.frame import frames
 from q2_robregcc.plots.frame.family_pages import Column, Finding, Tables
 from q2_robregcc.plots.frame.frames import number_column, text_column
+from q2_robregcc.plots.frame.sample_list import weightless_samples
 from q2_robregcc.plots.frame.wording import is_robust, listing, number, percent, probability, shorten
-from q2_robregcc.plots.numeric.units import is_logged
+from q2_robregcc.plots.numeric.units import is_logged, units
 from q2_robregcc.records.model import Assessment, Model
 
 _ALWAYS_DRAWN = 15  # noise SDs
@@ -53,7 +54,7 @@ def outlier_finding(model: Model) -> Finding:
     flagged, total = flagged_samples(model), len(model.samples)
     if flagged.empty:
         headline = f"None of the {total:,} samples was flagged as an outlier."
-        return Finding(headline, _reach(model))
+        return Finding(headline, _reach(model), accounts=_accounts(model))
     names = [shorten(str(sample), 40) for sample in flagged.index]
     sentences = [f"{'Furthest first: ' if len(names) > 1 else 'The sample is '}{listing(names, 5)}."]
     swaps = {
@@ -69,7 +70,23 @@ def outlier_finding(model: Model) -> Finding:
         sentences.append("This refit’s rule can also flag sound samples.")
     verb = "does" if len(flagged) == 1 else "do"
     headline = f"{len(flagged):,} of {total:,} samples {verb} not fit the model."
-    return Finding(headline, tuple(sentences))
+    return Finding(headline, tuple(sentences), accounts=_accounts(model))
+
+
+def _accounts(model: Model) -> dict[str, str]:
+    accounts = {}
+    samples = model.samples[model.samples["unusual"] | model.samples.index.isin(weightless_samples(model))]
+    furthest = samples.sort_values("standardized", key=lambda each: -each.abs(), kind="stable")
+    for sample, row in furthest.sort_values("outlier", ascending=False, kind="stable").iterrows():
+        account = (
+            f"Its {units(model)} is {number(row['observed'])}, where the model gives {number(row['fitted'])}."
+        )
+        if not row["outlier"]:
+            account += " That is far out, but not enough for a flag."
+        elif row["possible_swap"]:
+            account += f" Its outcome would fit if exchanged with that of {row['possible_swap']}."
+        accounts[sample] = account
+    return accounts
 
 
 def _reach(model: Model) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ from q2_robregcc.plots.frame import frames, style
 from q2_robregcc.plots.frame.family_pages import Finding, Tables
 from q2_robregcc.plots.frame.frames import number_column, text_column
 from q2_robregcc.plots.frame.sample_points import drawn_samples, name_layer, point_layer
-from q2_robregcc.plots.frame.wording import listing, probability, shorten
+from q2_robregcc.plots.frame.wording import listing, number, probability, shorten
 from q2_robregcc.records.model import Assessment, Model
 
 _HEIGHT = 300
@@ -36,9 +36,12 @@ def outlier_finding(model: Model) -> Finding:
     headline = (
         f"{len(names):,} of {total:,} samples went far longer without the event than their risk allows."
     )
-    return Finding(
-        headline, (f"Check {listing(names, 5)} for an event that was never entered, or a wrong date.",)
-    )
+    accounts = {
+        row.Index: f"It went until {number(row.time)} without the event, which its risk makes very unlikely."
+        for row in _flagged(model).itertuples()
+    }
+    advice = f"Check {listing(names, 5)} for an event that was never entered, or a wrong date."
+    return Finding(headline, (advice,), accounts=accounts)
 
 
 def sample_tables(model: Model, assessment: Assessment | None) -> Tables:

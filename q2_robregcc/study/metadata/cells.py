@@ -136,6 +136,11 @@ def means_unknown(text: str) -> bool:
     return bool(_UNKNOWN.fullmatch(words.rstrip(".") or words)) or is_missing(words)
 
 
+def is_unknown(value: Any) -> bool:
+    """Whether a cell is missing, or says that its value is not known."""
+    return means_unknown(value) if isinstance(value, str) else is_missing(value)
+
+
 def spelling(text: str) -> Any:
     """What the spellings of one label share: 'Case' and 'case', 'non-IBD' and 'nonIBD', '1' and '1.0'."""
     if (text.count(".") == 1 or text.isdigit()) and "." in (number := readings(text)):

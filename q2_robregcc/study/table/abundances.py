@@ -25,9 +25,9 @@ class Composition:
     """How the columns that were fitted come from the user's table.
 
     left_out
-        The IDs of the features that are metadata, or that count reads twice.
+        The IDs of the features that are metadata or reagents, or that count reads twice.
     checked
-        Whether such features were looked for.
+        Whether metadata and repeated reads were looked for.
     rank
         At which the features were summed; None if they were not.
     uncounted

@@ -27,7 +27,7 @@ class Table:
     """A sparse samples × features matrix with its IDs.
 
     ``metadata`` is all that is known of the samples, by ID, beyond the columns in the model. Its ``ignored``
-    columns are never suspected of confounding.
+    columns are never suspected of confounding. ``reagents`` are features that a fit must leave out.
     """
 
     matrix: Any
@@ -35,6 +35,7 @@ class Table:
     feature_ids: Sequence[str]
     metadata: pd.DataFrame | None = None
     ignored: tuple[str, ...] = ()
+    reagents: tuple[str, ...] = ()
 
     @property
     def searched(self) -> pd.DataFrame | None:

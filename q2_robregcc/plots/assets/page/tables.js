@@ -11,6 +11,21 @@ function textCell(text) {
   return /["\t\r\n]/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
 }
 
+// The target may lie in a closed fold, whose charts are drawn only once it is open.
+function linkTo(id, content) {
+  const link = element("a");
+  link.href = `#${id}`;
+  link.append(...content);
+  link.addEventListener("click", async (event) => {
+    event.preventDefault();
+    const target = document.getElementById(id);
+    target.closest("details")?.setAttribute("open", "");
+    await refreshCharts();
+    target.scrollIntoView({ block: "center" });
+  });
+  return link;
+}
+
 class Table {
   constructor(root) {
     this.root = root;
@@ -91,6 +106,7 @@ class Table {
       for (const part of text.split(column.numeric ? /(?= \()/ : /(?=_[^_])/)) {
         cell.append(element(column.numeric && part.startsWith(" (") ? "small" : "span", part), element("wbr"));
       }
+      if (column.links?.[row]) cell.append(linkTo(column.links[row], cell.childNodes));
       cell.classList.toggle("grey", Boolean(column.grey?.[row]));
       line.append(cell);
     }
