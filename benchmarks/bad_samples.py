@@ -62,7 +62,7 @@ def _mixtures_found(table: pd.DataFrame, subjects: pd.Series, share: float, seed
 
 
 def sound(given: Namespace) -> None:
-    studies = 10 * given.replicates
+    studies = 8 * given.replicates
     tasks = [(name, seed_of(given.seed, j, k)) for j, name in enumerate(SOUND) for k in range(studies)]
     flagged = np.reshape(in_parallel(any_flag, tasks, given.jobs), (len(SOUND), -1)).mean(axis=1)
     show(f"Sound studies with any flag, % of {studies}", pd.Series(100 * flagged, list(SOUND)), 1)

@@ -94,7 +94,11 @@ class Spills:
             if score < SPILLS.promising:
                 return False
             evidence = profiles.weigh(target, source, score, near, self.log_pairs)
-            return evidence is not None and not evidence.copy and self.p_value(row, source, evidence) <= level
+            if evidence is None or evidence.copy:
+                return False
+            if self.bar == 1:  # The table has hardly any commonplace line, and that test is slow.
+                return _p_value(evidence, self.log_pairs, self.reaching) <= level
+            return self.p_value(row, source, evidence) <= level
 
         sizes = SPILLS.sizes if len(pairs) else ()
         return {size: float(np.mean([flagged(one, other, size) for one, other in pairs])) for size in sizes}
