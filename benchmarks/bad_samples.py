@@ -72,18 +72,25 @@ def any_flag(design: str, seed: int) -> bool:
     return not check_samples(*SOUND[design](seed)).flagged.empty
 
 
+# The kind of outcome, the number of exchanges, and the number and the share of the spills.
+FAULTS = {
+    "a number; 2 exchanges, 8 spills of 30%": ("number", 2, 8, 0.3),
+    "a number; 4 exchanges, 12 spills of 50%": ("number", 4, 12, 0.5),
+    "classes; 2 exchanges, 8 spills of 30%": ("classes", 2, 8, 0.3),
+}
+
+
 def set_aside(given: Namespace) -> None:
     rows = {}
-    for outcome in ("number", "classes"):
-        tasks = [(outcome, seed_of(given.seed, k)) for k in range(2 * given.replicates)]
-        rows[outcome] = (
-            pd.concat(in_parallel(_three_pipelines, tasks, given.jobs)).groupby(level=0, sort=False).mean()
-        )
-    title = "Two exchanges and eight spills of 30% among 120 samples: the pipeline, against the clean study's"
+    for name, faults in FAULTS.items():
+        tasks = [(*faults, seed_of(given.seed, k)) for k in range(2 * given.replicates)]
+        studies = pd.concat(in_parallel(_three_pipelines, tasks, given.jobs))
+        rows[name] = studies.groupby(level=0, sort=False).mean()
+    title = "The pipeline on 120 samples with faults, against its result without them"
     show(f"{title} (means of {2 * given.replicates})", pd.concat(rows), 3)
 
 
-def _three_pipelines(outcome: str, seed: int) -> pd.DataFrame:
+def _three_pipelines(outcome: str, exchanges: int, spills: int, share: float, seed: int) -> pd.DataFrame:
     """Each subject has three samples, and six common taxa set the outcome. A swapped tube has another's.
 
     The error is on 120 further samples: mean absolute for a number, and the Brier score for classes.
@@ -101,8 +108,8 @@ def _three_pipelines(outcome: str, seed: int) -> pd.DataFrame:
     metadata = qiime2.Metadata(pd.DataFrame({"y": values, "subject": subjects})[:120].rename_axis("id"))
 
     clean = table[:120]
-    faulty, _ = with_mixtures(clean, subjects[:120], 0.3, seed, spills=8)
-    _, swapped = with_swaps(subjects[:120], 2, seed)
+    faulty, _ = with_mixtures(clean, subjects[:120], share, seed, spills)
+    _, swapped = with_swaps(subjects[:120], exchanges, seed)
     faulty.loc[swapped] = faulty.loc[swapped[::-1]].to_numpy()
 
     def artifact(counts: pd.DataFrame) -> qiime2.Artifact:
