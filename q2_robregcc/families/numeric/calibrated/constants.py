@@ -71,11 +71,11 @@ class NoiseConstants:
     """What is believed of the noise and the faults before the errors are seen: benchmarks.levels."""
 
     # The shapes, in robust SDs from the median error. A centre to one side gives skew; a small width, tails.
-    centres: tuple[float, ...] = (0.3, 0.6, 1.0, 1.5, 2.5)  # and their negatives, and zero
+    centres: tuple[float, ...] = (0.6, 0.9, 1.4)  # and their negatives, and zero
     widths: tuple[float, ...] = (0.3, 0.6, 0.9, 1.3, 1.7, 2.1)
-    normal: float = 0.51  # the chance that the noise is exactly normal
-    symmetric: float = 0.9  # the weight of the symmetric shapes, against all the skewed ones
-    moderate: float = 1.6  # a shape that bends nearer the median than this is rarer, by the ratio cubed
+    normal: float = 0.46  # the chance that the noise is exactly normal
+    symmetric: float = 0.78  # the weight of the symmetric shapes, against all the skewed ones
+    moderate: float = 1.5  # a shape that bends nearer the median than this is rarer, by the ratio cubed
 
     # The faults, in SDs of the bulk.
     faultless: float = 0.7  # the chance of a study with none
@@ -83,17 +83,17 @@ class NoiseConstants:
     lone_size: float = 5.2  # of a single fault,
     several_size: float = 7.8  # and of each of several, since a few moderate errors are what a tail gives
     spread_below: float = 0.15  # of their logs, below those sizes
-    spread_above: float = 0.4  # and above them
+    spread_above: float = 0.2  # and above them
     crowd: int = 4  # From this many faults on they may be related, and then have normal log sizes,
     crowd_sizes: tuple[float, float, int] = (5.0, 40.0, 15)  # about a term of this geometric series,
     crowd_spreads: tuple[float, ...] = (0.15, 0.3)  # with one of these SDs,
     strays: float = 0.1  # but for this share of unrelated ones.
-    crowd_odds: float = 6.0  # A normal bulk is then this much likelier, or a crowd would pass for a tail.
+    crowd_odds: float = 1.5  # × their number: the odds of a normal bulk, or a crowd would pass for a tail.
 
     pooling: float = 0.55  # the power of the shapes' mean p-value; at 1, an unlikely shape can veto a flag
     # In fewer samples than this a tail often passes for normal noise, which uses up the level. So the
     # p-values under the other shapes are multiplied by the ratio's fifth power, up to their number.
-    enough: int = 225
+    enough: int = 245
     heaviest: float = 1.7  # no tail falls more slowly than this power of the size
 
     # Guards and savings, which hardly move a result.

@@ -161,7 +161,7 @@ def _weigh(errors: np.ndarray, evidence: np.ndarray, redundancy: float) -> _Shap
     counts = np.arange(1, max(errors.size // 3, faults.size) + 1) ** -NOISE.decay
     chances = np.r_[NOISE.faultless, (1 - NOISE.faultless) * counts / counts.sum()][: faults.size]
     posterior = (likelihood + evidence) / redundancy + np.log(chances) + log_prior
-    posterior[0, NOISE.crowd :] += np.log(NOISE.crowd_odds)
+    posterior[0, NOISE.crowd :] += np.log(NOISE.crowd_odds * faults[NOISE.crowd :])
     weights = np.exp(posterior - posterior.max()).sum(axis=1)
     kept = weights > NOISE.negligible * weights.max()
     return _Shapes(
