@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 from scipy.optimize import brentq
 
+from benchmarks.studies import real_study
 from q2_robregcc.families.numeric.calibrated.verdict import judge
 from q2_robregcc.families.numeric.path import fit_path, penalty_grid
 from q2_robregcc.families.numeric.problem import standardise
@@ -141,3 +142,12 @@ def test_an_interrupt_stops_the_kernels():
         raise KeyboardInterrupt
     path = fit_path(problem, lasso(problem, 1.0), np.array([0.01]))
     assert not path.converged.any() and not path.coefficients[:, :12].any()
+
+
+def test_the_initial_estimate_is_no_interpolation_where_features_far_outnumber_samples(data_dir):
+    table, outcome, _ = real_study("soils88")
+    logs = np.log(table.to_numpy() / table.to_numpy().sum(axis=1, keepdims=True) + 7e-4)
+    problem = standardise(make_design(logs, np.zeros(logs.shape[1], int)), outcome)
+    initial = initial_estimate(problem, Workers(problem.design))
+    assert np.count_nonzero(initial.fit.coefficients) < 0.9 * initial.clean.sum()
+    assert initial.fit.scale > 0.05

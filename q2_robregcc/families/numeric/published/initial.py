@@ -17,6 +17,7 @@ from q2_robregcc.solver.workers import Workers
 
 ROUGH_TOLERANCE = 0.02  # A precision that serves where fits are only ranked, or only suggest features.
 _FLOOR = 1e-6  # An exact fit would take σ, and with it the penalty, to zero.
+_SATURATED = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,11 @@ class LassoFit:
     residuals: np.ndarray  # of every sample, in the fit or not
     scale: float
     converged: bool
+
+    @property
+    def interpolates(self) -> bool:
+        """Whether it spends a coefficient on nearly every sample, so that its residuals show nothing."""
+        return bool(np.count_nonzero(self.coefficients) >= _SATURATED * np.count_nonzero(self.subset))
 
 
 @cache
@@ -88,7 +94,7 @@ def initial_estimate(problem: Problem, workers: Workers) -> InitialEstimate:
         fit = workers.run(scaled_lasso, problem, clean, fit)
         subsets = np.array_split(_candidate_subsets(problem, fit, clean), workers.n_jobs)
         batches = workers.map(partial(scaled_lassos, problem, start=fit, precision=ROUGH_TOLERANCE), subsets)
-        candidates = [fit, *(candidate for batch in batches for candidate in batch)]
+        candidates = [fit, *(each for batch in batches for each in batch if not each.interpolates)]
         errors = _errors(candidates)
         scales = m_scale(errors, problem.untied)
         winner = int(np.argmax(scales <= scales.min() * (1 + 1e-9)))
@@ -112,7 +118,7 @@ def _errors(fits: list[LassoFit]) -> np.ndarray:
     """
     subsets, residuals = np.array([fit.subset for fit in fits]), np.array([fit.residuals for fit in fits])
     used = (np.array([fit.coefficients for fit in fits]) != 0).sum(axis=1) / subsets.sum(axis=1)
-    return np.where(subsets, residuals / np.maximum(1 - used, 0.05)[:, None], residuals)
+    return np.where(subsets, residuals / np.maximum(1 - used, 1 - _SATURATED)[:, None], residuals)
 
 
 def _candidate_subsets(problem: Problem, fit: LassoFit, clean: np.ndarray) -> np.ndarray:
