@@ -5,7 +5,7 @@ PYTHON := $(or $(ACTIVE),.venv/bin/python)
 JOBS ?= 2
 BENCHMARKS := simulation levels real_studies scd14 verdicts ranks novelty \
 	classes mislabels single_taxa signatures strata nested trials advice curves survival screening checks \
-	depth renumbering sample_size speed against_release scale waiting
+	bad_samples depth renumbering sample_size speed against_release scale waiting
 # Keeps each check's output in one piece. The make that macOS ships is too old for it.
 IN_ONE_PIECE := $(if $(filter output-sync,$(.FEATURES)),--output-sync=target)
 

@@ -21,10 +21,11 @@ from benchmarks.classes import disease_study
 from benchmarks.harness import parts_of, show
 from benchmarks.screening import metabolites
 from benchmarks.speed import workloads
-from benchmarks.studies import data_file, real_study, whole_table, zero_rich_study
+from benchmarks.studies import data_file, real_study, whole_table, with_metadata
 
-RELEASE, ROOT = "288319c", Path(__file__).resolve().parents[1]
+RELEASE, ROOT = "991c2f6", Path(__file__).resolve().parents[1]
 NUMBERS, CLASSES = "RobustLogContrastCV", "RobustLogContrastClassifier"
+SURVIVAL = "RobustLogContrastCox"
 FORESTS = {NUMBERS: "RandomForestRegressor", CLASSES: "RandomForestClassifier"}
 
 # Answers each expression with its processor time, its elapsed time and its value.
@@ -89,7 +90,7 @@ def load_kernels(worker: Callable[..., Answer]) -> float:
     works = (
         f"{NUMBERS}().fit(X, y)",
         f"{CLASSES}().fit(X, y > y.mean())",
-        "globals().get('check_samples', len)(X)",
+        "check_samples(X)",
     )
     return sum(worker(f"bool({work})", X=X, y=y).seconds for work in works)
 
@@ -116,6 +117,25 @@ def forest(worker: Callable[..., Answer], kind: str, X: np.ndarray, y: np.ndarra
     return worker(work, X=X / X.sum(axis=1, keepdims=True), y=y).seconds
 
 
+def fits(given: Namespace) -> None:
+    """Default fits, in turns, so that a slow spell of the machine falls on both alike."""
+    X, y, _ = workloads(large=False)["sCD14"]
+    table, metadata = with_metadata("icu")
+    more = [
+        ("sCD14", NUMBERS, {"X": X, "y": y}),
+        ("icu", SURVIVAL, {"X": table, "y": metadata[["time", "event"]]}),
+    ]
+    rows = {}
+    with loaded() as workers:
+        for name, kind, study in (*more, *studies()):
+            times = [
+                [each(f"bool({kind}().fit(X, y))", **study).seconds for each in workers] for _ in range(8)
+            ]
+            now, old = np.median(times, axis=0)
+            rows[name] = {"seconds": now, "÷ release": now / old}
+    show("A default fit", pd.DataFrame(rows).T)
+
+
 def assessments(given: Namespace) -> None:
     """Ours runs before and after the release, so that a slow spell of the machine falls on both alike."""
     rows = {}
@@ -123,13 +143,11 @@ def assessments(given: Namespace) -> None:
         for name, kind, study in studies():
             trees = forest(ours, kind, **study)
             for shape in ("linear", "curves"):
-                work = f"assess({kind}(shape={shape!r}), X, y).features"
-                first, old, second = (each(work, **study) for each in (ours, released, ours))
-                now, alike = (first.seconds + second.seconds) / 2, first.value.corrwith(old.value)
-                shares = alike.filter(like="frequency")
-                rows[name, shape] = now, now / old.seconds, now / trees, *shares
-    names = ["seconds", "÷ release (≤ 0.5)", "÷ forest", *(f"r, {each[:8]} (≥ 0.9)" for each in shares.index)]
-    show("assess, and how its stability shares correlate with the release's", pd.DataFrame(rows, names).T)
+                work = f"assess({kind}(shape={shape!r}), X, y).p_value"
+                first, old, second = (each(work, **study).seconds for each in (ours, released, ours))
+                now = (first + second) / 2
+                rows[name, shape] = now, now / old, now / trees
+    show("assess", pd.DataFrame(rows, ["seconds", "÷ release", "÷ forest"]).T)
 
 
 def screens(given: Namespace) -> None:
@@ -142,7 +160,7 @@ def screens(given: Namespace) -> None:
     now = (first.seconds + second.seconds) / 2
     figures = {
         "seconds": now,
-        "÷ release (≤ 0.6)": now / old.seconds,
+        "÷ release": now / old.seconds,
         "÷ a forest for each outcome": now / trees / len(old.value),
         "r of the gains": first.value.corr(old.value),
     }
@@ -167,14 +185,14 @@ def command(given: Namespace) -> None:
         times = [seconds(home, turn) for turn, home in enumerate(homes() * 6)][2:]
         trees = forest(ours, NUMBERS, *workloads(large=False)["sCD14"][:2])
     now, old = np.median(np.reshape(times, (-1, 2)), axis=0)
-    figures = {"seconds": now, "÷ release (≤ 0.7)": now / old, "÷ forest": now / trees}
+    figures = {"seconds": now, "÷ release": now / old, "÷ forest": now / trees}
     show("qiime robregcc regress on sCD14", pd.Series(figures))
 
 
 def compiling(given: Namespace) -> None:
     with tempfile.TemporaryDirectory() as scratch, both(NUMBA_CACHE_DIR=scratch) as workers:
         now, old = map(load_kernels, workers)
-    show("The first run's compiling", pd.Series({"seconds": now, "÷ release (≤ 0.6)": now / old}))
+    show("The first run's compiling", pd.Series({"seconds": now, "÷ release": now / old}))
 
 
 def two_jobs(given: Namespace) -> None:
@@ -188,20 +206,8 @@ def two_jobs(given: Namespace) -> None:
                 ours(work, **study, jobs=each).elapsed for each in (2, 2, 1, 2)
             ]  # The first starts them.
             gains[name] = 2 * times[2] / (times[1] + times[3])
-    show("The speed-up with two jobs (≥ 1.7)", pd.Series(gains))
-
-
-def growth(given: Namespace) -> None:
-    fit, rows = f"{NUMBERS}().fit(X, y).scale_", {}
-    peak = f"(tracemalloc.start(), {fit}, tracemalloc.get_traced_memory()[1] / 1e6, tracemalloc.stop())[2]"
-    with loaded() as workers:
-        for samples, features in ((500, 1000), (5000, 1000), (500, 10_000)):
-            X, y = zero_rich_study(samples, features, samples // 20, given.seed)
-            times = np.median([[each(fit, X=X, y=y).seconds for each in workers] for _ in range(3)], axis=0)
-            rows[samples, features] = *times, *(each(peak, X=X, y=y).value for each in workers)
-    table = pd.DataFrame(rows, ["seconds", "released", "peak MB", "released MB"]).T
-    show("A default fit, by samples and features", table.join(table / table.iloc[0], rsuffix=" ÷ first"))
+    show("The speed-up with two jobs", pd.Series(gains))
 
 
 if __name__ == "__main__":
-    parts_of(__doc__, 1, assessments, screens, command, compiling, two_jobs, growth)
+    parts_of(__doc__, 1, fits, assessments, screens, command, compiling, two_jobs)

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -14,28 +14,41 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from benchmarks.harness import show
-from benchmarks.speed import seconds
+from benchmarks.harness import peak_memory, processor_times, show
 from benchmarks.studies import zero_rich_study
 from q2_robregcc import RobustLogContrastCV
 
 
+def designs(samples: int) -> dict[str, dict]:
+    """Each design's arguments to ``fit``, with four samples of a subject and five subjects in a cluster."""
+    rows = np.arange(samples)
+    subjects = {"groups": rows // 4}
+    return {
+        "plain": {},
+        "clusters": subjects | {"clusters": rows // 20},
+        "visits": subjects | {"baseline": rows % 4 == 0, "visits": rows % 4},
+        "crossover": subjects | {"baseline": rows % 2 == 0, "periods": rows // 2 % 2},
+        "by, with a load": {"by": np.where(rows % 2, "female", "male"), "load": 1e9 * (1 + rows % 7)},
+    }
+
+
+def cost(samples: int, features: int, design: str) -> np.ndarray:
+    """A default fit's processor seconds and peak bytes, as means over two studies."""
+    costs = []
+    for seed in range(2):
+        study = zero_rich_study(samples, features, samples // 20, seed)
+        fit = partial(RobustLogContrastCV().fit, *study, **designs(samples)[design])
+        costs.append([*processor_times(fit, turns=1), peak_memory(fit)])
+    return np.mean(costs, axis=0)
+
+
 def growth() -> None:
-    rows = {}
-    for samples, features in ((500, 1000), (5000, 1000), (500, 10_000)):
-        times, peaks = [], []
-        for seed in range(3):
-            fit = partial(RobustLogContrastCV().fit, *zero_rich_study(samples, features, samples // 20, seed))
-            if not rows:
-                fit()  # Load the kernels.
-            times.append(seconds(fit))
-            tracemalloc.start()  # It sees numpy's and numba's arrays alike.
-            fit()
-            peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
-            tracemalloc.stop()
-        rows[f"{samples} × {features}"] = {"seconds": np.mean(times), "peak MB": np.mean(peaks)}
-    table = pd.DataFrame(rows).T
-    show("Growth, means of 3 studies", table.join(table / table.iloc[0], rsuffix=" ÷ first"))
+    warnings.simplefilter("ignore")
+    cost(100, 100, "plain")  # Loads the kernels.
+    first = {design: cost(500, 500, design) for design in designs(0)}
+    ratios = {design: cost(5000, 500, design) / small for design, small in first.items()}
+    ratios["plain, ten times the features"] = cost(500, 5000, "plain") / first["plain"]
+    show("Ten times the samples of 500 × 500 cost", pd.DataFrame(ratios, ["time", "memory"]).T, 1)
 
 
 def write_cohort(folder: Path) -> None:
