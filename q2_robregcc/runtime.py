@@ -66,12 +66,14 @@ class Tasks:
     """Runs functions through joblib. With one job, a backend that the caller has set up decides."""
 
     def __init__(self, n_jobs: int, bar: tqdm):
-        self._n_jobs, self._bar = n_jobs if n_jobs > 1 else None, bar
+        self._n_jobs = n_jobs if n_jobs > 1 else None
+        self._bar = bar
+        self._left = bar.total
         self.workers = effective_n_jobs(self._n_jobs)
 
     def expect(self, more: int) -> None:
-        """Lengthen the progress bar for work that was not foreseen."""
-        self._bar.total += more
+        """Make room for work that was not foreseen. The bar then moves more slowly, and never backwards."""
+        self._left += more
 
     def map(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
         # Tasks go out singly, since a last batch of several would leave the other workers idle.
@@ -79,5 +81,6 @@ class Tasks:
         results = []
         for result in parallel(delayed(function)(argument) for argument in arguments):
             results.append(result)
-            self._bar.update()
+            self._bar.update((self._bar.total - self._bar.n) / max(self._left, 1))
+            self._left -= 1
         return results

@@ -17,14 +17,15 @@ from q2_robregcc.artifacts.formats import (
 
 from .parameters import Declared
 
+_COEFFICIENTS = (
+    "A row per feature. 'named' is 1 for the findings, and 'marginal_effect' is the log of each one's {own} "
+    "on its own. 'debiased' is its effect on {scale} beside the others, and 'coefficient' is what the model "
+    "predicts with."
+)
+
 FIT_OUTPUTS: Declared = {
     "model": (RobRegCCModel, "The fitted model, for the visualizers and for `predict`."),
-    "coefficients": (
-        FeatureData[Differential],
-        "Each feature's effect on the outcome, per natural-log unit of relative abundance. Quote 'debiased', "
-        "with its 95% interval and q-value. 'coefficient' is what the model predicts with or, for curves, "
-        "each one's SD. 'marginal_effect' says whether the feature rises or falls on its own.",
-    ),
+    "coefficients": (FeatureData[Differential], _COEFFICIENTS.format(own="fold change", scale="the outcome")),
     "residuals": (
         SampleData[RobustResiduals],
         "Per sample, the observed and fitted outcome and whether it is an outlier. Usable as metadata.",
@@ -34,10 +35,7 @@ CLASS_OUTPUTS: Declared = {
     "model": FIT_OUTPUTS["model"],
     "coefficients": (
         FeatureData[Differential],
-        "Each feature's effect on the log odds against the reference class, per natural-log unit of relative "
-        "abundance. Quote 'debiased', with its 95% interval and q-value. 'coefficient' is what the model "
-        "predicts with or, for curves, each one's SD. 'marginal_effect' says whether the feature rises or "
-        "falls on its own.",
+        _COEFFICIENTS.format(own="fold change", scale="the log odds"),
     ),
     "labels": (
         SampleData[RobustLabels],
@@ -48,7 +46,7 @@ SURVIVAL_OUTPUTS: Declared = {
     "model": FIT_OUTPUTS["model"],
     "coefficients": (
         FeatureData[Differential],
-        FIT_OUTPUTS["coefficients"][1].replace("outcome", "log hazard"),
+        _COEFFICIENTS.format(own="hazard ratio", scale="the log hazard"),
     ),
     "risks": (
         SampleData[RobustRisks],

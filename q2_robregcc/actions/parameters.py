@@ -49,11 +49,15 @@ _THREADS = getattr(qiime2.plugin, "Threads", None)
 _SEED = Int % Range(0, 2**32)
 
 STUDY_INPUTS: Declared = {
-    "table": (_TABLE, "Counts or relative abundances. Don't rarefy, add a pseudocount or take logs first."),
+    "table": (
+        _TABLE,
+        "Counts or relative abundances, with no pseudocount and no logs. There is no need to rarefy, unless "
+        "the report finds that sequencing depth confounds your study.",
+    ),
     "taxonomy": (
         FeatureData[Taxonomy],
-        "Lineages, for naming the features, for the rank and for the constraint rank. Not needed for a "
-        "collapsed table.",
+        "The features' lineages, which give them readable names and let you fit at a rank. A collapsed "
+        "table needs none.",
     ),
 }
 
@@ -73,8 +77,9 @@ STUDY: Declared = {
     ),
     "log_outcome": (
         Bool,
-        "Model the natural log of the outcome; suits a positive, skewed one. Coefficients, residuals and "
-        "the assessment are then on the log scale, while `predict` answers in the original units.",
+        "Model the natural log of the outcome. That suits an amount that varies severalfold, such as a "
+        "concentration, but not a pH or a score. Coefficients, residuals and the assessment are then on the "
+        "log scale, while `predict` answers in the original units.",
     ),
     "constraint_rank": (
         Str % Choices("phylum", "class", "order", "family", "genus"),
@@ -89,16 +94,15 @@ STUDY: Declared = {
     ),
     "penalty": (
         Str % Choices("adaptive", "hard-ridge", "elastic-net", "non-robust"),
-        "The published procedure's penalty on the features and the samples' shifts. 'adaptive' suits most "
-        "studies; 'hard-ridge' keeps or drops each outright; 'elastic-net' is the simplest. Under the "
-        "calibrated refit these three hardly affect the reported model: use --p-refit none to compare them. "
-        "'non-robust' allows for no outliers under any refit, and serves as a comparison.",
+        "How the paper's procedure keeps the model small and sets outliers aside. 'adaptive' suits most "
+        "studies. With the default --p-refit, the choice among it, 'hard-ridge' and 'elastic-net' hardly "
+        "changes the result. 'non-robust' trusts every sample, which shows what the outliers would have "
+        "done.",
     ),
     "mixing": (
         Float % Range(0, 1, inclusive_start=False, inclusive_end=True),
-        "The share of the published penalty that selects (the paper's alpha); the rest only shrinks. Lower "
-        "values keep correlated features together. Under the calibrated refit it shapes the 'penalized' "
-        "column, not the reported coefficients: use --p-refit none. 'non-robust' ignores it.",
+        "The paper's alpha. Lower values keep features that rise and fall together in the model together. It "
+        "changes the reported coefficients only with --p-refit none, and 'non-robust' ignores it.",
     ),
     "refit": (
         Str % Choices("calibrated", "two-stage", "none"),
@@ -108,14 +112,14 @@ STUDY: Declared = {
     ),
     "outlier_level": (
         Float % Range(0, 0.5, inclusive_start=False, inclusive_end=True),
-        "The chance of flagging any sample in a study that has no outlier. It moves the flags, never the "
-        "coefficients, and only under the calibrated refit with a robust penalty.",
+        "If no sample is faulty, this is the chance that any is flagged. It never changes the coefficients, "
+        "and it acts only with the default --p-refit.",
     ),
     "noise": (
         Str % Choices("auto", "normal"),
-        "What the outlier test assumes. 'auto' allows for the skew and tails that the bulk of the errors "
-        "shows. 'normal' finds smaller faults, but flags the tail of a skewed or heavy-tailed outcome. It "
-        "moves the flags, never the coefficients, and only under the calibrated refit.",
+        "What the test for outliers assumes. 'auto' allows for an outcome that has a long tail by nature. "
+        "'normal' finds smaller faults, but flags such a tail too. It never changes the coefficients, and it "
+        "acts only with the default --p-refit.",
     ),
     "pseudocount": (
         Float % Range(0, None, inclusive_start=False),
@@ -125,8 +129,8 @@ STUDY: Declared = {
     ),
     "min_prevalence": (
         Float % Range(0, 1, inclusive_end=True),
-        "Leave out the features that are seen in a smaller share of the samples. With classes and a share "
-        "of at most 0.1, half as many samples as the smallest class has are enough, if three or more.",
+        "Leave out the features that are seen in fewer than this share of the samples. At 0.1 or less, the "
+        "limit is lowered for a small class, so that its markers stay.",
     ),
     "subject": (
         Str,
@@ -151,10 +155,9 @@ STUDY: Declared = {
 STRENGTH: Declared = {
     "strength": (
         Float % Range(0, 1, inclusive_start=False, inclusive_end=True),
-        "The penalty as a share of the one that selects nothing: lower values select more features. It picks "
-        "the reported model from those that `solution-path` shows. By default held-out error chooses it or, "
-        "without the calibrated refit, an information criterion. Under --p-refit two-stage it only sets "
-        "which samples the refit starts from.",
+        "How strongly the model is kept small. At 1 it holds no feature, and lower values let more in. It "
+        "picks one of the models that `solution-path` shows. By default the data choose it. With --p-refit "
+        "two-stage it only sets which samples the last step starts from.",
     ),
 }
 
@@ -187,13 +190,14 @@ CROSS_VALIDATION: Declared = {
     ),
     "ignore_columns": (
         List[Str],
-        "Metadata columns that are never taken for units or suspected of confounding, such as those that "
-        "follow from the microbiome.",
+        "The other metadata columns are searched for cages, batches and the like. Name here those to skip, "
+        "such as a community type that was worked out from the table.",
     ),
     "within": (
         Bool,
         "Compare only samples of the same subject, as for a tumour and its own healthy tissue, or people "
-        "followed over time. Taxa that merely differ between subjects are then not named. Needs --p-subject.",
+        "followed over time. Taxa that merely differ between subjects are then not named. It needs "
+        "--p-subject.",
     ),
     "cohort": (
         Str,
@@ -203,24 +207,25 @@ CROSS_VALIDATION: Declared = {
     "baseline": (
         Str,
         "For a trial: the visit that is each subject's starting point, as column::level, such as "
-        "timepoint::pre. Every later sample is measured by its change from there. Needs --p-subject.",
+        "timepoint::pre. Every later sample is measured by its change from there, and each later visit gets "
+        "its own comparison. It needs --p-subject.",
     ),
     "shape": (
         Str % Choices(*SHAPES),
-        "'linear' is the log-contrast. 'curves' gives each taxon a curve over its share of the sample, so it "
-        "can matter only when present, or above some share. That often predicts better, but depends on "
-        "sequencing depth and on which other taxa the table holds.",
+        "'linear' gives each taxon one effect. 'curves' gives each taxon a curve over its share of the "
+        "sample, so it can matter only when present, or above some share. That often predicts better, but "
+        "depends on sequencing depth and on which other taxa the table holds.",
     ),
     "folds": (
         Int % Range(2, None),
         "How many parts the samples are split into to choose the penalty, which sets how many features the "
-        "model uses. With fewer than ten subjects, the default gives way to one each.",
+        "model uses. With fewer than ten subjects, each is a part of its own by default.",
     ),
     "rule": (
         Str % Choices("min", "1se"),
-        "'min' takes the penalty with the lowest cross-validation error; '1se' takes the strongest within "
-        "one standard error of it, for a shorter list of features. Under --p-refit two-stage it only sets "
-        "which samples the refit starts from.",
+        "'min' takes the model with the lowest held-out error. '1se' takes the smallest model that is within "
+        "one standard error of that. With --p-refit two-stage it only sets which samples the last step "
+        "starts from.",
     ),
     "random_state": (
         _SEED,
@@ -240,11 +245,11 @@ _FOR_CLASSES = {
     "reference_levels": "The class that the others are compared with, as column::level, such as "
     "diagnosis::healthy; likewise for a categorical covariate. The default is the first in alphabetical "
     "order. Naming a level also marks a column of number codes as categorical.",
-    "outlier_level": "The chance of flagging any sample in a study whose labels are all correct.",
+    "outlier_level": "If every label is correct, this is the chance that any is flagged.",
     "folds": "How many parts the samples are split into to choose the penalty and to judge the labels. With "
-    "fewer than ten subjects, the default gives way to one each.",
-    "rule": "'min' takes the penalty with the lowest cross-validation error; '1se' takes the strongest "
-    "within one standard error of it, for a shorter list of features.",
+    "fewer than ten subjects, each is a part of its own by default.",
+    "rule": "'min' takes the model with the lowest held-out error. '1se' takes the smallest model that is "
+    "within one standard error of that.",
     "random_state": "The seed of the folds, and of an assessment's shuffles and resamples.",
 }
 CLASS_STUDY: Declared = {
@@ -262,13 +267,13 @@ TIMES: Declared = {
     "event": (Str, "The column that says whether the event happened: 0/1, yes/no, TRUE/FALSE or dead/alive."),
     "event_value": (
         Str,
-        "What marks the event in any other coding, such as 1/2 or several causes, or under a name that does "
-        "not say what happened, such as ok. All else is censored, or a competing event.",
+        "The value that marks the event. Give it if the column has other codes, such as 1 and 2 or several "
+        "causes. All other values then mean no event, or a competing one.",
     ),
 }
 _FOR_SURVIVAL = {
     "reference_levels": STUDY["reference_levels"][1],
-    "outlier_level": "The chance of flagging any sample in a study whose records are all correct.",
+    "outlier_level": "If every record is correct, this is the chance that any is flagged.",
     "folds": _FOR_CLASSES["folds"].replace("labels", "records"),
 }
 SURVIVAL_STUDY: Declared = TIMES | {

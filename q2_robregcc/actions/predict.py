@@ -118,7 +118,7 @@ def validate(
         )
     result = announced(result, notices)
     plots.write_validation(output_dir, fitted, result, assessment)
-    for finding in (accuracy_finding(result), confounding_finding(assessment)):
+    for finding in (accuracy_finding(fitted, result), confounding_finding(assessment)):
         show(finding.headline, warning=False)
 
 

@@ -183,7 +183,7 @@ def _notices(linear: Prediction, trained: np.ndarray) -> list[Notice]:
     notice = Notice(
         "training-samples",
         f"The model was fitted on {len(names):,} of these {count(trained.size, 'sample')} "
-        f"({listing(names, 5)}), so their predictions flatter it. To score it on the others alone, use "
+        f"({listing(names, 5)}), so their predictions are too good. To score it on the others alone, use "
         "`validate`.",
         ROUTINE if trained.all() else WARNING,
     )

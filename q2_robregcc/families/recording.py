@@ -9,7 +9,7 @@ import pandas as pd
 from q2_robregcc._version import __version__
 from q2_robregcc.families.base import Fit
 from q2_robregcc.families.tuning import TunedPath, tuning_units
-from q2_robregcc.notices import ROUTINE, Notice
+from q2_robregcc.notices import ROUTINE, Notice, of_kind
 from q2_robregcc.records.layouts import ABUNDANCES, CHANGES, CURVES, curve_table
 from q2_robregcc.records.model import CROSS_VALIDATION, Model
 from q2_robregcc.records.model_parts import FullFit, SolutionPath, TunedPenalty
@@ -152,4 +152,6 @@ def with_intervals(model: Model, inference: Inference) -> Model:
     tables = dict(model.tables)
     if names := list(model.covariate_coding.names):
         tables["covariates"] = pd.DataFrame(inference.covariates.columns(), index=names)
+        for notice in of_kind(model.notices, "absorbed-covariates"):
+            tables["covariates"].loc[notice.values["names"]] = np.nan
     return replace(model, features=features, tables=tables)

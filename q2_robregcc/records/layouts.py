@@ -57,7 +57,7 @@ def against(baseline: float, show: Callable[[float], str] = "{:.2f}".format) -> 
     """What the covariates alone achieve, to follow a measure of ranking."""
     if baseline > 0.5:
         return f", against {show(baseline)} for the covariates alone"
-    return f", against {show(0.5)} for guessing, which the covariates do not beat"
+    return f", where guessing gives {show(0.5)} and the covariates alone do no better"
 
 
 def ranking_text(value: float) -> str:

@@ -52,18 +52,38 @@ def headline(assessment: Assessment) -> str:
         return f"The apparent prediction of {assessment.outcome} is confounded by {cause}."
     if assessment.units_needed:
         return f"The study is too small to test whether the microbiome predicts {target}."
+    if is_trial(assessment) and verdict != UNTESTED:
+        return _trial_headline(assessment)
     if verdict == UNTESTED:
         return "There is a gain over the baseline, but chance has not been ruled out."
+    predictor = "change in the microbiome" if assessment.sampling.baseline else "microbiome"
     if verdict != NO_EVIDENCE and not gain.is_clear:
-        return f"Borderline: the microbiome may predict {target}, but the gain’s interval reaches zero."
+        return f"Borderline: the {predictor} may predict {target}, but the gain’s interval reaches zero."
     if verdict != NO_EVIDENCE:
-        return f"The microbiome predicts {target}{', but only slightly' if verdict == SLIGHT else ''}."
+        return f"The {predictor} predicts {target}{', but only slightly' if verdict == SLIGHT else ''}."
     if is_tested(assessment) and p_value <= LEVEL:
-        return f"Borderline: the microbiome goes with {target}, but the model does not predict it."
+        return f"Borderline: the {predictor} goes with {target}, but the model does not predict it."
     near = is_tested(assessment) and (p_value <= 2 * LEVEL or gain.is_clear)
     return (
         f"No evidence of predictive power for {target}{', though the result is borderline' if near else ''}."
     )
+
+
+def is_trial(record: Model | Assessment) -> bool:
+    """Whether it compares the changes of two or more groups."""
+    return bool(record.sampling.baseline and record.class_names)
+
+
+def _trial_headline(assessment: Assessment) -> str:
+    groups = f"the groups of {assessment.outcome}"
+    if assessment.verdict == NO_EVIDENCE:
+        if is_tested(assessment) and assessment.p_value <= LEVEL:
+            return f"Borderline: the microbiome changed differently in {groups}, but by very little."
+        return f"There is no evidence that the microbiome changed differently in {groups}."
+    if not assessment.gain.is_clear:
+        return f"Borderline: the microbiome may have changed differently in {groups}."
+    slightly = ", but only slightly" if assessment.verdict == SLIGHT else ""
+    return f"The microbiome changed differently in {groups}{slightly}."
 
 
 def confounder(check: Check) -> str:
@@ -225,8 +245,8 @@ def _account(checks: Sequence[Check], gain: Gain, outcome: str, unit_flag: str |
     depth = any(check.kind == DEPTH for check in erasing)
     if depth:
         sentences.append(
-            "Zeros carry depth into the log-ratios: rarefy the table (qiime feature-table rarefy), or add "
-            "the log of each sample's depth to the metadata and to --p-covariates."
+            "Shallow samples have more zeros, which the model can learn. Add the log of each sample's depth "
+            "to the metadata and to --p-covariates, or else rarefy the table (qiime feature-table rarefy)."
         )
     advice = batch_advice([check for check in erasing if check.kind == LEVELS])
     subjects = [check for check in (*erasing, *checks) if check.kind == COLUMN]
@@ -252,7 +272,7 @@ def check_sentence(check: Check, gain: Gain, outcome: str, after_others: bool = 
     alike = f"have a similar microbiome and a similar {outcome}"
     if check.kind == DEPTH:
         too = " as well" if after_others else ""
-        return f"{outcome} follows sequencing depth. Against a baseline that knows the depth{too}, {result}."
+        return f"{outcome} follows sequencing depth. After adjusting for the depth{too}, {result}."
     if check.kind == LEVELS:
         return f"Samples with the same {check.column!r} {alike}. Within its {check.groups} groups, {result}."
     if check.kind == COLUMN:

@@ -228,6 +228,11 @@ def with_strata(study: Study) -> Study:
     still = [name for name, moves in zip(study.covariate_coding.names, moving, strict=True) if not moves]
     text = (
         f"Each {'subject' if study.sampling.within else 'cohort'}'s level already allows for "
-        f"{quoted(still)}, which never changes within one, so its own effect is unknown and is given as 0."
+        f"{quoted(still)}, which never changes within one, so its own effect is unknown. The model predicts "
+        "without it."
     )
-    return replace(study, notices=(*study.notices, Notice("absorbed-covariates", text))) if still else study
+    return (
+        replace(study, notices=(*study.notices, Notice("absorbed-covariates", text, names=still)))
+        if still
+        else study
+    )

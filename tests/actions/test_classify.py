@@ -72,4 +72,4 @@ def test_the_case_and_a_confounded_verdict_reach_the_pages(
         visualization.export_data(str(tmp_path / name))
         text = (tmp_path / name / "index.html").read_text()
         assert f"Calling “{case}” at other cut-offs" in text and "is confounded by" in text
-    assert "in use: 0.4" in text and "This score does not clear it" in text
+    assert "in use: 0.4" in text and "this score does not clear it" in text

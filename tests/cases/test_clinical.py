@@ -222,7 +222,7 @@ def test_the_report_speaks_of_the_case_whatever_the_reference(both_ways, tmp_pat
         r"F\d is \d\.\d(?=\d times as abundant in CD)",
         r"Odds ratio of CD 95% interval p q exposed ×[2-9]\.\d",
         "Probability of CD",
-        "“CD” if that probability is above 0.300",
+        "“CD” if its probability of that is above 0.300",
     ):
         assert re.search(wanted, pages[0])[0] == re.search(wanted, pages[1])[0]
     for bad, message in (

@@ -45,6 +45,6 @@ def test_an_error_of_the_stated_size_would_have_been_flagged():
     outcome = np.random.default_rng(1).normal(100, 5, 50)
     model = RobustLogContrastCV(noise="normal").fit(TABLE, outcome).to_model()
     (sentence,) = outlier_finding(model).sentences
-    size, row = float(sentence.split()[4]), model.samples["residual"].abs().argmin()
+    size, row = float(sentence.split()[3]), model.samples["residual"].abs().argmin()
     for times, flagged in ((0.7, []), (1.3, [row])):
         assert slips(outcome + times * size * (np.arange(50) == row), noise="normal")[0] == flagged

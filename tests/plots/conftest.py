@@ -3,6 +3,7 @@
 import os
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -17,6 +18,8 @@ OFFLINE = [
     "--disable-quic",
     "--disable-sync",
 ]
+
+FAULTS = Path(__file__).with_name("faults.js").read_text()
 
 
 @pytest.fixture
@@ -104,6 +107,16 @@ class Visit:
         )
         self.settle()
         return self
+
+    def faults(self):
+        """Stray objects, empty folds and captions, and what overlaps or is cut: at 800 px, and then on A4."""
+        self.page.set_viewport_size({"width": 800, "height": 900})
+        self.unfold()
+        found = self.page.evaluate(FAULTS)
+        self.page.set_viewport_size({"width": 688, "height": 900})
+        self.page.emulate_media(media="print")
+        self.page.evaluate("async () => { dispatchEvent(new Event('beforeprint')); await refreshCharts(); }")
+        return found + [f"in print, {each}" for each in self.page.evaluate(FAULTS)]
 
     def marks(self, chart, kind):
         return self.root.locator(f"#{chart}-chart .mark-{kind}.role-mark > *")

@@ -99,6 +99,7 @@ def test_each_quantity_has_one_value(visit, tmp_path, request, family, design):
         r"(\d+) samples? (?:with|whose)", paragraph.partition("We excluded")[2].partition(". ")[0]
     )
     assert len(model.samples) + sum(map(int, excluded)) == (80 if design == "baseline" else 160)
+    assert opened.faults() == []
 
 
 @pytest.mark.parametrize(
@@ -123,3 +124,4 @@ def test_a_real_report_is_short(visit, tmp_path, data_dir, name, family, outcome
         for part in (".summary", "blockquote >> nth=0")
     )
     assert next(aside) == next(aside) == ["3"] * (name == "scd14")
+    assert opened.faults() == []

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from q2_robregcc import check_samples
 from q2_robregcc.plots.frame.colouring import colourings
 
 
@@ -47,3 +48,16 @@ def test_samples_without_metadata_are_noticed(model, metadata):
 def test_metadata_of_another_study_is_refused(model, metadata):
     with pytest.raises(ValueError, match="none of the model's samples"):
         colourings(model, metadata.rename(index=str.upper))
+
+
+def test_a_legend_counts_the_checks_flags_too(study, model):
+    table = study.table.copy()
+    sound = model.samples.index[~model.samples["outlier"]]
+    table.loc[sound[1]] = table.loc[sound[0]]
+    checks = check_samples(table)
+    assert len(checks.flagged) > 0
+    plates = pd.DataFrame({"plate": np.where(table.index.isin(sound[:5]), "A", "B")}, table.index)
+    (plain,), _ = colourings(model, plates)
+    (checked,), _ = colourings(model, plates, checks)
+    assert plain["legend"][0] == "A (0 of 5 flagged)"
+    assert checked["legend"][0] == f"A ({len(checks.flagged)} of 5 flagged)"

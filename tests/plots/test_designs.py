@@ -76,7 +76,7 @@ def test_the_page_of_new_samples_has_their_measures(visit, tmp_path, kind, rows,
     assert opened.marks(chart, "symbol").count() == outcome[rows].size
     assert opened.column("measures", 1) == list(result.measures.index)
     saved = pd.read_csv(tmp_path / "measures.tsv", sep="\t", index_col=0)
-    np.testing.assert_allclose(saved, result.measures)
+    np.testing.assert_allclose(saved[list(result.measures)], result.measures)
 
 
 @pytest.mark.parametrize("shape", ["linear", "curves"])

@@ -40,7 +40,7 @@ def with_result(assessment, error, p_value, permutations=99):
         (1.0, 0.05, 19, True, ["p = 0.05"]),
         (1.96, 0.03, 99, True, ["only slightly", "is 2.0%"]),
         (1.0, 0.0504, 999, False, ["No evidence", "borderline", "p = 0.0504"]),
-        (2.1, 0.01, 99, False, ["Borderline", "is −5.0%", "no gain in held-out error"]),
+        (2.1, 0.01, 99, False, ["Borderline", "is −5.0%", "does not help to predict"]),
         (2.0, 0.01, 99, False, ["Borderline", "is 0.0%"]),
         (1.0, np.nan, 0, False, ["chance has not been ruled out", "No permutation test"]),
         (2.1, np.nan, 0, False, ["No evidence", "No permutation test"]),
@@ -59,7 +59,7 @@ def test_prediction_takes_both_a_small_p_and_a_gain(
 
 def test_without_an_assessment_nothing_is_claimed(model):
     assert findings.prediction_finding(model, None).headline == "Prediction was not tested."
-    assert "treat them as leads" in said(taxa.finding(model, None))
+    assert "treat these as leads" in said(taxa.finding(model, None))
 
 
 def test_the_gain_is_over_the_covariates_if_there_are_any(model, assessment):
@@ -109,7 +109,7 @@ def test_no_outliers_differs_from_not_looking(empty_model, fit):
 
 @pytest.mark.parametrize("refit", ["none", "two-stage"])
 def test_only_the_calibrated_refit_promises_a_false_alarm_rate(model, fit, refit):
-    assert "5% chance of any flag" in outlier_rule(model)
+    assert "5% chance that any is flagged" in outlier_rule(model)
     assert "also flag sound" in said(outlier_finding(fit(refit=refit)))
 
 

@@ -137,6 +137,7 @@ def test_each_design_gets_its_figures_and_their_tables_hold_the_effects(
         assert "t0" in page.text(f"#{name}-table")
         assert all(ratio(np.exp(each)) in page.text(f"#{name}-table") for each in effects)
         assert "t" in page.text(f"#{name}-chart .plot") and "could not" not in page.text(f"#{name}-chart")
+    assert page.faults() == []
     assert "\t=" not in (tmp_path / "comparisons.tsv").read_text()
 
 

@@ -45,7 +45,7 @@ def test_the_largest_effects_that_pass_lead(planted):
     assert ranked(planted).index[0] == "feature02"
     finding = taxa.finding(planted, None)
     assert finding.headline.startswith("2 of 24 features go")
-    assert finding.sentences[1].endswith("adds to the rest, and passes feature02 and feature03.")
+    assert finding.sentences[1].endswith("It is passed by feature02 and feature03.")
     assert finding.sentences[2].startswith("The sign flips for feature02 (†)")
 
 

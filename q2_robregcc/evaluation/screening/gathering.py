@@ -165,7 +165,7 @@ def _notices(outcomes: pd.DataFrame, usable: dict[str, Screened], permutations: 
     causes = Counter((check.kind, check.column) for check in erasing)
     for (kind, column), times in causes.most_common():
         cause = {
-            DEPTH: "sequencing depth. Rarefy the table, or add the log of the depth to --p-covariates",
+            DEPTH: "sequencing depth. Add the log of the depth to --p-covariates, or else rarefy the table",
             COLUMN: f"samples with the same {column!r}. If those are subjects or batches, name the column "
             "with --p-subject (groups=)",
             LEVELS: f"samples with the same {column!r}. If those are batches, add it to --p-covariates",

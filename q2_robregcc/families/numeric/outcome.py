@@ -73,6 +73,7 @@ class Measurements(Outcome):
         return NUMERIC.gross * float(max(median(baseline_losses), median(others)))
 
 
+_SEVERAL, _SCORE_STEPS = 3, 21
 _CLASSIFIERS = "For classes use `qiime robregcc classify` (RobustLogContrastClassifier)."
 
 
@@ -153,11 +154,18 @@ def _tie_notices(ordered: np.ndarray, name: str) -> list[Notice]:
     return []
 
 
+def suits_logs(values: np.ndarray) -> bool:
+    """Whether they vary severalfold, as amounts do. A pH does not. A score has few steps or a round top."""
+    low, high = np.quantile(values, [0.05, 0.95])
+    is_score = np.unique(values).size <= _SCORE_STEPS or values.max() in (10, 100)
+    return bool(values.min() >= 0 and high >= _SEVERAL * low and not is_score)
+
+
 def _skew_notices(ordered: np.ndarray, name: str) -> list[Notice]:
     # Deciles rather than moments: a few outliers are the model's business, and no reason to take logs.
     tenth = len(ordered) // 10
     low, middle, high = ordered[[tenth, len(ordered) // 2, -1 - tenth]]
-    if tenth < 2 or ordered[0] < 0 or not low < middle or high - middle < 2.5 * (middle - low):
+    if tenth < 2 or not suits_logs(ordered) or not low < middle or high - middle < 2.5 * (middle - low):
         return []
     remedy = "--p-log-outcome (log_outcome=True)"
     if ordered[0] == 0:

@@ -24,7 +24,7 @@ from q2_robregcc.stats.measures import (
     ordered_pairs,
 )
 from q2_robregcc.study.study import Study
-from q2_robregcc.study.wording import left_out
+from q2_robregcc.study.wording import left_out, number
 
 _FEWEST_JUDGED = 10  # Fewer errors cannot show which of them is extreme.
 _SHIFTED = 0.5  # of the mean error: a common shift that is worth a word
@@ -111,8 +111,8 @@ def validate_numbers(model: Model, new: NewSamples, notices: list[Notice]) -> Va
             Notice(
                 "biased",
                 f"The predictions are too {'high' if bias.estimate > 0 else 'low'} by "
-                f"{abs(bias.estimate):.3g} on average, as when a cohort or an assay has its own level. The "
-                "correlation is not affected.",
+                f"{number(abs(bias.estimate))} on average, as when a cohort or an assay has its own level. "
+                "The correlation is not affected.",
             )
         )
     level, p_values = model.settings["outlier_level"], np.ones(errors.size)

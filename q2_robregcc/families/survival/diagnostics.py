@@ -130,6 +130,7 @@ def proportionality_notices(
         "not-proportional",
         "The hazards are clearly not proportional. A hazard ratio should hold over time, but "
         f"{' and '.join(told)}. So each ratio is an average over the follow-up, predicted survival is less "
-        "exact, and a flag may only mark someone who outlived an early risk. Censor at an earlier time.",
+        "exact, and a flag may only mark someone who outlived an early risk. To avoid that, end the "
+        "follow-up earlier.",
     )
     return [notice] if told else []

@@ -34,7 +34,7 @@ def outlier_finding(model: Model) -> Finding:
         f"{shorten(row.predicted, 24)})"
         for row in flagged.itertuples()
     ]
-    sentences = [f"{'Least probable first: ' if told[1:] else 'The sample is '}{listing(told, 2)}."]
+    sentences = [f"{'The most doubtful are ' if told[1:] else 'The sample is '}{listing(told, 2)}."]
     if swapped := int((flagged["possible_swap"] != "").sum()):
         sentences.append(f"{swapped:,} would fit if exchanged in pairs.")
     headline = f"{len(flagged):,} of {total:,} samples {'look' if told[1:] else 'looks'} mislabelled."
@@ -55,7 +55,7 @@ def _overlap(model: Model) -> tuple[str, ...]:
         return (f"The classes overlap, so {proof}most wrong labels cannot be seen.",)
     if flagged:
         return ("Check the records before changing a label.",)
-    return ("A label would have been if its sample lay well inside another class.",)
+    return ("A label would have been flagged if its sample lay well inside another class.",)
 
 
 def sample_tables(model: Model, assessment: Assessment | None) -> Tables:

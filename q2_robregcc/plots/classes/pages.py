@@ -30,7 +30,7 @@ def _validation_methods(model: Model, validation: Validation) -> str:
     return (
         "Discrimination was measured by the AUC, with DeLong’s interval, and calibration by the ratio of "
         "observed to expected cases, the slope on the log odds, and the intercept at a slope of 1. "
-        + summaries.call_rule(model).replace("of the study", "of the training study")
+        + summaries.call_rule(model)
     )
 
 

@@ -60,11 +60,16 @@ def recalls(samples: pd.DataFrame, names: list[str], usual: np.ndarray) -> np.nd
 def call_rule(model: Model) -> str:
     if (names := class_names(model))[2:]:
         return (
-            "A sample is called as the class whose probability is highest relative to its share of the study."
+            "Each sample is called as the class whose probability is highest, after dividing by that class’s "
+            "share of the training samples."
         )
-    why = "as set by --p-cut-off" if classes_of(model).cut_off else "the class’s share of the study"
+    why = (
+        "as set by --p-cut-off"
+        if classes_of(model).cut_off
+        else "which is that class’s share of the training samples"
+    )
     cut_off = number(call_shares(model)[1])
-    return f"A sample is called “{names[1]}” if that probability is above {cut_off}, {why}."
+    return f"A sample is called “{names[1]}” if its probability of that is above {cut_off}, {why}."
 
 
 def cut_offs(model: Model, samples: pd.DataFrame) -> dict[float, list[float]]:

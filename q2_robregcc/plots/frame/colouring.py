@@ -11,6 +11,7 @@ from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from q2_robregcc.notices import NOTE, Notice
 from q2_robregcc.plots.frame import style, wording
+from q2_robregcc.records.checks import Checks
 from q2_robregcc.records.model import Model
 from q2_robregcc.study.metadata.cells import find_name
 from q2_robregcc.study.wording import suggestion
@@ -41,8 +42,13 @@ def shown_columns(model: Model, metadata: pd.DataFrame | None, asked: Sequence[s
     return metadata.loc[:, [name in wanted for name in names]]
 
 
-def colourings(model: Model, metadata: pd.DataFrame | None) -> tuple[list[dict[str, Any]], list[Notice]]:
-    """The columns that vary among the model's samples, and notices on what had to be left out."""
+def colourings(
+    model: Model, metadata: pd.DataFrame | None, checks: Checks | None = None
+) -> tuple[list[dict[str, Any]], list[Notice]]:
+    """The columns that vary among the model's samples, and notices on what had to be left out.
+
+    A legend counts the flags of the ``checks`` too, even those of samples that were set aside for them.
+    """
     if metadata is None:
         return [], []
     missing = [str(sample) for sample in model.samples.index.difference(metadata.index)]
@@ -61,7 +67,12 @@ def colourings(model: Model, metadata: pd.DataFrame | None) -> tuple[list[dict[s
                 NOTE,
             )
         )
-    aligned = metadata.reindex(model.samples.index)
+    flagged = model.samples["outlier"]
+    if checks is not None:
+        faulty = checks.flagged.index.intersection(metadata.index)
+        ids = flagged.index.append(faulty.difference(flagged.index))
+        flagged = flagged.reindex(ids, fill_value=True) | ids.isin(faulty)
+    aligned = metadata.reindex(flagged.index)
     varying = [name for name in aligned.columns if aligned[name].nunique(dropna=False) > 1]
     room = max(1, _BUDGET // (len(aligned) + 1000))
     if len(varying) > room:
@@ -73,12 +84,11 @@ def colourings(model: Model, metadata: pd.DataFrame | None) -> tuple[list[dict[s
                 NOTE,
             )
         )
-    return [_colouring(model, str(name), aligned[name]) for name in varying[:room]], notices
+    return [_colouring(str(name), aligned[name], flagged.to_numpy()) for name in varying[:room]], notices
 
 
-def _colouring(model: Model, name: str, column: pd.Series) -> dict[str, Any]:
+def _colouring(name: str, column: pd.Series, flagged: np.ndarray) -> dict[str, Any]:
     """``codes`` holds a digit per sample: the place of its class in ``classes``."""
-    flagged = model.samples["outlier"].to_numpy()
     numeric = is_numeric_dtype(column) and not is_bool_dtype(column)
     if numeric and column.nunique() > len(style.CATEGORIES):
         codes, classes, colours = _ranges(column.astype(float))

@@ -11,6 +11,7 @@ import pandas as pd
 from q2_robregcc.plots.frame import taxa
 from q2_robregcc.plots.frame.family_pages import Column
 from q2_robregcc.plots.frame.frames import number_column, text_column
+from q2_robregcc.plots.frame.rendering import write_download
 from q2_robregcc.plots.frame.wording import count, listing, nouns, percent, q_text, ratio, shorten
 from q2_robregcc.records import comparisons as told
 from q2_robregcc.records.cases import classes_of
@@ -25,15 +26,9 @@ _WITH_INTERVALS = 4  # of those, up to which there is room for intervals
 
 
 def write_table(output_dir: str | Path, model: Model) -> None:
-    """``comparisons.tsv``, where text that a spreadsheet would run gets an apostrophe first."""
-    table = model.comparisons.assign(label=model.comparisons["feature"].map(model.features["label"]))
-    for name in ("feature", "label", "comparison", "level", "column"):
-        table[name] = table[name].map({text: _inert(text) for text in table[name].unique()})
-    table.to_csv(Path(output_dir) / "comparisons.tsv", sep="\t", index=False)
-
-
-def _inert(text: str) -> str:
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    """``comparisons.tsv``, with each feature's label."""
+    labels = model.comparisons["feature"].map(model.features["label"])
+    write_download(Path(output_dir) / "comparisons.tsv", model.comparisons.assign(label=labels))
 
 
 def rows_of(model: Model, question: str, column: str | None = None) -> pd.DataFrame:

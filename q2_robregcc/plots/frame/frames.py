@@ -28,6 +28,15 @@ def with_units(samples: pd.DataFrame, model: Model) -> pd.DataFrame:
     return samples.assign(unit=pd.Series(units, model.samples.index))
 
 
+def absorbed_covariates(model: Model) -> list[str]:
+    """Those that a level for each subject or cohort allows for, and whose own effects are so unknown."""
+    return [
+        name
+        for each in of_kind(model.notices, "absorbed-covariates")
+        for name in each.values.get("names", ())
+    ]
+
+
 def has_resamples(assessment: Assessment | None) -> bool:
     return assessment is not None and bool(assessment.features["selection_frequency"].notna().any())
 

@@ -176,14 +176,15 @@ def _assessment_sentences(assessment: Assessment) -> list[str]:
         f"In {assessment.samples['fold'].nunique()}-fold cross-validation of the whole procedure"
         f"{f', holding out each {unit} whole' if unit else ''}, the "
         f"{summaries.accuracy(assessment, ' was ')}.",
-        f"The gain in error over {PAGES[assessment.family].baseline_name(assessment)} was {gain}"
+        f"The gain over {PAGES[assessment.family].baseline_name(assessment)}, as the share of the error that "
+        f"was removed, was {gain}"
         + f", {p_text(assessment.p_value)} by {runs}" * bool(assessment.null_ratios)
         + ".",
     ]
     checks = summaries.measured(assessment.checks, gain)
-    for erased, fate in ((True, "vanished"), (False, "remained")):
+    for erased, fate in ((True, "vanished"), (False, "held")):
         if names := [summaries.suspect(each) for each in checks if each.erases(gain) == erased]:
-            sentences.append(f"It {fate} on allowing for {listing(list(dict.fromkeys(names)))}.")
+            sentences.append(f"The result {fate} after adjusting for {listing(list(dict.fromkeys(names)))}.")
     if inseparable := [each.column or "" for each in assessment.checks if each.kind == verdict.INSEPARABLE]:
         sentences.append(f"The outcome could not be told apart from {listing(inseparable, 3)}.")
     return sentences
@@ -211,8 +212,8 @@ def details(model: Model, assessment: Assessment | None) -> list[str]:
         sentences.append(f"The rank was chosen afresh in each fold: {listing(shares)}.")
     if assessment.splits:
         sentences.append(
-            f"The gain is a mean over {count(assessment.splits, 'split')} into folds; other measures are of "
-            "the first."
+            f"The gain is a mean over {count(assessment.splits, 'split')} into folds; the other measures "
+            "come from the first of them."
         )
     if frames.has_resamples(assessment):
         sentences.append(

@@ -78,7 +78,7 @@ def write_report(
     if assessment is not None:
         check_assessment(model, assessment)
     model, assessment = of_case(model, assessment, case, cut_off)
-    colours, notices = colourings(model, shown_columns(model, metadata, show_columns))
+    colours, notices = colourings(model, shown_columns(model, metadata, show_columns), checks)
     model = replace(model, features=with_clean_labels(model.features))
     if findings.is_confounded(assessment):
         model = replace(model, comparisons=unnamed(model.comparisons, True, CONFOUNDED))

@@ -7,6 +7,7 @@ from typing import Any
 import altair as alt
 import numpy as np
 import pandas as pd
+from sklearn.isotonic import isotonic_regression
 
 from q2_robregcc.plots.frame import frames, style, wording
 from q2_robregcc.records.layouts import has_curves
@@ -14,7 +15,7 @@ from q2_robregcc.records.model import Model
 
 MOST_LINES = 150
 MOST_LISTED = 100
-_CHOSEN = "Chosen λ"
+_NAMED, _HEIGHT, _LINE = 8, 280, 13  # lines that are named at their ends; and pixels, of a path and of a name
 
 
 def coefficient_path_chart(model: Model) -> alt.LayerChart:
@@ -25,7 +26,16 @@ def coefficient_path_chart(model: Model) -> alt.LayerChart:
     model : Model
         From ``to_model()``, or a stored model.
     """
-    return feature_path_chart(model, "coefficient_path", _CHOSEN)
+    return feature_path_chart(model, "coefficient_path", chosen_mark(model))
+
+
+def is_published(model: Model) -> bool:
+    """Whether the model's ``path`` is the published procedure's, and so not that of the reported model."""
+    return model.settings.get("refit") == "calibrated" and not has_curves(model)
+
+
+def chosen_mark(model: Model) -> str:
+    return "The published procedure’s λ" if is_published(model) else "Chosen λ"
 
 
 def feature_path_chart(model: Model, name: str, mark: str) -> alt.LayerChart:
@@ -37,7 +47,7 @@ def feature_path_chart(model: Model, name: str, mark: str) -> alt.LayerChart:
     role = np.select([features["coefficient"] > 0, features["coefficient"] < 0], [positive, negative], absent)
     lines = lines.assign(label=features["label"], lineage=features["lineage"], role=role)
     units = wording.shorten(frames.effects(model).units, 32)
-    title = f"Coefficient ({units} per ln unit)"
+    title = f"Coefficient ({units} per natural-log unit)"
     if has_curves(model):
         title = f"Curve’s SD, signed by its trend ({units})"
     return path_chart(model, name, lines, roles, title, style.FEATURE, mark)
@@ -150,7 +160,7 @@ def path_chart(
     roles: dict[str, str],
     title: str,
     told: dict[str, str],
-    mark: str = _CHOSEN,
+    mark: str,
 ) -> alt.LayerChart:
     x = strength_axis(model)
     faint = f"datum.role == '{list(roles)[-1]}'"
@@ -176,9 +186,25 @@ def path_chart(
         .transform_filter(f"datum.step == cursor && cursor != {model.path.chosen}")
     )
     layers = [cursor, *marker(model, model.path.chosen, mark, True, 0), drawn]
-    chart = style.finish(layers, 280, **{name: lines, f"{name}_steps": step_counts(model)})
+    ends = style.source(f"{name}_ends").encode(
+        y=alt.Y("value:Q"), color=style.colour("role", roles, offset=24)
+    )
+    layers.append(style.labels(ends, "short", x=alt.ExprRef(expr="width + 4"), align="left", fontSize=10))
+    tables = {name: lines, f"{name}_steps": step_counts(model), f"{name}_ends": _line_ends(lines)}
+    chart = style.finish(layers, _HEIGHT, **tables)
     chart.params = [alt.VariableParameter(name="cursor", value=int(model.path.chosen))]
     return chart
+
+
+def _line_ends(lines: pd.DataFrame) -> pd.DataFrame:
+    """The names of the lines that are drawn on top, each as near to its line's end as leaves it room."""
+    values = np.array(lines["value"].tolist())
+    room = np.ptp(np.append(values, 0)) * _LINE / _HEIGHT
+    ends = lines.assign(value=values[:, -1]).tail(_NAMED).sort_values("value")
+    steps = room * np.arange(len(ends))
+    places = isotonic_regression(ends["value"].to_numpy() - steps) + steps
+    short = [wording.shorten(each, 20) for each in ends.get("label", ends["id"])]
+    return pd.DataFrame({"value": places, "role": ends["role"], "short": short})
 
 
 def strength_axis(model: Model) -> alt.X:

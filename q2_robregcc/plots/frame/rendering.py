@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import altair as alt
 import jinja2
+import pandas as pd
 from altair.utils.schemapi import debug_mode
 
 from q2_robregcc.notices import ROUTINE, Notice, once_each
@@ -41,6 +44,7 @@ def render(
         loader=jinja2.FileSystemLoader([*folders, _HERE / "templates"]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
+        finalize=_printable,
         trim_blocks=True,
         lstrip_blocks=True,
     )
@@ -54,6 +58,22 @@ def render(
     page = environment.get_template(template).render()
     _copy_assets(Path(output_dir) / "assets", with_vega=bool(charts))
     (Path(output_dir) / "index.html").write_text(page, encoding="utf-8")
+
+
+def _printable(value: Any) -> Any:
+    """The value that a template prints, which must be text or a finite number."""
+    if isinstance(value, str | jinja2.Undefined) or (isinstance(value, Real) and math.isfinite(value)):
+        return value
+    raise TypeError(f"A page was about to show {value!r}, which is neither text nor a number.")
+
+
+def write_download(path: Path, table: pd.DataFrame) -> None:
+    """A TSV file beside a page. Text that a spreadsheet would run gets an apostrophe first."""
+    inert = {
+        name: values.replace(r"^(?=\s*[=+\-@])", "'", regex=True)
+        for name, values in table.select_dtypes(object).items()
+    }
+    table.assign(**inert).to_csv(path, sep="\t", index=False, float_format="%.10g")
 
 
 def split_notices(notices: Iterable[Notice], samples: int) -> tuple[list[Notice], list[Notice]]:

@@ -153,7 +153,7 @@ def with_checks(fit: Finding, model: Model, checks: Checks | None) -> Finding:
         sentences += (f"The fit gave no weight to {count(doubted, 'doubtful sample')} without a flag.",)
     if checks is None:
         unchecked = (
-            "This page holds no check for swapped or contaminated samples, which `check-samples` makes."
+            "This page holds no check for swaps or spills. To find those, run “qiime robregcc check-samples”."
         )
         return Finding(fit.headline, (*sentences, unchecked), fit.tone)
     found = checks_finding(checks)

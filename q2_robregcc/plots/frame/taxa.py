@@ -78,7 +78,7 @@ def own_meaning(model: Model) -> str:
     if model.load:
         what = f"its absolute abundance, which is its share times {model.load}"
     elif SHARE in measures:
-        what = f"its share of the sample, since too many {many} change here for any to be typical"
+        what = f"its share of the sample, since most {many} change in this study"
     if model.sampling.baseline:
         what = f"the change from baseline in {what}"
     return f"On its own, each {one} is tested by {what}."
@@ -150,18 +150,20 @@ def finding(model: Model, assessment: Assessment | None) -> Finding:
         sentences[0] = f"Each of the {total} was tested on its own, at {rate}{over}."
     if beside:
         sentences.append(
-            f"A separate test asks what a {one} adds to the rest, and passes {listing(beside, 3)}."
+            f"A second test asks what a {one} adds to the others. It is passed by {listing(beside, 3)}."
         )
     if not found:
         return Finding(headline, tuple(sentences))
     if flipped := [shorten(label, 40) for label in tests.loc[tests["flips"], "label"].unique()]:
         sentences.append(
-            f"The sign flips for {listing(flipped, 3)} (†) once the others are held fixed: go by the effect "
-            "on its own for what is more abundant."
+            f"The sign flips for {listing(flipped, 3)} (†) once the others are held fixed. To learn "
+            "where it is more abundant, go by the effect on its own."
         )
     if assessment is not None and predicts(assessment) and not cautions(assessment):
         return Finding(headline, tuple(sentences), "supported")
-    return Finding(headline, (*sentences, "Confounding was not ruled out, so treat them as leads."))
+    return Finding(
+        headline, (*sentences, "Confounding was not ruled out, so treat these as leads rather than findings.")
+    )
 
 
 def _headline(model: Model, found: int, total: str) -> str:
@@ -236,6 +238,21 @@ def listed(model: Model, assessment: Assessment | None) -> pd.DataFrame:
     tests = results(model, assessment)
     notable = tests["passes"] | (tests["coefficient"] != 0) | (tests["marginal_q_value"] <= RATE)
     return tests[(np.arange(len(tests)) < MOST_ROWS) | notable]
+
+
+def unlisted(model: Model) -> str:
+    """Why a taxon that a reader looks for may be in no table."""
+    one, many = nouns(model)
+    sentences = []
+    left_out = int((~model.features["modelled"]).sum())
+    if left_out:
+        counted = count(left_out, f"{one} was", f"{many} were")
+        sentences.append(f"{counted} left out before the fit, as Methods explains. Yours may be among them.")
+    if model.features["modelled"].sum() > MOST_ROWS:
+        sentences.append(
+            f"Beyond the first {MOST_ROWS}, the {many} that pass no test are only in comparisons.tsv."
+        )
+    return " ".join(sentences)
 
 
 def table(model: Model, assessment: Assessment | None) -> list[Column]:

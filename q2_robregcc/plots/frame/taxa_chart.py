@@ -85,8 +85,13 @@ def _chart(
     panels.append(_Panel("Beside the others" if tested else "In the model", effects.title, *marks))
     changes = taxa.compared_shares(model, CHANGES)
     if whole and (shares := changes or taxa.compared_shares(model)):
-        # The groups take the colours of the two directions, so one entry of the legend serves both.
-        pairs = zip(list(kinds)[1::-1], shares.values(), strict=False)
+        # Classes take the colours of the two directions, so one entry of the legend serves both. Other groups
+        # are named for what they are, since a high risk is not the same as having had the event.
+        groups = list(kinds)[1::-1]
+        if not model.class_names:
+            groups = [f"Boxes: {shorten(each, 30)}" for each in shares]
+            kinds |= dict(zip(groups, effects.colours[::-1], strict=False))
+        pairs = zip(groups, shares.values(), strict=False)
         boxes = {kind: each.reindex(tests.index) for kind, each in pairs}
         sizes = " and ".join(f"{each.shape[1]:,}" for each in list(shares.values())[::-1])
         if changes:
@@ -216,7 +221,7 @@ def _draw(name: str, rows: pd.DataFrame, panels: list[_Panel], kinds: dict[str, 
     y = style.rows_axis(len(rows))
     mark, row, tick, title = map(style.source, tables)
     tooltip = style.tooltips(**style.FEATURE, text="Value")
-    coloured = mark.encode(y=y, color=style.colour("kind", kinds, offset=26), tooltip=tooltip)
+    coloured = mark.encode(y=y, color=style.colour("kind", kinds, offset=26, columns=3), tooltip=tooltip)
     box, point = (coloured.transform_filter(f"{test}isValid(datum.first)") for test in ("", "!"))
     faded = alt.ExprRef(expr="datum.passes ? 0.85 : 0.35")
     above = {"y": -8, "fontWeight": "bold", "fontSize": alt.ExprRef(expr="width < 600 ? 10 : 12")}

@@ -6,41 +6,42 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from q2_robregcc.plots.frame.family_pages import PAGES, Column, Finding
-from q2_robregcc.plots.frame.findings import is_confounded
+from q2_robregcc.plots.frame.findings import emptiness, is_confounded
 from q2_robregcc.plots.frame.frames import number_column, text_column
 from q2_robregcc.plots.frame.matching import check_assessment
-from q2_robregcc.plots.frame.rendering import drawing, render, split_notices
+from q2_robregcc.plots.frame.rendering import drawing, render, split_notices, write_download
 from q2_robregcc.plots.frame.wording import count, listing, number, percent, probability, shorten
 from q2_robregcc.records import summaries, verdict
-from q2_robregcc.records.cases import of_case
+from q2_robregcc.records.cases import call_shares, of_case
 from q2_robregcc.records.layouts import against, ranking_text
 from q2_robregcc.records.model import Assessment, Model
 from q2_robregcc.records.validation import Validation
 
 _MEANINGS = {
-    "auc": "The chance that a sample of a class scores higher for it than another sample does",
+    "auc": "How often a sample of the class scores higher for it than a sample of another class does",
     "baseline_auc": "The same for the baseline",
     "concordance": "How often the first of two samples to have the event had the higher risk",
     "baseline_concordance": "The same for the baseline",
-    "sensitivity": "The share of the cases that is called correctly",
-    "specificity": "The share of the others that is called correctly",
-    "recall": "The share of that class that is called correctly",
-    "accuracy": "The share of all samples that is called correctly",
+    "sensitivity": "Of the true cases, the share that is called a case",
+    "specificity": "Of the true controls, the share that is called a control",
+    "recall": "Of the samples of that class, the share that is called so",
+    "accuracy": "Of all samples, the share that is called correctly",
     "error": "The mean absolute error of a number, or the Brier score of classes or survival",
     "baseline_error": "The same for the baseline",
     "gain": "The share of the baseline’s error that the model removes",
     "r2": "The share of the new outcomes’ variance that is predicted",
-    "spearman": "The rank correlation of predicted and observed",
+    "spearman": "The rank correlation of the predicted and the observed values",
     "bias": "How much too high the predictions are, on average",
-    "calibration_slope": "Observed per unit predicted; 1 is ideal",
-    "calibration_intercept": "What the log odds lack, on average; above 0, the probabilities are too low",
-    "observed_to_expected": "The cases or events that were seen, over those predicted; 1 is ideal",
-    "ppv": "Positive predictive value: the share of the calls of the case, or that class, that is right",
-    "npv": "Negative predictive value: the share of the other calls that is right",
+    "calibration_slope": "1 is ideal. Below 1 the predictions are too extreme, and above it too cautious",
+    "calibration_intercept": "0 is ideal. Above 0 the probabilities are too low, and below it too high",
+    "observed_to_expected": "The cases or events that were seen, divided by those predicted. 1 is ideal",
+    "ppv": "Positive predictive value: of the samples that are called that class, the share that truly are",
+    "npv": "Negative predictive value: of the samples that are not called that class, the share that are not",
     "pairs_in_order": "How often two samples of one subject are put in the right order",
     "baseline_pairs_in_order": "The same for the baseline",
 }
@@ -71,14 +72,15 @@ def write_validation(
     model, _ = of_case(model, None, case, validation.cut_off)
     family, samples = PAGES[model.family], validation.samples
     notices, routine = split_notices(validation.notices, len(samples))
-    tables = {"measures": _measure_table(validation.measures), "samples": _sample_table(samples)}
+    measures = validation.measures.assign(**_context(model, validation))
+    tables = {"measures": _measure_table(measures), "samples": _sample_table(samples)}
     names = {
         "model": model,
         "validation": validation,
         "notices": notices,
         "routine": routine,
         "family": family,
-        "accuracy": accuracy_finding(validation, assessment),
+        "accuracy": accuracy_finding(model, validation, assessment),
         "confounding": _with_subjects(confounding_finding(assessment), validation),
         "counts": _counts(validation),
         "paragraph": _methods(model, validation),
@@ -88,10 +90,21 @@ def write_validation(
     render(
         output_dir, "validation.html", charts, {"tables": tables}, names | family.names, [family.templates]
     )
-    validation.measures.to_csv(Path(output_dir) / "measures.tsv", sep="\t", index_label="measure")
+    write_download(Path(output_dir) / "measures.tsv", measures.rename_axis("measure").reset_index())
 
 
-def accuracy_finding(validation: Validation, assessment: Assessment | None = None) -> Finding:
+def _context(model: Model, validation: Validation) -> dict[str, Any]:
+    """What a table of the measures needs if it is to be read alone."""
+    context: dict[str, Any] = {"outcome": model.outcome, "samples": len(validation.samples)}
+    if len(validation.class_names) == 2:
+        case = validation.class_names[1]
+        context |= {"case": case, "cases": validation.counts[case], "cut_off": call_shares(model)[1]}
+    if validation.events is not None:
+        context["events"] = validation.events
+    return context
+
+
+def accuracy_finding(model: Model, validation: Validation, assessment: Assessment | None = None) -> Finding:
     measures = validation.measures
 
     def told(name: str, show: Callable[[float], str] = number) -> str:
@@ -107,6 +120,10 @@ def accuracy_finding(validation: Validation, assessment: Assessment | None = Non
     baseline = measures["estimate"].get(f"baseline_{name}", 0.5)
     adjusted = name != "error" and f"baseline_{name}" in measures.index
     headline += f"{against(baseline) * adjusted}."
+    if empty := emptiness(model):
+        return Finding(
+            headline, (*empty, "Any gain in the table owes nothing to the microbiome."), "doubtful"
+        )
     sentences = [f"The gain over the baseline is {told('gain', verdict.percent)}."]
     better = measures.at["gain", "lower"] > 0
     ranks = (name != "error" and measures.at[name, "lower"] > max(baseline, 0.5)) or measures["lower"].get(
@@ -114,13 +131,16 @@ def accuracy_finding(validation: Validation, assessment: Assessment | None = Non
     ) > 0
     if ranks and not better:
         sentences.append(
-            "So the model ranks these samples, but its values are not shown to beat the baseline’s."
+            "So the model puts these samples in the right order, but its predictions are not shown to be "
+            "closer than the baseline’s."
         )
     if "sensitivity" in measures.index:
-        shares = ", ".join(f"{title} {percent(measures.at[title.lower(), 'estimate'])}" for title in _CALLS)
-        sentences.append(f"For “{shorten(validation.class_names[1], 24)}”: {shares}.")
+        shares = listing(
+            [f"{title} is {percent(measures.at[title.lower(), 'estimate'])}" for title in _CALLS]
+        )
+        sentences.append(f"For “{shorten(validation.class_names[1], 24)}”, the {shares}.")
     if pd.notna(measures["estimate"].get("observed_to_expected")):
-        sentences.append(f"Observed ÷ expected is {told('observed_to_expected')}.")
+        sentences.append(f"The observed number is {told('observed_to_expected')} times the predicted one.")
     tone = "supported" if better else "neutral" if ranks else "doubtful"
     return Finding(headline, tuple(sentences), "doubtful" if is_confounded(assessment) else tone)
 
@@ -136,8 +156,8 @@ def confounding_finding(assessment: Assessment | None) -> Finding:
             "Confounding was not checked: a confounded model can score well here.", (limit, advice)
         )
     if is_confounded(assessment):
-        warning = f"In the model’s own study: {summaries.headline(assessment)} This score does not clear it."
-        return Finding(warning, (limit,), "doubtful")
+        warning = "The model’s own study was confounded, and this score does not clear it."
+        return Finding(warning, (summaries.headline(assessment), limit), "doubtful")
     said = f"The verdict on the model’s own study was “{assessment.verdict}”; the new one was not checked."
     return Finding(said, (*summaries.cautions(assessment), limit))
 
@@ -147,8 +167,8 @@ def _with_subjects(finding: Finding, validation: Validation) -> Finding:
     sentence = "No sample of a training subject was scored, going by the subjects’ names."
     if validation.of_training_subjects is None:
         sentence = (
-            "A new sample of a training subject flatters the score too. Those are left out only if both "
-            "steps had --p-subject and the model holds its subjects’ names, so remove any yourself."
+            "A new sample of a training subject makes the score too good as well. Those are left out only "
+            "if both steps had --p-subject and the model holds its subjects’ names, so remove any yourself."
         )
     return replace(finding, sentences=(*finding.sentences, sentence))
 
@@ -188,7 +208,7 @@ def _methods(model: Model, validation: Validation) -> str:
         sentences.append("None came from a training subject.")
     left = validation.left_out - (returning or 0)
     if left:
-        sentences.append(f"Another {left:,} were not scored, being training samples or incomplete records.")
+        sentences.append(f"Another {left:,} were not scored, as they were training samples or incomplete.")
     sentences.append(PAGES[model.family].validation_methods(model, validation))
     repeated = validation.subjects < samples
     sentences.append(f"Intervals are 95%{', and allow for repeated samples of a subject' * repeated}.")
@@ -200,7 +220,9 @@ def _misfit_finding(samples: pd.DataFrame) -> Finding:
     if not names:
         return Finding(f"None of the {len(samples):,} was flagged.", ())
     headline = f"{len(names):,} of {len(samples):,} {'are' if names[1:] else 'is'} far from the prediction."
-    return Finding(headline, (f"Check the records of {listing(names, 5)}. Every measure here counts them.",))
+    return Finding(
+        headline, (f"Check the records of {listing(names, 5)}. They still count in every measure here.",)
+    )
 
 
 def _measure_table(measures: pd.DataFrame) -> list[Column]:
@@ -209,6 +231,7 @@ def _measure_table(measures: pd.DataFrame) -> list[Column]:
         text_column("measure", "Measure", measures.index),
         *(number_column(name, title, measures[name]) for name, title in titles.items()),
         text_column("meaning", "Meaning", [_MEANINGS[name.partition(":")[0]] for name in measures.index]),
+        *(text_column(name, None, measures[name]) for name in measures.columns.drop(list(titles))),
     ]
 
 

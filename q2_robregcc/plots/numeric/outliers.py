@@ -56,14 +56,16 @@ def outlier_finding(model: Model) -> Finding:
         headline = f"None of the {total:,} samples was flagged as an outlier."
         return Finding(headline, _reach(model), accounts=_accounts(model))
     names = [shorten(str(sample), 40) for sample in flagged.index]
-    sentences = [f"{'Furthest first: ' if len(names) > 1 else 'The sample is '}{listing(names, 5)}."]
+    sentences = [f"{'The furthest are ' if len(names) > 1 else 'The sample is '}{listing(names, 5)}."]
     swaps = {
         frozenset((sample, other)): f"{shorten(str(sample), 40)} with {shorten(other, 40)}"
         for sample, other in flagged["possible_swap"].iloc[::-1].items()
         if other
     }
     if swaps:
-        sentences.append(f"Outcomes that would fit if swapped: {listing(list(swaps.values())[::-1], 3)}.")
+        sentences.append(
+            f"The outcomes would fit if these were swapped: {listing(list(swaps.values())[::-1], 3)}."
+        )
     if noise_shape(model) == "normal" and len(flagged) >= 3 and (flagged["residual"] > 0).all():
         sentences.append("All lie above the fit, which a skewed outcome can also cause.")
     if model.settings["refit"] != "calibrated":
@@ -98,32 +100,22 @@ def _reach(model: Model) -> tuple[str, ...]:
         below, above = (
             f"{float(f'{size:.2g}'):,.12g}" for size in (np.exp(sizes) if is_logged(model) else sizes)
         )
-    lead, unit = (
-        ("by a factor of about", "")
-        if is_logged(model)
-        else ("of about", f" in {shorten(model.outcome, 40)}")
-    )
-    size = f"{above}{unit}" if below == above else f"{above}{unit} upwards, or {below} downwards,"
-    return (f"An error {lead} {size} would have been.",)
+    if is_logged(model):
+        return (f"A value about {above} times too high, or {below} times too low, would have been flagged.",)
+    size = f"{above} too high or too low" if below == above else f"{above} too high, or {below} too low,"
+    return (f"A value about {size} would have been flagged.",)
 
 
 def outlier_rule(model: Model) -> str:
     chance = percent(model.settings["outlier_level"])
-    if (shape := noise_shape(model)) == "near-normal":
-        return (
-            f"The noise looks close to normal. The cut-offs aim at a {chance} chance of any flag in a study "
-            "with no outlier, allowing for tails that the samples cannot rule out."
-        )
+    level = f"If no sample is faulty, there is about a {chance} chance that any is flagged."
+    shape = noise_shape(model)
+    if shape == "near-normal":
+        return f"The noise looks close to normal, but the cut-offs allow for longer tails too. {level}"
     if shape != "normal":
-        return (
-            f"The noise looks {shape}, and the cut-offs allow for that. They aim at a {chance} chance of any "
-            "flag in a study with no outlier; very heavy tails give more."
-        )
+        return f"The noise looks {shape}, and the cut-offs allow for that. {level} Very long tails give more."
     if model.settings["refit"] == "calibrated":
-        return (
-            "The cut-off is set so that a study with normal noise and no outlier has about a "
-            f"{chance} chance of any flag."
-        )
+        return f"The cut-offs assume normal noise. {level}"
     if model.cutoff is None:
         return (
             "A sample is flagged when the penalised fit shifts it, a rule that can also flag sound samples."

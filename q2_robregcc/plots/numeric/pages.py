@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from q2_robregcc.families.numeric.outcome import suits_logs
 from q2_robregcc.plots.frame import designs
 from q2_robregcc.plots.frame.family_pages import Charts, FamilyPages
 from q2_robregcc.plots.frame.wording import number
@@ -68,7 +69,7 @@ def _held_out_charts(model: Model, assessment: Assessment) -> Charts:
 
 NUMERIC_PAGES = FamilyPages(
     templates=Path(__file__).with_name("templates"),
-    names={"methods": methods, "units": units, "outliers": outliers},
+    names={"methods": methods, "units": units, "outliers": outliers, "suits_logs": suits_logs},
     kind="regression",
     pipeline="regress",
     loss="Huber loss",

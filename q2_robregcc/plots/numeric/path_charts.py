@@ -9,6 +9,7 @@ import numpy as np
 
 from q2_robregcc.plots.frame import style, wording
 from q2_robregcc.plots.frame.path_charts import (
+    chosen_mark,
     curve_chart,
     curve_layers,
     curve_points,
@@ -35,7 +36,7 @@ def shift_path_chart(model: Model) -> alt.LayerChart:
     roles = {"Flagged as outlier": style.FLAGGED, "Not flagged": style.FAINT}
     lines["role"] = np.where(model.samples.loc[lines.index, "outlier"], *roles)
     title = f"Mean shift ({axis_units(model)})"
-    return path_chart(model, "shift_path", lines, roles, title, {"id": "Sample"})
+    return path_chart(model, "shift_path", lines, roles, title, {"id": "Sample"}, chosen_mark(model))
 
 
 def cv_chart(model: Model) -> alt.LayerChart:

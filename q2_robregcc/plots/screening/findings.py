@@ -45,11 +45,12 @@ def outcome_finding(screening: Screening) -> Finding:
     sentences = []
     if len(found):
         best = [f"{shorten(name, 40)} ({percent(gain)})" for name, gain in found["gain"].head(2).items()]
-        less = f", {slight:,} of them only slightly or less surely" if slight else ""
         sentences.append(
             f"These pass at a false discovery rate of {percent(RATE)} and cut the error on held-out "
-            f"{'subjects' if screening.subject else 'samples'}{less}; most for {listing(best)}."
+            f"{'subjects' if screening.subject else 'samples'}. The error falls most for {listing(best)}."
         )
+        if slight:
+            sentences.append(f"For {slight:,} of them, the gain is slight or uncertain.")
     if len(linked := results.index[results == ASSOCIATED]):
         sentences.append(
             f"{count(len(linked), 'more is' if len(found) else 'is', 'more are' if len(found) else 'are')} "
@@ -100,7 +101,7 @@ def feature_finding(screening: Screening) -> Finding:
     return Finding(
         f"{count(len(times), one, many)} {'passes' if len(times) == 1 else 'pass'} for a predicted outcome.",
         (
-            f"For the most outcomes: {listing(named)}.",
+            f"Those that pass for the most outcomes are {listing(named)}.",
             f"Each is tested with the others held fixed, at a false discovery rate of {percent(RATE)} "
             "within an outcome.",
             *table,
@@ -125,7 +126,7 @@ def sample_finding(screening: Screening) -> Finding:
     return Finding(
         f"No sample is flagged by more than {percent(shares.max())} of its outcomes.",
         (
-            f"Flagged most often: {listing(named)}.",
+            f"The most flags go to {listing(named)}.",
             f"The median sample is flagged by {percent(shares.median())}; one far above the rest may have "
             "been mishandled or mixed up.",
         ),
@@ -152,10 +153,10 @@ def methods_paragraph(screening: Screening) -> str:
         *[methods.within_sentence(str(screening.subject))] * screening.sampling.within,
         *methods.exclusions(screening.notices, excluded),
         *methods.zero_sentences(use.pseudocounts, use.offsets),
-        f"The gain in error was estimated by {settings['outer_folds']}-fold cross-validation"
+        f"The reduction in prediction error was estimated by {settings['outer_folds']}-fold cross-validation"
         f"{f', holding out each {screening.subject} whole' if screening.subject else ''}.",
-        f"Association was tested by up to {settings['permutations']:,} permutations, and again allowing for "
-        "sequencing depth or groups of samples where an outcome followed those.",
+        f"Association was tested by up to {settings['permutations']:,} permutations. Where an outcome went "
+        "with sequencing depth or with groups of samples, it was tested again after adjusting for those.",
         f"At a false discovery rate of {percent(RATE)} across outcomes, {len(screening.predicted):,} were "
         f"predicted. The {nouns(screening)[1]} were tested at that rate within each outcome.",
     ]
@@ -169,7 +170,7 @@ def methods_details(screening: Screening) -> list[str]:
     if screening.settings["rank"]:
         ranks = screening.outcomes.loc[screening.outcomes["verdict"] != UNUSABLE, "rank"].value_counts()
         told = [f"{name or 'features'} for {size:,}" for name, size in ranks.items()]
-        sentences.append(f"The taxonomic rank was: {listing(told)}.")
+        sentences.append(f"The taxonomic rank was {listing(told)}.")
     if use.zero_sums:
         by = grouped_by(screening.constraint)
         sentences.append(methods.constraint_sentence(use.zero_sums, use.unconstrained, by))

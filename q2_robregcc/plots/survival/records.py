@@ -31,7 +31,7 @@ def outlier_finding(model: Model) -> Finding:
         return Finding("Wrong records were not looked for.", (reason,))
     names, total = [shorten(str(name), 40) for name in _flagged(model).index], len(model.samples)
     if not names:
-        limit = "Only a sample at high risk that goes far too long without the event can be seen."
+        limit = "A record is flagged only if a sample at high risk goes far too long without the event."
         return Finding(f"None of the {total:,} records was flagged.", (limit,))
     headline = (
         f"{len(names):,} of {total:,} samples went far longer without the event than their risk allows."

@@ -33,7 +33,10 @@ def curve_name(samples: pd.DataFrame) -> str:
 
 def calibration_text(samples: pd.DataFrame) -> str:
     what = "have had the event" if "competing" in samples else "stay free of the event"
-    return f"On the diagonal, as many {what} as the model says."
+    return (
+        "Each dot is a group of samples with a similar prediction, and its line is a 95% interval. On the "
+        f"diagonal, as many {what} as the model says."
+    )
 
 
 def effects(model: Model) -> Effects:
@@ -54,7 +57,7 @@ def groups(model: Model) -> Groups:
     times = model.samples["time"]
     at = horizon(model)
     places = (times < at).astype(int).mask((times <= at) & (model.samples["event"] > 0), 2)
-    titles = (f"None by {at:.4g}", "Censored", f"Event by {at:.4g}")
+    titles = (f"No event by {at:.4g}", "Censored", f"Event by {at:.4g}")
     return Groups.of_places(places, titles, f"with and without the event by {moment(model)}")
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.special import expit, stdtrit
+from scipy.special import expit, logit, stdtrit
 
 from q2_robregcc.solver.newton import newton, regress
 from q2_robregcc.stats.linear_model import ROUNDING, members
@@ -105,8 +105,11 @@ def presence_effects(seen: np.ndarray, terms: Regressors) -> np.ndarray:
     p, n = seen.shape
     found, units = np.full((3, p), np.nan), np.unique(terms.units).size
     for block in blocks(np.flatnonzero(seen.any(axis=1) & ~seen.all(axis=1)), n + len(design) ** 2):
-        derivatives = partial(terms.logistic_derivatives, (seen[block] * n + 1) / (n + 2))
-        estimates, information = newton(derivatives, np.zeros((block.size, len(design))))
+        shares = (seen[block] * n + 1) / (n + 2)
+        start = np.outer(
+            logit(shares.mean(axis=1)), (design >= 0).all(axis=1) & design.any(axis=1)
+        )  # the levels
+        estimates, information = newton(partial(terms.logistic_derivatives, shares), start)
         inverses = np.linalg.inv(information)
         chances = expit(estimates @ design)
         weights = chances * (1 - chances)

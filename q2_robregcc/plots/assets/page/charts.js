@@ -63,7 +63,8 @@ class Chart {
       }
       view.data(name, rows);
     }
-    for (const [name, value] of Object.entries(this.signals)) view.signal(name, value);
+    // A saved copy shows the model as it was reported, wherever the pointer has been.
+    if (!title) for (const [name, value] of Object.entries(this.signals)) view.signal(name, value);
     return view;
   }
 
@@ -122,10 +123,11 @@ class Chart {
   // What the page says around the chart, wrapped to its width, so that a saved copy can be read alone.
   title(width) {
     const wrap = (text, letter) => text.match(new RegExp(`\\S.{0,${Math.floor((width - 30) / letter)}}(?=\\s|$)|\\S+`, "g"));
-    const study = document.querySelector("main").dataset.study;
+    const caption = this.figure.querySelector("figcaption").textContent;
+    const paragraphs = [document.querySelector("main").dataset.study, `${caption} ${this.figure.dataset.note}`];
     return {
       text: wrap(this.figure.querySelector("h3").textContent, 8),
-      subtitle: wrap(`${study} ${this.figure.dataset.note}`, 5.6),
+      subtitle: paragraphs.flatMap((text) => wrap(text.replace(/\s+/g, " ").trim(), 5.6) ?? []),
       anchor: "start",
       frame: "bounds",
       fontSize: 14,
@@ -172,8 +174,15 @@ function refreshCharts() {
 }
 
 document.getElementById("colour")?.addEventListener("change", (event) => {
-  for (const chart of charts) {
-    if (Chart.points(chart.source.spec)) chart.colouring = data.colourings[event.target.value] ?? null;
+  const coloured = charts.filter((chart) => Chart.points(chart.source.spec));
+  for (const chart of coloured) chart.colouring = data.colourings[event.target.value] ?? null;
+  // The choice must be seen to act, so the samples' own chart is brought into view unless another one is.
+  const inView = ({ top, bottom }) => top < innerHeight - 100 && bottom > 100;
+  const isSeen = ({ plot }) => !plot.closest("details:not([open])") && inView(plot.getBoundingClientRect());
+  if (coloured.length && !coloured.some(isSeen)) {
+    const { figure } = coloured.find((chart) => chart.figure.closest("#samples")) ?? coloured[0];
+    figure.closest("details")?.setAttribute("open", "");
+    figure.scrollIntoView({ block: "center" });
   }
   refreshCharts();
 });

@@ -43,9 +43,15 @@ function explorePath(prefix, { chosen, strengths, labels, converged, features, s
     move(distances.indexOf(Math.min(...distances)));
   }
 
-  slider.addEventListener("input", () => move(Number(slider.value)));
-  part("step-reset").addEventListener("click", () => move(chosen));
-  for (const chart of paths) chart.plot.addEventListener("pointermove", (event) => follow(chart, event));
+  // The pointer only looks. The step that was set comes back when it leaves, and before a print.
+  let set = chosen;
+  slider.addEventListener("input", () => move((set = Number(slider.value))));
+  part("step-reset").addEventListener("click", () => move((set = chosen)));
+  for (const chart of paths) {
+    chart.plot.addEventListener("pointermove", (event) => follow(chart, event));
+    chart.plot.addEventListener("pointerleave", () => move(set));
+  }
+  addEventListener("beforeprint", () => move(set), { capture: true });
   move(chosen);
 }
 

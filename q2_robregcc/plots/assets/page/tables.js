@@ -44,7 +44,9 @@ class Table {
     for (const column of this.visible) {
       const cell = element("th", "", column.numeric ? "numeric" : "");
       cell.scope = "col";
-      cell.append(element("button", column.title));
+      const button = cell.appendChild(element("button"));
+      // A narrow column's title breaks before an underscore, or between a name's words: FengQ_2015.
+      for (const part of column.title.split(/(?=_[^_])|(?<=[a-z]{4})(?=[A-Z])/)) button.append(part, element("wbr"));
       cell.addEventListener("click", () => this.sort(column, cell));
       heading.append(cell);
     }
@@ -52,7 +54,8 @@ class Table {
       button.addEventListener("click", () => this.show(this.first + this.size * button.dataset.turn));
     }
     root.querySelector("[data-download]").addEventListener("click", () => this.download());
-    addEventListener("beforeprint", () => this.fill(0, PRINTED_ROWS));
+    // A print has no search box, so it shows the rows that a search hides too.
+    addEventListener("beforeprint", () => this.fill(this.sorted, 0, PRINTED_ROWS));
     addEventListener("afterprint", () => this.show(this.first));
     this.show(0);
   }
@@ -74,27 +77,33 @@ class Table {
   }
 
   filter() {
-    const plain = (text) => text.toLowerCase().replace(/[\s_]+/g, " ").trim();
-    const [wanted, texts] = [plain(this.search.value), this.columns.filter((column) => !column.numeric)];
-    this.order = this.sorted.filter((row) => texts.some((column) => plain(column.values[row]).includes(wanted)));
+    // Each word that is typed must start a word of the row, whatever its ending: "F. nucleatum", "duplicated".
+    const words = (text) => text.toLowerCase().split(/[^\p{L}\p{N}]+/u).filter(Boolean);
+    const typed = words(this.search.value);
+    const stems = typed.map((word) => word.replace(/(?<=\p{L}{4})(ed|es|s|ing|ion)$/u, ""));
+    const texts = this.columns.filter((column) => !column.numeric);
+    this.order = this.sorted.filter((row) => {
+      const own = texts.flatMap((column) => words(column.values[row]));
+      return own.join(" ").includes(typed.join(" ")) || stems.every((stem) => own.some((word) => word.startsWith(stem)));
+    });
     this.show(0);
   }
 
   show(first) {
     this.first = first;
-    this.fill(first, this.size);
+    this.fill(this.order, first, this.size);
     this.root.querySelector('[data-turn="-1"]').disabled = first === 0;
     this.root.querySelector('[data-turn="1"]').disabled = first + this.size >= this.order.length;
   }
 
-  fill(first, size) {
-    const rows = this.order.slice(first, first + size);
+  fill(order, first, size) {
+    const rows = order.slice(first, first + size);
     this.root.querySelector("tbody").replaceChildren(...rows.flatMap((row) => this.lines(row)));
     const pager = this.root.querySelector(".pager");
     pager.hidden = rows.length === this.sorted.length;
     pager.firstElementChild.textContent = rows.length
-      ? `Rows ${grouped(first + 1)}–${grouped(first + rows.length)} of ${grouped(this.order.length)}`
-      : "No row of this table matches.";
+      ? `Rows ${grouped(first + 1)}–${grouped(first + rows.length)} of ${grouped(order.length)}`
+      : `No row of this table matches. ${this.root.dataset.hint}`;
   }
 
   // A row of cells, and under it the lineage and the full ID, or a reason, which need the table's whole width.
