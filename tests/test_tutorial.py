@@ -25,7 +25,13 @@ def blocks(page, language):
 @pytest.mark.skipif(importlib.util.find_spec("q2cli") is None, reason="q2cli is not installed")
 @pytest.mark.parametrize(
     ("page", "study"),
-    [("tutorial.md", "soils88"), ("tutorial-cohorts.md", "crc"), ("tutorial-checks.md", "hmp2")],
+    [
+        ("tutorial.md", "soils88"),
+        ("tutorial-cohorts.md", "crc"),
+        ("tutorial-checks.md", "hmp2"),
+        ("tutorial-trial.md", "diet-swap"),
+        ("tutorial-cages.md", "drido"),
+    ],
 )
 def test_a_tutorial(page, study, data_dir, tmp_path):
     for file in (data_dir / study).iterdir():
