@@ -16,9 +16,10 @@ from q2_robregcc.records import summaries
 from q2_robregcc.screening import Screening
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-# By the release that wrote them: 0.1.0, an early and the final 0.2.0, 0.3.0 and 0.4.0.
+# By the release that wrote them: 0.1.0, an early and the final 0.2.0, 0.3.0, 0.4.0 and 0.5.0.
 FOLDER, *SECOND = (
-    FIXTURES / name for name in ("format-1", "format-2", "release-0.2.0", "format-3", "release-0.4.0")
+    FIXTURES / name
+    for name in ("format-1", "format-2", "release-0.2.0", "format-3", "release-0.4.0", "format-4")
 )
 MODELS = [
     str(path.relative_to(FIXTURES)).removesuffix("model.qza")
@@ -91,7 +92,7 @@ def test_the_screening_opens_and_makes_a_report(actions, tmp_path, folder):
     assert "Another 1 could not be screened" in (tmp_path / "index.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("folder", SECOND[-2:])
+@pytest.mark.parametrize("folder", SECOND[2:])
 @pytest.mark.parametrize("kind", ["curve", "survival"])
 def test_curves_and_survival_predict_what_they_did(actions, folder, kind):
     model, stored, samples = (load(f"{kind}-{name}", folder) for name in ("model", "predictions", "samples"))
@@ -131,7 +132,7 @@ def test_nothing_is_lost_when_a_result_is_stored_again(tmp_path, name, kind):
     (tmp_path / "new").mkdir()
     storage.write_record(storage.read_record(kind, tmp_path / "old"), tmp_path / "new")
     old, new = (json.loads((tmp_path / age / f"{stem}.json").read_bytes()) for age in ("old", "new"))
-    assert old.pop("format_version") < new["format_version"] == 4
+    assert old.pop("format_version") <= new["format_version"] == 4
     # These only repeat what stands elsewhere: in the notices, and in the model.
     for repeated in ("unusual_notices", "horizon"):
         old.get("details", {}).pop(repeated, None)
@@ -143,7 +144,8 @@ def test_nothing_is_lost_when_a_result_is_stored_again(tmp_path, name, kind):
 
 def test_the_designs_come_back():
     trial, pairs, cohorts = (
-        load(f"{name}-model", SECOND[-1]).view(Model).sampling for name in ("trial", "pairs", "cohorts")
+        load(f"{name}-model", FIXTURES / "release-0.4.0").view(Model).sampling
+        for name in ("trial", "pairs", "cohorts")
     )
     assert (trial.subject, trial.subject_count, str(trial.baseline)) == ("person", 30, "visit: pre")
     assert pairs.within and list(pairs.subjects[["sample01", "sample02", "sample03"]]) == ["P0", "P0", "P1"]
@@ -160,7 +162,7 @@ def test_each_cohorts_effects_move_into_the_features(tmp_path):
 
 
 def test_the_checks_open_and_draw_their_page(actions, tmp_path):
-    checks = load("checks", SECOND[-1])
+    checks = load("checks", FIXTURES / "release-0.4.0")
     flagged = checks.view(pd.DataFrame).query("problem != 'none'")
     assert {*flagged.index, *flagged["source"]} == {"sample08", "sample21"}
     actions["check_report"](checks).visualization.export_data(str(tmp_path))
