@@ -15,6 +15,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import Normalizer
 from statsmodels import api
+from statsmodels.duration.survfunc import SurvfuncRight
 
 from q2_robregcc import RobustLogContrastClassifier, RobustLogContrastCox, assess, plots, validate
 from q2_robregcc.families.survival.loss import RiskSets, cox
@@ -129,10 +130,13 @@ def cox_model():
 
 
 @pytest.mark.parametrize("faster", [1, 2])
-def test_observed_to_expected_is_the_planted_hazard_ratio(cox_model, faster, tmp_path):
+def test_observed_to_expected_is_the_planted_ratio_of_risks(cox_model, faster, tmp_path):
     table, records = study_of("Cox", 1, 1000, 1)
     result = validate(cox_model, table, records.assign(time=records["time"] / faster))
-    assert result.measures.at["observed_to_expected", "estimate"] == pytest.approx(faster, rel=0.15)
+    curve = SurvfuncRight(records["time"], records["event"])
+    at = cox_model.to_model().horizons[0] * np.array([1, faster])
+    own, hastened = 1 - np.interp(at, curve.surv_times, curve.surv_prob)
+    assert result.measures.at["observed_to_expected", "estimate"] == pytest.approx(hastened / own, rel=0.1)
     assert result.median_follow_up == pytest.approx(2.3 * np.log(2) / faster, rel=0.15)
     plots.write_validation(tmp_path, cox_model.to_model(), result)
     assert f"({records['event'].sum()} events; median follow-up" in text_of(tmp_path)

@@ -22,7 +22,6 @@ from q2_robregcc.stats.survival import (
     ipcw_outcomes,
     kaplan_meier,
     median_follow_up,
-    step_values,
 )
 from q2_robregcc.study.metadata.columns import gap_notices
 from q2_robregcc.study.study import Study
@@ -128,15 +127,11 @@ def validate_times(model: Model, new: NewSamples, notices: list[Notice]) -> Vali
         else Estimate(np.nan),
     }
     hazards = Hazards.stored(model)
-    competing = endings == COMPETING
-    if competing.any():
-        horizon = np.minimum(horizons[:1], times.max())
-        ended, weights = ipcw_outcomes(times, endings, horizon, followed)
-        observed = (ended * weights)[:, 0]
-        expected = 1 - hazards.free(new.linear, horizon)[:, 0]
-    else:  # Each sample's cumulative hazard is the events expected of it, as far as training can tell.
-        observed = events * (times <= model.training.last_time)
-        expected = step_values(hazards.event, times, 0.0) * np.exp(np.minimum(new.linear, 300))
+    # Risks by one time are bounded. Cumulative hazards have so long a tail that their interval fails.
+    horizon = np.minimum(horizons[:1], times.max())
+    ended, weights = ipcw_outcomes(times, endings, horizon, followed)
+    observed = (ended * weights)[:, 0]
+    expected = 1 - hazards.free(new.linear, horizon)[:, 0]
     measures["observed_to_expected"] = observed_to_expected(observed, expected, new.units)
     # A model that is too sure of the new samples must not make their records look wrong.
     p_values = judge_records(sets, np.clip(slope + reach / 2, 0, 1) * new.linear, everyone).p_values
@@ -148,7 +143,7 @@ def validate_times(model: Model, new: NewSamples, notices: list[Notice]) -> Vali
         "outlier": p_values <= model.settings["outlier_level"],
         "p_value": p_values,
     }
-    if competing.any():
+    if (competing := endings == COMPETING).any():
         columns["competing"] = competing
     repeated = Times("", values[:, known].T, (reader.time, reader.event), horizons).counts_down(
         np.unique(new.units, return_inverse=True)[1]

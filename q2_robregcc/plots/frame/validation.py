@@ -140,7 +140,10 @@ def accuracy_finding(model: Model, validation: Validation, assessment: Assessmen
         )
         sentences.append(f"For “{shorten(validation.class_names[1], 24)}”, the {shares}.")
     if pd.notna(measures["estimate"].get("observed_to_expected")):
-        sentences.append(f"The observed number is {told('observed_to_expected')} times the predicted one.")
+        seen = "The observed number"
+        if validation.events is not None:
+            seen += f" by time {number(min(model.horizons[0], validation.samples['time'].max()))}"
+        sentences.append(f"{seen} is {told('observed_to_expected')} times the predicted one.")
     tone = "supported" if better else "neutral" if ranks else "doubtful"
     return Finding(headline, tuple(sentences), "doubtful" if is_confounded(assessment) else tone)
 
