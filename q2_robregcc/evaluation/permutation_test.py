@@ -176,7 +176,8 @@ def units_needed(study: Study) -> int | None:
         ways = _orders(constant) * prod(_orders(Counter(unit)) for unit in mixed)
         inside = Counter(code for unit in mixed for code in unit)
         alike = Counter((constant[code], inside[code]) for code in np.unique(codes))
-        if (prod(map(factorial, alike.values())) if renamable else 1) <= LEVEL * ways:
+        renamings = prod(map(factorial, alike.values())) if renamable else 1
+        if renamings / LEVEL <= ways:  # The ways can be too many for a float.
             needed = constant.total() + len(mixed)
             return needed if needed > sampling.count else None
         if len(constant) > 1 or not mixed:

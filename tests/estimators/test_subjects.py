@@ -8,6 +8,7 @@ from q2_robregcc import RobustLogContrastCV
 from q2_robregcc.evaluation.permutation_test import permutation_test
 from q2_robregcc.families.base import read_request
 from q2_robregcc.families.numeric.family import FAMILY
+from q2_robregcc.simulate import simulate_study
 from q2_robregcc.study.request import Request
 
 pytestmark = pytest.mark.filterwarnings("ignore::q2_robregcc.StudyWarning")
@@ -90,3 +91,9 @@ def test_logs_stop_and_rounded_percentages_get_a_notice(study):
     )
     with pytest.raises(ValueError, match="pseudocount is in reads"):
         model.predict(1000 * shares)
+
+
+def test_a_few_subjects_with_long_series_are_fitted_and_tested():
+    study = simulate_study(400, 23, 0)
+    model = RobustLogContrastCV(folds=3).fit(study.table, study.truth["outcome"], groups=np.arange(400) // 20)
+    assert model.comparisons_["named"].any()
