@@ -48,7 +48,9 @@ class Contrast:
     def scores(self, residuals: np.ndarray) -> np.ndarray:
         """Responses × units."""
         if self.scorer.nnz == self.units.size:  # Every unit is one sample.
-            return residuals[:, self.scorer.indices] * self.scorer.data
+            scores = residuals[:, self.scorer.indices]
+            scores *= self.scorer.data
+            return scores
         return (self.scorer @ residuals.T).T
 
     def errors(self, scores: np.ndarray) -> np.ndarray:

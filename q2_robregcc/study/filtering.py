@@ -76,7 +76,7 @@ def filter_table(
             "table."
         )
     check_memory(
-        20 * samples * len(columns),  # bytes for the design, a fold's copy of it, and working space
+        50 * samples * len(columns),  # bytes for the design, and for the tests of single taxa
         f"Fitting {samples:,} samples × {len(columns):,} features",
         "Raise --p-min-prevalence (min_prevalence), filter rare features, or collapse the table to genera.",
     )

@@ -13,6 +13,7 @@ from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.verdict import LEVEL
 from q2_robregcc.stats.intervals import q_values
 from q2_robregcc.stats.taxa.combining import differences, simes, with_shared_variances
+from q2_robregcc.stats.taxa.effect_sizes import blocks
 from q2_robregcc.stats.taxa.fold_changes import ABSOLUTE, FoldChanges
 from q2_robregcc.stats.variance import normalised_ranks
 from q2_robregcc.study.splits import Split
@@ -171,17 +172,17 @@ def _answer(
     reason = np.full(p_value.size, "", object)
     reason[regresses] = told.REGRESSION_TO_THE_MEAN
     if found.measure != ABSOLUTE:
-        _check_directions(taxa, found, pair if question != told.CHANGE else None, p_value, reason)
+        for candidates in blocks(np.flatnonzero(p_value <= RATE), taxa.study.size):
+            _check_directions(taxa, found, pair if question != told.CHANGE else None, candidates, reason)
     empty = np.isnan(p_value)
     reason[empty] = np.where(found.response[empty] > 0, told.CONSTANT, told.NOT_DETECTED)
     return Answer(question, pair, found.estimates, p_value, reason, found)
 
 
 def _check_directions(
-    taxa: SingleTaxa, found: FoldChanges, pair: Pair | None, p_value: np.ndarray, reason: np.ndarray
+    taxa: SingleTaxa, found: FoldChanges, pair: Pair | None, candidates: np.ndarray, reason: np.ndarray
 ) -> None:
     """Write into ``reason`` where a taxon that may pass goes against its share. A change has no pair."""
-    candidates = np.flatnonzero(p_value <= RATE)
     way = np.sign(found.effect[candidates])
     against = way * found.share_effect[candidates] <= 0
     if pair is not None and candidates.size:

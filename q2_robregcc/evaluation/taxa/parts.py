@@ -34,7 +34,8 @@ def parts(taxa: SingleTaxa, pair: Pair, found: FoldChanges | None) -> np.ndarray
     rows = np.flatnonzero(found.contrast.compared)
     shares = shares_of(study.table, study.composition, taxa.columns)[rows].T
     seen = shares > 0
-    logs = np.log(shares, out=np.zeros(shares.shape), where=seen) - seen * found.reference[rows]
+    logs = np.log(shares, out=np.zeros(shares.shape), where=seen)
+    np.subtract(logs, found.reference[rows], out=logs, where=seen)
     if study.outcome.timed:
         means = logs.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
         both = _hazards(taxa, rows, np.stack([seen, seen * (logs - means).round(10)], axis=1))

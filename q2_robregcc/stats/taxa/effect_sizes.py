@@ -147,7 +147,7 @@ def abundance_effects(logs: np.ndarray, seen: np.ndarray, terms: Regressors) -> 
 def at_detection_limit(shares: np.ndarray) -> np.ndarray:
     """Which taxa are missed for being scarce. Where such a taxon is detected, it shows too small a change."""
     seen = shares > 0
-    least = np.where(seen, shares, np.inf).min(axis=0)
+    least = shares.min(axis=0, where=seen, initial=np.inf)
     scarce = (seen & (shares < _LIMIT * least)).sum(axis=1)
     return ~seen.all(axis=1) & (scarce > _AT_LIMIT * seen.sum(axis=1))
 

@@ -112,7 +112,7 @@ def fold_changes(
         weights[tested] = typical_weights(slopes[tested], (spreads * scale)[tested], presence[tested])
         typical = TypicalTaxon(contrast, weights @ slopes, weights @ scores, span)
         shift = typical.clear_shift
-        ways = typical.ways(slopes[tested], scores[tested])
+        ways = typical.ways(slopes, scores)[tested]
         falling, staying, rising = np.bincount(ways + 1, presence[tested], 3)
         if measure is None:
             lost = typical.is_vast or falling + rising > CONSTANTS.most_differing * presence[tested].sum()

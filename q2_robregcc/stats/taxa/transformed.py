@@ -12,6 +12,7 @@ from scipy import sparse
 from q2_robregcc.arrays import median
 from q2_robregcc.stats.linear_model import ROUNDING, Contrast
 from q2_robregcc.stats.taxa.constants import CONSTANTS
+from q2_robregcc.stats.taxa.effect_sizes import blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +39,23 @@ class Transformed:
 
     @classmethod
     def of(cls, shares: np.ndarray, reads: np.ndarray) -> "Transformed":
-        """``reads`` is each sample's depth."""
-        detected = shares > 0
+        """``reads`` is each sample's depth. The taxa take turns in blocks, to spare memory."""
+        count = len(shares)
+        whole = cls(
+            values=np.empty(shares.shape),
+            responds=np.empty(shares.shape, np.float32),
+            detected=shares > 0,
+            jumps=np.empty(count),
+            singles=np.empty(count),
+            depth_slopes=np.empty(count),
+            log_reads=np.log(reads / median(reads)),
+        )
+        for taxa in blocks(np.arange(count), reads.size):
+            whole._fill(taxa, shares[taxa], reads)
+        return whole
+
+    def _fill(self, taxa: np.ndarray, shares: np.ndarray, reads: np.ndarray) -> None:
+        detected = self.detected[taxa]
         patchy = ~detected.all(axis=1)
         offset = CONSTANTS.reads / median(reads)
         own = shares[patchy]
@@ -49,8 +65,8 @@ class Transformed:
         steps = roots - (np.maximum(own - 1 / reads, 0) + offset) ** CONSTANTS.power
         depth_slopes = np.zeros(len(shares))
         depth_slopes[patchy] = (own * (reads * steps - CONSTANTS.power * roots / (own + offset))).mean(axis=1)
-        log_reads = np.log(reads / median(reads))
-        values -= np.outer(depth_slopes, log_reads)
+        self.depth_slopes[taxa] = depth_slopes
+        self.values[taxa] = values - np.outer(depth_slopes, self.log_reads)
         own *= reads
         responds = np.ones(shares.shape, np.float32)
         responds[patchy] = own * steps
@@ -59,7 +75,9 @@ class Transformed:
         jumps /= np.maximum(responds.mean(axis=1, dtype=float), ROUNDING)
         singles = np.zeros(len(shares))
         singles[patchy] = ((own > 0) & (own < 1.5)).sum(axis=1) / np.maximum((own > 0).sum(axis=1), 1)
-        return cls(values, responds, detected, np.maximum(jumps, 1), singles, depth_slopes, log_reads)
+        self.responds[taxa] = responds
+        self.jumps[taxa] = np.maximum(jumps, 1)
+        self.singles[taxa] = singles
 
     def raw(self, taxa: np.ndarray) -> np.ndarray:
         """These taxa's values in the order of their shares, such that equal shares tie."""
@@ -87,7 +105,7 @@ def overstated(taxa: Transformed, contrast: Contrast, slopes: np.ndarray, presen
     A fold change lifts only single reads out of zero. Any clear rise in prevalence beyond that is a rise in
     the number of carriers, and twice as many carriers are a doubling of the taxon, however abundant it is.
     """
-    excess = taxa.detected @ contrast.weights - slopes * taxa.singles * presence
+    excess = np.einsum("jn,n->j", taxa.detected, contrast.weights) - slopes * taxa.singles * presence
     squares = contrast.weights @ contrast.weights
     chance = presence * (1 - presence) * squares
     doubt = np.minimum(

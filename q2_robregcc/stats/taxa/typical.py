@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 from q2_robregcc.arrays import MAD_TO_SD, median
 from q2_robregcc.stats.linear_model import ROUNDING, Contrast
 from q2_robregcc.stats.taxa.constants import CONSTANTS
+from q2_robregcc.stats.taxa.effect_sizes import blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,9 @@ class TypicalTaxon:
 
     def ways(self, slopes: np.ndarray, scores: np.ndarray) -> np.ndarray:
         """For each taxon, −1 or +1 if it clearly falls or rises against the typical one, and otherwise 0."""
-        margins = stdtrit(self.contrast.freedom, CONSTANTS.tail) * self.contrast.errors(scores - self.scores)
+        parts = blocks(np.arange(slopes.size), self.scores.size)
+        errors = np.concatenate([self.contrast.errors(scores[taxa] - self.scores) for taxa in parts])
+        margins = stdtrit(self.contrast.freedom, CONSTANTS.tail) * errors
         apart = slopes - self.slope
         return (np.sign(apart) * (np.abs(apart) > margins)).astype(int)
 
