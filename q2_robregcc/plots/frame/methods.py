@@ -78,7 +78,7 @@ def _taxa_sentences(model: Model) -> list[str]:
     if columns := split_columns(model):
         sentences.append(f"Effects were also estimated and compared by {listing(columns)}.")
     if model.sampling.baseline:
-        sentences.append("A change also had to hold after adjusting for the baseline.")
+        sentences.append("Changes also had to hold after adjusting for baseline.")
     return sentences
 
 
@@ -176,8 +176,8 @@ def _assessment_sentences(assessment: Assessment) -> list[str]:
         f"In {assessment.samples['fold'].nunique()}-fold cross-validation of the whole procedure"
         f"{f', holding out each {unit} whole' if unit else ''}, the "
         f"{summaries.accuracy(assessment, ' was ')}.",
-        f"The gain over {PAGES[assessment.family].baseline_name(assessment)}, as the share of the error that "
-        f"was removed, was {gain}"
+        f"The gain over {PAGES[assessment.family].baseline_name(assessment)}, as the share of error "
+        f"removed, was {gain}"
         + f", {p_text(assessment.p_value)} by {runs}" * bool(assessment.null_ratios)
         + ".",
     ]
