@@ -30,3 +30,11 @@ def robust_z(values: np.ndarray) -> np.ndarray:
     centred = values - median(values)[..., None]
     spread = np.maximum(MAD_TO_SD * median(np.abs(centred)), 0.3 * values.std(axis=-1))[..., None]
     return centred / (spread + 1e-6)
+
+
+_BLOCK = 1 << 16  # entries handled at a time
+
+
+def blocks(places: np.ndarray, entries_each: int) -> list[np.ndarray]:
+    """The ``places`` in runs whose temporaries stay small. There is always one, even if it is empty."""
+    return np.array_split(places, max(min(places.size, 1 + places.size * entries_each // _BLOCK), 1))

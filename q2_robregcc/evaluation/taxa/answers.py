@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import stdtrit
 
+from q2_robregcc.arrays import blocks
 from q2_robregcc.evaluation.taxa.model import Pair, SingleTaxa, TaxonModels
 from q2_robregcc.evaluation.taxa.parts import hazard_ratios
 from q2_robregcc.records import comparisons as told
@@ -13,7 +14,6 @@ from q2_robregcc.records.screening import RATE
 from q2_robregcc.records.verdict import LEVEL
 from q2_robregcc.stats.intervals import q_values
 from q2_robregcc.stats.taxa.combining import differences, simes, with_shared_variances
-from q2_robregcc.stats.taxa.effect_sizes import blocks
 from q2_robregcc.stats.taxa.fold_changes import ABSOLUTE, FoldChanges
 from q2_robregcc.stats.variance import normalised_ranks
 from q2_robregcc.study.splits import Split

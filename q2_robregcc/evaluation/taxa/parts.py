@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from q2_robregcc.arrays import blocks
 from q2_robregcc.evaluation.taxa.model import Pair, SingleTaxa
 from q2_robregcc.records.layouts import PARTS
 from q2_robregcc.stats.taxa import effect_sizes
@@ -63,7 +64,7 @@ def _hazards(taxa: SingleTaxa, rows: np.ndarray, own: np.ndarray) -> np.ndarray:
         return np.full((3, *own.shape[:2]), np.nan)
     terms = _terms(taxa)[:, rows]
     units = taxa.study.sampling.units[rows]
-    blocks = effect_sizes.blocks(np.arange(len(own)), rows.size * (len(terms) + 2))
+    runs = blocks(np.arange(len(own)), rows.size * (len(terms) + 2))
     return np.concatenate(
-        [effect_sizes.hazard_effects(own[each], terms, martingale, units) for each in blocks], 1
+        [effect_sizes.hazard_effects(own[each], terms, martingale, units) for each in runs], 1
     )

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 from scipy.special import expit, logit, stdtrit
 
+from q2_robregcc.arrays import blocks
 from q2_robregcc.solver.newton import newton, regress
 from q2_robregcc.stats.linear_model import ROUNDING, members
 from q2_robregcc.stats.taxa.constants import CONSTANTS
@@ -22,11 +23,6 @@ _RIDGE = 0.05  # keeps a hazard ratio finite if all the events are on one side. 
 _MOST_LEVERAGE = 0.8  # of one sample on a fold change: a class that has the taxon once gives none
 _AT_LIMIT = 0.1  # A taxon is at the limit of detection if this share of the samples that have it
 _LIMIT = 2.5  # have under so many times their least share.
-_BLOCK = 1 << 16  # entries handled at a time
-
-
-def blocks(taxa: np.ndarray, entries_each: int) -> list[np.ndarray]:
-    return np.array_split(taxa, max(min(taxa.size, 1 + taxa.size * entries_each // _BLOCK), 1))
 
 
 @dataclass(frozen=True, eq=False)

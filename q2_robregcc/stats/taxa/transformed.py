@@ -9,10 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from q2_robregcc.arrays import median
+from q2_robregcc.arrays import blocks, median
 from q2_robregcc.stats.linear_model import ROUNDING, Contrast
 from q2_robregcc.stats.taxa.constants import CONSTANTS
-from q2_robregcc.stats.taxa.effect_sizes import blocks
 
 
 @dataclass(frozen=True, eq=False)

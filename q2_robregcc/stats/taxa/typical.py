@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from q2_robregcc.arrays import MAD_TO_SD, median
+from q2_robregcc.arrays import MAD_TO_SD, blocks, median
 from q2_robregcc.stats.linear_model import ROUNDING, Contrast
 from q2_robregcc.stats.taxa.constants import CONSTANTS
-from q2_robregcc.stats.taxa.effect_sizes import blocks
 
 
 @dataclass(frozen=True, eq=False)
